@@ -1,0 +1,1 @@
+"""The `mortdb` command: parse, call the library, show."""

@@ -1,0 +1,42 @@
+"""The entry point. Commands import the library inside their bodies, so that help is instant."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mortdb import MortdbError, __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"mortdb {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def choose_database(
+    context: typer.Context,
+    db: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", envvar="MORTDB_DB", help="The database. Default: ./mortdb.duckdb"
+        ),
+    ] = None,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Cause-of-death mortality analysis in one DuckDB file. Start with: mortdb demo"""
+    context.obj = db
+
+
+def main() -> None:
+    try:
+        app(prog_name="mortdb")
+    except MortdbError as error:
+        typer.echo(f"Error: {error}", err=True)
+        raise SystemExit(1) from None

@@ -1,0 +1,43 @@
+"""How results and messages reach the terminal. Results go to stdout and notes to stderr."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)
+
+
+def show_frame(frame: pd.DataFrame) -> None:
+    cells = frame.astype(object).where(frame.notna(), None)
+    show_table(list(map(str, frame.columns)), list(cells.itertuples(index=False)))
+
+
+def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Print aligned columns. Nothing is cut or wrapped, so the output can be searched."""
+    lines = [list(columns), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    is_text = [any(isinstance(row[i], str) for row in rows) for i in range(len(columns))]
+    for line in lines:
+        cells = zip(line, widths, is_text, strict=True)
+        padded = (cell.ljust(width) if left else cell.rjust(width) for cell, width, left in cells)
+        typer.echo("  ".join(padded).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        if abs(value) >= 1e4:
+            return f"{value:.2f}".removesuffix(".00")
+        return f"{value:.6g}"
+    return str(value)

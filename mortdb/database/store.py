@@ -1,0 +1,123 @@
+"""Short-lived connections to the database file."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from mortdb.database import migrations
+from mortdb.errors import DatabaseError, DatabaseLockedError
+
+Connection = duckdb.DuckDBPyConnection
+
+DEFAULT_PATH = "mortdb.duckdb"
+LOCK_WAIT_SECONDS = 5.0
+
+# DuckDB spills to disk past this, so a load of any size stays under 2 GB.
+WRITE_MEMORY = "1100MB"
+
+
+class Store:
+    """A database file. It is held only inside `reading` and `writing`."""
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        self.path = Path(path or os.environ.get("MORTDB_DB") or DEFAULT_PATH).expanduser()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self.path)!r})"
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A read-only connection. A file from an earlier release is brought up to date first."""
+        self._require_file()
+        with self._connect(read_only=True) as connection:
+            if migrations.is_current(connection, self.path):
+                yield connection
+                return
+        with self.writing():
+            pass
+        with self._connect(read_only=True) as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self, *, create: bool = False) -> Iterator[Connection]:
+        """A connection inside one transaction: all of it is stored, or none."""
+        is_new = create and not self.path.exists()
+        if not is_new:
+            self._require_file()
+            # Opening to write may checkpoint the file, so one that is not ours is refused first.
+            with self._connect(read_only=True) as connection:
+                migrations.format_version(connection, self.path)
+        with self._connect(read_only=False) as connection:
+            try:
+                connection.execute(f"set memory_limit = '{WRITE_MEMORY}'")
+                connection.begin()
+                migrations.upgrade(connection, self.path)
+                yield connection
+                connection.commit()
+            except BaseException as error:
+                with suppress(duckdb.Error):
+                    connection.rollback()
+                if is_new:
+                    connection.close()
+                    self.path.unlink(missing_ok=True)
+                if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
+                    raise DatabaseError(
+                        f"Could not write to {self.path}, which is unchanged. Check that its "
+                        f"disk has room. DuckDB said: {error}"
+                    ) from error
+                raise
+
+    def _require_file(self) -> None:
+        if not self.path.exists():
+            raise DatabaseError(
+                f"There is no database at {self.path}. Name another with --db, or make one "
+                "with mortdb download, mortdb load FILE or mortdb demo."
+            )
+        if not self.path.is_file() or not _is_duckdb_file(self.path):
+            raise DatabaseError(f"{self.path} is not a DuckDB file. Name another with --db.")
+
+    def _connect(self, *, read_only: bool) -> Connection:
+        settings: dict[str, str | bool | int | float | list[str]] = {
+            "storage_compatibility_version": "v1.2.0",  # what BI drivers bundle
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+        }
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS
+        while True:
+            try:
+                connection = duckdb.connect(self.path.absolute(), read_only, settings)
+            except duckdb.Error as error:
+                if not _is_lock(error):
+                    raise DatabaseError(
+                        f"Cannot open {self.path}. Check the path and its permissions, or name "
+                        f"another file with --db. DuckDB said: {error}"
+                    ) from error
+                if time.monotonic() > deadline:
+                    raise DatabaseLockedError(
+                        f"{self.path} is locked by another program, such as a BI tool or a "
+                        f"notebook. Close it there and try again. DuckDB said: {error}"
+                    ) from error
+                time.sleep(0.1)
+            else:
+                connection.execute("set enable_progress_bar = false")
+                return connection
+
+
+def _is_duckdb_file(path: Path) -> bool:
+    """DuckDB would open a CSV file as a database in memory, and lose what is written to it."""
+    try:
+        with path.open("rb") as file:
+            return file.read(12)[8:] == b"DUCK"
+    except OSError:
+        return True  # connecting names the cause: a lock on Windows, or permissions
+
+
+def _is_lock(error: duckdb.Error) -> bool:
+    signs = ("set lock", "already open", "another process", "different configuration")
+    return any(sign in str(error) for sign in signs)

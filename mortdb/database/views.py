@@ -1,0 +1,105 @@
+"""Creates the relations in `sql/`, in the order that sqlglot finds from what each one reads.
+
+A file holds one SELECT and is named after its relation. Its opening comment documents it:
+
+    -- What the relation is, and its grain.
+    -- stored: why it is kept as a table, made afresh by every load (optional)
+    -- column population: what the column holds
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from graphlib import TopologicalSorter
+from itertools import takewhile
+from pathlib import Path
+
+import sqlglot
+from duckdb import DuckDBPyConnection as Connection
+
+from mortdb.resources import resource_folder
+
+
+@dataclass(frozen=True)
+class Relation:
+    name: str
+    select: str
+    description: str
+    column_comments: dict[str, str]
+    is_stored: bool
+    reads: frozenset[str]
+
+
+@cache
+def relations() -> tuple[Relation, ...]:
+    """Every relation in `sql/`, each after those it reads."""
+    found = {file.stem: _parse(file) for file in sorted(resource_folder("sql").rglob("*.sql"))}
+    order = TopologicalSorter({name: sorted(each.reads) for name, each in found.items()})
+    return tuple(found[name] for name in order.static_order() if name in found)
+
+
+def install(connection: Connection) -> None:
+    """Create every relation, in place of any that an earlier release made."""
+    for name, kind in connection.execute("select distinct name, kind from lineage").fetchall():
+        connection.execute(f'drop {kind} if exists "{name}"')
+    connection.execute("delete from lineage")
+    for relation in relations():
+        kind = _create(connection, relation)
+        connection.execute(
+            "insert into lineage select ?, ?, unnest(?)",
+            [relation.name, kind, sorted(relation.reads) or [None]],
+        )
+    _comment_columns(connection)
+
+
+def refresh(connection: Connection) -> None:
+    """Make the stored relations again, after the data or the schemes have changed."""
+    for relation in relations():
+        if relation.is_stored:
+            _create(connection, relation)
+
+
+def _create(connection: Connection, relation: Relation) -> str:
+    kind = "table" if relation.is_stored else "view"
+    connection.execute(f"create or replace {kind} {relation.name} as\n{relation.select}")
+    connection.execute(f"comment on {kind} {relation.name} is {_literal(relation.description)}")
+    return kind
+
+
+def _comment_columns(connection: Connection) -> None:
+    """Give each column of a view its own comment, or else the glossary's."""
+    glossary = dict(connection.execute("select name, meaning from ref_glossary").fetchall())
+    views = {each.name: each for each in relations() if not each.is_stored}
+    columns = connection.execute("select table_name, column_name from duckdb_columns()").fetchall()
+    for view, column in columns:
+        if view in views and (meaning := (glossary | views[view].column_comments).get(column)):
+            connection.execute(f'comment on column {view}."{column}" is {_literal(meaning)}')
+
+
+def _parse(file: Path) -> Relation:
+    text = file.read_text(encoding="utf-8")
+    header = "\n".join(line[3:] for line in takewhile(_is_comment, text.splitlines()))
+    description, *entries = re.split(r"\n(?=stored:|column \w+:)", header)
+    notes = dict(" ".join(entry.split()).split(": ", 1) for entry in entries)
+    is_stored = notes.pop("stored", None) is not None
+    tree = sqlglot.parse_one(text, read="duckdb")
+    steps = {cte.alias for cte in tree.find_all(sqlglot.exp.CTE)}
+    tables = {table.name for table in tree.find_all(sqlglot.exp.Table) if table.name}
+    return Relation(
+        name=file.stem,
+        select=text,
+        description=" ".join(description.split()),
+        column_comments={key.removeprefix("column "): note for key, note in notes.items()},
+        is_stored=is_stored,
+        reads=frozenset(tables - steps),
+    )
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("--")
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"

@@ -1,0 +1,41 @@
+"""The errors a user can cause and cure. Each message says what is wrong and what to do."""
+
+
+class MortdbError(Exception):
+    """Base of every expected error. The CLI prints its message without a traceback."""
+
+
+class InputError(MortdbError):
+    """A file or table cannot be read as it stands."""
+
+
+class OverlapError(MortdbError):
+    """A load would replace data from another source."""
+
+
+class DatabaseError(MortdbError):
+    """The database file is missing, damaged, or from a newer version."""
+
+
+class DatabaseLockedError(DatabaseError):
+    """Another program holds the database file."""
+
+
+class QueryError(MortdbError):
+    """SQL failed, or tried to write."""
+
+
+class SelectionError(MortdbError):
+    """The populations, years, ages or scheme asked for are not in the database."""
+
+
+class ModelError(MortdbError):
+    """A model cannot be fitted to, or forecast from, the data or options given."""
+
+
+class RunError(MortdbError):
+    """A run's name is unknown or already taken."""
+
+
+class DownloadError(MortdbError):
+    """A file could not be fetched whole."""

@@ -1,0 +1,1 @@
+"""One module for each verb that the CLI and the Python API share."""

@@ -1,0 +1,49 @@
+"""Fixtures for the whole suite: the shared reference files, and the command line."""
+
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("mortdb", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("mortdb")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference results that sits beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        reason = "../shared, which holds the real data and the reference results, is absent"
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return SHARED
+
+
+@dataclass
+class Outcome:
+    exit_code: int
+    stdout: str
+    stderr: str
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run `mortdb ARGUMENTS...` in this process, in an empty folder."""
+    from mortdb.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MORTDB_DB", raising=False)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["mortdb", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
