@@ -39,3 +39,7 @@ class RunError(MortdbError):
 
 class DownloadError(MortdbError):
     """A file could not be fetched whole."""
+
+
+class OutputError(MortdbError):
+    """A chart, report or other file cannot be written."""
