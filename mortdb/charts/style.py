@@ -1,0 +1,69 @@
+"""The look that all charts share. It uses no pyplot and changes none of matplotlib's settings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from itertools import cycle
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mortdb.errors import OutputError
+
+INK = "#222222"
+MUTED_INK = "#666666"
+GRID = "#e6e6e6"
+
+# Okabe and Ito's colours, and below them Paul Tol's muted ones: both suit colour-blind readers.
+CAUSE_COLOURS = {
+    "infectious": "#009e73",
+    "neoplasms": "#0072b2",
+    "circulatory": "#d55e00",
+    "respiratory": "#56b4e9",
+    "external": "#e69f00",
+    "other": "#cc79a7",
+    "all": INK,
+}
+FURTHER_COLOURS = (
+    *("#332288", "#117733", "#882255", "#999933", "#44aa99"),
+    *("#cc6677", "#88ccee", "#aa4499", "#ddcc77"),
+)
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def cause_colours(causes: Iterable[str]) -> dict[str, str]:
+    """A colour for each cause. The six groups keep theirs, and others go by name, not by order."""
+    further = cycle(FURTHER_COLOURS)
+    return {cause: CAUSE_COLOURS.get(cause) or next(further) for cause in sorted(set(causes))}
+
+
+def panel_grid(count: int, *, title: str, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+    """A titled figure of `count` panels, whose axis labels stand once at its edges."""
+    columns = min(count, 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(3.6 * columns, 7.2), 2.7 * rows + 1.1), layout="constrained")
+    figure.suptitle(title, x=0.01, ha="left", color=INK, weight="bold", parse_math=False)
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for index, panel in enumerate(panels):
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.spines[["left", "bottom"]].set_color(MUTED_INK)
+        panel.tick_params(which="both", colors=MUTED_INK, labelsize=9)
+        panel.grid(axis="y", color=GRID)
+        panel.set_axisbelow(True)
+        if index % columns == 0:
+            panel.set_ylabel(y_label, color=INK)
+        if index >= count - columns:
+            panel.set_xlabel(x_label, color=INK)
+    return figure, panels
+
+
+def save_chart(figure: Figure, path: Path) -> None:
+    """Write the figure in the format that the file's ending names."""
+    if path.suffix.lower() not in FORMATS:
+        raise OutputError(f"Cannot save a chart as {path}. End the name in {', '.join(FORMATS)}.")
+    try:
+        figure.savefig(path, dpi=130, facecolor="white")
+    except OSError as error:
+        raise OutputError(f"Cannot write {path}: {error.strerror}. Choose another.") from error
