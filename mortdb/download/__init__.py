@@ -1,0 +1,1 @@
+"""Fetches WHO's files into a cache, whole or not at all."""
