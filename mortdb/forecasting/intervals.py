@@ -1,0 +1,53 @@
+"""Medians and central intervals of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.models.protocol import Rates
+
+LEVELS = (50, 80, 90, 95)
+BOUNDS = {
+    f"{side}_{level}": 0.5 + sign * level / 200
+    for level in LEVELS
+    for side, sign in (("lower", -1), ("upper", 1))
+}
+
+
+class Intervals(NamedTuple):
+    """Columns by name, each [population, sex, cause, age, year]."""
+
+    by_cause: dict[str, Floats]
+    all_causes: dict[str, Floats]  # of each draw's total, with a cause axis of length one
+
+
+def summarise(draws: Iterable[Rates]) -> Intervals:
+    """Reduce draws that come a few years at a time, keeping none of them."""
+    by_cause, all_causes = [], []
+    for rates in draws:
+        by_cause.append(_columns(rates))
+        all_causes.append(_columns(rates.total()))
+    return Intervals(_join_years(by_cause), _join_years(all_causes))
+
+
+def quantiles(draws: Floats, shares: Iterable[float]) -> Floats:
+    """Like `np.quantile` over the first axis, but several times faster for many cells."""
+    ordered = np.moveaxis(draws, 0, -1).copy()
+    ordered.sort()
+    rank = np.fromiter(shares, float) * (len(draws) - 1)
+    below, above = ordered[..., np.floor(rank).astype(int)], ordered[..., np.ceil(rank).astype(int)]
+    return np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
+
+
+def _columns(rates: Rates) -> dict[str, Floats]:
+    median, *bounds = quantiles(rates.rate, [0.5, *BOUNDS.values()])
+    [probability] = quantiles(rates.probability, [0.5])
+    return {"rate": median, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
+
+
+def _join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([each[name] for each in pieces], axis=-1) for name in pieces[0]}

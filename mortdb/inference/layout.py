@@ -1,0 +1,156 @@
+"""Splits a model into independent parts, and gives each parameter a place in its part's vector.
+
+A series is one population, sex and cause. A cluster is the series that the likelihood ties
+together: all the causes of a population and sex under the multinomial, or else one series.
+A part is the clusters that shared terms tie together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.inference.arrow import Arrow
+from mortdb.models.specification import Specification
+from mortdb.models.terms import ABSENT, AgePeriod, Integers, Term
+
+MAX_BLOCK_PARAMETERS = 6000  # a dense block of this order takes 290 MB
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The places of one term's age or period parameters."""
+
+    name: str
+    of_group: Integers  # [group, age or year]
+    of_series: Integers  # [cluster, cause, age or year]; past the end where the term is absent
+
+
+@dataclass(frozen=True)
+class PlacedTerm:
+    term: Term
+    groups: Integers  # the term's groups that lie in this part
+    members: Floats  # [group, series]: 1 where the series uses the group
+    age: Factor
+    period: Factor | None  # None where the function of the year is fixed
+    basis: Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    series: Integers  # [cluster, cause]: flat indices into [population, sex, cause]
+    terms: tuple[PlacedTerm, ...]
+    arrow: Arrow
+
+    def select(self, cells: Floats) -> Floats:
+        """This part of a cube-shaped array, as [cluster, cause, age, year]."""
+        return cells[np.unravel_index(self.series, cells.shape[:3])]
+
+    def pack(self, parameters: Mapping[str, Floats]) -> Floats:
+        """This part's vector, from the whole model's arrays of [group, age or year]."""
+        theta = np.zeros(self.arrow.size)
+        for placed in self.terms:
+            for factor in filter(None, (placed.age, placed.period)):
+                theta[factor.of_group] = np.nan_to_num(parameters[factor.name][placed.groups])
+        return theta
+
+    def unpack(self, theta: Floats, parameters: dict[str, Floats]) -> None:
+        """Write this part's vector into the whole model's arrays."""
+        for placed in self.terms:
+            for factor in filter(None, (placed.age, placed.period)):
+                parameters[factor.name][placed.groups] = theta[factor.of_group]
+
+
+def split_into_parts(specification: Specification, cube: Cube) -> list[Part]:
+    cluster_size = len(cube.causes) if specification.likelihood.couples_causes else 1
+    series = np.arange(np.prod(cube.shape[:3])).reshape(-1, cluster_size)
+    groups = [term.grouping(cube).of_series.ravel() for term in specification.terms]
+    part_of = _connect(series, groups)
+    return [
+        _place(specification.terms, groups, series[part_of == part], cube)
+        for part in np.unique(part_of)
+    ]
+
+
+def _connect(series: Integers, groups: Sequence[Integers]) -> Integers:
+    """Label each cluster with the first cluster that it is tied to, however indirectly."""
+    label = np.arange(len(series))
+    while True:
+        before = label
+        for of_series in groups:
+            group = of_series[series]
+            least = np.full(group.max() + 2, len(series))
+            np.minimum.at(least, group, label[:, None])
+            least[ABSENT] = len(series)
+            label = np.minimum(label, least[group].min(axis=1))
+        if (label == before).all():
+            return label
+
+
+def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, cube: Cube) -> Part:
+    ages, years = cube.shape[3:]
+    present = []
+    for term, of_series in zip(terms, groups, strict=True):
+        group = of_series[series.ravel()]
+        if (numbers := np.unique(group[group != ABSENT])).size:
+            present.append((term, numbers, numbers[:, None] == group))
+
+    homes = _homes([members for *_, members in present], series.ravel(), cube)
+    corner = max(home.max() for home in homes) + 1  # -1, the home of what is shared, indexes it
+    filled = np.zeros(corner + 1, dtype=np.intp)
+    offsets = []
+    for (term, *_), home in zip(present, homes, strict=True):
+        offsets.append(np.empty_like(home))
+        for group_number, block in enumerate(home):
+            offsets[-1][group_number] = filled[block]
+            filled[block] += ages + years * isinstance(term, AgePeriod)
+    if filled.max() > MAX_BLOCK_PARAMETERS:
+        raise ModelError(
+            f"This fit has {filled.max():,} parameters to solve at once, and the limit is "
+            f"{MAX_BLOCK_PARAMETERS:,}. Choose a coarser --scheme, or fewer --years or --ages."
+        )
+    arrow = Arrow(int(corner), int(filled[:-1].max(initial=0)), int(filled[-1]))
+
+    def factor(name: str, first: Integers, length: int, members: Integers) -> Factor:
+        of_group = first[:, None] + np.arange(length)
+        of_series = np.where(members.any(0)[:, None], of_group[members.argmax(0)], arrow.size)
+        return Factor(name, of_group, of_series.reshape(*series.shape, length))
+
+    placed = []
+    for (term, numbers, members), home, offset in zip(present, homes, offsets, strict=True):
+        first = home % (corner + 1) * arrow.own + offset
+        period = None
+        if isinstance(term, AgePeriod):
+            period = factor(term.period_name, first + ages, years, members)
+        age = factor(term.name, first, ages, members)
+        basis = term.basis(cube, cube.years)
+        placed.append(PlacedTerm(term, numbers, members.astype(float), age, period, basis))
+    return Part(series, tuple(placed), arrow)
+
+
+def _homes(memberships: Sequence[Integers], series: Integers, cube: Cube) -> list[Integers]:
+    """The block of each group of each term, or -1 if it spans blocks.
+
+    A block is a population and sex, unless the sexes of several populations each share a term.
+    Then it is a population, so that the corner does not grow with their number.
+    """
+
+    def homes_among(block_of_series: Integers) -> list[Integers]:
+        block = np.unique(block_of_series, return_inverse=True)[1]
+        lowest = [np.where(members, block, len(block)).min(axis=1) for members in memberships]
+        highest = [np.where(members, block, 0).max(axis=1) for members in memberships]
+        return [np.where(low == high, low, -1) for low, high in zip(lowest, highest, strict=True)]
+
+    unit = series // len(cube.causes)
+    population = unit // len(cube.sexes)
+    by_unit = homes_among(unit)
+    if population.min() == population.max():
+        return by_unit
+    by_population = homes_among(population)
+    pairs = zip(by_unit, by_population, strict=True)
+    ties_sexes = any(((fine < 0) & (coarse >= 0)).any() for fine, coarse in pairs)
+    return by_population if ties_sexes else by_unit

@@ -1,0 +1,132 @@
+"""One part's penalised log-likelihood and its derivatives, worked out on the age-year grid.
+
+η(x, t) depends only on the parameters of age x and of year t. So the information between two
+age factors is diagonal in age, that between two period factors is diagonal in the year, and
+each entry between an age and a period factor comes from one cell. No design matrix is needed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.inference.arrow import Cholesky
+from mortdb.inference.gauge import Gauge
+from mortdb.inference.layout import Part
+from mortdb.models.likelihoods import Counts, Likelihood
+
+AGE, YEAR = -2, -1
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    gradient: Floats
+    information: Floats  # Fisher's, with the ridge and the gauge, as an arrow matrix
+    scale: Floats  # its diagonal before the gauge
+    score: Floats  # ∂ℓ/∂η
+
+
+class Objective:
+    """`counts` are this part's, and `ridge` holds the penalty's weight for each parameter."""
+
+    def __init__(self, part: Part, likelihood: Likelihood, counts: Counts, ridge: Floats) -> None:
+        self.part, self.likelihood, self.counts, self.ridge = part, likelihood, counts, ridge
+        self.gauge = Gauge(part, counts.weight)
+        arrow = part.arrow
+        self._bilinear = [(each, each.period) for each in part.terms if each.period]
+        # Age factors, then period factors, each with the axis that it is summed over.
+        self._factors = [(each.age.of_series[..., :, None], YEAR) for each in part.terms]
+        self._factors += [(period.of_series[..., None, :], AGE) for _, period in self._bilinear]
+        self._pairs = list(combinations_with_replacement(range(len(self._factors)), 2))
+
+        slots = []
+        for one, other in self._pairs:
+            place = arrow.upper_slots if one == other else arrow.slots
+            slots.append(place(self._factors[one][0][:, :, None], self._factors[other][0][:, None]))
+        self._information_slots = np.concatenate(slots, axis=None)
+        self._gradient_places = np.concatenate([places for places, _ in self._factors], axis=None)
+        self._diagonal_slots = arrow.slots(np.arange(arrow.size), np.arange(arrow.size))
+        self._cross_slots = [
+            arrow.slots(each.age.of_group[:, :, None], period.of_group[:, None, :])
+            for each, period in self._bilinear
+        ]
+
+    def predictor(self, theta: Floats) -> Floats:
+        return _sum_of_products(*self._profiles(theta))
+
+    def value(self, theta: Floats) -> float:
+        """The penalised log-likelihood, without its constant. Not finite where η overflows."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            kernel = self.likelihood.kernel(self.predictor(theta), self.counts)
+            return kernel - float(self.ridge @ theta**2) / 2
+
+    def derivatives(self, theta: Floats) -> Derivatives:
+        arrow = self.part.arrow
+        ages, periods = self._profiles(theta)
+        eta = _sum_of_products(ages, periods)
+        score, curvature = self.likelihood.derivatives(eta, self.counts)
+        # ∂η/∂(a factor) is the other factor of its term.
+        slopes = periods + [
+            age for age, each in zip(ages, self.part.terms, strict=True) if each.period
+        ]
+        axes = [axis for _, axis in self._factors]
+
+        pulls = [(score * slope).sum(axis) for slope, axis in zip(slopes, axes, strict=True)]
+        gradient = np.bincount(
+            self._gradient_places, np.concatenate(pulls, axis=None), arrow.size + 1
+        )
+
+        entries = []
+        for one, other in self._pairs:
+            if one == other:
+                weighted = curvature * slopes[one][:, :, None]
+            cells = weighted * slopes[other][:, None]
+            entries.append(cells.sum(axes[one]) if axes[one] == axes[other] else cells)
+        information = np.asarray(
+            np.bincount(
+                self._information_slots, np.concatenate(entries, axis=None), arrow.spare_slot + 1
+            ),
+            dtype=float,
+        )
+        # A parameter that nothing informs has no gradient either: a unit diagonal holds it still.
+        scale = information[self._diagonal_slots] + self.ridge
+        scale[scale <= 0] = 1.0
+        information[self._diagonal_slots] = scale
+        self.gauge.constrain(information, theta, scale)
+        return Derivatives(gradient[:-1] - self.ridge * theta, information, scale, score)
+
+    def matrix(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Floats:
+        """Fisher's information or, if `exact`, minus the Hessian; with Marquardt's damping."""
+        matrix = at.information.copy()
+        matrix[self._diagonal_slots] += damping * at.scale
+        if exact:
+            score = at.score.reshape(self.part.series.size, -1)
+            for (each, _), slots in zip(self._bilinear, self._cross_slots, strict=True):
+                matrix[slots] -= (each.members @ score).reshape(slots.shape)
+        return matrix
+
+    def factor(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Cholesky | None:
+        """The factor of `matrix`, or None if that is not positive definite."""
+        try:
+            return Cholesky(self.part.arrow, self.matrix(at, exact=exact, damping=damping))
+        except np.linalg.LinAlgError:
+            return None
+
+    def _profiles(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
+        """Each term's functions of age and of year, shaped for [cluster, cause, age, year]."""
+        padded = np.append(theta, 0.0)  # what a series reads for a term that it lacks
+        ages = [padded[each.age.of_series][..., :, None] for each in self.part.terms]
+        periods = [
+            padded[each.period.of_series][..., None, :]
+            if each.period
+            else each.basis[None, None, None, :]
+            for each in self.part.terms
+        ]
+        return ages, periods
+
+
+def _sum_of_products(ages: list[Floats], periods: list[Floats]) -> Floats:
+    return np.asarray(sum(age * period for age, period in zip(ages, periods, strict=True)))

@@ -1,0 +1,39 @@
+"""Deterministic starting values: each term in turn takes what the earlier ones left."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.inference.objective import Objective
+
+
+def starting_values(objective: Objective) -> Floats:
+    part, counts = objective.part, objective.counts
+    ages, years = counts.deaths.shape[-2:]
+    left = objective.likelihood.crude_predictor(counts).reshape(part.series.size, -1)
+    weight = counts.weight.reshape(left.shape)
+    deaths = counts.deaths.reshape(left.shape)
+    theta = np.zeros(part.arrow.size)
+    for placed in part.terms:
+        mass, total, group_deaths = (
+            (placed.members @ cells).reshape(-1, ages, years)
+            for cells in (weight, weight * left, weight * deaths)
+        )
+        if placed.period:
+            precision = group_deaths.mean(axis=2) + 0.5
+            age, period = _leading_pair(total / np.where(mass > 0, mass, 1), precision)
+            theta[placed.period.of_group] = period
+        else:
+            period = placed.basis[None]
+            age = total @ placed.basis / np.maximum(mass @ placed.basis**2, 1e-12)
+        theta[placed.age.of_group] = age
+        surface = age[:, :, None] * period[:, None, :]
+        left = left - placed.members.T @ surface.reshape(len(age), -1)
+    return theta
+
+
+def _leading_pair(surfaces: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The best β(x)·κ(t) for each surface, with ages weighted as the likelihood weighs them."""
+    period = np.linalg.svd(surfaces * np.sqrt(precision)[:, :, None], full_matrices=False)[2][:, 0]
+    return np.einsum("gxt,gt->gx", surfaces, period), period

@@ -1,0 +1,1 @@
+"""What a model is: terms, a likelihood, and what any fitted model offers. No solver is here."""

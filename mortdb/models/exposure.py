@@ -1,0 +1,49 @@
+"""The three ways to count the people at risk in a model of probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.selection import describe_years
+
+BASES = ("actuarial", "january", "midyear")
+
+
+def check_basis(basis: str) -> None:
+    if basis not in BASES:
+        raise ModelError(f"Unknown exposure '{basis}'. Choose --exposure {', '.join(BASES)}.")
+
+
+def people_at_risk(cube: Cube, basis: str) -> Floats:
+    """The number who could die in each year, with a cause axis of length one."""
+    if basis == "actuarial":
+        return cube.exposure + np.nansum(cube.deaths, axis=2, keepdims=True) / 2
+    if basis == "january":
+        return (cube.exposure + _previous_exposure(cube)) / 2  # Černín, eq. 3.4
+    return cube.exposure
+
+
+def central_rates(probability: Floats, basis: str) -> Floats:
+    """Turn probabilities of death, [..., cause, age, year], into deaths per person-year."""
+    if basis == "actuarial":
+        return probability / (1 - probability.sum(axis=-3, keepdims=True) / 2)
+    return probability
+
+
+def _previous_exposure(cube: Cube) -> Floats:
+    previous = cube.previous_exposure
+    if previous is None:
+        previous = np.full_like(cube.exposure, np.nan)
+        previous[..., 1:] = cube.exposure[..., :-1]
+    lacking = (cube.observed & np.isnan(previous)).any(axis=(1, 2, 3))
+    for population, in_year in zip(cube.populations, lacking, strict=True):
+        if in_year.any():
+            years = describe_years(np.array(cube.years)[in_year] - 1)
+            raise ModelError(
+                f"No population figures for {population} in {years}, and --exposure january "
+                "needs the year before each year fitted. Choose other --years or --exposure "
+                f"actuarial, or add them: mortdb load FILE --population {population}"
+            )
+    return previous

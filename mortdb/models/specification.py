@@ -1,0 +1,33 @@
+"""A model without data: a likelihood, the terms of its predictor, and a penalty."""
+
+from __future__ import annotations
+
+from mortdb.models.likelihoods import Likelihood
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, Term
+
+
+class Specification:
+    """η = the sum of `terms`. Starting values are found in their order, so put shared ones first.
+
+    `ridge` takes ridge/2 · (|β|² + |κ|²) from the log-likelihood for each `AgePeriod`, which
+    stops two such terms from growing without bound while they cancel.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, level: AgeEffect, *terms: Term, ridge: float = 0.0
+    ) -> None:
+        self.likelihood = likelihood
+        self.terms: tuple[Term, ...] = (level, *terms)
+        self.ridge = ridge
+
+        names = [term.name for term in self.terms]
+        names += [term.period_name for term in terms if isinstance(term, AgePeriod)]
+        if len(set(names)) < len(names):
+            raise ValueError(f"Each term needs a name of its own, but these are {names}.")
+        axes = {axis for term in self.terms for axis in term.by}
+        axes |= {CAUSE for term in terms if term.causes}
+        if not axes <= {POPULATION, SEX, CAUSE}:
+            raise ValueError(f"Terms vary by population, sex and cause only, not by {axes}.")
+        # Σκ = 0 costs nothing only if the level can take up each period effect's mean.
+        if not isinstance(level, AgeEffect) or level.causes or not axes <= set(level.by):
+            raise ValueError("The first term must be an AgeEffect that varies by every axis used.")

@@ -1,0 +1,91 @@
+"""The terms of a predictor. Each is a function of age times a function of the year."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.models.protocol import Group
+
+Integers = NDArray[np.intp]
+
+POPULATION, SEX, CAUSE = "population", "sex", "cause"
+ABSENT = -1  # the group of a series that a term does not touch
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Which of a term's parameter vectors each series, [population, sex, cause], uses."""
+
+    groups: tuple[Group, ...]
+    of_series: Integers
+
+
+@dataclass(frozen=True)
+class Term:
+    """`by` names the axes that the term varies by: it is shared across the others.
+
+    `causes` confines the term to some causes. As a mapping, it also pools them under new names.
+    """
+
+    name: str
+    _: KW_ONLY
+    by: tuple[str, ...]
+    causes: Sequence[str] | Mapping[str, Sequence[str]] | None = None
+
+    def basis(self, cube: Cube, years: Sequence[int]) -> Floats:
+        """The fixed function of the year. An `AgePeriod` estimates its own."""
+        return np.ones(len(years))
+
+    def grouping(self, cube: Cube) -> Grouping:
+        pool_of = self._pools(cube)
+        numbers: dict[Group, int] = {}
+        of_series = []
+        for population, sex, cause in product(cube.populations, cube.sexes, cube.causes):
+            if cause not in pool_of:
+                of_series.append(ABSENT)
+                continue
+            labels = {POPULATION: population, SEX: sex, CAUSE: pool_of[cause]}
+            group = Group(*(label if axis in self.by else None for axis, label in labels.items()))
+            of_series.append(numbers.setdefault(group, len(numbers)))
+        return Grouping(tuple(numbers), np.reshape(of_series, cube.shape[:3]))
+
+    def _pools(self, cube: Cube) -> dict[str, str]:
+        if isinstance(self.causes, Mapping):
+            pool_of = {cause: pool for pool, causes in self.causes.items() for cause in causes}
+        else:
+            pool_of = {cause: cause for cause in self.causes or cube.causes}
+        if unknown := sorted(set(pool_of) - set(cube.causes)):
+            raise ModelError(
+                f"The term {self.name} needs the causes {', '.join(unknown)}, but the data have "
+                f"{', '.join(cube.causes)}. Choose another --scheme."
+            )
+        return pool_of
+
+
+@dataclass(frozen=True)
+class AgeEffect(Term):
+    """α(x): the level at each age."""
+
+
+@dataclass(frozen=True)
+class AgeTrend(Term):
+    """β(x)·(t − t̄)^power: a trend at each age, about the middle of the years fitted."""
+
+    power: int = 1
+
+    def basis(self, cube: Cube, years: Sequence[int]) -> Floats:
+        return (np.asarray(years) - np.mean(cube.years)) ** self.power
+
+
+@dataclass(frozen=True)
+class AgePeriod(Term):
+    """β(x)·κ(t), both estimated, and reported with Σβ = 1 and Σκ = 0."""
+
+    period_name: str

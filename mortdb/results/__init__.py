@@ -1,0 +1,1 @@
+"""The one place where fits and forecasts become tables, and come back."""

@@ -1,0 +1,51 @@
+"""Labelled arrays as tidy frames, with the columns of the result tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortdb.cube import AXES, Cube, Floats
+from mortdb.models.protocol import Estimates, Group
+
+GRAIN = ("population", "sex", "year", "age", "cause")
+
+
+def cell_frame(
+    run: str, cube: Cube, years: Sequence[int], columns: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """One row per cell, from columns shaped [population, sex, cause, age, year]."""
+    return _frame(run, {**cube.labels, "year": years}, columns)
+
+
+def total_frame(
+    run: str, cube: Cube, years: Sequence[int], columns: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """Like `cell_frame`, for columns that are totals over causes."""
+    labels = {**cube.labels, "year": years, "cause": ["all"]}
+    return _frame(run, labels, columns).drop(columns="cause")
+
+
+def parameter_frame(run: str, cube: Cube, estimates: Sequence[Estimates]) -> pd.DataFrame:
+    pieces = []
+    for each in estimates:
+        index = cube.labels[each.axis]
+        piece = pd.DataFrame(each.groups, columns=Group._fields, dtype=object)
+        piece = piece.loc[piece.index.repeat(len(index))].assign(term=each.term)
+        piece[each.axis] = np.tile(index, len(each.groups))
+        pieces.append(piece.assign(estimate=each.values.ravel(), std_error=each.std_errors.ravel()))
+    columns = ["run", "term", *Group._fields, "age", "year", "estimate", "std_error"]
+    frame = pd.concat(pieces).assign(run=run).reindex(columns=columns)
+    frame = frame.dropna(subset="estimate").reset_index(drop=True)
+    return frame.astype({"age": "Int64", "year": "Int64"})
+
+
+def _frame(
+    run: str, labels: Mapping[str, Sequence[object]], columns: Mapping[str, Floats]
+) -> pd.DataFrame:
+    order = [AXES.index(axis) for axis in GRAIN]
+    index = pd.MultiIndex.from_product([[run], *(labels[axis] for axis in GRAIN)])
+    values = {name: cells.transpose(order).ravel() for name, cells in columns.items()}
+    return pd.DataFrame(values, index.set_names(["run", *GRAIN])).reset_index()

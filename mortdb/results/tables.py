@@ -1,0 +1,135 @@
+"""Writes runs and forecasts inside the caller's transaction, and reopens them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+from duckdb import DuckDBPyConnection as Connection
+
+from mortdb import __version__
+from mortdb.errors import RunError
+from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.intervals import Intervals
+from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
+from mortdb.models.protocol import FitOptions
+from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
+from mortdb.results.frames import cell_frame, total_frame
+from mortdb.results.names import require_run
+from mortdb.results.run import Run
+
+Tables = Mapping[str, pd.DataFrame]
+
+# Columns of `runs` that are fields of `Run` as they stand.
+_PLAIN_FIELDS = (
+    *("model", "scheme", "log_likelihood", "n_parameters", "n_observations"),
+    *("converged", "iterations", "seconds", "fitted_at"),
+)
+
+
+def run_tables(run: Run) -> Tables:
+    """The rows that a fit adds to each table."""
+    cube = run.cube
+    row = {
+        **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "aic", "bic")},
+        "populations": ", ".join(cube.populations),
+        "sexes": ", ".join(cube.sexes),
+        "first_year": cube.years[0],
+        "last_year": cube.years[-1],
+        "first_age": cube.ages[0],
+        "last_age": cube.ages[-1],
+        "exposure": run.options.exposure,
+        "version": __version__,
+        "fingerprint": cube.fingerprint(),
+        "notes": "\n".join(run.notes) or None,
+        "options": json.dumps(asdict(run.options)),
+    }
+    return {
+        "runs": pd.DataFrame([row]),
+        "parameters": run.parameters,
+        "fitted": run.fitted,
+        "fitted_totals": run.fitted_totals,
+        "run_arrays": pd.DataFrame(array_rows(run.fitted_model), columns=["owner", "name", "npy"]),
+    }
+
+
+def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
+    """The rows that a forecast adds to each table."""
+    settings = draws.settings
+    row = {
+        "method": settings.method,
+        "last_year": settings.to,
+        "seed": settings.seed,
+        "draws": settings.draws,
+        "version": __version__,
+        "settings": json.dumps(asdict(settings), default=int),  # NumPy's integers
+    }
+    return {
+        "forecast_settings": pd.DataFrame([row]),
+        "forecasts": cell_frame(run.name, run.cube, draws.years, intervals.by_cause),
+        "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),
+    }
+
+
+def write_tables(connection: Connection, run: str, tables: Tables) -> None:
+    """Store each frame under the run's name, in place of the run's rows in that table."""
+    for table, frame in tables.items():
+        connection.execute(f"delete from {table} where run = ?", [run])
+        connection.register("new_rows", frame.assign(run=run))
+        connection.execute(f"insert into {table} by name from new_rows")
+        connection.unregister("new_rows")
+
+
+def delete_run(connection: Connection, run: str) -> None:
+    """Clear the run from every table that has a `run` column."""
+    tables = connection.execute(
+        """select table_name
+           from duckdb_tables() join duckdb_columns() as c using (table_oid, table_name)
+           where c.database_name = current_database() and c.schema_name = 'main'
+             and column_name = 'run' and data_type = 'VARCHAR'"""
+    ).fetchall()
+    for (table,) in tables:
+        quoted = table.replace('"', '""')
+        connection.execute(f'delete from "{quoted}" where run = ?', [run])
+
+
+def read_run(connection: Connection, name: str) -> Run:
+    """The run as it was fitted, whatever has been loaded since."""
+    require_run(connection, name)
+    row = _row(connection, "runs", name)
+    options = FitOptions(**json.loads(row["options"]))
+    cube, state = read_run_cube(connection, name), read_arrays(connection, name, "model")
+    return Run(
+        name=name,
+        options=options,
+        notes=tuple((row["notes"] or "").splitlines()),
+        fitted_model=find_model(row["model"]).restore(cube, options, state),
+        **{field: row[field] for field in _PLAIN_FIELDS},
+    )
+
+
+def read_draws(connection: Connection, name: str) -> Draws:
+    """The very draws behind the run's stored forecast."""
+    run = read_run(connection, name)
+    if not (row := _row(connection, "forecast_settings", name)):
+        raise RunError(f"The run '{name}' has no forecast. Make one with mortdb forecast.")
+    return Draws(run.fitted_model, ForecastSettings(**json.loads(row["settings"])))
+
+
+def require_unchanged(connection: Connection, run: Run) -> None:
+    """The file is not held while results are computed, so another program may change the run."""
+    if _row(connection, "runs", run.name).get("fitted_at") != run.fitted_at:
+        raise RunError(
+            f"The run '{run.name}' was deleted or replaced while this command ran, so nothing "
+            "was stored. Run the command again."
+        )
+
+
+def _row(connection: Connection, table: str, run: str) -> dict[str, Any]:
+    cursor = connection.execute(f"from {table} where run = ?", [run])
+    columns = [column[0] for column in cursor.description]
+    return dict(zip(columns, cursor.fetchone() or (), strict=False))

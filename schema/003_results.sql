@@ -1,0 +1,213 @@
+-- Fits and forecasts. Deleting a run clears its rows from every table that has a `run` column.
+
+create table runs (
+    run varchar not null,
+    model varchar not null,
+    populations varchar not null,
+    sexes varchar not null,
+    first_year integer not null,
+    last_year integer not null,
+    first_age integer not null,
+    last_age integer not null,
+    scheme varchar not null,
+    exposure varchar not null,
+    log_likelihood double,
+    n_parameters double,
+    n_observations integer,
+    aic double,
+    bic double,
+    converged boolean not null,
+    iterations integer,
+    seconds double not null,
+    seed bigint,
+    version varchar not null,
+    fingerprint varchar not null,
+    fitted_at timestamp not null,
+    notes varchar,
+    options varchar not null
+);
+comment on table runs is 'One row per fitted model';
+comment on column runs.run is 'Name of the run';
+comment on column runs.model is 'Name of the model';
+comment on column runs.populations is 'Codes of the populations fitted, separated by commas';
+comment on column runs.sexes is 'Sexes fitted, separated by commas';
+comment on column runs.first_year is 'First year fitted';
+comment on column runs.last_year is 'Last year fitted';
+comment on column runs.first_age is 'First age of the first age group';
+comment on column runs.last_age is 'First age of the last age group';
+comment on column runs.scheme is 'Name of the cause grouping';
+comment on column runs.exposure is 'How people at risk were counted: actuarial, january or midyear';
+comment on column runs.log_likelihood is 'Log-likelihood with its constant, and without any penalty';
+comment on column runs.n_parameters is 'Number of free parameters, or the effective number for a smoother';
+comment on column runs.n_observations is 'Number of cells fitted, by population, sex, cause, age and year';
+comment on column runs.aic is '2 n_parameters - 2 log_likelihood';
+comment on column runs.bic is 'ln(n_observations) n_parameters - 2 log_likelihood';
+comment on column runs.converged is 'Whether the fit reached a maximum';
+comment on column runs.iterations is 'Steps that the slowest independent part of the fit took';
+comment on column runs.seconds is 'Time to fit, without reading and storing';
+comment on column runs.seed is 'Seed of the fit; NULL where it draws no random numbers. A forecast has its own, in forecast_settings';
+comment on column runs.version is 'Release of mortdb that made the fit';
+comment on column runs.fingerprint is 'Digest of the data fitted: equal for runs on the same data';
+comment on column runs.fitted_at is 'When the fit finished, in UTC';
+comment on column runs.notes is 'What to know about the fit, one note a line';
+comment on column runs.options is 'Every option of the fit, as JSON';
+
+create table parameters (
+    run varchar not null,
+    term varchar not null,
+    population varchar,
+    sex varchar,
+    cause varchar,
+    age integer,
+    year integer,
+    estimate double not null,
+    std_error double
+);
+comment on table parameters is 'One row per run, term and the indices that the term has';
+comment on column parameters.run is 'Name of the run';
+comment on column parameters.term is 'Symbol in the model, such as alpha, beta or kappa';
+comment on column parameters.population is 'Population code; NULL where populations share the term';
+comment on column parameters.sex is 'female or male; NULL where the sexes share the term';
+comment on column parameters.cause is 'Cause group; NULL where causes share the term';
+comment on column parameters.age is 'First age of the age group; NULL for a period effect';
+comment on column parameters.year is 'Calendar year; NULL for an age effect';
+comment on column parameters.estimate is 'Estimate, with each beta summing to one and each kappa to zero';
+comment on column parameters.std_error is 'Standard error from the constrained information matrix; NULL where there is none';
+
+create table fitted (
+    run varchar not null,
+    population varchar not null,
+    sex varchar not null,
+    year integer not null,
+    age integer not null,
+    cause varchar not null,
+    rate double not null,
+    probability double not null
+);
+comment on table fitted is 'Fitted values: one row per run, population, sex, year, age and cause';
+comment on column fitted.run is 'Name of the run';
+comment on column fitted.population is 'Population code';
+comment on column fitted.sex is 'female or male';
+comment on column fitted.year is 'Calendar year';
+comment on column fitted.age is 'First age of the age group';
+comment on column fitted.cause is 'Cause group within the run''s scheme';
+comment on column fitted.rate is 'Fitted central death rate: deaths per person-year';
+comment on column fitted.probability is 'Fitted probability of dying within the year';
+
+create table fitted_totals (
+    run varchar not null,
+    population varchar not null,
+    sex varchar not null,
+    year integer not null,
+    age integer not null,
+    rate double not null,
+    probability double not null
+);
+comment on table fitted_totals is 'Fitted values for all causes together: one row per run, population, sex, year and age';
+comment on column fitted_totals.run is 'Name of the run';
+comment on column fitted_totals.population is 'Population code';
+comment on column fitted_totals.sex is 'female or male';
+comment on column fitted_totals.year is 'Calendar year';
+comment on column fitted_totals.age is 'First age of the age group';
+comment on column fitted_totals.rate is 'Fitted central death rate: deaths per person-year';
+comment on column fitted_totals.probability is 'Fitted probability of dying within the year';
+
+create table forecasts (
+    run varchar not null,
+    population varchar not null,
+    sex varchar not null,
+    year integer not null,
+    age integer not null,
+    cause varchar not null,
+    rate double not null,
+    probability double not null,
+    lower_50 double not null,
+    upper_50 double not null,
+    lower_80 double not null,
+    upper_80 double not null,
+    lower_90 double not null,
+    upper_90 double not null,
+    lower_95 double not null,
+    upper_95 double not null
+);
+comment on table forecasts is 'Forecasts: one row per run, population, sex, year, age and cause. Medians and bounds do not add up over causes: see forecast_totals';
+comment on column forecasts.run is 'Name of the run';
+comment on column forecasts.population is 'Population code';
+comment on column forecasts.sex is 'female or male';
+comment on column forecasts.year is 'Calendar year';
+comment on column forecasts.age is 'First age of the age group';
+comment on column forecasts.cause is 'Cause group within the run''s scheme';
+comment on column forecasts.rate is 'Median central death rate: deaths per person-year';
+comment on column forecasts.probability is 'Median probability of dying within the year';
+comment on column forecasts.lower_50 is 'Lower end of the central 50% interval of the rate';
+comment on column forecasts.upper_50 is 'Upper end of the central 50% interval of the rate';
+comment on column forecasts.lower_80 is 'Lower end of the central 80% interval of the rate';
+comment on column forecasts.upper_80 is 'Upper end of the central 80% interval of the rate';
+comment on column forecasts.lower_90 is 'Lower end of the central 90% interval of the rate';
+comment on column forecasts.upper_90 is 'Upper end of the central 90% interval of the rate';
+comment on column forecasts.lower_95 is 'Lower end of the central 95% interval of the rate';
+comment on column forecasts.upper_95 is 'Upper end of the central 95% interval of the rate';
+
+create table forecast_totals (
+    run varchar not null,
+    population varchar not null,
+    sex varchar not null,
+    year integer not null,
+    age integer not null,
+    rate double not null,
+    probability double not null,
+    lower_50 double not null,
+    upper_50 double not null,
+    lower_80 double not null,
+    upper_80 double not null,
+    lower_90 double not null,
+    upper_90 double not null,
+    lower_95 double not null,
+    upper_95 double not null
+);
+comment on table forecast_totals is 'Forecasts for all causes together, summed within each draw: one row per run, population, sex, year and age';
+comment on column forecast_totals.run is 'Name of the run';
+comment on column forecast_totals.population is 'Population code';
+comment on column forecast_totals.sex is 'female or male';
+comment on column forecast_totals.year is 'Calendar year';
+comment on column forecast_totals.age is 'First age of the age group';
+comment on column forecast_totals.rate is 'Median central death rate: deaths per person-year';
+comment on column forecast_totals.probability is 'Median probability of dying within the year';
+comment on column forecast_totals.lower_50 is 'Lower end of the central 50% interval of the rate';
+comment on column forecast_totals.upper_50 is 'Upper end of the central 50% interval of the rate';
+comment on column forecast_totals.lower_80 is 'Lower end of the central 80% interval of the rate';
+comment on column forecast_totals.upper_80 is 'Upper end of the central 80% interval of the rate';
+comment on column forecast_totals.lower_90 is 'Lower end of the central 90% interval of the rate';
+comment on column forecast_totals.upper_90 is 'Upper end of the central 90% interval of the rate';
+comment on column forecast_totals.lower_95 is 'Lower end of the central 95% interval of the rate';
+comment on column forecast_totals.upper_95 is 'Upper end of the central 95% interval of the rate';
+
+create table forecast_settings (
+    run varchar not null,
+    method varchar not null,
+    last_year integer not null,
+    seed bigint not null,
+    draws integer not null,
+    version varchar not null,
+    settings varchar not null
+);
+comment on table forecast_settings is 'One row per run that has a forecast: what is needed to make the same draws again';
+comment on column forecast_settings.run is 'Name of the run';
+comment on column forecast_settings.method is 'Forecasting method';
+comment on column forecast_settings.last_year is 'Last year forecast';
+comment on column forecast_settings.seed is 'Seed of the draws';
+comment on column forecast_settings.draws is 'Number of simulated paths';
+comment on column forecast_settings.version is 'Release of mortdb that made the forecast';
+comment on column forecast_settings.settings is 'Every setting of the forecast, as JSON';
+
+create table run_arrays (
+    run varchar not null,
+    owner varchar not null,
+    name varchar not null,
+    npy blob not null
+);
+comment on table run_arrays is 'Internal: each run''s own copy of its data and estimates, from which it is reopened';
+comment on column run_arrays.run is 'Name of the run';
+comment on column run_arrays.owner is 'cube for the data, model for the estimates';
+comment on column run_arrays.name is 'Name of the array';
+comment on column run_arrays.npy is 'The array in NumPy''s .npy format, never pickled';
