@@ -29,7 +29,7 @@ def showing_progress() -> Iterator[Progress]:
         transient=True,
     ) as display:
 
-        def report(step: str, done: int, total: int | None) -> None:
+        def report(step: str, done: int = 0, total: int | None = None) -> None:
             for task in display.tasks:
                 if task.description == step:
                     display.update(task.id, completed=done)
@@ -43,7 +43,7 @@ def showing_progress() -> Iterator[Progress]:
 def _line_for_each_step() -> Progress:
     current = None
 
-    def report(step: str, done: int, total: int | None) -> None:
+    def report(step: str, done: int = 0, total: int | None = None) -> None:
         nonlocal current
         if step != current:
             current = step

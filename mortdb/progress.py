@@ -1,10 +1,12 @@
 """How long work tells its caller where it has got to."""
 
-from collections.abc import Callable
-
-# Called with the step in hand, how much of it is done, and its size if that is known.
-Progress = Callable[[str, int, int | None], None]
+from typing import Protocol
 
 
-def no_progress(step: str, done: int, total: int | None) -> None:
+class Progress(Protocol):
+    def __call__(self, step: str, done: int = 0, total: int | None = None, /) -> None:
+        """Hear of the step in hand and, if its size is known, how much of it is done."""
+
+
+def no_progress(step: str, done: int = 0, total: int | None = None) -> None:
     """The callback of a caller that does not want to be told."""

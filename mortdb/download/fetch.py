@@ -56,7 +56,7 @@ def fetch(base_url: str, name: str, cache: Cache, progress: Progress) -> Fetched
                     "was loaded. Check the connection and --base-url, then run mortdb download "
                     "again: the files already fetched are kept."
                 ) from error
-            progress(f"Trying {name} again: {error}", 0, None)
+            progress(f"Trying {name} again: {error}")
             time.sleep(waits.pop(0))
         except OSError as error:
             raise DownloadError(
