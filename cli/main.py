@@ -7,6 +7,8 @@ import typer
 
 from mortdb import MortdbError, __version__
 
+from . import fit, forecast, load, query, runs
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
@@ -32,6 +34,13 @@ def choose_database(
 ) -> None:
     """Cause-of-death mortality analysis in one DuckDB file. Start with: mortdb demo"""
     context.obj = db
+
+
+app.command()(load.load)
+app.command()(query.query)
+app.command()(fit.fit)
+app.command()(forecast.forecast)
+app.add_typer(runs.app, name="runs")
 
 
 def main() -> None:

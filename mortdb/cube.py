@@ -30,6 +30,7 @@ class Cube:
     exposure: Floats  # mid-year population
     last_age: int | None = None  # the last age of the last group; None where it is open
     previous_exposure: Floats | None = None  # a year earlier, for the January basis
+    notes: tuple[str, ...] = ()  # what a user should know about the data
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import mortdb
+
 settings.register_profile("mortdb", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("mortdb")
 
@@ -47,3 +49,21 @@ def cli(capsys, monkeypatch, tmp_path):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def db(tmp_path):
+    """A database that does not exist yet."""
+    return mortdb.connect(tmp_path / "mortdb.duckdb")
+
+
+@pytest.fixture(scope="session")
+def real_database(shared, tmp_path_factory):
+    """England & Wales, Denmark and Sweden. Copy it before you write to it."""
+    database = mortdb.connect(tmp_path_factory.mktemp("real") / "real.duckdb")
+    database.load(
+        shared / "data/england_wales/who_layout_1958_2014.zip",
+        shared / "data/who_extracts/denmark_sweden_1960_2015.zip",
+        shared / "data/who/mort_pop.zip",
+    )
+    return database

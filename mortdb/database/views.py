@@ -49,7 +49,7 @@ def install(connection: Connection) -> None:
         kind = _create(connection, relation)
         connection.execute(
             "insert into lineage select ?, ?, unnest(?)",
-            [relation.name, kind, sorted(relation.reads) or [None]],
+            [relation.name, kind, sorted(relation.reads)],
         )
     _comment_columns(connection)
 

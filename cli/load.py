@@ -1,0 +1,58 @@
+"""`mortdb load`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .options import store_of
+from .output import show_frame, show_notes
+from .progress import showing_progress
+
+if TYPE_CHECKING:
+    from mortdb.verbs.load import LoadReport
+
+
+def load(
+    context: typer.Context,
+    paths: Annotated[list[Path], typer.Argument(help="Files, zips, gzip files or folders.")],
+    population: Annotated[
+        str | None, typer.Option(metavar="CODE", help="For files that name no population.")
+    ] = None,
+    scheme: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For deaths given by a scheme's groups.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace years that another source gave.")
+    ] = False,
+    fill: Annotated[bool, typer.Option("--fill", help="Add only the years not yet held.")] = False,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is in doubt.")
+    ] = None,
+) -> None:
+    """Load files or folders, recognised by their content.
+
+    Example: mortdb load morticd10_part6.zip mort_pop.zip
+    """
+    from mortdb.verbs.load import load
+
+    with showing_progress() as progress:
+        report = load(
+            store_of(context),
+            paths,
+            population=population,
+            scheme=scheme,
+            replace=replace,
+            fill=fill,
+            decimal=decimal,
+            progress=progress,
+        )
+    show_report(report)
+
+
+def show_report(report: LoadReport) -> None:
+    if len(report.files):
+        show_frame(report.files)
+    show_notes(report.notes)

@@ -1,0 +1,24 @@
+"""The Python API: the CLI's verbs, as methods of a database."""
+
+from mortdb.database.store import Store
+from mortdb.verbs.demo import demo
+from mortdb.verbs.download import download
+from mortdb.verbs.fit import fit
+from mortdb.verbs.forecast import forecast
+from mortdb.verbs.load import load
+from mortdb.verbs.query import query
+from mortdb.verbs.runs import delete_runs, open_run, runs
+
+
+class Database(Store):
+    """A mortdb database. Get one from `mortdb.connect`."""
+
+    demo = demo
+    download = download
+    load = load
+    query = query
+    fit = fit
+    forecast = forecast
+    runs = runs
+    open_run = open_run
+    delete_runs = delete_runs

@@ -1,0 +1,63 @@
+"""One set of age groups for a cube, whose years and populations may each have their own."""
+
+from __future__ import annotations
+
+from collections import Counter
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from mortdb.errors import SelectionError
+
+OPEN = 999  # the last age of an open group
+
+AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
+
+
+def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeGroups:
+    """The finest groups that every population usually has, within the ages asked for.
+
+    A few years in a coarser format then lose some cells, and do not coarsen all the others.
+    """
+    distinct = cells[["population", "sex", "year", "age", "last_age"]].drop_duplicates()
+    grids: dict[str, Counter[AgeGroups]] = {}
+    for (population, *_), rows in distinct.groupby(["population", "sex", "year"]):
+        grid = tuple(sorted(zip(rows["age"].tolist(), rows["last_age"].tolist(), strict=True)))
+        grids.setdefault(population, Counter())[grid] += 1
+
+    def preference(grid: AgeGroups, counts: Counter[AgeGroups]) -> tuple[bool, int, int]:
+        has_ages = ages is None or set(ages) <= {first for first, _ in grid}
+        return has_ages, counts[grid], -len(grid)
+
+    usual = [max(each, key=lambda grid: preference(grid, each)) for each in grids.values()]
+    spans = {span for grid in usual for span in grid}
+    edges = {edge for first, last in spans for edge in (first, last + 1)}
+    kept = sorted(edge for edge in edges if not any(first < edge <= last for first, last in spans))
+    starts = {first for first, _ in spans}
+    groups = tuple((age, end - 1) for age, end in pairwise(kept) if age in starts)
+    if ages is None:
+        return groups
+    first_ages = [first for first, _ in groups]
+    for age in ages:
+        if age not in first_ages:
+            shown = first_ages if len(groups) < 30 else [*first_ages[:3], "...", first_ages[-1]]
+            raise SelectionError(
+                f"No age group starts at {age}. --ages names the first ages of the first and the "
+                f"last group, which here are among: {', '.join(map(str, shown))}."
+            )
+    return tuple(group for group in groups if ages[0] <= group[0] <= ages[1])
+
+
+def regroup(rows: pd.DataFrame, value: str, groups: AgeGroups) -> pd.DataFrame:
+    """Sum `value` into the groups, keeping only those that the rows fill exactly."""
+    firsts, lasts = np.array(groups).T
+    place = (np.searchsorted(firsts, rows["age"], side="right") - 1).clip(0)
+    fits = (rows["age"] >= firsts[place]) & (rows["last_age"] <= lasts[place]) & rows[value].notna()
+    parts = rows.assign(
+        age=firsts[place],
+        share=(rows["last_age"] - rows["age"] + 1) / (lasts - firsts + 1)[place],
+    )[fits]
+    keys = ["population", "sex", "cause", "age", "year"]
+    summed = parts.groupby(keys, as_index=False)[[value, "share"]].sum()
+    return summed[np.isclose(summed["share"], 1)]

@@ -1,0 +1,56 @@
+"""Finds a population's code from its code, its name or WHO's number."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+
+from mortdb.database.store import Connection
+from mortdb.errors import SelectionError
+
+CODES_SHOWN = 12
+
+
+def name_key(name: object) -> str:
+    """'United Kingdom, England & Wales' and 'england and wales' have one key."""
+    text = unicodedata.normalize("NFKD", str(name)).casefold().replace("&", "and")
+    return re.sub(r"[\W_]+", "", text.removeprefix("united kingdom,").removesuffix("(simulated)"))
+
+
+def known_populations(connection: Connection) -> dict[str, str]:
+    """The code for the key of each name, number and code, whether or not data are held."""
+    rows = connection.execute(
+        """select 0 as rank, population, unnest([name, who_number::varchar, population])
+        from ref_countries
+        union all select 1, population, unnest([who_name, who_number::varchar]) from populations
+        union all select 2, population, population from populations
+        order by rank"""
+    ).fetchall()
+    return {name_key(name): code for _, code, name in rows if name is not None}
+
+
+def held_population(connection: Connection, name: str) -> str:
+    """The code of a population that has data."""
+    held = dict(
+        connection.execute("select population, name from populations order by 1").fetchall()
+    )
+    known = known_populations(connection)
+    code = name if name in held else known.get(name_key(name))
+    if code is not None and code in held:
+        return code
+    if code is not None:
+        raise SelectionError(
+            f"No data are loaded for {code}. Add them with mortdb download or mortdb load FILE."
+        )
+    keys = [key for key, code in known.items() if code in held]
+    close = dict.fromkeys(known[key] for key in difflib.get_close_matches(name_key(name), keys))
+    if close:
+        hint = "Did you mean " + " or ".join(f"{code} ({held[code]})" for code in close) + "?"
+    else:
+        more = " and more" if len(held) > CODES_SHOWN else ""
+        hint = f"The database has {', '.join(list(held)[:CODES_SHOWN]) or 'none'}{more}."
+    raise SelectionError(
+        f"Unknown population '{name}'. {hint} "
+        'List them with: mortdb query "select * from populations"'
+    )

@@ -1,0 +1,89 @@
+"""Decides which file holds a population's year when two offer it. Nothing is ever added up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from mortdb.database.store import Connection
+from mortdb.errors import OverlapError
+from mortdb.selection import describe_years
+
+Policy = Literal["refuse", "replace", "fill"]
+
+KEYS = ["measure", "population", "sex", "year"]
+POPULATIONS_SHOWN = 5
+
+_NOTES = {
+    "later": "{name} replaces {what} from {held}, as the later load.",
+    "completes": "{name} replaces the partial extract {held} for {what}.",
+    "partial": "{name} is a partial extract, so {held} is kept for {what}.",
+    "filled": "{name} fills gaps only, so {held} is kept for {what}.",
+}
+
+
+@dataclass(frozen=True)
+class Settlement:
+    taken: pd.DataFrame
+    displaced_files: set[int]
+    notes: list[str]
+
+
+def settle(
+    connection: Connection, offered: pd.DataFrame, file_id: int, policy: Policy
+) -> Settlement:
+    """Enter in `holdings` the offered years that win."""
+    [(name, source)] = connection.execute(
+        "select name, source from sources where file_id = ?", [file_id]
+    ).fetchall()
+    held = connection.execute(
+        """select measure, population, sex, year, holding_id, file_id as held_file,
+            is_complete as held_complete, name as held_name, source as held_source
+        from holdings join sources using (file_id)"""
+    ).df()
+    clashes = offered.merge(held, on=KEYS)
+    clashes["outcome"] = np.select(
+        [
+            clashes["is_complete"] & ~clashes["held_complete"],
+            ~clashes["is_complete"] & clashes["held_complete"],
+            np.full(len(clashes), policy == "fill"),
+            (clashes["held_source"] == "who") & (source == "who") | (policy == "replace"),
+        ],
+        ["completes", "partial", "filled", "later"],
+        "refused",
+    )
+    notes = []
+    for (outcome, held_name), rows in clashes.groupby(["outcome", "held_name"]):
+        if outcome == "refused":
+            raise OverlapError(
+                f"{name} has {describe(rows)}, which {held_name} already gave. Nothing was "
+                "loaded. Use --replace to put it in their place, --fill to add only the years "
+                "not yet held, or --population to load it under another code."
+            )
+        notes.append(_NOTES[outcome].format(name=name, held=held_name, what=describe(rows)))
+
+    wins = clashes["outcome"].isin(["completes", "later"])
+    lost = pd.MultiIndex.from_frame(clashes.loc[~wins, KEYS])
+    taken = offered[~pd.MultiIndex.from_frame(offered[KEYS]).isin(lost)].sort_values(KEYS)
+    first_id = held["holding_id"].to_numpy().max(initial=0) + 1
+    connection.register("displaced", clashes.loc[wins, ["holding_id"]])
+    connection.register(
+        "taken", taken.assign(file_id=file_id, holding_id=first_id + np.arange(len(taken)))
+    )
+    connection.execute("delete from holdings where holding_id in (from displaced)")
+    connection.execute("insert into holdings by name from taken")
+    connection.unregister("displaced")
+    connection.unregister("taken")
+    return Settlement(taken, set(map(int, clashes.loc[wins, "held_file"])), notes)
+
+
+def describe(holdings: pd.DataFrame) -> str:
+    """Such as 'deaths of DNK 1960-2015; SWE 1960-2015'."""
+    years = holdings.groupby("population")["year"].agg(describe_years)
+    shown = [f"{population} {span}" for population, span in years.head(POPULATIONS_SHOWN).items()]
+    if len(years) > POPULATIONS_SHOWN:
+        shown.append(f"and {len(years) - POPULATIONS_SHOWN} more populations")
+    return f"{holdings['measure'].iloc[0]} of {'; '.join(shown)}"

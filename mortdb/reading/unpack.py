@@ -1,0 +1,134 @@
+"""Finds the plain files inside folders, zips and gzip files. The content decides, not the name."""
+
+from __future__ import annotations
+
+import gzip
+import hashlib
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from io import BufferedIOBase
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO
+
+from mortdb.errors import InputError
+
+MAX_UNPACKED_BYTES = 2 * 1024**3  # all of WHO's death rows together come to a third of this
+MAX_NESTING = 3
+MAX_MEMBERS = 10_000
+
+DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str  # the file, then the member within it
+    path: Path  # valid until the next file is asked for
+    checksum: str  # of the file as given
+    content_checksum: str
+    is_named: bool  # by the user, as against found in a folder or among others in a zip
+
+
+def unpack(path: Path) -> Iterator[InputFile]:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    found = [path]
+    if path.is_dir():
+        found = sorted(
+            each
+            for each in path.rglob("*")
+            if each.is_file() and not _is_litter(each.relative_to(path).parts)
+        )
+    for each in found:
+        name = each.name if each == path else each.relative_to(path.parent).as_posix()
+        try:
+            _check_size(name, each.stat().st_size)
+            with each.open("rb") as stream:
+                checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+            yield from _open(InputFile(name, each, checksum, checksum, each == path), depth=0)
+        except DAMAGE as error:
+            raise InputError(
+                f"{name} is cut off or damaged ({error}). Download or copy it again."
+            ) from error
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {name}: {error.strerror}. Check its permissions, and that the "
+                "temporary folder has room to unpack it."
+            ) from error
+
+
+def is_workbook(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+
+
+def _open(file: InputFile, depth: int) -> Iterator[InputFile]:
+    with file.path.open("rb") as stream:
+        magic = stream.read(4)
+    is_gzip, is_zip = magic[:2] == b"\x1f\x8b", magic in (b"PK\x03\x04", b"PK\x05\x06")
+    if (is_gzip or is_zip) and depth > MAX_NESTING:
+        raise InputError(f"{file.name} is packed more than {MAX_NESTING} deep. Unpack it first.")
+    if is_gzip:
+        with gzip.open(file.path) as packed:
+            yield from _extract(file, packed, depth)
+    elif is_zip:
+        yield from _open_zip(file, depth)
+    else:
+        yield file
+
+
+def _open_zip(file: InputFile, depth: int) -> Iterator[InputFile]:
+    with zipfile.ZipFile(file.path) as archive:
+        members = [
+            member
+            for member in archive.infolist()
+            if not member.is_dir() and not _is_litter(Path(member.filename).parts)
+        ]
+        _check_size(file.name, sum(member.file_size for member in members))
+        if len(members) > MAX_MEMBERS:
+            raise InputError(f"{file.name} holds over {MAX_MEMBERS:,} files. Split it.")
+        if is_workbook(file.path):
+            yield file
+            return
+        for member in members:
+            name = f"{file.name}/{member.filename}"
+            try:
+                packed = archive.open(member)
+            except (RuntimeError, NotImplementedError) as error:
+                raise InputError(
+                    f"{name} has a password or an unusual compression. Unpack it first."
+                ) from error
+            with packed:
+                inner = replace(file, name=name, is_named=file.is_named and len(members) == 1)
+                yield from _extract(inner, packed, depth)
+
+
+def _extract(
+    file: InputFile, packed: IO[bytes] | BufferedIOBase, depth: int
+) -> Iterator[InputFile]:
+    with TemporaryDirectory(prefix="mortdb-") as folder:
+        path, digest = Path(folder, "unpacked"), hashlib.sha256()
+        with path.open("wb") as plain:
+            while chunk := packed.read(1 << 20):
+                digest.update(chunk)
+                plain.write(chunk)
+                _check_size(file.name, plain.tell())
+        yield from _open(replace(file, path=path, content_checksum=digest.hexdigest()), depth + 1)
+
+
+def _check_size(name: str, size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1024**3:g} GB. "
+            "Split it into smaller files."
+        )
+
+
+def _is_litter(parts: tuple[str, ...]) -> bool:
+    """What systems and spreadsheets leave beside data, and databases kept in the same folder."""
+    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
+    return hidden or parts[-1].endswith((".duckdb", ".wal"))

@@ -1,0 +1,91 @@
+"""`load`: files into the database."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.database.store import Connection, Store
+from mortdb.errors import InputError
+from mortdb.loading.loader import LoadedFile, Loader
+from mortdb.loading.overlaps import Policy
+from mortdb.loading.raw import NeedsCarefulReading
+from mortdb.progress import Progress, no_progress
+from mortdb.reading.layout import ReadOptions
+
+Source = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    files: pd.DataFrame  # one row per file that was stored
+    notes: list[str]
+
+
+def load(
+    store: Store,
+    paths: Source | Iterable[Source],
+    *more_paths: Source,
+    population: str | None = None,
+    scheme: str | None = None,
+    replace: bool = False,
+    fill: bool = False,
+    decimal: str | None = None,
+    simulated: bool = False,
+    progress: Progress | None = None,
+) -> LoadReport:
+    """Load files, archives or folders, recognised by their content, in one transaction.
+
+    A file that is already loaded is skipped. `replace` lets another source's years be replaced,
+    and `fill` adds only the years not yet held. `decimal` is the decimal mark, for a file that
+    leaves it in doubt. `simulated` marks the files as such; a database never holds both kinds.
+
+    >>> db.load("morticd10_part6.zip", "mort_pop.zip").files  # doctest: +SKIP
+    """
+    if replace and fill:
+        raise InputError("--replace and --fill contradict each other. Choose one.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"'{decimal}' is no decimal mark. Choose --decimal . or --decimal ,")
+    policy: Policy = "replace" if replace else "fill" if fill else "refuse"
+    sources = [*([paths] if isinstance(paths, str | os.PathLike) else paths), *more_paths]
+    careful_files: set[str] = set()
+    while True:
+        try:
+            with store.writing(create=True) as connection:
+                _refuse_mixing(connection, store, simulated)
+                options = _read_options(connection, decimal)
+                report = progress or no_progress
+                loader = Loader(connection, options, policy, simulated, careful_files, report)
+                for source in sources:
+                    loader.add_path(Path(source).expanduser())
+                loader.finish()
+        except NeedsCarefulReading as retry:
+            careful_files.add(retry.content_checksum)
+        else:
+            files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields)
+            return LoadReport(files.astype({"populations": "Int64"}), loader.notes)
+
+
+def _refuse_mixing(connection: Connection, store: Store, simulated: bool) -> None:
+    query = "select count(*) from sources where is_simulated <> ?"
+    if connection.execute(query, [simulated]).fetchall() != [(0,)]:
+        held, offered = ("real", "simulated") if simulated else ("simulated", "real")
+        raise InputError(
+            f"{store.path} holds {held} data, so {offered} data cannot be added to it. "
+            "Name another database with --db."
+        )
+
+
+def _read_options(connection: Connection, decimal: str | None) -> ReadOptions:
+    def values(query: str) -> frozenset[str]:
+        return frozenset(value for (value,) in connection.execute(query).fetchall())
+
+    return ReadOptions(
+        lists=values("select list from ref_lists where title like 'WHO%'"),
+        age_formats=values("select age_format from ref_age_formats where age_format <> 'NS0'"),
+        decimal=decimal,
+    )

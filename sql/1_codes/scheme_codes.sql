@@ -1,0 +1,18 @@
+-- One row per list, code, scheme and cause group that the code's deaths can belong to.
+-- column role: total, part, stand-in or repeat, as in cause_codes
+-- column is_whole: True where the code lies wholly in this group, false where it spans several
+with touched as (
+    select distinct code_set, code, scheme, cause from stg_span_overlaps
+)
+
+select
+    scheme,
+    cause,
+    list,
+    revision,
+    code,
+    role,
+    count(*) over (partition by scheme, list, code) = 1 as is_whole
+from touched
+join lists using (code_set)
+join stg_codes using (code_set, code)

@@ -1,0 +1,21 @@
+-- One row per scheme, cause group and ICD revision: the group's ranges there, else its nodes.
+with by_revision as (
+    select
+        scheme,
+        cause,
+        is_remainder,
+        nodes,
+        unnest([7, 8, 9, 10]) as revision,
+        unnest([icd7, icd8, icd9, icd10]) as covers
+    from scheme_groups
+)
+
+select
+    scheme,
+    cause,
+    revision,
+    is_remainder,
+    covers,
+    case when covers is null then nodes end as nodes,
+    not is_remainder and covers is null and nodes is null as is_undefined
+from by_revision

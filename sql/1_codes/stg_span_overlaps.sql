@@ -1,0 +1,9 @@
+-- One row per meeting of a code's span with a cause group's span. Width counts the positions shared.
+select
+    c.code_set,
+    c.code,
+    s.scheme,
+    s.cause,
+    least(c.high, s.high) - greatest(c.low, s.low) + 1 as width
+from stg_code_spans as c
+join stg_scheme_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high

@@ -1,0 +1,23 @@
+-- One row per holding of deaths and age group, with the group that it falls in once deaths and
+-- exposures share their boundaries. A boundary inside an exposure's group cannot be kept.
+-- stored: deaths and exposures are both summed by it
+with boundaries as (
+    select d.holding_id, d.age, d.last_age, e.age is null as is_kept
+    from stg_death_ages as d
+    join holdings as h using (holding_id)
+    left join stg_exposure as e
+        on e.population = h.population
+        and e.sex = h.sex
+        and e.year = h.year
+        and d.age > e.age
+        and d.age <= e.last_age
+)
+
+select
+    holding_id,
+    age,
+    last_age,
+    coalesce(
+        max(case when is_kept then age end) over (partition by holding_id order by age), age
+    ) as aligned_age
+from boundaries

@@ -1,0 +1,38 @@
+-- One row per loaded code. Sibling codes that no scheme tells apart share a segment, which
+-- turns millions of raw rows into a few dozen for each population, sex and year.
+-- stored: every raw row joins it
+with signatures as (
+    select
+        code_set,
+        code,
+        string_agg(scheme || ':' || cause, '|' order by scheme, cause) as signature,
+        count(*) = count(distinct scheme) as is_pure
+    from stg_code_overlaps
+    group by code_set, code
+),
+
+parents as (
+    select distinct code_set, parent as code, parent as own_segment from stg_seen_codes
+),
+
+numbered as (
+    select
+        code_set,
+        code,
+        role,
+        parent,
+        catch_all,
+        is_pure,
+        cast(dense_rank() over (
+            order by code_set, role = 'total', parent, own_segment, catch_all, signature
+        ) as integer) as segment
+    from stg_seen_codes
+    join signatures using (code_set, code)
+    left join parents using (code_set, code)
+)
+
+select
+    *,
+    code = min(code) over (partition by segment) as is_first,
+    count(*) over (partition by segment) = 1 as is_alone
+from numbered

@@ -1,0 +1,48 @@
+-- One row per holding and segment that is counted, with the nearest reported segment above it.
+-- A segment below one that every scheme can place whole only repeats that one's deaths.
+-- stored: ages and deaths both read it
+with recursive ancestors as (
+    select segment, code_set, parent as code, 1 as depth
+    from stg_code_segments
+    where is_first
+    union all
+    select a.segment, a.code_set, s.parent, a.depth + 1
+    from ancestors as a
+    join stg_code_segments as s using (code_set, code)
+),
+
+ancestor_segments as (
+    select a.segment, s.segment as ancestor, a.depth, s.is_pure
+    from ancestors as a
+    join stg_code_segments as s using (code_set, code)
+),
+
+reported as (
+    select holding_id, segment from stg_who_segments
+    union
+    select holding_id, segment from stg_table_segments
+),
+
+nested as (
+    select
+        r.holding_id,
+        r.segment,
+        arg_min(a.ancestor, a.depth) as parent,
+        bool_or(a.is_pure) as is_repeat
+    from reported as r
+    join ancestor_segments as a using (segment)
+    join reported as above on above.holding_id = r.holding_id and above.segment = a.ancestor
+    group by r.holding_id, r.segment
+)
+
+select
+    holding_id,
+    segment,
+    nested.parent,
+    parents.segment is not null as has_children
+from reported
+left join nested using (holding_id, segment)
+left join (
+    select distinct holding_id, parent as segment from nested where not is_repeat
+) as parents using (holding_id, segment)
+where is_repeat is not true

@@ -1,0 +1,61 @@
+-- One row per holding, scheme and cause group whose deaths are known, even if they are zero.
+-- stored: mortality reads it
+with held as (
+    select h.population, h.holding_id, h.is_complete, l.code_set, l.revision
+    from holdings as h
+    join lists as l using (list)
+    where h.measure = 'deaths'
+),
+
+-- A group that a list has no codes for is missing, unless it is defined to have none.
+listed as (
+    select o.code_set, o.scheme, o.cause
+    from stg_code_overlaps as o
+    join stg_seen_codes as s using (code_set, code)
+    where s.role = 'total' or o.code_set = 'scheme:' || o.scheme
+    union
+    select l.code_set, d.scheme, d.cause
+    from lists as l
+    join stg_group_definitions as d using (revision)
+    where d.is_remainder or d.covers = 'none'
+),
+
+resolved as (
+    select population, holding_id, scheme, cause
+    from held
+    join listed using (code_set)
+    anti join stg_unresolved using (holding_id, scheme, cause)
+    where is_complete
+),
+
+causes as (
+    select * from resolved
+    union all
+    select distinct population, holding_id, scheme, 'unresolved'
+    from stg_unresolved
+    semi join resolved using (holding_id, scheme)
+    union all
+    -- An extract gives whole groups only if it was tabulated by them.
+    select h.population, holding_id, h.code_set[8:], s.code
+    from held as h
+    join stg_counted_segments using (holding_id)
+    join stg_code_segments as s using (segment)
+    where not h.is_complete and h.code_set like 'scheme:%'
+),
+
+totals as (
+    select holding_id, scheme, cause, sum(known) as known, sum(unknown) as unknown
+    from stg_routes
+    group by holding_id, scheme, cause
+)
+
+select
+    population,
+    holding_id,
+    scheme,
+    cause,
+    coalesce(known, 0) as known,
+    coalesce(unknown, 0) as unknown
+from causes
+left join totals using (holding_id, scheme, cause)
+order by population

@@ -1,0 +1,81 @@
+-- Every death once, by holding, age and placement. A key may repeat, so sum over it.
+-- A segment with no children keeps its number as its placement. A parent keeps only what its
+-- children leave, under a negative number of its own. Placement 0 is the remainder: the gap
+-- between the all-cause row and its parts.
+-- stored: deaths and mortality read it
+with counted as materialized (
+    select holding_id, segment, c.parent, c.has_children, a.group_age as age, d.deaths
+    from stg_segment_deaths as d
+    join stg_counted_segments as c using (holding_id, segment)
+    left join stg_reported_ages as a using (holding_id, age)
+    where d.deaths <> 0
+),
+
+signed as (
+    select holding_id, segment, age, deaths, deaths as reported
+    from counted
+    where has_children
+    union all
+    select holding_id, parent, age, -deaths, 0
+    from counted
+    where parent is not null
+),
+
+left_over as (
+    select holding_id, segment, age, sum(deaths) as deaths, sum(reported) as reported
+    from signed
+    group by holding_id, segment, age
+),
+
+judged as (
+    select
+        holding_id,
+        segment,
+        -- A larger gap may hide whole causes, which would then pass for zero.
+        s.role = 'total' and (
+            h.is_suppressed
+            or sum(deaths - 0.2 * reported) filter (where isfinite(deaths)) <= 0
+        ) as is_remainder,
+        -- Where parent and children disagree on whose age is known, only the sum can be trusted.
+        min(deaths) < -0.25 and count(*) filter (where age is null and abs(deaths) > 0.25) > 0
+            as lacks_ages
+    from left_over
+    join stg_code_segments as s using (segment)
+    join holdings as h using (holding_id)
+    where s.is_first
+    group by holding_id, segment, s.role, h.is_suppressed
+),
+
+rests as (
+    select
+        holding_id,
+        case when is_remainder then 0 else -(cast(holding_id as bigint) * 100000 + segment) end
+            as placement,
+        case when not lacks_ages then age end as age,
+        sum(deaths) as deaths
+    from left_over
+    join judged using (holding_id, segment)
+    group by all
+),
+
+placed as (
+    select holding_id, segment as placement, age, deaths
+    from counted
+    where not has_children
+    union all
+    -- Publishers of fractional counts round each cause, and that gap is no one's death.
+    select holding_id, placement, age, deaths
+    from rests
+    where abs(deaths) > case when placement = 0 then 0.25 else 1e-9 end
+    union all
+    select holding_id, 0, null, 0
+    from holdings
+    anti join counted using (holding_id)
+    where measure = 'deaths'
+)
+
+select h.population, holding_id, placement, age, a.aligned_age, deaths
+from placed
+join holdings as h using (holding_id)
+left join stg_aligned_ages as a using (holding_id, age)
+order by h.population

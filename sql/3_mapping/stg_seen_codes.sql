@@ -1,0 +1,42 @@
+-- One row per code that is loaded or is in a condensed list in use, with its place in the tree.
+-- stored: it scans every raw row
+with loaded as (
+    select list, cause as code from raw_who_deaths group by all
+    union
+    select list, code from raw_deaths
+),
+
+loaded_codes as (
+    select code_set, code from loaded join lists using (list)
+),
+
+seen as (
+    select code_set, code from loaded_codes
+    union
+    select code_set, code
+    from stg_codes
+    where low is null and code_set in (select code_set from loaded_codes)
+),
+
+roots as (
+    select code_set, code as root from stg_codes where role = 'total' and parent is null
+),
+
+classified as (
+    select
+        code_set,
+        code,
+        c.role,
+        case when c.role is null then root else c.parent end as parent,
+        c.catch_all,
+        -- WHO adds undocumented detail codes, such as 870*, to the older condensed lists.
+        c.role is null and code_set similar to '0.+' and code similar to '\d{1,4}[+*]?'
+            or c.role = 'repeat' and c.covers is null as is_ignored
+    from seen
+    join roots using (code_set)
+    left join stg_codes as c using (code_set, code)
+)
+
+select code_set, code, coalesce(role, 'unmapped') as role, parent, catch_all
+from classified
+where is_ignored is not true

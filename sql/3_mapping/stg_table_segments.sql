@@ -1,0 +1,22 @@
+-- One row per holding, segment and age, from the sources that have one count to a row.
+-- A blank count is NaN, which carries through every sum that it spoils. Under an all-cause row it
+-- is a suppressed cell instead, whose deaths show in the remainder.
+-- stored: it scans every raw row
+select
+    h.holding_id,
+    s.segment,
+    r.age,
+    sum(coalesce(
+        r.deaths,
+        case
+            when r.age is null or h.has_total and s.role <> 'total' then 0
+            else cast('nan' as double)
+        end
+    )) as deaths
+from raw_deaths as r
+join holdings as h using (file_id, population, sex, year, list)
+join lists as l using (list)
+join stg_code_segments as s
+    on s.code_set = l.code_set
+    and s.code = case when h.lumps_external and r.code like 'Y34%' then 'EXTERNAL' else r.code end
+group by h.holding_id, s.segment, r.age

@@ -1,0 +1,52 @@
+-- One row per holding, segment and age format: WHO's national rows, summed into 19 age groups.
+-- stored: it scans every raw row
+with held as (
+    select h.*, s.who_sex, l.code_set
+    from holdings as h
+    join ref_sexes as s using (sex)
+    join lists as l using (list)
+    where h.measure = 'deaths'
+),
+
+national as (
+    select
+        h.holding_id,
+        h.code_set,
+        case when h.lumps_external and r.cause like 'Y34%' then 'EXTERNAL' else r.cause end as code,
+        case when r.frmat = 'NS' and r.deaths3 is null then 'NS0' else r.frmat end as age_format,
+        r.*
+    from raw_who_deaths as r
+    join held as h
+        on h.file_id = r.file_id
+        and h.who_country = r.country
+        and h.year = r.year
+        and h.who_sex = r.sex
+        and h.list = r.list
+    where r.admin1 is null and r.subdiv is null
+),
+
+summed as (
+    select
+        holding_id,
+        segment,
+        age_format,
+        bool_or(deaths1 is null) as lacks_total,
+        coalesce(sum(columns('^deaths\d+$')), 0)
+    from national
+    join stg_code_segments using (code_set, code)
+    group by holding_id, segment, age_format
+)
+
+select
+    holding_id,
+    segment,
+    age_format,
+    lacks_total,
+    deaths1 as all_ages,
+    deaths26 as unknown_age,
+    case when age_format <> '09' then [
+        deaths2, deaths3 + deaths4 + deaths5 + deaths6, deaths7, deaths8, deaths9, deaths10,
+        deaths11, deaths12, deaths13, deaths14, deaths15, deaths16, deaths17, deaths18, deaths19,
+        deaths20, deaths21, deaths22, deaths23 + deaths24 + deaths25
+    ] end as by_age
+from summed
