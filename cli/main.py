@@ -7,7 +7,7 @@ import typer
 
 from mortdb import MortdbError, __version__
 
-from . import fit, forecast, load, query, runs
+from . import demo, download, fit, forecast, load, query, runs
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -36,6 +36,8 @@ def choose_database(
     context.obj = db
 
 
+app.command()(demo.demo)
+app.command()(download.download)
 app.command()(load.load)
 app.command()(query.query)
 app.command()(fit.fit)

@@ -1,0 +1,43 @@
+"""`mortdb download`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .load import show_report
+from .options import store_of
+from .output import show_notes
+from .progress import showing_progress
+
+
+def download(
+    context: typer.Context,
+    base_url: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Where the zips are. Default: $MORTDB_BASE_URL, else WHO's site."
+        ),
+    ] = None,
+    cache: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to keep them. Default: $MORTDB_CACHE, else ~/.cache/mortdb."
+        ),
+    ] = None,
+) -> None:
+    """Fetch WHO's files and load them. Run it again to pick up new and revised ones.
+
+    Example: mortdb --db who.duckdb download
+    """
+    from mortdb.download.who import TERMS
+    from mortdb.verbs.download import download
+
+    typer.echo(f"{TERMS}\n")
+    with showing_progress() as progress:
+        report = download(store_of(context), base_url=base_url, cache=cache, progress=progress)
+    counts = report.files["status"].value_counts()
+    summary = ", ".join(f"{count} {status}" for status, count in counts.items())
+    typer.echo(f"Files: {summary}. Cache: {report.cache}\n")
+    show_report(report.loaded)
+    show_notes(report.notes)

@@ -1,0 +1,113 @@
+"""The whole job on simulated files: write them, load, fit, forecast and draw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.database.store import Store
+from mortdb.errors import DatabaseError, OutputError
+from mortdb.progress import Progress, no_progress
+from mortdb.results.run import Run
+from mortdb.simulation.countries import YEARS
+from mortdb.simulation.who_files import write_who_files
+from mortdb.verbs.fit import fit
+from mortdb.verbs.forecast import forecast
+from mortdb.verbs.load import load
+from mortdb.verbs.query import query
+
+RUN = "demo"
+MODEL = "mlg-lc"
+POPULATIONS = ("XAA", "XBB")
+HORIZON = 2040
+SEED = 1
+
+# The one cell that the summary and the chart show.
+_SHOWN = "population = 'XAA' and sex = 'female' and age = 70"
+_SUBJECT = "Aldoria (simulated), women aged 70-74"
+
+
+@dataclass(frozen=True)
+class DemoReport:
+    folder: Path  # the simulated files
+    countries: pd.DataFrame  # what was loaded
+    run: Run
+    subject: str  # whom `outlook` and the chart are about
+    outlook: pd.DataFrame  # deaths per 100,000 by cause: last observed, and at the horizon
+    chart: Path
+
+
+def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
+    """Simulate two countries, and store their forecast as the run `demo`, in place of any other.
+
+    The files and the chart are written beside the database. One with real data is refused.
+    """
+    _refuse_real_data(store)
+    progress = progress or no_progress
+    folder = store.path.with_name(f"{store.path.stem}_simulated")
+    chart = store.path.with_name(f"{store.path.stem}_forecast.png")
+
+    progress("Simulating two countries")
+    try:
+        files = write_who_files(folder, countries=len(POPULATIONS), seed=SEED)
+    except OSError as error:
+        raise OutputError(
+            f"Cannot write the simulated files to {folder}: {error.strerror}. Name a database "
+            "in another folder with --db."
+        ) from error
+    progress("Loading their files")
+    load(store, files, simulated=True)
+    progress(f"Fitting {MODEL}")
+    run = fit(
+        store, MODEL, population=POPULATIONS, sex="female", years=YEARS, name=RUN, replace=True
+    )
+    progress(f"Forecasting to {HORIZON}")
+    forecast(store, RUN, to=HORIZON, seed=SEED)
+
+    progress("Drawing")
+    observed = query(store, f"from mortality where scheme = 'six' and {_SHOWN} order by year")
+    predicted = query(store, f"from forecasts where run = '{RUN}' and {_SHOWN} order by cause")
+    _draw(observed, predicted, chart)
+    return DemoReport(
+        folder, _countries(store), run, _SUBJECT, _outlook(observed, predicted), chart
+    )
+
+
+def _refuse_real_data(store: Store) -> None:
+    """Loading would refuse too, but only after the files were written."""
+    if store.path.exists() and len(query(store, "from sources where not is_simulated")):
+        raise DatabaseError(
+            f"{store.path} holds real data, and the demo's are simulated, so nothing was added. "
+            "Give the demo a file of its own: mortdb --db demo-only.duckdb demo"
+        )
+
+
+def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:
+    from mortdb.charts.fan import fan_chart  # matplotlib is slow to import
+    from mortdb.charts.style import save_chart
+
+    title = f"{_SUBJECT}: death rates by cause, forecast to {HORIZON}"
+    save_chart(fan_chart(observed, predicted, title=title), path)
+
+
+def _countries(store: Store) -> pd.DataFrame:
+    return query(
+        store,
+        """select population, name, min(year) || '-' || max(year) as years,
+                  sum(deaths)::bigint as deaths
+           from deaths join ref_countries using (population)
+           where population in (?, ?)
+           group by population, name
+           order by population""",
+        list(POPULATIONS),
+    )
+
+
+def _outlook(observed: pd.DataFrame, predicted: pd.DataFrame) -> pd.DataFrame:
+    last = observed[observed["year"] == YEARS[-1]].set_index("cause")
+    end = predicted[predicted["year"] == HORIZON].set_index("cause")
+    rates = {str(YEARS[-1]): last["rate"], str(HORIZON): end["rate"]}
+    table = 100_000 * pd.DataFrame(rates).join(end[["lower_95", "upper_95"]])
+    return table.sort_values(str(YEARS[-1]), ascending=False).reset_index()

@@ -1,0 +1,56 @@
+"""Fetch WHO's files and load them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.database.store import Store
+from mortdb.download import who
+from mortdb.download.cache import Cache
+from mortdb.errors import DownloadError
+from mortdb.progress import Progress, no_progress
+from mortdb.verbs.load import LoadReport, load
+
+
+@dataclass(frozen=True)
+class DownloadReport:
+    files: pd.DataFrame  # each `file`, and its `status`: downloaded, unchanged or absent
+    cache: Path
+    loaded: LoadReport
+    notes: list[str]  # one for each absent file
+    terms: str = who.TERMS
+
+
+def download(
+    store: Store,
+    *,
+    base_url: str | None = None,
+    cache: str | Path | None = None,
+    progress: Progress | None = None,
+) -> DownloadReport:
+    """Fetch the WHO Mortality Database's files that are new or revised, and load them together.
+
+    `base_url` is otherwise `$MORTDB_BASE_URL`, else WHO's address. `cache` is otherwise
+    `$MORTDB_CACHE`, else `~/.cache/mortdb`. If a file cannot be fetched whole, nothing is loaded.
+    """
+    base_url, copies = who.choose_base_url(base_url), Cache(cache)
+    files = who.fetch_all(base_url, copies, progress or no_progress)
+    present = [file.name for file in files if file.status != "absent"]
+    if not any(name.startswith("morticd") for name in present):
+        raise DownloadError(
+            f"None of WHO's death files is at {base_url} (for {files[-1].name} the server gave "
+            f"{files[-1].answer}). Name the folder that holds them with --base-url, or fetch "
+            "them in a browser and run mortdb load FOLDER."
+        )
+    notes = [
+        f"{file.name} should be at {base_url} but is absent (the server gave {file.answer}). "
+        f"This load lacks {who.KNOWN_FILES[file.name]}."
+        for file in files
+        if file.status == "absent"
+    ]
+    loaded = load(store, [copies.folder / name for name in present], progress=progress)
+    statuses = pd.DataFrame([(f.name, f.status) for f in files], columns=["file", "status"])
+    return DownloadReport(statuses, copies.folder, loaded, notes)
