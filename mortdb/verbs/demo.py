@@ -68,7 +68,7 @@ def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
 
     progress("Drawing")
     observed = query(store, f"from mortality where scheme = 'six' and {_SHOWN} order by year")
-    predicted = query(store, f"from forecasts where run = '{RUN}' and {_SHOWN} order by cause")
+    predicted = query(store, f"from forecasts where run = '{RUN}' and {_SHOWN} order by rate desc")
     _draw(observed, predicted, chart)
     return DemoReport(
         folder, _countries(store), run, _SUBJECT, _outlook(observed, predicted), chart
