@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mortdb.cli.options import Ages, Population, Scheme, Sex, Years, store_of
-from mortdb.cli.output import show_notes
+from .options import Ages, Population, Scheme, Sex, Years, store_of
+from .output import show_notes
 
 
 def fit(

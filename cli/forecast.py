@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from mortdb.cli.options import store_of
-from mortdb.cli.output import show_notes
 from mortdb.forecasting.settings import DEFAULT_DRAWS, DEFAULT_METHOD, DEFAULT_SEED
+
+from .options import store_of
+from .output import show_notes
 
 
 def forecast(

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from mortdb.cli.options import store_of
-from mortdb.cli.output import show_frame
+from .options import store_of
+from .output import show_frame
 
 LISTED = [
     *("run", "model", "populations", "sexes", "first_year", "last_year", "scheme"),

@@ -11,10 +11,10 @@ from threadpoolctl import ThreadpoolController
 from mortdb.cube import Cube, Floats
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.layout import Part, split_into_parts
-from mortdb.inference.newton import MAX_ITERATIONS, maximise
+from mortdb.inference.newton import MAX_ITERATIONS, Maximum, maximise
 from mortdb.inference.objective import Objective
 from mortdb.inference.starts import starting_values
-from mortdb.inference.thin import Safeguards, safeguard
+from mortdb.inference.thin import Safeguards
 from mortdb.models.likelihoods import Counts
 from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
@@ -38,7 +38,7 @@ def fit_specification(
     """
     likelihood = specification.likelihood
     counts = likelihood.counts(cube, exposure, weights)
-    safeguards = safeguard(cube, counts)
+    safeguards = Safeguards(cube, counts)
     parameters, errors = _blank(specification, cube), _blank(specification, cube)
     log_likelihood, n_constraints = likelihood.constant(counts), 0
     maxima, is_singular = [], False
@@ -46,10 +46,9 @@ def fit_specification(
     # Threads cost more than they save on matrices of this size.
     with _thread_pools().limit(limits=1, user_api="blas"):
         for part in split_into_parts(specification, cube):
-            objective = part_objective(specification, part, safeguards)
-            first = starting_values(objective) if start is None else part.pack(start)
-            maxima.append(maximise(objective, first, max_iterations))
-            theta, gauge = maxima[-1].theta, objective.gauge
+            objective, maximum = _fit_part(specification, part, safeguards, start, max_iterations)
+            maxima.append(maximum)
+            theta, gauge = maximum.theta, objective.gauge
             part.unpack(gauge.report(theta), parameters)
             log_likelihood += likelihood.kernel(objective.predictor(theta), _select(counts, part))
             n_constraints += gauge.n_constraints
@@ -59,7 +58,7 @@ def fit_specification(
                 else:
                     is_singular = True
 
-    notes = list(safeguards.notes)
+    notes = safeguards.notes()
     converged = all(maximum.converged for maximum in maxima)
     iterations = max(maximum.iterations for maximum in maxima)
     if not converged:
@@ -84,7 +83,7 @@ def fit_specification(
 def part_objective(specification: Specification, part: Part, safeguards: Safeguards) -> Objective:
     """One part's objective, with the model's own ridge and the one that thin series get."""
     ridge = np.zeros(part.arrow.size)
-    of_series = safeguards.ridge[part.series.ravel()]
+    of_series = safeguards.ridge(part)
     for placed in part.terms[1:]:
         # One series with enough deaths is enough to pin down a term that it shares.
         weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
@@ -93,6 +92,22 @@ def part_objective(specification: Specification, part: Part, safeguards: Safegua
             ridge[placed.period.of_group] = weight
         ridge[placed.age.of_group] = weight
     return Objective(part, specification.likelihood, _select(safeguards.counts, part), ridge)
+
+
+def _fit_part(
+    specification: Specification,
+    part: Part,
+    safeguards: Safeguards,
+    start: Mapping[str, Floats] | None,
+    max_iterations: int,
+) -> tuple[Objective, Maximum]:
+    """Fit, and fit again if a series turns out to need the ridge."""
+    while True:
+        objective = part_objective(specification, part, safeguards)
+        first = starting_values(objective) if start is None else part.pack(start)
+        maximum = maximise(objective, first, max_iterations)
+        if not safeguards.catch_runaways(objective, maximum.theta):
+            return objective, maximum
 
 
 def _select(counts: Counts, part: Part) -> Counts:

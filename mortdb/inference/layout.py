@@ -117,7 +117,7 @@ def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, 
 
     def factor(name: str, first: Integers, length: int, members: Integers) -> Factor:
         of_group = first[:, None] + np.arange(length)
-        of_series = np.where(members.any(0)[:, None], of_group[members.argmax(0)], arrow.size)
+        of_series = np.where(members.max(0)[:, None], of_group[members.argmax(0)], arrow.size)
         return Factor(name, of_group, of_series.reshape(*series.shape, length))
 
     placed = []

@@ -37,7 +37,7 @@ def _previous_exposure(cube: Cube) -> Floats:
     if previous is None:
         previous = np.full_like(cube.exposure, np.nan)
         previous[..., 1:] = cube.exposure[..., :-1]
-    lacking = (cube.observed & np.isnan(previous)).any(axis=(1, 2, 3))
+    lacking = (cube.observed & np.isnan(previous)).sum(axis=(1, 2, 3)) > 0
     for population, in_year in zip(cube.populations, lacking, strict=True):
         if in_year.any():
             years = describe_years(np.array(cube.years)[in_year] - 1)

@@ -7,7 +7,7 @@ from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, Te
 
 
 class Specification:
-    """η = the sum of `terms`. Starting values are found in their order, so put shared ones first.
+    """η = the sum of `terms`. Their order sets the start, and so can decide between local maxima.
 
     `ridge` takes ridge/2 · (|β|² + |κ|²) from the log-likelihood for each `AgePeriod`, which
     stops two such terms from growing without bound while they cancel.

@@ -44,6 +44,7 @@ def fit(
 
     started = time.perf_counter()
     fitted_model, summary = chosen.fit(cube, options)
+    summary = dataclasses.replace(summary, notes=(*cube.notes, *summary.notes))
     run = Run(
         name=name or readable_name(chosen.name, cube),
         model=chosen.name,

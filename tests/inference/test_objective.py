@@ -1,0 +1,87 @@
+"""The derivatives and the block algebra, against finite differences and dense NumPy."""
+
+import numpy as np
+import pytest
+
+from mortdb.inference.arrow import Cholesky
+from mortdb.inference.engine import part_objective
+from mortdb.inference.layout import split_into_parts
+from mortdb.inference.starts import starting_values
+from mortdb.inference.thin import Safeguards
+from mortdb.models.catalogue import mlg_lee_carter
+from mortdb.models.likelihoods import Multinomial
+from mortdb.models.specification import Specification
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
+from tests.simulated_cubes import simulated_cube
+
+ALL = (POPULATION, SEX, CAUSE)
+OWN = AgePeriod("beta", "kappa", by=ALL)
+TERMS = {
+    "own": [OWN],
+    "shared": [AgePeriod("B", "K", by=()), AgePeriod("b", "k", by=(CAUSE,)), OWN],
+    "sexes tied": [AgePeriod("B", "K", by=()), AgePeriod("b", "k", by=(POPULATION,))],
+    "pooled": [AgePeriod("b", "k", by=(CAUSE,), causes={"pair": ["c0", "c2"]}), OWN],
+    "trends": [AgeTrend("slope", by=ALL), AgeTrend("bend", by=(CAUSE,), power=2)],
+}
+
+
+def objective_for(terms):
+    cube, _ = simulated_cube(shape=(2, 2, 3, 3, 4), people=20_000)
+    cube.deaths[0, 0, :, 1, 2] = np.nan
+    specification = Specification(Multinomial(), AgeEffect("alpha", by=ALL), *terms, ridge=0.7)
+    weights = np.array([1, 0.5, 1, 2])
+    guarded = Safeguards(cube, specification.likelihood.counts(cube, "actuarial", weights))
+    return part_objective(specification, split_into_parts(specification, cube)[0], guarded)
+
+
+def dense(arrow, matrix):
+    index = np.arange(arrow.size)
+    block = np.minimum(index // arrow.own, arrow.blocks)
+    is_kept = (block[:, None] == block) | (np.maximum(block[:, None], block) == arrow.blocks)
+    return np.where(is_kept, matrix[np.where(is_kept, arrow.slots(index[:, None], index), 0)], 0)
+
+
+def differences(function, theta, step=1e-5):
+    steps = step * np.eye(len(theta))
+    return np.array([function(theta + each) - function(theta - each) for each in steps]) / step / 2
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_derivatives_match_finite_differences(name, monkeypatch):
+    monkeypatch.setattr("mortdb.inference.gauge.STIFFNESS", 0.0)
+    objective = objective_for(TERMS[name])
+    theta = starting_values(objective)
+    theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
+    at = objective.derivatives(theta)
+    assert at.gradient == pytest.approx(differences(objective.value, theta), rel=1e-5, abs=1e-4)
+    hessian = differences(lambda each: objective.derivatives(each).gradient, theta)
+    ours = dense(objective.part.arrow, objective.matrix(at, exact=True))
+    np.testing.assert_allclose(ours, -hessian, rtol=1e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_the_arrow_solver_matches_a_dense_one(name):
+    objective = objective_for(TERMS[name])
+    at = objective.derivatives(objective.gauge.normalise(starting_values(objective)))
+    matrix = objective.matrix(at, exact=False, damping=0.01)
+    inverse = np.linalg.inv(dense(objective.part.arrow, matrix))
+    factor = Cholesky(objective.part.arrow, matrix)
+    assert factor.solve(at.gradient) == pytest.approx(inverse @ at.gradient, abs=1e-7)
+    assert factor.inverse_diagonal() == pytest.approx(np.diag(inverse), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_the_constraints_leave_the_predictor_unchanged(name):
+    objective = objective_for(TERMS[name])
+    theta = np.random.default_rng(1).normal(size=objective.part.arrow.size)
+    normalised = objective.gauge.normalise(theta)
+    for same in (normalised, objective.gauge.report(normalised)):
+        assert objective.predictor(same) == pytest.approx(objective.predictor(theta))
+
+
+def test_only_shared_terms_tie_populations_and_only_they_fill_the_corner():
+    cube, _ = simulated_cube(shape=(3, 2, 3, 3, 4))
+    assert len(split_into_parts(mlg_lee_carter(), cube)) == 6
+    shared, tied = (objective_for(TERMS[name]).part.arrow for name in ("shared", "sexes tied"))
+    assert (shared.blocks, shared.own, shared.shared) == (4, 3 * (3 + 7), 4 * 7)
+    assert (tied.blocks, tied.own, tied.shared) == (2, 6 * 3 + 7, 7)

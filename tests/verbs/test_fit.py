@@ -1,0 +1,84 @@
+"""England & Wales females, against a separate implementation; and the commands around a fit."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from mortdb.database.store import Store
+from mortdb.errors import RunError
+from mortdb.verbs.fit import fit
+from mortdb.verbs.forecast import forecast
+from mortdb.verbs.runs import runs
+
+THESIS = {"population": "XEW", "sex": "female", "years": "1968-2005", "ages": "1-85"}
+FLAGS = [word for option, value in THESIS.items() for word in (f"--{option}", value)]
+
+
+@pytest.fixture
+def store(real_database, tmp_path):
+    """A copy, under the name that the `cli` fixture uses by default."""
+    return Store(shutil.copy(real_database.path, tmp_path / "mortdb.duckdb"))
+
+
+@pytest.mark.parametrize(
+    ("exposure", "expected"),
+    [("midyear", -35_695.55), ("january", -34_678.54), ("actuarial", -35_307.30)],
+)
+def test_log_likelihoods(store, exposure, expected):
+    run = fit(store, "mlg-lc", **THESIS, exposure=exposure)
+    assert run.log_likelihood == pytest.approx(expected, abs=0.01)
+    assert (run.converged, run.n_parameters, run.notes) == (True, 432, ())
+
+
+def test_fit_forecast_list_show_and_delete(store, cli, shared):
+    assert "no runs yet" in cli("runs").stdout
+    outcome = cli("fit", "mlg-lc", *FLAGS, "--exposure", "midyear", "--name", "m0")
+    assert "Log-likelihood -35,695.55" in outcome.stdout
+    assert "2006-2014" in cli("forecast", "m0", "--to", 2014).stdout
+    with store.reading() as connection:
+        fitted, forecasts = (connection.table(name).df() for name in ("fitted", "forecasts"))
+
+    expected = pd.read_csv(shared / "expected/mlg_lc_england_wales_females.csv")
+    both = expected.merge(fitted, on=["year", "age", "cause"], validate="1:1")
+    assert len(both) == len(fitted) == 6 * 18 * 38
+    assert both["probability_y"].to_numpy() == pytest.approx(both["probability_x"], rel=1e-3)
+    assert len(forecasts) == 6 * 18 * 9
+    assert forecasts.eval("0 < lower_95 < lower_80 < rate < upper_80 < upper_95 < 1").all()
+
+    assert cli("runs").stdout == cli("runs", "list").stdout
+    assert cli("runs").stdout.splitlines()[-1].split()[:3] == ["m0", "mlg-lc", "XEW"]
+    assert ["forecast_to", "2014"] in map(str.split, cli("runs", "show", "m0").stdout.splitlines())
+    assert cli("runs", "delete", "m0").exit_code == 0
+    assert "no run named 'm0'" in cli("forecast", "m0", "--to", 2014).stderr
+
+
+def test_names(store):
+    first, second = (fit(store, "M0", **THESIS) for _ in range(2))
+    assert [first.name, second.name] == [f"mlg-lc-xew-female-1968-2005{end}" for end in ("", "-2")]
+    forecast(store, first, to=2010, draws=100)
+    with pytest.raises(RunError, match="--replace"):  # before the unknown country is noticed
+        fit(store, "m0", population="Atlantis", name=first.name)
+    fit(store, "m0", **THESIS, exposure="midyear", name=first.name, replace=True)
+    listed = runs(store)
+    assert list(listed["run"]) == [second.name, first.name]
+    assert list(listed["exposure"]) == ["actuarial", "midyear"]
+    assert listed["forecast_to"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["m0", "--population", "Atlantis"], "Atlantis"),
+        (["m9", *FLAGS], "Choose one of: mlg-lc"),
+        (["m0", *FLAGS, "--exposure", "july"], "Choose --exposure actuarial"),
+        (["m0", *FLAGS, "--name", ""], "Cannot name a run"),
+        (["m0", *FLAGS, "--years", "2000-2001"], "at least 3 years"),
+    ],
+)
+def test_bad_input_leaves_the_file_as_it_was(store, cli, arguments, message):
+    before = store.path.read_bytes()
+    outcome = cli("fit", *arguments)
+    assert outcome.exit_code == 1
+    assert message in outcome.stderr
+    assert store.path.read_bytes() == before
