@@ -48,17 +48,15 @@ def _require_reading(connection: Connection, sql: str) -> None:
         raise QueryError('Give some SQL, as in: mortdb query "select * from populations"')
     for statement in statements:
         text = statement.query
-        if statement.type == duckdb.StatementType.EXPLAIN:  # EXPLAIN ANALYZE runs what follows
-            words = [text[start:] for start, _ in duckdb.tokenize(text)]
-            is_analysis = words[1].lower().startswith(("analyze", "analyse"))
-            _require_reading(connection, words[2 if is_analysis else 1])
-        elif statement.type != duckdb.StatementType.SELECT and not _is_pivot(sql, statement):
+        from_each_word = [text[start:].lower() for start, _ in duckdb.tokenize(text)[:3]] or [""]
+        if from_each_word[0].startswith("explain"):  # EXPLAIN ANALYZE runs what follows
+            is_analysis = from_each_word[1].startswith(("analyze", "analyse"))
+            _require_reading(connection, from_each_word[2 if is_analysis else 1])
+        # By its first word too, because DuckDB expands a PIVOT into several statements.
+        elif statement.type != duckdb.StatementType.SELECT and not from_each_word[0].startswith(
+            ("select", "from", "with", "pivot", "(")
+        ):
             raise QueryError(
                 "query is read-only, and runs only statements such as SELECT, SHOW and DESCRIBE. "
                 "To save a result, use --format csv and redirect it to a file."
             )
-
-
-def _is_pivot(sql: str, statement: duckdb.Statement) -> bool:
-    """DuckDB expands a PIVOT into a temporary type and a SELECT."""
-    return statement.type == duckdb.StatementType.CREATE and "pivot" in sql.lower()

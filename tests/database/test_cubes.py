@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import mortdb
+from mortdb.database.cubes import read_cube
+from mortdb.errors import SelectionError
+from mortdb.selection import Selection
+from tests.who_files import complete_year, death_row, population_row, write_deaths, write_population
+
+
+@pytest.fixture(scope="module")
+def cube_of(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cubes")
+    deaths = [row for year in (2000, 2001, 2003, 2004, 2005) for row in complete_year(year=year)]
+    deaths += [*complete_year(country=4310), death_row("X950", 1, country=4050)]
+    population = [population_row(year, year=year) for year in (1999, 2000, 2001, 2003)]
+    population += [population_row(year=2004, frmat="04"), population_row(country=4310, frmat="07")]
+    db = mortdb.connect(folder / "cubes.duckdb")
+    db.load(write_deaths(folder / "deaths", deaths), write_population(folder / "pop", population))
+
+    def read(population, sex="female", **selection):
+        with db.reading() as connection:
+            return read_cube(connection, Selection.of(population, sex, **selection))
+
+    return read
+
+
+def test_gaps_and_coarser_years_are_missing_and_not_zero(cube_of):
+    cube = cube_of("SWE")
+    assert cube.years == (2000, 2001, 2002, 2003, 2004)
+    assert cube.causes[2] == "circulatory"
+    assert cube.age_labels[-1] == "85+"
+    np.testing.assert_array_equal(
+        cube.deaths[0, 0, 2, cube.ages.index(65)], [30, 30, np.nan, 30, 30]
+    )
+    np.testing.assert_array_equal(cube.deaths[0, 0, 2, -1], [0, 0, np.nan, 0, np.nan])
+    np.testing.assert_array_equal(
+        cube.previous_exposure[0, 0, 0, 0], [1999, 2000, 2001, np.nan, 2003]
+    )
+    assert "2002, 2004" in cube.notes[0]
+
+
+def test_populations_share_the_coarser_ages(cube_of):
+    cube = cube_of(["Sweden", "england & wales"], ages="55-65")
+    assert (cube.populations, cube.age_labels) == (("SWE", "XEW"), ("55-64", "65-74"))
+    np.testing.assert_array_equal(cube.exposure[:, 0, 0, 1, 0], [4000, 1000])
+
+
+@pytest.mark.parametrize("name", ["swe", "4290", 4290, "SWEDEN"])
+def test_a_population_has_several_names(cube_of, name):
+    assert cube_of(name).populations == ("SWE",)
+
+
+@pytest.mark.parametrize(
+    ("population", "selection", "message"),
+    [
+        ("Swedn", {}, r"Unknown population 'Swedn'. Did you mean SWE \(Sweden\)"),
+        ("FRA", {}, "No data are loaded for FRA"),
+        ("DNK", {}, "partial extract"),
+        ("SWE", {"years": "2000-2005"}, "No population figures for SWE in 2005. Choose --years"),
+        ("SWE", {"years": "1990-2001"}, "in 1990-1999. Choose --years 2000-2001"),
+        ("SWE", {"years": "2001-2000"}, "Cannot read --years"),
+        ("SWE", {"ages": "2-85"}, "No age group starts at 2"),
+        ("SWE", {"scheme": "seven"}, "Unknown scheme 'seven'"),
+        ("SWE", {"sex": "male"}, r"No deaths are loaded for SWE \(male\)"),
+    ],
+)
+def test_a_bad_selection_says_what_to_do(cube_of, population, selection, message):
+    with pytest.raises(SelectionError, match=message):
+        cube_of(population, **selection)

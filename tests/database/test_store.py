@@ -1,0 +1,81 @@
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from mortdb.database import store, views
+from mortdb.errors import DatabaseError, DatabaseLockedError
+from tests.who_files import complete_year, pairs, write_deaths
+
+HOLD = "import duckdb, sys; c = duckdb.connect(sys.argv[1], True); print(flush=True); input()"
+
+
+@pytest.fixture
+def deaths(tmp_path):
+    return write_deaths(tmp_path / "deaths", complete_year())
+
+
+def test_a_newer_format_is_refused_untouched(db, deaths):
+    with db.writing(create=True) as connection:
+        connection.execute("update mortdb_format set format_version = 999")
+    before = db.path.read_bytes()
+    for verb in (lambda: db.load(deaths), lambda: db.query("select 1")):
+        with pytest.raises(DatabaseError, match=r"format version 999.*Upgrade mortdb"):
+            verb()
+    assert db.path.read_bytes() == before
+
+
+def test_another_program_s_files_are_refused_untouched(db, deaths):
+    with duckdb.connect(db.path) as connection:
+        connection.execute("create table theirs (x integer)")
+    with pytest.raises(DatabaseError, match="not a mortdb database"):
+        db.load(deaths)
+    db.path.write_text("year,deaths\n")
+    with pytest.raises(DatabaseError, match="not a DuckDB file"):
+        db.load(deaths)
+    assert db.path.read_text() == "year,deaths\n"
+
+
+def test_a_lock_is_named(db, deaths, monkeypatch):
+    with db.writing(create=True):
+        pass
+    monkeypatch.setattr(store, "LOCK_WAIT_SECONDS", 0.2)
+    command = [sys.executable, "-c", HOLD, db.path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as reader:
+        reader.stdout.readline()
+        with pytest.raises(DatabaseLockedError, match="locked by another program"):
+            db.load(deaths)
+        reader.communicate(b"\n")
+    assert db.query("from sources").empty
+
+
+def test_views_from_another_release_are_made_afresh(db, deaths):
+    db.load(deaths)
+    with db.writing() as connection:
+        connection.execute("create or replace view deaths as select 0 as year, 0 as deaths")
+        connection.execute("update mortdb_format set definitions = 'earlier'")
+    assert pairs(db, "select year, sum(deaths) from deaths group by 1") == {2000: 66}
+
+
+def test_relations_come_after_those_they_read():
+    order = [relation.name for relation in views.relations()]
+    for place, relation in enumerate(views.relations()):
+        assert not relation.reads & set(order[place:])
+    mortality = views.relations()[order.index("mortality")]
+    assert "stg_placed_deaths" in mortality.reads
+
+
+def test_public_relations_have_comments_and_plain_types(db, deaths):
+    db.load(deaths)
+    columns = db.query(
+        """select table_name, column_name, data_type, c.comment, r.comment as relation_comment
+        from duckdb_columns() as c
+        join (select view_name as table_name, comment from duckdb_views() where not internal
+              union all select table_name, comment from duckdb_tables()) as r using (table_name)
+        where not regexp_matches(table_name, '^(stg_|raw_|ref_|user_|mortdb_|lineage|run_arrays)')"""
+    )
+    assert {"deaths", "exposure", "mortality", "runs"} <= set(columns["table_name"])
+    assert columns[columns.isna().any(axis=1)].to_dict("records") == []
+    plain = {"VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
+    assert columns[~columns["data_type"].isin(plain)].to_dict("records") == []
