@@ -43,10 +43,18 @@ def quantiles(draws: Floats, shares: Iterable[float]) -> Floats:
     return np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
 
 
+def median(draws: Floats) -> Floats:
+    """Like `np.median` over the first axis. Partitioning at one place is NumPy's fast case."""
+    middle = len(draws) // 2
+    split = np.moveaxis(draws, 0, -1).copy()
+    split.partition(middle)
+    return (split[..., : len(draws) - middle].max(axis=-1) + split[..., middle]) / 2
+
+
 def _columns(rates: Rates) -> dict[str, Floats]:
-    median, *bounds = quantiles(rates.rate, [0.5, *BOUNDS.values()])
-    [probability] = quantiles(rates.probability, [0.5])
-    return {"rate": median, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
+    rate, *bounds = quantiles(rates.rate, [0.5, *BOUNDS.values()])
+    probability = median(rates.probability)
+    return {"rate": rate, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
 
 
 def _join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import BOUNDS, quantiles, summarise
+from mortdb.forecasting.intervals import BOUNDS, median, quantiles, summarise
 from mortdb.forecasting.random_walk import RandomWalk
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
@@ -72,6 +72,7 @@ def test_a_seed_fixes_the_draws_whatever_the_horizon():
 def test_quantiles_are_numpys(count, share):
     draws = np.random.default_rng(count).normal(size=(count, 2, 3))
     assert quantiles(draws, [share]) == pytest.approx(np.quantile(draws, [share], axis=0))
+    assert median(draws) == pytest.approx(np.median(draws, axis=0))
 
 
 @pytest.mark.parametrize(
