@@ -73,7 +73,7 @@ def test_public_relations_have_comments_and_plain_types(db, deaths):
         from duckdb_columns() as c
         join (select view_name as table_name, comment from duckdb_views() where not internal
               union all select table_name, comment from duckdb_tables()) as r using (table_name)
-        where not regexp_matches(table_name, '^(stg_|raw_|ref_|user_|mortdb_|lineage|run_arrays)')"""
+        where table_name not similar to '(stg|raw|ref|user|mortdb)_.*|lineage|run_arrays'"""
     )
     assert {"deaths", "exposure", "mortality", "runs"} <= set(columns["table_name"])
     assert columns[columns.isna().any(axis=1)].to_dict("records") == []
