@@ -25,7 +25,8 @@ def read_counts(table: Table, columns: Sequence[str], decimal: str | None = None
 
 
 def whole_number(text: str, low: int, high: int, meaning: str) -> int:
-    match = re.fullmatch(r"([0-9]+)(?:[.,]0{1,2})?", re.sub(r"(?<=^\d)[ ,.'](?=\d{3}$)", "", text))
+    ungrouped = re.sub(r"(?<=^\d)[\s,.'’](?=\d{3}$)", "", text)
+    match = re.fullmatch(r"([0-9]+)(?:[.,]0{1,2})?", ungrouped)
     if not match or not low <= int(match[1]) <= high:
         raise ValueError(f"is not {meaning}. Correct it.")
     return int(match[1])
