@@ -12,7 +12,7 @@ from mortdb.simulation.diseases import BASE_YEAR, DISEASES
 
 YEARS = range(1960, 2020)
 AGES = np.arange(105.0)
-FIRST_NUMBER = 9001  # WHO's own country numbers are all lower
+FIRST_NUMBER = 9871  # WHO's own country numbers are all lower
 NAMES = ("Aldoria", "Belmarch")
 MAX_COUNTRIES = 999  # WHO's numbers have four digits
 
