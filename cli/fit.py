@@ -1,22 +1,19 @@
 """`mortdb fit`."""
 
 import shlex
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .options import Ages, Population, Scheme, Sex, Years, store_of
+from .options import store_of, with_selection
 from .output import show_notes
 
 
+@with_selection
 def fit(
     context: typer.Context,
     model: Annotated[str, typer.Argument(metavar="MODEL", help="mlg-lc (also m0).")],
-    population: Population,
-    sex: Sex = None,
-    years: Years = None,
-    ages: Ages = None,
-    scheme: Scheme = "six",
+    selection: dict[str, Any],
     exposure: Annotated[
         str,
         typer.Option(metavar="BASIS", help="People at risk: actuarial, january or midyear."),
@@ -34,18 +31,7 @@ def fit(
     """
     from mortdb.verbs.fit import fit
 
-    run = fit(
-        store_of(context),
-        model,
-        population=population,
-        sex=sex,
-        years=years,
-        ages=ages,
-        scheme=scheme,
-        exposure=exposure,
-        name=name,
-        replace=replace,
-    )
+    run = fit(store_of(context), model, exposure=exposure, name=name, replace=replace, **selection)
     cube = run.cube
     typer.echo(
         f"Stored the run '{run.name}': {run.model} for {', '.join(cube.populations)}, "

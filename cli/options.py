@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from mortdb.database.store import Store
+
+Command = Callable[..., None]
 
 
 def _selection_option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -15,7 +20,7 @@ def _selection_option(name: str, metavar: str, text: str) -> typer.models.Option
 
 
 Population = Annotated[
-    list[str],
+    list[str] | None,
     _selection_option("--population", "CODE", "A code, a name or WHO's number. Repeatable."),
 ]
 Sex = Annotated[
@@ -31,6 +36,61 @@ Ages = Annotated[
     _selection_option("--ages", "FIRST-LAST", "First ages of the first and last group: 1-85."),
 ]
 Scheme = Annotated[str, _selection_option("--scheme", "NAME", "The cause grouping.")]
+Bridge = Annotated[
+    str,
+    _selection_option("--bridge", "none|published|continuity", "Make coding changes comparable."),
+]
+Breaks = Annotated[
+    list[int] | None,
+    _selection_option("--break", "YEAR", "For continuity. Repeatable. Default: the ICD changes."),
+]
+BridgeTo = Annotated[
+    str | None,
+    _selection_option("--bridge-to", "newest|oldest", "For continuity. Default: newest."),
+]
+KeepTotals = Annotated[
+    bool, _selection_option("--keep-totals", "", "For continuity: keep all-cause deaths.")
+]
+
+
+def _selection(
+    population: Population = None,
+    sex: Sex = None,
+    years: Years = None,
+    ages: Ages = None,
+    scheme: Scheme = "six",
+    bridge: Bridge = "none",
+    breaks: Breaks = None,
+    bridge_to: BridgeTo = None,
+    keep_totals: KeepTotals = False,
+) -> None:
+    """The options of a selection."""
+
+
+def option_group(name: str, options: Callable[..., None]) -> Callable[[Command], Command]:
+    """Give a command the parameters of `options`, and pass their values as one dict, `name`."""
+    added = inspect.signature(options, eval_str=True).parameters
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def grouped(**values: Any) -> None:
+            group = {key: values.pop(key) for key in added}
+            command(**values, **{name: {k: v for k, v in group.items() if v is not None}})
+
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for each in (*own.values(), *added.values())
+            if each.name != name
+        ]
+        grouped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        grouped.__annotations__ = {each.name: each.annotation for each in parameters}
+        return grouped
+
+    return decorate
+
+
+with_selection = option_group("selection", _selection)
 
 
 def store_of(context: typer.Context) -> Store:

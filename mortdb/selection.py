@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any, TypedDict
 
 from mortdb.errors import SelectionError
 
@@ -12,6 +14,21 @@ Names = str | int | Sequence[str | int]
 Span = str | int | tuple[int, int] | range
 
 SEXES = ("female", "male")
+BRIDGES = ("none", "published", "continuity")
+
+
+class SelectionOptions(TypedDict, total=False):
+    """The keywords with which every verb takes a selection. See `Selection.of`."""
+
+    population: Names
+    sex: Names | None
+    years: Span | None
+    ages: Span | None
+    scheme: str
+    bridge: str
+    breaks: int | Sequence[int] | None
+    bridge_to: str | None
+    keep_totals: bool
 
 
 @dataclass(frozen=True)
@@ -23,35 +40,68 @@ class Selection:
     years: tuple[int, int] | None = None
     ages: tuple[int, int] | None = None  # the first ages of the first and the last group
     scheme: str = "six"
+    bridge: str = "none"
+    breaks: tuple[int, ...] | None = None  # None means the data's ICD changes
+    bridge_to: str = "newest"
+    keep_totals: bool = False
 
     @classmethod
     def of(
         cls,
-        population: Names,
+        population: Names = (),
         sex: Names | None = None,
         years: Span | None = None,
         ages: Span | None = None,
         scheme: str = "six",
+        bridge: str = "none",
+        breaks: int | Sequence[int] | None = None,
+        bridge_to: str | None = None,
+        keep_totals: bool = False,
     ) -> Selection:
         """Build a selection from values as users give them, such as `years="1968-2005"`."""
         populations = parse_names(population)
         if not populations:
             raise SelectionError("Name at least one population, such as --population XEW.")
-        sexes = tuple(dict.fromkeys(name.lower() for name in parse_names(sex or SEXES)))
-        for name in sexes:
-            if name not in SEXES:
-                raise SelectionError(f"Unknown sex '{name}'. Choose --sex female or --sex male.")
+        sexes = [_choice("--sex", name, SEXES) for name in parse_names(sex or SEXES)]
+        bridge = _choice("--bridge", bridge, BRIDGES)
+        if bridge != "continuity" and (breaks or bridge_to or keep_totals):
+            raise SelectionError(
+                "--break, --bridge-to and --keep-totals shape continuity bridging. "
+                "Add --bridge continuity, or leave them out."
+            )
+        break_years = {parse_span(year, "--break", "2000")[0] for year in parse_names(breaks or ())}
         return cls(
             populations,
-            sexes,
+            tuple(dict.fromkeys(sexes)),
             None if years is None else parse_span(years, "--years", "1968-2005"),
             None if ages is None else parse_span(ages, "--ages", "1-85"),
             scheme,
+            bridge,
+            tuple(sorted(break_years)) or None,
+            _choice("--bridge-to", bridge_to or "newest", ("newest", "oldest")),
+            keep_totals,
         )
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Selection:
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in json.loads(text).items()
+        }
+        return cls(**values)
+
+
+def _choice(option: str, given: str, choices: Sequence[str]) -> str:
+    if (chosen := str(given).strip().lower()) not in choices:
+        raise SelectionError(f"Unknown {option} '{given}'. Choose one of: {', '.join(choices)}.")
+    return chosen
 
 
 def parse_names(names: Names) -> tuple[str, ...]:
-    listed = [names] if isinstance(names, str | int) else names
+    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     return tuple(dict.fromkeys(str(name).strip() for name in listed))
 
 

@@ -11,6 +11,7 @@ create table runs (
     last_age integer not null,
     scheme varchar not null,
     exposure varchar not null,
+    bridge varchar not null,
     log_likelihood double,
     n_parameters double,
     n_observations integer,
@@ -24,6 +25,7 @@ create table runs (
     fingerprint varchar not null,
     fitted_at timestamp not null,
     notes varchar,
+    selection varchar not null,
     options varchar not null
 );
 comment on table runs is 'One row per fitted model';
@@ -50,6 +52,8 @@ comment on column runs.version is 'Release of mortdb that made the fit';
 comment on column runs.fingerprint is 'Digest of the data fitted: equal for runs on the same data';
 comment on column runs.fitted_at is 'When the fit finished, in UTC';
 comment on column runs.notes is 'What to know about the fit, one note a line';
+comment on column runs.bridge is 'none, published or continuity';
+comment on column runs.selection is 'The whole selection, as JSON';
 comment on column runs.options is 'Every option of the fit, as JSON';
 
 create table parameters (

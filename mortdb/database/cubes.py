@@ -9,6 +9,8 @@ import pandas as pd
 
 from mortdb.cube import Cube, Floats
 from mortdb.database.age_grid import OPEN, choose_age_groups, regroup
+from mortdb.database.cells import bridged_cells, read_cells
+from mortdb.database.coverage import default_years, require_deaths, require_exposure
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
@@ -20,19 +22,23 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(selection, populations=tuple(dict.fromkeys(codes)))
     causes = scheme_causes(connection, selection.scheme)
-    cells = _cells(connection, selection)
-    first, last = selection.years or _default_years(cells)
+    cells = read_cells(connection, selection)
+    first, last = selection.years or default_years(cells)
     cells = cells[cells["year"].between(first, last)]
-    _require_deaths(connection, selection, cells, first, last)
+    require_deaths(connection, selection, cells, first, last)
+    cells, notes = bridged_cells(connection, replace(selection, years=(first, last)), cells)
 
     groups = choose_age_groups(cells, selection.ages)
     in_ages = cells["age"].between(groups[0][0], groups[-1][1])
-    _require_exposure(cells, cells[in_ages])
+    require_exposure(cells, cells[in_ages])
     deaths = regroup(cells, "deaths", groups)
     exposure = regroup(
         cells.drop_duplicates(["population", "sex", "year", "age"]), "exposure", groups
     )
     earlier = regroup(_exposure_a_year_before(connection, selection), "exposure", groups)
+    changes = connection.execute(
+        "select *, '' as cause, 0 as age, 1 as change from icd_changes"
+    ).df()
 
     axes = {
         "population": selection.populations,
@@ -55,8 +61,15 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
         exposure=_array(exposure.assign(cause=""), "exposure", shared_axes),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],
         previous_exposure=_array(earlier, "exposure", shared_axes),
+        coding_changes=np.nan_to_num(_array(changes, "change", shared_axes | {"age": (0,)})),
     )
-    return replace(cube, notes=tuple(_gap_notes(cube)))
+    if selection.bridge != "none":
+        reported = regroup(cells, "reported_deaths", groups)
+        cube = replace(cube, reported=_array(reported, "reported_deaths", axes))
+    if selection.bridge == "published":
+        errors = _array(regroup(cells, "deaths_error", groups), "deaths_error", axes)
+        cube = replace(cube, ratio_error=np.nan_to_num(errors / np.where(counts > 0, counts, 1)))
+    return replace(cube, notes=(*notes, *_gap_notes(cube)))
 
 
 def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
@@ -71,105 +84,12 @@ def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
     return causes
 
 
-def _cells(connection: Connection, selection: Selection) -> pd.DataFrame:
-    # One population at a time: an equality reaches every scan under the view, and a list may not.
-    frames = [
-        connection.execute(
-            """select population, sex, year, age, age_label, cause, deaths, exposure from mortality
-            where scheme = ? and population = ? and cause <> 'unresolved'""",
-            [selection.scheme, population],
-        ).df()
-        for population in selection.populations
-    ]
-    cells = pd.concat(frames, ignore_index=True)
-    cells = cells[cells["sex"].isin(selection.sexes)]
-    ends = {label: _last_age(label) for label in cells["age_label"].unique()}
-    return cells.assign(last_age=cells["age_label"].map(ends))
-
-
-def _last_age(label: str) -> int:
-    return OPEN if label.endswith("+") else int(label.rpartition("-")[2])
-
-
 def _exposure_a_year_before(connection: Connection, selection: Selection) -> pd.DataFrame:
     return connection.execute(
         """select population, sex, year + 1 as year, '' as cause, age, last_age, exposure
         from stg_spread_exposure where population in (select unnest(?))""",
         [list(selection.populations)],
     ).df()
-
-
-def _default_years(cells: pd.DataFrame) -> tuple[int, int]:
-    """From the first to the last year in which every population has deaths and exposures."""
-    usable = cells.dropna(subset="exposure")
-    years = (usable if len(usable) else cells).groupby("population")["year"]
-    if cells.empty:
-        return 0, 0
-    first, last = years.min().max(), years.max().min()
-    if first > last:
-        raise SelectionError("The populations have no year in common. Choose --years, or fewer.")
-    return int(first), int(last)
-
-
-def _require_deaths(
-    connection: Connection, selection: Selection, cells: pd.DataFrame, first: int, last: int
-) -> None:
-    present = set(cells[["population", "sex"]].drop_duplicates().itertuples(index=False))
-    for population in selection.populations:
-        for sex in selection.sexes:
-            if (population, sex) not in present:
-                raise SelectionError(_why_no_deaths(connection, selection, population, sex))
-    held_first, held_last = cells["year"].min(), cells["year"].max()
-    if (held_first, held_last) != (first, last):
-        absent = [year for year in range(first, last + 1) if not held_first <= year <= held_last]
-        raise SelectionError(
-            f"No deaths by scheme {selection.scheme} for {', '.join(selection.populations)} in "
-            f"{describe_years(absent)}. Choose --years {held_first}-{held_last}, or add them: "
-            "mortdb load FILE"
-        )
-
-
-def _why_no_deaths(connection: Connection, selection: Selection, population: str, sex: str) -> str:
-    held = connection.execute(
-        "select year, is_complete, list from holdings"
-        " where measure = 'deaths' and population = ? and sex = ?",
-        [population, sex],
-    ).df()
-    chosen = held[held["year"].between(*selection.years)] if selection.years else held
-    who = f"{population} ({sex})"
-    if held.empty:
-        return (
-            f"No deaths are loaded for {who}. Choose another --sex, or add them: mortdb load FILE"
-        )
-    if chosen.empty:
-        return f"No deaths for {who} in those years. Choose --years in {describe_years(held.year)}."
-    if not chosen["is_complete"].any():
-        return (
-            f"The deaths of {who} are a partial extract of a few causes. "
-            "Load complete data: mortdb download"
-        )
-    if (chosen["list"] == "scheme:all").all() and selection.scheme != "all":
-        return f"The deaths of {who} are not split by cause. Choose --scheme all."
-    return (
-        f"The deaths of {who} have no ages, or their cause list cannot give the groups of scheme "
-        f"{selection.scheme}. See data_quality, and choose another --scheme or other --years."
-    )
-
-
-def _require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
-    is_exposed = selected.groupby(["population", "sex", "year"])["exposure"].count() > 0
-    if is_exposed.all():
-        return
-    lacking = is_exposed.index[~is_exposed].to_frame(index=False)
-    population = lacking["population"].iloc[0]
-    years = lacking.loc[lacking["population"] == population, "year"]
-    usable = describe_years(set(cells["year"]) - set(lacking["year"])).split(", ")
-    longest = max(usable, key=lambda span: int(span[-4:] or 0) - int(span[:4] or 0))
-    choose = f"Choose --years {longest}, or add" if longest else "Add"
-    raise SelectionError(
-        f"No population figures for {population} in {describe_years(years)}. "
-        f"{choose} them: mortdb load FILE --population {population}"
-    )
 
 
 def _array(rows: pd.DataFrame, value: str, axes: dict[str, tuple[object, ...]]) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from mortdb.cube import Cube
 from mortdb.models.protocol import FitOptions, FitSummary, FittedModel
 from mortdb.results.frames import cell_frame, parameter_frame, total_frame
+from mortdb.selection import Selection
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,7 @@ class Run(FitSummary):
 
     name: str
     model: str
-    scheme: str
+    selection: Selection
     options: FitOptions
     seconds: float
     fitted_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
@@ -28,6 +29,10 @@ class Run(FitSummary):
     @property
     def cube(self) -> Cube:
         return self.fitted_model.cube
+
+    @property
+    def scheme(self) -> str:
+        return self.selection.scheme
 
     @property
     def aic(self) -> float:

@@ -21,12 +21,13 @@ from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
 from mortdb.results.frames import cell_frame, total_frame
 from mortdb.results.names import require_run
 from mortdb.results.run import Run
+from mortdb.selection import Selection
 
 Tables = Mapping[str, pd.DataFrame]
 
 # Columns of `runs` that are fields of `Run` as they stand.
 _PLAIN_FIELDS = (
-    *("model", "scheme", "log_likelihood", "n_parameters", "n_observations"),
+    *("model", "log_likelihood", "n_parameters", "n_observations"),
     *("converged", "iterations", "seconds", "fitted_at"),
 )
 
@@ -35,7 +36,7 @@ def run_tables(run: Run) -> Tables:
     """The rows that a fit adds to each table."""
     cube = run.cube
     row = {
-        **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "aic", "bic")},
+        **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "scheme", "aic", "bic")},
         "populations": ", ".join(cube.populations),
         "sexes": ", ".join(cube.sexes),
         "first_year": cube.years[0],
@@ -43,6 +44,8 @@ def run_tables(run: Run) -> Tables:
         "first_age": cube.ages[0],
         "last_age": cube.ages[-1],
         "exposure": run.options.exposure,
+        "bridge": run.selection.bridge,
+        "selection": run.selection.to_json(),
         "version": __version__,
         "fingerprint": cube.fingerprint(),
         "notes": "\n".join(run.notes) or None,
@@ -53,8 +56,20 @@ def run_tables(run: Run) -> Tables:
         "parameters": run.parameters,
         "fitted": run.fitted,
         "fitted_totals": run.fitted_totals,
+        "run_ratios": _ratio_frame(run),
         "run_arrays": pd.DataFrame(array_rows(run.fitted_model), columns=["owner", "name", "npy"]),
     }
+
+
+def _ratio_frame(run: Run) -> pd.DataFrame:
+    cube = run.cube
+    reported = cube.deaths if cube.reported is None else cube.reported
+    cells = cell_frame(
+        run.name, cube, cube.years, {"reported_deaths": reported, "deaths": cube.deaths}
+    )
+    changed = cells[(cells["deaths"] - cells["reported_deaths"]).abs() > 1e-9]
+    before = changed["reported_deaths"]
+    return changed.assign(ratio=changed["deaths"] / before.where(before > 0))
 
 
 def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
@@ -105,6 +120,7 @@ def read_run(connection: Connection, name: str) -> Run:
     cube, state = read_run_cube(connection, name), read_arrays(connection, name, "model")
     return Run(
         name=name,
+        selection=Selection.from_json(row["selection"]),
         options=options,
         notes=tuple((row["notes"] or "").splitlines()),
         fitted_model=find_model(row["model"]).restore(cube, options, state),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from typing import Unpack
 
 from mortdb.database.cubes import read_cube
 from mortdb.database.store import Store
@@ -12,21 +13,17 @@ from mortdb.models.protocol import FitOptions
 from mortdb.results.names import check_new_name, readable_name, unused_name
 from mortdb.results.run import Run
 from mortdb.results.tables import delete_run, run_tables, write_tables
-from mortdb.selection import Names, Selection, Span
+from mortdb.selection import Selection, SelectionOptions
 
 
 def fit(
     store: Store,
     model: str,
     *,
-    population: Names,
-    sex: Names | None = None,
-    years: Span | None = None,
-    ages: Span | None = None,
-    scheme: str = "six",
     exposure: str = "actuarial",
     name: str | None = None,
     replace: bool = False,
+    **selected: Unpack[SelectionOptions],
 ) -> Run:
     """Fit `model` by maximum likelihood, into `runs`, `parameters` and `fitted`.
 
@@ -36,7 +33,7 @@ def fit(
         run = db.fit("mlg-lc", population="XEW", sex="female", years="1968-2005", name="m0")
     """
     chosen, options = find_model(model), FitOptions(exposure)
-    selection = Selection.of(population, sex, years, ages, scheme)
+    selection = Selection.of(**selected)
     with store.reading() as connection:
         if name is not None:
             check_new_name(connection, name, replace=replace)
@@ -48,7 +45,9 @@ def fit(
     run = Run(
         name=name or readable_name(chosen.name, cube),
         model=chosen.name,
-        scheme=selection.scheme,
+        selection=dataclasses.replace(
+            selection, populations=cube.populations, years=(cube.years[0], cube.years[-1])
+        ),
         options=options,
         seconds=time.perf_counter() - started,
         fitted_model=fitted_model,

@@ -1,0 +1,99 @@
+"""A selection's rows of `mortality`, or of the view that bridges it."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from mortdb.database.age_grid import OPEN
+from mortdb.database.store import Connection
+from mortdb.errors import SelectionError
+from mortdb.selection import Selection
+
+_BRIDGED_COLUMNS = {
+    "published": "reported_deaths, coalesce(ratio_error, 0) * deaths as deaths_error",
+    "continuity": "reported_deaths",
+}
+
+
+def read_cells(
+    connection: Connection, selection: Selection, view: str = "mortality", columns: str = "rate"
+) -> pd.DataFrame:
+    # One population at a time: an equality reaches every scan under the view, and a list may not.
+    frames = [
+        connection.execute(
+            f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
+            from {view} where scheme = ? and population = ? and cause <> 'unresolved'""",
+            [selection.scheme, population],
+        ).df()
+        for population in selection.populations
+    ]
+    cells = pd.concat(frames, ignore_index=True)
+    cells = cells[cells["sex"].isin(selection.sexes)]
+    ends = {label: _last_age(label) for label in cells["age_label"].unique()}
+    return cells.assign(last_age=cells["age_label"].map(ends))
+
+
+def bridged_cells(
+    connection: Connection, selection: Selection, reported: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """The cells as the selection bridges them, and notes. No other year's deaths reach a ratio."""
+    if selection.bridge == "none":
+        return reported, []
+    assert selection.years is not None
+    first, last = selection.years
+    for year in selection.breaks or ():
+        if not first < year <= last:
+            raise SelectionError(
+                f"--break {year} needs years on both sides of it, and the selection has "
+                f"{first}-{last}. Choose other --years, or leave the break out."
+            )
+    variables = {
+        "breaks": selection.breaks and list(selection.breaks),
+        "first_year": first,
+        "last_year": last,
+        "bridge_to": selection.bridge_to,
+        "keep_totals": selection.keep_totals,
+    }
+    for name, value in variables.items():
+        connection.execute(f"set variable {name} = ?", [value])
+    view, columns = f"mortality_{selection.bridge}", _BRIDGED_COLUMNS[selection.bridge]
+    cells = read_cells(connection, selection, view, columns)
+    cells = cells[cells["year"].between(first, last)]
+    notes = _unbridged_notes(connection, selection, cells)
+    for name in variables:
+        connection.execute(f"reset variable {name}")
+    return cells, notes
+
+
+def _unbridged_notes(
+    connection: Connection, selection: Selection, cells: pd.DataFrame
+) -> list[str]:
+    is_changed = (cells["deaths"] - cells["reported_deaths"]).abs() > 1e-9
+    cure = {
+        "published": f"No ratio for scheme {selection.scheme} applies. Add some: mortdb ratios add",
+        "continuity": "It has no ICD change in these years. Name the breaks with --break YEAR.",
+    }[selection.bridge]
+    changed = set(cells.loc[is_changed, "population"])
+    notes = [
+        f"Bridging leaves {population} as reported. {cure}"
+        for population in selection.populations
+        if population not in changed
+    ]
+    if selection.bridge == "continuity":
+        for population in selection.populations:
+            open_breaks = connection.execute(
+                """select year from continuity_breaks
+                where population = $population and sex in (select unnest($sexes))
+                except select break_year from continuity_ratios
+                where population = $population and scheme = $scheme order by 1""",
+                {"population": population, "sexes": selection.sexes, "scheme": selection.scheme},
+            ).fetchall()
+            notes += [
+                f"{population}'s break of {year} is not bridged: one side has no year next to it."
+                for (year,) in open_breaks
+            ]
+    return notes
+
+
+def _last_age(label: str) -> int:
+    return OPEN if label.endswith("+") else int(label.rpartition("-")[2])

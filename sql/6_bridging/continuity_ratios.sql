@@ -1,0 +1,72 @@
+-- One row per scheme, population, sex, break, age and cause: the mean rate in the two years from
+-- the break over that in the two years before it (Alai, Arnold and Sherris, section 4.1).
+-- column break_year: The first year under the new coding
+-- column ratio: The ratio used. With under 30 deaths on a side, it leans on all_ages_ratio
+-- column all_ages_ratio: The cause's ratio over all ages, at a fixed age structure
+-- column deaths_before: Deaths in the years before the break
+-- column deaths_after: Deaths in the years from the break
+with around as (
+    select m.*, b.year as break_year, m.year >= b.year as is_after
+    from mortality as m
+    join continuity_breaks as b
+        on b.population = m.population and b.sex = m.sex and m.year between b.first_year and b.last_year
+    where m.cause <> 'unresolved' and m.deaths >= 0
+),
+
+-- Each side's level is in deaths, at the same exposure. Counts stand in where there are no rates.
+sides as (
+    select
+        scheme,
+        population,
+        sex,
+        break_year,
+        age,
+        age_label,
+        cause,
+        sum(deaths) filter (where not is_after) as deaths_before,
+        sum(deaths) filter (where is_after) as deaths_after,
+        count(rate) filter (where is_after) * count(rate) filter (where not is_after) > 0
+            as has_rates,
+        2 * if(
+            has_rates,
+            avg(exposure) * avg(rate) filter (where not is_after),
+            avg(deaths) filter (where not is_after)
+        ) as level_before,
+        2 * if(
+            has_rates,
+            avg(exposure) * avg(rate) filter (where is_after),
+            avg(deaths) filter (where is_after)
+        ) as level_after
+    from around
+    group by scheme, population, sex, break_year, age, age_label, cause
+    having bool_or(is_after) and not bool_and(is_after)
+),
+
+-- A side with under 30 deaths is topped up to 30 with deaths that show the wider ratio: for one
+-- age, the cause's; for a whole cause, 1. Thirty deaths measure a rate to about 18%.
+topped_up as (
+    select
+        *,
+        greatest(30 - least(deaths_before, deaths_after), 0) as top_up,
+        greatest(30 - least(sum(deaths_before) over ages, sum(deaths_after) over ages), 0)
+            as cause_top_up,
+        (sum(level_after) over ages + cause_top_up) / (sum(level_before) over ages + cause_top_up)
+            as all_ages_ratio
+    from sides
+    window ages as (partition by scheme, population, sex, break_year, cause)
+)
+
+select
+    scheme,
+    population,
+    sex,
+    break_year,
+    age,
+    age_label,
+    cause,
+    (level_after + top_up * sqrt(all_ages_ratio)) / (level_before + top_up / sqrt(all_ages_ratio))
+        as ratio,
+    all_ages_ratio,
+    deaths_before,
+    deaths_after
+from topped_up

@@ -1,0 +1,74 @@
+-- mortality, with continuity_ratios chained onto the newest coding. Set the variable bridge_to to
+-- 'oldest' for the oldest, and keep_totals to true to rescale each age and year to its reported total.
+-- column deaths: Deaths after bridging
+-- column ratio: Deaths after over deaths before
+with settings as (
+    select
+        coalesce(cast(getvariable('bridge_to') as varchar), 'newest') = 'newest' as is_to_newest,
+        coalesce(cast(getvariable('keep_totals') as boolean), false) as keeps_totals
+),
+
+-- A year in another age format takes the cause's ratio over all ages.
+steps as (
+    select
+        scheme,
+        population,
+        sex,
+        cause,
+        break_year,
+        min(all_ages_ratio) as all_ages_ratio,
+        list(age_label order by age) as age_labels,
+        list(ratio order by age) as ratios
+    from continuity_ratios
+    group by scheme, population, sex, cause, break_year
+),
+
+chained as (
+    select
+        scheme,
+        population,
+        sex,
+        m.year,
+        m.age,
+        m.age_label,
+        cause,
+        m.exposure,
+        m.deaths as reported_deaths,
+        keeps_totals,
+        m.deaths * coalesce(product(pow(
+            coalesce(ratios[list_position(age_labels, m.age_label)], all_ages_ratio),
+            cast(m.year < break_year as integer) - cast(not is_to_newest as integer)
+        )), 1) as chained_deaths
+    from mortality as m
+    left join steps using (scheme, population, sex, cause)
+    cross join settings
+    group by
+        scheme, population, sex, m.year, m.age, m.age_label, cause, m.exposure, m.deaths, keeps_totals
+),
+
+bridged as (
+    select
+        *,
+        chained_deaths * if(
+            keeps_totals,
+            coalesce(sum(reported_deaths) over cell / nullif(sum(chained_deaths) over cell, 0), 1),
+            1
+        ) as deaths
+    from chained
+    window cell as (partition by scheme, population, sex, year, age)
+)
+
+select
+    scheme,
+    population,
+    sex,
+    year,
+    age,
+    age_label,
+    cause,
+    deaths,
+    exposure,
+    deaths / nullif(exposure, 0) as rate,
+    reported_deaths,
+    deaths / nullif(reported_deaths, 0) as ratio
+from bridged

@@ -1,0 +1,77 @@
+-- mortality, with published comparability ratios applied (Černín, eqs. 2.1 and 2.3). The scheme's
+-- remainder group absorbs the difference, so the total at each age and year stays as reported.
+-- column deaths: Deaths after bridging
+-- column ratio: Deaths after over deaths before
+-- column ratio_error: Standard error of the log of the published ratio, where it has an interval
+with matched as (
+    select
+        m.scheme,
+        m.population,
+        m.sex,
+        m.year,
+        m.age,
+        m.age_label,
+        m.cause,
+        m.exposure,
+        m.deaths as reported_deaths,
+        g.is_remainder,
+        m.deaths * (coalesce(arg_max(r.ratio, r.position), 1) - 1) as change,
+        arg_max(coalesce(ln(r.upper_95 / r.lower_95) / (2 * 1.96), 0), r.position) as ratio_error
+    from mortality as m
+    left join scheme_groups as g using (scheme, cause)
+    left join comparability_ratios as r
+        on r.scheme = m.scheme
+        and r.population = m.population
+        and r.cause = m.cause
+        and r.is_applied
+        and coalesce(r.sex, m.sex) = m.sex
+        and m.year between coalesce(r.first_year, m.year) and coalesce(r.last_year, m.year)
+        and m.age between coalesce(r.first_age, m.age) and coalesce(r.last_age, m.age)
+    group by
+        m.scheme, m.population, m.sex, m.year, m.age, m.age_label, m.cause, m.exposure, m.deaths,
+        g.is_remainder
+),
+
+balanced as (
+    select
+        *,
+        sum(greatest(change, 0)) over cell as gains,
+        sum(greatest(-change, 0)) over cell as losses,
+        sum(case when is_remainder then reported_deaths end) over cell as remainder
+    from matched
+    window cell as (partition by scheme, population, sex, year, age)
+),
+
+-- The remainder cannot give more deaths than it has, so the gains are capped at what there is.
+capped as (
+    select *, least(gains, losses + greatest(remainder, 0)) as granted
+    from balanced
+),
+
+bridged as (
+    select
+        *,
+        case
+            when remainder is null then reported_deaths
+            when is_remainder then reported_deaths + losses - granted
+            when change > 0 then reported_deaths + change * granted / gains
+            else reported_deaths + change
+        end as deaths
+    from capped
+)
+
+select
+    scheme,
+    population,
+    sex,
+    year,
+    age,
+    age_label,
+    cause,
+    deaths,
+    exposure,
+    deaths / nullif(exposure, 0) as rate,
+    reported_deaths,
+    deaths / nullif(reported_deaths, 0) as ratio,
+    nullif(ratio_error, 0) as ratio_error
+from bridged
