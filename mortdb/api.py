@@ -7,6 +7,7 @@ from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.load import load
 from mortdb.verbs.query import query
+from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
 from mortdb.verbs.runs import delete_runs, open_run, runs
 
 
@@ -17,6 +18,9 @@ class Database(Store):
     download = download
     load = load
     query = query
+    ratios = ratios
+    add_ratios = add_ratios
+    delete_ratios = delete_ratios
     fit = fit
     forecast = forecast
     runs = runs

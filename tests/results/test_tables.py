@@ -17,6 +17,7 @@ from mortdb.verbs.runs import delete_runs, open_run, runs
 from tests.simulated_cubes import simulated_cube
 
 NAME = 'it\'s; a "run"'
+from mortdb.selection import Selection
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,12 @@ def run():
     cube.deaths[1, 0, ..., 3] = np.nan
     cube = replace(cube, last_age=59)
     model, summary = find_model("m0").fit(cube, FitOptions())
-    details = {"model": "mlg-lc", "scheme": "six", "options": FitOptions(), "seconds": 0.1}
+    details = {
+        "model": "mlg-lc",
+        "selection": Selection.of(cube.populations),
+        "options": FitOptions(),
+        "seconds": 0.1,
+    }
     return Run(name=NAME, fitted_model=model, **details, **asdict(summary))
 
 

@@ -1,0 +1,66 @@
+"""`ratios`: the published comparability ratios, and the user's own."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.database.populations import known_populations, name_key
+from mortdb.database.store import Store
+from mortdb.errors import SelectionError
+from mortdb.reading.ratios import read_ratios
+from mortdb.verbs.query import query
+
+
+def ratios(store: Store) -> pd.DataFrame:
+    """The rows of `comparability_ratios`."""
+    order = "population, scheme, sex, cause, first_year, position"
+    return query(store, f"from comparability_ratios order by {order}")
+
+
+def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
+    """Add ratios from a CSV file or workbook. In its cells, a later ratio wins over an earlier.
+
+    The columns are population, cause, first_year, last_year and ratio, and optionally sex,
+    scheme, first_age, last_age, lower_95, upper_95 and source.
+    """
+    with store.writing() as connection:
+        known = known_populations(connection)
+
+        def population_code(name: str) -> str:
+            if name_key(name) not in known:
+                raise ValueError("is not a known population. Correct it, or load its data first.")
+            return known[name_key(name)]
+
+        groups = connection.execute(
+            """select scheme, list(cause order by position) from scheme_groups
+            where not is_remainder group by scheme order by scheme"""
+        ).fetchall()
+        rows = read_ratios(Path(path).expanduser(), population_code, dict(groups))
+        connection.register("new_ratios", rows)
+        same = " and ".join(
+            f"held.{name}::varchar is not distinct from new_ratios.{name}::varchar"
+            for name in rows.columns[: rows.columns.get_loc("source")]
+        )
+        connection.execute(
+            f"delete from user_comparability_ratios as held using new_ratios where {same}"
+        )
+        connection.execute(
+            """insert into user_comparability_ratios by name
+            select *, (select max(position) + 1 from comparability_ratios) as position
+            from new_ratios"""
+        )
+    return rows.reset_index(drop=True)
+
+
+def delete_ratios(store: Store, population: str) -> int:
+    """Delete the ratios that were added for a population, and return how many there were."""
+    with store.writing() as connection:
+        code = known_populations(connection).get(name_key(population), population)
+        [(count,)] = connection.execute(
+            "delete from user_comparability_ratios where population = ?", [code]
+        ).fetchall()
+        if not count:
+            raise SelectionError(f"No ratios were added for {code}. See: mortdb ratios list")
+    return int(count)
