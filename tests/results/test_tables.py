@@ -12,12 +12,12 @@ from mortdb.inference.registry import find_model
 from mortdb.models.protocol import FitOptions
 from mortdb.results.run import Run
 from mortdb.results.tables import read_draws, require_unchanged, run_tables, write_tables
+from mortdb.selection import Selection
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.runs import delete_runs, open_run, runs
 from tests.simulated_cubes import simulated_cube
 
 NAME = 'it\'s; a "run"'
-from mortdb.selection import Selection
 
 
 @pytest.fixture(scope="module")
@@ -104,10 +104,11 @@ def test_deleting_clears_every_table_with_a_run_column(store):
         delete_runs(store, NAME, "othre")
     assert len(runs(store)) == 2
 
-    delete_runs(store, NAME)
     tables = rows(store, "select table_name from duckdb_columns() where column_name = 'run'")
-    assert ("later",) in tables
-    for (table,) in tables:
+    filled = [table for (table,) in tables if rows(store, f"from {table} limit 1")]
+    assert {"later", "runs", "parameters", "fitted", "forecasts", "run_arrays"} <= set(filled)
+    delete_runs(store, NAME)
+    for table in filled:
         assert rows(store, f"select distinct run from {table}") == [("other",)]
 
 
