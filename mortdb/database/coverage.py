@@ -80,3 +80,17 @@ def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
         f"No population figures for {population} in {describe_years(years)}. "
         f"{choose} them: mortdb load FILE --population {population}"
     )
+
+
+def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
+    """Some groups exist in only some ICD revisions, and then no year gives a total."""
+    for population, rows in cells.groupby("population"):
+        years = rows.groupby("cause")["year"].agg(frozenset)
+        if not frozenset.intersection(*years):
+            partial = years[years != frozenset(rows["year"])]
+            spans = "; ".join(f"{cause} {describe_years(held)}" for cause, held in partial.items())
+            raise SelectionError(
+                f"No year of {population} has every group of scheme {scheme}. Some have only "
+                f"these years: {spans}. Choose --years within one ICD revision, or a coarser "
+                "--scheme."
+            )

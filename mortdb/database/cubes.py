@@ -10,7 +10,12 @@ import pandas as pd
 from mortdb.cube import Cube, Floats
 from mortdb.database.age_grid import OPEN, choose_age_groups, regroup
 from mortdb.database.cells import bridged_cells, read_cells
-from mortdb.database.coverage import default_years, require_deaths, require_exposure
+from mortdb.database.coverage import (
+    default_years,
+    require_causes_together,
+    require_deaths,
+    require_exposure,
+)
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
@@ -26,6 +31,7 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
     first, last = selection.years or default_years(cells)
     cells = cells[cells["year"].between(first, last)]
     require_deaths(connection, selection, cells, first, last)
+    require_causes_together(cells, selection.scheme)
     cells, notes = bridged_cells(connection, replace(selection, years=(first, last)), cells)
 
     groups = choose_age_groups(cells, selection.ages)

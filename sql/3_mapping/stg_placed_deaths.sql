@@ -27,14 +27,30 @@ left_over as (
     group by holding_id, segment, age
 ),
 
+-- Holdings in which each of the six groups has a row, even one of zeros.
+all_groups as (
+    select holding_id
+    from stg_counted_segments as c
+    join stg_code_segments as s using (segment)
+    join stg_code_overlaps as o using (code_set, code)
+    where s.is_first and o.scheme = 'six' and not c.has_children
+    group by holding_id
+    having count(distinct o.cause) = 6
+),
+
 judged as (
     select
         holding_id,
         segment,
-        -- A larger gap may hide whole causes, which would then pass for zero.
+        -- A larger gap, or a sizeable one beside a group with no rows, may hide whole causes,
+        -- which would then pass for zero.
         s.role = 'total' and (
             h.is_suppressed
             or sum(deaths - 0.2 * reported) filter (where isfinite(deaths)) <= 0
+            and (
+                sum(deaths) filter (where isfinite(deaths)) < 50
+                or holding_id in (select holding_id from all_groups)
+            )
         ) as is_remainder,
         -- Where parent and children disagree on whose age is known, only the sum can be trusted.
         min(deaths) < -0.25 and count(*) filter (where age is null and abs(deaths) > 0.25) > 0

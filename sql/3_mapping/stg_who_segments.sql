@@ -50,3 +50,5 @@ select
         deaths20, deaths21, deaths22, deaths23 + deaths24 + deaths25
     ] end as by_age
 from summed
+-- A row left wholly blank reports nothing.
+where not lacks_total or deaths1 + deaths26 + coalesce(list_sum(by_age), 0) > 0

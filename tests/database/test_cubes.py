@@ -46,6 +46,12 @@ def test_populations_share_the_coarser_ages(cube_of):
     np.testing.assert_array_equal(cube.exposure[:, 0, 0, 1, 0], [4000, 1000])
 
 
+def test_groups_that_no_year_has_together_are_named(real_database):
+    selection = Selection.of("XEW", scheme="subchapter")
+    with real_database.reading() as connection, pytest.raises(SelectionError, match="CH13-9 1958"):
+        read_cube(connection, selection)
+
+
 @pytest.mark.parametrize("name", ["swe", "4290", 4290, "SWEDEN"])
 def test_a_population_has_several_names(cube_of, name):
     assert cube_of(name).populations == ("SWE",)

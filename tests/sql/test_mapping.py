@@ -37,6 +37,9 @@ DEATHS = [
     *year_of(2010, {"AAA": 3, "I219": 3}, frmat="07"),
     *year_of(2011, {"B101": 7}, list="09B"),
     *year_of(2012, ONE_OF_EACH_GROUP),
+    *year_of(2014, {"A000": 1100, "A001": 0, "A045": 500, "A080": 500}, list="08A"),
+    "4290,,,2015,104,AAA,2,02,08" + "," * 30,
+    *year_of(2015, ONE_OF_EACH_GROUP),
     death_row("AAA", 5, year=2013),
     death_row("I219", {}, frmat="09", total=5, year=2013),
 ]
@@ -160,3 +163,12 @@ def test_true_zeros_are_present_and_missing_population_is_null(db):
     assert set(cube.loc[cube["age"] == 1, "exposure"]) == {4000}
     unexposed = db.query("from mortality where year = 2001")
     assert len(unexposed) and unexposed[["exposure", "rate"]].isna().all(axis=None)
+
+
+def test_a_group_with_no_rows_beside_a_gap_is_not_zero(db):
+    assert total_by(db, "year", "deaths", 2014) == {2014: 1100}
+    assert "external" not in total_by(db, "cause", "mortality", 2014, "scheme = 'six'")
+
+
+def test_a_blank_all_cause_row_is_not_zero(db):
+    assert total_by(db, "year", "deaths", 2015) == {2015: 66}
