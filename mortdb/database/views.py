@@ -56,9 +56,13 @@ def install(connection: Connection) -> None:
 
 def refresh(connection: Connection) -> None:
     """Make the stored relations again, after the data or the schemes have changed."""
+    # DuckDB takes a table filled in this transaction for empty, and would build its hash tables
+    # from millions of raw rows. So joins run as written: keep the larger side on the left.
+    connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
     for relation in relations():
         if relation.is_stored:
             _create(connection, relation)
+    connection.execute("reset disabled_optimizers")
 
 
 def _create(connection: Connection, relation: Relation) -> str:
