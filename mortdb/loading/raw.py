@@ -95,6 +95,9 @@ def _insert_csv(connection: Connection, table: str, file_id: int, csv: PlainCsv)
     checked = ", ".join(f"if({key} = floor({key}), {key}, null) as {key}" for key in keys)
     columns |= dict.fromkeys(keys, "DOUBLE")
     literal_path = re.sub(r"([*?\[])", r"[\1]", str(csv.path.absolute()))
+    # Together these save a third of the time. The two codecs are slow to try, and never help here.
+    connection.execute("set preserve_insertion_order = false")
+    connection.execute("set disabled_compression_methods = 'alprd,fsst'")
     try:
         connection.execute(
             f"""insert into {table} select {file_id}, * replace ({checked})
@@ -105,6 +108,7 @@ def _insert_csv(connection: Connection, table: str, file_id: int, csv: PlainCsv)
         )
     except (duckdb.ConversionException, duckdb.InvalidInputException):
         return None
+    connection.execute("reset preserve_insertion_order")
     [(row_count, is_clean)] = connection.execute(
         f"select count(*), {csv.is_clean} from {table} where file_id = {file_id}"
     ).fetchall()
