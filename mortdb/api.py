@@ -9,6 +9,7 @@ from mortdb.verbs.load import load
 from mortdb.verbs.query import query
 from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
 from mortdb.verbs.runs import delete_runs, open_run, runs
+from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
 
 
 class Database(Store):
@@ -18,6 +19,10 @@ class Database(Store):
     download = download
     load = load
     query = query
+    schemes = schemes
+    show_scheme = show_scheme
+    add_scheme = add_scheme
+    delete_scheme = delete_scheme
     ratios = ratios
     add_ratios = add_ratios
     delete_ratios = delete_ratios

@@ -6,6 +6,8 @@ with texts as (
     union
     select covers from ref_icd_subchapters
     union
+    select covers from ref_negligible_codes
+    union
     select covers from stg_group_definitions
 ),
 

@@ -1,10 +1,59 @@
 -- One row per loaded code, scheme and cause group that the code touches.
 -- stored: it joins ranges
-with touched as (
-    select code_set, code, scheme, cause, sum(width) as width
-    from stg_span_overlaps
-    semi join stg_seen_codes using (code_set, code)
-    group by code_set, code, scheme, cause
+with met as materialized (
+    select o.*, s.role
+    from stg_span_overlaps as o
+    join stg_seen_codes as s using (code_set, code)
+),
+
+negligible_spans as (
+    select revision, low, high from ref_negligible_codes join stg_spans using (covers)
+),
+
+-- Only broad groups may pass over negligible codes: a scheme's, HCD's, and all external causes.
+negligible as (
+    select
+        m.code_set,
+        m.code,
+        m.scheme,
+        m.cause,
+        sum(least(m.high, n.high) - greatest(m.low, n.low) + 1) as width
+    from met as m
+    join negligible_spans as n on m.revision = n.revision and m.low <= n.high and n.low <= m.high
+    where m.code_set like 'scheme:%' or m.code_set ilike 'hcd%' or m.code = 'EXTERNAL'
+    group by all
+),
+
+summed as (
+    select code_set, code, role, scheme, cause, sum(width) as width
+    from met
+    group by all
+),
+
+weighed as (
+    select s.*, s.width > coalesce(n.width, 0) as is_substantial
+    from summed as s
+    left join negligible as n using (code_set, code, scheme, cause)
+),
+
+substantial as (
+    select *
+    from weighed
+    -- A code or a group that is itself negligible keeps its overlaps, or it would pass for zero.
+    qualify is_substantial
+        or not bool_or(is_substantial) over (partition by code_set, code, scheme)
+        or not bool_or(is_substantial) over (partition by code_set, scheme, cause)
+),
+
+-- A group that only a condensed list's total touches has no place in the list. Without this
+-- overlap it is missing there, not zero.
+touched as (
+    select s.*
+    from substantial as s
+    join scheme_groups as g using (scheme, cause)
+    qualify g.is_remainder
+        or code_set like 'icd%'
+        or bool_or(role <> 'total') over (partition by code_set, scheme, cause)
 )
 
 select code_set, code, scheme, cause, cast(width as integer) as width

@@ -1,0 +1,87 @@
+"""`mortdb scheme`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import store_of
+from .output import show_frame, show_notes
+
+app = typer.Typer(no_args_is_help=True, help="Cause groupings, for --scheme.")
+
+MAX_MISSING_ROWS = 40
+
+
+@app.command()
+def add(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="A TOML or CSV file, or leading_causes.")],
+    name: Annotated[str | None, typer.Option(help="Default: the name in or of the file.")] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Redefine your scheme.")] = False,
+) -> None:
+    """Add a scheme. Its groups are ICD ranges (icd7 to icd10) or CoDCM nodes.
+
+    \b
+    In TOML:
+      remainder = "other"
+      groups.lung_cancer = { icd9 = "162", icd10 = "C33-C34" }
+      groups.circulatory = { nodes = "CH07" }
+
+    \b
+    In CSV:
+      group,nodes,icd9,icd10
+      lung_cancer,,162,C33-C34
+      circulatory,CH07,,
+      other,remainder,,
+
+    Example: mortdb scheme add leading_causes
+    """
+    from mortdb.verbs.scheme import add_scheme
+
+    report = add_scheme(store_of(context), file, name=name, replace=replace)
+    typer.echo(f"Scheme {report.name} has {len(report.groups)} groups.\n")
+    show_frame(report.groups)
+    if len(report.missing):
+        typer.echo("\nThese years cannot give a group, which is missing there:\n")
+        if len(report.missing) <= MAX_MISSING_ROWS:
+            show_frame(report.missing.drop(columns="year_count"))
+        else:
+            by_list = report.missing.groupby(["cause", "list"], sort=False, as_index=False)
+            show_frame(by_list.agg(populations=("population", "size"), years=("year_count", "sum")))
+            typer.echo("\nFor each country and year: mortdb check")
+    show_notes(report.notes)
+
+
+@app.command("list")
+def list_schemes(context: typer.Context) -> None:
+    """List the built-in schemes and yours.
+
+    Example: mortdb scheme list
+    """
+    from mortdb.verbs.scheme import schemes
+
+    show_frame(schemes(store_of(context)))
+
+
+@app.command()
+def show(context: typer.Context, name: str) -> None:
+    """Show a scheme's groups and their codes.
+
+    Example: mortdb scheme show yiu
+    """
+    from mortdb.verbs.scheme import show_scheme
+
+    show_frame(show_scheme(store_of(context), name))
+
+
+@app.command()
+def delete(context: typer.Context, name: str) -> None:
+    """Delete a scheme that you added.
+
+    Example: mortdb scheme delete leading_causes
+    """
+    from mortdb.verbs.scheme import delete_scheme
+
+    show_notes(delete_scheme(store_of(context), name))
+    typer.echo(f"Deleted scheme {name}.")

@@ -1,0 +1,1 @@
+"""Reads and checks a user's cause grouping. SQL does the grouping itself."""

@@ -1,0 +1,57 @@
+"""Opens a scheme's file, or a shipped example, and tells TOML from a table by its content."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+
+from mortdb.errors import InputError
+from mortdb.reading.unpack import InputFile, unpack
+from mortdb.resources import resource_folder
+from mortdb.schemes.csv_file import read_csv
+from mortdb.schemes.draft import Draft, format_error
+from mortdb.schemes.toml_file import read_toml
+
+MAX_BYTES = 1024**2
+
+
+def read_draft(source: str | Path) -> Draft:
+    path = Path(source).expanduser()
+    if not path.is_file():
+        examples = {file.stem: file for file in resource_folder("data").glob("examples/*.toml")}
+        example = str(source).removesuffix(".toml").replace("-", "_")
+        if example not in examples:
+            raise InputError(f"{path} is not a file. Check the path, or try: leading_causes")
+        path = examples[example]
+    _check_size(path.name, path)
+    drafts = []
+    for file in unpack(path):
+        _check_size(file.name, file.path)
+        try:
+            drafts.append(_read(file))
+        except InputError as error:
+            raise format_error(error) from None
+    if len(drafts) != 1:
+        raise InputError(f"{path} holds {len(drafts)} files. Unpack it, and name one.")
+    drafts[0].name = drafts[0].name or Path(path.name.removesuffix(".gz")).stem
+    return drafts[0]
+
+
+def _check_size(name: str, path: Path) -> None:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{name} is over the limit of 1 MB for a scheme. Check the path.")
+
+
+def _read(file: InputFile) -> Draft:
+    content = file.path.read_bytes()
+    try:
+        text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    is_toml = re.search(
+        r"^[ \t]*(\[\[?groups?\b|groups?\.\w+ *=)", text, re.MULTILINE | re.IGNORECASE
+    )
+    if is_toml or file.name.lower().endswith(".toml"):
+        return read_toml(file.name, re.sub(r"\r+\n?", "\n", text).strip("\ufeff\x1a"))
+    return read_csv(file)

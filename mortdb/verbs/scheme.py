@@ -1,0 +1,130 @@
+"""`scheme`: the built-in cause groupings, and the user's own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.database import views
+from mortdb.database.store import Connection, Store
+from mortdb.errors import InputError, SelectionError
+from mortdb.schemes.definition import scheme_rows
+from mortdb.schemes.files import read_draft
+from mortdb.schemes.gaps import missing_groups
+from mortdb.verbs.query import query
+
+
+@dataclass(frozen=True)
+class SchemeReport:
+    name: str
+    groups: pd.DataFrame
+    missing: pd.DataFrame  # the loaded years that cannot give a group
+    notes: list[str]
+
+
+def add_scheme(
+    store: Store, path: str | Path, *, name: str | None = None, replace: bool = False
+) -> SchemeReport:
+    """Add a scheme from a TOML file, CSV file or workbook. It is in `mortality` at once.
+
+    `leading_causes` names the example that ships with mortdb.
+
+    >>> db.add_scheme("leading_causes").missing  # doctest: +SKIP
+    """
+    draft = read_draft(path)
+    draft.name = (draft.name if name is None else name).strip()
+    rows = scheme_rows(draft)
+    with store.writing(create=True) as connection:
+        held = _held_name(connection, draft.name)
+        stored = "from user_scheme_groups where scheme = ? order by position"
+        if connection.execute(stored, [held]).fetchall() == rows:
+            draft.notes.append(f"Scheme {held} is already defined just so.")
+        else:
+            if held:
+                _require_changeable(connection, held, "Choose another name with --name.")
+                if not replace:
+                    raise InputError(f"Scheme {held} exists. Use --replace, or another --name.")
+                draft.notes += _remove(connection, held)
+            connection.executemany(
+                "insert into user_scheme_groups values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
+            )
+            views.refresh(connection)
+        groups, missing = _groups(connection, draft.name), missing_groups(connection, draft.name)
+    return SchemeReport(draft.name, groups, missing, draft.notes)
+
+
+def schemes(store: Store) -> pd.DataFrame:
+    """One row per scheme, with the number and names of its groups."""
+    return query(
+        store,
+        """select scheme, is_built_in, count(*) as groups,
+            string_agg(cause, ', ' order by position) as causes
+        from scheme_groups group by all order by is_built_in desc, scheme""",
+    )
+
+
+def show_scheme(store: Store, name: str) -> pd.DataFrame:
+    """A scheme's groups and their definitions."""
+    with store.reading() as connection:
+        return _groups(connection, _known_name(connection, name))
+
+
+def delete_scheme(store: Store, name: str) -> list[str]:
+    """Delete a scheme that was added, and return notes on what still names it."""
+    with store.writing() as connection:
+        held = _known_name(connection, name)
+        _require_changeable(connection, held, "It stays as it is.")
+        notes = _remove(connection, held)
+        views.refresh(connection)
+    return notes
+
+
+def _groups(connection: Connection, name: str) -> pd.DataFrame:
+    return connection.execute(
+        """select cause, is_remainder, nodes, icd7, icd8, icd9, icd10, title
+        from scheme_groups where scheme = ? order by position""",
+        [name],
+    ).df()
+
+
+def _names(connection: Connection) -> list[str]:
+    rows = connection.execute("select distinct scheme from scheme_groups order by 1").fetchall()
+    return [name for (name,) in rows]
+
+
+def _held_name(connection: Connection, name: str) -> str | None:
+    return next((held for held in _names(connection) if held.casefold() == name.casefold()), None)
+
+
+def _known_name(connection: Connection, name: str) -> str:
+    if held := _held_name(connection, name):
+        return held
+    raise SelectionError(f"Unknown scheme '{name}'. Choose from: {', '.join(_names(connection))}.")
+
+
+def _require_changeable(connection: Connection, name: str, cure: str) -> None:
+    if not connection.execute("from user_scheme_groups where scheme = ?", [name]).fetchall():
+        raise InputError(f"Scheme {name} is built in. {cure}")
+    files = connection.execute(
+        """select name from sources
+        where file_id in (select file_id from raw_deaths where list = 'scheme:' || ?)""",
+        [name],
+    ).fetchall()
+    if files:
+        raise InputError(
+            f"The deaths in {', '.join(file for (file,) in files)} are coded in the groups of "
+            f"scheme {name}, so it cannot be replaced or deleted. {cure}"
+        )
+
+
+def _remove(connection: Connection, name: str) -> list[str]:
+    connection.execute("delete from user_scheme_groups where scheme = ?", [name])
+    notes = []
+    if runs := connection.execute("select run from runs where scheme = ?", [name]).fetchall():
+        names = ", ".join(run for (run,) in runs)
+        notes.append(f"These runs keep the groups with which they were fitted: {names}.")
+    if connection.execute("from user_comparability_ratios where scheme = ?", [name]).fetchall():
+        notes.append(f"Your ratios for scheme {name} are kept. Review them: mortdb ratios list")
+    return notes
