@@ -7,7 +7,7 @@ import typer
 
 from mortdb import MortdbError, __version__
 
-from . import demo, download, fit, forecast, load, query, ratios, runs, scheme
+from . import check, demo, download, fit, forecast, load, query, ratios, runs, scheme
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -39,6 +39,7 @@ def choose_database(
 app.command()(demo.demo)
 app.command()(download.download)
 app.command()(load.load)
+app.command()(check.check)
 app.command()(query.query)
 app.add_typer(scheme.app, name="scheme")
 app.add_typer(ratios.app, name="ratios")

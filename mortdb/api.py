@@ -1,6 +1,7 @@
 """The Python API: the CLI's verbs, as methods of a database."""
 
 from mortdb.database.store import Store
+from mortdb.verbs.check import check
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
 from mortdb.verbs.fit import fit
@@ -18,6 +19,7 @@ class Database(Store):
     demo = demo
     download = download
     load = load
+    check = check
     query = query
     schemes = schemes
     show_scheme = show_scheme

@@ -1,4 +1,5 @@
 -- Findings about deaths that the mapping could not place, one row each.
+-- stored: every fit reads it
 with remainders as (
     select
         holding_id,

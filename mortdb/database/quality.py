@@ -1,0 +1,118 @@
+"""Reads the findings in `data_quality`, and condenses them for people."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mortdb.cube import Cube
+from mortdb.database.store import Connection
+from mortdb.selection import describe_years
+
+KINDS = {
+    "jump": "jumps that look like a coding change",
+    "icd_change": "a new ICD revision",
+    "total_mismatch": "causes that miss their total",
+    "age_mismatch": "ages that miss their total",
+    "unmapped_code": "codes that belong to no cause",
+    "remainder": "deaths that the list cannot place",
+    "unresolved_groups": "groups that the list cannot tell apart",
+    "external_not_detailed": "external causes under one code",
+    "ill_defined": "many ill-defined causes",
+    "partial_extract": "only a few causes",
+    "suppressed_cells": "suppressed cells",
+    "unknown_age": "deaths of unknown age",
+    "unknown_sex": "deaths of unknown sex",
+    "no_ages": "deaths without ages",
+    "coarse_ages": "coarse age groups",
+    "missing_year": "no data",
+    "regional_only": "regional data only",
+    "missing_population": "missing population figures",
+    "deaths_above_exposure": "more deaths than exposure",
+    "who_note": "a note from WHO",
+}
+SEVERITIES = ("warning", "info")
+
+_CHANGES = ("jump", "icd_change")
+_ABOUT_CAUSES = (*_CHANGES, "unmapped_code", "remainder", "ill_defined", "total_mismatch")
+_MOST_NAMED = 8
+
+
+def read_findings(
+    connection: Connection,
+    populations: Sequence[str] = (),
+    sexes: Sequence[str] = (),
+    years: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """The findings that touch a selection. One about unknown sex touches both sexes."""
+    # A list of constants, unlike a subquery, narrows the search for jumps to these populations.
+    chosen = f"where population in ({', '.join('?' * len(populations))})" if populations else ""
+    findings = connection.execute(
+        f"from data_quality {chosen} order by population, kind, year, sex, detail",
+        list(populations),
+    ).df()
+    if sexes:
+        is_shared = findings["sex"].isna() | (findings["kind"] == "unknown_sex")
+        findings = findings[findings["sex"].isin(sexes) | is_shared]
+    if years:
+        findings = findings[findings["year"].between(*years)]
+    return findings.reset_index(drop=True)
+
+
+def selection_warnings(connection: Connection, cube: Cube, scheme: str) -> list[str]:
+    """One line per population and kind of finding that may mislead a model of `cube`."""
+    found = read_findings(connection, cube.populations, cube.sexes, (cube.years[0], cube.years[-1]))
+    is_serious = (found["severity"] == "warning") & found["scheme"].isna()
+    found = found[is_serious | found["scheme"].isin([scheme])]
+    # A change in the first year lies before the series, not inside it.
+    found = found[~(found["kind"].isin(_CHANGES) & (found["year"] == cube.years[0]))]
+    if cube.last_age is not None:
+        found = found[found["age"].fillna(0) <= cube.last_age]
+    if scheme == "all":
+        found = found[~found["kind"].isin(_ABOUT_CAUSES)]
+    return [
+        f"{population} has {_describe(str(kind), rows)}."
+        for (population, kind), rows in found.groupby(["population", "kind"])
+    ]
+
+
+def summarise(findings: pd.DataFrame) -> pd.DataFrame:
+    """One row per population, severity and kind; per severity and kind if populations are many."""
+    if findings["population"].nunique() > _MOST_NAMED:
+        columns = ["severity", "kind", "findings", "populations"]
+        rows = [
+            (*keys, len(group), _name_some(group["population"].unique().tolist()))
+            for keys, group in findings.groupby(columns[:2])
+        ]
+        order = ["severity", "kind"]
+    else:
+        columns = ["population", "severity", "kind", "findings", "summary"]
+        rows = [
+            (*keys, len(group), _describe(str(keys[2]), group))
+            for keys, group in findings.groupby(columns[:3])
+        ]
+        order = ["population", "severity", "kind"]
+    ascending = [name != "severity" for name in order]
+    return pd.DataFrame(rows, columns=columns).sort_values(order, ascending=ascending)
+
+
+def _describe(kind: str, rows: pd.DataFrame) -> str:
+    if kind == "jump":
+        causes = (f"{cause} in {_when(each)}" for cause, each in rows.groupby("cause"))
+        return f"{KINDS[kind]}: {'; '.join(causes)}"
+    text = f"{KINDS[kind]} in {_when(rows)}"
+    if kind == "who_note":
+        return f"{text}: {'; '.join(rows['detail'].str.rstrip('. ').unique())}"
+    if kind == "unresolved_groups":
+        return f"{text} (scheme {_name_some(sorted(set(rows['scheme'])))})"
+    return text
+
+
+def _when(rows: pd.DataFrame) -> str:
+    return describe_years(rows["year"].tolist())
+
+
+def _name_some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

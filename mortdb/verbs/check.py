@@ -1,0 +1,50 @@
+"""`check`: what is known to be wrong, or odd, in the data."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from mortdb.database.populations import held_population
+from mortdb.database.quality import KINDS, SEVERITIES, read_findings
+from mortdb.database.store import Store
+from mortdb.errors import SelectionError
+from mortdb.selection import SEXES, Names, Span, parse_names, parse_span
+
+
+def check(
+    store: Store,
+    population: Names | None = None,
+    *,
+    sex: Names | None = None,
+    years: Span | None = None,
+    kind: Names | None = None,
+    severity: str | None = None,
+) -> pd.DataFrame:
+    """The rows of `data_quality`, one per finding. Each argument narrows them.
+
+    >>> db.check("XEW", kind="jump")  # doctest: +SKIP
+    """
+    sexes = _choices("--sex", sex, (*SEXES, "unknown"))
+    kinds = _choices("--kind", kind, KINDS) or list(KINDS)
+    severities = _choices("--severity", severity, SEVERITIES) or list(SEVERITIES)
+    span = None if years is None else parse_span(years, "--years", "1968-2005")
+    with store.reading() as connection:
+        # A population with regional rows only has findings, and nothing else.
+        regional = connection.execute("select distinct population from stg_quality_rows").fetchall()
+        codes = [
+            name.upper() if (name.upper(),) in regional else held_population(connection, name)
+            for name in parse_names(population or ())
+        ]
+        found = read_findings(connection, codes, sexes, span)
+    is_chosen = found["kind"].isin(kinds) & found["severity"].isin(severities)
+    return found[is_chosen].reset_index(drop=True)
+
+
+def _choices(option: str, given: Names | None, choices: Collection[str]) -> list[str]:
+    names = [name.lower().replace("-", "_") for name in parse_names(given or ())]
+    for name in names:
+        if name not in choices:
+            raise SelectionError(f"Unknown {option} '{name}'. Choose from: {', '.join(choices)}.")
+    return names

@@ -1,0 +1,43 @@
+-- Findings about exposures, one row each: none held, or fewer people than deaths.
+-- stored: every fit reads it
+with totals as (
+    select holding_id, sum(known + unknown) as total from stg_placement_totals group by holding_id
+),
+
+cells as (
+    select *, exposure is null as is_missing, death_share * total > exposure + 1e-6 as is_exceeded
+    from stg_age_cells
+    join totals using (holding_id)
+    -- An extract that gives no cause group has no rates to spoil.
+    semi join stg_holding_causes using (holding_id)
+    where sex <> 'unknown'
+)
+
+select
+    population,
+    sex,
+    year,
+    'missing_population' as kind,
+    'warning' as severity,
+    if(
+        bool_and(is_missing),
+        'No population figures are held, so there are no rates.',
+        'No population figures are held at ages '
+        || string_agg(age_label, ', ' order by age) filter (where is_missing) || '.'
+    ) as detail,
+    min(age) filter (where is_missing) as age
+from cells
+group by population, sex, year
+having bool_or(is_missing)
+union all
+select
+    population,
+    sex,
+    year,
+    'deaths_above_exposure',
+    'warning',
+    'Deaths exceed the exposure at ages ' || string_agg(age_label, ', ' order by age) || '.',
+    min(age)
+from cells
+where is_exceeded
+group by population, sex, year

@@ -1,0 +1,33 @@
+-- Findings about cause groups, one row each: many ill-defined deaths, and groups that a list
+-- cannot tell apart. A source given by a scheme's groups never claimed to resolve another scheme.
+-- stored: every fit reads it
+with unresolved as (
+    select holding_id, scheme, string_agg(cause, ', ' order by position) as causes
+    from stg_unresolved
+    join scheme_groups using (scheme, cause)
+    group by holding_id, scheme
+)
+
+select
+    population,
+    sex,
+    year,
+    'unresolved_groups' as kind,
+    -- Most condensed lists fall short of the finer schemes, which matters only to their users.
+    if(scheme = 'six', 'warning', 'info') as severity,
+    printf('List %s cannot give these groups of scheme %s: %s.', list, scheme, causes) as detail,
+    scheme
+from unresolved
+join holdings using (holding_id)
+where is_complete and sex <> 'unknown' and list not like 'scheme:%'
+union all
+select
+    population,
+    sex,
+    year,
+    'ill_defined',
+    if(share >= 0.1, 'warning', 'info'),
+    printf('%.1f%% of deaths have an ill-defined cause.', 100 * share),
+    null
+from ill_defined
+where share >= 0.05 and sex <> 'unknown'
