@@ -13,13 +13,21 @@ from mortdb.reading.recognise import MAX_TITLE_ROWS
 from mortdb.reading.sheets import Row, Sheet, sheets
 from mortdb.reading.table import Table, column_key
 from mortdb.reading.unpack import InputFile
-from mortdb.schemes.draft import CODE_FIELDS, REMAINDER_NAMES, Draft, DraftGroup, field_of, is_yes
+from mortdb.schemes.draft import (
+    CODE_FIELDS,
+    REMAINDER_NAMES,
+    Draft,
+    DraftGroup,
+    field_of,
+    is_yes,
+    name_key,
+)
 
 OTHER_COLUMNS = {
     "revision": ("revision", "icd", "icdrevision", "icdversion", "version"),
     "codes": ("codes", "code", "ranges", "range", "icdcodes", "icdcode", "icdrange"),
     "scheme": ("scheme",),
-    "note": ("note", "notes", "comment", "source", "position", "isbuiltin"),  # passed over
+    "note": ("note", "notes", "comment", "comments", "remarks", "source"),  # passed over
 }
 
 
@@ -41,10 +49,10 @@ def read_csv(file: InputFile) -> Draft:
         if row.get("scheme") and draft.name not in ("", row["scheme"]):
             raise table.error(line, "a second scheme begins. Give each its own file.")
         draft.name = row.get("scheme") or draft.name
-        group = by_name.get(row["group"]) if is_long else None
+        group = by_name.get(name_key(row["group"])) if is_long else None
         if group is None:
             place = f"{table.name}, {'line' if table.sheet.delimiter else 'row'} {line}"
-            group = by_name[row["group"]] = DraftGroup(row["group"], place)
+            group = by_name[name_key(row["group"])] = DraftGroup(row["group"], place)
             draft.groups.append(group)
         _add_row(table, line, row, group)
     draft.notes += _doubts(draft)
@@ -83,7 +91,7 @@ def _doubts(draft: Draft) -> Iterator[str]:
         has_four_digits = any(re.fullmatch(r"\d{4}", code) for _, code in codes)
         for group, code in codes:
             if re.fullmatch(r"\d{3}[.,]0", code):
-                yield f"{group.place}: {code} is read as one four-digit code, not all of {code[:3]}."
+                yield f"{group.place}: {code} is read as a four-digit code, not all of {code[:3]}."
             elif has_four_digits and re.fullmatch(r"[1-9]\d\d", code):
                 yield (
                     f"{group.place}: {code} is read as a three-digit code. If it has lost a "
@@ -106,6 +114,7 @@ def _find_table(file: InputFile) -> Table:
             rows = partial(_keep_bare_remainder, sheet, len(cells))
             table = Table(replace(sheet, rows=rows), line, cells, "")
             if "group" in meanings and meanings & {*CODE_FIELDS, "codes"}:
+                table.texts(_columns(table)["group"])  # read now, while a workbook is open
                 return table
             if len(cells) > 1 and sheet.delimiter != " " and meanings - {None}:
                 doubtful = doubtful or table

@@ -8,7 +8,14 @@ from typing import Any
 
 from mortdb.errors import InputError
 from mortdb.reading.table import column_key
-from mortdb.schemes.draft import MAX_GROUPS, REMAINDER_NAMES, Draft, DraftGroup, format_error
+from mortdb.schemes.draft import (
+    MAX_GROUPS,
+    REMAINDER_NAMES,
+    Draft,
+    DraftGroup,
+    format_error,
+    name_key,
+)
 from mortdb.schemes.nodes import node_spans, parse_nodes, subchapters_of
 from mortdb.schemes.ranges import REVISIONS, Span, format_ranges, parse_ranges
 
@@ -78,13 +85,13 @@ def _check_group_names(groups: list[DraftGroup]) -> None:
     seen = set()
     for group in groups:
         _check_name(group.place, "group", group.name)
-        if group.name.casefold() in RESERVED_GROUPS:
+        if name_key(group.name) in RESERVED_GROUPS:
             raise InputError(f"{group.place}: the name '{group.name}' is reserved. Choose another.")
-        if group.name.casefold() in seen:
+        if name_key(group.name) in seen:
             raise InputError(
                 f"{group.place}: a second group is named '{group.name}'. Join or rename them."
             )
-        seen.add(group.name.casefold())
+        seen.add(name_key(group.name))
 
 
 def _settle_remainder(draft: Draft) -> None:
@@ -109,7 +116,7 @@ def _settle_remainder(draft: Draft) -> None:
             f"{draft.file}: {' and '.join(remainders)} are each the remainder. Keep one."
         )
     if not remainders:
-        is_taken = any(group.name.casefold() == "other" for group in draft.groups)
+        is_taken = any(name_key(group.name) == "other" for group in draft.groups)
         name = "remainder" if is_taken else "other"
         draft.groups.append(DraftGroup(name, draft.file, is_remainder=True))
         draft.notes.append(f"{draft.file} names no remainder, so '{name}' takes the other codes.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 from mortdb.errors import InputError
@@ -50,6 +51,11 @@ def field_of(key: str) -> str | None:
     if match := re.fullmatch(r"icd0?(7|8|9|10)(codes?|ranges?)?", key):
         return f"icd{match[1]}"
     return next((name for name, spellings in SPELLINGS.items() if key in spellings), None)
+
+
+def name_key(name: str) -> str:
+    """Names that differ only in letter case, spacing or Unicode form are the same name."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def is_yes(text: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from mortdb.errors import InputError
 from mortdb.reading.table import column_key
-from mortdb.schemes.draft import CODE_FIELDS, Draft, DraftGroup, field_of, is_yes
+from mortdb.schemes.draft import CODE_FIELDS, Draft, DraftGroup, field_of, is_yes, name_key
 
 
 def read_toml(file: str, text: str) -> Draft:
@@ -43,7 +43,7 @@ def read_toml(file: str, text: str) -> Draft:
                 "title and remainder, each with text."
             )
     for name in remainders:
-        named = [group for group in draft.groups if group.name.casefold() == name.casefold()]
+        named = [group for group in draft.groups if name_key(group.name) == name_key(name)]
         if named:
             named[0].is_remainder = True
         else:

@@ -11,8 +11,14 @@ with signatures as (
     group by code_set, code
 ),
 
-parents as (
-    select distinct code_set, parent as code, parent as own_segment from stg_seen_codes
+kept_apart as (
+    select code_set, parent as code, parent as own_segment from stg_seen_codes
+    union
+    -- Where a part spans groups, it matters which of the codes below it are reported.
+    select child.code_set, child.code, child.code
+    from stg_seen_codes as child
+    join signatures as above on above.code_set = child.code_set and above.code = child.parent
+    where child.role = 'repeat' and not above.is_pure
 ),
 
 numbered as (
@@ -28,7 +34,7 @@ numbered as (
         ) as integer) as segment
     from stg_seen_codes
     join signatures using (code_set, code)
-    left join parents using (code_set, code)
+    left join kept_apart using (code_set, code)
 )
 
 select
