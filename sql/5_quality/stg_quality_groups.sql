@@ -5,6 +5,9 @@ with unresolved as (
     select holding_id, scheme, string_agg(cause, ', ' order by position) as causes
     from stg_unresolved
     join scheme_groups using (scheme, cause)
+    -- A year that gives none of the six groups is reported once, not for every scheme.
+    where scheme = 'six'
+        or holding_id in (select holding_id from stg_holding_causes where scheme = 'six')
     group by holding_id, scheme
 )
 
