@@ -24,6 +24,17 @@ def load(
     scheme: Annotated[
         str | None, typer.Option(metavar="NAME", help="For deaths given by a scheme's groups.")
     ] = None,
+    icd: Annotated[
+        int | None,
+        typer.Option(metavar="7|8|9|10", help="For codes that do not show their revision."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=HEADING",
+            help="Name a column: year, sex, age, cause, icd, deaths, exposure or population.",
+        ),
+    ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace years that another source gave.")
     ] = False,
@@ -35,6 +46,8 @@ def load(
     """Load files or folders, recognised by their content.
 
     Example: mortdb load morticd10_part6.zip mort_pop.zip
+
+    Example: mortdb load deaths.csv --population FRA --scheme six --column deaths=Nombre
     """
     from mortdb.verbs.load import load
 
@@ -44,6 +57,8 @@ def load(
             paths,
             population=population,
             scheme=scheme,
+            icd=icd,
+            columns=dict(pair.partition("=")[::2] for pair in column or ()),
             replace=replace,
             fill=fill,
             decimal=decimal,

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
+
+import pandas as pd
 
 from mortdb.database import views
 from mortdb.database.store import Connection
@@ -13,9 +16,11 @@ from mortdb.loading import raw
 from mortdb.loading.offers import offers
 from mortdb.loading.overlaps import Policy, describe, settle
 from mortdb.progress import Progress
+from mortdb.reading.frames import FRAME_NAME, as_file, frame_sheet, sheets_in
 from mortdb.reading.layout import Batch, ReadOptions
 from mortdb.reading.recognise import EXPECTED, recognise
-from mortdb.reading.sheets import sheets
+from mortdb.reading.sheets import Sheet
+from mortdb.reading.table import column_key
 from mortdb.reading.unpack import InputFile, unpack
 from mortdb.selection import describe_years
 
@@ -39,28 +44,43 @@ class Loader:
     loaded: list[LoadedFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     _displaced: set[int] = field(default_factory=set)
+    _columns_seen: set[str] = field(default_factory=set)
 
     def add_path(self, path: Path) -> None:
-        if not sum(self._add_file(file) for file in unpack(path)):
+        folder = path.absolute().parent
+        if not sum(self._add_file(file, sheets_in(file), folder) for file in unpack(path)):
             raise InputError(f"{path} holds nothing that can be loaded. {EXPECTED}")
 
+    def add_frame(self, frame: pd.DataFrame) -> None:
+        sheet = frame_sheet(FRAME_NAME, frame)
+        self._add_file(as_file(sheet), [[sheet]], Path())
+
     def finish(self) -> None:
+        for role, heading in self.options.columns.items():
+            if column_key(heading) not in self._columns_seen:
+                raise InputError(f"No file has a column {heading}. Correct --column {role}=.")
         if self.loaded:
             self.progress("Mapping causes and ages")
             raw.drop_superseded(self.connection, self._displaced)
             views.refresh(self.connection)
 
-    def _add_file(self, file: InputFile) -> bool:
+    def _add_file(self, file: InputFile, sheets: Iterable[list[Sheet]], folder: Path) -> bool:
         """Whether any sheet of the file was recognised."""
         self.progress(f"Reading {file.name}")
-        options = replace(self.options, is_careful=file.content_checksum in self.careful_files)
+        options = replace(
+            self.options,
+            is_careful=file.content_checksum in self.careful_files,
+            location=folder / file.name,
+            is_named=file.is_named,
+        )
         is_recognised = False
-        for splittings in sheets(file):
+        for splittings in sheets:
             if found := recognise(splittings, options):
                 layout, table = found
                 for batch in layout.read(table, options):
                     self._add_batch(file, table.name, batch)
                 self.notes += table.notes
+                self._columns_seen.update(table.columns)
                 is_recognised = True
         if not is_recognised:
             if file.is_named:

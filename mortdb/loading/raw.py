@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import re
 
 import duckdb
 import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.reading.layout import Batch, PlainCsv
-from mortdb.reading.unpack import InputFile
+from mortdb.reading.unpack import InputFile, literal_path
 
 RAW_COUNTS = (
     "raw_who_deaths",
@@ -94,7 +93,6 @@ def _insert_csv(connection: Connection, table: str, file_id: int, csv: PlainCsv)
     keys = [name for name, kind in columns.items() if kind == "INTEGER"]
     checked = ", ".join(f"if({key} = floor({key}), {key}, null) as {key}" for key in keys)
     columns |= dict.fromkeys(keys, "DOUBLE")
-    literal_path = re.sub(r"([*?\[])", r"[\1]", str(csv.path.absolute()))
     # Together these save a third of the time. The two codecs are slow to try, and never help here.
     connection.execute("set preserve_insertion_order = false")
     connection.execute("set disabled_compression_methods = 'alprd,fsst'")
@@ -104,7 +102,7 @@ def _insert_csv(connection: Connection, table: str, file_id: int, csv: PlainCsv)
             from read_csv(?, columns = {columns}, header = true, auto_detect = false, delim = ',',
                           quote = '"', escape = '"', compression = 'none',
                           hive_partitioning = false)""",
-            [literal_path],
+            [literal_path(csv.path)],
         )
     except (duckdb.ConversionException, duckdb.InvalidInputException):
         return None

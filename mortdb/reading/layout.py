@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,6 +18,14 @@ class ReadOptions:
     lists: frozenset[str]
     age_formats: frozenset[str]
     decimal: str | None = None
+    population: str | None = None  # a code
+    scheme: str | None = None
+    icd: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # headings by role
+    schemes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the groups of each
+    find_population: Callable[[str], str | None] = field(default=lambda name: None)
+    location: Path = Path()  # of the file, through any archive
+    is_named: bool = True  # by the user, as against found in a folder or an archive
     is_careful: bool = False  # read every cell in Python, even of a file that looks clean
 
 
@@ -53,3 +61,12 @@ class Layout:
 
     claims: Callable[[list[str], ReadOptions], bool]
     read: Callable[[Table, ReadOptions], Iterable[Batch]]
+
+
+def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batch]:
+    """Refuse a file that the user named. Skip, with a note, one that lay among others."""
+    error = table.error(table.header_line, problem)
+    if options.is_named:
+        raise error
+    table.notes.append(f"{error} Skipped.")
+    return ()

@@ -4,22 +4,29 @@ from __future__ import annotations
 
 from itertools import islice
 
-from mortdb.reading import who
+from mortdb.reading import hcd, hmd, tidy, who
 from mortdb.reading.layout import Layout, ReadOptions
 from mortdb.reading.sheets import Sheet
 from mortdb.reading.table import Table, column_key
 
 MAX_TITLE_ROWS = 50
 
-LAYOUTS: tuple[Layout, ...] = (*who.LAYOUTS,)
+LAYOUTS: tuple[Layout, ...] = (*who.LAYOUTS, *hmd.LAYOUTS, *hcd.LAYOUTS, tidy.LAYOUT)
 
 EXPECTED = (
-    "mortdb reads WHO's death, population, country and notes files. WHO's death files start "
-    "Country,Admin1,SubDiv,Year,List,Cause,Sex,Frmat. Check the file and its header row."
+    "mortdb reads the files of WHO, HMD and HCD, and tables with columns for year, sex, age and "
+    "deaths or population. Check the header row, or name columns with --column ROLE=HEADING."
 )
 
 
 def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Table] | None:
+    # A title such as "Deaths by cause, year, sex, age" is a near miss too, so those come last.
+    return _find(LAYOUTS, splittings, options) or _find((tidy.NEAR_MISS,), splittings, options)
+
+
+def _find(
+    layouts: tuple[Layout, ...], splittings: list[Sheet], options: ReadOptions
+) -> tuple[Layout, Table] | None:
     for sheet in splittings:
         title: list[str] = []
         filled = (row for row in sheet.rows() if "".join(row[1]).strip())
@@ -27,7 +34,7 @@ def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Ta
             while not cells[-1].strip():
                 cells.pop()
             keys = [column_key(cell) for cell in cells]
-            for layout in LAYOUTS:
+            for layout in layouts:
                 if layout.claims(keys, options):
                     return layout, Table(sheet, line, cells, " ".join(title))
             title += cells

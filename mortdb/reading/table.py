@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -39,6 +39,9 @@ class Table:
     def columns(self) -> list[str]:
         return [column_key(heading) for heading in self.headings]
 
+    def heading(self, column: str) -> str:
+        return self.headings[self.columns.index(column)].strip()
+
     def error(self, line: int, problem: str) -> InputError:
         place = "line" if self.sheet.delimiter else "row"
         return InputError(f"{self.name}, {place} {line}: {problem}")
@@ -55,11 +58,23 @@ class Table:
     def texts(self, column: str) -> pd.Series:
         """A column's cells as categories, indexed by line. An absent column is blank."""
         if self.columns.count(column) > 1:
-            heading = self.headings[self.columns.index(column)]
-            raise self.error(self.header_line, f"two columns are named {heading}. Keep one.")
+            problem = f"two columns are named {self.heading(column)}. Keep one."
+            raise self.error(self.header_line, problem)
         if column not in self.columns:
             return pd.Series("", index=self._cells.index, dtype="category")
         return self._cells[self.columns.index(column)]
+
+    def distinct(self, column: str) -> list[str]:
+        return [text.strip() for text in self.texts(column).cat.categories]
+
+    def only(self, is_kept: pd.Series) -> Table:
+        """The same table with fewer rows, whose notes go to this one."""
+        if is_kept.all():
+            return self
+        part = replace(self)
+        kept = self._cells[is_kept]
+        part._cells = pd.DataFrame({n: kept[n].cat.remove_unused_categories() for n in kept})
+        return part
 
     def parse(self, column: str, parser: Callable[[str], Any], dtype: Any = object) -> pd.Series:
         """Apply `parser` once to each distinct cell. Its ValueError says what is wrong."""
@@ -69,7 +84,7 @@ class Table:
             try:
                 values.append(parser(text.strip()))
             except ValueError as error:
-                heading = self.headings[self.columns.index(column)]
+                heading = self.heading(column)
                 shown = f"'{text.strip()[:40]}'" if text.strip() else "the blank"
                 line = int((cells == text).idxmax())
                 raise self.error(line, f"{shown} in column {heading} {error}") from None
@@ -84,8 +99,9 @@ class Table:
         distinct = rows[rows.duplicated(keys, keep=False)].drop_duplicates()
         groups = distinct.groupby(keys, dropna=False, sort=False).ngroup()
         if groups.duplicated().any():
-            first, second, *_ = groups.index[groups == groups[groups.duplicated()].iloc[0]]
-            key = distinct[groups.duplicated()].iloc[0][keys].dropna()
+            clash = distinct[groups == groups[groups.duplicated()].iloc[0]]
+            first, second, *_ = clash.index
+            key = clash.iloc[0][keys].dropna()
             raise self.error(
                 second,
                 f"a conflicting duplicate of line {first} "
@@ -117,6 +133,10 @@ class Table:
         width = len(self.headings)
         footnote: int | None = None
         for line, cells in self.sheet.rows():
+            is_plain = len(cells) == width > 1 and cells[-1].strip() and cells != self.headings
+            if is_plain and line > self.header_line and not footnote:  # nearly every row
+                yield line, cells
+                continue
             if line <= self.header_line or not "".join(cells).strip():
                 continue
             if cells[:width] == self.headings:  # files pasted one below another

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import hashlib
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -57,6 +58,11 @@ def unpack(path: Path) -> Iterator[InputFile]:
                 f"Cannot read {name}: {error.strerror}. Check its permissions, and that the "
                 "temporary folder has room to unpack it."
             ) from error
+
+
+def literal_path(path: Path) -> str:
+    """For DuckDB, which would take *, ? and [ as patterns."""
+    return re.sub(r"([*?\[])", r"[\1]", str(path.absolute()))
 
 
 def is_workbook(path: Path) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +12,12 @@ import pandas as pd
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
 from mortdb.loading.loader import LoadedFile, Loader
+from mortdb.loading.options import read_options
 from mortdb.loading.overlaps import Policy
 from mortdb.loading.raw import NeedsCarefulReading
 from mortdb.progress import Progress, no_progress
-from mortdb.reading.layout import ReadOptions
 
-Source = str | os.PathLike[str]
+Source = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,19 @@ def load(
     *more_paths: Source,
     population: str | None = None,
     scheme: str | None = None,
+    icd: int | None = None,
+    columns: Mapping[str, str] | None = None,
     replace: bool = False,
     fill: bool = False,
     decimal: str | None = None,
     simulated: bool = False,
     progress: Progress | None = None,
 ) -> LoadReport:
-    """Load files, archives or folders, recognised by their content, in one transaction.
+    """Load files, archives, folders or frames, recognised by their content, in one transaction.
+
+    `population` is for tables that name none, `scheme` for deaths by a scheme's groups, and `icd`
+    for codes that do not show their revision. `columns` gives headings by role, such as
+    `{"deaths": "Anzahl"}`.
 
     A file that is already loaded is skipped. `replace` lets another source's years be replaced,
     and `fill` adds only the years not yet held. `decimal` is the decimal mark, for a file that
@@ -48,20 +54,24 @@ def load(
     """
     if replace and fill:
         raise InputError("--replace and --fill contradict each other. Choose one.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"'{decimal}' is no decimal mark. Choose --decimal . or --decimal ,")
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
-    sources = [*([paths] if isinstance(paths, str | os.PathLike) else paths), *more_paths]
+    sources = [
+        *([paths] if isinstance(paths, str | os.PathLike | pd.DataFrame) else paths),
+        *more_paths,
+    ]
     careful_files: set[str] = set()
     while True:
         try:
             with store.writing(create=True) as connection:
                 _refuse_mixing(connection, store, simulated)
-                options = _read_options(connection, decimal)
+                options = read_options(connection, population, scheme, icd, columns or {}, decimal)
                 report = progress or no_progress
                 loader = Loader(connection, options, policy, simulated, careful_files, report)
                 for source in sources:
-                    loader.add_path(Path(source).expanduser())
+                    if isinstance(source, pd.DataFrame):
+                        loader.add_frame(source)
+                    else:
+                        loader.add_path(Path(source).expanduser())
                 loader.finish()
         except NeedsCarefulReading as retry:
             careful_files.add(retry.content_checksum)
@@ -78,14 +88,3 @@ def _refuse_mixing(connection: Connection, store: Store, simulated: bool) -> Non
             f"{store.path} holds {held} data, so {offered} data cannot be added to it. "
             "Name another database with --db."
         )
-
-
-def _read_options(connection: Connection, decimal: str | None) -> ReadOptions:
-    def values(query: str) -> frozenset[str]:
-        return frozenset(value for (value,) in connection.execute(query).fetchall())
-
-    return ReadOptions(
-        lists=values("select list from ref_lists where title like 'WHO%'"),
-        age_formats=values("select age_format from ref_age_formats where age_format <> 'NS0'"),
-        decimal=decimal,
-    )
