@@ -42,4 +42,5 @@ def fit(
         f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}.\n"
         f"Next: mortdb forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
     )
+    show_notes(run.warnings, label="Warning")
     show_notes(run.notes)

@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def show_notes(notes: Iterable[str]) -> None:
+def show_notes(notes: Iterable[str], label: str = "Note") -> None:
     for note in notes:
-        typer.echo(f"Note: {note}", err=True)
+        typer.echo(f"{label}: {note}", err=True)
 
 
 def show_frame(frame: pd.DataFrame) -> None:

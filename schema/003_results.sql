@@ -25,6 +25,7 @@ create table runs (
     fingerprint varchar not null,
     fitted_at timestamp not null,
     notes varchar,
+    warnings varchar,
     selection varchar not null,
     options varchar not null
 );
@@ -52,6 +53,7 @@ comment on column runs.version is 'Release of mortdb that made the fit';
 comment on column runs.fingerprint is 'Digest of the data fitted: equal for runs on the same data';
 comment on column runs.fitted_at is 'When the fit finished, in UTC';
 comment on column runs.notes is 'What to know about the fit, one note a line';
+comment on column runs.warnings is 'Findings of data_quality that touch the selection, one to a line';
 comment on column runs.bridge is 'none, published or continuity';
 comment on column runs.selection is 'The whole selection, as JSON';
 comment on column runs.options is 'Every option of the fit, as JSON';

@@ -23,6 +23,7 @@ class Run(FitSummary):
     selection: Selection
     options: FitOptions
     seconds: float
+    warnings: tuple[str, ...] = ()  # findings of `check` that touch the data
     fitted_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
     fitted_model: FittedModel = field(repr=False, compare=False)
 

@@ -49,6 +49,7 @@ def run_tables(run: Run) -> Tables:
         "version": __version__,
         "fingerprint": cube.fingerprint(),
         "notes": "\n".join(run.notes) or None,
+        "warnings": "\n".join(run.warnings) or None,
         "options": json.dumps(asdict(run.options)),
     }
     return {
@@ -123,6 +124,7 @@ def read_run(connection: Connection, name: str) -> Run:
         selection=Selection.from_json(row["selection"]),
         options=options,
         notes=tuple((row["notes"] or "").splitlines()),
+        warnings=tuple((row["warnings"] or "").splitlines()),
         fitted_model=find_model(row["model"]).restore(cube, options, state),
         **{field: row[field] for field in _PLAIN_FIELDS},
     )

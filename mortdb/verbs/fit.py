@@ -7,6 +7,7 @@ import time
 from typing import Unpack
 
 from mortdb.database.cubes import read_cube
+from mortdb.database.quality import selection_warnings
 from mortdb.database.store import Store
 from mortdb.inference.registry import find_model
 from mortdb.models.protocol import FitOptions
@@ -38,6 +39,7 @@ def fit(
         if name is not None:
             check_new_name(connection, name, replace=replace)
         cube = read_cube(connection, selection)
+        warnings = selection_warnings(connection, cube, selection.scheme)
 
     started = time.perf_counter()
     fitted_model, summary = chosen.fit(cube, options)
@@ -49,6 +51,7 @@ def fit(
             selection, populations=cube.populations, years=(cube.years[0], cube.years[-1])
         ),
         options=options,
+        warnings=tuple(warnings),
         seconds=time.perf_counter() - started,
         fitted_model=fitted_model,
         **dataclasses.asdict(summary),

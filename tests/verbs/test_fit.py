@@ -29,6 +29,7 @@ def test_log_likelihoods(store, exposure, expected):
     run = fit(store, "mlg-lc", **THESIS, exposure=exposure)
     assert run.log_likelihood == pytest.approx(expected, abs=0.01)
     assert (run.converged, run.n_parameters, run.notes) == (True, 432, ())
+    assert any("respiratory in 1984, 1993, 2001" in warning for warning in run.warnings)
 
 
 def test_fit_forecast_list_show_and_delete(store, cli, shared):
