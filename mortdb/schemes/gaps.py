@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import groupby
-
 import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
+
+from mortdb.selection import describe_years
 
 # Extracts and all-cause sources give no groups in any scheme, so they are not listed.
 MISSING = """
@@ -28,12 +27,6 @@ def missing_groups(connection: Connection, scheme: str) -> pd.DataFrame:
     """One row per group, population and list, with the years that lack it for either sex."""
     rows = connection.execute(MISSING, [scheme]).fetchall()
     return pd.DataFrame(
-        [(*keys, _stretches(years), len(years)) for *keys, years in rows],
+        [(*keys, describe_years(years), len(years)) for *keys, years in rows],
         columns=["cause", "population", "list", "years", "year_count"],
     )
-
-
-def _stretches(years: Iterable[int]) -> str:
-    runs = groupby(enumerate(sorted(years)), lambda pair: pair[1] - pair[0])
-    spans = ([year for _, year in run] for _, run in runs)
-    return ", ".join(f"{each[0]}-{each[-1]}" if each[1:] else str(each[0]) for each in spans)

@@ -1,9 +1,19 @@
 -- Findings about cause groups, one row each: many ill-defined deaths, and groups that a list
 -- cannot tell apart. A source given by a scheme's groups never claimed to resolve another scheme.
 -- stored: every fit reads it
-with unresolved as (
+with lacking as (
+    select holding_id, scheme, cause from stg_unresolved
+    union
+    -- A user's group for which the list has no code at all.
+    select holding_id, scheme, cause
+    from (select * from holdings where measure = 'deaths') as held
+    cross join user_scheme_groups
+    anti join stg_holding_causes using (holding_id, scheme, cause)
+),
+
+unresolved as (
     select holding_id, scheme, string_agg(cause, ', ' order by position) as causes
-    from stg_unresolved
+    from lacking
     join scheme_groups using (scheme, cause)
     -- A year that gives none of the six groups is reported once, not for every scheme.
     where scheme = 'six'
