@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -111,8 +112,7 @@ def _meet(one: Age, other: Age) -> bool:
 
 
 def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
-    ordered = sorted(lines)
-    for younger, older in zip(ordered, ordered[1:], strict=False):
+    for younger, older in pairwise(sorted(lines)):
         if _meet(younger, older) and str(younger) != str(older):
             raise table.error(
                 lines[older],

@@ -59,9 +59,9 @@ def absent_roles(keys: Sequence[str], options: ReadOptions) -> list[str]:
 def roles_in(table: Table, options: ReadOptions) -> dict[str, str]:
     """The roles, with the cells settling what `population` and `icd` head."""
     roles = roles_by_heading(table.columns, options)
-    if "icd" in roles and not any(map(revision_in, table.distinct(roles["icd"]))):
-        if roles["icd"] == "icd" and "cause" not in options.columns:
-            roles["cause"] = roles.pop("icd")
+    may_hold_codes = roles.get("icd") == "icd" and not {"cause", "icd"} & set(options.columns)
+    if may_hold_codes and not any(map(revision_in, table.distinct("icd"))):
+        roles["cause"] = roles.pop("icd")
     if "population" in roles and _holds_counts(table, roles, options):
         roles.setdefault("exposure", roles.pop("population"))
     elif roles.get("exposure") in ("population", "pop") and not _numbers(table, roles["exposure"]):

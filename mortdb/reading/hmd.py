@@ -89,20 +89,16 @@ def _one_territory(table: Table) -> Table:
 
 
 def _code_in_path(table: Table, options: ReadOptions) -> str:
-    *folders, name = ["", "", *options.location.parts]
-    folder = folders[-2] if folders[-1] == "STATS" else folders[-1]
-    if match := re.match(rf"({_CODE})\.(?:Deaths|Exposures)", name):
-        code = match[1]
-    elif re.fullmatch(_CODE, folder := folder.removesuffix(".zip")) and options.find_population(
-        folder[:3]
-    ):
-        code = folder
-    else:
-        raise table.error(
-            table.header_line,
-            "the file has no code for its population. Give a code or name with --population.",
-        )
-    return code
+    parent = options.location.parent
+    folder = (parent.parent if parent.name == "STATS" else parent).name.removesuffix(".zip")
+    if match := re.match(rf"({_CODE})\.(?:Deaths|Exposures)", options.location.name):
+        return match[1]
+    if re.fullmatch(_CODE, folder) and options.find_population(folder[:3]):
+        return folder
+    raise table.error(
+        table.header_line,
+        "the file has no code for its population. Give a code or name with --population.",
+    )
 
 
 def _refuse_cut_off(table: Table, rows: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import pandas as pd
 
@@ -67,7 +68,8 @@ def read_populations(
     def code(text: str) -> str:
         if not column_key(text):
             raise ValueError("names no population. Fill it in.")
-        return options.find_population(text) or own_codes.setdefault(text.casefold(), text)
+        name = " ".join(unicodedata.normalize("NFKC", text).split())
+        return options.find_population(name) or own_codes.setdefault(column_key(name), name)
 
     populations = table.parse(column, code).astype("category")
     named = list(populations.cat.categories)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.errors import InputError
+from mortdb.reading.regular import regular_cells
 from mortdb.reading.sheets import Row, Sheet
 
 CHUNK_ROWS = 20_000
@@ -115,6 +116,8 @@ class Table:
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
+        if (regular := regular_cells(self.sheet, self.header_line, self.headings)) is not None:
+            return regular
         # Categories, a chunk at a time: millions of cells hold only thousands of distinct texts.
         rows, lines = self._body(), []
         chunks: list[list[pd.Categorical]] = [[] for _ in self.headings]
@@ -133,10 +136,6 @@ class Table:
         width = len(self.headings)
         footnote: int | None = None
         for line, cells in self.sheet.rows():
-            is_plain = len(cells) == width > 1 and cells[-1].strip() and cells != self.headings
-            if is_plain and line > self.header_line and not footnote:  # nearly every row
-                yield line, cells
-                continue
             if line <= self.header_line or not "".join(cells).strip():
                 continue
             if cells[:width] == self.headings:  # files pasted one below another
