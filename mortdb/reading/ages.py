@@ -122,11 +122,16 @@ def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
 
 
 def _with_borrowed(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) -> list[Age]:
-    ages = list({age.first: age for age in sorted(own)}.values())
-    oldest = ages[-1].first
+    reported = list({age.first: age for age in sorted(own)}.values())
+    ages = list(reported)
     for age in usual:
-        # An absent first age may mean a wider group. Only a ragged year shows it to be a zero.
-        is_doubtful = age.last == UNSTATED and (has_own_grid or age.first > oldest)
+        # A group with no stated end may take in the absent one, unless the year is ragged.
+        below = max((held for held in reported if held.first < age.first), default=None)
+        is_doubtful = (
+            below is not None
+            and below.last == UNSTATED
+            and (below == reported[-1] or (has_own_grid and age.last == UNSTATED))
+        )
         if not is_doubtful and not any(_meet(age, held) for held in ages):
             ages.append(age)
     return sorted(ages)

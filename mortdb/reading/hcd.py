@@ -29,6 +29,8 @@ def read_hcd(table: Table, options: ReadOptions, prefix: str) -> Sequence[Batch]
     if other_lists := {text.casefold() for text in table.distinct("list")} - {"short", ""}:
         return pass_over(table, options, f"it uses HCD's list '{min(other_lists)}'. {_CURE}")
     populations, decided = labels.read_populations(table, "country", options)
+    if isinstance(populations, pd.Series):
+        populations = populations.str.upper()
     rows = pd.DataFrame(
         {"year": table.parse("year", numbers.year, int), "sex": labels.read_sexes(table, "sex")}
     ).assign(population=populations)

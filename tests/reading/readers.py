@@ -23,8 +23,8 @@ def read(source, **options):
     )
     if isinstance(source, pd.DataFrame):
         return _read_sheet([frame_sheet("frame", source)], options)
-    [file] = unpack(source)
-    sheets = sheets_in(file)  # a workbook stays open while this lives
+    files = unpack(source)  # a file stays open while its generators live
+    sheets = sheets_in(next(files))
     return _read_sheet(next(sheets), options)
 
 

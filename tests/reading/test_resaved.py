@@ -134,3 +134,9 @@ def test_typed_cells_read_as_the_text_does(sample, save):
     rows, path, clean = sample
     save(rows, path)
     assert result(path) == clean
+
+
+def test_an_hcd_code_is_the_same_in_lower_case(tmp_path):
+    (tmp_path / "e.csv").write_text("\n".join(SAMPLES["hcd exposure"]).replace("USA", "fratnp"))
+    [batch], _ = read(tmp_path / "e.csv")
+    assert set(batch.rows["population"]) == {"FRATNP"}
