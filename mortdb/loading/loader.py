@@ -108,6 +108,11 @@ class Loader:
         taken = settlement.taken
         self._displaced |= settlement.displaced_files
         self.notes += notes + settlement.notes
+        population = self.options.population
+        if population and batch.source == "who" and population not in set(offered["population"]):
+            self.notes.append(
+                f"{name} names its own countries, so --population is not used for it."
+            )
         if not taken["is_complete"].all():
             self.notes.append(
                 f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a few "

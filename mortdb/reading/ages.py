@@ -138,7 +138,14 @@ def _with_borrowed(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) 
 
 
 def _closed(ages: list[Age]) -> list[Age]:
-    ends = [age.first - 1 for age in ages[1:]] + [OPEN]
+    """Give an end to each group that is named by its first age alone."""
+    firsts = [age.first for age in ages]
+    ends = [first - 1 for first in firsts[1:]] + [OPEN]
+    steps = [older - younger for younger, older in pairwise(firsts)]
+    if any(first > 5 and first % 5 for first in firsts) and 2 * steps.count(1) > len(steps):
+        # Single years of age: one that is absent is a gap, and only a usual top age is open.
+        top = firsts[-1]
+        ends = [*firsts[:-1], OPEN if top >= 99 or (top >= 85 and top % 5 == 0) else top]
     return [
         Age(age.first, end if age.last == UNSTATED else age.last)
         for age, end in zip(ages, ends, strict=False)

@@ -14,6 +14,7 @@ from mortdb.reading.table import Table, column_key
 from mortdb.selection import SEXES
 
 MAX_ROWS = 2000
+MAX_RATIO = 20  # beyond it, a percentage was typed
 
 REQUIRED = ("population", "cause", "first_year", "last_year", "ratio")
 OPTIONAL = ("sex", "scheme", "first_age", "last_age", "lower_95", "upper_95", "source")
@@ -72,8 +73,11 @@ def _scheme(text: str, known: Sequence[str]) -> str:
 def _checked_cause(
     table: Table, line: int, row: pd.Series, adjustable: Mapping[str, Sequence[str]]
 ) -> str:
-    if not row["ratio"] > 0:
-        raise table.error(line, "the ratio is blank or zero. Give one above zero.")
+    if not 1 / MAX_RATIO <= row["ratio"] <= MAX_RATIO:
+        raise table.error(
+            line,
+            f"the ratio is blank, or not from 1/{MAX_RATIO} to {MAX_RATIO}. Write 85% as 0.85.",
+        )
     has_interval = row[RATIOS[1:]].notna().any()
     if has_interval and not 0 < row["lower_95"] <= row["ratio"] <= row["upper_95"]:
         raise table.error(line, "the interval does not hold the ratio. Give both ends, or neither.")

@@ -38,13 +38,23 @@ all_groups as (
     having count(distinct o.cause) = 6
 ),
 
+-- Holdings given by a scheme's groups, of which some have no row.
+absent_groups as (
+    select holding_id
+    from stg_counted_segments
+    join holdings as h using (holding_id)
+    where h.list like 'scheme:%' and parent is not null
+    group by holding_id, h.list
+    having count(*) < (select count(*) from scheme_groups where 'scheme:' || scheme = h.list)
+),
+
 judged as (
     select
         holding_id,
         segment,
         -- A larger gap, or a sizeable one beside a group with no rows, may hide whole causes,
         -- which would then pass for zero.
-        s.role = 'total' and (
+        s.role = 'total' and holding_id not in (select holding_id from absent_groups) and (
             h.is_suppressed
             or sum(deaths - 0.2 * reported) filter (where isfinite(deaths)) <= 0
             and (

@@ -35,7 +35,7 @@ select
     sex,
     year,
     'deaths_above_exposure',
-    'warning',
+    if(min(age) < 95, 'warning', 'info'),  -- among a few very old people it is usual
     'Deaths exceed the exposure at ages ' || string_agg(age_label, ', ' order by age) || '.',
     min(age)
 from cells

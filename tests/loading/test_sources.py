@@ -93,3 +93,19 @@ def test_a_missing_count_is_not_zero_but_an_absent_row_is(db):
     query = """select year || ' ' || age_label, deaths from mortality
         where scheme = 'all' and deaths is not null"""
     assert pairs(db, query) == {"2000 0": 1, "2000 5+": 7, "2001 0": 0, "2001 1-4": 0, "2001 5+": 2}
+
+
+def test_single_ages_are_not_stretched_and_absent_groups_are_not_zero(db):
+    six = ["infectious", "neoplasms", "circulatory", "respiratory", "external", "other"]
+    cells = [(2010, age, cause, 10) for age in (60, 61, 62, 64) for cause in six]
+    cells += [(2011, age, cause, 10) for age in (60, 61, 62, 64) for cause in six[2:]]
+    cells += [(2011, age, "total", 44) for age in (60, 61, 62, 64)]
+    deaths = pd.DataFrame(cells, columns=["year", "age", "cause", "deaths"]).assign(sex="female")
+    people = pd.DataFrame({"year": 2010, "sex": "female", "age": range(101), "population": 1000})
+    db.load([deaths, people], population="SWE", scheme="six")
+    rates = "select age_label, rate from mortality where scheme = 'all' and year = 2010"
+    assert pairs(db, rates) == dict.fromkeys(["60", "61", "62", "64"], 0.06)
+    causes = (
+        "select cause, sum(deaths) from mortality where scheme = 'six' and year = 2011 group by 1"
+    )
+    assert pairs(db, causes) == {**dict.fromkeys(six[2:], 40), "unresolved": 16}
