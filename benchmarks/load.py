@@ -19,7 +19,7 @@ from itertools import count, islice
 from pathlib import Path
 
 import duckdb
-from measure import MORTDB, measure, median_of
+from measure import MORTDB, measure, median_of, show
 
 WHO_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "who"
 TEXT_COLUMNS = ("Admin1", "SubDiv", "List", "Cause", "Frmat", "IM_Frmat")
@@ -77,11 +77,6 @@ def time_query(database: Path, sql: str, repeats: int) -> tuple[float, int]:
     if not rows:
         sys.exit(f"No rows from: {sql}")
     return statistics.median(seconds), rows
-
-
-def show(work: str, figure: float, limit: float, unit: str, detail: str = "") -> None:
-    verdict = "ok" if figure <= limit else "MISS"
-    print(f"{work:<32}{figure:7.2f} {unit:<3} limit {limit:<4g}{verdict:<6}{detail}", flush=True)
 
 
 def run(who: Path, rows: int, folder: Path) -> None:

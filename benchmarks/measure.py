@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 import time
+import timeit
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,3 +36,16 @@ def measure(*command: str | Path) -> Measurement:
 
 def median_of(repeats: int, *command: str | Path) -> Measurement:
     return sorted(measure(*command) for _ in range(repeats))[repeats // 2]
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several runs in this process."""
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def show(
+    work: str, figure: float, limit: float, unit: str, detail: str = "", *, at_least: bool = False
+) -> None:
+    verdict = "ok" if (figure >= limit if at_least else figure <= limit) else "MISS"
+    bound = "least" if at_least else "limit"
+    print(f"{work:<46}{figure:8.2f} {unit:<3} {bound} {limit:<5g}{verdict:<6}{detail}", flush=True)

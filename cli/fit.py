@@ -5,25 +5,30 @@ from typing import Annotated, Any
 
 import typer
 
+from .model_options import MODELS, Seed, Workers, with_model_options
 from .options import store_of, with_selection
 from .output import show_notes
+from .progress import showing_progress
 
 
+@with_model_options
 @with_selection
 def fit(
     context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="mlg-lc (also m0).")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=MODELS)],
     selection: dict[str, Any],
-    exposure: Annotated[
-        str,
-        typer.Option(metavar="BASIS", help="People at risk: actuarial, january or midyear."),
-    ] = "actuarial",
+    options: dict[str, Any],
     name: Annotated[
         str | None, typer.Option(metavar="RUN", help="Default: made from the selection.")
     ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace a run of that name, and its forecast.")
     ] = False,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Draws of the parameters, or refits.")
+    ] = None,
+    seed: Seed = 1,
+    workers: Workers = None,
 ) -> None:
     """Fit a model, and store it as a run.
 
@@ -31,7 +36,19 @@ def fit(
     """
     from mortdb.verbs.fit import fit
 
-    run = fit(store_of(context), model, exposure=exposure, name=name, replace=replace, **selection)
+    with showing_progress() as progress:
+        run = fit(
+            store_of(context),
+            model,
+            name=name,
+            replace=replace,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+            **selection,
+            **options,
+        )
     cube = run.cube
     typer.echo(
         f"Stored the run '{run.name}': {run.model} for {', '.join(cube.populations)}, "
@@ -39,7 +56,8 @@ def fit(
         f"ages {cube.age_labels[0]} to {cube.age_labels[-1]}, scheme {run.scheme}.\n"
         f"{'Converged' if run.converged else 'NOT converged'} after {run.iterations} steps "
         f"({run.seconds:.2f} s), with {run.n_parameters:,.0f} free parameters.\n"
-        f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}.\n"
+        f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}, "
+        f"dispersion {run.dispersion:.2f}.\n"
         f"Next: mortdb forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
     )
     show_notes(run.warnings, label="Warning")

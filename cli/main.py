@@ -7,7 +7,7 @@ import typer
 
 from mortdb import MortdbError, __version__
 
-from . import check, demo, download, fit, forecast, load, query, ratios, runs, scheme
+from . import check, compare, demo, download, fit, forecast, load, query, ratios, runs, scheme
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -44,6 +44,7 @@ app.command()(query.query)
 app.add_typer(scheme.app, name="scheme")
 app.add_typer(ratios.app, name="ratios")
 app.command()(fit.fit)
+app.command()(compare.compare)
 app.command()(forecast.forecast)
 app.add_typer(runs.app, name="runs")
 

@@ -16,14 +16,14 @@ def show_notes(notes: Iterable[str], label: str = "Note") -> None:
         typer.echo(f"{label}: {note}", err=True)
 
 
-def show_frame(frame: pd.DataFrame) -> None:
+def show_frame(frame: pd.DataFrame, digits: int = 6) -> None:
     cells = frame.astype(object).where(frame.notna(), None)
-    show_table(list(map(str, frame.columns)), list(cells.itertuples(index=False)))
+    show_table(list(map(str, frame.columns)), list(cells.itertuples(index=False)), digits)
 
 
-def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 6) -> None:
     """Print aligned columns. Nothing is cut or wrapped, so the output can be searched."""
-    lines = [list(columns), *([_cell(value) for value in row] for row in rows)]
+    lines = [list(columns), *([_cell(value, digits) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     is_text = [any(isinstance(row[i], str) for row in rows) for i in range(len(columns))]
@@ -33,11 +33,11 @@ def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         typer.echo("  ".join(padded).rstrip())
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, digits: int) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
         if abs(value) >= 1e4:
             return f"{value:.2f}".removesuffix(".00")
-        return f"{value:.6g}"
+        return f"{value:.{digits}g}"
     return str(value)

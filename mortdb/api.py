@@ -2,6 +2,7 @@
 
 from mortdb.database.store import Store
 from mortdb.verbs.check import check
+from mortdb.verbs.compare import compare
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
 from mortdb.verbs.fit import fit
@@ -29,6 +30,7 @@ class Database(Store):
     add_ratios = add_ratios
     delete_ratios = delete_ratios
     fit = fit
+    compare = compare
     forecast = forecast
     runs = runs
     open_run = open_run

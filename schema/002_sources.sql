@@ -92,12 +92,8 @@ create table holdings (
 comment on table holdings is 'One row per measure, population, sex and year: the file whose rows are in force';
 comment on column holdings.holding_id is 'Key to the staging relations';
 comment on column holdings.measure is 'deaths or exposure';
-comment on column holdings.population is 'Population code';
-comment on column holdings.sex is 'female, male or unknown';
-comment on column holdings.year is 'Calendar year';
 comment on column holdings.file_id is 'Key to sources';
 comment on column holdings.who_country is 'WHO''s country number, for rows in WHO''s layout';
-comment on column holdings.list is 'The cause list';
 comment on column holdings.is_complete is 'False for an extract of a few causes';
 comment on column holdings.has_total is 'Whether an all-cause row is reported';
 comment on column holdings.is_suppressed is 'Whether small cells are left blank';

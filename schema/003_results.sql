@@ -3,6 +3,8 @@
 create table runs (
     run varchar not null,
     model varchar not null,
+    family varchar,
+    inference varchar,
     populations varchar not null,
     sexes varchar not null,
     first_year integer not null,
@@ -17,6 +19,8 @@ create table runs (
     n_observations integer,
     aic double,
     bic double,
+    deviance double,
+    dispersion double,
     converged boolean not null,
     iterations integer,
     seconds double not null,
@@ -30,7 +34,6 @@ create table runs (
     options varchar not null
 );
 comment on table runs is 'One row per fitted model';
-comment on column runs.run is 'Name of the run';
 comment on column runs.model is 'Name of the model';
 comment on column runs.populations is 'Codes of the populations fitted, separated by commas';
 comment on column runs.sexes is 'Sexes fitted, separated by commas';
@@ -54,6 +57,10 @@ comment on column runs.fingerprint is 'Digest of the data fitted: equal for runs
 comment on column runs.fitted_at is 'When the fit finished, in UTC';
 comment on column runs.notes is 'What to know about the fit, one note a line';
 comment on column runs.warnings is 'Findings of data_quality that touch the selection, one to a line';
+comment on column runs.family is 'The likelihood';
+comment on column runs.inference is 'How it was estimated, such as ml or bootstrap';
+comment on column runs.deviance is 'Twice the log-likelihood short of a perfect fit';
+comment on column runs.dispersion is 'Pearson''s chi-squared over its degrees of freedom; above 1, the data vary more than the family allows';
 comment on column runs.bridge is 'none, published or continuity';
 comment on column runs.selection is 'The whole selection, as JSON';
 comment on column runs.options is 'Every option of the fit, as JSON';
@@ -67,7 +74,9 @@ create table parameters (
     age integer,
     year integer,
     estimate double not null,
-    std_error double
+    std_error double,
+    lower_95 double,
+    upper_95 double
 );
 comment on table parameters is 'One row per run, term and the indices that the term has';
 comment on column parameters.run is 'Name of the run';
@@ -88,15 +97,11 @@ create table fitted (
     age integer not null,
     cause varchar not null,
     rate double not null,
-    probability double not null
+    probability double not null,
+    lower_95 double,
+    upper_95 double
 );
 comment on table fitted is 'Fitted values: one row per run, population, sex, year, age and cause';
-comment on column fitted.run is 'Name of the run';
-comment on column fitted.population is 'Population code';
-comment on column fitted.sex is 'female or male';
-comment on column fitted.year is 'Calendar year';
-comment on column fitted.age is 'First age of the age group';
-comment on column fitted.cause is 'Cause group within the run''s scheme';
 comment on column fitted.rate is 'Fitted central death rate: deaths per person-year';
 comment on column fitted.probability is 'Fitted probability of dying within the year';
 
@@ -107,14 +112,11 @@ create table fitted_totals (
     year integer not null,
     age integer not null,
     rate double not null,
-    probability double not null
+    probability double not null,
+    lower_95 double,
+    upper_95 double
 );
 comment on table fitted_totals is 'Fitted values for all causes together: one row per run, population, sex, year and age';
-comment on column fitted_totals.run is 'Name of the run';
-comment on column fitted_totals.population is 'Population code';
-comment on column fitted_totals.sex is 'female or male';
-comment on column fitted_totals.year is 'Calendar year';
-comment on column fitted_totals.age is 'First age of the age group';
 comment on column fitted_totals.rate is 'Fitted central death rate: deaths per person-year';
 comment on column fitted_totals.probability is 'Fitted probability of dying within the year';
 
@@ -137,22 +139,8 @@ create table forecasts (
     upper_95 double not null
 );
 comment on table forecasts is 'Forecasts: one row per run, population, sex, year, age and cause. Medians and bounds do not add up over causes: see forecast_totals';
-comment on column forecasts.run is 'Name of the run';
-comment on column forecasts.population is 'Population code';
-comment on column forecasts.sex is 'female or male';
-comment on column forecasts.year is 'Calendar year';
-comment on column forecasts.age is 'First age of the age group';
-comment on column forecasts.cause is 'Cause group within the run''s scheme';
 comment on column forecasts.rate is 'Median central death rate: deaths per person-year';
 comment on column forecasts.probability is 'Median probability of dying within the year';
-comment on column forecasts.lower_50 is 'Lower end of the central 50% interval of the rate';
-comment on column forecasts.upper_50 is 'Upper end of the central 50% interval of the rate';
-comment on column forecasts.lower_80 is 'Lower end of the central 80% interval of the rate';
-comment on column forecasts.upper_80 is 'Upper end of the central 80% interval of the rate';
-comment on column forecasts.lower_90 is 'Lower end of the central 90% interval of the rate';
-comment on column forecasts.upper_90 is 'Upper end of the central 90% interval of the rate';
-comment on column forecasts.lower_95 is 'Lower end of the central 95% interval of the rate';
-comment on column forecasts.upper_95 is 'Upper end of the central 95% interval of the rate';
 
 create table forecast_totals (
     run varchar not null,
@@ -172,21 +160,8 @@ create table forecast_totals (
     upper_95 double not null
 );
 comment on table forecast_totals is 'Forecasts for all causes together, summed within each draw: one row per run, population, sex, year and age';
-comment on column forecast_totals.run is 'Name of the run';
-comment on column forecast_totals.population is 'Population code';
-comment on column forecast_totals.sex is 'female or male';
-comment on column forecast_totals.year is 'Calendar year';
-comment on column forecast_totals.age is 'First age of the age group';
 comment on column forecast_totals.rate is 'Median central death rate: deaths per person-year';
 comment on column forecast_totals.probability is 'Median probability of dying within the year';
-comment on column forecast_totals.lower_50 is 'Lower end of the central 50% interval of the rate';
-comment on column forecast_totals.upper_50 is 'Upper end of the central 50% interval of the rate';
-comment on column forecast_totals.lower_80 is 'Lower end of the central 80% interval of the rate';
-comment on column forecast_totals.upper_80 is 'Upper end of the central 80% interval of the rate';
-comment on column forecast_totals.lower_90 is 'Lower end of the central 90% interval of the rate';
-comment on column forecast_totals.upper_90 is 'Upper end of the central 90% interval of the rate';
-comment on column forecast_totals.lower_95 is 'Lower end of the central 95% interval of the rate';
-comment on column forecast_totals.upper_95 is 'Upper end of the central 95% interval of the rate';
 
 create table forecast_settings (
     run varchar not null,
@@ -198,7 +173,6 @@ create table forecast_settings (
     settings varchar not null
 );
 comment on table forecast_settings is 'One row per run that has a forecast: what is needed to make the same draws again';
-comment on column forecast_settings.run is 'Name of the run';
 comment on column forecast_settings.method is 'Forecasting method';
 comment on column forecast_settings.last_year is 'Last year forecast';
 comment on column forecast_settings.seed is 'Seed of the draws';
@@ -213,7 +187,26 @@ create table run_arrays (
     npy blob not null
 );
 comment on table run_arrays is 'Internal: each run''s own copy of its data and estimates, from which it is reopened';
-comment on column run_arrays.run is 'Name of the run';
 comment on column run_arrays.owner is 'cube for the data, model for the estimates';
 comment on column run_arrays.name is 'Name of the array';
 comment on column run_arrays.npy is 'The array in NumPy''s .npy format, never pickled';
+
+create table residuals (
+    run varchar not null,
+    population varchar not null,
+    sex varchar not null,
+    year integer not null,
+    age integer not null,
+    cause varchar not null,
+    weight double not null,
+    observed double not null,
+    expected double not null,
+    deviance_residual double,
+    pearson_residual double
+);
+comment on table residuals is 'One row per run and cell that its fit used';
+comment on column residuals.weight is 'The weight of the cell''s year';
+comment on column residuals.observed is 'Deaths in the data';
+comment on column residuals.expected is 'Deaths under the fit';
+comment on column residuals.deviance_residual is 'Signed root of the cell''s part of the deviance';
+comment on column residuals.pearson_residual is 'The error over its standard deviation';

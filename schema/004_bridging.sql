@@ -27,12 +27,5 @@ create table run_ratios (
     ratio double
 );
 comment on table run_ratios is 'One row per cell that bridging changed in the data of a run';
-comment on column run_ratios.run is 'Name of the run';
-comment on column run_ratios.population is 'Population code';
-comment on column run_ratios.sex is 'female or male';
-comment on column run_ratios.year is 'Calendar year';
-comment on column run_ratios.age is 'First age of the age group';
-comment on column run_ratios.cause is 'Cause group within the run''s scheme';
-comment on column run_ratios.reported_deaths is 'Deaths before bridging';
 comment on column run_ratios.deaths is 'Deaths after bridging, as fitted';
 comment on column run_ratios.ratio is 'Deaths after over deaths before';

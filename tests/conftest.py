@@ -1,6 +1,7 @@
 """Fixtures for the whole suite: the shared reference files, and the command line."""
 
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ import pytest
 from hypothesis import settings
 
 import mortdb
+from mortdb.database.cubes import read_cube
+from mortdb.selection import Selection
 
 settings.register_profile("mortdb", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("mortdb")
@@ -59,11 +62,26 @@ def db(tmp_path):
 
 @pytest.fixture(scope="session")
 def real_database(shared, tmp_path_factory):
-    """England & Wales, Denmark and Sweden. Copy it before you write to it."""
+    """England & Wales, Denmark, Sweden and France. Copy it before you write to it."""
     database = mortdb.connect(tmp_path_factory.mktemp("real") / "real.duckdb")
     database.load(
         shared / "data/england_wales/who_layout_1958_2014.zip",
         shared / "data/who_extracts/denmark_sweden_1960_2015.zip",
         shared / "data/who/mort_pop.zip",
     )
+    database.load(shared / "data/france/six_groups_1952_2014.csv", population="FRA", scheme="six")
     return database
+
+
+@pytest.fixture
+def real_copy(real_database, tmp_path):
+    return mortdb.connect(shutil.copy(real_database.path, tmp_path))
+
+
+@pytest.fixture(scope="session")
+def real_cube(real_database):
+    def read(population, **selection):
+        with real_database.reading() as connection:
+            return read_cube(connection, Selection.of(population, **selection))
+
+    return read

@@ -3,6 +3,11 @@
 import numpy as np
 
 from mortdb.cube import Cube
+from mortdb.models.catalogue import LEVEL, OWN_TREND
+from mortdb.models.probability_likelihoods import Multinomial
+from mortdb.models.specification import Specification
+
+MLG_LC = Specification(Multinomial(), LEVEL, OWN_TREND)
 
 
 def simulated_cube(seed=0, *, shape=(1, 1, 3, 5, 12), people=200_000):

@@ -73,13 +73,17 @@ def _create(connection: Connection, relation: Relation) -> str:
 
 
 def _comment_columns(connection: Connection) -> None:
-    """Give each column of a view its own comment, or else the glossary's."""
+    """Give each public column its own comment, or else the glossary's."""
     glossary = dict(connection.execute("select name, meaning from ref_glossary").fetchall())
-    views = {each.name: each for each in relations() if not each.is_stored}
-    columns = connection.execute("select table_name, column_name from duckdb_columns()").fetchall()
-    for view, column in columns:
-        if view in views and (meaning := (glossary | views[view].column_comments).get(column)):
-            connection.execute(f'comment on column {view}."{column}" is {_literal(meaning)}')
+    own = {each.name: each.column_comments for each in relations()}
+    columns = connection.execute(
+        """select table_name, column_name from duckdb_columns()
+        where not internal and comment is null and table_name not similar to '(stg|raw|ref)_.*'"""
+    ).fetchall()
+    for name, column in columns:
+        if meaning := own.get(name, {}).get(column) or glossary.get(column):
+            quoted = name.replace('"', '""')
+            connection.execute(f'comment on column "{quoted}"."{column}" is {_literal(meaning)}')
 
 
 def _parse(file: Path) -> Relation:

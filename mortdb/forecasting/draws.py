@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.random_walk import RandomWalk
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.models.options import MAX_SEED, require_between
 from mortdb.models.protocol import FittedModel, Rates
 
 MAX_HORIZON = 200
 MIN_DRAWS = 100
 MAX_VALUES_A_YEAR = 30_000_000  # draws times cells: 240 MB an array
-MAX_SEED = 2**63 - 1
 
 Method = Callable[[FittedModel, range, int, np.random.Generator], Iterator[Rates]]
 
@@ -52,9 +51,11 @@ class Draws:
             )
         last = cube.years[-1]
         most_draws = MAX_VALUES_A_YEAR // int(np.prod(cube.shape[:4]))
-        _require_between("--to", settings.to, last + 1, last + MAX_HORIZON, f"ends in {last}")
-        _require_between("--draws", settings.draws, MIN_DRAWS, most_draws, "is of this size")
-        _require_between("--seed", settings.seed, 0, MAX_SEED)
+        require_between(
+            "--to", settings.to, last + 1, last + MAX_HORIZON, f"For a fit that ends in {last}"
+        )
+        require_between("--draws", settings.draws, MIN_DRAWS, most_draws, "For a fit of this size")
+        require_between("--seed", settings.seed, 0, MAX_SEED)
 
     @property
     def years(self) -> range:
@@ -63,12 +64,3 @@ class Draws:
     def __iter__(self) -> Iterator[Rates]:
         random = np.random.default_rng(self.settings.seed)
         return METHODS[self.settings.method](self.model, self.years, self.settings.draws, random)
-
-
-def _require_between(option: str, value: object, least: int, most: int, fit: str = "") -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        reason = f"For a fit that {fit}, choose" if fit else "Choose"
-        raise ModelError(
-            f"Cannot forecast with {option} {value!r}. {reason} a whole number from {least} to "
-            f"{most}."
-        )

@@ -63,14 +63,19 @@ class Cholesky:
 
     def solve(self, right: Floats) -> Floats:
         """The inverse times a vector, or times each column of a matrix."""
-        blocks = list(zip(self._own, self._lowers, self._borders, strict=True))
         result = right.copy()
-        for rows, lower, border in blocks:
+        for rows, lower, border in zip(self._own, self._lowers, self._borders, strict=True):
             result[rows] = _forward(lower, right[rows])
             result[self._shared] -= border.T @ result[rows]
-        result[self._shared] = _backward(self._corner, _forward(self._corner, result[self._shared]))
-        for rows, lower, border in blocks:
-            result[rows] = _backward(lower, result[rows] - border @ result[self._shared])
+        result[self._shared] = _forward(self._corner, result[self._shared])
+        return self.colour(result)
+
+    def colour(self, white: Floats) -> Floats:
+        """Give independent standard normal columns the inverse as their covariance."""
+        result = white.copy()
+        result[self._shared] = _backward(self._corner, white[self._shared])
+        for rows, lower, border in zip(self._own, self._lowers, self._borders, strict=True):
+            result[rows] = _backward(lower, white[rows] - border @ result[self._shared])
         return result
 
     def inverse_diagonal(self) -> Floats:

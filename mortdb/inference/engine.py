@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from mortdb.cube import Cube, Floats
 from mortdb.inference.fitted import FittedSpecification
-from mortdb.inference.layout import Part, split_into_parts
+from mortdb.inference.layout import Part
 from mortdb.inference.newton import MAX_ITERATIONS, Maximum, maximise
 from mortdb.inference.objective import Objective
+from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_values
-from mortdb.inference.thin import Safeguards
-from mortdb.models.likelihoods import Counts
 from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
-from mortdb.models.terms import AgePeriod
+from mortdb.parallel import one_thread
+
+MAX_DISPERSION_ROUNDS = 30
+DISPERSION_TOLERANCE = 1e-4  # relative
 
 
 def fit_specification(
@@ -29,101 +30,96 @@ def fit_specification(
     weights: Floats | float = 1.0,
     start: Mapping[str, Floats] | None = None,
     std_errors: bool = True,
+    overdispersion: bool = False,
     max_iterations: int = MAX_ITERATIONS,
 ) -> tuple[FittedSpecification, FitSummary]:
     """Find the maximum, and report it in the papers' gauge.
 
     `weights` broadcast against the cube, and multiply each cell's log-likelihood. `start` takes
-    the `parameters` of an earlier fit with the same axes.
+    the `parameters` of an earlier fit with the same axes. `overdispersion` scales the standard
+    errors by the root of the dispersion.
     """
     likelihood = specification.likelihood
     counts = likelihood.counts(cube, exposure, weights)
-    safeguards = Safeguards(cube, counts)
-    parameters, errors = _blank(specification, cube), _blank(specification, cube)
-    log_likelihood, n_constraints = likelihood.constant(counts), 0
-    maxima, is_singular = [], False
+    problem = Problem(specification, cube, counts)
+    parameters, errors = problem.blank(), problem.blank()
+    eta = np.empty(cube.shape)
+    maxima, n_constraints, is_singular = [], 0, False
 
-    # Threads cost more than they save on matrices of this size.
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        for part in split_into_parts(specification, cube):
-            objective, maximum = _fit_part(specification, part, safeguards, start, max_iterations)
+    with one_thread():
+        for part in problem.parts:
+            maximum, objective = _fit_part(problem, part, start, max_iterations)
             maxima.append(maximum)
             theta, gauge = maximum.theta, objective.gauge
             part.unpack(gauge.report(theta), parameters)
-            log_likelihood += likelihood.kernel(objective.predictor(theta), _select(counts, part))
+            part.place(objective.predictor(theta), eta)
             n_constraints += gauge.n_constraints
             if std_errors:
-                if information := objective.factor(objective.derivatives(theta), exact=False):
+                if information := objective.information(theta):
                     part.unpack(gauge.std_errors(theta, information), errors)
                 else:
                     is_singular = True
 
-    notes = safeguards.notes()
+    counts = counts._replace(dispersion=problem.dispersion)
+    n_parameters = sum(int(np.isfinite(each).sum()) for each in parameters.values()) - n_constraints
+    cells, deviance, dispersion = likelihood.residuals(eta, counts).summary(n_parameters)
+    # A fitted variance is too small by the parameters' share of the cells, which this restores.
+    scale = np.sqrt(max(dispersion, 1)) if overdispersion or likelihood.has_dispersion else 1.0
+
+    notes = problem.safeguards.notes()
     converged = all(maximum.converged for maximum in maxima)
     iterations = max(maximum.iterations for maximum in maxima)
     if not converged:
         notes.append(
             f"The fit did not converge in {iterations} steps, so its estimates are not a maximum. "
-            "Try more --years, a coarser --scheme, or --ages with more deaths."
+            "Try more --years, a coarser --scheme, --ages with more deaths, or a simpler model."
         )
     if is_singular:
         notes.append("The data do not identify every parameter, so some lack standard errors.")
-    n_estimated = sum(int(np.isfinite(values).sum()) for values in parameters.values())
     summary = FitSummary(
-        log_likelihood=log_likelihood,
-        n_parameters=n_estimated - n_constraints,
-        n_observations=int(np.count_nonzero(counts.weight)),
+        family=likelihood.name,
+        log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),
+        n_parameters=n_parameters + likelihood.has_dispersion * problem.dispersion.size,
+        n_observations=cells,
+        deviance=deviance,
+        dispersion=dispersion,
         converged=converged,
         iterations=iterations,
         notes=tuple(notes),
     )
-    return FittedSpecification(specification, cube, exposure, parameters, errors), summary
-
-
-def part_objective(specification: Specification, part: Part, safeguards: Safeguards) -> Objective:
-    """One part's objective, with the model's own ridge and the one that thin series get."""
-    ridge = np.zeros(part.arrow.size)
-    of_series = safeguards.ridge(part)
-    for placed in part.terms[1:]:
-        # One series with enough deaths is enough to pin down a term that it shares.
-        weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
-        if placed.period:
-            weight = np.maximum(weight, specification.ridge)
-            ridge[placed.period.of_group] = weight
-        ridge[placed.age.of_group] = weight
-    return Objective(part, specification.likelihood, _select(safeguards.counts, part), ridge)
+    fitted = FittedSpecification(
+        specification,
+        cube,
+        exposure,
+        weights,
+        parameters,
+        {name: scale * each for name, each in errors.items()},
+        problem.dispersion,
+        problem.safeguards.is_thin,
+        float(scale),
+    )
+    return fitted, summary
 
 
 def _fit_part(
-    specification: Specification,
-    part: Part,
-    safeguards: Safeguards,
-    start: Mapping[str, Floats] | None,
-    max_iterations: int,
-) -> tuple[Objective, Maximum]:
-    """Fit, and fit again if a series turns out to need the ridge."""
-    while True:
-        objective = part_objective(specification, part, safeguards)
-        first = starting_values(objective) if start is None else part.pack(start)
+    problem: Problem, part: Part, start: Mapping[str, Floats] | None, max_iterations: int
+) -> tuple[Maximum, Objective]:
+    """Fit, and fit again for as long as the dispersion moves, or a series needs the ridge."""
+    objective = problem.objective(part)
+    first = starting_values(objective) if start is None else part.pack(start)
+    maximum = maximise(objective, first, max_iterations)
+    while problem.safeguards.catch_runaways(objective, maximum.theta):
+        objective = problem.objective(part)
         maximum = maximise(objective, first, max_iterations)
-        if not safeguards.catch_runaways(objective, maximum.theta):
-            return objective, maximum
-
-
-def _select(counts: Counts, part: Part) -> Counts:
-    return Counts(*map(part.select, counts))
-
-
-def _blank(specification: Specification, cube: Cube) -> dict[str, Floats]:
-    arrays = {}
-    for term in specification.terms:
-        groups = len(term.grouping(cube).groups)
-        arrays[term.name] = np.full((groups, len(cube.ages)), np.nan)
-        if isinstance(term, AgePeriod):
-            arrays[term.period_name] = np.full((groups, len(cube.years)), np.nan)
-    return arrays
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()  # finding the libraries takes as long as a small fit
+    if not problem.likelihood.has_dispersion:
+        return maximum, objective
+    for _ in range(MAX_DISPERSION_ROUNDS):
+        eta = objective.predictor(maximum.theta)
+        dispersion = problem.likelihood.fit_dispersion(eta, objective.counts)
+        if np.allclose(dispersion, objective.counts.dispersion, DISPERSION_TOLERANCE, 1e-9):
+            return maximum, objective
+        part.place(dispersion, problem.dispersion)
+        objective = problem.objective(part)
+        again = maximise(objective, maximum.theta, max_iterations)
+        maximum = replace(again, iterations=maximum.iterations + again.iterations)
+    return replace(maximum, converged=False), objective

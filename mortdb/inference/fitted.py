@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mortdb.cube import Cube, Floats
-from mortdb.models.protocol import Estimates, Rates
+from mortdb.inference.normal import normal_draws
+from mortdb.inference.problem import Problem
+from mortdb.models.likelihoods import Counts
+from mortdb.models.period import fill_gaps
+from mortdb.models.protocol import Estimates, Rates, Residuals, evenly_spaced
 from mortdb.models.specification import Specification
+from mortdb.models.state import prefixed, unprefixed
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
-
-ERROR_PREFIX = "std_error."
 
 
 @dataclass(frozen=True)
@@ -21,46 +25,109 @@ class FittedSpecification:
     specification: Specification
     cube: Cube
     exposure: str
+    weights: Floats | float
     parameters: Mapping[str, Floats]  # by name, each [group, age or year]
     std_errors: Mapping[str, Floats]
+    dispersion: Floats  # [population, sex, cause, 1, 1]
+    is_thin: NDArray[np.bool_]  # the series that were given the ridge
+    error_scale: float  # what the information's standard errors were multiplied by
+    sample: Mapping[str, Floats] = field(default_factory=dict)  # [draw, group, age or year]
 
     @classmethod
     def from_state(
-        cls, specification: Specification, cube: Cube, exposure: str, state: Mapping[str, Floats]
+        cls,
+        specification: Specification,
+        cube: Cube,
+        exposure: str,
+        weights: Floats | float,
+        state: Mapping[str, Floats],
     ) -> FittedSpecification:
-        parameters = {name: each for name, each in state.items() if ERROR_PREFIX + name in state}
-        errors = {name: state[ERROR_PREFIX + name] for name in parameters}
-        return cls(specification, cube, exposure, parameters, errors)
+        return cls(
+            specification,
+            cube,
+            exposure,
+            weights,
+            unprefixed("estimate", state),
+            unprefixed("std_error", state),
+            state["dispersion"],
+            state["is_thin"] > 0,
+            float(state["error_scale"]),
+            unprefixed("sample", state),
+        )
 
     def state(self) -> Mapping[str, Floats]:
-        errors = {ERROR_PREFIX + name: each for name, each in self.std_errors.items()}
-        return {**self.parameters, **errors}
+        return {
+            **prefixed("estimate", self.parameters),
+            **prefixed("std_error", self.std_errors),
+            **prefixed("sample", self.sample),
+            "dispersion": self.dispersion,
+            "is_thin": self.is_thin.astype(float),
+            "error_scale": np.array(self.error_scale),
+        }
+
+    def with_sample(self, sample: Mapping[str, Floats]) -> FittedSpecification:
+        """The same estimates, with the sample's spread as their standard errors."""
+        errors = {name: sample[name].std(axis=0, ddof=1) for name in self.parameters}
+        return replace(self, std_errors=errors, sample=sample)
+
+    @property
+    def n_stored_draws(self) -> int:
+        return len(next(iter(self.sample.values()), ()))
+
+    def draws(self, count: int, random: np.random.Generator) -> list[FittedSpecification]:
+        sample = self.sample or normal_draws(
+            self.problem(), self.parameters, count, random, scale=self.error_scale
+        )
+        models = []
+        for index in evenly_spaced(self.n_stored_draws or count, count):
+            drawn = {name: sample[name][index] for name in self.parameters}
+            models.append(replace(self, parameters=drawn, sample={}))
+            vars(models[-1])["_terms"] = self._terms  # the same for every draw, and slow to find
+        return models
+
+    def counts(self) -> Counts:
+        counts = self.specification.likelihood.counts(self.cube, self.exposure, self.weights)
+        return counts._replace(dispersion=np.broadcast_to(self.dispersion, self.cube.shape))
+
+    def problem(self) -> Problem:
+        """The problem as the fit left it."""
+        problem = Problem(self.specification, self.cube, self.counts())
+        problem.safeguards.is_thin = self.is_thin.copy()
+        return problem
 
     def estimates(self) -> list[Estimates]:
         found = []
         for term, grouping in self._terms:
-            axes = {term.name: "age"}
+            found.append(self._estimates(term.name, grouping, "age"))
             if isinstance(term, AgePeriod):
-                axes[term.period_name] = "year"
-            found += [
-                Estimates(name, grouping.groups, axis, self.parameters[name], self.std_errors[name])
-                for name, axis in axes.items()
-            ]
+                period = self._estimates(term.period_name, grouping, "year")
+                found.append(replace(period, is_deviation=term.is_deviation))
+        if self.specification.likelihood.has_dispersion:
+            values, series = self.dispersion.reshape(-1, 1), self._terms[0][1].groups
+            found.append(Estimates("dispersion", series, None, values, values * np.nan))
         return found
 
     def period_effects(self) -> Floats:
-        effects = [each.values for each in self.estimates() if each.axis == "year"]
-        return np.vstack([np.empty((0, len(self.cube.years))), *effects])
+        names = [term.period_name for term, _ in self._terms if isinstance(term, AgePeriod)]
+        return np.vstack(
+            [np.empty((0, len(self.cube.years))), *map(self.parameters.__getitem__, names)]
+        )
 
     def fitted(self) -> Rates:
-        effects = self.period_effects()
-        for series in effects:
-            _fill_gaps(series)
-        return self.rates_at(self.cube.years, effects)
+        return self.specification.likelihood.rates(self.fitted_predictor(), self.exposure)
+
+    def residuals(self) -> Residuals:
+        return self.specification.likelihood.residuals(self.fitted_predictor(), self.counts())
 
     def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
         eta = self.predictor(years, period_effects)
         return self.specification.likelihood.rates(eta, self.exposure)
+
+    def probabilities(self, rate: Floats) -> Floats:
+        return self.specification.likelihood.probabilities(rate, self.exposure)
+
+    def fitted_predictor(self) -> Floats:
+        return self.predictor(self.cube.years, fill_gaps(self.period_effects()))
 
     def predictor(self, years: Sequence[int], period_effects: Floats) -> Floats:
         """η as [..., population, sex, cause, age, year], from effects as [..., series, year]."""
@@ -77,15 +144,9 @@ class FittedSpecification:
             eta += age[..., :, None] * period[..., None, :]
         return eta
 
+    def _estimates(self, name: str, grouping: Grouping, axis: str) -> Estimates:
+        return Estimates(name, grouping.groups, axis, self.parameters[name], self.std_errors[name])
+
     @cached_property
     def _terms(self) -> list[tuple[Term, Grouping]]:
         return [(term, term.grouping(self.cube)) for term in self.specification.terms]
-
-
-def _fill_gaps(series: Floats) -> None:
-    """Fill years without data as a random walk with drift would: straight lines, in place."""
-    times = np.arange(len(series))
-    known = np.flatnonzero(np.isfinite(series))
-    drift = (series[known[-1]] - series[known[0]]) / (known[-1] - known[0])
-    beyond = times - times.clip(known[0], known[-1])
-    series[:] = np.interp(times, known, series[known]) + drift * beyond

@@ -50,6 +50,10 @@ class Part:
         """This part of a cube-shaped array, as [cluster, cause, age, year]."""
         return cells[np.unravel_index(self.series, cells.shape[:3])]
 
+    def place(self, values: Floats, cells: Floats) -> None:
+        """The inverse of `select`, in place."""
+        cells[np.unravel_index(self.series, cells.shape[:3])] = values
+
     def pack(self, parameters: Mapping[str, Floats]) -> Floats:
         """This part's vector, from the whole model's arrays of [group, age or year]."""
         theta = np.zeros(self.arrow.size)
@@ -59,10 +63,10 @@ class Part:
         return theta
 
     def unpack(self, theta: Floats, parameters: dict[str, Floats]) -> None:
-        """Write this part's vector into the whole model's arrays."""
+        """Write this part's vector, or a stack of them, into the whole model's arrays."""
         for placed in self.terms:
             for factor in filter(None, (placed.age, placed.period)):
-                parameters[factor.name][placed.groups] = theta[factor.of_group]
+                parameters[factor.name][..., placed.groups, :] = theta[..., factor.of_group]
 
 
 def split_into_parts(specification: Specification, cube: Cube) -> list[Part]:

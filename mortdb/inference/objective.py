@@ -13,10 +13,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.inference.anchor import Anchor
 from mortdb.inference.arrow import Cholesky
 from mortdb.inference.gauge import Gauge
 from mortdb.inference.layout import Part
 from mortdb.models.likelihoods import Counts, Likelihood
+from mortdb.models.terms import AgePeriod
 
 AGE, YEAR = -2, -1
 
@@ -36,6 +38,11 @@ class Objective:
         self.part, self.likelihood, self.counts, self.ridge = part, likelihood, counts, ridge
         self.gauge = Gauge(part, counts.weight)
         arrow = part.arrow
+        self._anchors = [
+            Anchor(each, arrow, likelihood, counts)
+            for each in part.terms
+            if isinstance(each.term, AgePeriod) and each.term.is_anchored
+        ]
         self._bilinear = [(each, each.period) for each in part.terms if each.period]
         # Age factors, then period factors, each with the axis that it is summed over.
         self._factors = [(each.age.of_series[..., :, None], YEAR) for each in part.terms]
@@ -61,9 +68,10 @@ class Objective:
         """The penalised log-likelihood, without its constant. Not finite where η overflows."""
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = self.likelihood.kernel(self.predictor(theta), self.counts)
-            return kernel - float(self.ridge @ theta**2) / 2
+            anchors = sum(anchor.penalty(theta) for anchor in self._anchors)
+            return kernel - float(self.ridge @ theta**2) / 2 - anchors
 
-    def derivatives(self, theta: Floats) -> Derivatives:
+    def derivatives(self, theta: Floats, *, anchored: bool = True) -> Derivatives:
         arrow = self.part.arrow
         ages, periods = self._profiles(theta)
         eta = _sum_of_products(ages, periods)
@@ -77,7 +85,7 @@ class Objective:
         pulls = [(score * slope).sum(axis) for slope, axis in zip(slopes, axes, strict=True)]
         gradient = np.bincount(
             self._gradient_places, np.concatenate(pulls, axis=None), arrow.size + 1
-        )
+        ).astype(float)
 
         entries = []
         for one, other in self._pairs:
@@ -91,6 +99,8 @@ class Objective:
             ),
             dtype=float,
         )
+        for anchor in self._anchors if anchored else ():
+            anchor.subtract(theta, gradient, information)
         # A parameter that nothing informs has no gradient either: a unit diagonal holds it still.
         scale = information[self._diagonal_slots] + self.ridge
         scale[scale <= 0] = 1.0
@@ -114,6 +124,10 @@ class Objective:
             return Cholesky(self.part.arrow, self.matrix(at, exact=exact, damping=damping))
         except np.linalg.LinAlgError:
             return None
+
+    def information(self, theta: Floats) -> Cholesky | None:
+        """For standard errors. An anchor's target comes from the data, so it adds nothing."""
+        return self.factor(self.derivatives(theta, anchored=False), exact=False)
 
     def _profiles(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
         """Each term's functions of age and of year, shaped for [cluster, cause, age, year]."""

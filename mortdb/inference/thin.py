@@ -33,7 +33,7 @@ class Safeguards:
         has_deaths = used & ~self._is_zero
         years_with_deaths = has_deaths.sum(axis=-1)
         self._is_empty = years_with_deaths == 0
-        self._is_thin = (
+        self.is_thin = (
             (years_with_deaths < np.maximum(used.sum(axis=-1) / 2, LEAST_YEARS)).any(axis=-1)
             | (used.any(axis=-2) & ~has_deaths.any(axis=-2)).any(axis=-1)
             | (self._is_zero.sum(axis=(-2, -1)) > THIN_SHARE_OF_ZEROS * used.sum(axis=(-2, -1)))
@@ -46,11 +46,11 @@ class Safeguards:
         prior = PRIOR_DEATHS * self._is_empty[..., None] * share
         # The added deaths are added people too, so that no cell runs out of survivors.
         at_risk = counts.at_risk + prior.sum(axis=2, keepdims=True)
-        self.counts = Counts(counts.deaths + prior, at_risk, counts.weight)
+        self.counts = counts._replace(deaths=counts.deaths + prior, at_risk=at_risk)
 
     def ridge(self, part: Part) -> Floats:
         """The penalty's weight for each of the part's series."""
-        return THIN_RIDGE * (self._is_thin | self._has_holes).ravel()[part.series.ravel()]
+        return THIN_RIDGE * (self.is_thin | self._has_holes).ravel()[part.series.ravel()]
 
     def catch_runaways(self, objective: Objective, theta: Floats) -> bool:
         """Count as thin any series whose trend went to chase a zero. True if that is news."""
@@ -58,7 +58,7 @@ class Safeguards:
         fall = objective.likelihood.crude_predictor(objective.counts) - objective.predictor(theta)
         ran_away = (part.select(self._is_zero) * fall > RUNAWAY).any(axis=(-2, -1))
         caught = part.series.ravel()[ran_away.ravel() & (self.ridge(part) == 0)]
-        self._is_thin.flat[caught] = True
+        self.is_thin.flat[caught] = True
         return bool(caught.size)
 
     def notes(self) -> list[str]:
@@ -73,7 +73,7 @@ class Safeguards:
                 f"No deaths in any year at some ages of {_some(places)}. Each such age was fitted "
                 "as if it had half a death in all, so its rates are small but not zero."
             )
-        if names := [_name(cube, series) for series in np.argwhere(self._is_thin)]:
+        if names := [_name(cube, series) for series in np.argwhere(self.is_thin)]:
             notes.append(
                 f"Deaths are sparse for {_some(names)}. A weak penalty keeps the estimates finite. "
                 "A coarser --scheme or older --ages would give firmer ones."

@@ -1,20 +1,134 @@
-"""The named specifications."""
+"""The named specifications. A term's place in the list sets where the search starts."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from mortdb.models.likelihoods import Multinomial
-from mortdb.models.specification import Specification
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod
+from mortdb.cube import Cube
+from mortdb.errors import ModelError
+from mortdb.models.likelihoods import Likelihood
+from mortdb.models.options import FitOptions
+from mortdb.models.probability_likelihoods import Binomial, Multinomial
+from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
+
+EACH = (POPULATION, SEX, CAUSE)
+LEVEL = AgeEffect("alpha", by=EACH)
+OWN_TREND = AgePeriod("beta", "kappa", by=EACH)
+
+# Beside shared terms, a ridge stops two terms from growing while they cancel. The narrower the
+# term, the heavier its ridge, so that whatever can be shared is.
+DEVIATION = replace(OWN_TREND, ridge=3.0, is_deviation=True)
+POPULATION_TREND = AgePeriod("b_population", "k_population", by=(POPULATION, SEX), ridge=0.5)
+
+# Names for cancer and for vascular disease in the built-in schemes.
+CANCER_AND_VASCULAR = (
+    ("cancer", "vascular"),
+    ("neoplasms", "circulatory"),
+    ("Neoplasms", "Circulatory"),
+    ("CH02", "CH07"),
+    ("CAN", "CIR"),
+)
+
+Terms = Callable[[Cube, FitOptions], list[Term]]
 
 
-def mlg_lee_carter() -> Specification:
-    """Černín's M0 (eq. 3.14): a Lee-Carter predictor for the log-odds of each cause."""
-    return Specification(
-        Multinomial(),
-        AgeEffect("alpha", by=(POPULATION, SEX, CAUSE)),
-        AgePeriod("beta", "kappa", by=(POPULATION, SEX, CAUSE)),
-    )
+def _shared_axes(cube: Cube) -> tuple[str, ...]:
+    """Populations share a trend within each sex. One population's sexes share it instead."""
+    return (SEX,) if len(cube.populations) > 1 else ()
 
 
-SPECIFICATIONS: dict[str, Callable[[], Specification]] = {"mlg-lc": mlg_lee_carter}
-ALIASES = {"m0": "mlg-lc"}
+def _cause_trend(cube: Cube, is_anchored: bool | None) -> AgePeriod:
+    by = (*_shared_axes(cube), CAUSE)
+    return AgePeriod("b", "k", by=by, ridge=0.3, is_anchored=bool(is_anchored))
+
+
+def _global_trend(cube: Cube) -> AgePeriod:
+    return AgePeriod("B", "K", by=_shared_axes(cube), ridge=0.2)
+
+
+def lee_carter(cube: Cube, options: FitOptions) -> list[Term]:
+    """Černín's M0 (eq. 3.14) on log-odds, and Lee and Carter's model on log rates."""
+    return [OWN_TREND]
+
+
+def m1(cube: Cube, options: FitOptions) -> list[Term]:
+    """M2, plus a trend that everything shares."""
+    return [_global_trend(cube), DEVIATION, POPULATION_TREND]
+
+
+def m2(cube: Cube, options: FitOptions) -> list[Term]:
+    """Each cause's own trend, plus one that a population's causes share."""
+    return [POPULATION_TREND, DEVIATION]
+
+
+def m3(cube: Cube, options: FitOptions) -> list[Term]:
+    """The whole of Černín's eq. 3.18: M4, plus M2's trend for each population."""
+    return [*m4(cube, options), POPULATION_TREND]
+
+
+def m4(cube: Cube, options: FitOptions) -> list[Term]:
+    """M5, plus a trend that everything shares."""
+    return [_global_trend(cube), *m5(cube, options)]
+
+
+def m5(cube: Cube, options: FitOptions) -> list[Term]:
+    """Each population's own trend, plus one that populations share within a cause."""
+    return [_cause_trend(cube, options.anchor), DEVIATION]
+
+
+def trend(cube: Cube, options: FitOptions) -> list[Term]:
+    """Alai, Arnold and Sherris, §2.2: a straight line or a parabola in time at each age."""
+    slope = AgeTrend("slope", by=EACH)
+    return [slope, AgeTrend("curvature", by=EACH, power=2)] if options.quadratic else [slope]
+
+
+def li_lee(cube: Cube, options: FitOptions) -> list[Term]:
+    """Li and Lee's model, or by cause Lyu's CoDLi-Lee: a common trend, and deviations from it."""
+    if len(cube.populations) * len(cube.sexes) < 2:
+        raise ModelError(
+            "A common trend needs two populations, or both sexes of one. Add a --population or "
+            "a --sex, or fit lee-carter."
+        )
+    common = _cause_trend(cube, is_anchored=options.anchor is not False)
+    return [replace(common, name="B", period_name="K"), DEVIATION]
+
+
+def nested_li_lee(cube: Cube, options: FitOptions) -> list[Term]:
+    """Lyu's nested CoDLi-Lee: Li-Lee, with one common trend for cancer and vascular disease."""
+    known = [pair for pair in CANCER_AND_VASCULAR if set(pair) <= set(cube.causes)]
+    nested = options.shared_causes or next(iter(known), ())
+    if len(nested) < 2 or not set(nested) <= set(cube.causes):
+        raise ModelError(
+            "Name two or more causes to share a trend, each with --shared-cause, from: "
+            f"{', '.join(cube.causes)}."
+        )
+    pools = {"+".join(nested): nested} | {c: (c,) for c in cube.causes if c not in nested}
+    common = _cause_trend(cube, is_anchored=options.anchor is not False)
+    return [replace(common, name="B", period_name="K", causes=pools), DEVIATION]
+
+
+@dataclass(frozen=True)
+class Entry:
+    terms: Terms
+    families: tuple[Likelihood, ...]  # the default first
+    options: tuple[str, ...] = ()  # beyond those that every specification takes
+
+
+ON_LOG_ODDS = (Multinomial(), Binomial())
+ON_LOG_RATES = (Poisson(), NegativeBinomial(), Gaussian())
+
+CATALOGUE = {
+    "mlg-lc": Entry(lee_carter, ON_LOG_ODDS),
+    "m1": Entry(m1, ON_LOG_ODDS),
+    "m2": Entry(m2, ON_LOG_ODDS),
+    "m3": Entry(m3, ON_LOG_ODDS, ("anchor",)),
+    "m4": Entry(m4, ON_LOG_ODDS, ("anchor",)),
+    "mlg-ll": Entry(m5, ON_LOG_ODDS, ("anchor",)),
+    "mlg-trend": Entry(trend, ON_LOG_ODDS, ("quadratic",)),
+    "lee-carter": Entry(lee_carter, ON_LOG_RATES),
+    "li-lee": Entry(li_lee, ON_LOG_RATES, ("anchor",)),
+    "nested-li-lee": Entry(nested_li_lee, ON_LOG_RATES, ("anchor", "shared_causes")),
+}
+ALIASES = {"m0": "mlg-lc", "m5": "mlg-ll"}

@@ -8,13 +8,6 @@ from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.selection import describe_years
 
-BASES = ("actuarial", "january", "midyear")
-
-
-def check_basis(basis: str) -> None:
-    if basis not in BASES:
-        raise ModelError(f"Unknown exposure '{basis}'. Choose --exposure {', '.join(BASES)}.")
-
 
 def people_at_risk(cube: Cube, basis: str) -> Floats:
     """The number who could die in each year, with a cause axis of length one."""
@@ -30,6 +23,18 @@ def central_rates(probability: Floats, basis: str) -> Floats:
     if basis == "actuarial":
         return probability / (1 - probability.sum(axis=-3, keepdims=True) / 2)
     return probability
+
+
+def annual_probabilities(rate: Floats, basis: str) -> Floats:
+    """The inverse of `central_rates`, with the causes' sum capped at one."""
+    total = rate.sum(axis=-3, keepdims=True)
+    return rate / np.maximum(1 + total / 2 if basis == "actuarial" else 1, total)
+
+
+def constant_force_probabilities(rate: Floats) -> Floats:
+    """Each cause's probability of death when the rates hold throughout the year."""
+    total = np.maximum(rate.sum(axis=-3, keepdims=True), 1e-300)
+    return rate * (-np.expm1(-total) / total)
 
 
 def _previous_exposure(cube: Cube) -> Floats:

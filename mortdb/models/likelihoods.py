@@ -1,118 +1,110 @@
-"""How deaths are distributed, given the predictor η. Arrays end in [cause, age, year]."""
+"""What a likelihood offers the engine, given the predictor η. Arrays end in [cause, age, year]."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import xlogy
 
 from mortdb.cube import Cube, Floats
-from mortdb.errors import ModelError
-from mortdb.models.exposure import central_rates, people_at_risk
-from mortdb.models.protocol import Rates
+from mortdb.models.protocol import Rates, Residuals
 
 
 class Counts(NamedTuple):
-    """What a likelihood sees: three arrays of one shape, finite even where the weight is zero."""
+    """What a likelihood sees: arrays of one shape, finite even where the weight is zero."""
 
     deaths: Floats
     at_risk: Floats
     weight: Floats
+    dispersion: Floats  # zero where the family has none
+
+    @classmethod
+    def of(cls, deaths: Floats, at_risk: Floats, weight: Floats, dispersion: float = 0.0) -> Counts:
+        """Broadcast the arrays, with harmless values in the cells that have no weight."""
+        deaths, at_risk = np.where(weight > 0, deaths, 0.0), np.where(weight > 0, at_risk, 1.0)
+        return cls(*np.broadcast_arrays(deaths, at_risk, weight.astype(float), dispersion))
+
+    def map(self, function: Callable[[Floats], Floats]) -> Counts:
+        return Counts(*map(function, self))
 
 
-class Likelihood(Protocol):
-    @property
-    def couples_causes(self) -> bool:
-        """Whether one cause's predictor bears on another's deaths."""
+class Likelihood(ABC):
+    name: ClassVar[str]
+    couples_causes: ClassVar[bool] = False  # whether a cause's η bears on another's deaths
+    has_dispersion: ClassVar[bool] = False
 
+    @abstractmethod
     def counts(self, cube: Cube, basis: str, weights: Floats | float) -> Counts:
         """Check the data, and give the missing cells no weight."""
 
+    @abstractmethod
     def crude_predictor(self, counts: Counts) -> Floats:
         """A finite η that nearly reproduces the counts, to start from."""
 
+    @abstractmethod
     def kernel(self, eta: Floats, counts: Counts) -> float:
         """The part of the log-likelihood that depends on η."""
 
+    @abstractmethod
     def constant(self, counts: Counts) -> float:
         """The rest of the log-likelihood."""
 
+    @abstractmethod
     def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
         """∂ℓ/∂η as [..., cause, age, year], and −∂²ℓ/∂η² as [..., cause, cause, age, year].
 
         Unless the likelihood couples causes, it is given them one at a time.
         """
 
+    @abstractmethod
     def rates(self, eta: Floats, basis: str) -> Rates: ...
 
+    @abstractmethod
+    def probabilities(self, rate: Floats, basis: str) -> Floats:
+        """The probabilities of death that go with central rates."""
 
-@dataclass(frozen=True)
-class Multinomial:
-    """Each person survives or dies of one cause, with η = log(q / p) (Černín, eqs. 4.1-4.7)."""
+    @abstractmethod
+    def expected(self, eta: Floats, counts: Counts) -> Floats:
+        """The fitted deaths."""
 
-    couples_causes = True
+    @abstractmethod
+    def deviances(self, eta: Floats, counts: Counts) -> Floats:
+        """Each cell's part of the deviance, before weights."""
 
-    def counts(self, cube: Cube, basis: str, weights: Floats | float) -> Counts:
-        at_risk = people_at_risk(cube, basis)
-        # Survivors are unknown if any cause is, so the causes of an age and year go together.
-        weight = (cube.observed * weights).min(axis=2, keepdims=True)
-        deaths = np.where(weight > 0, cube.deaths, 0.0)
-        at_risk = np.where(weight > 0, at_risk, 1.0)
-        _require_survivors(cube, deaths.sum(axis=2, keepdims=True), at_risk, basis)
-        return Counts(*np.broadcast_arrays(deaths, at_risk, weight.astype(float)))
+    @abstractmethod
+    def pearson(self, eta: Floats, counts: Counts) -> Floats:
+        """Each cell's error over its standard deviation."""
 
-    def crude_predictor(self, counts: Counts) -> Floats:
-        return np.log((counts.deaths + 0.5) / (np.maximum(_survivors(counts), 0) + 0.5))
+    @abstractmethod
+    def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
+        """Deaths drawn from the model."""
 
-    def kernel(self, eta: Floats, counts: Counts) -> float:
-        log_survival = -np.log1p(np.exp(eta).sum(axis=-3, keepdims=True))
-        people = _shared(counts.weight) * _shared(counts.at_risk)
-        return float((counts.weight * counts.deaths * eta).sum() + (people * log_survival).sum())
+    def score(self, eta: Floats, counts: Counts) -> Floats:
+        """∂ℓ/∂η alone, for samplers."""
+        return self.derivatives(eta, counts)[0]
 
-    def constant(self, counts: Counts) -> float:
-        orderings = gammaln(_shared(counts.at_risk) + 1) - gammaln(_survivors(counts) + 1)
-        orderings -= gammaln(counts.deaths + 1).sum(axis=-3, keepdims=True)
-        return float((_shared(counts.weight) * orderings).sum())
+    def observed_probabilities(self, counts: Counts) -> Floats:
+        return counts.deaths / counts.at_risk
 
-    def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
-        probability = _probability(eta)
-        expected = counts.weight * counts.at_risk * probability
-        same_cause = np.eye(eta.shape[-3])[:, :, None, None]
-        curvature = expected[..., None, :, :] * (same_cause - probability[..., None, :, :, :])
-        return counts.weight * counts.deaths - expected, curvature
+    def fit_dispersion(self, eta: Floats, counts: Counts) -> Floats:
+        """Each series' most likely dispersion at η, as [..., 1, 1]."""
+        return counts.dispersion[..., :1, :1]
 
-    def rates(self, eta: Floats, basis: str) -> Rates:
-        probability = _probability(eta)
-        return Rates(central_rates(probability, basis), probability)
-
-
-def _probability(eta: Floats) -> Floats:
-    odds = np.exp(np.minimum(eta, 600.0))  # the cap keeps the sum of the odds finite
-    odds /= 1 + odds.sum(axis=-3, keepdims=True)
-    return odds
+    def residuals(self, eta: Floats, counts: Counts) -> Residuals:
+        expected = self.expected(eta, counts)
+        size = np.sqrt(np.maximum(self.deviances(eta, counts), 0))
+        values = (
+            expected,
+            np.sign(counts.deaths - expected) * size,
+            self.pearson(eta, counts),
+            self.observed_probabilities(counts),
+        )
+        return Residuals(counts.weight, *(np.where(counts.weight > 0, v, np.nan) for v in values))
 
 
-def _shared(values: Floats) -> Floats:
-    """One copy of what all causes have in common."""
-    return values[..., :1, :, :]
-
-
-def _survivors(counts: Counts) -> Floats:
-    return _shared(counts.at_risk) - counts.deaths.sum(axis=-3, keepdims=True)
-
-
-def _require_survivors(cube: Cube, deaths: Floats, at_risk: Floats, basis: str) -> None:
-    cells = np.argwhere(deaths > at_risk)
-    if not len(cells):
-        return
-    population, sex, _, age, year = first = tuple(cells[0])
-    others = f", and {len(cells) - 1} more cells like it" if len(cells) > 1 else ""
-    other_basis = "" if basis == "actuarial" else ", try --exposure actuarial"
-    raise ModelError(
-        f"More deaths than people at risk: {cube.populations[population]} {cube.sexes[sex]}, "
-        f"age {cube.age_labels[age]}, in {cube.years[year]} has {deaths[first]:,.1f} deaths among "
-        f"{at_risk[first]:,.1f} people{others}. A model of probabilities cannot fit that. Leave "
-        f"the cells out with --ages or --years{other_basis}, or load corrected figures."
-    )
+def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
+    expected = np.maximum(expected, 1e-300)
+    return np.asarray(2 * (xlogy(observed, observed / expected) - observed + expected))

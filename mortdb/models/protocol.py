@@ -6,25 +6,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from mortdb.cube import Cube, Floats
-from mortdb.models.exposure import check_basis
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """Choices that shape a fit. They are stored as JSON, so a new one needs only a default."""
-
-    exposure: str = "actuarial"
-
-    def __post_init__(self) -> None:
-        check_basis(self.exposure)
+from mortdb.models.options import FitOptions
+from mortdb.parallel import Workers
 
 
 @dataclass(frozen=True)
 class FitSummary:
+    family: str
     log_likelihood: float
     n_parameters: float  # free ones; a smoother's effective number is fractional
     n_observations: int
+    deviance: float
+    dispersion: float  # Pearson's χ² over its degrees of freedom
     converged: bool
     iterations: int
     notes: tuple[str, ...] = ()
@@ -44,9 +40,10 @@ class Estimates:
 
     term: str
     groups: tuple[Group, ...]
-    axis: str  # "age" or "year"
+    axis: str | None  # age, year or cohort; None for one number to a group
     values: Floats
     std_errors: Floats
+    is_deviation: bool = False  # a period effect that strays about a trend which others carry
 
 
 class Rates(NamedTuple):
@@ -60,9 +57,31 @@ class Rates(NamedTuple):
         return Rates(*(each.sum(axis=-3, keepdims=True) for each in self))
 
 
+class Residuals(NamedTuple):
+    """Arrays of the cube's shape, NaN where the weight is zero."""
+
+    weight: Floats
+    expected: Floats
+    deviance: Floats
+    pearson: Floats
+    observed_probability: Floats
+
+    def summary(self, n_parameters: float) -> tuple[int, float, float]:
+        """The number of cells, the deviance, and the dispersion."""
+        cells = int(np.count_nonzero(self.weight))
+        deviance, chi_squared = (
+            float(np.nansum(self.weight * each**2)) for each in (self.deviance, self.pearson)
+        )
+        return cells, deviance, chi_squared / max(cells - n_parameters, 1)
+
+
 class FittedModel(Protocol):
     @property
     def cube(self) -> Cube: ...
+
+    @property
+    def n_stored_draws(self) -> int:
+        """How many draws of the parameters the fit made and kept."""
 
     def estimates(self) -> Sequence[Estimates]:
         """Every parameter, as its paper reports it."""
@@ -70,11 +89,19 @@ class FittedModel(Protocol):
     def fitted(self) -> Rates:
         """The rates in the cube's own years."""
 
+    def residuals(self) -> Residuals: ...
+
     def period_effects(self) -> Floats:
-        """The series that a forecast carries forward, [series, year]. NaN in years without data."""
+        """The estimates by year, stacked as [series, year]. NaN in years without data."""
 
     def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
         """The rates in any years, given period effects as [..., series, year]."""
+
+    def probabilities(self, rate: Floats) -> Floats:
+        """The probabilities of death that go with central rates."""
+
+    def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
+        """The model under up to `count` stored draws, or else under normal draws made now."""
 
     def state(self) -> Mapping[str, Floats]:
         """The arrays from which `Model.restore` makes this object again."""
@@ -84,8 +111,20 @@ class Model(Protocol):
     @property
     def name(self) -> str: ...
 
-    def fit(self, cube: Cube, options: FitOptions) -> tuple[FittedModel, FitSummary]: ...
+    def fit(
+        self, cube: Cube, options: FitOptions, workers: Workers | None = None
+    ) -> tuple[FittedModel, FitSummary]: ...
 
     def restore(
         self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]
     ) -> FittedModel: ...
+
+
+def year_weights(cube: Cube, options: FitOptions) -> Floats:
+    weight_of = dict(options.year_weights)
+    return np.array([weight_of.get(year, 1.0) for year in cube.years])
+
+
+def evenly_spaced(available: int, wanted: int) -> list[int]:
+    """Which draws to keep when fewer are wanted."""
+    return [int(each) for each in np.linspace(0, available - 1, min(available, wanted)).round()]

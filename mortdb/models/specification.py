@@ -1,4 +1,4 @@
-"""A model without data: a likelihood, the terms of its predictor, and a penalty."""
+"""A model without data: a likelihood, and the terms of its predictor."""
 
 from __future__ import annotations
 
@@ -7,18 +7,16 @@ from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, Te
 
 
 class Specification:
-    """η = the sum of `terms`. Their order sets the start, and so can decide between local maxima.
+    """η = the sum of `terms`. Their order sets the start, and so can decide between maxima.
 
-    `ridge` takes ridge/2 · (|β|² + |κ|²) from the log-likelihood for each `AgePeriod`, which
-    stops two such terms from growing without bound while they cancel.
+    `in_steps` fits a common trend and then the deviations from it, and not both at once.
     """
 
     def __init__(
-        self, likelihood: Likelihood, level: AgeEffect, *terms: Term, ridge: float = 0.0
+        self, likelihood: Likelihood, level: Term, *terms: Term, in_steps: bool = False
     ) -> None:
-        self.likelihood = likelihood
+        self.likelihood, self.in_steps = likelihood, in_steps
         self.terms: tuple[Term, ...] = (level, *terms)
-        self.ridge = ridge
 
         names = [term.name for term in self.terms]
         names += [term.period_name for term in terms if isinstance(term, AgePeriod)]

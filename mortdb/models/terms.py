@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -42,6 +42,9 @@ class Term:
     def basis(self, cube: Cube, years: Sequence[int]) -> Floats:
         """The fixed function of the year. An `AgePeriod` estimates its own."""
         return np.ones(len(years))
+
+    def unpenalised(self) -> Term:
+        return self
 
     def grouping(self, cube: Cube) -> Grouping:
         pool_of = self._pools(cube)
@@ -86,6 +89,17 @@ class AgeTrend(Term):
 
 @dataclass(frozen=True)
 class AgePeriod(Term):
-    """β(x)·κ(t), both estimated, and reported with Σβ = 1 and Σκ = 0."""
+    """β(x)·κ(t), both estimated, and reported with Σβ = 1 and Σκ = 0.
+
+    `ridge` takes ridge/2 · (|β|² + |κ|²) from the log-likelihood. An anchored term is held to the
+    trend that its series share in the data. A deviation strays about a trend that others carry.
+    """
 
     period_name: str
+    _: KW_ONLY
+    ridge: float = 0.0
+    is_anchored: bool = False
+    is_deviation: bool = False
+
+    def unpenalised(self) -> Term:
+        return replace(self, ridge=0.0, is_anchored=False)

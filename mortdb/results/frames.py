@@ -28,16 +28,19 @@ def total_frame(
     return _frame(run, labels, columns).drop(columns="cause")
 
 
-def parameter_frame(run: str, cube: Cube, estimates: Sequence[Estimates]) -> pd.DataFrame:
+def parameter_frame(
+    run: str, cube: Cube, estimates: Sequence[Estimates], columns: Sequence[Mapping[str, Floats]]
+) -> pd.DataFrame:
+    """One row per parameter, from each term's columns shaped like its estimates."""
     pieces = []
-    for each in estimates:
-        index = cube.labels[each.axis]
+    for each, values in zip(estimates, columns, strict=True):
         piece = pd.DataFrame(each.groups, columns=Group._fields, dtype=object)
-        piece = piece.loc[piece.index.repeat(len(index))].assign(term=each.term)
-        piece[each.axis] = np.tile(index, len(each.groups))
-        pieces.append(piece.assign(estimate=each.values.ravel(), std_error=each.std_errors.ravel()))
-    columns = ["run", "term", *Group._fields, "age", "year", "estimate", "std_error"]
-    frame = pd.concat(pieces).assign(run=run).reindex(columns=columns)
+        piece = piece.loc[piece.index.repeat(each.values.shape[1])].assign(term=each.term)
+        if each.axis:
+            piece[each.axis] = np.tile(cube.labels[each.axis], len(each.groups))
+        pieces.append(piece.assign(**{name: column.ravel() for name, column in values.items()}))
+    names = ["run", "term", *Group._fields, "age", "year", *columns[0]]
+    frame = pd.concat(pieces).assign(run=run).reindex(columns=names)
     frame = frame.dropna(subset="estimate").reset_index(drop=True)
     return frame.astype({"age": "Int64", "year": "Int64"})
 

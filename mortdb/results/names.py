@@ -1,9 +1,9 @@
-"""The names of runs: finding one, checking one and making one up."""
+"""The names of runs: finding one, checking one, making one up and freeing one."""
 
 from __future__ import annotations
 
 from difflib import get_close_matches
-from itertools import count
+from itertools import chain, count
 
 from duckdb import DuckDBPyConnection as Connection
 
@@ -48,7 +48,27 @@ def readable_name(model: str, cube: Cube) -> str:
     return "-".join([model, *populations, *sexes, f"{cube.years[0]}-{cube.years[-1]}"]).lower()
 
 
-def unused_name(connection: Connection, name: str) -> str:
-    taken = set(run_names(connection))
-    numbered = (f"{name}-{number}" for number in count(2))
-    return name if name not in taken else next(each for each in numbered if each not in taken)
+def claim_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
+    """The name to store a new run under, cleared of any run that it replaces."""
+    name = default if given is None else given
+    if given is None and not replace:
+        taken = set(run_names(connection))
+        names = chain([name], (f"{default}-{number}" for number in count(2)))
+        name = next(each for each in names if each not in taken)
+    # Another program may have taken the name since it was first checked.
+    check_new_name(connection, name, replace=replace)
+    delete_run(connection, name)
+    return name
+
+
+def delete_run(connection: Connection, run: str) -> None:
+    """Clear the run from every table that has a `run` column."""
+    tables = connection.execute(
+        """select table_name
+           from duckdb_tables() join duckdb_columns() as c using (table_oid, table_name)
+           where c.database_name = current_database() and c.schema_name = 'main'
+             and column_name = 'run' and data_type = 'VARCHAR'"""
+    ).fetchall()
+    for (table,) in tables:
+        quoted = table.replace('"', '""')
+        connection.execute(f'delete from "{quoted}" where run = ?', [run])

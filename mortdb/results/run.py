@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import cached_property
 from math import log
 
 import pandas as pd
 
 from mortdb.cube import Cube
-from mortdb.models.protocol import FitOptions, FitSummary, FittedModel
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import FitSummary, FittedModel
 from mortdb.results.frames import cell_frame, parameter_frame, total_frame
+from mortdb.results.spread import Spread, bounds, spread_of
 from mortdb.selection import Selection
 
 
@@ -45,17 +48,43 @@ class Run(FitSummary):
 
     @property
     def parameters(self) -> pd.DataFrame:
-        return parameter_frame(self.name, self.cube, self.fitted_model.estimates())
+        estimates = self.fitted_model.estimates()
+        spreads = self._spread.parameters if self._spread else [None] * len(estimates)
+        columns = [
+            {"estimate": each.values, "std_error": each.std_errors, **bounds(spread, each.values)}
+            for each, spread in zip(estimates, spreads, strict=True)
+        ]
+        return parameter_frame(self.name, self.cube, estimates, columns)
 
     @property
     def fitted(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted()
-        return cell_frame(self.name, self.cube, self.cube.years, rates._asdict())
+        columns = rates._asdict() | bounds(self._spread and self._spread.rate, rates.rate)
+        return cell_frame(self.name, self.cube, self.cube.years, columns)
 
     @property
     def fitted_totals(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted().total()
-        return total_frame(self.name, self.cube, self.cube.years, rates._asdict())
+        columns = rates._asdict() | bounds(self._spread and self._spread.total_rate, rates.rate)
+        return total_frame(self.name, self.cube, self.cube.years, columns)
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """The cells that the fit used."""
+        residuals = self.fitted_model.residuals()
+        columns = {
+            "weight": residuals.weight,
+            "observed": self.cube.deaths,
+            "expected": residuals.expected,
+            "deviance_residual": residuals.deviance,
+            "pearson_residual": residuals.pearson,
+        }
+        frame = cell_frame(self.name, self.cube, self.cube.years, columns)
+        return frame[frame["weight"] > 0].reset_index(drop=True)
+
+    @cached_property
+    def _spread(self) -> Spread | None:
+        return spread_of(self.fitted_model)
 
 
 def name_of(run: str | Run) -> str:

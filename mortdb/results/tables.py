@@ -16,7 +16,7 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
-from mortdb.models.protocol import FitOptions
+from mortdb.models.options import FitOptions
 from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
 from mortdb.results.frames import cell_frame, total_frame
 from mortdb.results.names import require_run
@@ -27,7 +27,15 @@ Tables = Mapping[str, pd.DataFrame]
 
 # Columns of `runs` that are fields of `Run` as they stand.
 _PLAIN_FIELDS = (
-    *("model", "log_likelihood", "n_parameters", "n_observations"),
+    *(
+        "model",
+        "family",
+        "deviance",
+        "dispersion",
+        "log_likelihood",
+        "n_parameters",
+        "n_observations",
+    ),
     *("converged", "iterations", "seconds", "fitted_at"),
 )
 
@@ -44,19 +52,22 @@ def run_tables(run: Run) -> Tables:
         "first_age": cube.ages[0],
         "last_age": cube.ages[-1],
         "exposure": run.options.exposure,
+        "inference": run.options.inference,
+        "seed": None if run.options.inference == "ml" else run.options.seed,
         "bridge": run.selection.bridge,
         "selection": run.selection.to_json(),
         "version": __version__,
         "fingerprint": cube.fingerprint(),
         "notes": "\n".join(run.notes) or None,
         "warnings": "\n".join(run.warnings) or None,
-        "options": json.dumps(asdict(run.options)),
+        "options": run.options.to_json(),
     }
     return {
         "runs": pd.DataFrame([row]),
         "parameters": run.parameters,
         "fitted": run.fitted,
         "fitted_totals": run.fitted_totals,
+        "residuals": run.residuals,
         "run_ratios": _ratio_frame(run),
         "run_arrays": pd.DataFrame(array_rows(run.fitted_model), columns=["owner", "name", "npy"]),
     }
@@ -100,24 +111,11 @@ def write_tables(connection: Connection, run: str, tables: Tables) -> None:
         connection.unregister("new_rows")
 
 
-def delete_run(connection: Connection, run: str) -> None:
-    """Clear the run from every table that has a `run` column."""
-    tables = connection.execute(
-        """select table_name
-           from duckdb_tables() join duckdb_columns() as c using (table_oid, table_name)
-           where c.database_name = current_database() and c.schema_name = 'main'
-             and column_name = 'run' and data_type = 'VARCHAR'"""
-    ).fetchall()
-    for (table,) in tables:
-        quoted = table.replace('"', '""')
-        connection.execute(f'delete from "{quoted}" where run = ?', [run])
-
-
 def read_run(connection: Connection, name: str) -> Run:
     """The run as it was fitted, whatever has been loaded since."""
     require_run(connection, name)
     row = _row(connection, "runs", name)
-    options = FitOptions(**json.loads(row["options"]))
+    options = FitOptions.from_json(row["options"])
     cube, state = read_run_cube(connection, name), read_arrays(connection, name, "model")
     return Run(
         name=name,

@@ -3,66 +3,64 @@
 from __future__ import annotations
 
 import dataclasses
-import time
-from typing import Unpack
+from typing import Any, Unpack
 
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import selection_warnings
 from mortdb.database.store import Store
 from mortdb.inference.registry import find_model
-from mortdb.models.protocol import FitOptions
-from mortdb.results.names import check_new_name, readable_name, unused_name
+from mortdb.models.options import FitOptions, ModelOptions
+from mortdb.parallel import Workers
+from mortdb.progress import Progress, no_progress
+from mortdb.results.fitting import fit_run
+from mortdb.results.names import check_new_name, claim_name
 from mortdb.results.run import Run
-from mortdb.results.tables import delete_run, run_tables, write_tables
+from mortdb.results.tables import run_tables, write_tables
 from mortdb.selection import Selection, SelectionOptions
+
+
+class FitKeywords(SelectionOptions, ModelOptions, total=False):
+    """What to fit to, and how."""
 
 
 def fit(
     store: Store,
     model: str,
     *,
-    exposure: str = "actuarial",
     name: str | None = None,
     replace: bool = False,
-    **selected: Unpack[SelectionOptions],
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **keywords: Unpack[FitKeywords],
 ) -> Run:
-    """Fit `model` by maximum likelihood, into `runs`, `parameters` and `fitted`.
+    """Fit `model`, into `runs`, `parameters`, `fitted` and `residuals`.
 
     A taken `name` is refused, unless `replace` deletes that run and all that rests on it.
     Without a name, the run gets one such as mlg-lc-xew-female-1968-2005.
 
         run = db.fit("mlg-lc", population="XEW", sex="female", years="1968-2005", name="m0")
     """
-    chosen, options = find_model(model), FitOptions(exposure)
-    selection = Selection.of(**selected)
+    chosen, (selection, options) = find_model(model), split_keywords(keywords)
     with store.reading() as connection:
         if name is not None:
             check_new_name(connection, name, replace=replace)
         cube = read_cube(connection, selection)
         warnings = selection_warnings(connection, cube, selection.scheme)
 
-    started = time.perf_counter()
-    fitted_model, summary = chosen.fit(cube, options)
-    summary = dataclasses.replace(summary, notes=(*cube.notes, *summary.notes))
-    run = Run(
-        name=name or readable_name(chosen.name, cube),
-        model=chosen.name,
-        selection=dataclasses.replace(
-            selection, populations=cube.populations, years=(cube.years[0], cube.years[-1])
-        ),
-        options=options,
-        warnings=tuple(warnings),
-        seconds=time.perf_counter() - started,
-        fitted_model=fitted_model,
-        **dataclasses.asdict(summary),
-    )
+    run = fit_run(chosen, cube, selection, options, Workers(workers, progress or no_progress))
+    run = dataclasses.replace(run, warnings=tuple(warnings))
     tables = run_tables(run)
 
     with store.writing() as connection:
-        if name is None and not replace:
-            run = dataclasses.replace(run, name=unused_name(connection, run.name))
-        # Another program may have taken the name during the fit.
-        check_new_name(connection, run.name, replace=replace)
-        delete_run(connection, run.name)
+        run = dataclasses.replace(run, name=claim_name(connection, name, run.name, replace=replace))
         write_tables(connection, run.name, tables)
     return run
+
+
+def split_keywords(keywords: FitKeywords) -> tuple[Selection, FitOptions]:
+    given: dict[str, Any] = dict(keywords)
+    selected = {key: given.pop(key) for key in SelectionOptions.__annotations__ if key in given}
+    if unknown := set(given) - set(ModelOptions.__annotations__):
+        known = ", ".join(FitKeywords.__annotations__)
+        raise TypeError(f"Unknown keyword {', '.join(sorted(unknown))}. Choose from: {known}.")
+    return Selection.of(**selected), FitOptions.of(**given)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from mortdb.database.store import Store
-from mortdb.results.names import require_run
+from mortdb.results.names import delete_run, require_run
 from mortdb.results.run import Run, name_of
-from mortdb.results.tables import delete_run, read_run
+from mortdb.results.tables import read_run
 
 
 def runs(store: Store, *names: str | Run) -> pd.DataFrame:

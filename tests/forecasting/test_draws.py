@@ -12,13 +12,12 @@ from mortdb.forecasting.intervals import BOUNDS, median, quantiles, summarise
 from mortdb.forecasting.random_walk import RandomWalk
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
-from mortdb.models.catalogue import mlg_lee_carter
-from tests.simulated_cubes import simulated_cube
+from tests.simulated_cubes import MLG_LC, simulated_cube
 
 
 def fitted(causes):
     cube, _ = simulated_cube(shape=(1, 1, causes, 5, 12))
-    return fit_specification(mlg_lee_carter(), cube, "midyear")[0]
+    return fit_specification(MLG_LC, cube, "midyear")[0]
 
 
 def rates(model, **settings):

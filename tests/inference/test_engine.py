@@ -9,41 +9,15 @@ from scipy.linalg import null_space
 
 from mortdb.errors import ModelError
 from mortdb.inference.engine import fit_specification
-from mortdb.models.catalogue import mlg_lee_carter
-from mortdb.models.likelihoods import Counts, Multinomial
-from mortdb.models.protocol import Rates
+from mortdb.models.probability_likelihoods import Multinomial
+from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import CAUSE, POPULATION, AgeEffect, AgePeriod, AgeTrend
-from tests.simulated_cubes import draw_deaths, simulated_cube
+from tests.simulated_cubes import MLG_LC, draw_deaths, simulated_cube
 
 
 def fit(cube, **options):
-    return fit_specification(mlg_lee_carter(), cube, "midyear", **options)
-
-
-class Poisson:
-    """A likelihood that leaves causes apart, to show that the engine needs nothing else."""
-
-    couples_causes = False
-
-    def counts(self, cube, basis, weights):
-        return Counts(*np.broadcast_arrays(cube.deaths, cube.exposure, cube.observed * weights))
-
-    def crude_predictor(self, counts):
-        return np.log((counts.deaths + 0.5) / counts.at_risk)
-
-    def kernel(self, eta, counts):
-        return (counts.weight * (counts.deaths * eta - counts.at_risk * np.exp(eta))).sum()
-
-    def constant(self, counts):
-        return 0.0
-
-    def derivatives(self, eta, counts):
-        expected = counts.weight * counts.at_risk * np.exp(eta)
-        return counts.weight * counts.deaths - expected, expected[..., None, :, :]
-
-    def rates(self, eta, basis):
-        return Rates(np.exp(eta), -np.expm1(-np.exp(eta)))
+    return fit_specification(MLG_LC, cube, "midyear", **options)
 
 
 def test_exact_fractional_counts_give_back_the_truth_in_the_papers_gauge():

@@ -4,18 +4,17 @@ import numpy as np
 import pytest
 
 from mortdb.inference.arrow import Cholesky
-from mortdb.inference.engine import part_objective
 from mortdb.inference.layout import split_into_parts
+from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_values
-from mortdb.inference.thin import Safeguards
-from mortdb.models.catalogue import mlg_lee_carter
-from mortdb.models.likelihoods import Multinomial
+from mortdb.models.probability_likelihoods import Binomial, Multinomial
+from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
-from tests.simulated_cubes import simulated_cube
+from tests.simulated_cubes import MLG_LC, simulated_cube
 
 ALL = (POPULATION, SEX, CAUSE)
-OWN = AgePeriod("beta", "kappa", by=ALL)
+OWN = AgePeriod("beta", "kappa", by=ALL, ridge=0.7)
 TERMS = {
     "own": [OWN],
     "shared": [AgePeriod("B", "K", by=()), AgePeriod("b", "k", by=(CAUSE,)), OWN],
@@ -25,13 +24,14 @@ TERMS = {
 }
 
 
-def objective_for(terms):
+def objective_for(terms, likelihood=Multinomial()):  # noqa: B008
     cube, _ = simulated_cube(shape=(2, 2, 3, 3, 4), people=20_000)
     cube.deaths[0, 0, :, 1, 2] = np.nan
-    specification = Specification(Multinomial(), AgeEffect("alpha", by=ALL), *terms, ridge=0.7)
-    weights = np.array([1, 0.5, 1, 2])
-    guarded = Safeguards(cube, specification.likelihood.counts(cube, "actuarial", weights))
-    return part_objective(specification, split_into_parts(specification, cube)[0], guarded)
+    specification = Specification(likelihood, AgeEffect("alpha", by=ALL), *terms)
+    counts = likelihood.counts(cube, "actuarial", np.array([1, 0.5, 1, 2]))
+    problem = Problem(specification, cube, counts)
+    problem.dispersion += 0.05 * likelihood.has_dispersion
+    return problem.objective(problem.parts[0])
 
 
 def dense(arrow, matrix):
@@ -46,10 +46,16 @@ def differences(function, theta, step=1e-5):
     return np.array([function(theta + each) - function(theta - each) for each in steps]) / step / 2
 
 
-@pytest.mark.parametrize("name", TERMS)
-def test_derivatives_match_finite_differences(name, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "likelihood"),
+    [
+        *((name, Multinomial()) for name in TERMS),
+        *(("shared", family()) for family in (Binomial, Poisson, NegativeBinomial, Gaussian)),
+    ],
+)
+def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
     monkeypatch.setattr("mortdb.inference.gauge.STIFFNESS", 0.0)
-    objective = objective_for(TERMS[name])
+    objective = objective_for(TERMS[name], likelihood)
     theta = starting_values(objective)
     theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
     at = objective.derivatives(theta)
@@ -67,6 +73,8 @@ def test_the_arrow_solver_matches_a_dense_one(name):
     inverse = np.linalg.inv(dense(objective.part.arrow, matrix))
     factor = Cholesky(objective.part.arrow, matrix)
     assert factor.solve(at.gradient) == pytest.approx(inverse @ at.gradient, abs=1e-7)
+    root = factor.colour(np.eye(len(inverse)))
+    np.testing.assert_allclose(root @ root.T, inverse, atol=1e-8)
     assert factor.inverse_diagonal() == pytest.approx(np.diag(inverse), rel=1e-6)
 
 
@@ -81,7 +89,16 @@ def test_the_constraints_leave_the_predictor_unchanged(name):
 
 def test_only_shared_terms_tie_populations_and_only_they_fill_the_corner():
     cube, _ = simulated_cube(shape=(3, 2, 3, 3, 4))
-    assert len(split_into_parts(mlg_lee_carter(), cube)) == 6
+    assert len(split_into_parts(MLG_LC, cube)) == 6
     shared, tied = (objective_for(TERMS[name]).part.arrow for name in ("shared", "sexes tied"))
     assert (shared.blocks, shared.own, shared.shared) == (4, 3 * (3 + 7), 4 * 7)
     assert (tied.blocks, tied.own, tied.shared) == (2, 6 * 3 + 7, 7)
+
+
+def test_the_anchor_s_gradient_matches_finite_differences():
+    objective = objective_for([AgePeriod("b", "k", by=(CAUSE,), is_anchored=True), OWN], Poisson())
+    theta = starting_values(objective)
+    theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
+    gradient = objective.derivatives(theta).gradient
+    assert gradient == pytest.approx(differences(objective.value, theta), rel=1e-5, abs=1e-4)
+    assert gradient != pytest.approx(objective.derivatives(theta, anchored=False).gradient)

@@ -14,10 +14,8 @@ XEW = "scheme = 'six' and population = 'XEW'"
 
 
 @pytest.fixture(scope="module")
-def db(real_database, shared, tmp_path_factory):
-    db = mortdb.connect(shutil.copy(real_database.path, tmp_path_factory.mktemp("bridging")))
-    db.load(shared / "data/france/six_groups_1952_2014.csv", population="FRA", scheme="six")
-    return db
+def db(real_database, tmp_path_factory):
+    return mortdb.connect(shutil.copy(real_database.path, tmp_path_factory.mktemp("bridging")))
 
 
 def cube_of(db, population, **selection):
@@ -126,6 +124,7 @@ def test_a_user_s_ratios_apply_once_and_cannot_overdraw_the_remainder(db, tmp_pa
     [
         (HEADER + "SWE,,other,1987,1996,,0.9", "line 2: 'other' cannot take a ratio"),
         (HEADER + "SWE,,external,1987,1996,,", "line 2: the ratio is blank"),
+        (HEADER + "SWE,,external,1987,1996,,85", "Write 85% as 0.85"),
         (HEADER + "SWE,,external,1996,1987,,1", "first_year is after last_year"),
         (HEADER + "Narnia,,external,1987,1996,,1", "not a known population"),
         (HEADER + "SWE,,external,1987,1996,,1\nSWE,m,external,1996,,,2", "line 3: .* line 2"),

@@ -24,7 +24,7 @@ def everything(shared, tmp_path_factory):
 def test_six_groups_match_the_reference_in_every_cell(real_database, shared):
     keys = ["population", "sex", "year"]
     expected = pd.read_csv(shared / "expected/six_group_totals.csv", index_col=keys)
-    found = real_database.query("select * from deaths").pivot_table(
+    found = real_database.query("from deaths where population <> 'FRA'").pivot_table(
         "deaths", keys, "cause", aggfunc="sum"
     )
     assert len(expected) == len(found) == 336

@@ -72,7 +72,7 @@ def test_names(store):
     [
         (["m0", "--population", "Atlantis"], "Atlantis"),
         (["m9", *FLAGS], "Choose one of: mlg-lc"),
-        (["m0", *FLAGS, "--exposure", "july"], "Choose --exposure actuarial"),
+        (["m0", *FLAGS, "--exposure", "july"], "Choose one of: actuarial"),
         (["m0", *FLAGS, "--name", ""], "Cannot name a run"),
         (["m0", *FLAGS, "--years", "2000-2001"], "at least 3 years"),
     ],

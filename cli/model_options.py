@@ -1,0 +1,68 @@
+"""The options that shape a fit, for every command that fits."""
+
+from typing import Annotated
+
+import typer
+
+from mortdb.models.options import BASES, INFERENCES
+
+from .options import option_group
+
+MODELS = "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee or nested-li-lee."
+
+
+def _option(name: str, metavar: str, text: str, panel: str = "Model") -> typer.models.OptionInfo:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def _model_options(
+    exposure: Annotated[
+        str, _option("--exposure", "BASIS", f"People at risk: {', '.join(BASES)}.")
+    ] = "actuarial",
+    family: Annotated[
+        str | None,
+        _option(
+            "--family",
+            "NAME",
+            "multinomial or binomial on log-odds; poisson, negative-binomial or gaussian on log "
+            "rates. Default: the first.",
+        ),
+    ] = None,
+    weights: Annotated[
+        list[str] | None,
+        _option("--weight", "YEARS=W", "Down-weight years, as in 2020-2021=0.25. Repeatable."),
+    ] = None,
+    exclude_years: Annotated[
+        list[str] | None, _option("--exclude-years", "YEARS", "Leave years out. Repeatable.")
+    ] = None,
+    quadratic: Annotated[
+        bool, _option("--quadratic", "", "mlg-trend: a parabola in time.")
+    ] = False,
+    shared_causes: Annotated[
+        list[str] | None,
+        _option("--shared-cause", "CAUSE", "nested-li-lee: causes with one trend. Repeatable."),
+    ] = None,
+    anchor: Annotated[
+        bool | None,
+        _option(
+            "--anchor/--no-anchor",
+            "",
+            "Hold the common trend to the pooled one. Default: for the Li-Lee models of rates.",
+        ),
+    ] = None,
+    inference: Annotated[
+        str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", "Uncertainty")
+    ] = "ml",
+    overdispersion: Annotated[
+        bool, _option("--overdispersion", "", "Allow for extra variation.", "Uncertainty")
+    ] = False,
+) -> None:
+    """The options of a model."""
+
+
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same numbers.")]
+
+with_model_options = option_group("options", _model_options)

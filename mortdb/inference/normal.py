@@ -1,0 +1,59 @@
+"""Draws from the normal approximation to the estimates' distribution (Černín, §4.3.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.errors import ModelError
+from mortdb.inference.objective import Objective
+from mortdb.inference.problem import Problem
+from mortdb.parallel import one_thread
+
+
+def normal_draws(
+    problem: Problem,
+    estimates: Mapping[str, Floats],
+    count: int,
+    random: np.random.Generator,
+    *,
+    scale: float = 1.0,
+    by_block: bool = False,
+) -> dict[str, Floats]:
+    """Each parameter vector as [draw, group, age or year], in the papers' gauge."""
+    draws = problem.blank(count)
+    with one_thread():
+        for part in problem.parts:
+            objective = problem.objective(part)
+            theta = objective.gauge.normalise(part.pack(estimates))
+            noise = scale * random.standard_normal((part.arrow.size, count))
+            sample = (_block_diagonal if by_block else _full)(objective, theta, noise)
+            part.unpack(sample, draws)
+    return draws
+
+
+def _full(objective: Objective, theta: Floats, noise: Floats) -> Floats:
+    """Drawn in the gauge of the fit, where the approximation is best."""
+    information = objective.information(theta)
+    if information is None:
+        raise ModelError(
+            "The data do not identify every parameter, so there is no normal approximation. "
+            "Try --inference bootstrap, or a simpler model."
+        )
+    return np.array([objective.gauge.report(theta + each) for each in information.colour(noise).T])
+
+
+def _block_diagonal(objective: Objective, theta: Floats, noise: Floats) -> Floats:
+    """As in the thesis: each of α, β and κ by itself, with the others held at their estimates."""
+    reported = objective.gauge.report(theta)
+    information = objective.derivatives(np.nan_to_num(reported), anchored=False).scale
+    variance = np.isfinite(reported) / information
+    errors = noise.T * np.sqrt(variance)
+    for placed in objective.part.terms:
+        if placed.period:
+            for places in (placed.age.of_group, placed.period.of_group):
+                share = variance[places] / variance[places].sum(axis=1, keepdims=True)
+                errors[:, places] -= share * errors[:, places].sum(axis=2, keepdims=True)
+    return reported + errors

@@ -1,0 +1,46 @@
+"""A specification joined to its data: the counts, the safeguards and the independent parts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.inference.layout import Part, split_into_parts
+from mortdb.inference.objective import Objective
+from mortdb.inference.thin import Safeguards
+from mortdb.models.likelihoods import Counts
+from mortdb.models.specification import Specification
+from mortdb.models.terms import AgePeriod
+
+
+class Problem:
+    def __init__(self, specification: Specification, cube: Cube, counts: Counts) -> None:
+        self.specification, self.cube = specification, cube
+        self.likelihood = specification.likelihood
+        self.safeguards = Safeguards(cube, counts)
+        self.parts = split_into_parts(specification, cube)
+        self.dispersion = counts.dispersion[..., :1, :1].copy()  # the engine updates it
+
+    def objective(self, part: Part) -> Objective:
+        """One part's objective, with each term's own ridge and the one that thin series get."""
+        ridge = np.zeros(part.arrow.size)
+        of_series = self.safeguards.ridge(part)
+        for placed in part.terms[1:]:
+            # One series with enough deaths is enough to pin down a term that it shares.
+            weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
+            if isinstance(placed.term, AgePeriod) and placed.period:
+                weight = weight + placed.term.ridge
+                ridge[placed.period.of_group] = weight
+            ridge[placed.age.of_group] = weight
+        counts = self.safeguards.counts._replace(dispersion=self.dispersion).map(part.select)
+        return Objective(part, self.likelihood, counts, ridge)
+
+    def blank(self, *leading: int) -> dict[str, Floats]:
+        """An array of NaN for each parameter vector, as [..., group, age or year]."""
+        arrays = {}
+        for term in self.specification.terms:
+            groups = len(term.grouping(self.cube).groups)
+            arrays[term.name] = np.full((*leading, groups, len(self.cube.ages)), np.nan)
+            if isinstance(term, AgePeriod):
+                arrays[term.period_name] = np.full((*leading, groups, len(self.cube.years)), np.nan)
+        return arrays

@@ -1,0 +1,1 @@
+"""What is worked out from rates: measures of fit, scores, life tables and values."""

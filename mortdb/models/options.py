@@ -1,0 +1,139 @@
+"""The choices that shape a fit. Light enough for the command line to import at start-up."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral
+from typing import Any, TypedDict
+
+from mortdb.errors import ModelError
+from mortdb.selection import Names, Span, parse_names, parse_span
+
+BASES = ("actuarial", "january", "midyear")
+INFERENCES = ("ml", "normal", "block-normal", "bootstrap")
+MIN_DRAWS, MAX_DRAWS = 10, 100_000
+MAX_SEED = 2**63 - 1
+
+_FLAGS = {"year_weights": "--weight or --exclude-years", "shared_causes": "--shared-cause"}
+
+
+class ModelOptions(TypedDict, total=False):
+    """The keywords with which verbs take `FitOptions`. See `FitOptions.of`."""
+
+    exposure: str
+    family: str | None
+    quadratic: bool
+    shared_causes: Names
+    anchor: bool | None
+    weights: Mapping[Any, float] | Sequence[str]
+    exclude_years: Span | list[Span]
+    inference: str
+    draws: int | None
+    seed: int
+    overdispersion: bool
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """They are stored as JSON, so a new one needs only a default."""
+
+    exposure: str = "actuarial"
+    family: str | None = None  # None means the model's own
+    quadratic: bool = False
+    shared_causes: tuple[str, ...] = ()
+    anchor: bool | None = None
+    year_weights: tuple[tuple[int, float], ...] = ()
+    inference: str = "ml"
+    draws: int | None = None
+    seed: int = 1
+    overdispersion: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("--exposure", self.exposure, BASES)
+        require_choice("--inference", self.inference, INFERENCES)
+        require_between("--seed", self.seed, 0, MAX_SEED)
+        if self.draws is not None:
+            require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)
+            if self.inference == "ml":
+                raise ModelError("--draws needs an --inference that draws, such as bootstrap.")
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        shared_causes: Names = (),
+        weights: Mapping[Any, float] | Sequence[str] = (),
+        exclude_years: Span | list[Span] | None = None,
+        **plain: Any,
+    ) -> FitOptions:
+        """Build options from values as users give them, such as `weights={2020: 0.25}`."""
+        spans = exclude_years if isinstance(exclude_years, list) else [exclude_years]
+        pairs = [*parse_pairs(weights, "--weight", "2020=0.25").items()]
+        pairs += [(span, 0.0) for span in spans if span is not None]
+        by_year: dict[int, float] = {}
+        for span, weight in pairs:
+            if not 0 <= weight <= 1:
+                raise ModelError(f"The weight of {span} is {weight:g}. Choose one from 0 to 1.")
+            first, last = parse_span(span, _FLAGS["year_weights"], "2020-2021")
+            by_year |= dict.fromkeys(range(first, last + 1), weight)
+        for name in ("exposure", "family", "inference"):
+            if isinstance(plain.get(name), str):
+                plain[name] = plain[name].strip().lower().replace("_", "-")
+        return cls(
+            shared_causes=parse_names(shared_causes),
+            year_weights=tuple(sorted(by_year.items())),
+            **plain,
+        )
+
+    def require_only(self, accepted: Collection[str], model: str) -> None:
+        """Refuse an option that the model would otherwise ignore in silence."""
+        for each in fields(self):
+            if each.name not in accepted and getattr(self, each.name) != each.default:
+                flag = _FLAGS.get(each.name, "--" + each.name.replace("_", "-"))
+                raise ModelError(f"{flag} does not apply to {model}. Leave it out.")
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), default=int)  # NumPy's integers
+
+    @classmethod
+    def from_json(cls, text: str) -> FitOptions:
+        return cls(**{name: _frozen(value) for name, value in json.loads(text).items()})
+
+
+def parse_pairs(
+    given: Mapping[Any, float] | Sequence[str], option: str, example: str
+) -> dict[Any, float]:
+    """Read NAME=NUMBER texts, or take a mapping as it is."""
+    listed = [given] if isinstance(given, str) else given
+    pairs = (
+        listed.items() if isinstance(listed, Mapping) else [x.rpartition("=")[::2] for x in listed]
+    )
+    parsed = {}
+    for name, number in pairs:
+        try:
+            if name == "":
+                raise ValueError
+            parsed[name.strip() if isinstance(name, str) else name] = float(number)
+        except (TypeError, ValueError):
+            text = f"{name}={number}".lstrip("=")
+            raise ModelError(f"Cannot read {option} '{text}'. Write it as {example}.") from None
+    return parsed
+
+
+def require_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ModelError(f"Unknown {option} '{value}'. Choose one of: {', '.join(choices)}.")
+
+
+def require_between(option: str, value: object, least: int, most: int, when: str = "") -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        choose = f"{when}, choose" if when else "Choose"
+        raise ModelError(
+            f"Cannot use {option} {value!r}. {choose} a whole number from {least} to {most}."
+        )
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

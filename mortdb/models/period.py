@@ -1,0 +1,29 @@
+"""A model's period effects, as [series, year]: whose they are, and their gaps."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mortdb.cube import Floats
+from mortdb.models.protocol import Estimates, FittedModel, Group
+
+
+def fill_gaps(effects: Floats) -> Floats:
+    """Fill years without data as a random walk with drift would: with straight lines."""
+    filled, times = effects.copy(), np.arange(effects.shape[1])
+    for row in np.flatnonzero(np.isnan(effects).any(axis=1)):
+        series = effects[row]
+        known = np.flatnonzero(np.isfinite(series))
+        drift = (series[known[-1]] - series[known[0]]) / (known[-1] - known[0])
+        beyond = times - times.clip(known[0], known[-1])
+        filled[row] = np.interp(times, known, series[known]) + drift * beyond
+    return filled
+
+
+def period_series(model: FittedModel) -> list[tuple[Estimates, Group]]:
+    """The term and the group of each row of the model's period effects."""
+    terms = [each for each in model.estimates() if each.axis == "year"]
+    return [(term, group) for term in terms for group in term.groups]
+
+
+def is_deviation(model: FittedModel) -> NDArray[np.bool_]:
+    return np.array([term.is_deviation for term, _ in period_series(model)], dtype=bool)

@@ -1,0 +1,40 @@
+"""From a cube to a run that is ready to store. It needs no database, so any worker can do it."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import asdict, replace
+
+from mortdb.cube import Cube
+from mortdb.errors import ModelError
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import Model
+from mortdb.parallel import Workers
+from mortdb.results.names import readable_name
+from mortdb.results.run import Run
+from mortdb.selection import Selection, describe_years
+
+
+def fit_run(
+    model: Model, cube: Cube, selection: Selection, options: FitOptions, workers: Workers
+) -> Run:
+    weighted = [year for year, _ in options.year_weights]
+    if weighted and not set(weighted) & set(cube.years):
+        raise ModelError(
+            f"The years to weight or exclude, {describe_years(weighted)}, are outside the "
+            f"selection's {describe_years(cube.years)}. Correct them, or leave them out."
+        )
+    started = time.perf_counter()
+    fitted_model, summary = model.fit(cube, options, workers)
+    seconds = time.perf_counter() - started
+    return Run(
+        name=readable_name(model.name, cube),
+        model=model.name,
+        selection=replace(
+            selection, populations=cube.populations, years=(cube.years[0], cube.years[-1])
+        ),
+        options=options,
+        seconds=seconds,
+        fitted_model=fitted_model,
+        **asdict(replace(summary, notes=(*cube.notes, *summary.notes))),
+    )
