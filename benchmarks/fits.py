@@ -51,7 +51,8 @@ def against_peers() -> None:
         return
     exposure, labels = cube.exposure[0, 0, 0], (np.array(cube.ages), np.array(cube.years))
     start = time.perf_counter()
-    fits = [pystmomo.lc().fit(deaths, exposure, *labels) for deaths in cube.deaths[0, 0]]
+    weights = np.ones_like(exposure)  # by default it leaves out the sparsest cohorts
+    fits = [pystmomo.lc().fit(each, exposure, *labels, wxt=weights) for each in cube.deaths[0, 0]]
     theirs = time.perf_counter() - start
     expected = np.array([fit.fitted_rates for fit in fits]) * exposure
     gap = (poisson_deviance(cube.deaths[0, 0], expected).sum(axis=(1, 2)) - ours).max()

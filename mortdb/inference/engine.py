@@ -13,7 +13,7 @@ from mortdb.inference.layout import Part
 from mortdb.inference.newton import MAX_ITERATIONS, Maximum, maximise
 from mortdb.inference.objective import Objective
 from mortdb.inference.problem import Problem
-from mortdb.inference.starts import starting_values
+from mortdb.inference.starts import starting_points
 from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
 from mortdb.parallel import one_thread
@@ -106,11 +106,18 @@ def _fit_part(
 ) -> tuple[Maximum, Objective]:
     """Fit, and fit again for as long as the dispersion moves, or a series needs the ridge."""
     objective = problem.objective(part)
-    first = starting_values(objective) if start is None else part.pack(start)
-    maximum = maximise(objective, first, max_iterations)
+    starts = starting_points(objective) if start is None else [part.pack(start)]
+
+    def highest(objective: Objective) -> Maximum:
+        maxima = [maximise(objective, each, max_iterations) for each in starts]
+        if len(maxima) == 1:
+            return maxima[0]
+        return max(maxima, key=lambda each: (each.converged, objective.value(each.theta)))
+
+    maximum = highest(objective)
     while problem.safeguards.catch_runaways(objective, maximum.theta):
         objective = problem.objective(part)
-        maximum = maximise(objective, first, max_iterations)
+        maximum = highest(objective)
     if not problem.likelihood.has_dispersion:
         return maximum, objective
     for _ in range(MAX_DISPERSION_ROUNDS):

@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.inference.layout import PlacedTerm
 from mortdb.inference.objective import Objective
 
 
-def starting_values(objective: Objective) -> Floats:
+def starting_points(objective: Objective) -> list[Floats]:
+    """Three bilinear terms often have several maxima, so they get a second start."""
+    starts, terms = [starting_values(objective)], objective.part.terms
+    if sum(placed.period is not None for placed in terms) >= 3:
+        starts.append(starting_values(objective, (terms[0], terms[2], terms[1], *terms[3:])))
+    return starts
+
+
+def starting_values(objective: Objective, order: Sequence[PlacedTerm] = ()) -> Floats:
     part, counts = objective.part, objective.counts
     ages, years = counts.deaths.shape[-2:]
     left = objective.likelihood.crude_predictor(counts).reshape(part.series.size, -1)
     weight = counts.weight.reshape(left.shape)
     deaths = counts.deaths.reshape(left.shape)
     theta = np.zeros(part.arrow.size)
-    for placed in part.terms:
+    for placed in order or part.terms:
         mass, total, group_deaths = (
             (placed.members @ cells).reshape(-1, ages, years)
             for cells in (weight, weight * left, weight * deaths)

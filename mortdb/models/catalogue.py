@@ -19,7 +19,8 @@ OWN_TREND = AgePeriod("beta", "kappa", by=EACH)
 
 # Beside shared terms, a ridge stops two terms from growing while they cancel. The narrower the
 # term, the heavier its ridge, so that whatever can be shared is.
-DEVIATION = replace(OWN_TREND, ridge=3.0, is_deviation=True)
+BOUNDED_TREND = replace(OWN_TREND, ridge=3.0)
+DEVIATION = replace(BOUNDED_TREND, is_deviation=True)
 POPULATION_TREND = AgePeriod("b_population", "k_population", by=(POPULATION, SEX), ridge=0.5)
 
 # Names for cancer and for vascular disease in the built-in schemes.
@@ -55,12 +56,12 @@ def lee_carter(cube: Cube, options: FitOptions) -> list[Term]:
 
 def m1(cube: Cube, options: FitOptions) -> list[Term]:
     """M2, plus a trend that everything shares."""
-    return [_global_trend(cube), DEVIATION, POPULATION_TREND]
+    return [_global_trend(cube), BOUNDED_TREND, POPULATION_TREND]
 
 
 def m2(cube: Cube, options: FitOptions) -> list[Term]:
     """Each cause's own trend, plus one that a population's causes share."""
-    return [POPULATION_TREND, DEVIATION]
+    return [POPULATION_TREND, BOUNDED_TREND]
 
 
 def m3(cube: Cube, options: FitOptions) -> list[Term]:
