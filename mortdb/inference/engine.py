@@ -20,6 +20,8 @@ from mortdb.parallel import one_thread
 
 MAX_DISPERSION_ROUNDS = 30
 DISPERSION_TOLERANCE = 1e-4  # relative
+TRIAL_ITERATIONS = 20
+CLEAR_GAIN = 0.9  # a share of the deviance
 
 
 def fit_specification(
@@ -107,17 +109,10 @@ def _fit_part(
     """Fit, and fit again for as long as the dispersion moves, or a series needs the ridge."""
     objective = problem.objective(part)
     starts = starting_points(objective) if start is None else [part.pack(start)]
-
-    def highest(objective: Objective) -> Maximum:
-        maxima = [maximise(objective, each, max_iterations) for each in starts]
-        if len(maxima) == 1:
-            return maxima[0]
-        return max(maxima, key=lambda each: (each.converged, objective.value(each.theta)))
-
-    maximum = highest(objective)
+    maximum = _best_maximum(objective, starts, max_iterations)
     while problem.safeguards.catch_runaways(objective, maximum.theta):
         objective = problem.objective(part)
-        maximum = highest(objective)
+        maximum = _best_maximum(objective, starts, max_iterations)
     if not problem.likelihood.has_dispersion:
         return maximum, objective
     for _ in range(MAX_DISPERSION_ROUNDS):
@@ -130,3 +125,18 @@ def _fit_part(
         again = maximise(objective, maximum.theta, max_iterations)
         maximum = replace(again, iterations=maximum.iterations + again.iterations)
     return replace(maximum, converged=False), objective
+
+
+def _best_maximum(objective: Objective, starts: list[Floats], max_iterations: int) -> Maximum:
+    """The first start's, unless another soon does far better. Small gains come from cancelling."""
+
+    def deviance(maximum: Maximum) -> float:
+        eta, counts = objective.predictor(maximum.theta), objective.counts
+        return float((counts.weight * objective.likelihood.deviances(eta, counts)).sum())
+
+    best = maximise(objective, starts[0], max_iterations)
+    for start in starts[1:]:
+        trial = maximise(objective, start, min(TRIAL_ITERATIONS, max_iterations))
+        if deviance(trial) < CLEAR_GAIN * deviance(best):
+            best = maximise(objective, trial.theta, max_iterations)
+    return best
