@@ -30,9 +30,9 @@ def database():
     return db
 
 
-def cube_of(population, **selection) -> Cube:
+def cube_of(population, like=None, **selection) -> Cube:
     with database().reading() as connection:
-        return read_cube(connection, Selection.of(population, **selection))
+        return read_cube(connection, Selection.of(population, **selection), like)
 
 
 def run_r(script: str, cube: Cube) -> pd.DataFrame:

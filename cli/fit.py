@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .model_options import MODELS, Seed, Workers, with_model_options
-from .options import store_of, with_selection
+from .model_options import MODELS, with_model_options
+from .options import NewName, Replace, Seed, Workers, store_of, with_selection
 from .output import show_notes
 from .progress import showing_progress
 
@@ -18,12 +18,8 @@ def fit(
     model: Annotated[str, typer.Argument(metavar="MODEL", help=MODELS)],
     selection: dict[str, Any],
     options: dict[str, Any],
-    name: Annotated[
-        str | None, typer.Option(metavar="RUN", help="Default: made from the selection.")
-    ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Replace a run of that name, and its forecast.")
-    ] = False,
+    name: NewName = None,
+    replace: Replace = False,
     draws: Annotated[
         int | None, typer.Option(metavar="N", help="Draws of the parameters, or refits.")
     ] = None,

@@ -7,7 +7,20 @@ import typer
 
 from mortdb import MortdbError, __version__
 
-from . import check, compare, demo, download, fit, forecast, load, query, ratios, runs, scheme
+from . import (
+    backtest,
+    check,
+    compare,
+    demo,
+    download,
+    fit,
+    forecast,
+    load,
+    query,
+    ratios,
+    runs,
+    scheme,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -46,6 +59,7 @@ app.add_typer(ratios.app, name="ratios")
 app.command()(fit.fit)
 app.command()(compare.compare)
 app.command()(forecast.forecast)
+app.command()(backtest.backtest)
 app.add_typer(runs.app, name="runs")
 
 

@@ -1,18 +1,16 @@
 """The options that shape a fit, for every command that fits."""
 
+from functools import partial
 from typing import Annotated
-
-import typer
 
 from mortdb.models.options import BASES, INFERENCES
 
-from .options import option_group
+from .options import option, option_group
 
 MODELS = "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee or nested-li-lee."
 
 
-def _option(name: str, metavar: str, text: str, panel: str = "Model") -> typer.models.OptionInfo:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+_option = partial(option, panel="Model")
 
 
 def _model_options(
@@ -51,18 +49,13 @@ def _model_options(
         ),
     ] = None,
     inference: Annotated[
-        str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", "Uncertainty")
+        str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", panel="Uncertainty")
     ] = "ml",
     overdispersion: Annotated[
-        bool, _option("--overdispersion", "", "Allow for extra variation.", "Uncertainty")
+        bool, _option("--overdispersion", "", "Allow for extra variation.", panel="Uncertainty")
     ] = False,
 ) -> None:
     """The options of a model."""
 
-
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same numbers.")]
 
 with_model_options = option_group("options", _model_options)

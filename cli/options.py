@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,9 +15,23 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 
-def _selection_option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Selection")
+def option(name: str, metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
+
+_selection_option = partial(option, panel="Selection")
+
+RunName = Annotated[str, typer.Argument(metavar="RUN", help="The name of a fit.")]
+NewName = Annotated[
+    str | None, typer.Option(metavar="RUN", help="Default: made from the selection.")
+]
+Replace = Annotated[
+    bool, typer.Option("--replace", help="Replace a run of that name, and all that rests on it.")
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same numbers.")]
 
 Population = Annotated[
     list[str] | None,

@@ -1,6 +1,7 @@
 """The Python API: the CLI's verbs, as methods of a database."""
 
 from mortdb.database.store import Store
+from mortdb.verbs.backtest import backtest
 from mortdb.verbs.check import check
 from mortdb.verbs.compare import compare
 from mortdb.verbs.demo import demo
@@ -32,6 +33,7 @@ class Database(Store):
     fit = fit
     compare = compare
     forecast = forecast
+    backtest = backtest
     runs = runs
     open_run = open_run
     delete_runs = delete_runs

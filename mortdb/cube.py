@@ -13,6 +13,7 @@ Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
 AXES = ("population", "sex", "cause", "age", "year")
+OPEN = 999  # the last age of an open group
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,16 @@ class Cube:
 
     @property
     def age_labels(self) -> tuple[str, ...]:
-        last_ages = (*(age - 1 for age in self.ages[1:]), self.last_age)
-        return tuple(map(age_label, self.ages, last_ages))
+        return tuple(age_label(*group) for group in self.age_groups)
+
+    @property
+    def age_groups(self) -> tuple[tuple[int, int], ...]:
+        """The first and last age of each group."""
+        last_ages = (
+            *(age - 1 for age in self.ages[1:]),
+            OPEN if self.last_age is None else self.last_age,
+        )
+        return tuple(zip(self.ages, last_ages, strict=True))
 
     def fingerprint(self) -> str:
         """A digest of the labels and counts: equal for two cubes only if their data are."""
@@ -66,7 +75,7 @@ class Cube:
         return digest.hexdigest()[:16]
 
 
-def age_label(first: int, last: int | None) -> str:
-    if last is None:
+def age_label(first: int, last: int) -> str:
+    if last == OPEN:
         return f"{first}+"
     return str(first) if first == last else f"{first}-{last}"

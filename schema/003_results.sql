@@ -166,6 +166,8 @@ comment on column forecast_totals.probability is 'Median probability of dying wi
 create table forecast_settings (
     run varchar not null,
     method varchar not null,
+    process varchar,
+    jump_off varchar,
     last_year integer not null,
     seed bigint not null,
     draws integer not null,
@@ -173,6 +175,8 @@ create table forecast_settings (
     settings varchar not null
 );
 comment on table forecast_settings is 'One row per run that has a forecast: what is needed to make the same draws again';
+comment on column forecast_settings.process is 'The classic method''s process, if one was chosen';
+comment on column forecast_settings.jump_off is 'fitted or observed, if one was chosen';
 comment on column forecast_settings.method is 'Forecasting method';
 comment on column forecast_settings.last_year is 'Last year forecast';
 comment on column forecast_settings.seed is 'Seed of the draws';

@@ -10,8 +10,6 @@ import pandas as pd
 
 from mortdb.errors import SelectionError
 
-OPEN = 999  # the last age of an open group
-
 AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
 
 

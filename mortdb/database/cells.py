@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from mortdb.database.age_grid import OPEN
+from mortdb.cube import OPEN
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Cube, Floats
-from mortdb.database.age_grid import OPEN, choose_age_groups, regroup
+from mortdb.cube import OPEN, Cube, Floats
+from mortdb.database.age_grid import choose_age_groups, regroup
 from mortdb.database.cells import bridged_cells, read_cells
 from mortdb.database.coverage import (
     default_years,
@@ -22,8 +22,11 @@ from mortdb.errors import SelectionError
 from mortdb.selection import Selection, describe_years
 
 
-def read_cube(connection: Connection, selection: Selection) -> Cube:
-    """The selected deaths and exposures. Refuses years that have deaths and no population."""
+def read_cube(connection: Connection, selection: Selection, like: Cube | None = None) -> Cube:
+    """The selected deaths and exposures. Refuses years that have deaths and no population.
+
+    With `like`, the cube has that one's causes and ages, and starts in the year after its last.
+    """
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(selection, populations=tuple(dict.fromkeys(codes)))
     causes = scheme_causes(connection, selection.scheme)
@@ -34,7 +37,7 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
     require_causes_together(cells, selection.scheme)
     cells, notes = bridged_cells(connection, replace(selection, years=(first, last)), cells)
 
-    groups = choose_age_groups(cells, selection.ages)
+    groups = like.age_groups if like else choose_age_groups(cells, selection.ages)
     in_ages = cells["age"].between(groups[0][0], groups[-1][1])
     require_exposure(cells, cells[in_ages])
     deaths = regroup(cells, "deaths", groups)
@@ -46,12 +49,14 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
         "select *, '' as cause, 0 as age, 1 as change from icd_changes"
     ).df()
 
+    causes = like.causes if like else tuple(each for each in causes if each in set(deaths["cause"]))
+    years = tuple(range(like.years[-1] + 1 if like else first, last + 1))
     axes = {
         "population": selection.populations,
         "sex": selection.sexes,
-        "cause": tuple(cause for cause in causes if cause in set(deaths["cause"])),
+        "cause": causes,
         "age": tuple(age for age, _ in groups),
-        "year": tuple(range(first, last + 1)),
+        "year": years,
     }
     shared_axes = axes | {"cause": ("",)}
     counts = _array(deaths, "deaths", axes)
@@ -60,9 +65,9 @@ def read_cube(connection: Connection, selection: Selection) -> Cube:
     cube = Cube(
         populations=selection.populations,
         sexes=selection.sexes,
-        causes=tuple(map(str, axes["cause"])),
+        causes=causes,
         ages=tuple(age for age, _ in groups),
-        years=tuple(range(first, last + 1)),
+        years=years,
         deaths=counts,
         exposure=_array(exposure.assign(cause=""), "exposure", shared_axes),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],

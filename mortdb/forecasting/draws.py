@@ -3,36 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from mortdb.errors import ModelError
-from mortdb.forecasting.random_walk import RandomWalk
+from mortdb.forecasting.calibrated.method import Calibrated
+from mortdb.forecasting.classic.method import Classic
+from mortdb.forecasting.method import Method
+from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.models.options import MAX_SEED, require_between
+from mortdb.forecasting.trends import last_observed_rates
+from mortdb.models.options import require_between
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.parallel import one_thread
 
 MAX_HORIZON = 200
 MIN_DRAWS = 100
 MAX_VALUES_A_YEAR = 30_000_000  # draws times cells: 240 MB an array
 
-Method = Callable[[FittedModel, range, int, np.random.Generator], Iterator[Rates]]
+METHODS: dict[str, Callable[[FittedModel, ForecastSettings], Method]] = {
+    "calibrated": Calibrated,
+    "classic": Classic,
+    "no-change": NoChange,
+}
 
 
-def classic(
-    model: FittedModel, years: range, draws: int, random: np.random.Generator
-) -> Iterator[Rates]:
-    """Only the period effects' own shocks are uncertain: not the drift, nor any parameter."""
-    paths = RandomWalk.estimate(model.period_effects()).paths(draws, random)
-    for year, effects in zip(years, paths, strict=False):
-        yield model.rates_at([year], effects[..., None])
-
-
-METHODS: dict[str, Method] = {"classic": classic}
-
-
-@dataclass(frozen=True)
 class Draws:
     """Iterating gives each year's `Rates`, as [draw, population, sex, cause, age, 1].
 
@@ -40,27 +36,37 @@ class Draws:
     gives the same numbers.
     """
 
-    model: FittedModel
-    settings: ForecastSettings
+    def __init__(self, model: FittedModel, settings: ForecastSettings) -> None:
+        method = settings.method or ("classic" if settings.process else None)
+        if not model.methods:
+            raise ModelError("This run has no trend to carry forward. Fit a model that forecasts.")
+        if method not in (None, *model.methods):
+            choices = " or ".join(model.methods)
+            raise ModelError(f"This run has no {method} forecast. Choose --method {choices}.")
+        method = method or model.methods[0]
+        self.model, self.settings = model, replace(settings, method=method)
 
-    def __post_init__(self) -> None:
-        settings, cube = self.settings, self.model.cube
-        if settings.method not in METHODS:
-            raise ModelError(
-                f"Unknown method '{settings.method}'. Choose --method {', '.join(METHODS)}."
-            )
-        last = cube.years[-1]
-        most_draws = MAX_VALUES_A_YEAR // int(np.prod(cube.shape[:4]))
+        last = model.cube.years[-1]
+        most_draws = MAX_VALUES_A_YEAR // int(np.prod(model.cube.shape[:4]))
         require_between(
             "--to", settings.to, last + 1, last + MAX_HORIZON, f"For a fit that ends in {last}"
         )
         require_between("--draws", settings.draws, MIN_DRAWS, most_draws, "For a fit of this size")
-        require_between("--seed", settings.seed, 0, MAX_SEED)
-
-    @property
-    def years(self) -> range:
-        return range(self.model.cube.years[-1] + 1, self.settings.to + 1)
+        self.years = range(last + 1, settings.to + 1)
+        with one_thread():
+            self.method = METHODS[method](model, self.settings)
 
     def __iter__(self) -> Iterator[Rates]:
-        random = np.random.default_rng(self.settings.seed)
-        return METHODS[self.settings.method](self.model, self.years, self.settings.draws, random)
+        model, settings = self.model, self.settings
+        shift = np.ones(1)
+        if settings.jump_off == "observed":
+            shift = last_observed_rates(model) / self.method.start
+        elif settings.jump_off == "fitted":
+            shift = model.fitted().rate[..., -1:] / self.method.start
+        random = np.random.default_rng(settings.seed)
+        with one_thread():
+            for rates in self.method.simulate(self.years, settings.draws, random):
+                if np.allclose(shift, 1, rtol=1e-12):
+                    yield rates
+                else:
+                    yield Rates(rates.rate * shift, model.probabilities(rates.rate * shift))

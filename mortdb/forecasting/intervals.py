@@ -31,14 +31,19 @@ def summarise(draws: Iterable[Rates]) -> Intervals:
     for rates in draws:
         by_cause.append(_columns(rates))
         all_causes.append(_columns(rates.total()))
-    return Intervals(_join_years(by_cause), _join_years(all_causes))
+    return Intervals(join_years(by_cause), join_years(all_causes))
 
 
 def quantiles(draws: Floats, shares: Iterable[float]) -> Floats:
     """Like `np.quantile` over the first axis, but several times faster for many cells."""
     ordered = np.moveaxis(draws, 0, -1).copy()
     ordered.sort()
-    rank = np.fromiter(shares, float) * (len(draws) - 1)
+    return ordered_quantiles(ordered, shares)
+
+
+def ordered_quantiles(ordered: Floats, shares: Iterable[float]) -> Floats:
+    """The same, for draws that are already sorted along the last axis."""
+    rank = np.fromiter(shares, float) * (ordered.shape[-1] - 1)
     below, above = ordered[..., np.floor(rank).astype(int)], ordered[..., np.ceil(rank).astype(int)]
     return np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
 
@@ -57,5 +62,5 @@ def _columns(rates: Rates) -> dict[str, Floats]:
     return {"rate": rate, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
 
 
-def _join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:
+def join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:
     return {name: np.concatenate([each[name] for each in pieces], axis=-1) for name in pieces[0]}

@@ -11,6 +11,7 @@ from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.stages import fit_as_published
+from mortdb.models.likelihoods import Counts
 from mortdb.parallel import Workers
 
 REFITS_PER_TASK = 10
@@ -43,14 +44,11 @@ def _refits(
     model: FittedSpecification, streams: list[np.random.SeedSequence]
 ) -> list[dict[str, Floats]]:
     specification, counts, eta = model.specification, model.counts(), model.fitted_predictor()
-    expected = specification.likelihood.expected(eta, counts)
     # The people at risk stay as they were, whatever the basis would make of the new deaths.
     at_risk = np.where(counts.weight > 0, counts.at_risk, 0).max(axis=2, keepdims=True)
     refits = []
     for stream in streams:
-        deaths = specification.likelihood.simulate(eta, counts, np.random.default_rng(stream))
-        if model.error_scale > 1:
-            deaths = _widened(deaths, expected, model.error_scale, at_risk)
+        deaths = _simulate(model, eta, counts, np.random.default_rng(stream))
         cube = replace(
             model.cube, deaths=np.where(counts.weight > 0, deaths, np.nan), exposure=at_risk
         )
@@ -67,9 +65,15 @@ def _refits(
     return refits
 
 
-def _widened(deaths: Floats, expected: Floats, scale: float, at_risk: Floats) -> Floats:
-    """Errors `scale` times as large, as far as counts can be."""
-    deaths = np.maximum(expected + scale * (deaths - expected), 0)
-    total, usual = deaths.sum(axis=2, keepdims=True), expected.sum(axis=2, keepdims=True)
-    is_too_many = (total > at_risk) & (usual <= at_risk)
-    return deaths * np.where(is_too_many, 0.999 * at_risk / np.maximum(total, 1e-300), 1)
+def _simulate(
+    model: FittedSpecification, eta: Floats, counts: Counts, random: np.random.Generator
+) -> Floats:
+    """Deaths whose variance is the family's, times the square of the fit's `error_scale`."""
+    likelihood, excess = model.specification.likelihood, model.error_scale**2 - 1
+    if likelihood.has_dispersion:
+        counts = counts._replace(dispersion=counts.dispersion * (1 + excess))
+    elif excess > 0:
+        # A random factor of mean one on the odds or the rate adds the rest, and keeps the mean.
+        size = np.maximum(likelihood.expected(eta, counts), 1e-12) / excess
+        eta = eta + np.log(np.maximum(random.gamma(size, 1 / size), 1e-100))
+    return likelihood.simulate(eta, counts, random)

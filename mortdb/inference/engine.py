@@ -18,8 +18,8 @@ from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
 from mortdb.parallel import one_thread
 
-MAX_DISPERSION_ROUNDS = 30
-DISPERSION_TOLERANCE = 1e-4  # relative
+MAX_DISPERSION_ROUNDS = 100
+DISPERSION_TOLERANCE = 1e-5  # of the log-likelihood
 TRIAL_ITERATIONS = 20
 CLEAR_GAIN = 0.9  # a share of the deviance
 
@@ -113,12 +113,17 @@ def _fit_part(
     while problem.safeguards.catch_runaways(objective, maximum.theta):
         objective = problem.objective(part)
         maximum = _best_maximum(objective, starts, max_iterations)
-    if not problem.likelihood.has_dispersion:
+    likelihood = problem.likelihood
+    if not likelihood.has_dispersion:
         return maximum, objective
     for _ in range(MAX_DISPERSION_ROUNDS):
         eta = objective.predictor(maximum.theta)
-        dispersion = problem.likelihood.fit_dispersion(eta, objective.counts)
-        if np.allclose(dispersion, objective.counts.dispersion, DISPERSION_TOLERANCE, 1e-9):
+        dispersion = likelihood.fit_dispersion(eta, objective.counts)
+        before, after = (
+            likelihood.kernel(eta, counts) + likelihood.constant(counts)
+            for counts in (objective.counts, objective.counts._replace(dispersion=dispersion))
+        )
+        if after - before < DISPERSION_TOLERANCE:
             return maximum, objective
         part.place(dispersion, problem.dispersion)
         objective = problem.objective(part)

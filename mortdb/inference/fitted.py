@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +15,15 @@ from mortdb.inference.normal import normal_draws
 from mortdb.inference.problem import Problem
 from mortdb.models.likelihoods import Counts
 from mortdb.models.period import fill_gaps
-from mortdb.models.protocol import Estimates, Rates, Residuals, evenly_spaced
+from mortdb.models.protocol import Estimates, FittedModel, Rates, Residuals, evenly_spaced
+from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.state import prefixed, unprefixed
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
 
 
 @dataclass(frozen=True)
-class FittedSpecification:
+class FittedSpecification(FittedModel):
     specification: Specification
     cube: Cube
     exposure: str
@@ -76,7 +78,7 @@ class FittedSpecification:
 
     def draws(self, count: int, random: np.random.Generator) -> list[FittedSpecification]:
         sample = self.sample or normal_draws(
-            self.problem(), self.parameters, count, random, scale=self.error_scale
+            self.problem(), self.parameters, count, random, scale=self.error_scale, in_pairs=True
         )
         models = []
         for index in evenly_spaced(self.n_stored_draws or count, count):
@@ -107,11 +109,17 @@ class FittedSpecification:
             found.append(Estimates("dispersion", series, None, values, values * np.nan))
         return found
 
-    def period_effects(self) -> Floats:
-        names = [term.period_name for term, _ in self._terms if isinstance(term, AgePeriod)]
-        return np.vstack(
-            [np.empty((0, len(self.cube.years))), *map(self.parameters.__getitem__, names)]
-        )
+    def trend_groups(self) -> NDArray[np.intp] | None:
+        return self._common[1].of_series if self._common else None
+
+    @property
+    def is_anchored(self) -> bool:
+        return bool(self._common and self._common[0].is_anchored)
+
+    @property
+    def deviation_process(self) -> str:
+        """Lyu's for models of rates, and Černín's for models of log-odds."""
+        return "ar1" if isinstance(self.specification.likelihood, Poisson) else "arima110"
 
     def fitted(self) -> Rates:
         return self.specification.likelihood.rates(self.fitted_predictor(), self.exposure)
@@ -150,3 +158,12 @@ class FittedSpecification:
     @cached_property
     def _terms(self) -> list[tuple[Term, Grouping]]:
         return [(term, term.grouping(self.cube)) for term in self.specification.terms]
+
+    @property
+    def _common(self) -> tuple[AgePeriod, Grouping] | None:
+        """The term that a deviation strays about, which is the one just before it."""
+        for (term, grouping), (following, _) in pairwise(self._terms):
+            is_followed = isinstance(following, AgePeriod) and following.is_deviation
+            if is_followed and isinstance(term, AgePeriod):
+                return term, grouping
+        return None

@@ -21,6 +21,7 @@ def normal_draws(
     *,
     scale: float = 1.0,
     by_block: bool = False,
+    in_pairs: bool = False,
 ) -> dict[str, Floats]:
     """Each parameter vector as [draw, group, age or year], in the papers' gauge."""
     draws = problem.blank(count)
@@ -29,6 +30,8 @@ def normal_draws(
             objective = problem.objective(part)
             theta = objective.gauge.normalise(part.pack(estimates))
             noise = scale * random.standard_normal((part.arrow.size, count))
+            if in_pairs:  # mirrored, so that the median is the estimate
+                noise[:, 1::2] = -noise[:, :-1:2]
             sample = (_block_diagonal if by_block else _full)(objective, theta, noise)
             part.unpack(sample, draws)
     return draws

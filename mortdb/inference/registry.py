@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from mortdb.errors import ModelError
+from mortdb.inference.observed import Observed
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import ALIASES, CATALOGUE
 from mortdb.models.protocol import Model
 
-MODELS: dict[str, Model] = {name: SpecifiedModel(name, entry) for name, entry in CATALOGUE.items()}
+_ALL: list[Model] = [
+    *(SpecifiedModel(name, entry) for name, entry in CATALOGUE.items()),
+    Observed("observed"),
+    Observed("no-change"),  # the same rates, as a backtest's baseline
+]
+MODELS = {model.name: model for model in _ALL}
 
 
 def find_model(name: str) -> Model:

@@ -90,4 +90,5 @@ def _sample(
         scale=model.error_scale,
         by_block=options.inference == "block-normal",
     )
-    return sample, []
+    too_small = "block-normal ignores the covariance between terms, so its errors are too small."
+    return sample, [too_small] if options.inference == "block-normal" else []

@@ -9,12 +9,13 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.inference.layout import PlacedTerm
 from mortdb.inference.objective import Objective
+from mortdb.models.terms import AgePeriod
 
 
 def starting_points(objective: Objective) -> list[Floats]:
-    """Three bilinear terms often have several maxima, so they get a second start."""
+    """Two bilinear terms that both carry a trend give several maxima, and get a second start."""
     starts, terms = [starting_values(objective)], objective.part.terms
-    if sum(placed.period is not None for placed in terms) >= 3:
+    if sum(isinstance(each.term, AgePeriod) and not each.term.is_deviation for each in terms) >= 2:
         starts.append(starting_values(objective, (terms[0], terms[2], terms[1], *terms[3:])))
     return starts
 

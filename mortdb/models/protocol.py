@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mortdb.cube import Cube, Floats
 from mortdb.models.options import FitOptions
@@ -75,36 +77,60 @@ class Residuals(NamedTuple):
         return cells, deviance, chi_squared / max(cells - n_parameters, 1)
 
 
-class FittedModel(Protocol):
+class FittedModel(ABC):
+    cube: Cube
+    methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
+
+    @abstractmethod
+    def estimates(self) -> Sequence[Estimates]:
+        """Every parameter, as its paper reports it."""
+
+    @abstractmethod
+    def fitted(self) -> Rates:
+        """The rates in the cube's own years."""
+
+    @abstractmethod
+    def residuals(self) -> Residuals: ...
+
+    @abstractmethod
+    def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
+        """The rates in any years, given period effects as [..., series, year]."""
+
+    @abstractmethod
+    def probabilities(self, rate: Floats) -> Floats:
+        """The probabilities of death that go with central rates."""
+
+    @abstractmethod
+    def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
+        """The model under up to `count` stored draws, or else under draws made now."""
+
+    @abstractmethod
+    def state(self) -> Mapping[str, Floats]:
+        """The arrays from which `Model.restore` makes this object again."""
+
+    def period_effects(self) -> Floats:
+        """The estimates by year, stacked as [series, year]. NaN in years without data."""
+        effects = [each.values for each in self.estimates() if each.axis == "year"]
+        return np.vstack([np.empty((0, len(self.cube.years))), *effects])
+
+    def trend_groups(self) -> NDArray[np.intp] | None:
+        """In a coherent model, a label of the trend that each [population, sex, cause] shares."""
+        return None
+
     @property
-    def cube(self) -> Cube: ...
+    def is_anchored(self) -> bool:
+        """Whether the shared terms carry the whole of the shared trend."""
+        return True
+
+    @property
+    def deviation_process(self) -> str:
+        """The classic method's default for the period effects that are deviations."""
+        return "arima110"
 
     @property
     def n_stored_draws(self) -> int:
         """How many draws of the parameters the fit made and kept."""
-
-    def estimates(self) -> Sequence[Estimates]:
-        """Every parameter, as its paper reports it."""
-
-    def fitted(self) -> Rates:
-        """The rates in the cube's own years."""
-
-    def residuals(self) -> Residuals: ...
-
-    def period_effects(self) -> Floats:
-        """The estimates by year, stacked as [series, year]. NaN in years without data."""
-
-    def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
-        """The rates in any years, given period effects as [..., series, year]."""
-
-    def probabilities(self, rate: Floats) -> Floats:
-        """The probabilities of death that go with central rates."""
-
-    def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
-        """The model under up to `count` stored draws, or else under normal draws made now."""
-
-    def state(self) -> Mapping[str, Floats]:
-        """The arrays from which `Model.restore` makes this object again."""
+        return 0
 
 
 class Model(Protocol):

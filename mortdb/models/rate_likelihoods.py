@@ -15,6 +15,7 @@ CELLS = (-2, -1)  # a series' ages and years
 # 1/θ below this changes no count's variance noticeably, and is taken for the Poisson limit.
 LEAST_DISPERSION, MOST_DISPERSION = 1e-9, 1e3
 ZERO_STAND_IN = 0.5
+HIGHEST = 50.0  # a cap on η, so that a wild trial step is merely very unlikely
 
 
 class Poisson(Likelihood):
@@ -38,7 +39,7 @@ class Poisson(Likelihood):
         return counts.weight * counts.deaths - expected, expected[..., None, :, :]
 
     def rates(self, eta: Floats, basis: str) -> Rates:
-        rate = np.exp(np.minimum(eta, 50.0))
+        rate = np.exp(np.minimum(eta, HIGHEST))
         return Rates(rate, self.probabilities(rate, basis))
 
     def probabilities(self, rate: Floats, basis: str) -> Floats:
@@ -48,7 +49,7 @@ class Poisson(Likelihood):
         return constant_force_probabilities(counts.deaths / counts.at_risk)
 
     def expected(self, eta: Floats, counts: Counts) -> Floats:
-        return counts.at_risk * np.exp(np.minimum(eta, 50.0))
+        return counts.at_risk * np.exp(np.minimum(eta, HIGHEST))
 
     def deviances(self, eta: Floats, counts: Counts) -> Floats:
         return poisson_deviance(counts.deaths, self.expected(eta, counts))
@@ -114,7 +115,7 @@ class NegativeBinomial(Poisson):
 
     def _kernels(self, eta: Floats, counts: Counts) -> Floats:
         spread = _log_spread(counts.deaths, self.expected(eta, counts), counts.dispersion)
-        return counts.weight * (counts.deaths * eta - spread)
+        return counts.weight * (counts.deaths * np.minimum(eta, HIGHEST) - spread)
 
     def _normalisers(self, counts: Counts) -> Floats:
         """log Γ(d + θ) − log Γ(θ) − d log θ, by Stirling's series where the terms would cancel."""

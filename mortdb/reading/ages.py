@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from mortdb.cube import OPEN
 from mortdb.reading import labels
 from mortdb.reading.table import Table
 
 OLDEST = 130
-OPEN = 999  # the last age of an open group
 UNSTATED = -1  # the last age of a group that is named by its first age alone
 UNKNOWN_AGE, ALL_AGES = -1, -2  # in place of a first age
 

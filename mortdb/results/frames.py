@@ -11,6 +11,7 @@ from mortdb.cube import AXES, Cube, Floats
 from mortdb.models.protocol import Estimates, Group
 
 GRAIN = ("population", "sex", "year", "age", "cause")
+PARAMETER_COLUMNS = ("estimate", "std_error", "lower_95", "upper_95")
 
 
 def cell_frame(
@@ -32,14 +33,14 @@ def parameter_frame(
     run: str, cube: Cube, estimates: Sequence[Estimates], columns: Sequence[Mapping[str, Floats]]
 ) -> pd.DataFrame:
     """One row per parameter, from each term's columns shaped like its estimates."""
-    pieces = []
+    pieces = [pd.DataFrame()]
     for each, values in zip(estimates, columns, strict=True):
         piece = pd.DataFrame(each.groups, columns=Group._fields, dtype=object)
         piece = piece.loc[piece.index.repeat(each.values.shape[1])].assign(term=each.term)
         if each.axis:
             piece[each.axis] = np.tile(cube.labels[each.axis], len(each.groups))
         pieces.append(piece.assign(**{name: column.ravel() for name, column in values.items()}))
-    names = ["run", "term", *Group._fields, "age", "year", *columns[0]]
+    names = ["run", "term", *Group._fields, "age", "year", *PARAMETER_COLUMNS]
     frame = pd.concat(pieces).assign(run=run).reindex(columns=names)
     frame = frame.dropna(subset="estimate").reset_index(drop=True)
     return frame.astype({"age": "Int64", "year": "Int64"})

@@ -60,13 +60,13 @@ class Run(FitSummary):
     def fitted(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted()
         columns = rates._asdict() | bounds(self._spread and self._spread.rate, rates.rate)
-        return cell_frame(self.name, self.cube, self.cube.years, columns)
+        return _known(cell_frame(self.name, self.cube, self.cube.years, columns))
 
     @property
     def fitted_totals(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted().total()
         columns = rates._asdict() | bounds(self._spread and self._spread.total_rate, rates.rate)
-        return total_frame(self.name, self.cube, self.cube.years, columns)
+        return _known(total_frame(self.name, self.cube, self.cube.years, columns))
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -85,6 +85,10 @@ class Run(FitSummary):
     @cached_property
     def _spread(self) -> Spread | None:
         return spread_of(self.fitted_model)
+
+
+def _known(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.dropna(subset=["rate", "probability"]).reset_index(drop=True)
 
 
 def name_of(run: str | Run) -> str:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
+import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -38,6 +37,7 @@ _PLAIN_FIELDS = (
     ),
     *("converged", "iterations", "seconds", "fitted_at"),
 )
+_DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
 
 
 def run_tables(run: Run) -> Tables:
@@ -89,13 +89,16 @@ def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
     settings = draws.settings
     row = {
         "method": settings.method,
+        "process": settings.process,
+        "jump_off": settings.jump_off,
         "last_year": settings.to,
         "seed": settings.seed,
         "draws": settings.draws,
         "version": __version__,
-        "settings": json.dumps(asdict(settings), default=int),  # NumPy's integers
+        "settings": settings.to_json(),
     }
     return {
+        **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
         "forecast_settings": pd.DataFrame([row]),
         "forecasts": cell_frame(run.name, run.cube, draws.years, intervals.by_cause),
         "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),
@@ -106,6 +109,8 @@ def write_tables(connection: Connection, run: str, tables: Tables) -> None:
     """Store each frame under the run's name, in place of the run's rows in that table."""
     for table, frame in tables.items():
         connection.execute(f"delete from {table} where run = ?", [run])
+        if frame.empty:
+            continue
         connection.register("new_rows", frame.assign(run=run))
         connection.execute(f"insert into {table} by name from new_rows")
         connection.unregister("new_rows")
@@ -117,6 +122,9 @@ def read_run(connection: Connection, name: str) -> Run:
     row = _row(connection, "runs", name)
     options = FitOptions.from_json(row["options"])
     cube, state = read_run_cube(connection, name), read_arrays(connection, name, "model")
+    plain: dict[str, Any] = {
+        key: math.nan if row[key] is None else row[key] for key in _PLAIN_FIELDS
+    }
     return Run(
         name=name,
         selection=Selection.from_json(row["selection"]),
@@ -124,7 +132,7 @@ def read_run(connection: Connection, name: str) -> Run:
         notes=tuple((row["notes"] or "").splitlines()),
         warnings=tuple((row["warnings"] or "").splitlines()),
         fitted_model=find_model(row["model"]).restore(cube, options, state),
-        **{field: row[field] for field in _PLAIN_FIELDS},
+        **plain,
     )
 
 
@@ -133,7 +141,7 @@ def read_draws(connection: Connection, name: str) -> Draws:
     run = read_run(connection, name)
     if not (row := _row(connection, "forecast_settings", name)):
         raise RunError(f"The run '{name}' has no forecast. Make one with mortdb forecast.")
-    return Draws(run.fitted_model, ForecastSettings(**json.loads(row["settings"])))
+    return Draws(run.fitted_model, ForecastSettings.from_json(row["settings"]))
 
 
 def require_unchanged(connection: Connection, run: Run) -> None:

@@ -45,13 +45,18 @@ def compare(store: Store, *runs: str | Run) -> Comparison:
                     f"({difference}), so their likelihoods cannot be ranked. Fit both to one "
                     "selection, or look at each with mortdb compare RUN."
                 )
-    opened.sort(key=lambda run: run.bic)
+    opened.sort(key=lambda run: (not run.converged, run.bic))
     ranking = pd.DataFrame(
         {"run": run.name, **{name: getattr(run, name) for name in FIGURES}} for run in opened
     )
-    notes = [f"'{run.name}' did not converge." for run in opened if not run.converged]
+    notes = [
+        f"'{run.name}' did not converge, so it comes last." for run in opened if not run.converged
+    ]
     if len(set(ranking["family"])) > 1:
-        notes.append("Deviances and dispersions compare only within one family.")
+        notes.append(
+            "The families differ. Deviances and dispersions then do not compare, and BIC only "
+            "roughly: binomial counts the survivors once for each cause, and gaussian is a density."
+        )
     return Comparison(ranking, pd.concat(map(_by_cause, opened), ignore_index=True), notes)
 
 

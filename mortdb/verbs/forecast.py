@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Unpack
+
 import pandas as pd
 
 from mortdb.database.store import Store
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import summarise
+from mortdb.forecasting.intervals import Intervals, summarise
 from mortdb.forecasting.settings import (
     DEFAULT_DRAWS,
-    DEFAULT_METHOD,
     DEFAULT_SEED,
     ForecastSettings,
+    MethodOptions,
 )
 from mortdb.results.run import Run, name_of
 from mortdb.results.tables import forecast_tables, read_run, require_unchanged, write_tables
+
+RUNAWAY = 20
 
 
 def forecast(
@@ -22,9 +26,9 @@ def forecast(
     run: str | Run,
     *,
     to: int,
-    method: str = DEFAULT_METHOD,
     seed: int = DEFAULT_SEED,
     draws: int = DEFAULT_DRAWS,
+    **method: Unpack[MethodOptions],
 ) -> pd.DataFrame:
     """Simulate the run's rates up to the year `to`, in place of any earlier forecast of it.
 
@@ -35,13 +39,35 @@ def forecast(
     """
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
-    simulated = Draws(stored.fitted_model, ForecastSettings(to, method, seed, draws))
-    tables = forecast_tables(stored, simulated, summarise(simulated))
+    simulated = Draws(stored.fitted_model, ForecastSettings(to, seed=seed, draws=draws, **method))
+    intervals = summarise(simulated)
+    tables = forecast_tables(stored, simulated, intervals)
     with store.writing() as connection:
         require_unchanged(connection, stored)
         write_tables(connection, stored.name, tables)
 
     frame = tables["forecasts"]
-    warning = f"The fit of '{stored.name}' did not converge, so do not rely on this forecast."
-    frame.attrs["notes"] = () if stored.converged else (warning,)
+    frame.attrs.update(
+        method=simulated.settings.method, notes=cautions(stored, simulated, intervals)
+    )
     return frame
+
+
+def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
+    """Reasons not to rely on a forecast."""
+    notes = []
+    if not run.converged:
+        notes.append(f"The fit of '{run.name}' did not converge, so do not rely on this forecast.")
+    if len(draws.years) > 2 * len(run.cube.years):
+        notes.append(
+            f"The forecast runs {len(draws.years)} years on from only {len(run.cube.years)} fitted."
+        )
+    start = draws.method.start
+    runs_off = (intervals.by_cause["rate"] > RUNAWAY * start) & (intervals.by_cause["rate"] > 0.001)
+    if runs_off.any():
+        cure = "Try --method calibrated, or" if draws.settings.method == "classic" else "Try"
+        notes.append(
+            f"{runs_off.sum():,} median rates rise over {RUNAWAY}-fold, which is not plausible. "
+            f"{cure} more --years, a coarser --scheme or an earlier --to."
+        )
+    return tuple(notes)

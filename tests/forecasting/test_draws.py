@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from mortdb.errors import ModelError
+from mortdb.forecasting.classic.random_walk import RandomWalk
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import BOUNDS, median, quantiles, summarise
-from mortdb.forecasting.random_walk import RandomWalk
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
 from tests.simulated_cubes import MLG_LC, simulated_cube
@@ -45,7 +45,7 @@ def test_gaps_count_as_the_years_they_span():
 def test_one_causes_intervals_match_the_closed_form():
     model = fitted(causes=1)
     alpha, beta, kappa = (model.parameters[name][0] for name in ("alpha", "beta", "kappa"))
-    columns = summarise(Draws(model, ForecastSettings(2020, draws=50_000))).by_cause
+    columns = summarise(Draws(model, ForecastSettings(2020, "classic", draws=50_000))).by_cause
     for name, share in {"rate": 0.5, **BOUNDS}.items():
         spread = np.diff(kappa).std(ddof=1) * np.sqrt(9)
         end = kappa[-1] + 9 * np.diff(kappa).mean() + norm.ppf(share) * spread
@@ -83,7 +83,7 @@ def test_quantiles_are_numpys(count, share):
         ({"draws": 0}, "--draws 0"),
         ({"draws": 10**9}, "to 2000000"),
         ({"seed": -1}, "--seed -1"),
-        ({"method": "magic"}, "Choose --method classic"),
+        ({"method": "magic"}, "Choose one of: calibrated, classic"),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

@@ -187,3 +187,11 @@ def test_bad_options_are_named(name, options, message):
     cube, _ = simulate_cube("mlg-lc", FitOptions(), (1, 1, 2, 4, 10), 0)
     with pytest.raises(ModelError, match=message):
         fit(name, cube, **options)
+
+
+@pytest.mark.parametrize("sex", ["female", "male"])
+def test_the_negative_binomial_converges_on_a_small_country_s_chapters(real_cube, sex):
+    cube = real_cube("DNK", sex=sex, scheme="chapter")
+    _, summary = fit("lee-carter", cube, family="negative-binomial")
+    assert summary.converged
+    assert fit("lee-carter", cube)[1].log_likelihood < summary.log_likelihood < 0

@@ -1,0 +1,78 @@
+"""Reads a backtest's training data and its holdout apart, so that one cannot reach the other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mortdb.cube import Cube
+from mortdb.database.cubes import read_cube
+from mortdb.database.store import Connection
+from mortdb.errors import SelectionError
+from mortdb.selection import Selection, Span, parse_span
+
+LEAST_TRAINING_YEARS = 3
+
+Window = tuple[int, int, int]  # the origin, which is the last year fitted, and the years scored
+
+
+def windows(
+    connection: Connection,
+    selection: Selection,
+    holdout: Span | None,
+    origins: Span | list[Span] | None,
+    step: int,
+    horizon: int,
+) -> tuple[int, list[Window]]:
+    """The first year to fit, and each origin with the first and last year that it forecasts."""
+    if step < 1 or horizon < 1:
+        raise SelectionError("--step and --horizon are numbers of years. Choose 1 or more.")
+    if selection.bridge_to == "oldest":
+        raise SelectionError(
+            "The holdout is in the newest coding, so a backtest cannot use --bridge-to oldest."
+        )
+    held = read_cube(connection, replace(_as_reported(selection), years=None)).years
+    first, last = selection.years or (held[0], held[-1])
+    if origins is None:
+        if holdout is None:
+            raise SelectionError("Give --holdout 2006-2014, or rolling --origins 1995-2005.")
+        start, end = parse_span(holdout, "--holdout", "2006-2014")
+        found = [(min(last, start - 1), start, end)]
+    else:
+        spans = origins if isinstance(origins, list) else [origins]
+        bounds = [parse_span(span, "--origins", "1995-2005") for span in spans]
+        years = sorted({year for low, high in bounds for year in range(low, high + 1, step)})
+        start, end = parse_span(holdout or (0, held[-1]), "--holdout", "2006-2014")
+        found = [(year, max(year + 1, start), min(year + horizon, end)) for year in years]
+    for origin, start, end in found:
+        if origin - first + 1 < LEAST_TRAINING_YEARS:
+            raise SelectionError(
+                f"From {first} to {origin} there are too few years to fit. Choose earlier --years, "
+                "or a later --holdout or --origins."
+            )
+        if start > end or end > held[-1]:
+            raise SelectionError(
+                f"After {origin} there is nothing to score, or not all of it: the data end in "
+                f"{held[-1]}. Choose an earlier --holdout or --origins."
+            )
+    return first, found
+
+
+def read_split(
+    connection: Connection, selection: Selection, first: int, window: Window
+) -> tuple[Selection, Cube, Cube]:
+    """The training selection, its cube, and the holdout with the same axes."""
+    origin, start, end = window
+    # A break after the origin was not known then. If none is left, there is nothing to bridge.
+    known = replace(selection, years=(first, origin))
+    if selection.breaks:
+        breaks = tuple(year for year in selection.breaks if year <= origin)
+        known = replace(known, breaks=breaks) if breaks else _as_reported(known)
+    training = read_cube(connection, known)
+    # Published ratios are constants, so they apply to the holdout too.
+    scored = selection if selection.bridge == "published" else _as_reported(selection)
+    holdout = read_cube(connection, replace(scored, years=(start, end)), like=training)
+    return known, training, holdout
+
+
+def _as_reported(selection: Selection) -> Selection:
+    return replace(selection, bridge="none", breaks=None, keep_totals=False)

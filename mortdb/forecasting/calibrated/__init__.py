@@ -1,0 +1,1 @@
+"""The calibrated method: a state-space model of how the data wander about any fit's trend."""

@@ -1,0 +1,140 @@
+"""Filters many series at once, and learns each one's shock sizes and level shifts.
+
+Arrays lead with the series. The sizes come from MacKay's fixed-point updates, with the smoothed
+disturbances of Durbin and Koopman (section 4.5). A year's level shock is Student's t, so a coding
+break is taken as a shift, and neither bends the slope nor inflates every other year.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.shapes import Shapes
+from mortdb.forecasting.calibrated.tuning import Tuning
+
+ROUNDS = 3
+LEVEL, SLOPE, PASSING = slice(0, 2), 2, slice(3, 5)  # the columns of a series' sizes
+
+
+class History(NamedTuple):
+    gaps: Floats  # [series, age, year]: log rates less the trend
+    noise: Floats  # [series, age, year]: their Poisson variance
+    inflation: Floats  # [series, year]: of a down-weighted year's noise
+    shift_prior: Floats  # [series, year]: the expected variance of a level shock, in usual ones
+    size_prior: Floats  # [series, 1]
+
+
+@dataclass(frozen=True)
+class Filtered:
+    mean: Floats  # [series, state]: the level and the slope in the last year
+    covariance: Floats
+    level: Floats  # [series, knot, knot]: the covariances of the yearly shocks
+    slope: Floats
+    passing: Floats  # [series, age, age]
+    shifts: Floats  # [series, year]: each level shock's variance, in usual ones
+    slope_correction: Floats  # [series, knot]: takes the level shifts out of the trend
+
+
+class _Step(NamedTuple):
+    precision: Floats  # of the year's prediction errors
+    error: Floats
+    gain: Floats
+
+
+def learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
+    n_series, _, n_years = history.gaps.shape
+    sizes, shifts = history.size_prior.repeat(5, axis=1), history.shift_prior
+    correction = np.zeros((n_series, shapes.n_knots))
+    for _ in range(ROUNDS):
+        filtered, steps = _filter(history, shapes, tuning, sizes, shifts, correction)
+        pulls, squares, freedom = _smooth(steps, shapes, history.inflation)
+        squares, freedom = squares * sizes[:, None], freedom * sizes[:, None]
+        squares[..., LEVEL] *= shifts[..., None]
+        freedom[..., LEVEL] *= shifts[..., None]
+        # The part of a level shock beyond twice the usual variance is a shift, and no trend.
+        beyond = (pulls * np.maximum(shifts - 2, 0)[..., None]).sum(axis=1)
+        correction = -np.einsum("sab,sb->sa", filtered.level, beyond) / (n_years - 1)
+        shifts = tuning.tail_freedom * history.shift_prior + shifts * squares[..., LEVEL].sum(-1)
+        shifts = np.maximum(shifts / (tuning.tail_freedom + freedom[..., LEVEL].sum(-1)), 1)
+        sizes = tuning.prior_weight * history.size_prior + sizes * squares.sum(axis=1)
+        sizes /= tuning.prior_weight + freedom.sum(axis=1)
+    return _filter(history, shapes, tuning, sizes, shifts, correction)[0]
+
+
+def _filter(
+    history: History,
+    shapes: Shapes,
+    tuning: Tuning,
+    sizes: Floats,
+    shifts: Floats,
+    correction: Floats,
+) -> tuple[Filtered, list[_Step]]:
+    n_series, n_ages, n_years = history.gaps.shape
+    knots, to_ages, step = shapes.n_knots, shapes.to_ages, shapes.step
+    level = np.tensordot(sizes[:, LEVEL], shapes.level, 1)
+    slope = sizes[:, SLOPE, None, None] * shapes.slope
+    passing = np.tensordot(sizes[:, PASSING], shapes.passing, 1)
+    gaps = history.gaps - (correction @ to_ages.T)[..., None] * np.arange(1 - n_years, 1)
+
+    mean = np.zeros((n_series, 2 * knots, 1))
+    covariance = np.zeros((n_series, 2 * knots, 2 * knots))
+    covariance[:, :knots, :knots] = 4 * np.eye(knots)  # the first level is all but unknown
+    covariance[:, knots:, knots:] = slope / (1 - tuning.persistence**2)
+    steps = []
+    for year in range(n_years):
+        if year:
+            mean, covariance = step @ mean, step @ covariance @ step.T
+            covariance[:, :knots, :knots] += level * shifts[:, year, None, None]
+            covariance[:, knots:, knots:] += slope
+        noise = passing + history.noise[:, :, year, None] * np.eye(n_ages)
+        noise *= history.inflation[:, year, None, None]
+        with_ages = covariance[:, :, :knots] @ to_ages.T
+        precision = np.linalg.inv(to_ages @ with_ages[:, :knots] + noise)
+        error, gain = gaps[:, :, year, None] - to_ages @ mean[:, :knots], with_ages @ precision
+        mean, covariance = mean + gain @ error, covariance - gain @ _t(with_ages)
+        covariance = (covariance + _t(covariance)) / 2
+        steps.append(_Step(precision, error, gain))
+    return Filtered(mean[..., 0], covariance, level, slope, passing, shifts, correction), steps
+
+
+def _smooth(steps: list[_Step], shapes: Shapes, inflation: Floats) -> tuple[Floats, Floats, Floats]:
+    """The pull on each year's level, and for each kind of shock the evidence on its size."""
+    n_series, n_states, _ = steps[0].gain.shape
+    knots, to_ages, step = shapes.n_knots, shapes.to_ages, shapes.step
+    pull, information = np.zeros((n_series, n_states, 1)), np.zeros((n_series, n_states, n_states))
+    pulls = np.zeros((n_series, len(steps), knots))
+    squares, freedom = np.zeros((2, n_series, len(steps), 5))
+    for year, (precision, error, gain) in reversed(list(enumerate(steps))):
+        pull, information = step.T @ pull, step.T @ information @ step
+        through_gain = information @ gain
+        noise_pull = precision @ error - _t(gain) @ pull
+        noise_information = precision + _t(gain) @ through_gain
+        pull[:, :knots] += to_ages.T @ noise_pull
+        information[:, :, :knots] -= through_gain @ to_ages
+        information[:, :knots] -= _t(through_gain @ to_ages)
+        information[:, :knots, :knots] += to_ages.T @ noise_information @ to_ages
+
+        def weigh(kind: slice | int, shape: Floats, vector: Floats, matrix: Floats) -> None:
+            squares[:, year, kind] = np.einsum("...sa,sa->s...", vector @ shape, vector)  # noqa: B023
+            freedom[:, year, kind] = np.tensordot(matrix, shape, ([1, 2], [-2, -1]))  # noqa: B023
+
+        scale = inflation[:, year, None]
+        weigh(
+            PASSING,
+            shapes.passing,
+            noise_pull[..., 0] * np.sqrt(scale),
+            noise_information * scale[..., None],
+        )
+        if year:
+            pulls[:, year] = pull[:, :knots, 0]
+            weigh(LEVEL, shapes.level, pull[:, :knots, 0], information[:, :knots, :knots])
+            weigh(SLOPE, shapes.slope, pull[:, knots:, 0], information[:, knots:, knots:])
+    return pulls, squares, freedom
+
+
+def _t(matrices: Floats) -> Floats:
+    return matrices.swapaxes(-1, -2)

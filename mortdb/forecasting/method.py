@@ -1,0 +1,26 @@
+"""What every forecasting method offers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.models.protocol import Rates
+
+
+class Method(Protocol):
+    """A method, once it has been estimated from a fit."""
+
+    @property
+    def start(self) -> Floats:
+        """The rates in the last year fitted from which the draws set out, [..., age, 1]."""
+
+    @property
+    def details(self) -> Mapping[str, Sequence[Mapping[str, Any]]]:
+        """What was estimated, as rows by table."""
+
+    def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
+        """Each year's rates, as [draw, population, sex, cause, age, 1]."""

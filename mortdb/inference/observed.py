@@ -1,0 +1,67 @@
+"""The data as their own model, so that observed rates can be a run like any other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.models.exposure import constant_force_probabilities
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Rates, Residuals
+from mortdb.models.rate_likelihoods import Poisson
+from mortdb.parallel import Workers
+
+
+@dataclass(frozen=True)
+class ObservedRates(FittedModel):
+    """Deaths over exposure, NaN where either is missing."""
+
+    cube: Cube
+    methods: tuple[str, ...] = ("no-change",)
+
+    def estimates(self) -> Sequence[Estimates]:
+        return []
+
+    def fitted(self) -> Rates:
+        cube = self.cube
+        rate = cube.deaths / np.where(cube.observed, cube.exposure, np.nan)
+        return Rates(rate, self.probabilities(rate))
+
+    def residuals(self) -> Residuals:
+        eta = np.log(np.fmax(self.fitted().rate, 1e-300))
+        return Poisson().residuals(eta, Poisson().counts(self.cube, "midyear", 1.0))
+
+    def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
+        raise ModelError("Observed rates have no trend. Fit a model that forecasts.")
+
+    def probabilities(self, rate: Floats) -> Floats:
+        return constant_force_probabilities(rate)
+
+    def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
+        """Poisson noise about the counts."""
+        deaths = np.nan_to_num(self.cube.deaths)
+        drawn = (random.poisson(deaths) + 0 * self.cube.deaths for _ in range(count))
+        return [replace(self, cube=replace(self.cube, deaths=each)) for each in drawn]
+
+    def state(self) -> Mapping[str, Floats]:
+        return {}
+
+
+@dataclass(frozen=True)
+class Observed:
+    name: str
+
+    def fit(
+        self, cube: Cube, options: FitOptions, workers: Workers | None = None
+    ) -> tuple[FittedModel, FitSummary]:
+        options.require_only(("exposure", "seed"), self.name)
+        cells, nothing = int(cube.observed.sum()), float("nan")
+        summary = FitSummary("poisson", nothing, cells, cells, 0.0, nothing, True, 0)
+        return ObservedRates(cube), summary
+
+    def restore(self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]) -> FittedModel:
+        return ObservedRates(cube)

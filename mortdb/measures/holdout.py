@@ -1,0 +1,45 @@
+"""Sets forecast deaths, with their sampling noise, beside those that were observed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.forecasting.intervals import BOUNDS, Intervals, join_years, ordered_quantiles
+from mortdb.models.protocol import Rates
+
+MOST_DEATHS = 1e12  # a wild draw must not overflow the Poisson sampler
+
+
+def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Generator) -> Intervals:
+    """The columns of `backtest_cells` and `backtest_totals`, NaN where nothing was observed."""
+    by_cause, all_causes = [], []
+    deaths = np.where(holdout.observed, holdout.deaths, np.nan)
+    for year, rates in zip(range(len(holdout.years)), draws, strict=True):
+        exposure, observed = holdout.exposure[..., year, None], deaths[..., year, None]
+        drawn = random.poisson(np.minimum(rates.rate * np.nan_to_num(exposure), MOST_DEATHS))
+        by_cause.append(_columns(drawn, observed, exposure))
+        total = observed.sum(axis=2, keepdims=True)
+        all_causes.append(_columns(drawn.sum(axis=3, keepdims=True), total, exposure))
+    return Intervals(join_years(by_cause), join_years(all_causes))
+
+
+def crps(ordered: Floats, observed: Floats) -> Floats:
+    """The continuous ranked probability score of draws that are sorted along the last axis."""
+    count = ordered.shape[-1]
+    spread = ordered @ ((2 * np.arange(count) + 1 - count) / count**2)
+    return np.asarray(np.abs(ordered - observed[..., None]).mean(axis=-1) - spread)
+
+
+def _columns(drawn: np.ndarray, observed: Floats, exposure: Floats) -> dict[str, Floats]:
+    ordered = np.sort(np.moveaxis(drawn, 0, -1).astype(float, order="C"))
+    median, *bounds = ordered_quantiles(ordered, [0.5, *BOUNDS.values()])
+    return {
+        "exposure": np.broadcast_to(exposure, observed.shape),
+        "observed": observed,
+        "predicted": median,
+        **dict(zip(BOUNDS, bounds, strict=True)),
+        "crps": crps(np.log(ordered + 0.5), np.log(observed + 0.5)),
+    }

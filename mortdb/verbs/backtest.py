@@ -1,0 +1,121 @@
+"""`backtest`: fit to the past, forecast what followed, and score it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import pandas as pd
+
+from mortdb.database.holdouts import read_split, windows
+from mortdb.database.quality import selection_warnings
+from mortdb.database.store import Connection, Store
+from mortdb.errors import ModelError
+from mortdb.forecasting.settings import DEFAULT_SEED, ForecastSettings, MethodOptions
+from mortdb.inference.registry import find_model
+from mortdb.parallel import Workers
+from mortdb.progress import Progress, no_progress
+from mortdb.results.backtesting import BASELINE, Outcome, Trial, run_trial
+from mortdb.results.names import check_new_name, claim_name
+from mortdb.results.tables import run_tables, write_tables
+from mortdb.selection import Span, parse_names
+from mortdb.verbs.fit import FitKeywords, split_keywords
+
+DEFAULT_HORIZON = 10
+DEFAULT_PATHS = 4000
+LEAST_FOR_PROCESSES = 8  # fewer trials are done before other processes have started
+
+
+class BacktestKeywords(FitKeywords, MethodOptions, total=False):
+    """What to fit to, how, and how to forecast it."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Backtest:
+    runs: list[str]  # one for each model, then the baseline
+    scores: pd.DataFrame  # their rows of `backtest_scores`
+    notes: list[str]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self.scores[self.scores["breakdown"] == "overall"].dropna(axis=1, how="all")
+
+
+def backtest(
+    store: Store,
+    model: str | Sequence[str],
+    *,
+    holdout: Span | None = None,
+    origins: Span | list[Any] | None = None,
+    step: int = 1,
+    horizon: int = DEFAULT_HORIZON,
+    paths: int = DEFAULT_PATHS,
+    name: str | None = None,
+    replace: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **keywords: Unpack[BacktestKeywords],
+) -> Backtest:
+    """Score one model or several, beside a no-change baseline, into `backtest_cells`.
+
+    Give one `holdout`, or rolling `origins`: the last years fitted, every `step` years, each
+    forecast `horizon` years ahead. The first model's run is `name`, and the others add their own.
+
+        db.backtest("mlg-lc", population="XEW", years="1968-2005", holdout="2006-2014").summary
+    """
+    models = list(dict.fromkeys(find_model(each).name for each in parse_names(model)))
+    if not models or BASELINE in models:
+        raise ModelError(f"Name a model to test, such as mlg-lc. {BASELINE} is always beside it.")
+    given: Any = dict(keywords)
+    method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}
+    selection, options = split_keywords(given)
+    settings = ForecastSettings(0, seed=given.get("seed", DEFAULT_SEED), draws=paths, **method)
+    suffixes = ["", *(f"-{each}" for each in (*models[1:], BASELINE))]
+
+    with store.reading() as connection:
+        for suffix in suffixes if name is not None else ():
+            check_new_name(connection, f"{name}{suffix}", replace=replace)
+        first, found = windows(connection, selection, holdout, origins, step, horizon)
+        splits = [read_split(connection, selection, first, window) for window in found]
+        warnings = selection_warnings(connection, splits[-1][1], selection.scheme)
+
+    trials = [
+        Trial(each, known, options, settings, training, scored)
+        for each in models
+        for known, training, scored in splits
+    ]
+    trials += [trial.baseline() for trial in trials[: len(splits)]]
+    count = workers if len(trials) >= LEAST_FOR_PROCESSES else 1
+    outcomes = Workers(count, progress or no_progress).map(run_trial, trials, "Backtesting")
+    by_model = [outcomes[at : at + len(splits)] for at in range(0, len(outcomes), len(splits))]
+
+    with store.writing() as connection:
+        main = claim_name(connection, name, f"backtest-{outcomes[0].run.name}", replace=replace)
+        names = [main + suffix for suffix in suffixes]
+        for each, of_model in zip(names, by_model, strict=True):
+            claim_name(connection, each, each, replace=replace or name is None)
+            store_outcomes(connection, each, of_model, tuple(warnings))
+        scores = connection.execute(
+            """from backtest_scores where run in (select unnest($names))
+            order by list_position($names, run), breakdown, cause, age, horizon""",
+            {"names": names},
+        ).df()
+    notes = [
+        f"{outcome.run.model} did not converge at origin {outcome.run.cube.years[-1]}."
+        for outcome in outcomes
+        if not outcome.run.converged
+    ]
+    if origins is None and selection.years and selection.years[1] >= found[0][1]:
+        notes.append(f"--years reaches into the holdout, so the fit stops at {found[0][0]}.")
+    return Backtest(names, scores, [*warnings, *notes])
+
+
+def store_outcomes(
+    connection: Connection, name: str, outcomes: Sequence[Outcome], warnings: tuple[str, ...]
+) -> None:
+    """The run is the fit at the last origin. The scored cells are those of every origin."""
+    tables = dict(run_tables(dataclasses.replace(outcomes[-1].run, warnings=warnings)))
+    for table in outcomes[0].tables:
+        tables[table] = pd.concat([outcome.tables[table] for outcome in outcomes])
+    write_tables(connection, name, tables)

@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+from mortdb.forecasting.calibrated import kalman
+from mortdb.forecasting.calibrated.shapes import Shapes
+from mortdb.forecasting.calibrated.tuning import TUNING
+from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
+from mortdb.models.options import FitOptions
+from mortdb.simulation.cubes import simulate_cube
+
+
+def paths(name, cube, years=10, draws=400, **options):
+    model, _ = find_model(name).fit(cube, FitOptions.of(**options))
+    found = Draws(model, ForecastSettings(cube.years[-1] + years, draws=draws))
+    return [np.concatenate(each, axis=-1) for each in zip(*found, strict=True)]
+
+
+def test_the_filter_and_its_smoother_match_statsmodels():
+    shapes, random = Shapes(range(40, 70), TUNING), np.random.default_rng(0)
+    knots, ones = shapes.n_knots, np.ones((1, 12))
+    gaps, noise = random.normal(0, 0.05, (1, 30, 12)), np.full((1, 30, 12), 1e-3)
+    history = kalman.History(gaps, noise, ones, ones, ones[:, :1])
+
+    def theirs(level_size):
+        state = KalmanFilter(30, 2 * knots)
+        state.bind(gaps[0].T.copy())
+        state["design"] = np.hstack([shapes.to_ages, 0 * shapes.to_ages])
+        state["obs_cov"] = shapes.passing.sum(axis=0) + 1e-3 * np.eye(30)
+        state["transition"], state["selection"] = shapes.step, np.eye(2 * knots)
+        level = level_size * shapes.level[0] + shapes.level[1]
+        state["state_cov"] = np.kron(np.diag([1, 0]), level) + np.kron(
+            np.diag([0, 1]), shapes.slope
+        )
+        first = np.kron(np.diag([4, 0]), np.eye(knots))
+        first = first + np.kron(np.diag([0, 1]), shapes.slope / (1 - TUNING.persistence**2))
+        state.initialize_known(np.zeros(2 * knots), first)
+        state.tolerance = 0
+        return state.filter()
+
+    ours, steps = kalman._filter(
+        history, shapes, TUNING, np.ones((1, 5)), ones, np.zeros((1, knots))
+    )
+    np.testing.assert_allclose(ours.mean[0], theirs(1).filtered_state[:, -1], atol=1e-8)
+    np.testing.assert_allclose(ours.covariance[0], theirs(1).filtered_state_cov[..., -1], atol=1e-9)
+    _, squares, freedom = kalman._smooth(steps, shapes, ones)
+    slope = (theirs(1.001).llf - theirs(0.999).llf) / 0.002
+    assert (squares - freedom)[0, :, 0].sum() / 2 == pytest.approx(slope, rel=1e-4)
+
+
+def test_a_coding_break_is_a_level_shift_and_not_a_trend():
+    cube, _ = simulate_cube("mlg-trend", FitOptions(), (1, 1, 3, 8, 30), seed=1)
+    deaths = cube.deaths.copy()
+    deaths[:, :, 0, :, 22:] *= 0.6
+    deaths[:, :, 1] += cube.deaths[:, :, 0] - deaths[:, :, 0]
+
+    def change(cube):
+        median = np.log(np.median(paths("mlg-lc", cube)[0], axis=0))[0, 0, 0]
+        return (median[:, -1] - median[:, 0]).mean()
+
+    # A random walk with drift would add log(0.6) / 29 a year: 0.16 over these nine years.
+    assert change(replace(cube, deaths=deaths)) == pytest.approx(change(cube), abs=0.05)
+
+
+def test_a_down_weighted_shock_is_not_carried_forward():
+    cube, _ = simulate_cube("mlg-trend", FitOptions(), (1, 1, 1, 8, 30), seed=1)
+    shocked = replace(cube, deaths=cube.deaths * np.where(np.array(cube.years) == 2019, 1.2, 1))
+
+    def level(cube, **options):
+        return np.log(np.median(paths("lee-carter", cube, **options)[0], axis=0)).mean()
+
+    assert level(shocked) - level(cube) > 0.1
+    for options in ({"exclude_years": 2019}, {"weights": {2019: 0.05}}):
+        assert level(shocked, **options) == pytest.approx(level(cube), abs=0.03)
+
+
+@settings(max_examples=8)
+@given(
+    st.sampled_from(["mlg-lc", "mlg-ll", "mlg-trend", "li-lee"]),
+    st.sampled_from([300, 10**6]),
+    st.integers(3, 12),
+    st.integers(0, 99),
+)
+def test_every_draw_is_a_set_of_probabilities(name, people, years, seed):
+    cube, _ = simulate_cube(name, FitOptions(), (2, 1, 3, 4, years), seed, people)
+    rate, probability = paths(name, cube, years=50, draws=100)
+    assert np.isfinite(rate).all() and (rate > 0).all()
+    assert (probability > 0).all() and (probability.sum(axis=3) <= 1 + 1e-9).all()
+    assert np.median(rate.sum(axis=3), axis=0).max() < 0.5
+
+
+@pytest.mark.parametrize("name", ["mlg-ll", "li-lee", "nested-li-lee"])
+def test_fifty_years_on_countries_stay_together_and_mortality_has_fallen(real_cube, name):
+    cube = real_cube(["DNK", "SWE", "XEW"], sex="female", years="1968-2005", ages="50-85")
+    totals = np.log(np.median(paths(name, cube, years=50)[0].sum(axis=3), axis=0))[:, 0]
+    gaps = totals - totals.mean(axis=0)
+    assert np.abs(gaps[..., -1] - gaps[..., 24]).max() < 0.1
+    assert ((totals[..., -1] - totals[..., 0]) > -2).all()
+    assert ((totals[..., -1] - totals[..., 0]) < -0.1).all()

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mortdb.errors import SelectionError
+from mortdb.measures.holdout import crps
+
+SWEDEN = {"population": "SWE", "sex": "male", "ages": "50-85", "paths": 200}
+
+
+def test_the_six_series_are_calibrated_and_the_classic_method_is_not(real_copy):
+    six = {"population": ["XEW", "SWE", "DNK"], "years": "1968-2005", "ages": "1-85"}
+    result = real_copy.backtest("mlg-lc", holdout="2006-2014", name="b", **six)
+    assert result.runs == ["b", "b-no-change"]
+    series = result.scores.query("run == 'b' and breakdown == 'series'")
+    assert 0.92 <= series["coverage_95"].mean() <= 0.97 and series["coverage_95"].min() >= 0.88
+    assert 0.75 <= series["coverage_80"].mean() <= 0.85
+    assert series["interval_score"].mean() <= 1.65 and series["weighted_error"].mean() <= 0.092
+    totals = result.scores.query("run == 'b' and breakdown == 'all causes'")
+    assert totals["coverage_95"].item() >= 0.85
+
+    classic = real_copy.backtest("m0", holdout="2006-2014", method="classic", name="c", **six)
+    series = classic.scores.query("run == 'c' and breakdown == 'series'")
+    reference = {"coverage_95": 0.734, "interval_score": 2.77, "weighted_error": 0.123}
+    assert series[list(reference)].mean().to_dict() == pytest.approx(reference, rel=0.04)
+
+
+def test_scores_follow_from_the_cells(real_copy, cli):
+    flags = "m0 lee-carter --population SWE --sex male --ages 50-85 --draws 200 --name r"
+    rolling = "--origins 2000-2012 --step 6 --horizon 5 --workers 1"
+    outcome = cli("--db", real_copy.path, "backtest", *flags.split(), *rolling.split())
+    assert outcome.exit_code == 0 and "r-no-change" in outcome.stdout
+    assert list(real_copy.runs()["model"]) == ["mlg-lc", "lee-carter", "no-change"]
+    cells = real_copy.query("from backtest_cells where run = 'r'")
+    assert cells.groupby("origin")["year"].max().to_dict() == {2000: 2005, 2006: 2011, 2012: 2015}
+
+    seen, low, high, middle = (
+        np.log((cells[name] + 0.5) / cells["exposure"])
+        for name in ("observed", "lower_95", "upper_95", "predicted")
+    )
+    scores = real_copy.query("from backtest_scores where run = 'r' and breakdown = 'overall'")
+    width = high - low + 40 * ((low - seen).clip(0) + (seen - high).clip(0))
+    assert scores["interval_score"].item() == pytest.approx(width.mean())
+    error = np.average((seen - middle).abs(), weights=cells["observed"])
+    assert scores["weighted_error"].item() == pytest.approx(error)
+
+    baseline = real_copy.query(
+        """select predicted / b.exposure / rate as ratio from backtest_cells as b
+        join mortality as m using (population, sex, age, cause)
+        where run = 'r-no-change' and scheme = 'six' and m.year = origin and deaths > 1000"""
+    )
+    np.testing.assert_allclose(baseline["ratio"], 1, atol=0.03)
+
+
+def test_nothing_from_the_holdout_reaches_the_forecast(real_copy, shared, tmp_path):
+    """Sweden took up ICD-10 in 1997, so a continuity ratio would like to see 1998."""
+    rows = pd.read_csv(shared / "data/who_extracts/denmark_sweden_1960_2015.zip", dtype=str)
+    rows = rows[(rows["Country"] == "4290") & rows["Year"].between("1998", "2000")]
+    counts = [name for name in rows if name.startswith("Deaths")]
+    rows[counts] = rows[counts].astype(float) * 2
+    rows.to_csv(tmp_path / "doubled.csv", index=False)
+
+    def cells(db):
+        window = {"years": "1980-2000", "holdout": "1998-2000", "bridge": "continuity"}
+        result = db.backtest("m0", name="b", replace=True, **SWEDEN, **window)
+        assert "stops at 1997" in result.notes[-1]
+        return db.query("from backtest_cells where run = 'b' order by year, age, cause")
+
+    before = cells(real_copy)
+    real_copy.load(tmp_path / "doubled.csv")
+    after = cells(real_copy)
+    np.testing.assert_allclose(after["observed"], 2 * before["observed"])
+    np.testing.assert_allclose(after["predicted"], before["predicted"], atol=1)
+
+
+@pytest.mark.parametrize(
+    ("window", "message"),
+    [
+        ({}, "Give --holdout"),
+        ({"holdout": "2010-2030"}, "the data end in 2015"),
+        ({"holdout": "1961-1970"}, "too few years to fit"),
+        ({"holdout": "2006", "bridge": "continuity", "bridge_to": "oldest"}, "newest coding"),
+    ],
+)
+def test_a_bad_window_is_refused(real_database, window, message):
+    with pytest.raises(SelectionError, match=message):
+        real_database.backtest("m0", **SWEDEN, **window)
+
+
+def test_crps_is_its_definition():
+    draws = np.sort(np.random.default_rng(0).normal(size=50))
+    direct = np.abs(draws - 0.3).mean() - np.abs(draws[:, None] - draws).mean() / 2
+    assert crps(draws, np.array(0.3)) == pytest.approx(direct)
+
+
+def test_the_chosen_arima_and_its_tests_are_stored(real_copy):
+    run = real_copy.fit("lee-carter", population="SWE", sex="male", scheme="all")
+    real_copy.forecast(run, to=2020, method="classic", process="arima", draws=100)
+    [order] = real_copy.query("from forecast_processes")["d"]
+    assert list(real_copy.query("from unit_root_tests")["differences"]) == list(range(order + 1))
+    first, second = (real_copy.forecast(run, to=2020, seed=4, draws=100) for _ in range(2))
+    assert first.equals(second) and first.attrs["method"] == "calibrated"
+    assert real_copy.query("from forecast_processes").empty
