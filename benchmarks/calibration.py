@@ -44,37 +44,39 @@ def cases() -> list[tuple]:
     return found
 
 
-def scores(columns: dict) -> list[float]:
+def scores(columns: dict) -> np.ndarray:
+    """[cause, score]. The weighted errors average to that of all the cells."""
     logs = {name: np.log(values + 0.5) for name, values in columns.items()}
     seen, deaths = logs["observed"], columns["observed"]
     low, high = logs["lower_95"] - seen, logs["upper_95"] - seen
-    return [
-        ((low <= 0) & (high >= 0)).mean(),
-        ((logs["lower_80"] <= seen) & (seen <= logs["upper_80"])).mean(),
-        (high - low + 40 * (low.clip(0) - high.clip(max=0))).mean(),
-        np.average(np.abs(logs["predicted"] - seen), weights=deaths),
-        columns["crps"].mean(),
+    cells = [
+        (low <= 0) & (high >= 0),
+        (logs["lower_80"] <= seen) & (seen <= logs["upper_80"]),
+        high - low + 40 * (low.clip(0) - high.clip(max=0)),
+        np.abs(logs["predicted"] - seen) * deaths / deaths.mean(),
+        columns["crps"],
     ]
+    return np.mean(cells, axis=(1, 2, 4, 5)).T
 
 
 def evaluate(found: list[tuple], tuning: Tuning) -> np.ndarray:
-    """[case, by cause or all causes, score]."""
+    """[case, each cause and then all causes, score]."""
     rows = []
     for seed, (model, holdout) in enumerate(found):
         random, years = np.random.default_rng(seed), range(holdout.years[0], holdout.years[-1] + 1)
-        draws = Calibrated(model, ForecastSettings(years[-1]), tuning).simulate(
-            years, DRAWS, random
-        )
-        rows.append([scores(each) for each in predict_deaths(draws, holdout, random)])
+        method = Calibrated(model, ForecastSettings(years[-1]), tuning)
+        predicted = predict_deaths(method.simulate(years, DRAWS, random), holdout, random)
+        rows.append(np.vstack([scores(each) for each in predicted]))
     return np.array(rows)
 
 
 def loss(found: list[tuple], tuning: Tuning) -> float:
-    """Proper scores and the error, in logs so that each series counts alike, and the coverage."""
+    """Proper scores and the error, in logs so that each series counts alike, and each cause's
+    distance from nominal coverage."""
     table = evaluate(found, tuning)
-    accuracy = np.log(table[..., 2:]).mean(axis=0) * [[1, 1.5, 0.8], [0.25, 0.25, 0.15]]
-    coverage = table[..., :2].mean(axis=0) - [[0.95, 0.81], [0.94, 0.8]]
-    return accuracy.sum() + 20 * (coverage**2).sum()
+    by_cause = np.log(table[:, :-1, 2:].mean(axis=1)).mean(axis=0) @ [1, 1.5, 0.8]
+    all_causes = np.log(table[:, -1, 2:]).mean(axis=0) @ [0.25, 0.25, 0.15]
+    return by_cause + all_causes + 40 * ((table[..., :2].mean(axis=0) - [0.95, 0.8]) ** 2).mean()
 
 
 def search(found: list[tuple], steps: int) -> Tuning:
@@ -104,7 +106,9 @@ def main() -> None:
     found = cases()
     tuning = search(found, parser.parse_args().search)
     print(tuning, f"\n\n{len(found)} holdouts{'':<3}" + "".join(f"{each:>16}" for each in COLUMNS))
-    for label, row in zip(("by cause", "all causes"), evaluate(found, tuning).mean(0), strict=True):
+    table = evaluate(found, tuning).mean(axis=0)
+    labels = (*found[0][1].causes, "all causes", "every cell")
+    for label, row in zip(labels, [*table, table[:-1].mean(axis=0)], strict=True):
         print(f"{label:<14}" + "".join(f"{each:16.3f}" for each in row))
 
 

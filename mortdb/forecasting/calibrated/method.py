@@ -22,6 +22,7 @@ RISE_PERSISTENCE = 0.97  # no cause rises for ever
 OWN_SLOPE_PERSISTENCE = 0.85  # of a population's own recent slope, in a coherent model
 HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the year
 
+MOST_GIVE = 2.0
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
@@ -36,6 +37,9 @@ class Calibrated:
         self._state = learn(history, self._shapes, tuning)
         self._series = self._long_run.deaths.shape[:3]
         self._correlation = correlation_of_units(history, int(np.prod(self._series[:2])))
+        # A restless cause has more surprises in store than its history shows, and a calm one fewer.
+        seen = np.trace(self._state.level, axis1=1, axis2=2) * self._state.shifts.mean(axis=1)
+        self._restless = (seen / np.trace(self._shapes.level.sum(0))).reshape(*self._series, 1, 1)
 
         level, _ = np.split(self._state.mean[..., None], 2, axis=1)
         self._first = self._long_run.log_rates(model.cube.years[-1:]) + self._by_age(level)
@@ -77,7 +81,8 @@ class Calibrated:
             return root @ noise.reshape(-1, *noise.shape[3:])
 
         is_cause = np.arange(self._series[2])[:, None, None] < self._series[2] - 1
-        width = np.where(is_cause, tuning.cause_width, tuning.all_cause_width)
+        cause_width = tuning.cause_width * self._restless ** (tuning.restlessness / 2)
+        width = np.where(is_cause, cause_width, tuning.all_cause_width)
         width = width * np.exp(random.normal(0, tuning.width_error, (*self._series, 1, draws)))
         level_root, slope_root, passing_root, jump_root = map(
             _root, (state.level, state.slope, state.passing, shapes.jump)
@@ -119,7 +124,12 @@ class Calibrated:
         gap = np.log(np.exp(median[:, :, :-1]).sum(axis=2, keepdims=True)) - median[:, :, -1:]
         total = logs[:, :, -1:] + (1 - tuning.all_cause_weight) * gap
         total += tuning.cause_feedback * (np.log(summed) - total)
-        return np.asarray(causes * (np.minimum(np.exp(total), HIGHEST_RATE) / summed), dtype=float)
+        # The less certain a cause is, the more of the gap to the total it takes.
+        give = (self._restless[:, :, :-1] ** tuning.give).astype(np.float32)
+        give = give * (summed / (give * causes).sum(axis=2, keepdims=True))
+        causes *= np.exp(np.minimum(give, MOST_GIVE) * (total - np.log(summed)).astype(np.float32))
+        total = np.minimum(np.exp(total), HIGHEST_RATE)
+        return np.asarray(causes * (total / causes.sum(axis=2, keepdims=True)), dtype=float)
 
     def _by_age(self, at_knots: Floats) -> Floats:
         """From [series, knot, n] to [population, sex, series, age, n]."""

@@ -31,7 +31,7 @@ class Tuning:
     # Level shifts.
     tail_freedom: float = 3.09  # Student's degrees of freedom for a past year's level shock
     known_break: float = 6.88  # times the usual variance, in the first year of an ICD revision
-    jump_chance: float = 0.0379  # of a future recoding, each year
+    jump_chance: float = 0.015  # of a future recoding, each year
     jump_size: float = 0.0699
     # The long-run trend.
     age_spread: float = 0.00779  # of an age's slope about its neighbours'
@@ -40,8 +40,10 @@ class Tuning:
     # Putting it together.
     all_cause_weight: float = 0.878  # in the median total, against the sum of the causes
     cause_feedback: float = 0.172  # of the summed causes' draw on the total's
-    cause_width: float = 0.935
-    all_cause_width: float = 1
+    cause_width: float = 0.88
+    all_cause_width: float = 0.88
+    restlessness: float = 0.2  # a cause's width goes with its past shocks' size, to this power
+    give: float = 1.0  # and its share of the gap to the total with their variance, to this one
     width_error: float = 0.178  # of the log of each path's width, which makes the tails heavy
 
 
