@@ -57,8 +57,9 @@ def median(draws: Floats) -> Floats:
 
 
 def _columns(rates: Rates) -> dict[str, Floats]:
-    rate, *bounds = quantiles(rates.rate, [0.5, *BOUNDS.values()])
-    probability = median(rates.probability)
+    # Single precision sorts twice as fast, and its error is far below that of the simulation.
+    rate, *bounds = quantiles(rates.rate.astype(np.float32), [0.5, *BOUNDS.values()])
+    probability = median(rates.probability.astype(np.float32)).astype(float)
     return {"rate": rate, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
 
 
