@@ -36,7 +36,9 @@ def backtest(
         typer.Option(metavar="FIRST-LAST", help="Rolling: the last years fitted. Repeatable."),
     ] = None,
     step: Annotated[int, typer.Option(metavar="N", help="Years between origins.")] = 1,
-    horizon: Annotated[int, typer.Option(metavar="N", help="Years ahead of each origin.")] = 10,
+    horizon: Annotated[
+        int, typer.Option(metavar="N", help="Years ahead of each of --origins.")
+    ] = 10,
     draws: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = 4000,
     name: NewName = None,
     replace: Replace = False,

@@ -44,6 +44,11 @@ def windows(
         start, end = parse_span(holdout or (0, held[-1]), "--holdout", "2006-2014")
         found = [(year, max(year + 1, start), min(year + horizon, end)) for year in years]
     for origin, start, end in found:
+        if origin > last and selection.years:
+            raise SelectionError(
+                f"The origin {origin} is after the last of --years, {last}. Widen --years, or "
+                "choose earlier --origins."
+            )
         if origin - first + 1 < LEAST_TRAINING_YEARS:
             raise SelectionError(
                 f"From {first} to {origin} there are too few years to fit. Choose earlier --years, "

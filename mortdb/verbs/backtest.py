@@ -108,6 +108,8 @@ def backtest(
     ]
     if origins is None and selection.years and selection.years[1] >= found[0][1]:
         notes.append(f"--years reaches into the holdout, so the fit stops at {found[0][0]}.")
+    if late := [year for year in selection.breaks or () if year > found[0][0]]:
+        notes.append(f"The break of {late[0]} is not bridged from origins before it.")
     return Backtest(names, scores, [*warnings, *notes])
 
 

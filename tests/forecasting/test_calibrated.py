@@ -103,3 +103,19 @@ def test_fifty_years_on_countries_stay_together_and_mortality_has_fallen(real_cu
     assert np.abs(gaps[..., -1] - gaps[..., 24]).max() < 0.1
     assert ((totals[..., -1] - totals[..., 0]) > -2).all()
     assert ((totals[..., -1] - totals[..., 0]) < -0.1).all()
+
+
+def test_a_long_series_by_single_age_keeps_sound_intervals(db, shared):
+    db.load(*(shared / f"data/hmd/GBRTENW/{each}_1x1.txt" for each in ("Deaths", "Exposures")))
+    pensioners = {"population": "GBRTENW", "scheme": "all", "ages": "60-90", "years": "1930-2006"}
+    result = db.backtest("lee-carter", holdout="2007-2016", paths=300, **pensioners)
+    assert result.summary["coverage_95"].iloc[0] > 0.85
+    assert result.summary["weighted_error"].iloc[0] < 0.08
+
+
+def test_one_odd_year_in_a_sparse_cell_is_not_carried_forward(real_cube):
+    cube = real_cube("DNK", sex="female", years="1980-2005", scheme="chapter")
+    cause, age = cube.causes.index("CH15"), cube.ages.index(25)
+    rate, _ = paths("mlg-lc", cube, years=1)
+    deaths = np.median(rate[:, 0, 0, cause, age]) * cube.exposure[0, 0, 0, age, -1]
+    assert cube.deaths[0, 0, cause, age].max() > 15 and deaths < 3

@@ -20,7 +20,9 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
     deaths = long_run.with_total(np.where(weight > 0, cube.deaths, np.nan))
     is_seen = np.isfinite(deaths)
     exposure = np.where(is_seen, cube.exposure, 1)
-    fitted = np.maximum(long_run.with_total(model.fitted().rate) * exposure, 1e-3)
+    # A fit may put a sparse cell near zero, where one death would read as a thousandfold rise.
+    least = long_run.deaths.clip(2e-3, 1) / 2
+    fitted = np.maximum(long_run.with_total(model.fitted().rate) * exposure, least)
     deaths = np.where(is_seen, deaths, fitted)
     # The log of a count, linearised about the count where it is large and the fit where it is not.
     centre = fitted * (deaths + ANCHOR_DEATHS) / (fitted + ANCHOR_DEATHS)

@@ -90,11 +90,12 @@ def _filter(
             mean, covariance = step @ mean, step @ covariance @ step.T
             covariance[:, :knots, :knots] += level * shifts[:, year, None, None]
             covariance[:, knots:, knots:] += slope
-        noise = passing + history.noise[:, :, year, None] * np.eye(n_ages)
+        error = gaps[:, :, year, None] - to_ages @ mean[:, :knots]
+        noise = passing + history.noise[:, :, year, None] / _steepness(error) * np.eye(n_ages)
         noise *= history.inflation[:, year, None, None]
         with_ages = covariance[:, :, :knots] @ to_ages.T
         precision = np.linalg.inv(to_ages @ with_ages[:, :knots] + noise)
-        error, gain = gaps[:, :, year, None] - to_ages @ mean[:, :knots], with_ages @ precision
+        gain = with_ages @ precision
         mean, covariance = mean + gain @ error, covariance - gain @ _t(with_ages)
         covariance = (covariance + _t(covariance)) / 2
         steps.append(_Step(precision, error, gain))
@@ -117,6 +118,7 @@ def _smooth(steps: list[_Step], shapes: Shapes, inflation: Floats) -> tuple[Floa
         information[:, :, :knots] -= through_gain @ to_ages
         information[:, :knots] -= _t(through_gain @ to_ages)
         information[:, :knots, :knots] += to_ages.T @ noise_information @ to_ages
+        information = (information + _t(information)) / 2  # rounding would grow from year to year
 
         def weigh(kind: slice | int, shape: Floats, vector: Floats, matrix: Floats) -> None:
             squares[:, year, kind] = np.einsum("...sa,sa->s...", vector @ shape, vector)  # noqa: B023
@@ -134,6 +136,12 @@ def _smooth(steps: list[_Step], shapes: Shapes, inflation: Floats) -> tuple[Floa
             weigh(LEVEL, shapes.level, pull[:, :knots, 0], information[:, :knots, :knots])
             weigh(SLOPE, shapes.slope, pull[:, knots:, 0], information[:, knots:, knots:])
     return pulls, squares, freedom
+
+
+def _steepness(error: Floats) -> Floats:
+    """Poisson's pull over the linearised one: no deaths, where many were due, say a lot."""
+    excess = (-error - 1).clip(0, 8)
+    return np.asarray(np.exp(excess) / (1 + excess))
 
 
 def _t(matrices: Floats) -> Floats:
