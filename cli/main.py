@@ -15,11 +15,14 @@ from . import (
     download,
     fit,
     forecast,
+    life,
     load,
     query,
     ratios,
     runs,
+    scenario,
     scheme,
+    slowdown,
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -60,6 +63,14 @@ app.command()(fit.fit)
 app.command()(compare.compare)
 app.command()(forecast.forecast)
 app.command()(backtest.backtest)
+app.command()(life.lifetable)
+app.command()(life.standardise)
+app.command()(life.decompose)
+app.command()(life.bounds)
+app.command()(scenario.scenario)
+app.command()(scenario.annuity)
+app.command()(slowdown.find_break)
+app.command()(slowdown.slowdown)
 app.add_typer(runs.app, name="runs")
 
 

@@ -7,7 +7,10 @@ from mortdb.models.options import BASES, INFERENCES
 
 from .options import option, option_group
 
-MODELS = "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee or nested-li-lee."
+MODELS = (
+    "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee or "
+    "breakpoint."
+)
 
 
 _option = partial(option, panel="Model")
@@ -47,6 +50,9 @@ def _model_options(
             "",
             "Hold the common trend to the pooled one. Default: for the Li-Lee models of rates.",
         ),
+    ] = None,
+    break_year: Annotated[
+        int | None, _option("--break-year", "YEAR", "breakpoint: the year. Default: by BIC.")
     ] = None,
     inference: Annotated[
         str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", panel="Uncertainty")

@@ -49,9 +49,11 @@ Ages = Annotated[
     str | None,
     _selection_option("--ages", "FIRST-LAST", "First ages of the first and last group: 1-85."),
 ]
-Scheme = Annotated[str, _selection_option("--scheme", "NAME", "The cause grouping.")]
+Scheme = Annotated[
+    str | None, _selection_option("--scheme", "NAME", "The cause grouping. Default: six.")
+]
 Bridge = Annotated[
-    str,
+    str | None,
     _selection_option("--bridge", "none|published|continuity", "Make coding changes comparable."),
 ]
 Breaks = Annotated[
@@ -72,8 +74,8 @@ def _selection(
     sex: Sex = None,
     years: Years = None,
     ages: Ages = None,
-    scheme: Scheme = "six",
-    bridge: Bridge = "none",
+    scheme: Scheme = None,
+    bridge: Bridge = None,
     breaks: Breaks = None,
     bridge_to: BridgeTo = None,
     keep_totals: KeepTotals = False,

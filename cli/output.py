@@ -21,6 +21,19 @@ def show_frame(frame: pd.DataFrame, digits: int = 6) -> None:
     show_table(list(map(str, frame.columns)), list(cells.itertuples(index=False)), digits)
 
 
+def at_birth_and_65(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the youngest age held, and of age 65."""
+    youngest = frame.groupby("cohort" if "cohort" in frame else "year")["age"].transform("min")
+    return frame[(frame["age"] == youngest) | (frame["age"] == 65)]
+
+
+def some_years(frame: pd.DataFrame) -> pd.DataFrame:
+    """Few enough years for a screen: the first, the last and round ones between."""
+    years = frame["year"]
+    step = next(step for step in (1, 5, 10, 20, 50, 100) if years.nunique() <= 6 * step)
+    return frame[(years % step == 0) | years.isin([years.min(), years.max()])]
+
+
 def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 6) -> None:
     """Print aligned columns. Nothing is cut or wrapped, so the output can be searched."""
     lines = [list(columns), *([_cell(value, digits) for value in row] for row in rows)]

@@ -1,18 +1,25 @@
 """The Python API: the CLI's verbs, as methods of a database."""
 
 from mortdb.database.store import Store
+from mortdb.verbs.annuity import annuity
 from mortdb.verbs.backtest import backtest
+from mortdb.verbs.bounds import bounds
 from mortdb.verbs.check import check
 from mortdb.verbs.compare import compare
+from mortdb.verbs.decompose import decompose
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
+from mortdb.verbs.lifetable import lifetable
 from mortdb.verbs.load import load
 from mortdb.verbs.query import query
 from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
 from mortdb.verbs.runs import delete_runs, open_run, runs
+from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
+from mortdb.verbs.slowdown import find_break, slowdown
+from mortdb.verbs.standardise import standardise
 
 
 class Database(Store):
@@ -34,6 +41,14 @@ class Database(Store):
     compare = compare
     forecast = forecast
     backtest = backtest
+    lifetable = lifetable
+    standardise = standardise
+    decompose = decompose
+    bounds = bounds
+    scenario = scenario
+    annuity = annuity
+    find_break = find_break
+    slowdown = slowdown
     runs = runs
     open_run = open_run
     delete_runs = delete_runs

@@ -43,3 +43,7 @@ class DownloadError(MortdbError):
 
 class OutputError(MortdbError):
     """A chart, report or other file cannot be written."""
+
+
+class ScenarioError(MortdbError):
+    """A scenario, or a measure's terms, cannot be applied to a run."""

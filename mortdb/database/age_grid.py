@@ -32,8 +32,7 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
     spans = {span for grid in usual for span in grid}
     edges = {edge for first, last in spans for edge in (first, last + 1)}
     kept = sorted(edge for edge in edges if not any(first < edge <= last for first, last in spans))
-    starts = {first for first, _ in spans}
-    groups = tuple((age, end - 1) for age, end in pairwise(kept) if age in starts)
+    groups = tuple((age, end - 1) for age, end in pairwise(kept))  # a gap is a group without data
     if ages is None:
         return groups
     first_ages = [first for first, _ in groups]

@@ -134,6 +134,9 @@ class FittedSpecification(FittedModel):
     def probabilities(self, rate: Floats) -> Floats:
         return self.specification.likelihood.probabilities(rate, self.exposure)
 
+    def central_rates(self, probability: Floats) -> Floats:
+        return self.specification.likelihood.central_rates(probability, self.exposure)
+
     def fitted_predictor(self) -> Floats:
         return self.predictor(self.cube.years, fill_gaps(self.period_effects()))
 

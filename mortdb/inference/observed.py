@@ -15,6 +15,8 @@ from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Rates, Re
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.parallel import Workers
 
+POOLED_FROM, FEW_DEATHS = 95, 10
+
 
 @dataclass(frozen=True)
 class ObservedRates(FittedModel):
@@ -29,6 +31,22 @@ class ObservedRates(FittedModel):
     def fitted(self) -> Rates:
         cube = self.cube
         rate = cube.deaths / np.where(cube.observed, cube.exposure, np.nan)
+        return Rates(rate, self.probabilities(rate))
+
+    def smoothed_top(self) -> Rates:
+        """From age 95, the oldest ages are pooled until they hold ten deaths."""
+        cube, rate = self.cube, self.fitted().rate
+        deaths, exposure = (
+            np.flip(np.flip(each, 3).cumsum(3), 3) for each in (cube.deaths, cube.exposure)
+        )
+        for place, age in enumerate(cube.ages):
+            if age >= POOLED_FROM and place + 1 < len(cube.ages):
+                is_few = deaths[..., place + 1, :].sum(axis=2, keepdims=True) < FEW_DEATHS
+                is_enough = deaths[..., place, :].sum(axis=2, keepdims=True) >= FEW_DEATHS
+                is_first = is_few & (is_enough | (age == POOLED_FROM))
+                pooled = deaths[..., place, :] / np.maximum(exposure[..., place, :], 1e-9)
+                top = rate[..., place:, :]
+                top[...] = np.where(is_first[..., None, :], pooled[..., None, :], top)
         return Rates(rate, self.probabilities(rate))
 
     def residuals(self) -> Residuals:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from mortdb.errors import ModelError
+from mortdb.inference.breakpoint import Breakpoint
 from mortdb.inference.observed import Observed
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import ALIASES, CATALOGUE
@@ -10,6 +11,7 @@ from mortdb.models.protocol import Model
 
 _ALL: list[Model] = [
     *(SpecifiedModel(name, entry) for name, entry in CATALOGUE.items()),
+    Breakpoint(),
     Observed("observed"),
     Observed("no-change"),  # the same rates, as a backtest's baseline
 ]

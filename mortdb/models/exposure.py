@@ -37,6 +37,12 @@ def constant_force_probabilities(rate: Floats) -> Floats:
     return rate * (-np.expm1(-total) / total)
 
 
+def constant_force_rates(probability: Floats) -> Floats:
+    """The inverse of `constant_force_probabilities`."""
+    total = probability.sum(axis=-3, keepdims=True).clip(1e-300, 1 - 1e-12)
+    return probability * (-np.log1p(-total) / total)
+
+
 def _previous_exposure(cube: Cube) -> Floats:
     previous = cube.previous_exposure
     if previous is None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from mortdb.cube import Cube, Floats
+from mortdb.models.exposure import constant_force_rates
 from mortdb.models.protocol import Rates, Residuals
 
 
@@ -65,6 +66,10 @@ class Likelihood(ABC):
     @abstractmethod
     def probabilities(self, rate: Floats, basis: str) -> Floats:
         """The probabilities of death that go with central rates."""
+
+    def central_rates(self, probability: Floats, basis: str) -> Floats:
+        """The inverse of `probabilities`."""
+        return constant_force_rates(probability)
 
     @abstractmethod
     def expected(self, eta: Floats, counts: Counts) -> Floats:

@@ -27,6 +27,7 @@ class ModelOptions(TypedDict, total=False):
     quadratic: bool
     shared_causes: Names
     anchor: bool | None
+    break_year: int | None
     weights: Mapping[Any, float] | Sequence[str]
     exclude_years: Span | list[Span]
     inference: str
@@ -44,6 +45,7 @@ class FitOptions:
     quadratic: bool = False
     shared_causes: tuple[str, ...] = ()
     anchor: bool | None = None
+    break_year: int | None = None
     year_weights: tuple[tuple[int, float], ...] = ()
     inference: str = "ml"
     draws: int | None = None

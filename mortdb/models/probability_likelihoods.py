@@ -25,6 +25,9 @@ class _OfProbabilities(Likelihood):
     def probabilities(self, rate: Floats, basis: str) -> Floats:
         return annual_probabilities(rate, basis)
 
+    def central_rates(self, probability: Floats, basis: str) -> Floats:
+        return central_rates(probability, basis)
+
     def expected(self, eta: Floats, counts: Counts) -> Floats:
         return counts.at_risk * self.probability(eta)
 

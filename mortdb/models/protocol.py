@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.cube import Cube, Floats
+from mortdb.models.exposure import constant_force_rates
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 
@@ -107,6 +108,14 @@ class FittedModel(ABC):
     @abstractmethod
     def state(self) -> Mapping[str, Floats]:
         """The arrays from which `Model.restore` makes this object again."""
+
+    def central_rates(self, probability: Floats) -> Floats:
+        """The inverse of `probabilities`."""
+        return constant_force_rates(probability)
+
+    def smoothed_top(self) -> Rates:
+        """The fitted rates, made usable in a life table where the very old are few."""
+        return self.fitted()
 
     def period_effects(self) -> Floats:
         """The estimates by year, stacked as [series, year]. NaN in years without data."""

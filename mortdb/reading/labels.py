@@ -39,10 +39,10 @@ def read_sexes(table: Table, column: str) -> pd.Series:
             table.header_line,
             "sexes coded 0 and 1 can be read either way. Write female and male, or 2 and 1.",
         )
-    return table.parse(column, _sex).astype("category")
+    return table.parse(column, parse_sex).astype("category")
 
 
-def _sex(text: str) -> str:
+def parse_sex(text: str) -> str:
     if sex := _SEX_OF.get(column_key(text.removesuffix(".0"))):
         return sex
     if is_total(text):

@@ -29,6 +29,18 @@ def total_frame(
     return _frame(run, labels, columns).drop(columns="cause")
 
 
+def measure_frame(
+    labels: Mapping[str, Sequence[object]], parts: Sequence[Mapping[str, Floats]]
+) -> pd.DataFrame:
+    """One row per combination of labels, from parts that follow one another in that order.
+
+    Rows whose first column is NaN had no data, and are left out.
+    """
+    values = {name: np.concatenate([np.ravel(part[name]) for part in parts]) for name in parts[0]}
+    index = pd.MultiIndex.from_product(list(labels.values()), names=list(labels))
+    return pd.DataFrame(values, index).dropna(subset=next(iter(values))).reset_index()
+
+
 def parameter_frame(
     run: str, cube: Cube, estimates: Sequence[Estimates], columns: Sequence[Mapping[str, Floats]]
 ) -> pd.DataFrame:

@@ -38,6 +38,13 @@ _PLAIN_FIELDS = (
     *("converged", "iterations", "seconds", "fitted_at"),
 )
 _DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
+# The last year that each measure's rows rest on. A cohort's path always runs into the forecast.
+_MEASURE_YEARS = {
+    **dict.fromkeys(("life_expectancy", "life_tables", "cause_chances", "net_rate_bounds"), "year"),
+    **dict.fromkeys(("standardised_rates", "standardised_totals"), "year"),
+    **dict.fromkeys(("annuities", "cohort_life_tables"), "year - age + 120"),
+    "decompositions": "to_year",
+}
 
 
 def run_tables(run: Run) -> Tables:
@@ -105,15 +112,33 @@ def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
     }
 
 
-def write_tables(connection: Connection, run: str, tables: Tables) -> None:
-    """Store each frame under the run's name, in place of the run's rows in that table."""
+def write_tables(
+    connection: Connection, run: str, tables: Tables, keys: tuple[str, ...] = ()
+) -> None:
+    """Store each frame in place of the run's rows in its table, or of those with its `keys`."""
     for table, frame in tables.items():
-        connection.execute(f"delete from {table} where run = ?", [run])
+        if not keys:
+            connection.execute(f"delete from {table} where run = ?", [run])
         if frame.empty:
             continue
         connection.register("new_rows", frame.assign(run=run))
+        if keys:
+            same = " and ".join(f"old.{key} = new.{key}" for key in ("run", *keys))
+            distinct = f"select distinct run, {', '.join(keys)} from new_rows"
+            connection.execute(f"delete from {table} as old using ({distinct}) as new where {same}")
         connection.execute(f"insert into {table} by name from new_rows")
         connection.unregister("new_rows")
+
+
+def write_forecast(connection: Connection, run: Run, tables: Tables) -> list[str]:
+    """Store a forecast. Returns the tables from which measures of the one before were cleared."""
+    write_tables(connection, run.name, tables)
+    cleared = []
+    for table, year in _MEASURE_YEARS.items():
+        outdated = f"delete from {table} where run = ? and {year} > ?"
+        if connection.execute(outdated, [run.name, run.cube.years[-1]]).fetchall() != [(0,)]:
+            cleared.append(table)
+    return cleared
 
 
 def read_run(connection: Connection, name: str) -> Run:
@@ -139,9 +164,14 @@ def read_run(connection: Connection, name: str) -> Run:
 def read_draws(connection: Connection, name: str) -> Draws:
     """The very draws behind the run's stored forecast."""
     run = read_run(connection, name)
-    if not (row := _row(connection, "forecast_settings", name)):
+    if not (settings := read_forecast_settings(connection, name)):
         raise RunError(f"The run '{name}' has no forecast. Make one with mortdb forecast.")
-    return Draws(run.fitted_model, ForecastSettings.from_json(row["settings"]))
+    return Draws(run.fitted_model, settings)
+
+
+def read_forecast_settings(connection: Connection, name: str) -> ForecastSettings | None:
+    row = _row(connection, "forecast_settings", name)
+    return ForecastSettings.from_json(row["settings"]) if row else None
 
 
 def require_unchanged(connection: Connection, run: Run) -> None:
@@ -156,4 +186,4 @@ def require_unchanged(connection: Connection, run: Run) -> None:
 def _row(connection: Connection, table: str, run: str) -> dict[str, Any]:
     cursor = connection.execute(f"from {table} where run = ?", [run])
     columns = [column[0] for column in cursor.description]
-    return dict(zip(columns, cursor.fetchone() or (), strict=False))
+    return next((dict(zip(columns, row, strict=True)) for row in cursor.fetchall()), {})

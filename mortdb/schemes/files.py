@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import json
 import re
 from pathlib import Path
 
 from mortdb.errors import InputError
+from mortdb.reading.toml_file import MAX_BYTES, decode_text
 from mortdb.reading.unpack import InputFile, unpack
 from mortdb.resources import resource_folder
 from mortdb.schemes.csv_file import read_csv
 from mortdb.schemes.draft import Draft, format_error
 from mortdb.schemes.toml_file import read_toml
-
-MAX_BYTES = 1024**2
 
 
 def read_draft(source: str | Path) -> Draft:
@@ -44,14 +42,10 @@ def _check_size(name: str, path: Path) -> None:
 
 
 def _read(file: InputFile) -> Draft:
-    content = file.path.read_bytes()
-    try:
-        text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
+    text = decode_text(file.path.read_bytes())
     is_toml = re.search(
         r"^[ \t]*(\[\[?groups?\b|groups?\.\w+ *=)", text, re.MULTILINE | re.IGNORECASE
     )
     if is_toml or file.name.lower().endswith(".toml"):
-        return read_toml(file.name, re.sub(r"\r+\n?", "\n", text).strip("\ufeff\x1a"))
+        return read_toml(file.name, text)
     return read_csv(file)

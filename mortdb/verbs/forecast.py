@@ -16,7 +16,7 @@ from mortdb.forecasting.settings import (
     MethodOptions,
 )
 from mortdb.results.run import Run, name_of
-from mortdb.results.tables import forecast_tables, read_run, require_unchanged, write_tables
+from mortdb.results.tables import forecast_tables, read_run, require_unchanged, write_forecast
 
 RUNAWAY = 20
 
@@ -44,12 +44,13 @@ def forecast(
     tables = forecast_tables(stored, simulated, intervals)
     with store.writing() as connection:
         require_unchanged(connection, stored)
-        write_tables(connection, stored.name, tables)
+        cleared = write_forecast(connection, stored, tables)
 
     frame = tables["forecasts"]
-    frame.attrs.update(
-        method=simulated.settings.method, notes=cautions(stored, simulated, intervals)
-    )
+    notes = cautions(stored, simulated, intervals)
+    if cleared:
+        notes += (f"Rows of the earlier forecast were cleared from {', '.join(cleared)}.",)
+    frame.attrs.update(method=simulated.settings.method, notes=notes)
     return frame
 
 

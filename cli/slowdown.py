@@ -1,0 +1,61 @@
+"""`mortdb find-break` and `slowdown`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from .measure_options import ObservedName, OptionalRun, Standard
+from .options import RunName, Seed, store_of, with_selection
+from .output import show_frame, show_notes
+
+
+@with_selection
+def find_break(
+    context: typer.Context,
+    selection: dict[str, Any],
+    run: OptionalRun = None,
+    standard: Standard = "esp2013-85",
+    name: ObservedName = None,
+) -> None:
+    """Find the year in which the standardised death rate changed its trend.
+
+    Example: mortdb find-break --population GBRTENW --years 2001-2018
+    """
+    from mortdb.verbs.slowdown import find_break
+
+    frame = find_break(store_of(context), run, standard=standard, name=name, **selection)
+    shown = ["population", "sex", "form", "break_year", "bic", "slope", "slope_change", "is_best"]
+    best_of_each_form = frame.drop_duplicates(["population", "sex", "form"])
+    show_frame(best_of_each_form[shown].round({"bic": 2, "slope": 5, "slope_change": 5}))
+    typer.echo(f"\nEvery candidate is in break_candidates, as the run '{frame['run'].iloc[0]}'.")
+    show_notes(frame.attrs["notes"])
+
+
+def slowdown(
+    context: typer.Context,
+    run: RunName,
+    standard: Standard = "esp2013-85",
+    draws: Annotated[int, typer.Option(metavar="N", help="Bootstrap draws.")] = 5000,
+    seed: Seed = 1,
+) -> None:
+    """Each cause's share of the slowdown in a run of the breakpoint model.
+
+    Example: mortdb slowdown break
+    """
+    from mortdb.verbs.slowdown import slowdown
+
+    frame = slowdown(store_of(context), run, standard=standard, draws=draws, seed=seed)
+    for (measure, population, sex), rows in frame.groupby(
+        ["measure", "population", "sex"], sort=False
+    ):
+        first = rows.iloc[0]
+        typer.echo(
+            f"{population} {sex}, {measure}: it improved by {first['improvement']:.4f} a year from "
+            f"{first['break_year']}, against {first['improvement_all_reverted']:.4f} on the old "
+            "trends.\n"
+        )
+        shares = rows.set_index("cause")[["contribution", "lower_95", "upper_95"]]
+        show_frame(shares.map("{:7.1%}".format).reset_index())
+        typer.echo()
+    typer.echo("Stored in slowdown_contributions.")
+    show_notes(frame.attrs["notes"])

@@ -1,0 +1,50 @@
+"""Where the trend in a log standardised rate changes (Yiu, Kleinow and Streftaris, section 4)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.errors import ModelError
+
+LEAST_YEARS = 7
+MARGIN = 2  # years on each side of a candidate
+
+
+class Candidate(NamedTuple):
+    form: str  # none, continuous or discontinuous
+    break_year: int | None
+    bic: float
+    slope: float
+    slope_change: float | None
+    slope_change_error: float | None
+    level_change: float | None
+
+
+def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
+    """Equations 3 to 5 at every year, with the lowest BIC first."""
+    years, log_rates = years[np.isfinite(log_rates)], log_rates[np.isfinite(log_rates)]
+    if len(years) < LEAST_YEARS:
+        raise ModelError(f"Finding a break needs {LEAST_YEARS} years. Choose more --years.")
+    line = [np.ones(len(years)), years - years[0]]
+    found = [_regress("none", None, line, log_rates)]
+    for year in years[MARGIN:-MARGIN]:
+        bend = [*line, np.maximum(years - year, 0)]
+        found.append(_regress("continuous", int(year), bend, log_rates))
+        found.append(_regress("discontinuous", int(year), [*bend, 1.0 * (years > year)], log_rates))
+    return sorted(found, key=lambda each: each.bic)
+
+
+def _regress(form: str, year: int | None, columns: list[Floats], values: Floats) -> Candidate:
+    design = np.column_stack(columns)
+    count, size = design.shape
+    estimates = np.linalg.lstsq(design, values, rcond=None)[0]
+    squares = max(float(((values - design @ estimates) ** 2).sum()), 1e-20)
+    bic = count * (np.log(2 * np.pi * squares / count) + 1) + (size + 1) * np.log(count)
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares / (count - size))
+    change, error = (estimates[2], errors[2]) if size > 2 else (None, None)
+    return Candidate(
+        form, year, bic, estimates[1], change, error, estimates[3] if size > 3 else None
+    )

@@ -1,0 +1,104 @@
+"""Life tables from central death rates. Ages are the last axis, and any others are kept."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Floats
+
+CONVENTIONS = ("standard", "alai", "yiu")
+
+OLDEST = 125  # where the open group ends if nothing else ends it
+GOMPERTZ_SLOPE = 0.095  # of log rates with age, for Greville's formula
+CHILD_YEARS = 1.5  # lived by those who die aged 1-4
+
+# Andreev and Kingkade's (2015) a0, as the HMD uses it: upper limit of m0, intercept, slope.
+INFANT_YEARS = {
+    "female": ((0.01724, 0.14903, -2.05527), (0.06891, 0.04667, 3.88089), (np.inf, 0.31411, 0)),
+    "male": ((0.0230, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (np.inf, 0.29915, 0)),
+}
+
+
+class LifeTable(NamedTuple):
+    probability: Floats  # of dying within the group
+    survivors: Floats  # of one at the first age
+    deaths: Floats
+    person_years: Floats
+    expectancy: Floats
+
+
+def life_table(
+    rate: Floats, ages: Sequence[int], sexes: Sequence[str], convention: str = "standard"
+) -> LifeTable:
+    """From all-cause rates as [..., sex, age]. The last group is open."""
+    widths, closed = np.diff(ages).astype(float), rate[..., :-1]
+    # An open group with no deaths takes the highest younger rate, as no one lives for ever.
+    top = np.where(rate[..., -1] > 0, rate[..., -1], rate.max(axis=-1))
+    top = np.maximum(top, 1 / max(OLDEST - ages[-1], 2))
+    if convention == "yiu":
+        survival = np.exp(-closed * widths)
+        years = -np.expm1(-np.maximum(closed, 1e-12) * widths) * _years_at_constant_rate(closed)
+        top_years = _years_at_constant_rate(top)
+    else:
+        lived = widths / 2 if convention == "alai" else _years_before_death(rate, ages, sexes)
+        years = np.minimum(widths / (1 + (widths - lived) * closed), 1 / np.maximum(closed, 1e-12))
+        survival = np.maximum(1 - closed * years, 0)
+        top_years = 1 / top
+
+    years = np.concatenate([years, top_years[..., None]], axis=-1)  # for each one who enters
+    probability = np.concatenate([1 - survival, np.ones_like(rate[..., :1])], axis=-1)
+    survivors = np.concatenate([np.ones_like(rate[..., :1]), survival.cumprod(axis=-1)], axis=-1)
+    # Backwards, so that an age which no one reaches still has an expectancy.
+    expectancy = np.moveaxis(years, -1, 0).copy()
+    for age in reversed(range(len(ages) - 1)):
+        expectancy[age] += survival[..., age] * expectancy[age + 1]
+    expectancy = np.moveaxis(expectancy, 0, -1)
+    return LifeTable(probability, survivors, survivors * probability, survivors * years, expectancy)
+
+
+def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
+    """The chance, from each age, of dying of each cause in the end, [..., cause, age]."""
+    total = rate.sum(axis=-2, keepdims=True)
+    # An open group with no deaths shares them out as all ages together do, or else evenly.
+    usual = rate.sum(axis=-1, keepdims=True) + 1e-300
+    chance = np.where(total > 0, rate, usual)
+    chance /= chance.sum(axis=-2, keepdims=True)
+    dying = table.probability[..., None, :]
+    for age in reversed(range(rate.shape[-1] - 1)):
+        chance[..., age] += (1 - dying[..., age]) * (chance[..., age + 1] - chance[..., age])
+    return chance
+
+
+def abridge(table: LifeTable, kept: Sequence[int]) -> LifeTable:
+    """Join each kept row with those that follow it."""
+    deaths, years = (np.add.reduceat(each, kept, -1) for each in (table.deaths, table.person_years))
+    survivors = table.survivors[..., kept]
+    probability = np.where(survivors > 0, deaths / np.maximum(survivors, 1e-300), 1)
+    return LifeTable(probability, survivors, deaths, years, table.expectancy[..., kept])
+
+
+def _years_at_constant_rate(rate: Floats) -> Floats:
+    """Yiu's complete expectation, section A.2: whole years survived, and a half."""
+    return 0.5 + 1 / np.expm1(rate.clip(1e-12, 100))
+
+
+def _years_before_death(rate: Floats, ages: Sequence[int], sexes: Sequence[str]) -> Floats:
+    """The mean years lived in a closed group by those who die in it."""
+    widths = np.diff(ages).astype(float)
+    greville = widths / 2 - widths**2 / 12 * (rate[..., :-1] - GOMPERTZ_SLOPE)
+    is_adult_group = (widths > 1) & (np.array(ages[:-1]) >= 15)
+    lived = np.where(is_adult_group, greville.clip(0.2 * widths, 0.7 * widths), widths / 2)
+    if tuple(ages[:2]) == (0, 1):
+        for place, sex in enumerate(sexes):
+            infant = rate[..., place, 0]
+            limits, intercepts, slopes = np.array(INFANT_YEARS[sex]).T
+            piece = np.searchsorted(limits, infant, side="right").clip(max=2)
+            lived[..., place, 0] = intercepts[piece] + slopes[piece] * infant
+    elif ages[0] == 0 and len(ages) > 1:
+        lived[..., 0] = 0.2 * widths[0]  # most of a group such as 0-4 die as infants
+    if 1 in ages[:-1] and widths[ages.index(1)] == 4:
+        lived[..., ages.index(1)] = CHILD_YEARS
+    return lived

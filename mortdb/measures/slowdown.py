@@ -1,0 +1,73 @@
+"""Each cause's part in a slowdown (Yiu, Kleinow and Streftaris, sections 5.2-5.4 and A.1)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.inference.breakpoint import FittedBreakpoint
+from mortdb.measures.life_table import life_table
+from mortdb.models.rate_likelihoods import LEAST_DISPERSION
+
+DRAWS_AT_ONCE = 250
+REPORTED_AGES = (0, 65)
+
+Measure = Callable[[Floats], Floats]  # from rates [..., sex, age, year] to [..., sex, year]
+
+
+def improvements(
+    model: FittedBreakpoint, weights: Floats, draws: int, random: np.random.Generator
+) -> dict[str, Floats]:
+    """Each measure's yearly improvement since the break, as [draw, scenario, population, sex].
+
+    The scenarios are: as fitted, each cause in turn on its old trend, and all of them on it.
+    The first draw has no noise. The others have deaths drawn from the fit, which is not redone.
+    """
+    cube = model.cube
+    after = np.array(cube.years) >= model.break_year
+    years = np.array(cube.years)[after]
+    slope = (years - years.mean()) / ((years - years.mean()) ** 2).sum()
+    measures = dict(_measures(model, weights[:, :, 0][..., after]))
+    exposure = np.where(cube.exposure > 0, cube.exposure, np.nan)[..., after]
+    means = np.array([model.trend(years.tolist(), reverted=flag) for flag in (False, True)])
+    size = 1 / np.maximum(model.dispersion[..., None], LEAST_DISPERSION)
+
+    def summarise(rates: Floats) -> dict[str, Floats]:
+        fitted, reverted = rates[:, 0], rates[:, 1]
+        total = fitted.sum(axis=3, keepdims=True)
+        totals = [total, total + reverted - fitted, reverted.sum(axis=3, keepdims=True)]
+        scenarios = np.moveaxis(np.concatenate(totals, axis=3), 3, 1).clip(0)
+        return {name: measure(scenarios) @ slope for name, measure in measures.items()}
+
+    parts = [summarise(means[None])]
+    for done in range(0, draws, DRAWS_AT_ONCE):
+        frailty = random.gamma(size, 1 / size, (min(DRAWS_AT_ONCE, draws - done), *means.shape))
+        deaths = random.poisson(means * np.nan_to_num(exposure) * frailty)
+        parts.append(summarise(np.where(np.isnan(exposure), means, deaths / exposure)))
+    return {name: np.concatenate([part[name] for part in parts]) for name in measures}
+
+
+def contributions(improvement: Floats) -> Floats:
+    """Equations 19 and 20, for each cause and then for all of them."""
+    regained = improvement[:, 1:] - improvement[:, :1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return regained / regained[:, -1:]
+
+
+def _measures(model: FittedBreakpoint, weights: Floats) -> Iterator[tuple[str, Measure]]:
+    cube = model.cube
+    yield "standardised rate", lambda rate: -np.log(np.maximum((rate * weights).sum(-2), 1e-300))
+
+    def expectancy_at(place: int) -> Measure:
+        def measure(rate: Floats) -> Floats:
+            by_year = np.moveaxis(rate[..., place:, :], -1, 0)
+            table = life_table(by_year, cube.ages[place:], cube.sexes, "yiu")
+            return np.moveaxis(table.expectancy[..., 0], 0, -1)
+
+        return measure
+
+    for age in REPORTED_AGES:
+        if age in cube.ages and cube.last_age is None:
+            yield f"life expectancy at {age}", expectancy_at(cube.ages.index(age))

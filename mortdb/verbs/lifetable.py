@@ -1,0 +1,52 @@
+"""`lifetable`: period and cohort life tables."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import pandas as pd
+
+from mortdb.database.store import Store
+from mortdb.errors import SelectionError
+from mortdb.measures.life_table import CONVENTIONS
+from mortdb.models.options import require_choice
+from mortdb.results.life_tables import LAYOUTS, cohort_tables, period_tables
+from mortdb.results.run import Run
+from mortdb.selection import Names, SelectionOptions, parse_names, parse_span
+from mortdb.verbs.subject import subject_of, with_notes
+
+MAX_COHORTS = 20
+
+
+def lifetable(
+    store: Store,
+    run: str | Run | None = None,
+    *,
+    convention: str = "standard",
+    layout: str = "as-held",
+    cohort: Names = (),
+    name: str | None = None,
+    **selected: Unpack[SelectionOptions],
+) -> pd.DataFrame:
+    """Life tables of a run and its scenarios, or of a selection of observed data.
+
+    Period tables fill `life_expectancy`, whose rows are returned, `life_tables` and
+    `cause_chances`. With `cohort`, years of birth, they fill `cohort_life_tables` instead.
+
+        db.lifetable(population="XEW", sex="female", years="2000-2014")
+    """
+    require_choice("--convention", convention, CONVENTIONS)
+    require_choice("--layout", layout, LAYOUTS)
+    spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
+    births = sorted({year for first, last in spans for year in range(first, last + 1)})
+    if len(births) > MAX_COHORTS:
+        raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
+    subject = subject_of(store, run, selected, name)
+    scenarios = list(subject.scenarios.values())
+    if births:
+        frame, notes = cohort_tables(subject.timeline, births, scenarios, convention)
+        subject.save({"cohort_life_tables": frame}, keys=("cohort",))
+        return with_notes(frame, subject, *notes)
+    tables = period_tables(subject.timeline, scenarios, convention, layout)
+    subject.save(tables)
+    return with_notes(tables["life_expectancy"], subject)
