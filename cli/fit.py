@@ -45,7 +45,9 @@ def fit(
             **selection,
             **options,
         )
-    cube = run.cube
+    cube, following = run.cube, f"lifetable {shlex.quote(run.name)}"
+    if run.fitted_model.methods:
+        following = f"forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
     typer.echo(
         f"Stored the run '{run.name}': {run.model} for {', '.join(cube.populations)}, "
         f"{' and '.join(cube.sexes)}, {cube.years[0]}-{cube.years[-1]}, "
@@ -54,7 +56,7 @@ def fit(
         f"({run.seconds:.2f} s), with {run.n_parameters:,.0f} free parameters.\n"
         f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}, "
         f"dispersion {run.dispersion:.2f}.\n"
-        f"Next: mortdb forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
+        f"Next: mortdb {following}"
     )
     show_notes(run.warnings, label="Warning")
     show_notes(run.notes)

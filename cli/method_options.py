@@ -25,6 +25,19 @@ def _method_options(
             PANEL,
         ),
     ] = None,
+    target_improvement: Annotated[
+        list[str] | None,
+        option(
+            "--target-improvement", "[AGE=]RATE", "Converge to it, as in 0.012. Repeatable.", PANEL
+        ),
+    ] = None,
+    converge_over: Annotated[
+        int | None, option("--converge-over", "N", "Years to reach the target. Default: 25.", PANEL)
+    ] = None,
+    target_error: Annotated[
+        float | None,
+        option("--target-error", "SD", "The target's standard error, as in 0.006.", PANEL),
+    ] = None,
 ) -> None:
     """The options of a method."""
 

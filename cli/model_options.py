@@ -8,8 +8,8 @@ from mortdb.models.options import BASES, INFERENCES
 from .options import option, option_group
 
 MODELS = (
-    "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee or "
-    "breakpoint."
+    "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee, "
+    "breakpoint, graduation or pspline."
 )
 
 
@@ -54,6 +54,15 @@ def _model_options(
     break_year: Annotated[
         int | None, _option("--break-year", "YEAR", "breakpoint: the year. Default: by BIC.")
     ] = None,
+    penalty: Annotated[
+        str, _option("--penalty", "NAME", "P-splines: adaptive or global.")
+    ] = "adaptive",
+    smoothing: Annotated[
+        float | None, _option("--smoothing", "LOG", "P-splines: fix every log λ. Default: by BIC.")
+    ] = None,
+    no_crossing: Annotated[
+        bool, _option("--no-crossing", "", "graduation: female rates never exceed male ones.")
+    ] = False,
     inference: Annotated[
         str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", panel="Uncertainty")
     ] = "ml",

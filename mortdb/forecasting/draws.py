@@ -10,6 +10,7 @@ import numpy as np
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.classic.method import Classic
+from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
@@ -65,7 +66,10 @@ class Draws:
             shift = model.fitted().rate[..., -1:] / self.method.start
         random = np.random.default_rng(settings.seed)
         with one_thread():
-            for rates in self.method.simulate(self.years, settings.draws, random):
+            paths = self.method.simulate(self.years, settings.draws, random)
+            if settings.targets:
+                paths = towards_target(paths, model, self.method.start, settings)
+            for rates in paths:
                 if np.allclose(shift, 1, rtol=1e-12):
                     yield rates
                 else:

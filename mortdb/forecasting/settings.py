@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TypedDict
 
 from mortdb.errors import ModelError
-from mortdb.models.options import MAX_SEED, require_between, require_choice
+from mortdb.models.options import MAX_SEED, parse_pairs, require_between, require_choice
+from mortdb.selection import parse_span
 
 DEFAULT_SEED = 1
 DEFAULT_DRAWS = 5000
+USUAL_CONVERGENCE, MOST_IMPROVEMENT = 25, 0.1
 
 METHODS = ("calibrated", "classic", "no-change")
 PROCESSES = ("random-walk", "ar1", "arima110", "arima", "var", "vecm")
@@ -23,6 +26,9 @@ class MethodOptions(TypedDict, total=False):
     method: str | None
     process: str | None
     jump_off: str | None
+    target_improvement: float | Mapping[int, float] | Sequence[str] | None
+    converge_over: int
+    target_error: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,9 @@ class ForecastSettings:
     draws: int = DEFAULT_DRAWS
     process: str | None = None
     jump_off: str | None = None
+    target_improvement: float | Mapping[int, float] | Sequence[str] | None = None
+    converge_over: int = USUAL_CONVERGENCE
+    target_error: float = 0.0
 
     def __post_init__(self) -> None:
         require_between("--seed", self.seed, 0, MAX_SEED)
@@ -47,6 +56,26 @@ class ForecastSettings:
                 require_choice(option, value, choices)
         if self.process and self.method not in (None, "classic"):
             raise ModelError("--process belongs to the classic method. Choose --method classic.")
+        require_between("--converge-over", self.converge_over, 1, 200)
+        if not self.targets and (self.target_error or self.converge_over != USUAL_CONVERGENCE):
+            raise ModelError("--converge-over and --target-error need a --target-improvement.")
+        rates = [rate for _, rate in self.targets]
+        if not all(abs(each) <= MOST_IMPROVEMENT for each in (*rates, self.target_error)):
+            raise ModelError(
+                f"A target or its error is at most {MOST_IMPROVEMENT} a year. Write 1.2% as 0.012."
+            )
+
+    @property
+    def targets(self) -> list[tuple[int, float]]:
+        """The target improvement at some ages, between which it is interpolated."""
+        given = self.target_improvement
+        if given is None:
+            return []
+        if not isinstance(given, Mapping):
+            texts = [str(given)] if isinstance(given, float | int | str) else given
+            given = [text if "=" in text else f"0={text}" for text in texts]
+        pairs = parse_pairs(given, "--target-improvement", "0.012, or by age as 90=0.012").items()
+        return sorted((parse_span(age, "a target's age", "90")[0], rate) for age, rate in pairs)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=int)  # NumPy's integers

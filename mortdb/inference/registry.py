@@ -8,10 +8,14 @@ from mortdb.inference.observed import Observed
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import ALIASES, CATALOGUE
 from mortdb.models.protocol import Model
+from mortdb.smoothing.graduation import Graduation
+from mortdb.smoothing.pspline import PSpline
 
 _ALL: list[Model] = [
     *(SpecifiedModel(name, entry) for name, entry in CATALOGUE.items()),
     Breakpoint(),
+    Graduation(),
+    PSpline(),
     Observed("observed"),
     Observed("no-change"),  # the same rates, as a backtest's baseline
 ]

@@ -13,6 +13,7 @@ from mortdb.selection import Names, Span, parse_names, parse_span
 
 BASES = ("actuarial", "january", "midyear")
 INFERENCES = ("ml", "normal", "block-normal", "bootstrap")
+PENALTIES = ("adaptive", "global")
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
 MAX_SEED = 2**63 - 1
 
@@ -28,6 +29,9 @@ class ModelOptions(TypedDict, total=False):
     shared_causes: Names
     anchor: bool | None
     break_year: int | None
+    penalty: str
+    smoothing: float | None
+    no_crossing: bool
     weights: Mapping[Any, float] | Sequence[str]
     exclude_years: Span | list[Span]
     inference: str
@@ -46,6 +50,9 @@ class FitOptions:
     shared_causes: tuple[str, ...] = ()
     anchor: bool | None = None
     break_year: int | None = None
+    penalty: str = "adaptive"
+    smoothing: float | None = None  # every log λ; None means by BIC
+    no_crossing: bool = False
     year_weights: tuple[tuple[int, float], ...] = ()
     inference: str = "ml"
     draws: int | None = None
@@ -55,6 +62,9 @@ class FitOptions:
     def __post_init__(self) -> None:
         require_choice("--exposure", self.exposure, BASES)
         require_choice("--inference", self.inference, INFERENCES)
+        require_choice("--penalty", self.penalty, PENALTIES)
+        if not -6 <= (self.smoothing or 0) <= 20:
+            raise ModelError("--smoothing is the log of λ. Choose one from -6 to 20.")
         require_between("--seed", self.seed, 0, MAX_SEED)
         if self.draws is not None:
             require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)

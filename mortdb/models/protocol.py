@@ -47,6 +47,7 @@ class Estimates:
     values: Floats
     std_errors: Floats
     is_deviation: bool = False  # a period effect that strays about a trend which others carry
+    labels: Sequence[int] | None = None  # of an axis that the cube lacks
 
 
 class Rates(NamedTuple):
@@ -81,6 +82,12 @@ class Residuals(NamedTuple):
 class FittedModel(ABC):
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
+    classic_draws_parameters = False  # whether its paper's forecasts carry their uncertainty
+
+    @property
+    def source(self) -> Cube:
+        """The data as they were read. `cube` differs only if the model makes ages of its own."""
+        return self.cube
 
     @abstractmethod
     def estimates(self) -> Sequence[Estimates]:
@@ -121,6 +128,10 @@ class FittedModel(ABC):
         """The estimates by year, stacked as [series, year]. NaN in years without data."""
         effects = [each.values for each in self.estimates() if each.axis == "year"]
         return np.vstack([np.empty((0, len(self.cube.years))), *effects])
+
+    def linear_slopes(self) -> Floats | None:
+        """The yearly change in log rates, as [..., age, 1], in a model that has such a term."""
+        return None
 
     def trend_groups(self) -> NDArray[np.intp] | None:
         """In a coherent model, a label of the trend that each [population, sex, cause] shares."""

@@ -16,7 +16,7 @@ from mortdb.models.protocol import FittedModel
 
 def array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
     """The owner, name and contents of each row of `run_arrays`."""
-    cube = {each.name: getattr(model.cube, each.name) for each in fields(model.cube)}
+    cube = {each.name: getattr(model.source, each.name) for each in fields(Cube)}
     return [
         (owner, name, _encode(value))
         for owner, values in (("cube", cube), ("model", model.state()))

@@ -50,12 +50,12 @@ def parameter_frame(
         piece = pd.DataFrame(each.groups, columns=Group._fields, dtype=object)
         piece = piece.loc[piece.index.repeat(each.values.shape[1])].assign(term=each.term)
         if each.axis:
-            piece[each.axis] = np.tile(cube.labels[each.axis], len(each.groups))
+            piece[each.axis] = np.tile(each.labels or cube.labels[each.axis], len(each.groups))
         pieces.append(piece.assign(**{name: column.ravel() for name, column in values.items()}))
-    names = ["run", "term", *Group._fields, "age", "year", *PARAMETER_COLUMNS]
+    names = ["run", "term", *Group._fields, "age", "year", *PARAMETER_COLUMNS, "cohort"]
     frame = pd.concat(pieces).assign(run=run).reindex(columns=names)
     frame = frame.dropna(subset="estimate").reset_index(drop=True)
-    return frame.astype({"age": "Int64", "year": "Int64"})
+    return frame.astype(dict.fromkeys(("age", "year", "cohort"), "Int64"))
 
 
 def _frame(

@@ -64,7 +64,7 @@ def run_tables(run: Run) -> Tables:
         "bridge": run.selection.bridge,
         "selection": run.selection.to_json(),
         "version": __version__,
-        "fingerprint": cube.fingerprint(),
+        "fingerprint": run.fitted_model.source.fingerprint(),
         "notes": "\n".join(run.notes) or None,
         "warnings": "\n".join(run.warnings) or None,
         "options": run.options.to_json(),
@@ -81,7 +81,7 @@ def run_tables(run: Run) -> Tables:
 
 
 def _ratio_frame(run: Run) -> pd.DataFrame:
-    cube = run.cube
+    cube = run.fitted_model.source
     reported = cube.deaths if cube.reported is None else cube.reported
     cells = cell_frame(
         run.name, cube, cube.years, {"reported_deaths": reported, "deaths": cube.deaths}

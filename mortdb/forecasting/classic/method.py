@@ -59,9 +59,8 @@ class Classic:
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         model = self._model
         count = min(MAX_PARAMETER_DRAWS, draws)
-        variants = (
-            model.draws(count, random) if model.n_stored_draws or not self._series else [model]
-        )
+        is_drawn = model.n_stored_draws or model.classic_draws_parameters or not self._series
+        variants = model.draws(count, random) if is_drawn else [model]
         # A draw of the parameters keeps its own last period effects, and the central process.
         ends = [fill_gaps(each.period_effects())[:, -1] for each in (model, *variants)]
         paths = self._process.paths(draws, random)
