@@ -36,7 +36,9 @@ def scenario(
         float | None, option("--extra-improvement", "Z", "For FS4, such as 0.01.", FUTURE)
     ] = None,
     trends: Annotated[Path | None, option("--trends", "FILE", "For FS5.", FUTURE)] = None,
-    to: Annotated[int | None, option("--to", "YEAR", "Default: ten years on.", FUTURE)] = None,
+    to: Annotated[
+        int | None, option("--to", "YEAR", "Default: the forecast's end, or ten years on.", FUTURE)
+    ] = None,
     convention: Convention = "standard",
 ) -> None:
     """Shock or eliminate causes, and store life expectancy beside the baseline's.
@@ -118,5 +120,6 @@ def annuity(
     )
     keys = ["run", "scenario", "population", "sex", "year", "age", "first_payment_age"]
     rows = frame[[*keys, "value", "lower_95", "upper_95"]].round(3)
-    show_frame(rows.assign(change=frame["change"].map("{:+.2%}".format)))
+    changes = frame.filter(like="change").rename(columns={"change": "median_change"})
+    show_frame(rows.join(changes.map("{:+.2%}".format, na_action="ignore")))
     show_notes(frame.attrs["notes"])

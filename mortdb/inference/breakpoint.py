@@ -41,6 +41,7 @@ LEAST_DEATHS_A_YEAR = 1.0
 LEAST_YEARS_A_SIDE = 3
 MAX_STEPS, MAX_ROUNDS = 60, 30
 TOLERANCE = 1e-7
+STEEPEST = 0.15
 # Zeros at one end of a side send its line off without bound. Such a line gets a normal prior.
 RUNAWAY_ERROR, SLOPE_PRIOR, LEVEL_PRIOR = 10.0, 0.3, 1.0
 
@@ -57,10 +58,10 @@ class FittedBreakpoint(FittedModel):
 
     def trend(self, years: Sequence[int], *, reverted: bool = False) -> Floats:
         """The rates in any years or, if `reverted`, with the slope from before the break."""
-        coefficients = self.coefficients * [1, 1, not reverted, 1]
-        return np.nan_to_num(
-            np.exp(np.minimum(coefficients @ _design(years, self.break_year).T, 5))
-        )
+        coefficients, last = self.coefficients * [1, 1, not reverted, 1], self.cube.years[-1]
+        logs = coefficients @ _design(np.minimum(years, last).tolist(), self.break_year).T
+        slope = carried(coefficients[..., 1:3].sum(axis=-1, keepdims=True))
+        return np.nan_to_num(np.exp(np.minimum(logs + slope * np.subtract(years, last).clip(0), 5)))
 
     def estimates(self) -> list[Estimates]:
         cube = self.cube
@@ -174,6 +175,11 @@ class Breakpoint:
             int(state["break_year"]),
             *(state[name] for name in ("coefficients", "covariance", "dispersion")),
         )
+
+
+def carried(slope: Floats) -> Floats:
+    """A slope as it is carried past the data. A few deaths in a few years can give a wild one."""
+    return slope.clip(-STEEPEST, STEEPEST)
 
 
 def _design(years: Sequence[int], break_year: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ScenarioError
-from mortdb.inference.breakpoint import FittedBreakpoint
+from mortdb.inference.breakpoint import FittedBreakpoint, carried
 from mortdb.measures.shocks import find_cause
 from mortdb.models.protocol import FittedModel
 
@@ -41,6 +41,7 @@ def trend_change(
         if (value is not None) != (NEEDS[future] == option):
             raise ScenarioError(f"{future} {'needs' if value is None else 'takes no'} {option}.")
     _, before, slowing, _ = np.moveaxis(np.nan_to_num(fitted.coefficients), -1, 0)
+    slowing = carried(before + slowing) - carried(before)
 
     change = -slowing * (future == "FS3")
     if cause is not None:
@@ -51,5 +52,5 @@ def trend_change(
             raise ScenarioError("--extra-improvement is a share from 0 to 1. Write 1% as 0.01.")
         change += np.log1p(-extra_improvement)
     if targets is not None:
-        change = targets - (before + slowing)
+        change = targets - (carried(before) + slowing)
     return tuple(change.ravel().tolist())

@@ -44,6 +44,8 @@ def read_trends(path: Path, cube: Cube) -> Floats:
         }
     )
     rows = table.without_duplicates(rows, ["sex", "cause", "age"]).sort_values("age")
+    for line in rows.index[~rows["cause"].isin([each.casefold() for each in cube.causes])][:1]:
+        raise table.error(line, f"the run has no such cause. It has: {', '.join(cube.causes)}.")
     targets = []
     for sex, cause in product(cube.sexes, cube.causes):
         own = rows[rows["sex"].isin([sex, labels.BOTH_SEXES]) & (rows["cause"] == cause.casefold())]

@@ -50,6 +50,10 @@ def annuity(
     ages = list(dict.fromkeys(np.atleast_1d(age).tolist()))
     for each in (*ages, deferred_to or 0):
         require_between("--age or --deferred-to", each, 0, OLDEST - 1)
+    if deferred_to is not None and deferred_to < min(ages):
+        raise SelectionError(
+            f"--deferred-to is the age at which it starts. Choose {min(ages)} or more."
+        )
     subject = subject_of(store, run, selected, name)
     others = [versus] if isinstance(versus, str | Run) else versus
     subjects = [subject, *(subject_of(store, other, {}) for other in others)]

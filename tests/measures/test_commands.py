@@ -57,6 +57,8 @@ def test_a_phased_shock_starts_when_and_where_it_is_told(real_copy):
     [
         ("scenario", {"name": "x", "shock": {"cancer": 0}}, "Unknown cause 'cancer'"),
         ("scenario", {"name": "x", "shock": {"neoplasms": -1}}, "cannot be negative"),
+        ("scenario", {"name": "x", "shock": ["other=0", "other=1"]}, "other twice"),
+        ("annuity", {"interest": 0.01, "deferred_to": 60}, "Choose 65 or more"),
         ("lifetable", {"ages": "0-60"}, "must run to the oldest"),
         ("annuity", {"interest": 3}, "Write 1% as 0.01"),
     ],
@@ -74,3 +76,9 @@ def test_a_gap_in_the_ages_stores_nothing(db, tmp_path):
     with pytest.raises(MortdbError, match="40"):
         db.lifetable(population="GAP", sex="male")
     assert db.runs().empty
+
+
+def test_sparse_cells_do_not_run_away_in_future_scenarios(real_copy):
+    run = real_copy.fit("breakpoint", population="XEW", years="2001-2014", break_year=2011)
+    birth = real_copy.scenario(run, future="FS3").query("year == 2024 and age == 0")
+    assert birth["gain_upper_95"].max() < 3 and birth["lower_95"].min() > 79
