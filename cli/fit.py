@@ -21,7 +21,7 @@ def fit(
     name: NewName = None,
     replace: Replace = False,
     draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Draws of the parameters, or refits.")
+        int | None, typer.Option(metavar="N", help="Refits or draws; for a sampler, in each chain.")
     ] = None,
     seed: Seed = 1,
     workers: Workers = None,

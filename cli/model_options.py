@@ -14,6 +14,7 @@ MODELS = (
 
 
 _option = partial(option, panel="Model")
+_sampler = partial(option, panel="Uncertainty")
 
 
 def _model_options(
@@ -69,6 +70,14 @@ def _model_options(
     overdispersion: Annotated[
         bool, _option("--overdispersion", "", "Allow for extra variation.", panel="Uncertainty")
     ] = False,
+    chains: Annotated[int | None, _sampler("--chains", "N", "Default: 4.")] = None,
+    warmup: Annotated[int | None, _sampler("--warmup", "N", "In each chain. Default: 400.")] = None,
+    target_accept: Annotated[
+        float | None, _sampler("--target-accept", "P", "Raise it against divergences.")
+    ] = None,
+    priors: Annotated[
+        list[str] | None, _sampler("--prior", "NAME=SCALE", "As in sigma_kappa=1. Repeatable.")
+    ] = None,
 ) -> None:
     """The options of a model."""
 

@@ -15,7 +15,7 @@ from mortdb.verbs.lifetable import lifetable
 from mortdb.verbs.load import load
 from mortdb.verbs.query import query
 from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
-from mortdb.verbs.runs import delete_runs, open_run, runs
+from mortdb.verbs.runs import delete_runs, open_run, posterior, runs
 from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
 from mortdb.verbs.slowdown import find_break, slowdown
@@ -51,4 +51,5 @@ class Database(Store):
     slowdown = slowdown
     runs = runs
     open_run = open_run
+    posterior = posterior
     delete_runs = delete_runs

@@ -41,14 +41,15 @@ class Anchor:
     def penalty(self, theta: Floats) -> float:
         return float((self._weight * self._gaps(theta)[0] ** 2).sum()) / 2
 
-    def subtract(self, theta: Floats, gradient: Floats, information: Floats) -> None:
+    def subtract(self, theta: Floats, gradient: Floats, information: Floats | None = None) -> None:
         """Take the penalty from the gradient, and add its Gauss-Newton curvature, in place."""
         gaps, drift = self._gaps(theta)
         by_age = drift[:, :, None] * np.eye(gaps.shape[1])
         jacobian = np.concatenate([by_age, theta[self._age][:, :, None] * self._slope[:, None]], 2)
         weighted = (self._weight[:, :, None] * jacobian).transpose(0, 2, 1)
         gradient[self._places] -= (weighted @ gaps[:, :, None])[:, :, 0]
-        information[self._slots] += weighted @ jacobian
+        if information is not None:
+            information[self._slots] += weighted @ jacobian
 
     def _gaps(self, theta: Floats) -> tuple[Floats, Floats]:
         drift = (theta[self._period] * self._slope).sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,6 +104,11 @@ class FittedSpecification(FittedModel):
             if isinstance(term, AgePeriod):
                 period = self._estimates(term.period_name, grouping, "year")
                 found.append(replace(period, is_deviation=term.is_deviation))
+        for each, kind in product([*found], ("sigma", "rho", "drift")):  # a posterior's priors
+            if (name := f"{kind}_{each.term}") in self.parameters:
+                found.append(
+                    Estimates(name, each.groups, None, self.parameters[name], self.std_errors[name])
+                )
         if self.specification.likelihood.has_dispersion:
             values, series = self.dispersion.reshape(-1, 1), self._terms[0][1].groups
             found.append(Estimates("dispersion", series, None, values, values * np.nan))

@@ -28,6 +28,7 @@ class Gauge:
             for each in part.terms
             if each.period
         ]
+        self.informed = [informed for *_, informed in self._terms]
         self._places = [np.hstack([age.of_group, year.of_group]) for age, year, _ in self._terms]
         self._slots = [
             part.arrow.upper_slots(places[:, :, None], places[:, None, :])

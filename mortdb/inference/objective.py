@@ -76,16 +76,8 @@ class Objective:
         ages, periods = self._profiles(theta)
         eta = _sum_of_products(ages, periods)
         score, curvature = self.likelihood.derivatives(eta, self.counts)
-        # ∂η/∂(a factor) is the other factor of its term.
-        slopes = periods + [
-            age for age, each in zip(ages, self.part.terms, strict=True) if each.period
-        ]
-        axes = [axis for _, axis in self._factors]
-
-        pulls = [(score * slope).sum(axis) for slope, axis in zip(slopes, axes, strict=True)]
-        gradient = np.bincount(
-            self._gradient_places, np.concatenate(pulls, axis=None), arrow.size + 1
-        ).astype(float)
+        slopes, axes = self._slopes(ages, periods), [axis for _, axis in self._factors]
+        gradient = self._gradient(score, slopes)
 
         entries = []
         for one, other in self._pairs:
@@ -108,6 +100,18 @@ class Objective:
         self.gauge.constrain(information, theta, scale)
         return Derivatives(gradient[:-1] - self.ridge * theta, information, scale, score)
 
+    def height_and_score(self, theta: Floats) -> tuple[float, Floats]:
+        """For samplers, whose priors take the ridge's place."""
+        ages, periods = self._profiles(theta)
+        height, score = self.likelihood.kernel_and_score(
+            _sum_of_products(ages, periods), self.counts
+        )
+        gradient = self._gradient(score, self._slopes(ages, periods))
+        for anchor in self._anchors:
+            height -= anchor.penalty(theta)
+            anchor.subtract(theta, gradient)
+        return height, gradient[:-1]
+
     def matrix(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Floats:
         """Fisher's information or, if `exact`, minus the Hessian; with Marquardt's damping."""
         matrix = at.information.copy()
@@ -128,6 +132,15 @@ class Objective:
     def information(self, theta: Floats) -> Cholesky | None:
         """For standard errors. An anchor's target comes from the data, so it adds nothing."""
         return self.factor(self.derivatives(theta, anchored=False), exact=False)
+
+    def _slopes(self, ages: list[Floats], periods: list[Floats]) -> list[Floats]:
+        """∂η/∂(a factor) is the other factor of its term."""
+        return periods + [x for x, each in zip(ages, self.part.terms, strict=True) if each.period]
+
+    def _gradient(self, score: Floats, slopes: list[Floats]) -> Floats:
+        pairs = zip(slopes, self._factors, strict=True)
+        pulls = np.concatenate([(score * x).sum(axis) for x, (_, axis) in pairs], axis=None)
+        return np.bincount(self._gradient_places, pulls, self.part.arrow.size + 1).astype(float)
 
     def _profiles(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
         """Each term's functions of age and of year, shaped for [cluster, cause, age, year]."""

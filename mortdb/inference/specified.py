@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mortdb.bayes.chains import MAX_DRAWN_VALUES
+from mortdb.bayes.specification import sample_specification
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.inference.bootstrap import bootstrap
@@ -15,7 +17,7 @@ from mortdb.inference.normal import normal_draws
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.catalogue import LEVEL, ON_LOG_ODDS, Entry
 from mortdb.models.families import choose_family
-from mortdb.models.options import FitOptions
+from mortdb.models.options import SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
 from mortdb.models.rate_likelihoods import Gaussian
 from mortdb.models.specification import Specification
@@ -23,10 +25,9 @@ from mortdb.parallel import Workers
 
 COMMON_OPTIONS = (
     *("exposure", "family", "year_weights"),
-    *("inference", "draws", "seed", "overdispersion"),
+    *("inference", "draws", "seed", "overdispersion", *SAMPLER_OPTIONS),
 )
 DEFAULT_DRAWS = {"normal": 1000, "block-normal": 1000, "bootstrap": 500}
-MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ class SpecifiedModel:
             )
         if options.exposure == "january" and self.entry.families is not ON_LOG_ODDS:
             notes.append("Models of rates use the mid-year population, whatever --exposure says.")
-        if options.inference != "ml":
+        if options.is_bayesian:
+            model, divergences = sample_specification(model, options, workers or Workers())
+            summary = replace(summary, divergences=divergences)
+        elif options.inference != "ml":
             sample, more_notes = _sample(model, summary, options, workers or Workers())
             model, notes = model.with_sample(sample), notes + more_notes
         return model, replace(summary, notes=tuple(notes))

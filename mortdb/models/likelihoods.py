@@ -91,6 +91,9 @@ class Likelihood(ABC):
         """∂ℓ/∂η alone, for samplers."""
         return self.derivatives(eta, counts)[0]
 
+    def kernel_and_score(self, eta: Floats, counts: Counts) -> tuple[float, Floats]:
+        return self.kernel(eta, counts), self.score(eta, counts)
+
     def observed_probabilities(self, counts: Counts) -> Floats:
         return counts.deaths / counts.at_risk
 

@@ -12,12 +12,18 @@ from mortdb.errors import ModelError
 from mortdb.selection import Names, Span, parse_names, parse_span
 
 BASES = ("actuarial", "january", "midyear")
-INFERENCES = ("ml", "normal", "block-normal", "bootstrap")
+SAMPLERS = ("nuts", "metropolis")
+INFERENCES = ("ml", "normal", "block-normal", "bootstrap", *SAMPLERS)
+SAMPLER_OPTIONS = ("chains", "warmup", "target_accept", "priors")
 PENALTIES = ("adaptive", "global")
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
 MAX_SEED = 2**63 - 1
 
-_FLAGS = {"year_weights": "--weight or --exclude-years", "shared_causes": "--shared-cause"}
+_FLAGS = {
+    "year_weights": "--weight or --exclude-years",
+    "shared_causes": "--shared-cause",
+    "priors": "--prior",
+}
 
 
 class ModelOptions(TypedDict, total=False):
@@ -38,6 +44,10 @@ class ModelOptions(TypedDict, total=False):
     draws: int | None
     seed: int
     overdispersion: bool
+    chains: int | None
+    warmup: int | None
+    target_accept: float | None
+    priors: Mapping[str, float] | Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,10 @@ class FitOptions:
     draws: int | None = None
     seed: int = 1
     overdispersion: bool = False
+    chains: int | None = None
+    warmup: int | None = None
+    target_accept: float | None = None
+    priors: tuple[tuple[str, float], ...] = ()
 
     def __post_init__(self) -> None:
         require_choice("--exposure", self.exposure, BASES)
@@ -70,6 +84,30 @@ class FitOptions:
             require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)
             if self.inference == "ml":
                 raise ModelError("--draws needs an --inference that draws, such as bootstrap.")
+        if not self.is_bayesian:
+            self.require_only(
+                set(asdict(self)) - set(SAMPLER_OPTIONS), f"--inference {self.inference}"
+            )
+        require_between("--chains", self.n_chains, 2, 64)
+        require_between("--warmup", self.warmup_a_chain, 20, MAX_DRAWS)
+        if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
+            raise ModelError("Choose a --target-accept from 0.5 to under 1, such as 0.97.")
+
+    @property
+    def is_bayesian(self) -> bool:
+        return self.inference in SAMPLERS
+
+    @property
+    def n_chains(self) -> int:
+        return 4 if self.chains is None else self.chains
+
+    @property
+    def draws_a_chain(self) -> int:
+        return self.draws or 1000
+
+    @property
+    def warmup_a_chain(self) -> int:
+        return 400 if self.warmup is None else self.warmup
 
     @classmethod
     def of(
@@ -78,6 +116,7 @@ class FitOptions:
         shared_causes: Names = (),
         weights: Mapping[Any, float] | Sequence[str] = (),
         exclude_years: Span | list[Span] | None = None,
+        priors: Mapping[str, float] | Sequence[str] = (),
         **plain: Any,
     ) -> FitOptions:
         """Build options from values as users give them, such as `weights={2020: 0.25}`."""
@@ -96,6 +135,7 @@ class FitOptions:
         return cls(
             shared_causes=parse_names(shared_causes),
             year_weights=tuple(sorted(by_year.items())),
+            priors=tuple(parse_pairs(priors, "--prior", "sigma_kappa=1").items()),
             **plain,
         )
 
@@ -127,7 +167,9 @@ def parse_pairs(
         try:
             if name == "":
                 raise ValueError
-            parsed[name.strip() if isinstance(name, str) else name] = float(number)
+            if (key := name.strip() if isinstance(name, str) else name) in parsed:
+                raise ModelError(f"{option} gives {key} twice. Keep one.")
+            parsed[key] = float(number)
         except (TypeError, ValueError):
             text = f"{name}={number}".lstrip("=")
             raise ModelError(f"Cannot read {option} '{text}'. Write it as {example}.") from None

@@ -62,6 +62,15 @@ class Multinomial(_OfProbabilities):
         people = _shared(counts.weight) * _shared(counts.at_risk)
         return float((counts.weight * counts.deaths * eta).sum() + (people * log_survival).sum())
 
+    def kernel_and_score(self, eta: Floats, counts: Counts) -> tuple[float, Floats]:
+        odds, deaths = np.exp(eta), counts.weight * counts.deaths
+        total, people = (
+            odds.sum(axis=-3, keepdims=True),
+            _shared(counts.weight) * _shared(counts.at_risk),
+        )
+        kernel = np.vdot(deaths, eta) - np.vdot(people, np.log1p(total))
+        return float(kernel), deaths - odds * (people / (1 + total))
+
     def constant(self, counts: Counts) -> float:
         orderings = gammaln(_shared(counts.at_risk) + 1) - gammaln(_survivors(counts) + 1)
         orderings -= gammaln(counts.deaths + 1).sum(axis=-3, keepdims=True)

@@ -27,6 +27,7 @@ class FitSummary:
     converged: bool
     iterations: int
     notes: tuple[str, ...] = ()
+    divergences: int = 0  # of a sampler
 
 
 class Group(NamedTuple):

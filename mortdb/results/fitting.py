@@ -5,11 +5,13 @@ from __future__ import annotations
 import time
 from dataclasses import asdict, replace
 
+from mortdb.bayes.chains import require_extra
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Model
 from mortdb.parallel import Workers
+from mortdb.results.diagnostics import diagnosed
 from mortdb.results.names import readable_name
 from mortdb.results.run import Run
 from mortdb.selection import Selection, describe_years
@@ -24,10 +26,12 @@ def fit_run(
             f"The years to weight or exclude, {describe_years(weighted)}, are outside the "
             f"selection's {describe_years(cube.years)}. Correct them, or leave them out."
         )
+    if options.is_bayesian:
+        require_extra()
     started = time.perf_counter()
     fitted_model, summary = model.fit(cube, options, workers)
     seconds = time.perf_counter() - started
-    return Run(
+    run = Run(
         name=readable_name(model.name, cube),
         model=model.name,
         selection=replace(
@@ -38,3 +42,4 @@ def fit_run(
         fitted_model=fitted_model,
         **asdict(replace(summary, notes=(*cube.notes, *summary.notes))),
     )
+    return diagnosed(run, workers) if options.is_bayesian else run

@@ -52,9 +52,10 @@ def parameter_frame(
         if each.axis:
             piece[each.axis] = np.tile(each.labels or cube.labels[each.axis], len(each.groups))
         pieces.append(piece.assign(**{name: column.ravel() for name, column in values.items()}))
-    names = ["run", "term", *Group._fields, "age", "year", *PARAMETER_COLUMNS, "cohort"]
+    figures = [*columns[0]] if columns else PARAMETER_COLUMNS
+    names = ["run", "term", *Group._fields, "age", "year", *figures, "cohort"]
     frame = pd.concat(pieces).assign(run=run).reindex(columns=names)
-    frame = frame.dropna(subset="estimate").reset_index(drop=True)
+    frame = frame.dropna(subset=figures[0]).reset_index(drop=True)
     return frame.astype(dict.fromkeys(("age", "year", "cohort"), "Int64"))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mortdb.cube import Cube
 from mortdb.models.options import FitOptions
-from mortdb.models.protocol import FitSummary, FittedModel
+from mortdb.models.protocol import FitSummary, FittedModel, Rates
 from mortdb.results.frames import cell_frame, parameter_frame, total_frame
 from mortdb.results.spread import Spread, bounds, spread_of
 from mortdb.selection import Selection
@@ -29,6 +29,7 @@ class Run(FitSummary):
     warnings: tuple[str, ...] = ()  # findings of `check` that touch the data
     fitted_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
     fitted_model: FittedModel = field(repr=False, compare=False)
+    diagnostics: pd.DataFrame | None = field(default=None, repr=False, compare=False)
 
     @property
     def cube(self) -> Cube:
@@ -54,11 +55,17 @@ class Run(FitSummary):
             {"estimate": each.values, "std_error": each.std_errors, **bounds(spread, each.values)}
             for each, spread in zip(estimates, spreads, strict=True)
         ]
+        if self._spread and self.options.is_bayesian:
+            for each, (median, *_) in zip(columns, self._spread.parameters, strict=True):
+                each["estimate"] = median
         return parameter_frame(self.name, self.cube, estimates, columns)
 
     @property
     def fitted(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted()
+        if self._spread and self.options.is_bayesian:
+            median = self._spread.rate[0]
+            rates = Rates(median, self.fitted_model.probabilities(median))
         columns = rates._asdict() | bounds(self._spread and self._spread.rate, rates.rate)
         return _known(cell_frame(self.name, self.cube, self.cube.years, columns))
 

@@ -75,6 +75,7 @@ def run_tables(run: Run) -> Tables:
         "fitted": run.fitted,
         "fitted_totals": run.fitted_totals,
         "residuals": run.residuals,
+        "diagnostics": pd.DataFrame(run.diagnostics),
         "run_ratios": _ratio_frame(run),
         "run_arrays": pd.DataFrame(array_rows(run.fitted_model), columns=["owner", "name", "npy"]),
     }
@@ -150,7 +151,10 @@ def read_run(connection: Connection, name: str) -> Run:
     plain: dict[str, Any] = {
         key: math.nan if row[key] is None else row[key] for key in _PLAIN_FIELDS
     }
+    checks = connection.execute("from diagnostics where run = ?", [name]).df()
     return Run(
+        diagnostics=None if checks.empty else checks,
+        divergences=0 if checks.empty else int(checks["divergences"].iloc[0]),
         name=name,
         selection=Selection.from_json(row["selection"]),
         options=options,

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
 from mortdb.database.store import Store
+from mortdb.results.diagnostics import inference_data
 from mortdb.results.names import delete_run, require_run
 from mortdb.results.run import Run, name_of
 from mortdb.results.tables import read_run
@@ -29,6 +32,11 @@ def open_run(store: Store, name: str) -> Run:
     """A stored run, as `fit` returned it."""
     with store.reading() as connection:
         return read_run(connection, name)
+
+
+def posterior(store: Store, run: str | Run) -> Any:
+    """A Bayesian run's draws of its parameters and rates, as ArviZ's InferenceData."""
+    return inference_data(open_run(store, name_of(run)))
 
 
 def delete_runs(store: Store, *names: str | Run) -> None:

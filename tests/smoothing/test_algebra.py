@@ -10,7 +10,8 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
 from mortdb.simulation.cubes import simulate_cube
 from mortdb.smoothing.basis import Splines
-from mortdb.smoothing.pspline import Layout, PSpline
+from mortdb.smoothing.fitted import Layout
+from mortdb.smoothing.pspline import PSpline
 from mortdb.smoothing.solver import bic_of_expansion, climb, solve
 
 

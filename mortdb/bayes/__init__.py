@@ -1,0 +1,1 @@
+"""Posterior densities, the samplers that run on them, and their diagnostics."""

@@ -1,0 +1,109 @@
+"""A posterior's draws for ArviZ, and its diagnostics from ArviZ."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortdb.bayes.chains import load_arviz, require_extra
+from mortdb.cube import AXES, Floats
+from mortdb.errors import RunError
+from mortdb.models.protocol import Estimates
+from mortdb.parallel import Workers
+from mortdb.results.frames import cell_frame, parameter_frame
+from mortdb.results.run import Run
+
+MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
+COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
+MAX_RATE_VALUES = 50_000_000  # draws times cells; past it, only some years' rates are checked
+AT_ONCE = 500
+
+
+def diagnosed(run: Run, workers: Workers) -> Run:
+    """The run with its diagnostics. It has converged only if it passes them."""
+    model, count = run.fitted_model, run.fitted_model.n_stored_draws
+    step = count * run.cube.deaths.size // MAX_RATE_VALUES + 1
+    terms, rates = _draws(run, step)
+    values = np.hstack([each.reshape(count, -1) for each in (*terms, rates)])
+    chains = values.reshape(run.options.n_chains, -1, values.shape[1])
+    pieces = np.array_split(chains, values.shape[1] // AT_ONCE + 1, axis=2)
+    found = np.hstack(workers.map(_measure, pieces, "Checking the chains"))
+    columns = [
+        dict(zip(COLUMNS, part.reshape(3, *each.shape[1:]), strict=True))
+        for each, part in zip(
+            (*terms, rates),
+            np.split(found, np.cumsum([x[0].size for x in terms]), axis=1),
+            strict=True,
+        )
+    ]
+    frames = [
+        parameter_frame(run.name, run.cube, model.estimates(), columns[:-1]),
+        cell_frame(run.name, run.cube, run.cube.years[::step], columns[-1]).assign(term="rate"),
+    ]
+    frame = (
+        pd.concat(frames, ignore_index=True)
+        .dropna(subset="r_hat")
+        .assign(divergences=run.divergences)
+    )
+
+    notes, worst, least = [], frame["r_hat"].max(), frame["ess_bulk"].min()
+    if not (worst <= MOST_R_HAT and least >= LEAST_EFFECTIVE):
+        cure = (
+            "a simpler model or --overdispersion"
+            if worst > 1.1
+            else f"--draws {2 * run.options.draws_a_chain}"
+        )
+        notes.append(
+            f"The chains have not mixed: R-hat reaches {worst:.3f} (limit {MOST_R_HAT}), and the "
+            f"least effective size is {least:.0f} (at least {LEAST_EFFECTIVE}). Try {cure}."
+        )
+    if run.divergences >= MOST_DIVERGENT * count:
+        notes.append(f"{run.divergences} of {count:,} draws diverged. Try --target-accept 0.97.")
+    return replace(run, diagnostics=frame, converged=not notes, notes=(*run.notes, *notes))
+
+
+def inference_data(run: Run) -> Any:
+    """The parameters and rates as ArviZ's InferenceData."""
+    if not run.options.is_bayesian:
+        raise RunError(f"The run '{run.name}' has no posterior. Fit it with --inference nuts.")
+    require_extra()
+    terms, rates = _draws(run, 1)
+    arrays, dims = {"rate": rates}, {"rate": list(AXES)}
+    coords: dict[str, Any] = {axis: list(labels) for axis, labels in run.cube.labels.items()}
+    for each, values in zip(run.fitted_model.estimates(), terms, strict=True):
+        name = each.term if each.term not in arrays else f"{each.term}_{each.groups[0].sex}"
+        arrays[name] = values if each.axis else values[..., 0]
+        dims[name] = [f"{name}_of", *filter(None, [each.axis])]
+        coords |= _coordinates(name, each)
+    by_chain = {
+        name: x.reshape(run.options.n_chains, -1, *x.shape[1:]) for name, x in arrays.items()
+    }
+    return load_arviz().from_dict(posterior=by_chain, coords=coords, dims=dims)
+
+
+def _coordinates(name: str, term: Estimates) -> dict[str, Any]:
+    owners = {f"{name}_of": [" ".join(filter(None, group)) for group in term.groups]}
+    return owners | ({str(term.axis): term.labels} if term.labels else {})
+
+
+def _draws(run: Run, year_step: int) -> tuple[list[Floats], Floats]:
+    draws = run.fitted_model.draws(run.fitted_model.n_stored_draws, np.random.default_rng(0))
+    terms = zip(*(draw.estimates() for draw in draws), strict=True)
+    rates = np.array(
+        [draw.fitted().rate[..., ::year_step].copy() for draw in draws], dtype=np.float32
+    )
+    return [np.array([each.values for each in term], dtype=np.float32) for term in terms], rates
+
+
+def _measure(chains: Floats) -> Floats:
+    """From [chain, draw, quantity] to [measure, quantity]. NaN for what is fixed or unknown."""
+    arviz, found = load_arviz(), np.full((3, chains.shape[2]), np.nan)
+    moves = np.ptp(chains, axis=(0, 1)) > 1e-12
+    if moves.any():
+        data = arviz.convert_to_dataset(chains[..., moves].astype(float))
+        measures = arviz.rhat(data), arviz.ess(data, method="bulk"), arviz.ess(data, method="tail")
+        found[:, moves] = [each["x"] for each in measures]
+    return found
