@@ -105,8 +105,12 @@ def _cohort_columns(path: Year, table: LifeTable) -> dict[str, Floats]:
 
 
 def _columns(table: LifeTable) -> dict[str, Floats]:
+    # An age that no one reaches still has a rate, which follows from one who would.
+    ahead = (1 - table.probability) * np.roll(table.expectancy, -1, axis=-1)
+    unreached = table.probability / np.maximum(table.expectancy - ahead, 1e-300)
+    is_reached = table.person_years > 0
     return {
-        "rate": table.deaths / np.where(table.person_years > 0, table.person_years, np.inf),
+        "rate": np.divide(table.deaths, table.person_years, out=unreached, where=is_reached),
         "probability": table.probability,
         "survivors": RADIX * table.survivors,
         "deaths": RADIX * table.deaths,

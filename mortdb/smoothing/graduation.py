@@ -53,7 +53,7 @@ class Graduated(FittedModel):
         scale = data.deaths / np.maximum(members @ expected, 1e-300)
         deaths = expected * scale[..., members.argmax(axis=0), :] + 0 * self.exposure
         labels = data.populations, data.sexes, data.causes, self.schedule.ages, data.years
-        return Cube(*labels, deaths, self.exposure, notes=data.notes)
+        return Cube(*labels, deaths, self.exposure, self.schedule.last_age, notes=data.notes)
 
     def fitted(self) -> Rates:
         rate = np.exp(np.minimum(self._log_rates(self.coefficients) + self.error, HIGHEST_LOG_RATE))

@@ -14,6 +14,7 @@ from mortdb.smoothing.penalties import Penalty, Term, between_sexes, roughness
 from mortdb.smoothing.solver import Solution, climb, solve
 
 LEAST_GROUPS = 5
+EXTRAPOLATED_FROM = 84  # data that end younger say nothing of the oldest ages
 SPLIT_ROUNDS = 4
 TOP_STIFFNESS = 300.0
 
@@ -27,8 +28,14 @@ class Schedule:
             )
         if options.no_crossing and len(cube.sexes) < 2:
             raise ModelError("--no-crossing compares the sexes. Select both, or leave it out.")
+        if options.no_crossing and len(cube.causes) > 1:
+            raise ModelError(
+                "Women do die more of some causes at some ages, so --no-crossing is for all causes "
+                "together. Add --scheme all, or leave it out."
+            )
         self._options, self._sexes = options, cube.sexes
-        self.ages = tuple(range(cube.ages[0], OLDEST + 1))
+        self.last_age = cube.last_age if (cube.last_age or OLDEST) < EXTRAPOLATED_FROM else None
+        self.ages = tuple(range(cube.ages[0], (self.last_age or OLDEST) + 1))
         ages = np.array(self.ages, dtype=float)
         self.members = np.array(
             [(ages >= a) & (ages <= b) for a, b in cube.age_groups], dtype=float

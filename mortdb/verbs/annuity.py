@@ -69,7 +69,7 @@ def annuity(
                 wait = max((deferred_to or now) - now, 0)
                 value = annuity_value(cohort.table.survivors, interest, wait, timing)
                 baselines += [value] * (len(baselines) == place)
-                change = cohort.path.spread(value / np.maximum(baselines[place], 1e-300) - 1)
+                change = cohort.path.spread((value + 1e-12) / (baselines[place] + 1e-12) - 1)
                 columns = zip(("change", "change_lower_95", "change_upper_95"), change, strict=True)
                 parts.append(cohort.path.columns("value", value) | dict(columns))
         labels = {"scenario": names, "age": ages, "population": cube.populations, "sex": cube.sexes}

@@ -60,3 +60,10 @@ def test_a_graduation_gives_a_life_table_with_intervals(hmd):
     birth = hmd.lifetable(run).query("age == 0")["expectancy"].item()
     observed = hmd.lifetable(years=2010, sex="male", **ENGLAND).query("age == 0")
     assert birth == pytest.approx(observed["expectancy"].item(), abs=0.02)
+
+
+def test_young_ages_are_not_extrapolated_and_the_oldest_keep_their_rates(hmd, graduated):
+    young = hmd.fit("graduation", years=2010, ages="10-30", **ENGLAND)
+    assert young.cube.age_labels[-1] == "30"
+    hmd.lifetable(hmd.fit("graduation", years=1961, name="old", **ENGLAND))
+    assert hmd.query("from life_tables where run = 'old' and age > 110")["rate"].min() > 1
