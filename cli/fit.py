@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from .model_options import MODELS, with_model_options
-from .options import NewName, Replace, Seed, Workers, store_of, with_selection
+from .options import NewName, Replace, Scheduler, Seed, Workers, store_of, with_selection
 from .output import show_notes
 from .progress import showing_progress
 
@@ -25,6 +25,7 @@ def fit(
     ] = None,
     seed: Seed = 1,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit a model, and store it as a run.
 
@@ -41,6 +42,7 @@ def fit(
             draws=draws,
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
             progress=progress,
             **selection,
             **options,

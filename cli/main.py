@@ -9,6 +9,7 @@ from mortdb import MortdbError, __version__
 
 from . import (
     backtest,
+    batch,
     check,
     compare,
     demo,
@@ -17,6 +18,7 @@ from . import (
     forecast,
     life,
     load,
+    publish,
     query,
     ratios,
     runs,
@@ -71,6 +73,9 @@ app.command()(scenario.scenario)
 app.command()(scenario.annuity)
 app.command()(slowdown.find_break)
 app.command()(slowdown.slowdown)
+app.command()(batch.batch)
+app.command()(publish.report)
+app.command()(publish.export)
 app.add_typer(runs.app, name="runs")
 
 

@@ -31,6 +31,9 @@ Replace = Annotated[
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use the workers of this Dask scheduler.")
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same numbers.")]
 
 Population = Annotated[

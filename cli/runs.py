@@ -9,7 +9,7 @@ from .output import show_frame
 
 LISTED = [
     *("run", "model", "populations", "sexes", "first_year", "last_year", "scheme"),
-    *("log_likelihood", "converged", "forecast_to"),
+    *("log_likelihood", "converged", "is_stale", "forecast_to"),
 ]
 
 app = typer.Typer()

@@ -3,18 +3,21 @@
 from mortdb.database.store import Store
 from mortdb.verbs.annuity import annuity
 from mortdb.verbs.backtest import backtest
+from mortdb.verbs.batch import batch
 from mortdb.verbs.bounds import bounds
 from mortdb.verbs.check import check
 from mortdb.verbs.compare import compare
 from mortdb.verbs.decompose import decompose
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
+from mortdb.verbs.export import export
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.lifetable import lifetable
 from mortdb.verbs.load import load
 from mortdb.verbs.query import query
 from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
+from mortdb.verbs.report import charts, report
 from mortdb.verbs.runs import delete_runs, open_run, posterior, runs
 from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
@@ -49,6 +52,10 @@ class Database(Store):
     annuity = annuity
     find_break = find_break
     slowdown = slowdown
+    batch = batch
+    report = report
+    charts = charts
+    export = export
     runs = runs
     open_run = open_run
     posterior = posterior

@@ -1,15 +1,16 @@
-"""Runs independent tasks on this machine's cores."""
+"""Runs independent tasks on this machine's cores, or on a cluster."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from mortdb.cluster import on_cluster
 from mortdb.errors import ModelError
 from mortdb.progress import Progress, no_progress
 
@@ -23,6 +24,7 @@ class Workers:
 
     count: int | None = None  # None means every core
     progress: Progress = no_progress
+    scheduler: str | None = None  # the address of a Dask scheduler
 
     def __post_init__(self) -> None:
         if self.count is not None and self.count < 1:
@@ -38,15 +40,23 @@ class Workers:
         self, function: Callable[[Task], Result], tasks: Sequence[Task], step: str
     ) -> Iterator[tuple[int, Result]]:
         """Each task's number and result, as soon as it is ready."""
-        import joblib  # its processes start cleanly from scripts and notebooks alike
-
         self.progress(step, 0, len(tasks))
-        count = max(min(self.count or joblib.cpu_count(), joblib.cpu_count(), len(tasks)), 1)
-        pool = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)
-        calls = (joblib.delayed(_numbered)(function, *each) for each in enumerate(tasks))
-        for done, result in enumerate(pool(calls), 1):
+        call, numbered = partial(_numbered, function), list(enumerate(tasks))
+        results = (
+            on_cluster(self.scheduler, call, numbered)
+            if self.scheduler
+            else self._here(call, numbered)
+        )
+        for done, result in enumerate(results, 1):
             self.progress(step, done, len(tasks))
             yield result
+
+    def _here(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        import joblib  # its processes start cleanly from scripts and notebooks alike
+
+        count = max(min(self.count or joblib.cpu_count(), joblib.cpu_count(), len(tasks)), 1)
+        pool = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)
+        yield from pool(map(joblib.delayed(function), tasks))
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -61,7 +71,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()  # finding the libraries takes as long as a small fit
 
 
-def _numbered(function: Callable[[Task], Result], number: int, task: Task) -> tuple[int, Result]:
+def _numbered(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> tuple[int, Result]:
+    number, task = numbered
     with one_thread():
         return number, function(task)
 

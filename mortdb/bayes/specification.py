@@ -14,7 +14,10 @@ from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
+from mortdb.models.terms import AgePeriod
 from mortdb.parallel import Workers, one_thread
+
+CAREFUL_ACCEPTANCE, MORE_DRAWS = 0.96, 3000
 
 
 def sample_specification(
@@ -33,6 +36,10 @@ def sample_specification(
         blocks = [metropolis.Blocks(*pair, scales, dispersion) for pair in pairs]
         samples = run_chains(metropolis.metropolis, blocks, options, workers)
     else:
+        if sum(isinstance(term, AgePeriod) for term in specification.terms) > 1:
+            # Trends that can stand in for each other make curved ridges, which are slow to cross.
+            accept = options.target_accept or CAREFUL_ACCEPTANCE
+            options = replace(options, draws=options.draws or MORE_DRAWS, target_accept=accept)
         scales = priors.chosen(priors.SCALES, options.priors)
         densities = [Density(*pair, scales, dispersion) for pair in pairs]
         with one_thread():

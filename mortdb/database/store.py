@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 
-from mortdb.database import migrations
+from mortdb.database import migrations, pending
 from mortdb.errors import DatabaseError, DatabaseLockedError
 
 Connection = duckdb.DuckDBPyConnection
@@ -35,6 +35,9 @@ class Store:
     def reading(self) -> Iterator[Connection]:
         """A read-only connection. A file from an earlier release is brought up to date first."""
         self._require_file()
+        if pending.waiting(self.path):
+            with suppress(DatabaseError), self.writing(wait=False):
+                pass
         with self._connect(read_only=True) as connection:
             if migrations.is_current(connection, self.path):
                 yield connection
@@ -45,19 +48,25 @@ class Store:
             yield connection
 
     @contextmanager
-    def writing(self, *, create: bool = False) -> Iterator[Connection]:
-        """A connection inside one transaction: all of it is stored, or none."""
+    def writing(self, *, create: bool = False, wait: bool = True) -> Iterator[Connection]:
+        """A connection inside one transaction: all of it is stored, or none.
+
+        Runs that a lock kept out earlier are stored first.
+        """
         is_new = create and not self.path.exists()
         if not is_new:
             self._require_file()
             # Opening to write may checkpoint the file, so one that is not ours is refused first.
             with self._connect(read_only=True) as connection:
                 migrations.format_version(connection, self.path)
-        with self._connect(read_only=False) as connection:
+        with self._connect(read_only=False, wait=wait) as connection:
             try:
                 connection.execute(f"set memory_limit = '{WRITE_MEMORY}'")
                 connection.begin()
                 migrations.upgrade(connection, self.path)
+                kept = [] if is_new else pending.waiting(self.path)
+                for file in kept:
+                    pending.take_in(connection, file)
                 yield connection
                 connection.commit()
             except BaseException as error:
@@ -72,6 +81,8 @@ class Store:
                         f"disk has room. DuckDB said: {error}"
                     ) from error
                 raise
+            for file in kept:
+                file.unlink(missing_ok=True)
 
     def _require_file(self) -> None:
         if not self.path.exists():
@@ -82,13 +93,13 @@ class Store:
         if not self.path.is_file() or not _is_duckdb_file(self.path):
             raise DatabaseError(f"{self.path} is not a DuckDB file. Name another with --db.")
 
-    def _connect(self, *, read_only: bool) -> Connection:
+    def _connect(self, *, read_only: bool, wait: bool = True) -> Connection:
         settings: dict[str, str | bool | int | float | list[str]] = {
             "storage_compatibility_version": "v1.2.0",  # what BI drivers bundle
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
         }
-        deadline = time.monotonic() + LOCK_WAIT_SECONDS
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS * wait
         while True:
             try:
                 connection = duckdb.connect(self.path.absolute(), read_only, settings)

@@ -19,6 +19,7 @@ from pathlib import Path
 import sqlglot
 from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.database.catalogue import literal, quoted
 from mortdb.resources import resource_folder
 
 
@@ -68,7 +69,7 @@ def refresh(connection: Connection) -> None:
 def _create(connection: Connection, relation: Relation) -> str:
     kind = "table" if relation.is_stored else "view"
     connection.execute(f"create or replace {kind} {relation.name} as\n{relation.select}")
-    connection.execute(f"comment on {kind} {relation.name} is {_literal(relation.description)}")
+    connection.execute(f"comment on {kind} {relation.name} is {literal(relation.description)}")
     return kind
 
 
@@ -82,8 +83,8 @@ def _comment_columns(connection: Connection) -> None:
     ).fetchall()
     for name, column in columns:
         if meaning := own.get(name, {}).get(column) or glossary.get(column):
-            quoted = name.replace('"', '""')
-            connection.execute(f'comment on column "{quoted}"."{column}" is {_literal(meaning)}')
+            target = f"{quoted(name)}.{quoted(column)}"
+            connection.execute(f"comment on column {target} is {literal(meaning)}")
 
 
 def _parse(file: Path) -> Relation:
@@ -107,7 +108,3 @@ def _parse(file: Path) -> Relation:
 
 def _is_comment(line: str) -> bool:
     return line.startswith("--")
-
-
-def _literal(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"

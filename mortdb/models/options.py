@@ -91,7 +91,7 @@ class FitOptions:
         require_between("--chains", self.n_chains, 2, 64)
         require_between("--warmup", self.warmup_a_chain, 20, MAX_DRAWS)
         if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
-            raise ModelError("Choose a --target-accept from 0.5 to under 1, such as 0.97.")
+            raise ModelError("Choose a --target-accept from 0.5 to under 1, such as 0.99.")
 
     @property
     def is_bayesian(self) -> bool:

@@ -54,14 +54,14 @@ def diagnosed(run: Run, workers: Workers) -> Run:
         cure = (
             "a simpler model or --overdispersion"
             if worst > 1.1
-            else f"--draws {2 * run.options.draws_a_chain}"
+            else f"--draws {2 * count // run.options.n_chains}"
         )
         notes.append(
             f"The chains have not mixed: R-hat reaches {worst:.3f} (limit {MOST_R_HAT}), and the "
             f"least effective size is {least:.0f} (at least {LEAST_EFFECTIVE}). Try {cure}."
         )
     if run.divergences >= MOST_DIVERGENT * count:
-        notes.append(f"{run.divergences} of {count:,} draws diverged. Try --target-accept 0.97.")
+        notes.append(f"{run.divergences} of {count:,} draws diverged. Try --target-accept 0.99.")
     return replace(run, diagnostics=frame, converged=not notes, notes=(*run.notes, *notes))
 
 

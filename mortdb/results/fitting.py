@@ -12,7 +12,6 @@ from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Model
 from mortdb.parallel import Workers
 from mortdb.results.diagnostics import diagnosed
-from mortdb.results.names import readable_name
 from mortdb.results.run import Run
 from mortdb.selection import Selection, describe_years
 
@@ -43,3 +42,11 @@ def fit_run(
         **asdict(replace(summary, notes=(*cube.notes, *summary.notes))),
     )
     return diagnosed(run, workers) if options.is_bayesian else run
+
+
+def readable_name(model: str, cube: Cube) -> str:
+    """Such as mlg-lc-xew-female-1968-2005."""
+    many = len(cube.populations) > 3
+    populations = [f"{len(cube.populations)}-populations"] if many else cube.populations
+    sexes = cube.sexes if len(cube.sexes) == 1 else ()
+    return "-".join([model, *populations, *sexes, f"{cube.years[0]}-{cube.years[-1]}"]).lower()

@@ -27,6 +27,7 @@ class Run(FitSummary):
     options: FitOptions
     seconds: float
     warnings: tuple[str, ...] = ()  # findings of `check` that touch the data
+    is_stale: bool = False  # whether its data have changed since
     fitted_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
     fitted_model: FittedModel = field(repr=False, compare=False)
     diagnostics: pd.DataFrame | None = field(default=None, repr=False, compare=False)
@@ -34,6 +35,15 @@ class Run(FitSummary):
     @property
     def cube(self) -> Cube:
         return self.fitted_model.cube
+
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons not to rely on anything that is made from this run."""
+        found = {
+            f"The fit of '{self.name}' did not converge.": not self.converged,
+            f"The run '{self.name}' is stale: its data have changed.": self.is_stale,
+        }
+        return [text for text, applies in found.items() if applies]
 
     @property
     def scheme(self) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.database.run_names import require_run
 from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
@@ -18,7 +19,6 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
 from mortdb.results.frames import cell_frame, total_frame
-from mortdb.results.names import require_run
 from mortdb.results.run import Run
 from mortdb.selection import Selection
 
@@ -160,6 +160,7 @@ def read_run(connection: Connection, name: str) -> Run:
         options=options,
         notes=tuple((row["notes"] or "").splitlines()),
         warnings=tuple((row["warnings"] or "").splitlines()),
+        is_stale=row["is_stale"],
         fitted_model=find_model(row["model"]).restore(cube, options, state),
         **plain,
     )

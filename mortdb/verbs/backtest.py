@@ -10,15 +10,16 @@ import pandas as pd
 
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
-from mortdb.database.store import Connection, Store
+from mortdb.database.run_names import check_new_name, claim_name
+from mortdb.database.store import Store
 from mortdb.errors import ModelError
 from mortdb.forecasting.settings import DEFAULT_SEED, ForecastSettings, MethodOptions
 from mortdb.inference.registry import find_model
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.backtesting import BASELINE, Outcome, Trial, run_trial
-from mortdb.results.names import check_new_name, claim_name
-from mortdb.results.tables import run_tables, write_tables
+from mortdb.results.storing import writing_runs
+from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.selection import Span, parse_names
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
@@ -90,12 +91,17 @@ def backtest(
     outcomes = Workers(count, progress or no_progress).map(run_trial, trials, "Backtesting")
     by_model = [outcomes[at : at + len(splits)] for at in range(0, len(outcomes), len(splits))]
 
-    with store.writing() as connection:
-        main = claim_name(connection, name, f"backtest-{outcomes[0].run.name}", replace=replace)
+    tables = [_tables(of_model, tuple(warnings)) for of_model in by_model]
+    default = f"backtest-{outcomes[0].run.name}"
+    wanted = {
+        (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
+    }
+    with writing_runs(store, wanted, replace=replace) as connection:
+        main = claim_name(connection, name, default, replace=replace)
         names = [main + suffix for suffix in suffixes]
-        for each, of_model in zip(names, by_model, strict=True):
+        for each, of_model in zip(names, tables, strict=True):
             claim_name(connection, each, each, replace=replace or name is None)
-            store_outcomes(connection, each, of_model, tuple(warnings))
+            write_tables(connection, each, of_model)
         scores = connection.execute(
             """from backtest_scores where run in (select unnest($names))
             order by list_position($names, run), breakdown, cause, age, horizon""",
@@ -113,11 +119,9 @@ def backtest(
     return Backtest(names, scores, [*warnings, *notes])
 
 
-def store_outcomes(
-    connection: Connection, name: str, outcomes: Sequence[Outcome], warnings: tuple[str, ...]
-) -> None:
+def _tables(outcomes: Sequence[Outcome], warnings: tuple[str, ...]) -> Tables:
     """The run is the fit at the last origin. The scored cells are those of every origin."""
     tables = dict(run_tables(dataclasses.replace(outcomes[-1].run, warnings=warnings)))
     for table in outcomes[0].tables:
         tables[table] = pd.concat([outcome.tables[table] for outcome in outcomes])
-    write_tables(connection, name, tables)
+    return tables

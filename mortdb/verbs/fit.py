@@ -7,14 +7,15 @@ from typing import Any, Unpack
 
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import selection_warnings
+from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Store
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.fitting import fit_run
-from mortdb.results.names import check_new_name, claim_name
 from mortdb.results.run import Run
+from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.selection import Selection, SelectionOptions
 
@@ -30,6 +31,7 @@ def fit(
     name: str | None = None,
     replace: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     **keywords: Unpack[FitKeywords],
 ) -> Run:
@@ -47,11 +49,15 @@ def fit(
         cube = read_cube(connection, selection)
         warnings = selection_warnings(connection, cube, selection.scheme)
 
-    run = fit_run(chosen, cube, selection, options, Workers(workers, progress or no_progress))
+    run = fit_run(
+        chosen, cube, selection, options, Workers(workers, progress or no_progress, scheduler)
+    )
     run = dataclasses.replace(run, warnings=tuple(warnings))
     tables = run_tables(run)
 
-    with store.writing() as connection:
+    with writing_runs(
+        store, {run.name if name is None else name: tables}, replace=replace
+    ) as connection:
         run = dataclasses.replace(run, name=claim_name(connection, name, run.name, replace=replace))
         write_tables(connection, run.name, tables)
     return run

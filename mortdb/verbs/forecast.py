@@ -56,9 +56,7 @@ def forecast(
 
 def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
     """Reasons not to rely on a forecast."""
-    notes = []
-    if not run.converged:
-        notes.append(f"The fit of '{run.name}' did not converge, so do not rely on this forecast.")
+    notes = run.cautions
     if len(draws.years) > 2 * len(run.cube.years):
         notes.append(
             f"The forecast runs {len(draws.years)} years on from only {len(run.cube.years)} fitted."

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
 from mortdb.loading.loader import LoadedFile, Loader
@@ -63,7 +64,10 @@ def load(
     careful_files: set[str] = set()
     while True:
         try:
-            with store.writing(create=True) as connection:
+            with (
+                store.writing(create=True) as connection,
+                marking_stale_runs(connection, "holdings"),
+            ):
                 _refuse_mixing(connection, store, simulated)
                 options = read_options(connection, population, scheme, icd, columns or {}, decimal)
                 report = progress or no_progress

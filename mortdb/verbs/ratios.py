@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortdb.database.populations import known_populations, name_key
+from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.reading.ratios import read_ratios
@@ -25,7 +26,7 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
     The columns are population, cause, first_year, last_year and ratio, and optionally sex,
     scheme, first_age, last_age, lower_95, upper_95 and source.
     """
-    with store.writing() as connection:
+    with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         known = known_populations(connection)
 
         def population_code(name: str) -> str:
@@ -56,7 +57,7 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
 
 def delete_ratios(store: Store, population: str) -> int:
     """Delete the ratios that were added for a population, and return how many there were."""
-    with store.writing() as connection:
+    with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         code = known_populations(connection).get(name_key(population), population)
         [(count,)] = connection.execute(
             "delete from user_comparability_ratios where population = ?", [code]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortdb.database import views
+from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
 from mortdb.schemes.definition import scheme_rows
@@ -36,7 +37,10 @@ def add_scheme(
     draft = read_draft(path)
     draft.name = (draft.name if name is None else name).strip()
     rows = scheme_rows(draft)
-    with store.writing(create=True) as connection:
+    with (
+        store.writing(create=True) as connection,
+        marking_stale_runs(connection, "user_scheme_groups"),
+    ):
         held = _held_name(connection, draft.name)
         stored = "from user_scheme_groups where scheme = ? order by position"
         if connection.execute(stored, [held]).fetchall() == rows:
@@ -73,7 +77,7 @@ def show_scheme(store: Store, name: str) -> pd.DataFrame:
 
 def delete_scheme(store: Store, name: str) -> list[str]:
     """Delete a scheme that was added, and return notes on what still names it."""
-    with store.writing() as connection:
+    with store.writing() as connection, marking_stale_runs(connection, "user_scheme_groups"):
         held = _known_name(connection, name)
         _require_changeable(connection, held, "It stays as it is.")
         notes = _remove(connection, held)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mortdb.database.cubes import read_cube
+from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
 from mortdb.errors import RunError, ScenarioError, SelectionError
 from mortdb.inference.registry import find_model
@@ -16,7 +17,6 @@ from mortdb.measures.shocks import BASELINE, Scenario
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.results.fitting import fit_run
-from mortdb.results.names import check_new_name, claim_name
 from mortdb.results.run import Run, name_of
 from mortdb.results.tables import (
     read_forecast_settings,
@@ -44,8 +44,7 @@ class Subject:
 
     @property
     def notes(self) -> list[str]:
-        unsure = [] if self.run.converged else [f"The fit of '{self.run.name}' did not converge."]
-        return [*(self.run.notes if self.is_new else ()), *unsure]
+        return [*(self.run.notes if self.is_new else ()), *self.run.cautions]
 
     def scenario(self, name: str) -> Scenario:
         if name not in self.scenarios:
@@ -85,9 +84,9 @@ def subject_of(
         observed = dataclasses.replace(observed, name=observed.name if name is None else name)
         check_new_name(connection, observed.name, replace=True)
         held = connection.execute(
-            "select model, fingerprint from runs where run = ?", [observed.name]
+            "select model, fingerprint, is_stale from runs where run = ?", [observed.name]
         ).fetchall()
-        if held == [(OBSERVED, observed.cube.fingerprint())]:
+        if held == [(OBSERVED, observed.cube.fingerprint(), False)]:
             return _stored(store, connection, observed.name)
     if held and held[0][0] != OBSERVED:
         raise RunError(f"There is already a fit named '{observed.name}'. Choose another --name.")

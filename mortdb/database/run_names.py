@@ -7,7 +7,7 @@ from itertools import chain, count
 
 from duckdb import DuckDBPyConnection as Connection
 
-from mortdb.cube import Cube
+from mortdb.database.catalogue import quoted
 from mortdb.errors import RunError
 
 MAX_NAME_LENGTH = 200
@@ -40,14 +40,6 @@ def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
         )
 
 
-def readable_name(model: str, cube: Cube) -> str:
-    """Such as mlg-lc-xew-female-1968-2005."""
-    many = len(cube.populations) > 3
-    populations = [f"{len(cube.populations)}-populations"] if many else cube.populations
-    sexes = cube.sexes if len(cube.sexes) == 1 else ()
-    return "-".join([model, *populations, *sexes, f"{cube.years[0]}-{cube.years[-1]}"]).lower()
-
-
 def claim_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
     """The name to store a new run under, cleared of any run that it replaces."""
     name = default if given is None else given
@@ -70,5 +62,4 @@ def delete_run(connection: Connection, run: str) -> None:
              and column_name = 'run' and data_type = 'VARCHAR'"""
     ).fetchall()
     for (table,) in tables:
-        quoted = table.replace('"', '""')
-        connection.execute(f'delete from "{quoted}" where run = ?', [run])
+        connection.execute(f"delete from {quoted(table)} where run = ?", [run])

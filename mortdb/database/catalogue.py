@@ -1,0 +1,31 @@
+"""Which relations are public, and how names and text go safely into SQL."""
+
+from __future__ import annotations
+
+from duckdb import DuckDBPyConnection as Connection
+
+INTERNAL = "(stg|raw|ref|user)_.*|mortdb_format|lineage|run_arrays"
+
+
+def public_relations(connection: Connection) -> dict[str, str]:
+    """Each one's name and comment."""
+    rows = connection.execute(
+        """select name, coalesce(comment, '') from (
+            select database_name, schema_name, table_name as name, comment from duckdb_tables()
+            union all
+            select database_name, schema_name, view_name, comment from duckdb_views()
+            where not internal)
+        where database_name = current_database() and schema_name = 'main'
+            and not regexp_full_match(name, ?)
+        order by name""",
+        [INTERNAL],
+    )
+    return dict(rows.fetchall())
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"

@@ -1,0 +1,52 @@
+"""Finished runs that a lock kept out. They wait in a folder beside the database."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+from duckdb import DuckDBPyConnection as Connection
+
+from mortdb.database.run_names import claim_name, run_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def waiting(database: Path) -> list[Path]:
+    return sorted(_folder(database).glob("*.duckdb"))
+
+
+def keep(database: Path, name: str, tables: Mapping[str, pd.DataFrame], *, replace: bool) -> Path:
+    _folder(database).mkdir(exist_ok=True)
+    unfinished = _folder(database) / f"{time.time_ns()}.part"
+    with duckdb.connect(unfinished) as kept:
+        kept.execute("create table claim as select ? as name, ? as replaces", [name, replace])
+        for table, frame in tables.items():
+            if not frame.empty:
+                kept.from_df(frame).create(table)
+    return unfinished.rename(unfinished.with_suffix(".duckdb"))
+
+
+def take_in(connection: Connection, file: Path) -> None:
+    """Store a kept run, inside the caller's transaction. Doing so twice changes nothing."""
+    with duckdb.connect(file, read_only=True) as kept:
+        names = [table for (table,) in kept.execute("show tables").fetchall()]
+        tables = {table: kept.table(table).df() for table in names}
+    [(name, replace)] = tables.pop("claim").itertuples(index=False)
+    fitted_at = tables["runs"]["fitted_at"].iloc[0]
+    if connection.execute("from runs where fitted_at = ?", [fitted_at]).fetchall():
+        return
+    is_free = replace or name not in run_names(connection)
+    name = claim_name(connection, name if is_free else None, name, replace=is_free)
+    for table, frame in tables.items():
+        connection.register("kept_rows", frame.assign(run=name))
+        connection.execute(f'insert into "{table}" by name from kept_rows')
+        connection.unregister("kept_rows")
+
+
+def _folder(database: Path) -> Path:
+    return database.with_name(f"{database.name}.pending")
