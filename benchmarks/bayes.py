@@ -13,7 +13,8 @@ THESIS = "--population XEW --sex female --years 1968-2005 --ages 1-85"
 CASES = {
     "m0": f"m0 {THESIS}",
     "m5": f"m5 {THESIS} --population FRA",
-    "pspline": "pspline --population GBRTENW --sex male --scheme all --years 1961-2006 --ages 1-104",
+    "pspline": "pspline --population GBRTENW --sex male --scheme all "
+    "--years 1961-2006 --ages 1-104",
     "metropolis": f"m0 {THESIS}",
 }
 
@@ -56,9 +57,7 @@ def main() -> None:
             ours, theirs = rates("metropolis"), rates("nuts")
             error = 1.2533 * np.sqrt(sum(x["sd"] ** 2 / x["ess_bulk"] for x in (ours, theirs)))
             z = ((ours["rate"] - theirs["rate"]) / error).abs()
-            print(
-                f"gaps to NUTS in Monte Carlo errors: median {z.median():.2f}, {(z < 2).mean():.0%} under 2"
-            )
+            print(f"|z| against NUTS: median {z.median():.2f}, {(z < 2).mean():.0%} under 2")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,10 @@
 import os
 import shutil
 import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 import pytest
 from hypothesis import settings
@@ -12,6 +14,7 @@ from hypothesis import settings
 import mortdb
 from mortdb.database.cubes import read_cube
 from mortdb.selection import Selection
+from mortdb.simulation.who_files import write_who_files
 
 settings.register_profile("mortdb", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("mortdb")
@@ -85,3 +88,34 @@ def real_cube(real_database):
             return read_cube(connection, Selection.of(population, **selection))
 
     return read
+
+
+@pytest.fixture(scope="session")
+def simulated_database(tmp_path_factory):
+    """The simulated countries XAA and XBB."""
+    folder = tmp_path_factory.mktemp("simulated")
+    database = mortdb.connect(folder / "simulated.duckdb")
+    database.load(write_who_files(folder), simulated=True)
+    return database
+
+
+@pytest.fixture
+def simulated_copy(simulated_database, tmp_path):
+    return mortdb.connect(shutil.copy(simulated_database.path, tmp_path))
+
+
+@pytest.fixture
+def dashboard():
+    """Open a file read-only in another process, as a BI tool does. Closing its input ends it."""
+    program = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1], True); print(flush=True); input()"
+    )
+    with ExitStack() as stack:
+
+        def hold(path):
+            command = [sys.executable, "-c", program, str(path)]
+            child = stack.enter_context(Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL))
+            assert child.stdout.readline()
+            return child
+
+        yield hold

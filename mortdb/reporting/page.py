@@ -25,8 +25,8 @@ SECTIONS = (
     "Sources",
 )
 CREDITS = {
-    "who": "WHO Mortality Database, World Health Organization. The analyses, interpretations and "
-    "conclusions are the author's, and not WHO's.",
+    "who": "For WHO's own files: WHO Mortality Database, World Health Organization. The analyses "
+    "and conclusions are the author's, and not WHO's.",
     "hmd": "Human Mortality Database: Max Planck Institute for Demographic Research, University of "
     "California, Berkeley, and French Institute for Demographic Studies.",
     "hcd": "Human Cause-of-Death Database: French Institute for Demographic Studies, and Max "

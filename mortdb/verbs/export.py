@@ -143,9 +143,9 @@ def _workbook(connection: Connection, names: Sequence[str], file: Path) -> None:
 
     book = Workbook(write_only=True)
     for name in [name for name in names if counts[name]] or names[:1]:
-        sheet, rows = book.create_sheet(name[:31]), connection.table(name)
-        sheet.append(rows.columns)
-        while part := rows.fetchmany(10_000):
+        sheet = book.create_sheet(name[:31])
+        sheet.append([each[0] for each in connection.execute(f"from {quoted(name)}").description])
+        while part := connection.fetchmany(10_000):
             for row in part:
                 sheet.append([*map(cell, row)])
     book.save(file)

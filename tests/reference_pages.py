@@ -1,0 +1,68 @@
+"""Writes the two pages of docs/ that come from the product itself: python -m tests.reference_pages"""
+
+import inspect
+import tempfile
+from pathlib import Path
+
+from typer.main import get_command
+
+import mortdb
+from mortdb.api import Database
+from mortdb.cli.main import app
+from mortdb.database.catalogue import public_relations
+
+DOCS = Path(__file__).parents[1] / "docs"
+MADE = "Made by `python -m tests.reference_pages`."
+
+
+def dictionary(db):
+    with db.reading() as connection:
+        relations = public_relations(connection)
+    columns = db.query(
+        "select table_name, column_name, comment from duckdb_columns() order by column_index"
+    )
+    lines = ["# Data dictionary", "", f"The comments in the database. {MADE}"]
+    for name, comment in relations.items():
+        own = columns[columns["table_name"] == name]
+        lines += ["", f"## {name}", "", comment, ""]
+        lines += [f"- `{row.column_name}`: {row.comment}" for row in own.itertuples()]
+    return "\n".join([*lines, ""])
+
+
+def reference():
+    lines = [
+        "# Commands and the Python API",
+        "",
+        "`mortdb COMMAND --help` gives each command's options. The database is `--db FILE`, or else",
+        "`$MORTDB_DB`, or else `./mortdb.duckdb`. In Python, `db = mortdb.connect(FILE)` has the same",
+        f"verbs, with options as keywords, and raises `mortdb.MortdbError`. {MADE}",
+        "",
+        "| Command | Does |",
+        "|---|---|",
+    ]
+    for name, command in get_command(app).commands.items():
+        parts = {f"{name} {key}": each for key, each in getattr(command, "commands", {}).items()}
+        lines += [
+            f"| `{key}` | {_summary(x.help)} |" for key, x in (parts or {name: command}).items()
+        ]
+    lines += ["", "| Method | Does |", "|---|---|"]
+    verbs = {name: each for name, each in vars(Database).items() if inspect.isfunction(each)}
+    lines += [f"| `db.{name}` | {_summary(each.__doc__)} |" for name, each in verbs.items()]
+    return "\n".join([*lines, ""])
+
+
+def pages(db):
+    return {"dictionary.md": dictionary(db), "reference.md": reference()}
+
+
+def _summary(text):
+    return " ".join(inspect.cleandoc(text).split("\n\n")[0].split())
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        database = mortdb.connect(Path(folder, "empty.duckdb"))
+        with database.writing(create=True):
+            pass
+        for file, text in pages(database).items():
+            (DOCS / file).write_text(text, encoding="utf-8")

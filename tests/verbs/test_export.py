@@ -1,0 +1,55 @@
+import duckdb
+import openpyxl
+import pandas as pd
+import pytest
+
+from mortdb.database.catalogue import public_relations
+from mortdb.errors import OutputError
+
+SMALL = {"population": "XAA", "sex": "female", "ages": "60-85"}
+
+
+def test_a_snapshot_is_swapped_in_while_a_dashboard_has_it_open(
+    simulated_copy, tmp_path, dashboard
+):
+    db, snapshot = simulated_copy, tmp_path / "it's a snapshot.duckdb"
+    db.export(snapshot, relation="runs")
+    dashboard(snapshot)
+    db.fit("m0", name="m0", **SMALL)
+    db.export(snapshot)
+    with db.reading() as connection:
+        relations = public_relations(connection)
+    with duckdb.connect(snapshot, read_only=True) as copy:
+        assert public_relations(copy).items() >= relations.items()
+        assert not copy.execute("from duckdb_views() where not internal").fetchall()
+        total = "select count(*), sum(deaths)::bigint from mortality"
+        assert copy.execute(total).df().equals(db.query(total))
+        assert copy.execute("select run from runs").fetchall() == [("m0",)]
+
+
+def test_text_like_a_formula_stays_text(simulated_copy, tmp_path):
+    simulated_copy.fit("m0", name="=1+1", **SMALL)
+    for target in ("runs.xlsx", "runs.csv", "runs.parquet"):
+        simulated_copy.export(tmp_path / target, relation="runs")
+    cell = openpyxl.load_workbook(tmp_path / "runs.xlsx")["runs"]["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+    row = pd.read_csv(tmp_path / "runs.csv").iloc[0]
+    assert row["run"] == "'=1+1" and row["log_likelihood"] < 0
+    assert duckdb.read_parquet(str(tmp_path / "runs.parquet")).fetchall()[0][0] == "=1+1"
+
+
+def test_a_database_is_never_overwritten(simulated_copy, simulated_database):
+    for target in (simulated_copy.path, simulated_database.path):
+        with pytest.raises(OutputError, match="left as it is"):
+            simulated_copy.export(target)
+
+
+def test_every_relation_reads_under_an_alias_and_the_dimensions_join(simulated_database):
+    with simulated_database.reading() as connection:
+        names = public_relations(connection)
+    with duckdb.connect() as client:
+        client.execute(f"attach '{simulated_database.path}' as raw (read_only)")
+        counts = {name: client.sql(f"from raw.{name}").shape[0] for name in names}
+        joined = """from raw.deaths left join raw.causes using (subchapter)
+            left join raw.ages using (age_label) join raw.populations using (population)"""
+        assert client.sql(joined).shape[0] == counts["deaths"] > 0

@@ -1,0 +1,42 @@
+import html
+import re
+import shlex
+
+SMALL = {"population": "XAA", "sex": "female", "ages": "60-85", "years": "1995-2010"}
+
+
+def test_a_report_is_whole_escaped_and_reproducible(simulated_copy, cli, tmp_path):
+    db, name = simulated_copy, "<b>it's $x$"
+    db.fit("m0", name=name, weights={2005: 0.5}, **SMALL)
+    forecast = db.forecast(name, to=2015, draws=100, seed=7, target_improvement=0.012)
+    db.scenario(name, name="<i>$^$", shock={"neoplasms": 0}, start=2012)
+    text = db.report(name, charts=tmp_path / "charts", chart_format="svg").read_text()
+    assert "<b>" not in text and "<i>" not in text and "These data are simulated" in text
+    assert not re.search(r'(src|href)="(?!data:|#)', text)
+    kinds = {file.name.split("-xaa")[0] for file in (tmp_path / "charts").glob("*.svg")}
+    assert kinds == {
+        "shares",
+        "rates",
+        "alpha",
+        "beta",
+        "kappa",
+        "residuals",
+        "fan",
+        "life-expectancy",
+    }
+
+    db.delete_runs(name)
+    for command in html.unescape(re.search("<pre>(.*)</pre>", text, re.DOTALL)[1]).splitlines()[
+        :-1
+    ]:
+        assert cli("--db", db.path, *shlex.split(command)[1:]).exit_code == 0
+    assert db.query("select rate from forecasts")["rate"].tolist() == forecast["rate"].tolist()
+
+
+def test_a_selection_needs_no_model_and_a_backtest_shows_its_coverage(simulated_copy):
+    assert set(simulated_copy.charts(**SMALL)) == {
+        f"{x}-xaa-female" for x in ("shares", "rates", "life-expectancy")
+    }
+    assert simulated_copy.runs().empty
+    simulated_copy.backtest("m0", holdout="2011-2012", paths=100, name="b", **SMALL)
+    assert "coverage" in simulated_copy.charts("b")
