@@ -1,4 +1,4 @@
-"""Writes the two pages of docs/ that come from the product itself: python -m tests.reference_pages"""
+"""Writes the pages of docs/ that come from the product: python -m tests.reference_pages"""
 
 import inspect
 import tempfile
@@ -33,8 +33,8 @@ def reference():
     lines = [
         "# Commands and the Python API",
         "",
-        "`mortdb COMMAND --help` gives each command's options. The database is `--db FILE`, or else",
-        "`$MORTDB_DB`, or else `./mortdb.duckdb`. In Python, `db = mortdb.connect(FILE)` has the same",
+        "`mortdb COMMAND --help` gives the options. The database is `--db FILE`, or else",
+        "`$MORTDB_DB`, or else `./mortdb.duckdb`. In Python, `mortdb.connect(FILE)` has the same",
         f"verbs, with options as keywords, and raises `mortdb.MortdbError`. {MADE}",
         "",
         "| Command | Does |",

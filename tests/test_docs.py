@@ -3,7 +3,9 @@ import shlex
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
+from mortdb.cli.main import app
 from mortdb.reading.plan_file import read_plan
 from tests.reference_pages import DOCS, pages
 
@@ -58,3 +60,13 @@ def test_links_lead_somewhere():
     for page in (README, *DOCS.glob("*.md")):
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_other_command_in_the_docs_at_least_parses():
+    for page in DOCS.glob("*.md"):
+        text = "".join(blocks(page, "sh")).replace("\\\n", "")
+        for line in re.findall(r"^mortdb (.*)", text, re.MULTILINE):
+            command, words = get_command(app), shlex.split(line, comments=True)
+            while words and hasattr(command, "commands"):
+                command = command.commands[words.pop(0)]
+            command.make_context(page.name, words)

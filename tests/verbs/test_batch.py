@@ -37,7 +37,7 @@ def test_a_rerun_does_only_what_is_missing_or_rests_on_changed_data(simulated_co
     db.delete_runs("plan-mlg-lc-xaa-male")
     assert counts(db.batch(plan, workers=1)) == {"unchanged": 19, "done": 1, "failed": 10}
 
-    year = "from mortality where scheme = 'six' and population = 'XBB' and sex = 'male' and year = 2009"
+    year = "from mortality where (scheme, population, sex, year) = ('six', 'XBB', 'male', 2009)"
     columns = "select population, sex, year, age_label as age, cause, deaths"
     revised = db.query(f"select * replace (deaths + 1 as deaths) from ({columns} {year})")
     db.load(revised, scheme="six", replace=True, simulated=True)
