@@ -27,16 +27,14 @@ sides as (
         sum(deaths) filter (where is_after) as deaths_after,
         count(rate) filter (where is_after) * count(rate) filter (where not is_after) > 0
             as has_rates,
-        2 * if(
-            has_rates,
-            avg(exposure) * avg(rate) filter (where not is_after),
-            avg(deaths) filter (where not is_after)
-        ) as level_before,
-        2 * if(
-            has_rates,
-            avg(exposure) * avg(rate) filter (where is_after),
-            avg(deaths) filter (where is_after)
-        ) as level_after
+        2 * case
+            when has_rates then avg(exposure) * avg(rate) filter (where not is_after)
+            else avg(deaths) filter (where not is_after)
+        end as level_before,
+        2 * case
+            when has_rates then avg(exposure) * avg(rate) filter (where is_after)
+            else avg(deaths) filter (where is_after)
+        end as level_after
     from around
     group by scheme, population, sex, break_year, age, age_label, cause
     having bool_or(is_after) and not bool_and(is_after)

@@ -49,11 +49,10 @@ chained as (
 bridged as (
     select
         *,
-        chained_deaths * if(
-            keeps_totals,
-            coalesce(sum(reported_deaths) over cell / nullif(sum(chained_deaths) over cell, 0), 1),
-            1
-        ) as deaths
+        chained_deaths * case
+            when keeps_totals then coalesce(sum(reported_deaths) over cell / nullif(sum(chained_deaths) over cell, 0), 1)
+            else 1
+        end as deaths
     from chained
     window cell as (partition by scheme, population, sex, year, age)
 )

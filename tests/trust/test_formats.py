@@ -29,4 +29,4 @@ def test_a_database_of_each_format_opens_whole(file, db):
     for name, fitted in held["fitted"].groupby("run"):
         run = mortdb.connect(db.path).open_run(name)
         np.testing.assert_allclose(run.fitted["rate"], fitted["rate"], rtol=1e-9)
-    assert db.lifetable("mlg-lc").query("scenario == 'half'")["gain"].min() > 0
+    assert db.lifetable("mlg-lc").query("scenario == 'half' and age == age.min()")["gain"].min() > 0

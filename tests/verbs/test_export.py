@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import duckdb
 import openpyxl
 import pandas as pd
@@ -53,3 +57,15 @@ def test_every_relation_reads_under_an_alias_and_the_dimensions_join(simulated_d
         joined = """from raw.deaths left join raw.causes using (subchapter)
             left join raw.ages using (age_label) join raw.populations using (population)"""
         assert client.sql(joined).shape[0] == counts["deaths"] > 0
+
+
+@pytest.mark.skipif("OLD_DUCKDB" not in os.environ, reason="needs DuckDB 1.2.2 in $OLD_DUCKDB")
+def test_an_old_duckdb_reads_every_public_relation(simulated_database):
+    with simulated_database.reading() as connection:
+        names = public_relations(connection)
+    program = f"""import duckdb
+assert duckdb.__version__ == "1.2.2"
+duckdb.sql("attach '{simulated_database.path}' as other (read_only)")
+for name in {list(names)}: duckdb.sql(f"from other.{{name}}").fetchall()"""
+    environment = os.environ | {"PYTHONPATH": os.environ["OLD_DUCKDB"]}
+    subprocess.run([sys.executable, "-c", program], env=environment, check=True)
