@@ -41,6 +41,9 @@ def take_in(connection: Connection, file: Path) -> None:
     if connection.execute("from runs where fitted_at = ?", [fitted_at]).fetchall():
         return
     is_free = replace or name not in run_names(connection)
+    if not is_free:
+        note = f"A lock delayed this run, and its name, '{name}', was taken by then."
+        tables["runs"]["notes"] = "\n".join([*tables["runs"]["notes"].dropna(), note])
     name = claim_name(connection, name if is_free else None, name, replace=is_free)
     for table, frame in tables.items():
         connection.register("kept_rows", frame.assign(run=name))

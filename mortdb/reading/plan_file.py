@@ -15,6 +15,10 @@ EXAMPLE = 'A plan looks like this:\n\npopulations = ["SWE", "DNK"]\nmodels = ["m
 DEFAULT_DRAWS = 2000
 
 _SYNONYMS = {"population": "populations", "sex": "sexes", "model": "models", "to": "forecast_to"}
+_NEEDS = {
+    "horizon": ["origins"],
+    **{key: ["forecast_to", "origins"] for key in ("method", "draws")},
+}
 _OF_FIT = ("years", "ages", "scheme", "bridge", "exposure", "family")
 _KINDS: dict[str, Any] = {
     **dict.fromkeys(("populations", "sexes", "models", "origins"), list | str | int),
@@ -45,7 +49,15 @@ def read_plan(path: Path) -> Plan:
     require_keys(given, _KINDS, path.name)
     for key, value in given.items():
         if not isinstance(value, _KINDS[key]) or isinstance(value, bool) or value in ([], ""):
-            raise InputError(f"{path.name}: {key} is empty, or of the wrong kind. {EXAMPLE}")
+            kind = "a whole number, without quotes" if _KINDS[key] is int else "text in quotes"
+            raise InputError(f"{path.name}: {key} is empty, or of the wrong kind. Give {kind}.")
+    for key, needs in _NEEDS.items():
+        if key in given and not set(needs) & set(given):
+            raise InputError(
+                f"{path.name}: {key} needs {' or '.join(needs)}. Add it, or drop {key}."
+            )
+    if given.get("horizon", 1) < 1:
+        raise InputError(f"{path.name}: horizon is a number of years. Choose 1 or more.")
     if len(given) < len(document) or not {"populations", "models"} <= set(given):
         raise InputError(f"{path.name} needs populations and models, each once. {EXAMPLE}")
     spans = (

@@ -12,6 +12,7 @@ from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.shocks import Scenario
+from mortdb.results.backtesting import BASELINE
 from mortdb.results.life_tables import period_tables
 from mortdb.results.run import Run
 from mortdb.results.timeline import Timeline
@@ -35,6 +36,9 @@ def read_material(
         table: connection.execute(f"from {table} where run = ? and ?", [run.name, is_stored]).df()
         for table in STORED
     }
+    tables["baseline_scores"] = connection.execute(
+        "from backtest_scores where run = ?", [f"{run.name}-{BASELINE}"]
+    ).df()
     selected = f"""population in (select unnest($populations))
         and year between {cube.years[0]} and {cube.years[-1]}"""
     queries = {

@@ -130,7 +130,8 @@ def _texts(material: Material) -> dict[str, list[str]]:
             3,
         )
     )
-    scores = tables["backtest_scores"].query("breakdown in ('overall', 'cause', 'all causes')")
+    scores = pd.concat([tables["backtest_scores"], tables["baseline_scores"]])
+    scores = scores.query("breakdown in ('overall', 'cause', 'all causes')")
     parts["Backtest"].append(
         _table(
             scores,

@@ -30,5 +30,6 @@ def writing_runs(
         raise DatabaseLockedError(
             f"{store.path} is locked by another program, such as a BI tool. The finished work is "
             f"safe in {files[0].parent}. Close that program, and the next mortdb command stores "
-            "it. To avoid this, point dashboards at a snapshot: mortdb export FILE.duckdb"
+            "it, with a number after its name if that is taken by then. To avoid locks, point "
+            "dashboards at a snapshot: mortdb export FILE.duckdb"
         ) from error

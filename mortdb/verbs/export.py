@@ -35,7 +35,9 @@ def export(
     target = Path(target).expanduser()
     ending = BY_ENDING.get(target.suffix.lower())
     format = {"xlsx": "excel"}.get(chosen := (format or ending or "").lower(), chosen)
-    if format not in FORMATS or ending not in (None, format):
+    if ending not in (None, format):
+        raise OutputError(f"The ending of {target} does not match --format {format}. Change one.")
+    if format not in FORMATS:
         raise OutputError(
             f"Cannot tell what to write to {target}. End it in {', '.join(BY_ENDING)}, or name a "
             "folder with --format parquet or csv."
