@@ -43,7 +43,8 @@ def test_the_tutorial(cli, shared):
     ids=lambda x: x[:40],
 )
 def test_the_sql_runs(real_database, sql):
-    assert len(real_database.query(sql).columns)
+    with real_database.reading() as connection:  # as a SQL client, which may set variables
+        assert len(connection.execute(sql).df().columns)
 
 
 def test_the_plan_reads(tmp_path):

@@ -136,6 +136,7 @@ def _texts(material: Material) -> dict[str, list[str]]:
         _table(
             scores,
             [
+                "run",
                 "breakdown",
                 "cause",
                 "coverage_80",

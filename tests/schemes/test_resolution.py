@@ -41,7 +41,8 @@ def test_a_list_without_the_code_is_reported_and_missing(real):
     db, report = real
     lung = report.missing.query("cause == 'lung_cancer'")
     assert lung[["population", "list", "years"]].to_numpy().tolist() == [
-        ["XEW", "09B", "1979-2000"]
+        ["FRA", "scheme:six", "1952-2014"],
+        ["XEW", "09B", "1979-2000"],
     ]
     years = db.query(
         """select distinct year from mortality

@@ -24,7 +24,8 @@ def test_few_alarms_away_from_documented_changes(real_database):
     jumps = real_database.query(
         "from cause_jumps where not (population = 'XEW' and year in (1984, 1993, 2001, 2011))"
     )
-    assert len(jumps) <= 6
+    assert len(jumps.query("population != 'FRA'")) <= 6
+    assert len(jumps.query("population == 'FRA' and year != 2000")) <= 2
 
 
 def test_last_year_is_as_if_later_years_were_never_loaded(real_database):

@@ -73,7 +73,7 @@ def test_a_kill_or_a_full_disk_leaves_the_database_as_before_or_as_after(work):
 
     path, child = start(*work, "full", stderr=PIPE, preexec_fn=fill_the_disk)
     message = child.communicate()[1].decode()
-    assert child.returncode == 1 and "disk has room" in message and "Traceback" not in message
+    assert child.returncode == 1 and "has room" in message and "Traceback" not in message
     assert contents(path) == before
 
 

@@ -73,7 +73,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(simulated_copy, p
     assert remote.parameters.equals(simulated_copy.fit("m0", workers=1, **small).parameters)
 
 
-@pytest.mark.parametrize("line", ["modles = 'm0'", "seed = 'one'", "= 3"])
+@pytest.mark.parametrize("line", ["modles = 'm0'", "seed = 'one'", "= 3", "to = 2020"])
 def test_a_bad_plan_names_its_file(simulated_copy, plan, line):
     plan.write_text(PLAN + line)
     with pytest.raises(InputError, match=r"plan\.toml"):

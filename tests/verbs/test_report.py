@@ -39,4 +39,5 @@ def test_a_selection_needs_no_model_and_a_backtest_shows_its_coverage(simulated_
     }
     assert simulated_copy.runs().empty
     simulated_copy.backtest("m0", holdout="2011-2012", paths=100, name="b", **SMALL)
-    assert "coverage" in simulated_copy.charts("b")
+    text = simulated_copy.report("b", output=simulated_copy.path.with_suffix(".html")).read_text()
+    assert "How often the intervals held" in text and "b-no-change" in text
