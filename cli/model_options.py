@@ -71,7 +71,9 @@ def _model_options(
         bool, _option("--overdispersion", "", "Allow for extra variation.", panel="Uncertainty")
     ] = False,
     chains: Annotated[int | None, _sampler("--chains", "N", "Default: 4.")] = None,
-    warmup: Annotated[int | None, _sampler("--warmup", "N", "In each chain. Default: 400.")] = None,
+    warmup: Annotated[
+        int | None, _sampler("--warmup", "N", "Draws to tune each chain with.")
+    ] = None,
     target_accept: Annotated[
         float | None, _sampler("--target-accept", "P", "Raise it against divergences.")
     ] = None,

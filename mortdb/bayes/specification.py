@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,10 @@ from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod
 from mortdb.parallel import Workers, one_thread
 
-CAREFUL_ACCEPTANCE, MORE_DRAWS = 0.96, 3000
+# The largest of thousands of R-hats passes 1.01 by chance with fewer draws.
+ONE_TREND: dict[str, Any] = {"draws": 1600, "warmup": 200}
+# Trends that can stand in for each other make curved ridges, which are slow to cross.
+SHARED_TRENDS: dict[str, Any] = {"draws": 3000, "target_accept": 0.96}
 
 
 def sample_specification(
@@ -36,10 +40,10 @@ def sample_specification(
         blocks = [metropolis.Blocks(*pair, scales, dispersion) for pair in pairs]
         samples = run_chains(metropolis.metropolis, blocks, options, workers)
     else:
-        if sum(isinstance(term, AgePeriod) for term in specification.terms) > 1:
-            # Trends that can stand in for each other make curved ridges, which are slow to cross.
-            accept = options.target_accept or CAREFUL_ACCEPTANCE
-            options = replace(options, draws=options.draws or MORE_DRAWS, target_accept=accept)
+        trends = sum(isinstance(term, AgePeriod) for term in specification.terms)
+        defaults = SHARED_TRENDS if trends > 1 else ONE_TREND
+        unset = {key: value for key, value in defaults.items() if getattr(options, key) is None}
+        options = replace(options, **unset)
         scales = priors.chosen(priors.SCALES, options.priors)
         densities = [Density(*pair, scales, dispersion) for pair in pairs]
         with one_thread():
