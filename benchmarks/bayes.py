@@ -19,9 +19,9 @@ CASES = {
 }
 
 
-def fit(case: str, inference: str, seed: int):
+def fit(case: str, inference: str, seed: int, *more: str):
     options = ("--inference", inference, "--seed", str(seed), "--name", inference, "--replace")
-    return measure(*MORTDB, "--db", database().path, "fit", *CASES[case].split(), *options)
+    return measure(*MORTDB, "--db", database().path, "fit", *CASES[case].split(), *options, *more)
 
 
 def rates(run: str):
@@ -46,18 +46,21 @@ def main() -> None:
             cost, run = fit(case, inference, seed), database().open_run(inference)
             gap = np.median(np.abs(rates(inference)["rate"] / rates("ml")["rate"] - 1))
             print(
-                f"{case}, seed {seed}: {cost.seconds:.0f} s, {cost.peak_gb:.2f} GB in the largest "
-                f"process, R-hat {run.diagnostics['r_hat'].max():.4f}, least effective size "
+                f"{case}, seed {seed}: {cost.seconds:.0f} s, {cost.together_gb:.2f} GB in all "
+                f"processes, R-hat {run.diagnostics['r_hat'].max():.4f}, least effective size "
                 f"{run.diagnostics['ess_bulk'].min():.0f}, {run.divergences} divergences, median "
                 f"gap to maximum likelihood {gap:.3%}",
                 flush=True,
             )
         if case == "metropolis":
-            fit(case, "nuts", 1)
+            fit(case, "nuts", 1, "--prior", "kappa=100")  # the same priors
             ours, theirs = rates("metropolis"), rates("nuts")
             error = 1.2533 * np.sqrt(sum(x["sd"] ** 2 / x["ess_bulk"] for x in (ours, theirs)))
             z = ((ours["rate"] - theirs["rate"]) / error).abs()
-            print(f"|z| against NUTS: median {z.median():.2f}, {(z < 2).mean():.0%} under 2")
+            print(
+                f"Gaps to NUTS in Monte Carlo errors: median {z.median():.2f}, "
+                f"{(z < 1.96).mean():.1%} under 1.96. Chance alone gives 0.67 and 95%."
+            )
 
 
 if __name__ == "__main__":

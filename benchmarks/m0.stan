@@ -5,6 +5,8 @@ data {
   int J;
   matrix[X, T] deaths[J];
   matrix[X, T] at_risk;
+  int d[J];  // the orders of each kappa, whose priors have no AR part on these data
+  int q[J];
 }
 parameters {
   vector[X] alpha[J];
@@ -13,7 +15,7 @@ parameters {
   vector<lower=0>[J] sigma_alpha;
   vector<lower=0>[J] sigma_beta;
   vector<lower=0>[J] sigma_kappa;
-  vector<lower=-1, upper=1>[J] rho;
+  vector<lower=-1, upper=1>[2] partial[J];
   vector[J] drift;
 }
 transformed parameters {
@@ -28,13 +30,19 @@ model {
   matrix[X, T] odds = rep_matrix(0, X, T);
   for (j in 1:J) {
     matrix[X, T] eta = rep_matrix(alpha[j], T) + beta[j] * kappa[j]';
-    vector[T - 1] change = kappa[j][2:T] - kappa[j][1:(T - 1)] - drift[j];
+    vector[T - 1] change = kappa[j][2:T] - kappa[j][1:(T - 1)];
+    vector[T + 1] error = rep_vector(0, T + 1);
+    real ma2 = (q[j] > 1) * partial[j][2];
+    real ma1 = (q[j] > 0) * partial[j][1] * (1 - ma2);
+    for (t in d[j]:(T - 1)) {
+      real before = d[j] == 1 ? drift[j] : change[t - 1];
+      error[t + 2] = change[t] - before + ma1 * error[t + 1] + ma2 * error[t];
+    }
     odds += exp(eta);
     target += dot_product(to_vector(deaths[j]), to_vector(eta));
     alpha[j] ~ normal(0, sigma_alpha[j]);
     target += normal_lpdf(beta[j] | 1.0 / X, sigma_beta[j]) + log(sigma_beta[j]);
-    target += normal_lpdf(change[1] | 0, sigma_kappa[j]);
-    target += normal_lpdf(change[2:(T - 1)] | rho[j] * change[1:(T - 2)], sigma_kappa[j]);
+    target += normal_lpdf(error[(d[j] + 2):(T + 1)] | 0, sigma_kappa[j]);
   }
   target += -dot_product(to_vector(at_risk), to_vector(log1p(odds)));
   sigma_alpha ~ normal(0, 10);

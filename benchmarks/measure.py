@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 import timeit
 from collections.abc import Callable
@@ -15,7 +16,8 @@ MORTDB = (sys.executable, "-c", "from mortdb.cli.main import main; main()")
 @dataclass(frozen=True, order=True)
 class Measurement:
     seconds: float
-    peak_gb: float
+    peak_gb: float  # of the largest process
+    together_gb: float = 0.0  # of the command and its workers, sampled; Linux only
 
 
 def measure(*command: str | Path) -> Measurement:
@@ -25,13 +27,31 @@ def measure(*command: str | Path) -> Measurement:
     """
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as child:
+        sizes, done = [0.0], threading.Event()
+        threading.Thread(target=_watch, args=(child.pid, sizes, done), daemon=True).start()
         _, status, usage = os.wait4(child.pid, 0)
+        done.set()
         seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, command)
     unit = 1 if sys.platform == "darwin" else 1024
-    return Measurement(seconds, usage.ru_maxrss * unit / 1e9)
+    return Measurement(seconds, usage.ru_maxrss * unit / 1e9, max(sizes))
+
+
+def _watch(pid: int, sizes: list[float], done: threading.Event) -> None:
+    while not done.wait(0.25):
+        sizes.append(_resident_gb(pid))
+
+
+def _resident_gb(pid: int) -> float:
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for each in lists for child in each.read_text().split()]
+    except OSError:
+        return 0.0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e9 + sum(map(_resident_gb, children))
 
 
 def median_of(repeats: int, *command: str | Path) -> Measurement:

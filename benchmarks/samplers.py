@@ -11,9 +11,9 @@ import numpy as np
 from numpyro.infer import MCMC, NUTS
 from real_data import THESIS, cube_of
 
-from mortdb.bayes.chains import Chain, load_arviz, nuts
+from mortdb.bayes.chains import Chain, Plan, load_arviz, nuts
 from mortdb.bayes.density import Density
-from mortdb.bayes.priors import SCALES
+from mortdb.bayes.priors import HIERARCHICAL
 from mortdb.bayes.whitening import Whitened
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
@@ -23,7 +23,7 @@ WARMUP, DRAWS = 400, 1000
 
 
 def by_nutpie(target):
-    return nuts(Chain(target, FitOptions(), 1)).points
+    return nuts(Chain(target, Plan(DRAWS, WARMUP), 1)).points
 
 
 def by_mici(target):
@@ -65,7 +65,7 @@ def main() -> None:
         started = time.process_time()
         with one_thread():
             theta = gauge.normalise(part.pack(model.parameters))
-            points = sampler(Whitened(Density(objective, theta, SCALES, 1.0)))
+            points = sampler(Whitened(Density(objective, theta, HIERARCHICAL, 1.0)))
         seconds = time.process_time() - started
         draws = np.array([gauge.report(gauge.normalise(x[: len(theta)])) for x in points])
         effective = arviz.ess(arviz.convert_to_dataset(draws[None]))["x"].to_numpy()

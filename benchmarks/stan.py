@@ -4,12 +4,17 @@ from pathlib import Path
 
 from real_data import THESIS, cube_of, run_r
 
+from mortdb.bayes.arima import orders_of
+from mortdb.inference.registry import find_model
+from mortdb.models.options import FitOptions
+
 STAN = """
 suppressMessages(library(rstan))
 cells$cause <- factor(cells$cause, unique(cells$cause))
 deaths <- unclass(xtabs(deaths ~ cause + age + year, cells))
 people <- unclass(xtabs(exposure ~ cause + age + year, cells))[1, , ] + apply(deaths, 2:3, sum) / 2
 data <- list(J = 6, X = nrow(people), T = ncol(people), deaths = deaths, at_risk = people)
+data <- c(data, ORDERS)
 model <- stan_model("MODEL", boost_lib = "/usr/include")
 seconds <- system.time(fit <- sampling(model, data, chains = 1, seed = 1))[["user.self"]]
 effective <- apply(as.matrix(fit, pars = c("alpha", "beta", "kappa")), 2, ess_bulk)
@@ -18,5 +23,12 @@ result <- data.frame(seconds, least = min(effective), median = median(effective)
 
 if __name__ == "__main__":
     program = STAN.replace("MODEL", str(Path(__file__).with_name("m0.stan")))
-    print(run_r(program, cube_of("XEW", **THESIS)).to_string(index=False))
+    cube = cube_of("XEW", **THESIS)
+    model, _ = find_model("m0").fit(cube, FitOptions())
+    objective = model.problem().objective(model.problem().parts[0])
+    p, d, q, _ = zip(*orders_of(objective, objective.part.pack(model.parameters)), strict=True)
+    assert not any(p), "m0.stan has no AR part"
+    print(
+        run_r(program.replace("ORDERS", f"list(d = c{d}, q = c{q})"), cube).to_string(index=False)
+    )
     print("Processor seconds, without compiling, and the parameters' bulk effective sizes.")

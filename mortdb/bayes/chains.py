@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.util import find_spec
 from types import ModuleType
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -13,21 +13,47 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
-from mortdb.models.options import FitOptions
+from mortdb.models.options import DEFAULT_CHAINS, FitOptions
 from mortdb.parallel import Workers
 
 MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
-TARGET_ACCEPTANCE = 0.85
 
 
-class Sized(Protocol):
+@dataclass(frozen=True)
+class Plan:
+    """How long to sample, and how carefully. The fields are named as in `FitOptions`."""
+
+    draws: int  # in each chain
+    warmup: int
+    target_accept: float = 0.85
+    chains: int = DEFAULT_CHAINS
+    seed: int = 1
+
+    def given(self, options: FitOptions, n_parameters: int) -> Plan:
+        """This plan with the user's choices, if its draws will fit in memory."""
+        choices = {name: getattr(options, name) for name in asdict(self)}
+        plan = replace(self, **{name: x for name, x in choices.items() if x is not None})
+        if plan.draws > (most := MAX_DRAWN_VALUES // (plan.chains * n_parameters)):
+            raise ModelError(
+                f"{plan.chains} chains of {plan.draws:,} draws of {n_parameters:,} parameters are "
+                f"too many to keep. Choose --draws {most} or fewer, or a smaller selection."
+            )
+        return plan
+
+
+# The largest of thousands of R-hats passes 1.01 by chance with fewer draws than these.
+ONE_TREND = Plan(1600, 200)
+SHARED_TRENDS = Plan(2500, 400, 0.9)  # trends that can stand in for each other mix more slowly
+PSPLINE = Plan(1000, 400)
+METROPOLIS = Plan(1000, 400)
+
+
+Posterior = TypeVar("Posterior", covariant=True)
+
+
+class Target(Protocol):
     size: int
 
-
-Posterior = TypeVar("Posterior", bound=Sized, covariant=True)
-
-
-class Target(Sized, Protocol):
     def __call__(self, z: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
 
@@ -38,7 +64,7 @@ class Target(Sized, Protocol):
 @dataclass(frozen=True)
 class Chain(Generic[Posterior]):
     target: Posterior
-    options: FitOptions
+    plan: Plan
     seed: int
 
 
@@ -66,16 +92,13 @@ def load_arviz() -> ModuleType:
 def run_chains(
     sampler: Callable[[Chain[Posterior]], Sample],
     targets: Sequence[Posterior],
-    options: FitOptions,
+    plan: Plan,
     workers: Workers,
 ) -> list[Sample]:
     """One sample for each of the independent targets."""
-    count, size = options.n_chains, sum(target.size for target in targets)
-    if count * options.draws_a_chain * size > MAX_DRAWN_VALUES:
-        most = MAX_DRAWN_VALUES // (count * size)
-        raise ModelError(f"That is too many draws of this model. Choose --draws {most} or fewer.")
-    seeds = iter(np.random.SeedSequence(options.seed).generate_state(count * len(targets)).tolist())
-    chains = [Chain(target, options, next(seeds)) for target in targets for _ in range(count)]
+    count = plan.chains
+    seeds = iter(np.random.SeedSequence(plan.seed).generate_state(count * len(targets)).tolist())
+    chains = [Chain(target, plan, next(seeds)) for target in targets for _ in range(count)]
     found = workers.map(sampler, chains, "Sampling")
     return [
         Sample(np.vstack([each.points for each in own]), sum(each.divergences for each in own))
@@ -88,7 +111,7 @@ def nuts(chain: Chain[Target]) -> Sample:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    target, options = chain.target, chain.options
+    target, plan = chain.target, chain.plan
 
     def log_density(z: Floats) -> tuple[float, Floats]:
         try:
@@ -108,13 +131,13 @@ def nuts(chain: Chain[Target]) -> Sample:
     )
     trace = nutpie.sample(
         model,
-        draws=options.draws_a_chain,
-        tune=options.warmup_a_chain,
+        draws=plan.draws,
+        tune=plan.warmup,
         chains=1,
         seed=chain.seed,
         save_warmup=False,
         progress_bar=False,
-        target_accept=options.target_accept or TARGET_ACCEPTANCE,
+        target_accept=plan.target_accept,
     )
     points = target.point(trace["posterior"]["z"].to_numpy()[0])
     return Sample(points, int(trace["sample_stats"]["diverging"].sum()))

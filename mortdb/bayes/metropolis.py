@@ -11,8 +11,6 @@ from mortdb.bayes.chains import Chain, Sample
 from mortdb.cube import Floats
 from mortdb.inference.objective import Objective
 
-# The thesis multiplies 100, 10 and 1 by a tuning factor. A prior should not depend on the tuning.
-SCALES = {"alpha": 10_000.0, "beta": 1000.0, "kappa": 100.0}
 SWEEPS_A_DRAW = 60
 SWEEPS_A_ROUND = 300  # of tuning
 
@@ -25,7 +23,10 @@ def tuning_factor(accepted: Floats) -> Floats:
 
 
 class Blocks:
-    """One population and sex. Each cause's α, β and κ is a block, in the gauge of `Density`."""
+    """One population and sex. Each cause's α, β and κ is a block.
+
+    The information-weighted sum of β is held fixed, and the priors are carried over from Σβ = 1.
+    """
 
     def __init__(
         self, objective: Objective, theta: Floats, scales: Mapping[str, float], dispersion: float
@@ -59,7 +60,7 @@ class Blocks:
 
 
 def metropolis(chain: Chain[Blocks]) -> Sample:
-    blocks, options, random = chain.target, chain.options, np.random.default_rng(chain.seed)
+    blocks, plan, random = chain.target, chain.plan, np.random.default_rng(chain.seed)
     state = [
         [blocks.theta[each[cause]] for each in blocks.places] for cause in range(len(blocks.roots))
     ]
@@ -93,9 +94,9 @@ def metropolis(chain: Chain[Blocks]) -> Sample:
                 accepted[cause, block] += 1
         return accepted / count
 
-    for _ in range(max(options.warmup_a_chain // 25, 5)):
+    for _ in range(max(plan.warmup // 25, 5)):
         variance *= tuning_factor(sweep(SWEEPS_A_ROUND))
-    points = np.empty((options.draws_a_chain, blocks.size))
+    points = np.empty((plan.draws, blocks.size))
     for point in points:
         sweep(SWEEPS_A_DRAW)
         for places, values in zip(blocks.places, zip(*state, strict=True), strict=True):

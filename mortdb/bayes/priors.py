@@ -1,94 +1,215 @@
-"""The priors of Černín's eqs. 6.7 and 6.8, for all of a term's groups at once.
+"""Černín's priors, as densities of β and κ at any scale.
 
-Each gives its log density, and the gradients in the values and in its own parameters. Those are
-unbounded: log σ, atanh ρ and the drift.
+They are stated for Σβ = 1. With s = Σβ, they apply to β / s and κ · s, and the Jacobian is |s| to
+the power of κ's free values less the number of ages. Each gives its log density, and adds its
+gradient to the one it is given.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Floats
+from mortdb.bayes.arima import AR, MA, Filter, Orders, by_unbounded, coefficients
+from mortdb.bayes.trends import Trends
+from mortdb.cube import Floats, Mask
 from mortdb.errors import ModelError
-
-Density = tuple[float, Floats, Floats]
+from mortdb.inference.layout import Part, PlacedTerm
+from mortdb.models.terms import Integers
 
 # The thesis's N(0, 100) has the variance 100.
-SCALES = {"sigma_alpha": 10.0, "sigma_beta": 10.0, "sigma_kappa": 10.0, "drift": 10.0}
+HIERARCHICAL = {"sigma_alpha": 10.0, "sigma_beta": 10.0, "sigma_kappa": 10.0, "drift": 10.0}
+# The thesis multiplies 100, 10 and 1 by a tuning factor. A prior should not depend on the tuning.
+INDEPENDENT = {"alpha": 10_000.0, "beta": 1000.0, "kappa": 100.0}
+SPARE = -1  # the last place of a point holds a zero, which stands for what a prior lacks
 
 
-def chosen(defaults: Mapping[str, float], given: tuple[tuple[str, float], ...]) -> dict[str, float]:
+def chosen(given: tuple[tuple[str, float], ...], *sets: Mapping[str, float]) -> dict[str, float]:
+    """The first set of default scales that has all the given names, with the given values."""
     for name, value in given:
-        if name not in defaults:
-            raise ModelError(f"This fit has no --prior {name}. Choose from: {', '.join(defaults)}.")
+        if not any(name in each for each in sets):
+            known = ", ".join(name for each in sets for name in each)
+            raise ModelError(f"This fit has no --prior {name}. Choose from: {known}.")
         if not 1e-6 <= value <= 1e6:
             raise ModelError(f"--prior {name} is a scale. Choose one from 0.000001 to 1000000.")
-    return {**defaults, **dict(given)}
+    for defaults in sets:
+        if dict(given).keys() <= defaults.keys():
+            return {**defaults, **dict(given)}
+    either = "; or from ".join(", ".join(each) for each in sets)
+    raise ModelError(f"Those --prior names are of different priors. Choose from {either}.")
 
 
-@dataclass(frozen=True)
-class Scattered:
-    """Normal about `centre`, with a half-normal σ. A constraint takes one from the `freedom`."""
+class Reported(NamedTuple):
+    """One of the priors' own parameters, as [draw, group]: NaN where a group lacks it."""
 
-    centre: Floats | float
-    freedom: int
-    scale: float
-    names = ("sigma",)
-
-    def start(self, values: Floats) -> Floats:
-        return np.log(((values - self.centre) ** 2).mean(axis=1, keepdims=True) + 1e-8) / 2
-
-    def report(self, own: Floats) -> Floats:
-        return np.exp(own)
-
-    def __call__(self, values: Floats, own: Floats) -> Density:
-        return _normal(values - self.centre, own, self.freedom, self.scale)
+    kind: str
+    of: str
+    placed: PlacedTerm
+    values: Floats
 
 
-@dataclass(frozen=True)
-class Integrated:
-    """ARIMA(1,1,0), with a drift or without. Without ρ it is a random walk."""
+class Independent:
+    """Normals with fixed variances (eq. 6.6)."""
 
-    names: tuple[str, ...]  # sigma, and any of rho and drift
-    scale: float
-    drift_scale: float
+    def __init__(self, part: Part, trends: Trends, scales: Mapping[str, float]) -> None:
+        self._trends, self._levels = trends, _levels(part)
+        self._variances = [scales[name] ** 2 for name in INDEPENDENT]
+        self.size = part.arrow.size
 
-    def start(self, values: Floats) -> Floats:
-        changes = np.diff(values)
-        drift = changes.mean(axis=1) * ("drift" in self.names)
-        sigma = np.sqrt(((changes - drift[:, None]) ** 2).mean(axis=1)) + 1e-3
-        found = {"sigma": np.log(sigma), "rho": 0 * drift, "drift": drift}
-        return np.column_stack([found[name] for name in self.names])
+    def start(self, theta: Floats) -> Floats:
+        return np.append(theta, 0.0)
 
-    def report(self, own: Floats) -> Floats:
-        change = {"sigma": np.exp, "rho": np.tanh, "drift": np.positive}
-        return np.stack([change[name](own[..., i]) for i, name in enumerate(self.names)], axis=-1)
+    def precision(self, point: Floats) -> Floats:
+        found = np.full(self.size, 1 / self._variances[0])
+        found[self._trends.age] = 1 / self._variances[1] / self._trends.totals(point)[:, None] ** 2
+        return found
 
-    def __call__(self, values: Floats, own: Floats) -> Density:
-        given = {name: own[:, i, None] for i, name in enumerate(self.names)}
-        rho, drift = np.tanh(given.get("rho", 0.0)), given.get("drift", 0.0)
-        changes = values[:, 1:] - values[:, :-1] - drift
-        errors = changes.copy()
-        errors[:, 1:] -= rho * changes[:, :-1]
-        value, pull, by_sigma = _normal(errors, given["sigma"], errors.shape[1], self.scale)
-        # ρ is uniform, as the thesis's truncated N(0, 100) all but is.
-        value += np.log1p(-(rho**2)).sum() - np.square(drift).sum() / (2 * self.drift_scale**2)
-        by_rho = -(pull[:, 1:] * changes[:, :-1]).sum(1, keepdims=True) * (1 - rho**2) - 2 * rho
-        pull[:, :-1] -= rho * pull[:, 1:]
-        by_drift = -pull.sum(axis=1, keepdims=True) - drift / self.drift_scale**2
-        by_values = np.zeros_like(values)
-        by_values[:, 1:] = pull
-        by_values[:, :-1] -= pull
-        by_own = {"sigma": by_sigma, "rho": by_rho, "drift": by_drift}
-        return value, by_values, np.hstack([by_own[name] for name in self.names])
+    def owners(self) -> list[tuple[Integers, Integers]]:
+        return []
+
+    def report(self, points: Floats) -> list[Reported]:
+        return []
+
+    def __call__(self, point: Floats, gradient: Floats) -> float:
+        trends, (of_alpha, of_beta, of_kappa) = self._trends, self._variances
+        alpha, beta, kappa = point[self._levels], point[trends.age], point[trends.period]
+        total, power = trends.totals(point)[:, None], kappa.shape[1] - 1 - beta.shape[1]
+        on_beta, on_kappa = beta / total**2 / of_beta, kappa * total**2 / of_kappa
+        squares = (on_beta * beta).sum(1, keepdims=True), (on_kappa * kappa).sum(1, keepdims=True)
+        gradient[self._levels] -= alpha / of_alpha
+        gradient[trends.age] += (power + squares[0] - squares[1]) / total * trends.signs - on_beta
+        gradient[trends.period] -= on_kappa
+        value = (power * np.log(np.abs(total)) - sum(squares) / 2).sum()
+        return float(value - np.vdot(alpha, alpha) / of_alpha / 2)
 
 
-def _normal(errors: Floats, log_sigma: Floats, freedom: int, scale: float) -> Density:
-    variance = np.exp(2 * log_sigma)
-    pull = -errors / variance
-    squares, size = -(pull * errors).sum(axis=1, keepdims=True), variance / scale**2
-    value = ((1 - freedom) * log_sigma - (squares + size) / 2).sum()
-    return float(value), pull, 1 - freedom + squares - size
+class Hierarchical:
+    """Normals with half-normal σ, and an ARIMA for each κ (eqs. 6.7, 6.8).
+
+    Its own parameters follow θ, and are unbounded: each log σ, the drifts, and the inverse tanh of
+    the partial autocorrelations. They are at the scale of the β and κ that they describe.
+    """
+
+    def __init__(
+        self, part: Part, trends: Trends, scales: Mapping[str, float], orders: Sequence[Orders]
+    ) -> None:
+        self._part, self._trends, self._levels = part, trends, _levels(part)
+        self.size, self.filter = part.arrow.size, Filter(orders, trends.period.shape[1])
+        n_levels, n_trends, n_ages = len(self._levels), *trends.age.shape
+        self._sigmas = self._add(np.ones(n_levels + 2 * n_trends, dtype=bool))
+        self._split = [slice(n_levels), slice(n_levels, n_levels + n_trends)]
+        self._split.append(slice(n_levels + n_trends, None))
+        self.sigma_kappa = self._sigmas[self._split[2]]
+        has_drift = np.array([each.has_drift for each in orders], dtype=bool)
+        self._drift, self._drift_variance = self._add(has_drift), scales["drift"] ** 2
+        lags = np.array([[each.p for each in orders], [each.q for each in orders]], dtype=int)
+        self.partials = self._add(lags[..., None] > np.arange(2))
+
+        def each_sigma(*values: float) -> Floats:
+            return np.repeat(values, [n_levels, n_trends, n_trends]).astype(float)
+
+        self._freedom = each_sigma(n_ages, n_ages - 1, trends.period.shape[1])
+        self._freedom[self._split[2]] -= self.filter.differences
+        self._scale_variances = each_sigma(*(scales[x] ** 2 for x in [*HIERARCHICAL][:3]))
+        # The powers of s in the Jacobian and in the normals' constants leave only this.
+        self._power = has_drift + self.filter.differences - 2
+
+    def start(self, theta: Floats) -> Floats:
+        point, trends = np.append(theta, np.zeros(self.size + 1 - len(theta))), self._trends
+        point[self._drift] = np.diff(theta[trends.period]).mean(axis=1)
+        point[SPARE] = 0.0
+        squares = self._errors(point, np.zeros(self.partials.shape))[0]
+        point[self._sigmas] = np.log(squares / np.maximum(self._freedom, 1) + 1e-6) / 2
+        return point
+
+    def precision(self, point: Floats) -> Floats:
+        """That of each age parameter, given the σ in the point."""
+        found, precision = np.zeros(self._part.arrow.size), np.exp(-2 * point[self._sigmas, None])
+        found[self._levels], found[self._trends.age] = (precision[x] for x in self._split[:2])
+        return found
+
+    def owners(self) -> list[tuple[Integers, Integers]]:
+        """Places of its own parameters, each with the places of an age parameter they go with."""
+        of_trend = self._trends.age[:, 0]
+        pairs = [(self._sigmas, np.concatenate([self._levels[:, 0], of_trend, of_trend]))]
+        others = np.vstack([self._drift, *self.partials.swapaxes(1, 2)])
+        return pairs + [(each[each != SPARE], of_trend[each != SPARE]) for each in others]
+
+    def report(self, points: Floats) -> list[Reported]:
+        """For Σβ = 1, and with the usual signs of a moving average."""
+        total, sigmas = self._trends.totals(points), np.exp(points[:, self._sigmas])
+        lags = coefficients(np.tanh(points[:, self.partials]))
+        lags[:, MA] *= -1
+        lags[:, self.partials == SPARE] = np.nan
+        of_kappa = {
+            "sigma": sigmas[:, self._split[2]] * np.abs(total),
+            "drift": np.where(self._drift == SPARE, np.nan, points[:, self._drift] * total),
+            "differences": np.ones_like(total) * self.filter.differences,
+            **{"rho": lags[:, AR, :, 0], "rho2": lags[:, AR, :, 1]},
+            **{"theta": lags[:, MA, :, 0], "theta2": lags[:, MA, :, 1]},
+        }
+        levels = [each for each in self._part.terms if not each.period]
+        found = _by_term("sigma", levels, sigmas[:, self._split[0]])
+        found += _by_term("sigma", self._trends.terms, sigmas[:, self._split[1]] / np.abs(total))
+        for kind, values in of_kappa.items():
+            found += _by_term(kind, self._trends.terms, values, of_period=True)
+        return found
+
+    def __call__(self, point: Floats, gradient: Floats) -> float:
+        trends, (of_level, of_beta, of_kappa) = self._trends, self._split
+        partials, log_sigma = np.tanh(point[self.partials]), point[self._sigmas]
+        squares, total, alpha, beta, *saved = self._errors(point, coefficients(partials))
+        precision, stretch = np.exp(-2 * log_sigma), total * total
+        squares *= precision
+        sizes = 1 / (precision * self._scale_variances)
+        sizes[of_beta] /= stretch
+        sizes[of_kappa] *= stretch
+        drift = point[self._drift]
+        on_drift = drift * stretch / self._drift_variance
+        value = (1 - self._freedom) @ log_sigma - ((squares + sizes).sum() + on_drift @ drift) / 2
+        # The partials are uniform, as the thesis's truncated N(0, 100) all but is.
+        value += self._power @ np.log(stretch) / 2 + np.log1p(-partials * partials).sum()
+
+        pull = -precision[:, None]
+        by_kappa, by_drift, by_lags = self.filter.backward(pull[of_kappa] * saved[0], (*saved,))
+        by_total = (self._power + sizes[of_beta] - sizes[of_kappa] - on_drift * drift) / total
+        gradient[self._levels] += pull[of_level] * alpha
+        gradient[trends.age] += pull[of_beta] * beta + by_total[:, None] * trends.signs
+        gradient[trends.period] += by_kappa
+        gradient[self._sigmas] = 1 - self._freedom + squares - sizes
+        gradient[self._drift] = by_drift - on_drift
+        gradient[self.partials] = by_unbounded(by_lags, partials) - 2 * partials
+        return float(value)
+
+    def _errors(self, point: Floats, lags: Floats) -> tuple[Floats, ...]:
+        """Each σ's sum of squares, each Σβ, and the errors of α, β and κ."""
+        trends, alpha, beta = self._trends, point[self._levels], point[self._trends.age]
+        total = (beta * trends.signs).sum(axis=1)
+        beta -= trends.signs * (total / beta.shape[1])[:, None]
+        saved = self.filter.forward(point[trends.period], point[self._drift, None], lags)
+        squares = np.concatenate([np.einsum("ij,ij->i", x, x) for x in (alpha, beta, saved[0])])
+        return squares, total, alpha, beta, *saved
+
+    def _add(self, is_wanted: Mask) -> Integers:
+        places = np.full(is_wanted.shape, SPARE)
+        places[is_wanted] = self.size + np.arange(is_wanted.sum())
+        self.size += int(is_wanted.sum())
+        return places
+
+
+def _levels(part: Part) -> Integers:
+    """The places of the age effects that multiply no κ."""
+    return np.vstack([each.age.of_group for each in part.terms if not each.period])
+
+
+def _by_term(
+    kind: str, terms: Sequence[PlacedTerm], values: Floats, *, of_period: bool = False
+) -> list[Reported]:
+    pieces = np.split(values, np.cumsum([len(each.groups) for each in terms], dtype=int), axis=1)
+    return [
+        Reported(kind, (each.period if of_period and each.period else each.age).name, each, piece)
+        for each, piece in zip(terms, pieces, strict=False)
+        if not np.isnan(piece).all()
+    ]

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dpotrf
 from scipy.special import expit, logit
 
 from mortdb.bayes import priors
-from mortdb.bayes.chains import nuts, run_chains
+from mortdb.bayes.chains import PSPLINE, nuts, run_chains
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.models.options import FitOptions
@@ -41,7 +41,7 @@ class SplinePosterior:
         dispersion: float,
     ) -> None:
         self._problem, self._loadings, self._dispersion = problem, penalty.loadings, dispersion
-        self._scales = priors.chosen(SCALES, options.priors)
+        self._scales = priors.chosen(options.priors, SCALES)
         score, information = problem.derivatives(centre)
         self._information, self._pull = (
             information / dispersion,
@@ -145,9 +145,9 @@ def sample_pspline(
         raise ModelError("--inference nuts samples the smoothing. Leave --smoothing out.")
     layout, dispersion = model.layout, max(dispersion, 1) if options.overdispersion else 1.0
     parts = zip(layout.problems, layout.penalties, model.coefficients, model.smoothing, strict=True)
-    samples = run_chains(
-        nuts, [SplinePosterior(*each, options, dispersion) for each in parts], options, workers
-    )
+    plan = PSPLINE.given(options, sum(each.size for each in layout.problems))
+    targets = [SplinePosterior(*each, options, dispersion) for each in parts]
+    samples = run_chains(nuts, targets, plan, workers)
     posterior = replace(model, sample=[each.points for each in samples])
     return posterior.at_medians(), sum(each.divergences for each in samples)
 

@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from mortdb.bayes import metropolis, priors
-from mortdb.bayes.chains import nuts, run_chains
+from mortdb.bayes import chains, priors
 from mortdb.bayes.density import Density
+from mortdb.bayes.metropolis import Blocks, metropolis
 from mortdb.bayes.whitening import Whitened
+from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
+from mortdb.inference.gauge import Gauge
 from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod
 from mortdb.parallel import Workers, one_thread
-
-# The largest of thousands of R-hats passes 1.01 by chance with fewer draws.
-ONE_TREND: dict[str, Any] = {"draws": 1600, "warmup": 200}
-# Trends that can stand in for each other make curved ridges, which are slow to cross.
-SHARED_TRENDS: dict[str, Any] = {"draws": 3000, "target_accept": 0.96}
 
 
 def sample_specification(
@@ -33,38 +29,51 @@ def sample_specification(
     starts = [each.gauge.normalise(each.part.pack(model.parameters)) for each in objectives]
     dispersion = model.error_scale**2 if options.overdispersion else 1.0
     pairs, densities = list(zip(objectives, starts, strict=True)), []
+    n_parameters = sum(map(len, starts))
     if options.inference == "metropolis":
         if specification.terms[1:] != (OWN_TREND,) or not specification.likelihood.couples_causes:
             raise ModelError("--inference metropolis is for the multinomial mlg-lc. Choose nuts.")
-        scales = priors.chosen(metropolis.SCALES, options.priors)
-        blocks = [metropolis.Blocks(*pair, scales, dispersion) for pair in pairs]
-        samples = run_chains(metropolis.metropolis, blocks, options, workers)
+        if options.target_accept is not None:
+            raise ModelError("--target-accept is for --inference nuts. Leave it out.")
+        plan = chains.METROPOLIS.given(options, n_parameters)
+        scales = priors.chosen(options.priors, priors.INDEPENDENT)
+        blocks = [Blocks(*pair, scales, dispersion) for pair in pairs]
+        samples = chains.run_chains(metropolis, blocks, plan, workers)
     else:
         trends = sum(isinstance(term, AgePeriod) for term in specification.terms)
-        defaults = SHARED_TRENDS if trends > 1 else ONE_TREND
-        unset = {key: value for key, value in defaults.items() if getattr(options, key) is None}
-        options = replace(options, **unset)
-        scales = priors.chosen(priors.SCALES, options.priors)
-        densities = [Density(*pair, scales, dispersion) for pair in pairs]
+        usual = chains.SHARED_TRENDS if trends > 1 else chains.ONE_TREND
+        plan = usual.given(options, n_parameters)
+        scales = priors.chosen(options.priors, priors.HIERARCHICAL, priors.INDEPENDENT)
         with one_thread():
+            densities = [Density(*pair, scales, dispersion) for pair in pairs]
             targets = [Whitened(density) for density in densities]
-        samples = run_chains(nuts, targets, options, workers)
+        samples = chains.run_chains(chains.nuts, targets, plan, workers)
 
-    count = len(samples[0].points)
+    count = plan.chains * plan.draws
     draws, centre = problem.blank(count), problem.blank()
     for objective, (points, _) in zip(objectives, samples, strict=True):
-        thetas, gauge = points[:, : objective.part.arrow.size], objective.gauge
-        reported = [gauge.report(gauge.normalise(x)) for x in (np.median(thetas, 0), *thetas)]
-        objective.part.unpack(reported[0], centre)
-        objective.part.unpack(np.array(reported[1:]), draws)
+        middle, drawn = _reported(objective.gauge, points[:, : objective.part.arrow.size])
+        objective.part.unpack(middle, centre)
+        objective.part.unpack(drawn, draws)
     for density, (points, _) in zip(densities, samples, strict=False):
-        for each in density.hypers:
-            for name, values in zip(
-                each.prior.names, each.prior.report(points[:, each.own]).T, strict=True
-            ):
-                key = f"{name}_{each.name}"
-                draws.setdefault(key, np.full((count, len(centre[each.name]), 1), np.nan))
-                draws[key][:, each.placed.groups, 0] = values.T
-                centre[key] = np.median(draws[key], axis=0)
+        for kind, term, placed, values in density.prior.report(points):
+            name = f"{kind}_{term}"
+            draws.setdefault(name, np.full((count, len(centre[term]), 1), np.nan))
+            draws[name][:, placed.groups, 0] = values
+            centre[name] = np.median(draws[name], axis=0)
     posterior = replace(model, parameters=centre).with_sample(draws)
     return posterior, sum(each.divergences for each in samples)
+
+
+def _reported(gauge: Gauge, thetas: Floats) -> tuple[Floats, Floats]:
+    """The median and the draws, for Σβ = 1.
+
+    The median is taken before dividing by Σβ, so that it obeys the constraints and fits the data.
+    """
+    drawn = np.empty(thetas.shape)
+    for each, theta in zip(drawn, thetas, strict=True):
+        each[:] = gauge.normalise(theta)
+    middle = gauge.report(gauge.normalise(np.median(drawn, axis=0)))
+    for each in drawn:
+        each[:] = gauge.report(each)
+    return middle, drawn

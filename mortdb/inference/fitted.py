@@ -21,6 +21,9 @@ from mortdb.models.specification import Specification
 from mortdb.models.state import prefixed, unprefixed
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
 
+# What a posterior reports of each term's prior.
+PRIORS_OWN = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
+
 
 @dataclass(frozen=True)
 class FittedSpecification(FittedModel):
@@ -104,7 +107,7 @@ class FittedSpecification(FittedModel):
             if isinstance(term, AgePeriod):
                 period = self._estimates(term.period_name, grouping, "year")
                 found.append(replace(period, is_deviation=term.is_deviation))
-        for each, kind in product([*found], ("sigma", "rho", "drift")):  # a posterior's priors
+        for each, kind in product([*found], PRIORS_OWN):
             if (name := f"{kind}_{each.term}") in self.parameters:
                 found.append(
                     Estimates(name, each.groups, None, self.parameters[name], self.std_errors[name])

@@ -38,7 +38,7 @@ class Objective:
         self.part, self.likelihood, self.counts, self.ridge = part, likelihood, counts, ridge
         self.gauge = Gauge(part, counts.weight)
         arrow = part.arrow
-        self._anchors = [
+        self.anchors = [
             Anchor(each, arrow, likelihood, counts)
             for each in part.terms
             if isinstance(each.term, AgePeriod) and each.term.is_anchored
@@ -68,7 +68,7 @@ class Objective:
         """The penalised log-likelihood, without its constant. Not finite where η overflows."""
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = self.likelihood.kernel(self.predictor(theta), self.counts)
-            anchors = sum(anchor.penalty(theta) for anchor in self._anchors)
+            anchors = sum(anchor.penalty(theta) for anchor in self.anchors)
             return kernel - float(self.ridge @ theta**2) / 2 - anchors
 
     def derivatives(self, theta: Floats, *, anchored: bool = True) -> Derivatives:
@@ -91,7 +91,7 @@ class Objective:
             ),
             dtype=float,
         )
-        for anchor in self._anchors if anchored else ():
+        for anchor in self.anchors if anchored else ():
             anchor.subtract(theta, gradient, information)
         # A parameter that nothing informs has no gradient either: a unit diagonal holds it still.
         scale = information[self._diagonal_slots] + self.ridge
@@ -99,18 +99,6 @@ class Objective:
         information[self._diagonal_slots] = scale
         self.gauge.constrain(information, theta, scale)
         return Derivatives(gradient[:-1] - self.ridge * theta, information, scale, score)
-
-    def height_and_score(self, theta: Floats) -> tuple[float, Floats]:
-        """For samplers, whose priors take the ridge's place."""
-        ages, periods = self._profiles(theta)
-        height, score = self.likelihood.kernel_and_score(
-            _sum_of_products(ages, periods), self.counts
-        )
-        gradient = self._gradient(score, self._slopes(ages, periods))
-        for anchor in self._anchors:
-            height -= anchor.penalty(theta)
-            anchor.subtract(theta, gradient)
-        return height, gradient[:-1]
 
     def matrix(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Floats:
         """Fisher's information or, if `exact`, minus the Hessian; with Marquardt's damping."""

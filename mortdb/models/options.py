@@ -17,6 +17,7 @@ INFERENCES = ("ml", "normal", "block-normal", "bootstrap", *SAMPLERS)
 SAMPLER_OPTIONS = ("chains", "warmup", "target_accept", "priors")
 PENALTIES = ("adaptive", "global")
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
+DEFAULT_CHAINS = 4
 MAX_SEED = 2**63 - 1
 
 _FLAGS = {
@@ -89,7 +90,8 @@ class FitOptions:
                 set(asdict(self)) - set(SAMPLER_OPTIONS), f"--inference {self.inference}"
             )
         require_between("--chains", self.n_chains, 2, 64)
-        require_between("--warmup", self.warmup_a_chain, 20, MAX_DRAWS)
+        if self.warmup is not None:
+            require_between("--warmup", self.warmup, 20, MAX_DRAWS)
         if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
             raise ModelError("Choose a --target-accept from 0.5 to under 1, such as 0.99.")
 
@@ -99,15 +101,7 @@ class FitOptions:
 
     @property
     def n_chains(self) -> int:
-        return 4 if self.chains is None else self.chains
-
-    @property
-    def draws_a_chain(self) -> int:
-        return self.draws or 1000
-
-    @property
-    def warmup_a_chain(self) -> int:
-        return 400 if self.warmup is None else self.warmup
+        return DEFAULT_CHAINS if self.chains is None else self.chains
 
     @classmethod
     def of(

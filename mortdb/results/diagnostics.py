@@ -18,8 +18,8 @@ from mortdb.results.run import Run
 
 MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
-MAX_RATE_VALUES = 50_000_000  # draws times cells; past it, only some years' rates are checked
-AT_ONCE = 500
+MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
+AT_ONCE = 250
 
 
 def diagnosed(run: Run, workers: Workers) -> Run:
@@ -27,9 +27,9 @@ def diagnosed(run: Run, workers: Workers) -> Run:
     model, count = run.fitted_model, run.fitted_model.n_stored_draws
     step = count * run.cube.deaths.size // MAX_RATE_VALUES + 1
     terms, rates = _draws(run, step)
-    values = np.hstack([each.reshape(count, -1) for each in (*terms, rates)])
-    chains = values.reshape(run.options.n_chains, -1, values.shape[1])
-    pieces = np.array_split(chains, values.shape[1] // AT_ONCE + 1, axis=2)
+    n_chains = run.options.n_chains
+    chains = [each.reshape(n_chains, count // n_chains, -1) for each in (*terms, rates)]
+    pieces = [x[..., i : i + AT_ONCE] for x in chains for i in range(0, x.shape[2], AT_ONCE)]
     found = np.hstack(workers.map(_measure, pieces, "Checking the chains"))
     columns = [
         dict(zip(COLUMNS, part.reshape(3, *each.shape[1:]), strict=True))
@@ -54,7 +54,7 @@ def diagnosed(run: Run, workers: Workers) -> Run:
         cure = (
             "a simpler model or --overdispersion"
             if worst > 1.1
-            else f"--draws {2 * count // run.options.n_chains}"
+            else f"--draws {2 * count // n_chains}"
         )
         notes.append(
             f"The chains have not mixed: R-hat reaches {worst:.3f} (limit {MOST_R_HAT}), and the "
@@ -91,11 +91,13 @@ def _coordinates(name: str, term: Estimates) -> dict[str, Any]:
 
 def _draws(run: Run, year_step: int) -> tuple[list[Floats], Floats]:
     draws = run.fitted_model.draws(run.fitted_model.n_stored_draws, np.random.default_rng(0))
-    terms = zip(*(draw.estimates() for draw in draws), strict=True)
-    rates = np.array(
-        [draw.fitted().rate[..., ::year_step].copy() for draw in draws], dtype=np.float32
-    )
-    return [np.array([each.values for each in term], dtype=np.float32) for term in terms], rates
+    stacks: list[Floats] = []
+    for number, draw in enumerate(draws):  # filled in place, as a list of rates would double them
+        values = [*(each.values for each in draw.estimates()), draw.fitted().rate[..., ::year_step]]
+        stacks = stacks or [np.empty((len(draws), *each.shape), np.float32) for each in values]
+        for stack, each in zip(stacks, values, strict=True):
+            stack[number] = each
+    return stacks[:-1], stacks[-1]
 
 
 def _measure(chains: Floats) -> Floats:

@@ -8,17 +8,56 @@ SMALL = {"population": "SWE", "sex": "male", "years": "1998-2010", "ages": "70-8
 QUICK = {"chains": 2, "workers": 1, "warmup": 200}
 
 
-def test_nuts_and_metropolis_agree_with_each_other_and_with_maximum_likelihood(real_copy):
-    small = SMALL | {"scheme": "all"}
+def monte_carlo_error(run):
+    effective = run.diagnostics.query("term == 'rate'")["ess_bulk"].to_numpy()
+    return 1.2533 * spread(run) / np.sqrt(effective)  # of a normal's median
+
+
+def spread(run):
+    return (run.fitted["upper_95"] - run.fitted["lower_95"]) / 3.92
+
+
+def test_nuts_agrees_with_maximum_likelihood_and_says_which_arima_it_chose(real_copy):
+    small = SMALL | {"scheme": "all", "years": "1980-2010"}
     best = real_copy.fit("m0", **small).fitted["rate"]
-    nuts = real_copy.fit("m0", inference="nuts", target_accept=0.95, **QUICK, **small)
-    walk = real_copy.fit("m0", inference="metropolis", draws=400, **QUICK, **small).fitted
-    spread = (nuts.fitted["upper_95"] - nuts.fitted["lower_95"]) / 3.92
+    nuts = real_copy.fit("m0", inference="nuts", **QUICK, **small)
     assert nuts.converged and (nuts.fitted["rate"] / best - 1).abs().median() < 0.01
-    # The priors differ, and that of NUTS smooths κ a little.
-    assert ((walk["rate"] - nuts.fitted["rate"]) / spread).abs().median() < 0.5
-    assert ((walk["rate"] - best) / spread).abs().max() < 0.3
-    assert ((walk["upper_95"] - walk["lower_95"]) / spread).median() == pytest.approx(3.92, rel=0.2)
+    assert nuts.parameters.query("term == 'differences_kappa'")["estimate"].item() in (1, 2)
+
+
+def test_under_one_prior_metropolis_agrees_with_nuts_within_monte_carlo_error(real_copy):
+    # A tight prior, so that a wrong Jacobian or scale in either sampler would show.
+    both = QUICK | SMALL | {"scheme": "all", "priors": {"kappa": 0.03, "beta": 0.3}}
+    best = real_copy.fit("m0", **SMALL | {"scheme": "all"}).fitted["rate"]
+    nuts = real_copy.fit("m0", inference="nuts", **both)
+    walk = real_copy.fit("m0", inference="metropolis", draws=600, **both)
+    error = np.hypot(monte_carlo_error(nuts), monte_carlo_error(walk))
+    assert ((nuts.fitted["rate"] - best) / error).abs().median() > 10
+    assert ((walk.fitted["rate"] - nuts.fitted["rate"]) / error).abs().max() < 4
+    assert (spread(walk) / spread(nuts)).median() == pytest.approx(1, abs=0.1)
+
+
+def test_shared_trends_mix_without_divergences(real_copy):
+    pair = {"population": ["XEW", "FRA"], "years": "1980-2005", "ages": "45-85", "sex": "female"}
+    run = real_copy.fit("m5", scheme="all", inference="nuts", draws=300, **QUICK, **pair)
+    assert run.divergences <= 1 and run.diagnostics["r_hat"].max() < 1.05
+    assert {"drift_k", "rho_kappa"} <= set(run.parameters["term"])
+    assert "drift_kappa" not in set(run.parameters["term"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"priors": {"kappa": 1, "drift": 1}}, "different priors"),
+        ({"priors": {"gamma": 1}}, "no --prior gamma"),
+        ({"priors": {"drift": 0}}, "is a scale"),
+        ({"draws": 100_000, "chains": 64}, "too many to keep"),
+        ({"inference": "metropolis", "target_accept": 0.9}, "is for --inference nuts"),
+    ],
+)
+def test_options_that_cannot_work_are_refused_before_sampling(real_copy, options, message):
+    with pytest.raises(ModelError, match=message):
+        real_copy.fit("m0", **{"inference": "nuts"} | options, **SMALL)
 
 
 @pytest.mark.parametrize("model", ["m0", "pspline"])

@@ -79,7 +79,7 @@ def arima110(series: Floats) -> Arima:
     return Arima(np.array([slope]), 1, np.empty(0), 0.0, _sigma(residuals, 1), residuals)
 
 
-def automatic(series: Floats) -> tuple[Arima, list[UnitRootTest]]:
+def automatic(series: Floats, least_differences: int = 0) -> tuple[Arima, list[UnitRootTest]]:
     """Difference until an ADF test rejects at 10%, then choose p, q and the drift by BIC."""
     if len(series) < LEAST_YEARS_FOR_ARIMA:
         raise ModelError(
@@ -89,7 +89,7 @@ def automatic(series: Floats) -> tuple[Arima, list[UnitRootTest]]:
     if np.diff(series).std() < 1e-9:  # a straight line, as of a term that vanished
         return random_walk(series), []
     tests = []
-    for d in range(MAX_DIFFERENCES + 1):
+    for d in range(least_differences, MAX_DIFFERENCES + 1):
         tests.append(unit_root_test(series, d))
         if tests[-1].p_value < ADF_LEVEL:
             break

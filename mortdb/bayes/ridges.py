@@ -1,0 +1,101 @@
+"""Straightens the ridges along which one trend can stand in for another.
+
+Given the period effects, each age's parameters are the coefficients of a small regression, and so
+nearly normal. The sampler moves their standardised errors, and the regression is redone at every
+step, so they follow the period effects round any bend. The posterior is the same.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mortdb.bayes.grid import Grid
+from mortdb.cube import Floats
+from mortdb.models.terms import Integers
+
+
+class AgeRegressions:
+    """Arrays are [block, age, ...]. Smaller blocks are padded with the place of the grid's zero."""
+
+    def __init__(
+        self, grid: Grid, blocks: Sequence[Integers], theta: Floats, precision: Floats
+    ) -> None:
+        """`blocks` list the series that share terms, and `precision` is roughly the priors'."""
+        self._grid, spare, n_ages = grid, grid.size, grid.ages.shape[1]
+        found = [np.unique(grid.ages[x].swapaxes(0, 1).reshape(n_ages, -1), axis=1) for x in blocks]
+        found = [each[:, each[0] != spare] for each in found]
+        width = max(each.shape[1] for each in found)
+        places = np.full((len(found), n_ages, width), spare)
+        for padded, each in zip(places, found, strict=True):
+            padded[:, : each.shape[1]] = each
+        self._places, self._is_used = places[places != spare], places != spare
+
+        slot = np.zeros(spare + 1, dtype=np.intp)
+        slot[self._places] = np.flatnonzero(self._is_used)
+        self._slots, self._has_term = slot[grid.ages], (grid.ages != spare)[:, 0, :, None]
+        self._pair_slots = self._slots[..., :, None] * width + self._slots[..., None, :] % width
+        self._weights, self._responses = grid.least_squares(theta)
+        diagonal = np.append(precision, 1.0)[places]
+        self._prior = diagonal[..., None] * np.eye(width)
+        self._prior_pull = diagonal * np.append(theta, 0.0)[places]
+        self._half = np.eye(width) / 2
+        self._lower = np.tri(width) - self._half
+
+    def standardised(self, theta: Floats) -> Floats:
+        """The sampler's variables for θ."""
+        _, inverse_root, mean = self._regress(theta)
+        errors = np.linalg.solve(inverse_root.swapaxes(2, 3), self._gather(theta)) - mean
+        free = theta.copy()
+        free[self._places] = errors[self._is_used, 0]
+        return free
+
+    @property
+    def places(self) -> Integers:
+        return self._places
+
+    def forward(self, point: Floats) -> tuple[float, tuple[Floats, ...]]:
+        """Set the age parameters in place. Returns the log Jacobian, and what `backward` needs."""
+        periods, inverse_root, mean = self._regress(point[: self._grid.size])
+        errors = self._gather(point)
+        point[self._places] = (inverse_root.swapaxes(2, 3) @ (mean + errors))[self._is_used, 0]
+        jacobian = np.log(inverse_root.diagonal(axis1=2, axis2=3)).sum()
+        return float(jacobian), (periods, inverse_root, mean, errors)
+
+    def backward(self, gradient: Floats, saved: tuple[Floats, ...]) -> None:
+        """Turn the gradient in the age parameters into that in their errors, in place."""
+        periods, inverse_root, mean, errors = saved
+        by_errors, transposed = inverse_root @ self._gather(gradient), inverse_root.swapaxes(2, 3)
+        gradient[self._places] = by_errors[self._is_used, 0]
+        # The normal equations act through the mean, the root and the determinant.
+        inner = (errors * self._lower + mean) * by_errors.swapaxes(2, 3) + self._half
+        by_matrix = (transposed @ (inner + inner.swapaxes(2, 3)) @ inverse_root).ravel()
+        by_pairs = by_matrix[self._pair_slots].reshape(*self._slots.shape[:2], -1)
+        by_products = (by_pairs.swapaxes(1, 2) @ self._weights).reshape(
+            len(periods), -1, *periods.shape[1:]
+        )
+        by_periods = (transposed @ by_errors).ravel()[self._slots].swapaxes(1, 2) @ self._responses
+        by_periods -= np.einsum("sijt,sjt->sit", by_products, periods)
+        size = self._grid.size
+        gradient[:size] += np.bincount(self._grid.periods.ravel(), by_periods.ravel(), size)[:size]
+
+    def _regress(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The regressors, the inverse of the precision's root, and the standardised mean."""
+        periods = self._grid.padded(theta)[self._grid.periods] * self._has_term
+        products = (periods[:, :, None] * periods[:, None]).reshape(
+            len(periods), -1, periods.shape[2]
+        )
+        matrix = _summed(self._pair_slots, self._weights @ products.swapaxes(1, 2), self._prior)
+        pull = _summed(self._slots, self._responses @ periods.swapaxes(1, 2), self._prior_pull)
+        inverse_root = np.linalg.inv(np.linalg.cholesky(matrix))
+        return periods, inverse_root, inverse_root @ pull[..., None]
+
+    def _gather(self, vector: Floats) -> Floats:
+        columns = np.zeros((*self._is_used.shape, 1))
+        columns[self._is_used, 0] = vector[self._places]
+        return columns
+
+
+def _summed(slots: Integers, values: Floats, start: Floats) -> Floats:
+    return start + np.bincount(slots.ravel(), values.ravel(), start.size).reshape(start.shape)
