@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from mortdb.bayes.arima import Orders, orders_of
-from mortdb.bayes.funnels import Shrinking
+from mortdb.bayes.funnels import AgeShrinking, PeriodShrinking
 from mortdb.bayes.grid import Grid
 from mortdb.bayes.priors import INDEPENDENT, Hierarchical, Independent
 from mortdb.bayes.ridges import AgeRegressions
@@ -52,18 +52,20 @@ class Density:
         series = _sharing(part)
         self.blocks = self._blocks(series)
 
-        self._changes: list[Shrinking | AgeRegressions] = []
-        if isinstance(self.prior, Hierarchical) and trends.terms:
-            kappa = theta[trends.period], information[trends.period]
-            self._changes.append(Shrinking(trends.period, self.prior, *kappa))
         size = (information * theta**2)[trends.age].sum(axis=1, keepdims=True)
         self._weights, self._stiffness = information[trends.age] / size, size[:, 0]
-        if len(trends.terms) > 1 and not objective.anchors:  # an anchor leaves no ridge
-            ages = AgeRegressions(self._grid, series, theta, self.prior.precision(self.start))
+
+        has_ridges = len(trends.terms) > 1 and not objective.anchors  # an anchor leaves none
+        self._changes: list[PeriodShrinking | AgeShrinking | AgeRegressions] = []
+        if isinstance(self.prior, Hierarchical) and trends.terms:
+            self._changes.append(PeriodShrinking(trends.period, self.prior, theta, information))
+            if not has_ridges:
+                self._changes.append(AgeShrinking(trends.age, self.prior, theta, information))
+        if has_ridges:
+            ages = AgeRegressions(self._grid, series, theta, self.prior.of_ages(theta, information))
             self._changes.append(ages)
-            self.start[: len(theta)], self.spread[ages.places] = ages.standardised(theta), 1.0
+            self.start[ages.places], self.spread[ages.places] = 0.0, 1.0
             self._stiffness = np.minimum(self._stiffness, LOOSE_SCALE**-2)
-        self.start = self.start[:-1]
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:
         point, gradient, n_theta = np.append(free, 0.0), np.zeros(self.size + 1), self._grid.size

@@ -50,6 +50,14 @@ class Reported(NamedTuple):
     values: Floats
 
 
+class AgePriors(NamedTuple):
+    """Normals that are close to the age parameters' priors. Each array is laid out like θ."""
+
+    centre: Floats
+    precision: Floats  # to be divided by σ²
+    sigma: Integers  # the place of log σ
+
+
 class Independent:
     """Normals with fixed variances (eq. 6.6)."""
 
@@ -59,12 +67,12 @@ class Independent:
         self.size = part.arrow.size
 
     def start(self, theta: Floats) -> Floats:
-        return np.append(theta, 0.0)
+        return theta.copy()
 
-    def precision(self, point: Floats) -> Floats:
-        found = np.full(self.size, 1 / self._variances[0])
-        found[self._trends.age] = 1 / self._variances[1] / self._trends.totals(point)[:, None] ** 2
-        return found
+    def of_ages(self, theta: Floats, information: Floats) -> AgePriors:
+        precision, age = np.full(self.size, 1 / self._variances[0]), self._trends.age
+        precision[age] = 1 / self._variances[1] / self._trends.totals(theta)[:, None] ** 2
+        return AgePriors(np.zeros(self.size), precision, np.full(self.size, SPARE))
 
     def owners(self) -> list[tuple[Integers, Integers]]:
         return []
@@ -79,7 +87,7 @@ class Independent:
         on_beta, on_kappa = beta / total**2 / of_beta, kappa * total**2 / of_kappa
         squares = (on_beta * beta).sum(1, keepdims=True), (on_kappa * kappa).sum(1, keepdims=True)
         gradient[self._levels] -= alpha / of_alpha
-        gradient[trends.age] += (power + squares[0] - squares[1]) / total * trends.signs - on_beta
+        gradient[trends.age] += (power + squares[0] - squares[1]) / total - on_beta
         gradient[trends.period] -= on_kappa
         value = (power * np.log(np.abs(total)) - sum(squares) / 2).sum()
         return float(value - np.vdot(alpha, alpha) / of_alpha / 2)
@@ -101,7 +109,7 @@ class Hierarchical:
         self._sigmas = self._add(np.ones(n_levels + 2 * n_trends, dtype=bool))
         self._split = [slice(n_levels), slice(n_levels, n_levels + n_trends)]
         self._split.append(slice(n_levels + n_trends, None))
-        self.sigma_kappa = self._sigmas[self._split[2]]
+        _, self.sigma_beta, self.sigma_kappa = (self._sigmas[each] for each in self._split)
         has_drift = np.array([each.has_drift for each in orders], dtype=bool)
         self._drift, self._drift_variance = self._add(has_drift), scales["drift"] ** 2
         lags = np.array([[each.p for each in orders], [each.q for each in orders]], dtype=int)
@@ -122,13 +130,13 @@ class Hierarchical:
         point[SPARE] = 0.0
         squares = self._errors(point, np.zeros(self.partials.shape))[0]
         point[self._sigmas] = np.log(squares / np.maximum(self._freedom, 1) + 1e-6) / 2
-        return point
+        return point[:SPARE]
 
-    def precision(self, point: Floats) -> Floats:
-        """That of each age parameter, given the σ in the point."""
-        found, precision = np.zeros(self._part.arrow.size), np.exp(-2 * point[self._sigmas, None])
-        found[self._levels], found[self._trends.age] = (precision[x] for x in self._split[:2])
-        return found
+    def of_ages(self, theta: Floats, information: Floats) -> AgePriors:
+        centre, sigma, age = np.zeros(len(theta)), np.full(len(theta), SPARE), self._trends.age
+        centre[age] = np.average(theta[age], axis=1, weights=information[age], keepdims=True)
+        sigma[self._levels], sigma[age] = (self._sigmas[x, None] for x in self._split[:2])
+        return AgePriors(centre, np.ones(len(theta)), sigma)
 
     def owners(self) -> list[tuple[Integers, Integers]]:
         """Places of its own parameters, each with the places of an age parameter they go with."""
@@ -160,8 +168,8 @@ class Hierarchical:
     def __call__(self, point: Floats, gradient: Floats) -> float:
         trends, (of_level, of_beta, of_kappa) = self._trends, self._split
         partials, log_sigma = np.tanh(point[self.partials]), point[self._sigmas]
-        squares, total, alpha, beta, *saved = self._errors(point, coefficients(partials))
-        precision, stretch = np.exp(-2 * log_sigma), total * total
+        squares, alpha, beta, *saved = self._errors(point, coefficients(partials))
+        precision, (stretch, slope) = np.exp(-2 * log_sigma), self._stretch(point)
         squares *= precision
         sizes = 1 / (precision * self._scale_variances)
         sizes[of_beta] /= stretch
@@ -174,9 +182,9 @@ class Hierarchical:
 
         pull = -precision[:, None]
         by_kappa, by_drift, by_lags = self.filter.backward(pull[of_kappa] * saved[0], (*saved,))
-        by_total = (self._power + sizes[of_beta] - sizes[of_kappa] - on_drift * drift) / total
+        by_scale = (self._power + sizes[of_beta] - sizes[of_kappa] - on_drift * drift) / stretch
         gradient[self._levels] += pull[of_level] * alpha
-        gradient[trends.age] += pull[of_beta] * beta + by_total[:, None] * trends.signs
+        gradient[trends.age] += pull[of_beta] * beta + by_scale[:, None] * slope
         gradient[trends.period] += by_kappa
         gradient[self._sigmas] = 1 - self._freedom + squares - sizes
         gradient[self._drift] = by_drift - on_drift
@@ -184,13 +192,22 @@ class Hierarchical:
         return float(value)
 
     def _errors(self, point: Floats, lags: Floats) -> tuple[Floats, ...]:
-        """Each σ's sum of squares, each Σβ, and the errors of α, β and κ."""
+        """Each σ's sum of squares, and the errors of α, β and κ."""
         trends, alpha, beta = self._trends, point[self._levels], point[self._trends.age]
-        total = (beta * trends.signs).sum(axis=1)
-        beta -= trends.signs * (total / beta.shape[1])[:, None]
+        beta -= beta.sum(axis=1, keepdims=True) / beta.shape[1]
         saved = self.filter.forward(point[trends.period], point[self._drift, None], lags)
         squares = np.concatenate([np.einsum("ij,ij->i", x, x) for x in (alpha, beta, saved[0])])
-        return squares, total, alpha, beta, *saved
+        return squares, alpha, beta, *saved
+
+    def _stretch(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each s², and half its gradient in β.
+
+        The priors have a pole at s = 0. Where β may cancel we take X Σβ² for s², which equals it
+        when β is constant.
+        """
+        beta, cancels = point[self._trends.age], self._trends.cancels[:, None]
+        slope = np.where(cancels, beta.shape[1] * beta, beta.sum(axis=1, keepdims=True))
+        return np.einsum("ij,ij->i", slope, beta), slope
 
     def _add(self, is_wanted: Mask) -> Integers:
         places = np.full(is_wanted.shape, SPARE)

@@ -7,9 +7,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.inference.objective import Objective
 
-# The priors divide by Σβ. Where it is within this many standard errors of zero they would have a
-# pole inside the posterior, so they take each β with the sign of its estimate.
-CANCELLING = 4
+CANCELLING = 6  # standard errors: a Σβ nearer zero may cross it in the posterior
 
 
 class Trends:
@@ -26,9 +24,8 @@ class Trends:
             summing = np.zeros((len(theta), len(beta)))
             summing[self.age, np.arange(len(beta))[:, None]] = 1
             variance = (summing * information.solve(summing)).sum(axis=0) * dispersion
-        cancels = beta.sum(axis=1) ** 2 < CANCELLING**2 * variance
-        self.signs = np.where(cancels[:, None] & (beta < 0), -1.0, 1.0)
+        self.cancels = beta.sum(axis=1) ** 2 < CANCELLING**2 * variance
 
     def totals(self, points: Floats) -> Floats:
         """Each Σβ, which the papers' gauge divides β by and multiplies κ by."""
-        return np.asarray((points[..., self.age] * self.signs).sum(axis=-1))
+        return np.asarray(points[..., self.age].sum(axis=-1))
