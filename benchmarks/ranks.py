@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import chisquare
 
-from mortdb.inference.registry import find_model
+from mortdb.bayes.posterior import sample_posterior
 from mortdb.models.options import FitOptions
 from mortdb.models.probability_likelihoods import Multinomial
 from mortdb.parallel import Workers
+from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 CAUSES, AGES, YEARS, BINS = 2, 4, 8, 5
@@ -45,7 +46,8 @@ def ranks(seed: int) -> dict:
     deaths = likelihood.simulate(eta[None, None], likelihood.counts(cube, "midyear", 1.0), random)
     sampler = {"inference": "nuts", "chains": 2, "draws": 100, "warmup": 100, "seed": seed}
     options = FitOptions.of(exposure="midyear", priors=PRIORS, **sampler)
-    model, _ = find_model("mlg-lc").fit(replace(cube, deaths=deaths), options, Workers(1))
+    best = find_model("mlg-lc").fit(replace(cube, deaths=deaths), options)
+    model, _ = sample_posterior(*best, options, Workers(1))
     return {name: (model.sample[name][::2, :, 0] < x[:, 0]).sum(0) for name, x in truth.items()}
 
 

@@ -15,9 +15,9 @@ from mortdb.bayes.chains import Chain, Plan, load_arviz, nuts
 from mortdb.bayes.density import Density
 from mortdb.bayes.priors import HIERARCHICAL
 from mortdb.bayes.whitening import Whitened
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import one_thread
+from mortdb.registry import find_model
 
 WARMUP, DRAWS = 400, 1000
 

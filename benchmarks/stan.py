@@ -5,8 +5,8 @@ from pathlib import Path
 from real_data import THESIS, cube_of, run_r
 
 from mortdb.bayes.arima import orders_of
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
+from mortdb.registry import find_model
 
 STAN = """
 suppressMessages(library(rstan))

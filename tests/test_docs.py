@@ -17,7 +17,7 @@ def blocks(page, language):
 
 
 def run_commands(cli, text):
-    for command in re.findall(r"^mortdb (.*)", text, re.MULTILINE):
+    for command in re.findall(r"^mortdb (.*)", text.replace("\\\n", ""), re.MULTILINE):
         outcome = cli(*shlex.split(command, comments=True))
         assert outcome.exit_code == 0 and outcome.stdout, (command, outcome.stderr)
 
@@ -35,6 +35,20 @@ def test_the_tutorial(cli, shared):
     for name in ("who/mort_pop.zip", "who_extracts/denmark_sweden_1960_2015.zip"):
         Path("who_files", Path(name).name).symlink_to(shared / "data" / name)
     run_commands(cli, "".join(blocks(DOCS / "tutorial.md", "sh")))
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["models forecasting", "backtesting", "bridging", "psplines", "quality", "schemes", "sql"],
+)
+def test_a_pages_commands_run(cli, real_copy, shared, names, monkeypatch):
+    if names == "psplines":
+        real_copy.load(shared / "data/hmd/GBRTENW", shared / "data/hmd/GBR_SCO")
+    monkeypatch.setenv("MORTDB_DB", str(real_copy.path))
+    for page in names.split():
+        commands = "".join(blocks(DOCS / f"{page}.md", "sh"))
+        assert "mortdb " in commands
+        run_commands(cli, commands)
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,8 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
-from mortdb.models.options import DEFAULT_CHAINS, FitOptions
+from mortdb.models.options import DEFAULT_CHAINS, MAX_DRAWN_VALUES, FitOptions
 from mortdb.parallel import Workers
-
-MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Plan:
 # The largest of thousands of R-hats passes 1.01 by chance with fewer draws than these.
 ONE_TREND = Plan(1600, 200)
 SHARED_TRENDS = Plan(2500, 400, 0.9)  # trends that can stand in for each other mix more slowly
-PSPLINE = Plan(1000, 400)
+PSPLINE = Plan(1600, 400)
 METROPOLIS = Plan(1000, 400)
 
 

@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from mortdb.bayes.arima import Orders, orders_of
 from mortdb.bayes.funnels import AgeShrinking, PeriodShrinking
 from mortdb.bayes.grid import Grid
-from mortdb.bayes.priors import INDEPENDENT, Hierarchical, Independent
+from mortdb.bayes.hierarchy import Hierarchical
+from mortdb.bayes.priors import INDEPENDENT, Independent
 from mortdb.bayes.ridges import AgeRegressions
 from mortdb.bayes.trends import Trends
 from mortdb.cube import Floats

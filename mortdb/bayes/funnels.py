@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from mortdb.bayes.arima import AR, MA, by_unbounded, coefficients
-from mortdb.bayes.priors import Hierarchical
+from mortdb.bayes.hierarchy import Hierarchical
 from mortdb.cube import Floats
 from mortdb.models.terms import Integers
 

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mortdb.charts.fan import PER
@@ -103,7 +104,11 @@ def life_expectancy(rows: pd.DataFrame, *, title: str) -> Figure:
             lines += panel.plot(own["year"], own["expectancy"], ".-", color=colour, ms=2)
         panel.set_title(f"At age {age}", loc="left", fontsize=11)
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    _key(figure, lines, list(colours))
+    labels, handles = list(colours), list[Artist](lines)
+    if (rows["upper_95"] > rows["lower_95"]).any():
+        labels.append("95% interval")
+        handles.append(Patch(color=MUTED_INK, alpha=0.3, lw=0))
+    _key(figure, handles, labels)
     return figure
 
 

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import claim_name, run_names
+from mortdb.database.stale import mark_overtaken
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,11 +22,16 @@ def waiting(database: Path) -> list[Path]:
     return sorted(_folder(database).glob("*.duckdb"))
 
 
-def keep(database: Path, name: str, tables: Mapping[str, pd.DataFrame], *, replace: bool) -> Path:
+def keep(
+    database: Path, name: str, tables: Mapping[str, pd.DataFrame], seen: int, *, replace: bool
+) -> Path:
     _folder(database).mkdir(exist_ok=True)
     unfinished = _folder(database) / f"{time.time_ns()}.part"
     with duckdb.connect(unfinished) as kept:
-        kept.execute("create table claim as select ? as name, ? as replaces", [name, replace])
+        kept.execute(
+            "create table claim as select ? as name, ? as replaces, ? as seen",
+            [name, replace, seen],
+        )
         for table, frame in tables.items():
             if not frame.empty:
                 kept.from_df(frame).create(table)
@@ -36,7 +43,7 @@ def take_in(connection: Connection, file: Path) -> None:
     with duckdb.connect(file, read_only=True) as kept:
         names = [table for (table,) in kept.execute("show tables").fetchall()]
         tables = {table: kept.table(table).df() for table in names}
-    [(name, replace)] = tables.pop("claim").itertuples(index=False)
+    [(name, replace, seen)] = tables.pop("claim").itertuples(index=False)
     fitted_at = tables["runs"]["fitted_at"].iloc[0]
     if connection.execute("from runs where fitted_at = ?", [fitted_at]).fetchall():
         return
@@ -46,9 +53,8 @@ def take_in(connection: Connection, file: Path) -> None:
         tables["runs"]["notes"] = "\n".join([*tables["runs"]["notes"].dropna(), note])
     name = claim_name(connection, name if is_free else None, name, replace=is_free)
     for table, frame in tables.items():
-        connection.register("kept_rows", frame.assign(run=name))
-        connection.execute(f'insert into "{table}" by name from kept_rows')
-        connection.unregister("kept_rows")
+        insert_rows(connection, table, frame.assign(run=name))
+    mark_overtaken(connection, [fitted_at], seen)
 
 
 def _folder(database: Path) -> Path:

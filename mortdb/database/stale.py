@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 
-from mortdb.database.store import Connection
+from duckdb import DuckDBPyConnection as Connection
 
 # For each table that runs rest on: what says that a row has changed, and which runs it touches.
 _HAS_POPULATION = "list_contains(string_split(runs.populations, ', '), changed.population)"
@@ -34,3 +35,18 @@ def marking_stale_runs(connection: Connection, table: str) -> Iterator[None]:
             where {touches})"""
     )
     connection.execute("drop table rows_before")
+
+
+def last_load(connection: Connection) -> int:
+    """The number of the newest file that any data come from."""
+    [(number,)] = connection.execute("select coalesce(max(file_id), 0) from holdings").fetchall()
+    return int(number)
+
+
+def mark_overtaken(connection: Connection, fitted_at: Sequence[datetime], seen: int) -> None:
+    """Mark the runs just stored whose data were loaded again, after `seen`, while they ran."""
+    connection.execute(
+        f"""update runs set is_stale = true where fitted_at in (select unnest(?)) and exists (
+            from holdings as changed where changed.file_id > ? and {_WATCHED["holdings"][1]})""",
+        [list(fitted_at), seen],
+    )

@@ -90,7 +90,7 @@ class Store:
                 f"There is no database at {self.path}. Name another with --db, or make one "
                 "with mortdb download, mortdb load FILE or mortdb demo."
             )
-        if not self.path.is_file() or not _is_duckdb_file(self.path):
+        if not self.path.is_file() or not is_duckdb_file(self.path):
             raise DatabaseError(f"{self.path} is not a DuckDB file. Name another with --db.")
 
     def _connect(self, *, read_only: bool, wait: bool = True) -> Connection:
@@ -120,7 +120,7 @@ class Store:
                 return connection
 
 
-def _is_duckdb_file(path: Path) -> bool:
+def is_duckdb_file(path: Path) -> bool:
     """DuckDB would open a CSV file as a database in memory, and lose what is written to it."""
     try:
         with path.open("rb") as file:

@@ -38,6 +38,8 @@ class FittedSpecification(FittedModel):
     error_scale: float  # what the information's standard errors were multiplied by
     sample: Mapping[str, Floats] = field(default_factory=dict)  # [draw, group, age or year]
 
+    has_gauge = True
+
     @classmethod
     def from_state(
         cls,

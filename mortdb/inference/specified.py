@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortdb.bayes.chains import MAX_DRAWN_VALUES
-from mortdb.bayes.specification import sample_specification
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.inference.bootstrap import bootstrap
@@ -17,7 +15,7 @@ from mortdb.inference.normal import normal_draws
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.catalogue import LEVEL, ON_LOG_ODDS, Entry
 from mortdb.models.families import choose_family
-from mortdb.models.options import SAMPLER_OPTIONS, FitOptions
+from mortdb.models.options import MAX_DRAWN_VALUES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
 from mortdb.models.rate_likelihoods import Gaussian
 from mortdb.models.specification import Specification
@@ -61,12 +59,14 @@ class SpecifiedModel:
             )
         if options.exposure == "january" and self.entry.families is not ON_LOG_ODDS:
             notes.append("Models of rates use the mid-year population, whatever --exposure says.")
-        if options.is_bayesian:
-            model, divergences = sample_specification(model, options, workers or Workers())
-            summary = replace(summary, divergences=divergences)
-        elif options.inference != "ml":
+        if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
             model, notes = model.with_sample(sample), notes + more_notes
+            if specification.in_steps:
+                notes.append(
+                    "The two-step fit is slightly biased, and these intervals do not allow for "
+                    "that. --anchor fits both steps together."
+                )
         return model, replace(summary, notes=tuple(notes))
 
     def restore(

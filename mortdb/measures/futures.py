@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from mortdb.breaks.fitted import FittedBreakpoint, carried
 from mortdb.cube import Floats
 from mortdb.errors import ScenarioError
-from mortdb.inference.breakpoint import FittedBreakpoint, carried
 from mortdb.measures.shocks import find_cause
 from mortdb.models.protocol import FittedModel
 

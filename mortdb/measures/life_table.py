@@ -12,6 +12,7 @@ from mortdb.cube import Floats
 CONVENTIONS = ("standard", "alai", "yiu")
 
 OLDEST = 125  # where the open group ends if nothing else ends it
+COHORTS_END = 120  # the age to which a cohort is followed
 GOMPERTZ_SLOPE = 0.095  # of log rates with age, for Greville's formula
 CHILD_YEARS = 1.5  # lived by those who die aged 1-4
 

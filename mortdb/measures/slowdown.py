@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mortdb.breaks.fitted import FittedBreakpoint
 from mortdb.cube import Floats
-from mortdb.inference.breakpoint import FittedBreakpoint
 from mortdb.measures.life_table import life_table
 from mortdb.models.rate_likelihoods import LEAST_DISPERSION
 

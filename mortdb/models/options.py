@@ -17,6 +17,7 @@ INFERENCES = ("ml", "normal", "block-normal", "bootstrap", *SAMPLERS)
 SAMPLER_OPTIONS = ("chains", "warmup", "target_accept", "priors")
 PENALTIES = ("adaptive", "global")
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
+MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
 DEFAULT_CHAINS = 4
 MAX_SEED = 2**63 - 1
 

@@ -84,6 +84,7 @@ class FittedModel(ABC):
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
     classic_draws_parameters = False  # whether its paper's forecasts carry their uncertainty
+    has_gauge = False  # whether a convention, and not the data, sets its period effects' scale
 
     @property
     def source(self) -> Cube:

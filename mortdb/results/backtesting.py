@@ -10,10 +10,10 @@ import pandas as pd
 from mortdb.cube import Cube
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.registry import find_model
 from mortdb.results.fitting import fit_run
 from mortdb.results.frames import cell_frame, total_frame
 from mortdb.results.run import Run

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.errors import SelectionError
-from mortdb.measures.life_table import LifeTable, life_table
+from mortdb.measures.life_table import COHORTS_END, LifeTable, life_table
 from mortdb.measures.shocks import Scenario
 from mortdb.results.timeline import Timeline, Year, matched
-
-OLDEST = 120
 
 
 @dataclass(frozen=True)
@@ -32,9 +30,11 @@ def follow(
     """The cohort of each age in `year`, under each scenario, and notes."""
     cube = timeline.run.cube
     for age in ages:
-        if not cube.ages[0] <= age < OLDEST:
-            raise SelectionError(f"Choose an --age from {cube.ages[0]} to {OLDEST - 1}, not {age}.")
-    last_needed = year + OLDEST - min(ages)
+        if not cube.ages[0] <= age < COHORTS_END:
+            raise SelectionError(
+                f"Choose an --age from {cube.ages[0]} to {COHORTS_END - 1}, not {age}."
+            )
+    last_needed = year + COHORTS_END - min(ages)
     extended = timeline.reaching(last_needed)
     last = min(extended.years[-1], last_needed)
     years, notes = range(min(year, last), last + 1), []
@@ -57,11 +57,13 @@ def follow(
             total = rates.rate.sum(axis=3)
             for path, age in zip(of_scenario, ages, strict=True):
                 first = age + max(now - year, 0)
-                reached = range(first, (OLDEST if now == last else min(first, OLDEST)) + 1)
+                reached = range(
+                    first, (COHORTS_END if now == last else min(first, COHORTS_END)) + 1
+                )
                 path += [total[..., group_of(each)].copy() for each in reached]
 
     def cohort(age: int, path: list[np.ndarray]) -> Cohort:
-        rate, span = np.stack(matched(*path), axis=-1), range(age, OLDEST + 1)
+        rate, span = np.stack(matched(*path), axis=-1), range(age, COHORTS_END + 1)
         table = life_table(rate, span, cube.sexes, convention)
         return Cohort(span, Year(year, last > cube.years[-1], rate), table)
 

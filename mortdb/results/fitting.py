@@ -6,6 +6,7 @@ import time
 from dataclasses import asdict, replace
 
 from mortdb.bayes.chains import require_extra
+from mortdb.bayes.posterior import sample_posterior
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.models.options import FitOptions
@@ -29,6 +30,8 @@ def fit_run(
         require_extra()
     started = time.perf_counter()
     fitted_model, summary = model.fit(cube, options, workers)
+    if options.is_bayesian:
+        fitted_model, summary = sample_posterior(fitted_model, summary, options, workers)
     seconds = time.perf_counter() - started
     run = Run(
         name=readable_name(model.name, cube),

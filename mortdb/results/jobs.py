@@ -10,9 +10,9 @@ from mortdb.errors import MortdbError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import summarise
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.registry import find_model
 from mortdb.results.backtesting import Trial, run_trial
 from mortdb.results.fitting import fit_run
 from mortdb.results.tables import Tables, forecast_tables, run_tables

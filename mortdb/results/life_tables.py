@@ -51,7 +51,8 @@ def period_tables(
         baseline = None
         for rates in under_each:
             by_cause = rates.rate[..., layout.source]
-            whole = life_table(by_cause.sum(axis=3), layout.ages, cube.sexes, convention)
+            total = by_cause.sum(axis=3)
+            whole = life_table(total, layout.ages, cube.sexes, convention)
             table = abridge(whole, layout.shown) if layout_name == "abridged" else whole
             baseline = table.expectancy if baseline is None else baseline
             gain = rates.spread(table.expectancy - baseline)
@@ -60,7 +61,7 @@ def period_tables(
                 | dict(zip(("gain", "gain_lower_95", "gain_upper_95"), gain, strict=True))
             )
             # One coherent table: that of the estimate, or of each age's median total.
-            central = rates.spread(by_cause.sum(axis=3))[0]
+            central = rates.spread(total)[0]
             whole_centre = life_table(central, layout.ages, cube.sexes, convention)
             tables.append(_columns(abridge(whole_centre, layout.shown)))
             chance = chances_by_cause(by_cause, whole)[..., layout.shown]

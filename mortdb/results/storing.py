@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from mortdb.database import pending
+from mortdb.database.stale import mark_overtaken
 from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseLockedError
 from mortdb.results.tables import Tables
@@ -13,17 +14,18 @@ from mortdb.results.tables import Tables
 
 @contextmanager
 def writing_runs(
-    store: Store, runs: Mapping[str, Tables], *, replace: bool
+    store: Store, runs: Mapping[str, Tables], seen: int, *, replace: bool
 ) -> Iterator[Connection]:
-    """`Store.writing`, for storing these runs."""
+    """`Store.writing`, for storing these runs. `seen` is the `last_load` when they began."""
+    fits = {name: tables for name, tables in runs.items() if "runs" in tables}
     try:
         with store.writing() as connection:
             yield connection
+            mark_overtaken(connection, [x["runs"]["fitted_at"][0] for x in fits.values()], seen)
     except DatabaseLockedError as error:
         files = [
-            pending.keep(store.path, name, tables, replace=replace)
-            for name, tables in runs.items()
-            if "runs" in tables
+            pending.keep(store.path, name, tables, seen, replace=replace)
+            for name, tables in fits.items()
         ]
         if not files:
             raise

@@ -10,13 +10,15 @@ import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import require_run
 from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
+from mortdb.measures.life_table import COHORTS_END
 from mortdb.models.options import FitOptions
+from mortdb.registry import find_model
 from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
 from mortdb.results.frames import cell_frame, total_frame
 from mortdb.results.run import Run
@@ -26,23 +28,15 @@ Tables = Mapping[str, pd.DataFrame]
 
 # Columns of `runs` that are fields of `Run` as they stand.
 _PLAIN_FIELDS = (
-    *(
-        "model",
-        "family",
-        "deviance",
-        "dispersion",
-        "log_likelihood",
-        "n_parameters",
-        "n_observations",
-    ),
-    *("converged", "iterations", "seconds", "fitted_at"),
+    *("model", "family", "deviance", "dispersion", "log_likelihood", "n_parameters"),
+    *("n_observations", "converged", "iterations", "seconds", "fitted_at"),
 )
 _DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
 # The last year that each measure's rows rest on. A cohort's path always runs into the forecast.
 _MEASURE_YEARS = {
     **dict.fromkeys(("life_expectancy", "life_tables", "cause_chances", "net_rate_bounds"), "year"),
     **dict.fromkeys(("standardised_rates", "standardised_totals"), "year"),
-    **dict.fromkeys(("annuities", "cohort_life_tables"), "year - age + 120"),
+    **dict.fromkeys(("annuities", "cohort_life_tables"), f"year - age + {COHORTS_END}"),
     "decompositions": "to_year",
 }
 
@@ -120,15 +114,8 @@ def write_tables(
     for table, frame in tables.items():
         if not keys:
             connection.execute(f"delete from {table} where run = ?", [run])
-        if frame.empty:
-            continue
-        connection.register("new_rows", frame.assign(run=run))
-        if keys:
-            same = " and ".join(f"old.{key} = new.{key}" for key in ("run", *keys))
-            distinct = f"select distinct run, {', '.join(keys)} from new_rows"
-            connection.execute(f"delete from {table} as old using ({distinct}) as new where {same}")
-        connection.execute(f"insert into {table} by name from new_rows")
-        connection.unregister("new_rows")
+        if not frame.empty:
+            insert_rows(connection, table, frame.assign(run=run), keys and ("run", *keys))
 
 
 def write_forecast(connection: Connection, run: Run, tables: Tables) -> list[str]:

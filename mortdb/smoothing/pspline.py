@@ -1,4 +1,4 @@
-"""`fit pspline`: by penalised likelihood, and then by sampling if that is asked for."""
+"""`fit pspline`: by penalised likelihood. A sampler starts from that fit."""
 
 from __future__ import annotations
 
@@ -7,13 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortdb.bayes.pspline import sample_pspline
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.models.options import SAMPLER_OPTIONS, FitOptions
-from mortdb.models.protocol import (
-    FitSummary,
-)
+from mortdb.models.protocol import FitSummary
 from mortdb.parallel import Workers, one_thread
 from mortdb.smoothing.fitted import FittedPSpline, Layout
 from mortdb.smoothing.solver import solve
@@ -67,11 +64,7 @@ class PSpline:
         )
         eta, counts = model.predictor_and_counts()
         cells, deviance, spread = model.residuals().summary(freedom)
-        divergences = 0
-        if options.is_bayesian:
-            model, divergences = sample_pspline(model, spread, options, workers or Workers())
         return model, FitSummary(
-            divergences=divergences,
             family=likelihood.name,
             log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),
             n_parameters=freedom,

@@ -12,9 +12,10 @@ from mortdb.cube import Floats
 from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError
 from mortdb.measures.annuities import TIMINGS, annuity_value, check_interest
+from mortdb.measures.life_table import COHORTS_END
 from mortdb.measures.shocks import BASELINE
 from mortdb.models.options import require_between, require_choice
-from mortdb.results.cohorts import OLDEST, follow
+from mortdb.results.cohorts import follow
 from mortdb.results.frames import measure_frame
 from mortdb.results.run import Run
 from mortdb.results.tables import require_unchanged, write_tables
@@ -49,7 +50,7 @@ def annuity(
     require_choice("--timing", timing, TIMINGS)
     ages = list(dict.fromkeys(np.atleast_1d(age).tolist()))
     for each in (*ages, deferred_to or 0):
-        require_between("--age or --deferred-to", each, 0, OLDEST - 1)
+        require_between("--age or --deferred-to", each, 0, COHORTS_END - 1)
     if deferred_to is not None and deferred_to < min(ages):
         raise SelectionError(
             f"--deferred-to is the age at which it starts. Choose {min(ages)} or more."

@@ -11,12 +11,13 @@ import pandas as pd
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
+from mortdb.database.stale import last_load
 from mortdb.database.store import Store
 from mortdb.errors import ModelError
 from mortdb.forecasting.settings import DEFAULT_SEED, ForecastSettings, MethodOptions
-from mortdb.inference.registry import find_model
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.registry import find_model
 from mortdb.results.backtesting import BASELINE, Outcome, Trial, run_trial
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
@@ -80,6 +81,7 @@ def backtest(
         first, found = windows(connection, selection, holdout, origins, step, horizon)
         splits = [read_split(connection, selection, first, window) for window in found]
         warnings = selection_warnings(connection, splits[-1][1], selection.scheme)
+        seen = last_load(connection)
 
     trials = [
         Trial(each, known, options, settings, training, scored)
@@ -96,7 +98,7 @@ def backtest(
     wanted = {
         (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
     }
-    with writing_runs(store, wanted, replace=replace) as connection:
+    with writing_runs(store, wanted, seen, replace=replace) as connection:
         main = claim_name(connection, name, default, replace=replace)
         names = [main + suffix for suffix in suffixes]
         for each, of_model in zip(names, tables, strict=True):

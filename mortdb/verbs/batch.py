@@ -16,14 +16,15 @@ from mortdb.database.holdouts import read_split, windows
 from mortdb.database.populations import held_population
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, delete_run
+from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, MortdbError
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.reading.plan_file import Plan, read_plan
+from mortdb.registry import find_model
 from mortdb.results.backtesting import BASELINE
 from mortdb.results.jobs import Job, run_job
 from mortdb.results.storing import writing_runs
@@ -54,6 +55,7 @@ def batch(
     errors: dict[str, str | None] = {}
     with store.reading() as connection:
         check_new_name(connection, read.name, replace=True)
+        seen = last_load(connection)
         held = connection.execute(
             "select run, signature, is_stale from runs left join batch_jobs using (run)"
         ).fetchall()
@@ -83,10 +85,10 @@ def batch(
             else:
                 finished[job.name] = {**result, **record(job)}
             if time.monotonic() > written_at + SECONDS_BETWEEN_WRITES:
-                _store(store, finished)
+                _store(store, finished, seen)
                 written_at = time.monotonic()
     finally:
-        _store(store, finished)
+        _store(store, finished, seen)
     done = {job.name for job in jobs}
     rows = [
         (n, "failed" if e else "done" if n in done else "unchanged", e) for n, e in errors.items()
@@ -94,12 +96,12 @@ def batch(
     return pd.DataFrame(rows, columns=["run", "status", "error"])
 
 
-def _store(store: Store, finished: dict[str, Tables]) -> None:
+def _store(store: Store, finished: dict[str, Tables], seen: int) -> None:
     """Empties `finished`. A job that failed leaves its earlier run, if it had one."""
     runs = {name: finished.pop(name) for name in [*finished]}
     if not runs:
         return
-    with writing_runs(store, runs, replace=True) as connection:
+    with writing_runs(store, runs, seen, replace=True) as connection:
         held = {name for (name,) in connection.execute("select run from runs").fetchall()}
         for name, tables in runs.items():
             if "runs" in tables and name in held:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
 from mortdb.database.catalogue import literal, public_relations, quoted
-from mortdb.database.store import Connection, Store
+from mortdb.database.store import Connection, Store, is_duckdb_file
 from mortdb.errors import OutputError
 from mortdb.files import replacing
 from mortdb.selection import Names, parse_names
@@ -53,7 +53,10 @@ def export(
         try:
             if format in ("duckdb", "excel"):
                 with replacing(target) as file:
-                    (_snapshot if format == "duckdb" else _workbook)(connection, names, file)
+                    if format == "duckdb":
+                        _snapshot(connection, {name: known[name] for name in names}, file)
+                    else:
+                        _workbook(connection, names, file)
                 return [target]
             return _flat_files(connection, names, target, format, is_folder=not ending)
         except (duckdb.OperationalError, OSError) as error:
@@ -63,11 +66,8 @@ def export(
 
 
 def _refuse_a_database(store: Store, target: Path) -> None:
-    if not target.is_file():
+    if not target.is_file() or not is_duckdb_file(target):
         return
-    with target.open("rb") as file:
-        if file.read(12)[8:] != b"DUCK":
-            return
     try:
         with duckdb.connect(target, read_only=True) as held:
             is_snapshot = (SNAPSHOT_MARK,) in held.execute("show tables").fetchall()
@@ -80,8 +80,8 @@ def _refuse_a_database(store: Store, target: Path) -> None:
         )
 
 
-def _snapshot(connection: Connection, names: Sequence[str], file: Path) -> None:
-    comments = public_relations(connection)
+def _snapshot(connection: Connection, comments: Mapping[str, str], file: Path) -> None:
+    """`comments` has each relation to copy, with its comment."""
     connection.execute(
         f"attach {literal(file)} as new_snapshot (read_write, storage_version 'v1.2.0')"
     )
@@ -89,7 +89,7 @@ def _snapshot(connection: Connection, names: Sequence[str], file: Path) -> None:
         "select table_name, column_name, comment from duckdb_columns()"
     ).fetchall()
     connection.begin()
-    for name in names:
+    for name in comments:
         table = f"new_snapshot.{quoted(name)}"
         connection.execute(f"create table {table} as from {quoted(name)}")
         connection.execute(f"comment on table {table} is {literal(comments[name])}")

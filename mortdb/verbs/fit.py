@@ -8,11 +8,12 @@ from typing import Any, Unpack
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
+from mortdb.database.stale import last_load
 from mortdb.database.store import Store
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.registry import find_model
 from mortdb.results.fitting import fit_run
 from mortdb.results.run import Run
 from mortdb.results.storing import writing_runs
@@ -46,7 +47,7 @@ def fit(
     with store.reading() as connection:
         if name is not None:
             check_new_name(connection, name, replace=replace)
-        cube = read_cube(connection, selection)
+        cube, seen = read_cube(connection, selection), last_load(connection)
         warnings = selection_warnings(connection, cube, selection.scheme)
 
     run = fit_run(
@@ -55,9 +56,8 @@ def fit(
     run = dataclasses.replace(run, warnings=tuple(warnings))
     tables = run_tables(run)
 
-    with writing_runs(
-        store, {run.name if name is None else name: tables}, replace=replace
-    ) as connection:
+    wanted = {run.name if name is None else name: tables}
+    with writing_runs(store, wanted, seen, replace=replace) as connection:
         run = dataclasses.replace(run, name=claim_name(connection, name, run.name, replace=replace))
         write_tables(connection, run.name, tables)
     return run

@@ -8,9 +8,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from mortdb.breaks.search import candidates
 from mortdb.database.store import Store
 from mortdb.forecasting.intervals import quantiles
-from mortdb.measures.break_search import candidates
 from mortdb.measures.futures import require_breakpoint
 from mortdb.measures.slowdown import contributions, improvements
 from mortdb.measures.standardised import age_weights

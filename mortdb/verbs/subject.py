@@ -12,10 +12,10 @@ from mortdb.database.cubes import read_cube
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
 from mortdb.errors import RunError, ScenarioError, SelectionError
-from mortdb.inference.registry import find_model
 from mortdb.measures.shocks import BASELINE, Scenario
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.registry import find_model
 from mortdb.results.fitting import fit_run
 from mortdb.results.run import Run, name_of
 from mortdb.results.tables import (

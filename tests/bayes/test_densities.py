@@ -11,8 +11,8 @@ from mortdb.bayes.metropolis import tuning_factor
 from mortdb.bayes.priors import HIERARCHICAL
 from mortdb.bayes.pspline import SplinePosterior
 from mortdb.bayes.whitening import Whitened
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
+from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 MIDYEAR = FitOptions("midyear")

@@ -39,7 +39,7 @@ def test_under_one_prior_metropolis_agrees_with_nuts_within_monte_carlo_error(re
 
 def test_shared_trends_mix_without_divergences(real_copy):
     pair = {"population": ["XEW", "FRA"], "years": "1980-2005", "ages": "45-85", "sex": "female"}
-    run = real_copy.fit("m5", scheme="all", inference="nuts", draws=300, **QUICK, **pair)
+    run = real_copy.fit("m5", scheme="all", inference="nuts", draws=800, **QUICK, **pair)
     assert run.divergences <= 1 and run.diagnostics["r_hat"].max() < 1.05
     assert {"drift_k", "rho_kappa"} <= set(run.parameters["term"])
     assert "drift_kappa" not in set(run.parameters["term"])

@@ -13,8 +13,8 @@ from mortdb.forecasting.classic import univariate, vector
 from mortdb.forecasting.classic.linear import LinearProcess
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
+from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 
@@ -109,3 +109,13 @@ def test_a_process_that_does_not_apply_is_refused():
         medians(fitted("mlg-lc"), process="ar1")
     with pytest.raises(ModelError, match="belongs to the classic method"):
         ForecastSettings(2030, "calibrated", process="var")
+
+
+def test_a_draws_own_scale_of_beta_against_kappa_changes_no_forecast():
+    model = fitted("mlg-lc")
+    scales = np.array([1.0, -3.0, 0.2, 10.0])[:, None, None]
+    alpha, beta, kappa = (model.parameters[name] for name in ("alpha", "beta", "kappa"))
+    same = model.with_sample(
+        {"alpha": alpha + 0 * scales, "beta": beta / scales, "kappa": kappa * scales}
+    )
+    np.testing.assert_allclose(medians(same), medians(model), rtol=1e-9)

@@ -9,9 +9,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 from mortdb.errors import ModelError
-from mortdb.inference.registry import find_model
 from mortdb.models.catalogue import CATALOGUE
 from mortdb.models.options import FitOptions
+from mortdb.registry import find_model
 from mortdb.results.spread import spread_of
 from mortdb.simulation.cubes import simulate_cube
 

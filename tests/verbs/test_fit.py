@@ -1,12 +1,13 @@
 """England & Wales females, against a separate implementation; and the commands around a fit."""
 
 import shutil
+from contextlib import ExitStack, nullcontext
 
 import pandas as pd
 import pytest
 
 from mortdb.database.store import Store
-from mortdb.errors import RunError
+from mortdb.errors import DatabaseLockedError, RunError
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.runs import runs
@@ -83,3 +84,28 @@ def test_bad_input_leaves_the_file_as_it_was(store, cli, arguments, message):
     assert outcome.exit_code == 1
     assert message in outcome.stderr
     assert store.path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("population", "is_stale"), [("XAA", True), ("XBB", False)])
+@pytest.mark.parametrize("is_locked", [False, True])
+def test_a_load_during_a_fit_marks_it_stale(
+    simulated_copy, population, is_stale, is_locked, monkeypatch
+):
+    db, held = simulated_copy, ExitStack()
+    monkeypatch.setattr("mortdb.database.store.LOCK_WAIT_SECONDS", 0.0)
+    revised = db.query(
+        """select population, sex, year, age_label as age, cause, deaths + 1 as deaths
+        from mortality where (scheme, population, sex, year) = ('six', ?, 'male', 2009)""",
+        [population],
+    )
+
+    def load_once(step, done=0, total=None):
+        if done == 0:
+            db.load(revised, scheme="six", replace=True, simulated=True)
+            if is_locked:
+                held.enter_context(db.reading())
+
+    options = {"inference": "bootstrap", "draws": 10, "workers": 1, "progress": load_once}
+    with held, pytest.raises(DatabaseLockedError) if is_locked else nullcontext():
+        db.fit("mlg-lc", population="XAA", sex="male", years="2000-2010", **options)
+    assert db.runs()["is_stale"].tolist() == [is_stale]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from mortdb.breaks.model import Breakpoint
 from mortdb.errors import ModelError
-from mortdb.inference.breakpoint import Breakpoint
 from mortdb.inference.observed import Observed
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import ALIASES, CATALOGUE

@@ -1,0 +1,24 @@
+"""From any model's best fit to its posterior."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from mortdb.bayes.pspline import sample_pspline
+from mortdb.bayes.specification import sample_specification
+from mortdb.inference.fitted import FittedSpecification
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import FitSummary, FittedModel
+from mortdb.parallel import Workers
+from mortdb.smoothing.fitted import FittedPSpline
+
+
+def sample_posterior(
+    model: FittedModel, summary: FitSummary, options: FitOptions, workers: Workers
+) -> tuple[FittedModel, FitSummary]:
+    if isinstance(model, FittedPSpline):
+        model, divergences = sample_pspline(model, summary.dispersion, options, workers)
+    else:
+        assert isinstance(model, FittedSpecification)  # the others refuse --inference
+        model, divergences = sample_specification(model, options, workers)
+    return model, replace(summary, divergences=divergences)

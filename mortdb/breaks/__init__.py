@@ -1,0 +1,1 @@
+"""Breaks in a trend: where they are, and regressions that bend at one."""
