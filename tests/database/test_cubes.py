@@ -74,3 +74,8 @@ def test_a_population_has_several_names(cube_of, name):
 def test_a_bad_selection_says_what_to_do(cube_of, population, selection, message):
     with pytest.raises(SelectionError, match=message):
         cube_of(population, **selection)
+
+
+def test_a_bridged_cube_is_the_same_to_the_bit_each_time(real_cube):
+    bridged = {"years": "1980-1997", "bridge": "continuity", "keep_totals": True}
+    assert len({real_cube("SWE", **bridged).deaths.tobytes() for _ in range(4)}) == 1
