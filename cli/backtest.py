@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from mortdb.forecasting.settings import DEFAULT_HORIZON, DEFAULT_PATHS
+
 from .method_options import with_method_options
 from .model_options import MODELS, with_model_options
 from .options import NewName, Replace, Seed, Workers, store_of, with_selection
@@ -38,8 +40,8 @@ def backtest(
     step: Annotated[int, typer.Option(metavar="N", help="Years between origins.")] = 1,
     horizon: Annotated[
         int, typer.Option(metavar="N", help="Years ahead of each of --origins.")
-    ] = 10,
-    draws: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = 4000,
+    ] = DEFAULT_HORIZON,
+    draws: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = DEFAULT_PATHS,
     name: NewName = None,
     replace: Replace = False,
     seed: Seed = 1,

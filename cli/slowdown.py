@@ -19,7 +19,7 @@ def find_break(
 ) -> None:
     """Find the year in which the standardised death rate changed its trend.
 
-    Example: mortdb find-break --population GBRTENW --years 2001-2018
+    Example: mortdb find-break --population XEW --years 2001-2014
     """
     from mortdb.verbs.slowdown import find_break
 

@@ -48,7 +48,7 @@ comment on column runs.n_parameters is 'Number of free parameters, or the effect
 comment on column runs.n_observations is 'Number of cells fitted, by population, sex, cause, age and year';
 comment on column runs.aic is '2 n_parameters - 2 log_likelihood';
 comment on column runs.bic is 'ln(n_observations) n_parameters - 2 log_likelihood';
-comment on column runs.converged is 'Whether the fit reached a maximum';
+comment on column runs.converged is 'Whether the fit reached a maximum or, for a sampler, passed its diagnostics';
 comment on column runs.iterations is 'Steps that the slowest independent part of the fit took';
 comment on column runs.seconds is 'Time to fit, without reading and storing';
 comment on column runs.seed is 'Seed of the fit; NULL where it draws no random numbers. A forecast has its own, in forecast_settings';
@@ -86,8 +86,8 @@ comment on column parameters.sex is 'female or male; NULL where the sexes share 
 comment on column parameters.cause is 'Cause group; NULL where causes share the term';
 comment on column parameters.age is 'First age of the age group; NULL for a period effect';
 comment on column parameters.year is 'Calendar year; NULL for an age effect';
-comment on column parameters.estimate is 'Estimate, with each beta summing to one and each kappa to zero';
-comment on column parameters.std_error is 'Standard error from the constrained information matrix; NULL where there is none';
+comment on column parameters.estimate is 'Estimate or posterior median, with each beta summing to one and each kappa to zero';
+comment on column parameters.std_error is 'Standard error from the constrained information matrix, or the spread of the draws that the run kept; NULL where there is none';
 
 create table fitted (
     run varchar not null,

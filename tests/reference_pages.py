@@ -13,6 +13,15 @@ from mortdb.database.catalogue import public_relations
 
 DOCS = Path(__file__).parents[1] / "docs"
 MADE = "Made by `python -m tests.reference_pages`."
+PYTHON = """In Python, `mortdb.connect(FILE)` has the same verbs, and raises `mortdb.MortdbError`.
+Options are keywords, which `help(db.fit)` lists. Most are named as the flags are. These are not:
+
+| Flag | Keyword |
+|---|---|
+| `--break`, `--column`, `--prior`, `--shared-cause`, `--weight` | Their plurals, such as `breaks` |
+| `--from` | `start` |
+| `--draws`, of `backtest` | `paths` |
+"""
 
 
 def dictionary(db):
@@ -33,9 +42,10 @@ def reference():
     lines = [
         "# Commands and the Python API",
         "",
-        "`mortdb COMMAND --help` gives the options. The database is `--db FILE`, or else",
-        "`$MORTDB_DB`, or else `./mortdb.duckdb`. In Python, `mortdb.connect(FILE)` has the same",
-        f"verbs, with options as keywords, and raises `mortdb.MortdbError`. {MADE}",
+        MADE,
+        "",
+        "`mortdb COMMAND --help` gives the options. `mortdb --db FILE COMMAND` names the database,",
+        "which is otherwise `$MORTDB_DB`, or else `./mortdb.duckdb`.",
         "",
         "| Command | Does |",
         "|---|---|",
@@ -45,7 +55,7 @@ def reference():
         lines += [
             f"| `{key}` | {_summary(x.help)} |" for key, x in (parts or {name: command}).items()
         ]
-    lines += ["", "| Method | Does |", "|---|---|"]
+    lines += ["", PYTHON, "| Method | Does |", "|---|---|"]
     verbs = {name: each for name, each in vars(Database).items() if inspect.isfunction(each)}
     lines += [f"| `db.{name}` | {_summary(each.__doc__)} |" for name, each in verbs.items()]
     return "\n".join([*lines, ""])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mortdb.bayes.pspline import sample_pspline
 from mortdb.bayes.specification import sample_specification
+from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel
@@ -18,7 +19,8 @@ def sample_posterior(
 ) -> tuple[FittedModel, FitSummary]:
     if isinstance(model, FittedPSpline):
         model, divergences = sample_pspline(model, summary.dispersion, options, workers)
-    else:
-        assert isinstance(model, FittedSpecification)  # the others refuse --inference
+    elif isinstance(model, FittedSpecification):
         model, divergences = sample_specification(model, options, workers)
+    else:
+        raise ModelError("This model has no sampler. Leave --inference out.")
     return model, replace(summary, divergences=divergences)

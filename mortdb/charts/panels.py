@@ -14,10 +14,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mortdb.charts.fan import PER
 from mortdb.charts.style import FURTHER_COLOURS, INK, MUTED_INK, cause_colours, panel_grid
+from mortdb.forecasting.intervals import LEVELS
 
 Draw = Callable[[Axes, pd.DataFrame, str], object]
 RESIDUAL_LIMIT = 4
-LEVELS = (50, 80, 90, 95)
 
 
 def cause_shares(deaths: pd.DataFrame, icd_changes: pd.DataFrame, *, title: str) -> Figure:

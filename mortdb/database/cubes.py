@@ -21,10 +21,6 @@ from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, describe_years
 
-# DuckDB's threads sum fractions in no fixed order. A change in the last bit would be enough to send
-# a seeded simulation down another path.
-DECIMALS = 6
-
 
 def read_cube(connection: Connection, selection: Selection, like: Cube | None = None) -> Cube:
     """The selected deaths and exposures. Refuses years that have deaths and no population.
@@ -112,7 +108,7 @@ def _array(rows: pd.DataFrame, value: str, axes: dict[str, tuple[object, ...]]) 
     places = np.array([pd.Index(labels).get_indexer(rows[axis]) for axis, labels in axes.items()])
     inside = (places >= 0).all(axis=0)
     array[tuple(places[:, inside])] = rows[value].to_numpy()[inside]
-    return array.round(DECIMALS)
+    return array
 
 
 def _gap_notes(cube: Cube) -> list[str]:

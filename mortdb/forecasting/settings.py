@@ -11,6 +11,7 @@ from mortdb.errors import ModelError
 from mortdb.models.options import MAX_SEED, parse_pairs, require_between, require_choice
 from mortdb.selection import parse_span
 
+DEFAULT_HORIZON, DEFAULT_PATHS = 10, 4000  # of a backtest
 DEFAULT_SEED = 1
 DEFAULT_DRAWS = 5000
 USUAL_CONVERGENCE, MOST_IMPROVEMENT = 25, 0.1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral
 from typing import Any, TypedDict
 
@@ -16,6 +16,7 @@ SAMPLERS = ("nuts", "metropolis")
 INFERENCES = ("ml", "normal", "block-normal", "bootstrap", *SAMPLERS)
 SAMPLER_OPTIONS = ("chains", "warmup", "target_accept", "priors")
 PENALTIES = ("adaptive", "global")
+LOG_LAMBDA = (-6.0, 20.0)  # the range of a smoothing parameter
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
 MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
 DEFAULT_CHAINS = 4
@@ -79,8 +80,9 @@ class FitOptions:
         require_choice("--exposure", self.exposure, BASES)
         require_choice("--inference", self.inference, INFERENCES)
         require_choice("--penalty", self.penalty, PENALTIES)
-        if not -6 <= (self.smoothing or 0) <= 20:
-            raise ModelError("--smoothing is the log of λ. Choose one from -6 to 20.")
+        low, high = LOG_LAMBDA
+        if not low <= (self.smoothing or 0) <= high:
+            raise ModelError(f"--smoothing is the log of λ. Choose one from {low:g} to {high:g}.")
         require_between("--seed", self.seed, 0, MAX_SEED)
         if self.draws is not None:
             require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)
@@ -133,6 +135,10 @@ class FitOptions:
             priors=tuple(parse_pairs(priors, "--prior", "sigma_kappa=1").items()),
             **plain,
         )
+
+    def within(self, years: Collection[int]) -> FitOptions:
+        """These options without the weights of other years."""
+        return replace(self, year_weights=tuple(x for x in self.year_weights if x[0] in years))
 
     def require_only(self, accepted: Collection[str], model: str) -> None:
         """Refuse an option that the model would otherwise ignore in silence."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mortdb.errors import InputError
-from mortdb.forecasting.settings import DEFAULT_SEED
+from mortdb.forecasting.settings import DEFAULT_HORIZON, DEFAULT_SEED
 from mortdb.reading.toml_file import read_toml, require_keys
 from mortdb.selection import SEXES, parse_names, parse_span
 
@@ -19,9 +19,11 @@ _NEEDS = {
     "horizon": ["origins"],
     **{key: ["forecast_to", "origins"] for key in ("method", "draws")},
 }
-_OF_FIT = ("years", "ages", "scheme", "bridge", "exposure", "family")
+_OF_FIT = ("years", "ages", "scheme", "bridge", "exposure", "family", "exclude_years")
 _KINDS: dict[str, Any] = {
-    **dict.fromkeys(("populations", "sexes", "models", "origins"), list | str | int),
+    **dict.fromkeys(
+        ("populations", "sexes", "models", "origins", "exclude_years"), list | str | int
+    ),
     **dict.fromkeys(("years", "ages"), str | int),
     **dict.fromkeys(("name", "scheme", "bridge", "exposure", "family", "method"), str),
     **dict.fromkeys(("forecast_to", "horizon", "draws", "seed"), int),
@@ -70,7 +72,7 @@ def read_plan(path: Path) -> Plan:
         sexes=parse_names(given.get("sexes", SEXES)),
         models=parse_names(given["models"]),
         origins=tuple(sorted({year for first, last in spans for year in range(first, last + 1)})),
-        horizon=given.get("horizon", 10),
+        horizon=given.get("horizon", DEFAULT_HORIZON),
         forecast_to=given.get("forecast_to"),
         method=given.get("method"),
         draws=given.get("draws", DEFAULT_DRAWS),

@@ -44,8 +44,7 @@ class Outcome:
 
 def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     model, holdout = find_model(trial.model), trial.holdout
-    weights = tuple(pair for pair in trial.options.year_weights if pair[0] in trial.training.years)
-    options = replace(trial.options, year_weights=weights)
+    options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))
     draws = Draws(run.fitted_model, replace(trial.settings, to=holdout.years[-1]))
     noise = np.random.default_rng([trial.settings.seed, 1])

@@ -16,10 +16,10 @@ from scipy.linalg.lapack import dpotri
 from scipy.optimize import minimize, nnls
 
 from mortdb.cube import Floats
+from mortdb.models.options import LOG_LAMBDA
 from mortdb.smoothing.penalties import Penalty
 
 # At the upper bound a penalty holds exactly, so a parameter that runs to infinity just stops there.
-LOG_LAMBDA = (-6.0, 20.0)
 MAX_STEPS, ROUNDS = 100, 2
 TOLERANCE = 1e-6
 

@@ -14,7 +14,13 @@ from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.stale import last_load
 from mortdb.database.store import Store
 from mortdb.errors import ModelError
-from mortdb.forecasting.settings import DEFAULT_SEED, ForecastSettings, MethodOptions
+from mortdb.forecasting.settings import (
+    DEFAULT_HORIZON,
+    DEFAULT_PATHS,
+    DEFAULT_SEED,
+    ForecastSettings,
+    MethodOptions,
+)
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.registry import find_model
@@ -24,8 +30,6 @@ from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.selection import Span, parse_names
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
-DEFAULT_HORIZON = 10
-DEFAULT_PATHS = 4000
 LEAST_FOR_PROCESSES = 8  # fewer trials are done before other processes have started
 
 
@@ -63,6 +67,7 @@ def backtest(
 
     Give one `holdout`, or rolling `origins`: the last years fitted, every `step` years, each
     forecast `horizon` years ahead. The first model's run is `name`, and the others add their own.
+    `paths` is the command's --draws, since `draws` here are those of the fit's inference.
 
         db.backtest("mlg-lc", population="XEW", years="1968-2005", holdout="2006-2014").summary
     """

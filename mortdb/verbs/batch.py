@@ -159,6 +159,7 @@ def _read(
     """A job that lacks only its name and model."""
     if origin is None:
         cube = read_cube(connection, selection)
+        options = options.within(cube.years)  # not every population has the years left out
         return Job("", "", selection, options, settings if settings.to else None, cube)
     first, [window] = windows(connection, selection, None, origin, 1, horizon)
     known, training, holdout = read_split(connection, selection, first, window)

@@ -13,6 +13,7 @@ with around as (
     where m.cause <> 'unresolved' and m.deaths >= 0
 ),
 
+-- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
 -- Each side's level is in deaths, at the same exposure. Counts stand in where there are no rates.
 sides as (
     select
@@ -25,14 +26,15 @@ sides as (
         cause,
         sum(deaths) filter (where not is_after) as deaths_before,
         sum(deaths) filter (where is_after) as deaths_after,
+        avg(exposure::decimal(38, 15)) as mean_exposure,
         count(rate) filter (where is_after) * count(rate) filter (where not is_after) > 0
             as has_rates,
         2 * case
-            when has_rates then avg(exposure) * avg(rate) filter (where not is_after)
+            when has_rates then mean_exposure * avg(rate) filter (where not is_after)
             else avg(deaths) filter (where not is_after)
         end as level_before,
         2 * case
-            when has_rates then avg(exposure) * avg(rate) filter (where is_after)
+            when has_rates then mean_exposure * avg(rate) filter (where is_after)
             else avg(deaths) filter (where is_after)
         end as level_after
     from around
@@ -46,10 +48,11 @@ topped_up as (
     select
         *,
         greatest(30 - least(deaths_before, deaths_after), 0) as top_up,
-        greatest(30 - least(sum(deaths_before) over ages, sum(deaths_after) over ages), 0)
-            as cause_top_up,
-        (sum(level_after) over ages + cause_top_up) / (sum(level_before) over ages + cause_top_up)
-            as all_ages_ratio
+        greatest(30 - least(
+            sum(deaths_before::decimal(38, 15)) over ages, sum(deaths_after::decimal(38, 15)) over ages
+        )::double, 0) as cause_top_up,
+        (sum(level_after::decimal(38, 15)) over ages + cause_top_up)
+        / (sum(level_before::decimal(38, 15)) over ages + cause_top_up) as all_ages_ratio
     from sides
     window ages as (partition by scheme, population, sex, break_year, cause)
 )

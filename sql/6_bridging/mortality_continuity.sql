@@ -23,6 +23,7 @@ steps as (
     group by scheme, population, sex, cause, break_year
 ),
 
+-- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
 chained as (
     select
         scheme,
@@ -35,10 +36,12 @@ chained as (
         m.exposure,
         m.deaths as reported_deaths,
         keeps_totals,
-        m.deaths * coalesce(product(pow(
-            coalesce(ratios[list_position(age_labels, m.age_label)], all_ages_ratio),
-            cast(m.year < break_year as integer) - cast(not is_to_newest as integer)
-        )), 1) as chained_deaths
+        m.deaths * exp(coalesce(sum((
+            ln(least(greatest(
+                coalesce(ratios[list_position(age_labels, m.age_label)], all_ages_ratio), 1e-9
+            ), 1e9))
+            * (cast(m.year < break_year as integer) - cast(not is_to_newest as integer))
+        )::decimal(18, 15)), 0)) as chained_deaths
     from mortality as m
     left join steps using (scheme, population, sex, cause)
     cross join settings
@@ -50,7 +53,11 @@ bridged as (
     select
         *,
         chained_deaths * case
-            when keeps_totals then coalesce(sum(reported_deaths) over cell / nullif(sum(chained_deaths) over cell, 0), 1)
+            when keeps_totals then coalesce(
+                sum(reported_deaths::decimal(38, 15)) over cell
+                / nullif(sum(chained_deaths::decimal(38, 15)) over cell, 0),
+                1
+            )
             else 1
         end as deaths
     from chained

@@ -32,11 +32,12 @@ with matched as (
         g.is_remainder
 ),
 
+-- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
 balanced as (
     select
         *,
-        sum(greatest(change, 0)) over cell as gains,
-        sum(greatest(-change, 0)) over cell as losses,
+        (sum(greatest(change, 0)::decimal(38, 15)) over cell)::double as gains,
+        (sum(greatest(-change, 0)::decimal(38, 15)) over cell)::double as losses,
         sum(case when is_remainder then reported_deaths end) over cell as remainder
     from matched
     window cell as (partition by scheme, population, sex, year, age)

@@ -78,3 +78,16 @@ def test_a_bad_plan_names_its_file(simulated_copy, plan, line):
     plan.write_text(PLAN + line)
     with pytest.raises(InputError, match=r"plan\.toml"):
         simulated_copy.batch(plan)
+
+
+@pytest.mark.parametrize(("left_out", "missing"), [("[2004, 2005]", 2), ('"2030-2031"', 0)])
+def test_a_plan_leaves_out_the_years_that_a_population_has(
+    simulated_copy, tmp_path, left_out, missing
+):
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        'populations = "XAA"\nsexes = "male"\nmodels = "lee-carter"\nscheme = "all"\n'
+        f'years = "2000-2009"\nexclude_years = {left_out}'
+    )
+    assert counts(simulated_copy.batch(plan, workers=1)) == {"done": 1}
+    assert len(simulated_copy.query("from parameters where term = 'kappa'")) == 10 - missing
