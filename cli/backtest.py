@@ -42,6 +42,9 @@ def backtest(
         int, typer.Option(metavar="N", help="Years ahead of each of --origins.")
     ] = DEFAULT_HORIZON,
     draws: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = DEFAULT_PATHS,
+    fit_draws: Annotated[
+        int | None, typer.Option(metavar="N", help="What fit calls --draws, for an --inference.")
+    ] = None,
     name: NewName = None,
     replace: Replace = False,
     seed: Seed = 1,
@@ -62,6 +65,7 @@ def backtest(
             step=step,
             horizon=horizon,
             paths=draws,
+            draws=fit_draws,
             name=name,
             replace=replace,
             seed=seed,

@@ -50,11 +50,15 @@ def fit(
     cube, following = run.cube, f"lifetable {shlex.quote(run.name)}"
     if run.fitted_model.methods:
         following = f"forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
+    effort = f"{run.iterations} steps"
+    if run.options.is_bayesian:
+        chains = run.options.n_chains
+        effort = f"{chains} chains of {run.fitted_model.n_stored_draws // chains:,} draws"
     typer.echo(
         f"Stored the run '{run.name}': {run.model} for {', '.join(cube.populations)}, "
         f"{' and '.join(cube.sexes)}, {cube.years[0]}-{cube.years[-1]}, "
         f"ages {cube.age_labels[0]} to {cube.age_labels[-1]}, scheme {run.scheme}.\n"
-        f"{'Converged' if run.converged else 'NOT converged'} after {run.iterations} steps "
+        f"{'Converged' if run.converged else 'NOT converged'} after {effort} "
         f"({run.seconds:.2f} s), with {run.n_parameters:,.0f} free parameters.\n"
         f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}, "
         f"dispersion {run.dispersion:.2f}.\n"

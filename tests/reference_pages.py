@@ -20,7 +20,7 @@ Options are keywords, which `help(db.fit)` lists. Most are named as the flags ar
 |---|---|
 | `--break`, `--column`, `--prior`, `--shared-cause`, `--weight` | Their plurals, such as `breaks` |
 | `--from` | `start` |
-| `--draws`, of `backtest` | `paths` |
+| `--draws` and `--fit-draws`, of `backtest` | `paths` and `draws` |
 """
 
 

@@ -127,7 +127,7 @@ def nuts(chain: Chain[Target]) -> Sample:
         ["z"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, target.size),
     )
-    trace = nutpie.sample(
+    sampler = nutpie.sample(
         model,
         draws=plan.draws,
         tune=plan.warmup,
@@ -136,6 +136,12 @@ def nuts(chain: Chain[Target]) -> Sample:
         save_warmup=False,
         progress_bar=False,
         target_accept=plan.target_accept,
+        blocking=False,  # or else nutpie answers Ctrl-C by returning a short chain
     )
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
     points = target.point(trace["posterior"]["z"].to_numpy()[0])
     return Sample(points, int(trace["sample_stats"]["diverging"].sum()))

@@ -18,6 +18,7 @@ from mortdb.bayes.grid import Grid
 from mortdb.bayes.hierarchy import Hierarchical
 from mortdb.bayes.priors import INDEPENDENT, Independent
 from mortdb.bayes.ridges import AgeRegressions
+from mortdb.bayes.sparse import SparsePenalty
 from mortdb.bayes.trends import Trends
 from mortdb.cube import Floats
 from mortdb.inference.layout import Part
@@ -50,6 +51,7 @@ class Density:
         )
         self.objective, self.size, self.start = objective, self.prior.size, self.prior.start(theta)
         self.spread = np.append(information**-0.5, np.full(self.size - len(theta), OWN_SPREAD))
+        self._sparse = SparsePenalty(objective)
         series = _sharing(part)
         self.blocks = self._blocks(series)
 
@@ -73,6 +75,8 @@ class Density:
         steps = [each.forward(point) for each in self._changes]
         value, gradient[:n_theta] = self._grid(point[:n_theta])
         value += self.prior(point, gradient) + self._hold_scale(point, gradient)
+        if self._sparse.is_needed:
+            value += self._sparse(point[:n_theta], gradient[:n_theta])
         for each, (jacobian, saved) in zip(self._changes[::-1], steps[::-1], strict=True):
             each.backward(gradient, saved)
             value += jacobian

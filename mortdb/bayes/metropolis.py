@@ -39,6 +39,7 @@ class Blocks:
         self.deaths = (counts.weight * counts.deaths)[0] / dispersion
         self.people = (counts.weight * counts.at_risk)[0, 0].ravel() / dispersion
         information = objective.derivatives(theta).scale / dispersion
+        self._sparse = objective.ridge[self.places[1][:, 0]]  # as in `SparsePenalty`
         self.roots = []
         for cause, informed in enumerate(objective.gauge.informed[0]):
             alpha, beta, kappa = (information[each[cause]] ** -0.5 for each in self.places)
@@ -53,8 +54,9 @@ class Blocks:
         """The part of the log posterior that is the cause's alone, and its odds."""
         eta, total = (alpha[:, None] + beta[:, None] * kappa).ravel(), float(beta.sum())
         on_alpha, on_beta, on_kappa = self._variances
-        squares = alpha @ alpha / on_alpha + beta @ beta / total**2 / on_beta
-        squares += kappa @ kappa * total**2 / on_kappa
+        of_beta, of_kappa = beta @ beta / total**2, kappa @ kappa * total**2
+        squares = alpha @ alpha / on_alpha + of_beta / on_beta + of_kappa / on_kappa
+        squares += 2 * self._sparse[cause] * (of_beta * of_kappa) ** 0.5
         jacobian = (len(kappa) - 1 - len(beta)) * np.log(abs(total))
         return self.deaths[cause].ravel() @ eta - squares / 2 + jacobian, np.exp(eta)
 

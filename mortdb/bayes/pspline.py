@@ -24,7 +24,7 @@ from mortdb.smoothing.fitted import FittedPSpline
 from mortdb.smoothing.joint import Joint
 from mortdb.smoothing.penalties import Penalty
 
-SCALES = {"null_space": 0.001, "most_sigma_kappa": 10.0}
+SCALES = {"null_space": 0.001**-0.5, "most_sigma_kappa": 10.0}
 LOW, HIGH = -10.0, 20.0  # of the uniform prior on each log λ
 
 
@@ -133,7 +133,7 @@ class SplinePosterior:
     def _roots(self, weights: Floats) -> tuple[Floats, Floats]:
         """The lower Cholesky factors of the prior's precision and the posterior's."""
         prior = (self._rows.T * weights) @ self._rows
-        prior[np.diag_indices_from(prior)] += self._scales["null_space"]
+        prior[np.diag_indices_from(prior)] += self._scales["null_space"] ** -2
         return _factor(prior), _factor(prior + self._information)
 
 

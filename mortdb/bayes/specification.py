@@ -8,12 +8,15 @@ import numpy as np
 
 from mortdb.bayes import chains, priors
 from mortdb.bayes.density import Density
+from mortdb.bayes.hierarchy import Hierarchical
 from mortdb.bayes.metropolis import Blocks, metropolis
+from mortdb.bayes.sparse import revived
 from mortdb.bayes.whitening import Whitened
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.gauge import Gauge
+from mortdb.inference.objective import Objective
 from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod
@@ -26,7 +29,7 @@ def sample_specification(
     """The model with its posterior draws, and the number of divergences."""
     problem, specification = model.problem(), model.specification
     objectives = [problem.objective(part) for part in problem.parts]
-    starts = [each.gauge.normalise(each.part.pack(model.parameters)) for each in objectives]
+    starts = [revived(x, x.gauge.normalise(x.part.pack(model.parameters))) for x in objectives]
     dispersion = model.error_scale**2 if options.overdispersion else 1.0
     pairs, densities = list(zip(objectives, starts, strict=True)), []
     n_parameters = sum(map(len, starts))
@@ -56,6 +59,8 @@ def sample_specification(
         objective.part.unpack(middle, centre)
         objective.part.unpack(drawn, draws)
     for density, (points, _) in zip(densities, samples, strict=False):
+        if isinstance(density.prior, Hierarchical):
+            _keep_gap_years(density.objective, points, draws)
         for kind, term, placed, values in density.prior.report(points):
             name = f"{kind}_{term}"
             draws.setdefault(name, np.full((count, len(centre[term]), 1), np.nan))
@@ -77,3 +82,14 @@ def _reported(gauge: Gauge, thetas: Floats) -> tuple[Floats, Floats]:
     for each in drawn:
         each[:] = gauge.report(each)
     return middle, drawn
+
+
+def _keep_gap_years(objective: Objective, points: Floats, draws: dict[str, Floats]) -> None:
+    """Give the draws their κ in years without data, where the ARIMA says what it may have been."""
+    trends = [(each, each.period) for each in objective.part.terms if each.period]
+    for (each, period), informed in zip(trends, objective.gauge.informed, strict=True):
+        if not informed.all():
+            kappa = points[:, period.of_group]
+            kappa -= (kappa * informed).sum(2, keepdims=True) / informed.sum(1, keepdims=True)
+            kappa *= points[:, each.age.of_group].sum(axis=2, keepdims=True)
+            draws[period.name][:, each.groups] = kappa

@@ -38,8 +38,6 @@ class FittedSpecification(FittedModel):
     error_scale: float  # what the information's standard errors were multiplied by
     sample: Mapping[str, Floats] = field(default_factory=dict)  # [draw, group, age or year]
 
-    has_gauge = True
-
     @classmethod
     def from_state(
         cls,
@@ -119,6 +117,18 @@ class FittedSpecification(FittedModel):
             found.append(Estimates("dispersion", series, None, values, values * np.nan))
         return found
 
+    def relative_scales(self, draw: FittedModel) -> tuple[Floats, Floats]:
+        """Σβ = 1 sets a draw's scale, and even its sign where β nearly cancels.
+
+        Under an ARIMA prior the median κ is smoother than any draw, so it understates the shocks.
+        """
+        centre, drawn = (fill_gaps(each.period_effects()) for each in (self, draw))
+        trend = _ratio((drawn * centre).sum(axis=1), (centre * centre).sum(axis=1))
+        if not any(name.startswith("differences_") for name in self.parameters):
+            return trend, trend
+        shocks = _ratio(np.diff(drawn).std(axis=1), np.diff(centre).std(axis=1))
+        return trend, np.copysign(shocks, trend)
+
     def trend_groups(self) -> NDArray[np.intp] | None:
         return self._common[1].of_series if self._common else None
 
@@ -180,3 +190,8 @@ class FittedSpecification(FittedModel):
             if is_followed and isinstance(term, AgePeriod):
                 return term, grouping
         return None
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """1 where the bottom is zero, as for a term that vanished."""
+    return np.divide(top, bottom, out=np.ones_like(top), where=bottom > 0)

@@ -84,7 +84,6 @@ class FittedModel(ABC):
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
     classic_draws_parameters = False  # whether its paper's forecasts carry their uncertainty
-    has_gauge = False  # whether a convention, and not the data, sets its period effects' scale
 
     @property
     def source(self) -> Cube:
@@ -130,6 +129,10 @@ class FittedModel(ABC):
         """The estimates by year, stacked as [series, year]. NaN in years without data."""
         effects = [each.values for each in self.estimates() if each.axis == "year"]
         return np.vstack([np.empty((0, len(self.cube.years))), *effects])
+
+    def relative_scales(self, draw: FittedModel) -> tuple[Floats | float, Floats | float]:
+        """What a draw's period effects are to these, in their trend and in their shocks."""
+        return 1.0, 1.0
 
     def linear_slopes(self) -> Floats | None:
         """The yearly change in log rates, as [..., age, 1], in a model that has such a term."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +22,8 @@ MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
 AT_ONCE = 250
+MOST_ADVISED_DRAWS = 20_000
+SIMPLER = "more years, a coarser --scheme or a simpler model"
 
 
 def diagnosed(run: Run, workers: Workers) -> Run:
@@ -51,18 +55,21 @@ def diagnosed(run: Run, workers: Workers) -> Run:
 
     notes, worst, least = [], frame["r_hat"].max(), frame["ess_bulk"].min()
     if not (worst <= MOST_R_HAT and least >= LEAST_EFFECTIVE):
-        cure = (
-            "a simpler model or --overdispersion"
-            if worst > 1.1
-            else f"--draws {2 * count // n_chains}"
-        )
+        cure = _cure(count // n_chains, worst, least)
         notes.append(
             f"The chains have not mixed: R-hat reaches {worst:.3f} (limit {MOST_R_HAT}), and the "
             f"least effective size is {least:.0f} (at least {LEAST_EFFECTIVE}). Try {cure}."
         )
     if run.divergences >= MOST_DIVERGENT * count:
-        notes.append(f"{run.divergences} of {count:,} draws diverged. Try --target-accept 0.99.")
+        cure = "--target-accept 0.99" if (run.options.target_accept or 0) < 0.99 else SIMPLER
+        notes.append(f"{run.divergences} of {count:,} draws diverged. Try {cure}.")
     return replace(run, diagnostics=frame, converged=not notes, notes=(*run.notes, *notes))
+
+
+def _cure(draws: int, r_hat: float, effective: float) -> str:
+    """The effective size grows with the draws, and R-hat's excess over 1 falls as fast."""
+    needed = 1.5 * draws * max(LEAST_EFFECTIVE / effective, (r_hat - 1) / (MOST_R_HAT - 1))
+    return f"--draws {math.ceil(needed / 100) * 100}" if needed < MOST_ADVISED_DRAWS else SIMPLER
 
 
 def inference_data(run: Run) -> Any:
@@ -73,8 +80,10 @@ def inference_data(run: Run) -> Any:
     terms, rates = _draws(run, 1)
     arrays, dims = {"rate": rates}, {"rate": list(AXES)}
     coords: dict[str, Any] = {axis: list(labels) for axis, labels in run.cube.labels.items()}
-    for each, values in zip(run.fitted_model.estimates(), terms, strict=True):
-        name = each.term if each.term not in arrays else f"{each.term}_{each.groups[0].sex}"
+    estimates = run.fitted_model.estimates()
+    uses = Counter(each.term for each in estimates)
+    for each, values in zip(estimates, terms, strict=True):
+        name = each.term if uses[each.term] == 1 else f"{each.term}_{each.groups[0].sex}"
         arrays[name] = values if each.axis else values[..., 0]
         dims[name] = [f"{name}_of", *filter(None, [each.axis])]
         coords |= _coordinates(name, each)

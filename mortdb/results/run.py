@@ -82,6 +82,9 @@ class Run(FitSummary):
     @property
     def fitted_totals(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted().total()
+        if self._spread and self.options.is_bayesian:
+            median = self._spread.total_rate[0]
+            rates = Rates(median, self.fitted_model.probabilities(median))
         columns = rates._asdict() | bounds(self._spread and self._spread.total_rate, rates.rate)
         return _known(total_frame(self.name, self.cube, self.cube.years, columns))
 

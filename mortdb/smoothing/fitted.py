@@ -103,19 +103,28 @@ class FittedPSpline(FittedModel):
                 "gamma", groups, "cohort", values[3], errors[3], labels=grid.cohorts.tolist()
             ),
         ]
-        for (name, sex), each in zip(
-            self.layout.penalties[0].labels, self.smoothing.T, strict=True
-        ):
+        labels = self.layout.penalties[0].labels
+        of_smoothing, of_process = self._own_errors()
+        for (name, sex), each, error in zip(labels, self.smoothing.T, of_smoothing.T, strict=True):
             owners = tuple(Group(None, sex, cause) for cause in cube.causes)
-            found.append(Estimates(name, owners, None, each[:, None], each[:, None] * np.nan))
+            found.append(Estimates(name, owners, None, each[:, None], error[:, None]))
         if self.process is not None:
-            for name, each in zip(("sigma", "rho"), np.split(self.process.T, 2), strict=True):
-                column = each.reshape(-1, 1)
-                found.append(Estimates(f"{name}_kappa", groups, None, column, column * np.nan))
+            columns = (each.T.reshape(2, -1, 1) for each in (self.process, of_process))
+            for name, each, error in zip(("sigma", "rho"), *columns, strict=True):
+                found.append(Estimates(f"{name}_kappa", groups, None, each, error))
         if self.layout.likelihood.has_dispersion:
             dispersion = self.dispersion.reshape(-1, 1)
             found.append(Estimates("dispersion", groups, None, dispersion, dispersion * np.nan))
         return found
+
+    def _own_errors(self) -> list[Floats]:
+        """Those of `smoothing` and of `process`, which only a posterior has."""
+        if not self.sample:
+            process = self.smoothing if self.process is None else self.process
+            return [self.smoothing * np.nan, process * np.nan]
+        pairs = zip(self.sample, self.coefficients, strict=True)
+        errors = np.array([each[:, len(own) :].std(axis=0, ddof=1) for each, own in pairs])
+        return np.split(errors, [self.smoothing.shape[1]], axis=1)
 
     def fitted(self) -> Rates:
         return self.rates_at(self.cube.years, fill_gaps(self.period_effects()))

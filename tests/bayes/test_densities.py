@@ -10,6 +10,7 @@ from mortdb.bayes.density import Density
 from mortdb.bayes.metropolis import tuning_factor
 from mortdb.bayes.priors import HIERARCHICAL
 from mortdb.bayes.pspline import SplinePosterior
+from mortdb.bayes.sparse import revived
 from mortdb.bayes.whitening import Whitened
 from mortdb.models.options import FitOptions
 from mortdb.registry import find_model
@@ -31,12 +32,12 @@ def assert_gradient(target):
     np.testing.assert_allclose(target(z)[1], numeric, rtol=1e-3, atol=1e-3)
 
 
-def density_of(name, scales=HIERARCHICAL, orders=None, shape=(2, 1, 2, 5, 8)):
-    cube, _ = simulate_cube(name, MIDYEAR, shape, seed=2)
+def density_of(name, scales=HIERARCHICAL, orders=None, people=1_000_000):
+    cube, _ = simulate_cube(name, MIDYEAR, (2, 1, 2, 5, 8), seed=2, people=people)
     model, _ = find_model(name).fit(cube, MIDYEAR)
     objective = model.problem().objective(model.problem().parts[0])
     theta = objective.gauge.normalise(objective.part.pack(model.parameters))
-    return Density(objective, theta, scales, 1.5, orders)
+    return Density(objective, revived(objective, theta), scales, 1.5, orders)
 
 
 def near_the_start(density, seed):
@@ -47,6 +48,13 @@ def near_the_start(density, seed):
 @pytest.mark.parametrize("name", ["mlg-lc", "mlg-ll", "m3", "mlg-trend", "li-lee"])
 def test_a_specifications_gradient(name, scales):
     assert_gradient(Whitened(density_of(name, scales)))
+
+
+@pytest.mark.parametrize("name", ["mlg-lc", "mlg-ll", "mlg-trend"])
+def test_the_gradient_where_deaths_are_sparse(name):
+    density = density_of(name, people=2000)
+    assert density._sparse.is_needed
+    assert_gradient(Whitened(density))
 
 
 @pytest.mark.parametrize("orders", ORDERS)

@@ -1,8 +1,17 @@
+import os
+import signal
+
 import numpy as np
 import pytest
 
 from mortdb.bayes import chains
+from mortdb.bayes.posterior import sample_posterior
 from mortdb.errors import ModelError
+from mortdb.models.options import FitOptions
+from mortdb.parallel import Workers
+from mortdb.registry import find_model
+from mortdb.results.spread import spread_of
+from mortdb.simulation.cubes import simulate_cube
 
 SMALL = {"population": "SWE", "sex": "male", "years": "1998-2010", "ages": "70-85", "scheme": "lyu"}
 QUICK = {"chains": 2, "workers": 1, "warmup": 200}
@@ -67,6 +76,7 @@ def test_a_short_run_says_so_and_its_draws_serve_every_verb(real_copy, model):
     assert not run.converged and "Try" in run.notes[-1]
     stored = real_copy.query("from diagnostics where run = 'b'")
     assert {"alpha", "kappa", "sigma_kappa", "rate"} <= set(stored["term"])
+    assert (run.parameters.query("term == 'sigma_kappa'")["std_error"] > 0).all()
     rates = real_copy.posterior("b")["posterior"]["rate"]
     assert rates.shape[:2] == (2, 40)
     np.testing.assert_allclose(
@@ -99,3 +109,55 @@ def test_sampling_holds_no_lock_and_an_interruption_stores_nothing(real_copy):
             **SMALL | {"scheme": "all"},
         )
     assert real_copy.runs().empty
+
+
+def test_ctrl_c_inside_a_chain_is_not_taken_for_its_end():
+    class Interrupting:
+        size, calls = 2, 0
+
+        def __call__(self, z):
+            self.calls += 1
+            if self.calls == 200:
+                os.kill(os.getpid(), signal.SIGINT)
+            return -z @ z / 2, -z
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            chains.nuts(chains.Chain(Interrupting(), chains.Plan(100_000, 20), 1))
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def sampled(cube, **options):
+    options = FitOptions.of(exposure="midyear", chains=2, warmup=150, **options)
+    best = find_model("mlg-lc").fit(cube, options)
+    return best[0], sample_posterior(*best, options, Workers(1))[0]
+
+
+@pytest.mark.parametrize("inference", ["nuts", "metropolis"])
+def test_a_cause_without_deaths_gets_small_rates_and_no_absurd_ones(inference):
+    cube, _ = simulate_cube("mlg-lc", FitOptions(), (1, 1, 2, 4, 8), seed=1)
+    cube.deaths[:, :, 1] = 0
+    best, posterior = sampled(cube, inference=inference, draws=100)
+    ratio = spread_of(posterior).rate[0] / best.fitted().rate
+    assert ratio.min() > 0.1 and ratio.max() < 2
+
+
+def test_a_year_without_data_is_less_certain_than_its_neighbours():
+    cube, truth = simulate_cube("mlg-lc", FitOptions(), (1, 1, 1, 5, 12), seed=1, people=1e8)
+    _, posterior = sampled(cube, inference="nuts", draws=200, exclude_years=[2012, 2019])
+    _, lower, upper = spread_of(posterior).rate[:, 0, 0, 0, -1]
+    width = np.log(upper / lower)
+    assert width[4] > 2 * width[3] and width[-1] > width[4]
+    assert (lower < truth[0, 0, 0, -1])[[4, -1]].all() and (truth[0, 0, 0, -1] < upper)[
+        [4, -1]
+    ].all()
+
+
+def test_the_draws_shocks_are_larger_than_those_of_the_smooth_median():
+    cube, _ = simulate_cube("mlg-lc", FitOptions(), (1, 1, 1, 5, 14), seed=3, people=20_000)
+    _, posterior = sampled(cube, inference="nuts", draws=200)
+    draws = posterior.draws(100, np.random.default_rng(0))
+    shocks = [posterior.relative_scales(each)[1] for each in draws]
+    assert np.median(shocks) > 1.1

@@ -62,16 +62,17 @@ class Classic:
         is_drawn = model.n_stored_draws or model.classic_draws_parameters or not self._series
         variants = model.draws(count, random) if is_drawn else [model]
         # A draw of the parameters keeps its own last period effects, and the central process.
-        centre, *drawn = (fill_gaps(each.period_effects()) for each in (model, *variants))
-        ends = [each[:, -1] for each in drawn]
-        scales = [_relative_scale(each, centre) if model.has_gauge else 1.0 for each in drawn]
+        last, *ends = (fill_gaps(each.period_effects())[:, -1] for each in (model, *variants))
+        scales = [model.relative_scales(each) for each in variants]
         paths = self._process.paths(draws, random)
         for ahead, (year, effects) in enumerate(zip(years, paths, strict=False), 1):
-            parts = np.array_split(effects - centre[:, -1], len(variants))
-            pieces = [
-                variant.rates_at([year], (end + scale * part)[..., None])
-                for variant, part, end, scale in zip(variants, parts, ends, scales, strict=True)
-            ]
+            mean, pieces = effects.mean(axis=0), []
+            parts = np.array_split(effects - mean, len(variants))
+            for variant, part, end, (trend, shocks) in zip(
+                variants, parts, ends, scales, strict=True
+            ):
+                own = end + trend * (mean - last) + shocks * part
+                pieces.append(variant.rates_at([year], own[..., None]))
             rates = (
                 pieces[0]
                 if len(pieces) == 1
@@ -144,13 +145,3 @@ class Classic:
         common = self._history * ~self._deviations[:, None]
         gap = log_trend(model, self._history, ends) - log_trend(model, common, ends)
         return group_mean(mean_slope(gap, len(model.cube.years)), mean_deaths(model), groups)
-
-
-def _relative_scale(drawn: Floats, centre: Floats) -> Floats:
-    """Each drawn κ's size against the estimate's.
-
-    Σβ = 1 sets a draw's scale, and even its sign where β nearly cancels. The central process's
-    changes must be put on that scale before they meet the draw's β.
-    """
-    size = (centre * centre).sum(axis=1)
-    return np.divide((drawn * centre).sum(axis=1), size, out=np.ones_like(size), where=size > 0)
