@@ -22,7 +22,7 @@ MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
 AT_ONCE = 250
-MOST_ADVISED_DRAWS = 20_000
+MOST_ADVISED_DRAWS = 10_000
 SIMPLER = "more years, a coarser --scheme or a simpler model"
 
 
