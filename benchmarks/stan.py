@@ -2,11 +2,8 @@
 
 from pathlib import Path
 
+from one_chain import by_nutpie, draws_a_second, m0
 from real_data import THESIS, cube_of, run_r
-
-from mortdb.bayes.arima import orders_of
-from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
 
 STAN = """
 suppressMessages(library(rstan))
@@ -22,13 +19,12 @@ result <- data.frame(seconds, least = min(effective), median = median(effective)
 """
 
 if __name__ == "__main__":
-    program = STAN.replace("MODEL", str(Path(__file__).with_name("m0.stan")))
-    cube = cube_of("XEW", **THESIS)
-    model, _ = find_model("m0").fit(cube, FitOptions())
-    objective = model.problem().objective(model.problem().parts[0])
-    p, d, q, _ = zip(*orders_of(objective, objective.part.pack(model.parameters)), strict=True)
+    p, d, q, _ = zip(*m0()[2], strict=True)
     assert not any(p), "m0.stan has no AR part"
-    print(
-        run_r(program.replace("ORDERS", f"list(d = c{d}, q = c{q})"), cube).to_string(index=False)
-    )
-    print("Processor seconds, without compiling, and the parameters' bulk effective sizes.")
+    program = STAN.replace("MODEL", str(Path(__file__).with_name("m0.stan")))
+    program = program.replace("ORDERS", f"list(d = c{d}, q = c{q})")
+    stan = run_r(program, cube_of("XEW", **THESIS)).iloc[0]
+    print("Effective draws for each processor second. Stan's compiling is not counted.")
+    for which, ours in zip(("least", "median"), draws_a_second(by_nutpie), strict=True):
+        theirs = stan[which] / stan["seconds"]
+        print(f"{which:<7} ours {ours:.0f}, Stan's {theirs:.4f}: {ours / theirs:,.0f} times")

@@ -1,0 +1,43 @@
+"""The thesis's M0, and the effective draws a second of one chain on it."""
+
+import time
+from functools import cache
+
+import numpy as np
+from real_data import THESIS, cube_of
+
+from mortdb.bayes.arima import orders_of
+from mortdb.bayes.chains import Chain, Plan, load_arviz, nuts
+from mortdb.bayes.density import Density
+from mortdb.bayes.priors import HIERARCHICAL
+from mortdb.bayes.whitening import Whitened
+from mortdb.models.options import FitOptions
+from mortdb.parallel import one_thread
+from mortdb.registry import find_model
+
+WARMUP, DRAWS = 400, 1000
+
+
+@cache
+def m0():
+    """Its objective, its maximum, and the orders of each κ's prior."""
+    model, _ = find_model("m0").fit(cube_of("XEW", **THESIS), FitOptions())
+    objective = model.problem().objective(model.problem().parts[0])
+    theta = objective.gauge.normalise(objective.part.pack(model.parameters))
+    return objective, theta, orders_of(objective, theta)
+
+
+def by_nutpie(target, seed):
+    return nuts(Chain(target, Plan(DRAWS, WARMUP), seed)).points
+
+
+def draws_a_second(sampler, seed: int = 1):
+    """Of the worst and the median of α, β and κ, in processor time, with whitening and warm-up."""
+    arviz, (objective, theta, orders) = load_arviz(), m0()
+    started, gauge = time.process_time(), objective.gauge
+    with one_thread():
+        points = sampler(Whitened(Density(objective, theta, HIERARCHICAL, 1.0, orders)), seed)
+    seconds = time.process_time() - started
+    draws = np.array([gauge.report(gauge.normalise(x[: len(theta)])) for x in points])
+    effective = arviz.ess(arviz.convert_to_dataset(draws[None]))["x"].to_numpy()
+    return np.array([effective.min(), np.median(effective)]) / seconds
