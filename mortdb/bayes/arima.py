@@ -35,13 +35,13 @@ SHORT_TREND = Orders(1, 1, 0)  # for too few years to choose from
 
 def orders_of(objective: Objective, theta: Floats) -> list[Orders]:
     """Those of each κ. A lone trend's are chosen from its estimate (§6.2.1)."""
-    trends = [(each.term, each.period) for each in objective.part.terms if each.period]
+    trends = objective.gauge.terms
     found: list[Orders] = []
-    for (term, period), informed in zip(trends, objective.gauge.informed, strict=True):
+    for placed, _, period, informed in trends:
         if len(trends) == 1:
             found += map(_chosen, fill_gaps(np.where(informed, theta[period.of_group], np.nan)))
         else:
-            is_deviation = isinstance(term, AgePeriod) and term.is_deviation
+            is_deviation = isinstance(placed.term, AgePeriod) and placed.term.is_deviation
             found += [DEVIATION if is_deviation else COMMON_TREND] * len(informed)
     return found
 

@@ -41,7 +41,7 @@ class Blocks:
         information = objective.derivatives(theta).scale / dispersion
         self._sparse = objective.ridge[self.places[1][:, 0]]  # as in `SparsePenalty`
         self.roots = []
-        for cause, informed in enumerate(objective.gauge.informed[0]):
+        for cause, informed in enumerate(objective.gauge.terms[0].informed):
             alpha, beta, kappa = (information[each[cause]] ** -0.5 for each in self.places)
             normals = theta[self.places[1][cause]] / beta, informed * kappa
             self.roots.append([np.diag(alpha)])

@@ -20,13 +20,12 @@ class SparsePenalty:
 
     def __init__(self, objective: Objective) -> None:
         self._ridge, self._trends = objective.ridge.copy(), []
-        trends = [(each, each.period) for each in objective.part.terms if each.period]
-        for (each, period), informed in zip(trends, objective.gauge.informed, strict=True):
-            assert isinstance(each.term, AgePeriod)
-            weight = objective.ridge[each.age.of_group[:, 0]] - each.term.ridge
-            self._ridge[each.age.of_group] = self._ridge[period.of_group] = 0
+        for placed, age, period, informed in objective.gauge.terms:
+            assert isinstance(placed.term, AgePeriod)
+            weight = objective.ridge[age.of_group[:, 0]] - placed.term.ridge
+            self._ridge[age.of_group] = self._ridge[period.of_group] = 0
             if (weight > 0).any():
-                self._trends.append((each.age.of_group, period.of_group, informed, weight))
+                self._trends.append((age.of_group, period.of_group, informed, weight))
         self.is_needed = bool(self._trends or self._ridge.any())
 
     def __call__(self, theta: Floats, gradient: Floats) -> float:
@@ -45,8 +44,8 @@ class SparsePenalty:
 
 def revived(objective: Objective, theta: Floats) -> Floats:
     """θ with a faint trend for each that the ridge took to zero, where it has no scale."""
-    theta, trends = theta.copy(), [(x.age, x.period) for x in objective.part.terms if x.period]
-    for (age, period), informed in zip(trends, objective.gauge.informed, strict=True):
+    theta = theta.copy()
+    for _, age, period, informed in objective.gauge.terms:
         for group in np.flatnonzero(np.linalg.norm(theta[age.of_group], axis=1) < 100 * VANISHED):
             ages, years = age.of_group[group], period.of_group[group][informed[group]]
             line = np.linspace(1, -1, len(years))

@@ -16,7 +16,6 @@ from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.gauge import Gauge
-from mortdb.inference.objective import Objective
 from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod
@@ -60,7 +59,7 @@ def sample_specification(
         objective.part.unpack(drawn, draws)
     for density, (points, _) in zip(densities, samples, strict=False):
         if isinstance(density.prior, Hierarchical):
-            _keep_gap_years(density.objective, points, draws)
+            _keep_gap_years(density.objective.gauge, points, draws)
         for kind, term, placed, values in density.prior.report(points):
             name = f"{kind}_{term}"
             draws.setdefault(name, np.full((count, len(centre[term]), 1), np.nan))
@@ -84,12 +83,11 @@ def _reported(gauge: Gauge, thetas: Floats) -> tuple[Floats, Floats]:
     return middle, drawn
 
 
-def _keep_gap_years(objective: Objective, points: Floats, draws: dict[str, Floats]) -> None:
+def _keep_gap_years(gauge: Gauge, points: Floats, draws: dict[str, Floats]) -> None:
     """Give the draws their κ in years without data, where the ARIMA says what it may have been."""
-    trends = [(each, each.period) for each in objective.part.terms if each.period]
-    for (each, period), informed in zip(trends, objective.gauge.informed, strict=True):
+    for placed, age, period, informed in gauge.terms:
         if not informed.all():
             kappa = points[:, period.of_group]
             kappa -= (kappa * informed).sum(2, keepdims=True) / informed.sum(1, keepdims=True)
-            kappa *= points[:, each.age.of_group].sum(axis=2, keepdims=True)
-            draws[period.name][:, each.groups] = kappa
+            kappa *= points[:, age.of_group].sum(axis=2, keepdims=True)
+            draws[period.name][:, placed.groups] = kappa

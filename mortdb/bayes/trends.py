@@ -14,16 +14,14 @@ class Trends:
     """`age` and `period` hold the places of β and κ, as [group, age or year]."""
 
     def __init__(self, objective: Objective, theta: Floats, dispersion: float) -> None:
-        self.terms = [each for each in objective.part.terms if each.period]
-        level = objective.part.terms[0]
+        gauge, level = objective.gauge, objective.part.terms[0]
+        self.terms = [each.placed for each in gauge.terms]
         no_ages, no_years = level.age.of_group[:0], np.zeros((0, len(level.basis)), dtype=np.intp)
         self.age = np.vstack([no_ages, *(each.age.of_group for each in self.terms)])
-        self.period = np.vstack([no_years, *(x.period.of_group for x in self.terms if x.period)])
+        self.period = np.vstack([no_years, *(each.period.of_group for each in gauge.terms)])
         beta, variance = theta[self.age], np.full(len(self.age), np.inf)
         if len(beta) and (information := objective.information(theta)):
-            summing = np.zeros((len(theta), len(beta)))
-            summing[self.age, np.arange(len(beta))[:, None]] = 1
-            variance = (summing * information.solve(summing)).sum(axis=0) * dispersion
+            variance = gauge.total_covariances(self.age, information)[1][:, 0] * dispersion
         self.cancels = beta.sum(axis=1) ** 2 < CANCELLING**2 * variance
 
     def totals(self, points: Floats) -> Floats:

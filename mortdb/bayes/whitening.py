@@ -83,9 +83,8 @@ class Whitened:
 
 def _sum_normals(density: Density) -> Floats:
     """The normal of each Σκ = 0, in units of the parameters' spreads."""
-    objective, normals = density.objective, [np.zeros(density.size)]
-    periods = [each.period for each in objective.part.terms if each.period]
-    for period, informed in zip(periods, objective.gauge.informed, strict=True):
+    normals = [np.zeros(density.size)]
+    for *_, period, informed in density.objective.gauge.terms:
         for places, weight in zip(period.of_group, informed, strict=True):
             normal = weight * density.spread[places]
             normals.append(np.zeros(density.size))

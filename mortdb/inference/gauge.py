@@ -7,14 +7,26 @@ Reports use the papers' Σβ = 1 and Σκ = 0, which is not: the β of a cause c
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.inference.arrow import Cholesky
-from mortdb.inference.layout import Part
+from mortdb.inference.layout import Factor, Part, PlacedTerm
+from mortdb.models.terms import Integers
 
 STIFFNESS = 1e6  # of a constraint, against the information of the parameters in it
 VANISHED = 1e-4  # |β| = |κ| below which a term moves no log-odds by more than 1e-8
+
+
+class Bilinear(NamedTuple):
+    """A term β·κ, its factors, and the years, [group, year], that inform κ."""
+
+    placed: PlacedTerm
+    age: Factor
+    period: Factor
+    informed: Mask
 
 
 class Gauge:
@@ -22,14 +34,12 @@ class Gauge:
         self._level = part.terms[0].age
         self._size = part.arrow.size
         has_data = weight.any(axis=-2).reshape(part.series.size, -1)
-        # For each bilinear term: its factors, and the years, [group, year], that inform κ.
-        self._terms = [
-            (each.age, each.period, each.members @ has_data > 0)
+        self.terms = [
+            Bilinear(each, each.age, each.period, each.members @ has_data > 0)
             for each in part.terms
             if each.period
         ]
-        self.informed = [informed for *_, informed in self._terms]
-        self._places = [np.hstack([age.of_group, year.of_group]) for age, year, _ in self._terms]
+        self._places = [np.hstack([each.age.of_group, each.period.of_group]) for each in self.terms]
         self._slots = [
             part.arrow.upper_slots(places[:, :, None], places[:, None, :])
             for places in self._places
@@ -39,7 +49,7 @@ class Gauge:
     def normalise(self, theta: Floats) -> Floats:
         """The vector with the same rates for which |β| = |κ| and Σκ = 0."""
         padded = np.append(theta, 0.0)
-        for age, period, informed in self._terms:
+        for _, age, period, informed in self.terms:
             kappa = padded[period.of_group] * informed
             mean = np.zeros_like(padded)
             mean[age.of_group] = kappa.sum(1, keepdims=True) / informed.sum(1, keepdims=True)
@@ -53,8 +63,8 @@ class Gauge:
 
     def constrain(self, information: Floats, theta: Floats, scale: Floats) -> None:
         """Add a stiff spring along each constraint, so that steps keep to them."""
-        for (age, period, informed), places, slots in zip(
-            self._terms, self._places, self._slots, strict=True
+        for (_, age, period, informed), places, slots in zip(
+            self.terms, self._places, self._slots, strict=True
         ):
             balance = np.hstack([theta[age.of_group], -theta[period.of_group]])
             centre = np.hstack([np.zeros(age.of_group.shape), informed])
@@ -65,7 +75,7 @@ class Gauge:
     def report(self, theta: Floats) -> Floats:
         """A normalised vector in the papers' gauge. κ is NaN in years without data."""
         reported = theta.copy()
-        for age, period, informed in self._terms:
+        for _, age, period, informed in self.terms:
             beta = theta[age.of_group]
             total = beta.sum(axis=1, keepdims=True)
             has_vanished = _length(beta) < VANISHED
@@ -74,15 +84,19 @@ class Gauge:
             reported[period.of_group] = np.where(informed, kappa, np.nan)
         return reported
 
+    def total_covariances(self, ages: Integers, information: Cholesky) -> tuple[Floats, Floats]:
+        """Each parameter's covariance with each group's Σβ, and their variances as a column."""
+        group, summing = np.arange(len(ages))[:, None], np.zeros((self._size, len(ages)))
+        summing[ages, group] = 1
+        with_total = information.solve(summing)
+        return with_total, with_total[ages, group].sum(axis=1, keepdims=True)
+
     def std_errors(self, theta: Floats, information: Cholesky) -> Floats:
         """Those of `report(theta)`: the delta method for β / Σβ and κ · Σβ."""
         variance = information.inverse_diagonal()
-        for age, period, informed in self._terms:
+        for _, age, period, informed in self.terms:
             group = np.arange(len(informed))[:, None]
-            summing = np.zeros((self._size, len(informed)))
-            summing[age.of_group, group] = 1
-            with_total = information.solve(summing)  # each parameter's covariance with each Σβ
-            total_variance = with_total[age.of_group, group].sum(axis=1, keepdims=True)
+            with_total, total_variance = self.total_covariances(age.of_group, information)
             beta, kappa = theta[age.of_group], theta[period.of_group]
             total = np.where(_length(beta) < VANISHED, np.nan, beta.sum(axis=1, keepdims=True))
             for places, by_itself, by_total in (

@@ -16,6 +16,7 @@ SAMPLERS = ("nuts", "metropolis")
 INFERENCES = ("ml", "normal", "block-normal", "bootstrap", *SAMPLERS)
 SAMPLER_OPTIONS = ("chains", "warmup", "target_accept", "priors")
 PENALTIES = ("adaptive", "global")
+# At the upper bound a penalty holds exactly, so a parameter that runs to infinity just stops there.
 LOG_LAMBDA = (-6.0, 20.0)  # the range of a smoothing parameter
 MIN_DRAWS, MAX_DRAWS = 10, 100_000
 MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB

@@ -9,7 +9,7 @@ from math import log
 
 import pandas as pd
 
-from mortdb.cube import Cube
+from mortdb.cube import Cube, Floats
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Rates
 from mortdb.results.frames import cell_frame, parameter_frame, total_frame
@@ -72,21 +72,20 @@ class Run(FitSummary):
 
     @property
     def fitted(self) -> pd.DataFrame:
-        rates = self.fitted_model.fitted()
-        if self._spread and self.options.is_bayesian:
-            median = self._spread.rate[0]
-            rates = Rates(median, self.fitted_model.probabilities(median))
-        columns = rates._asdict() | bounds(self._spread and self._spread.rate, rates.rate)
+        columns = self._rate_columns(self.fitted_model.fitted(), self._spread and self._spread.rate)
         return _known(cell_frame(self.name, self.cube, self.cube.years, columns))
 
     @property
     def fitted_totals(self) -> pd.DataFrame:
         rates = self.fitted_model.fitted().total()
-        if self._spread and self.options.is_bayesian:
-            median = self._spread.total_rate[0]
-            rates = Rates(median, self.fitted_model.probabilities(median))
-        columns = rates._asdict() | bounds(self._spread and self._spread.total_rate, rates.rate)
+        columns = self._rate_columns(rates, self._spread and self._spread.total_rate)
         return _known(total_frame(self.name, self.cube, self.cube.years, columns))
+
+    def _rate_columns(self, rates: Rates, spread: Floats | None) -> dict[str, Floats]:
+        """The rates and their bounds. A posterior's median takes the estimate's place."""
+        if spread is not None and self.options.is_bayesian:
+            rates = Rates(spread[0], self.fitted_model.probabilities(spread[0]))
+        return rates._asdict() | bounds(spread, rates.rate)
 
     @property
     def residuals(self) -> pd.DataFrame:

@@ -19,7 +19,6 @@ from mortdb.cube import Floats
 from mortdb.models.options import LOG_LAMBDA
 from mortdb.smoothing.penalties import Penalty
 
-# At the upper bound a penalty holds exactly, so a parameter that runs to infinity just stops there.
 MAX_STEPS, ROUNDS = 100, 2
 TOLERANCE = 1e-6
 
