@@ -7,6 +7,7 @@ import json
 import duckdb
 import pandas as pd
 
+from mortdb.database.rows import insert_rows
 from mortdb.database.store import Connection
 from mortdb.reading.layout import Batch, PlainCsv
 from mortdb.reading.unpack import InputFile, literal_path
@@ -77,11 +78,7 @@ def _options(batch: Batch) -> str:
 
 
 def _insert_frame(connection: Connection, table: str, file_id: int, rows: pd.DataFrame) -> int:
-    connection.register("incoming_rows", rows)
-    connection.execute(
-        f"insert into {table} by name select {file_id} as file_id, * from incoming_rows"
-    )
-    connection.unregister("incoming_rows")
+    insert_rows(connection, table, rows.assign(file_id=file_id))
     return len(rows)
 
 
