@@ -17,10 +17,10 @@ from scipy.special import expit, logit
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
 from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
-from mortdb.registry import find_model
 
 HORIZON, YEARS_FITTED, DRAWS = 9, 38, 300
 ORIGINS = {

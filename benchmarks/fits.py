@@ -13,9 +13,9 @@ import numpy as np
 from measure import best_seconds, show
 from real_data import THESIS, cube_of, run_r
 
+from mortdb.inference.registry import find_model
 from mortdb.models.likelihoods import poisson_deviance
 from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 MIDYEAR = FitOptions("midyear")

@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 from real_data import THESIS, cube_of
 
-from mortdb.bayes.arima import orders_of
-from mortdb.bayes.chains import Chain, Plan, load_arviz, nuts
-from mortdb.bayes.density import Density
-from mortdb.bayes.priors import HIERARCHICAL
-from mortdb.bayes.whitening import Whitened
+from mortdb.inference.bayes.arima import orders_of
+from mortdb.inference.bayes.chains import Chain, Plan, load_arviz, nuts
+from mortdb.inference.bayes.density import Density
+from mortdb.inference.bayes.priors import HIERARCHICAL
+from mortdb.inference.bayes.whitening import Whitened
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import one_thread
-from mortdb.registry import find_model
 
 WARMUP, DRAWS = 400, 1000
 

@@ -8,7 +8,7 @@ from measure import MORTDB, best_seconds, measure, show
 from real_data import cube_of, database, run_r
 
 from mortdb.models.options import FitOptions
-from mortdb.smoothing.pspline import PSpline
+from mortdb.models.pspline.model import PSpline
 
 THESIS = {"scheme": "all", "years": "1961-2006", "ages": "1-104"}
 MGCV = """

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import chisquare
 
-from mortdb.bayes.posterior import sample_posterior
+from mortdb.inference.bayes.posterior import sample_posterior
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.models.probability_likelihoods import Multinomial
 from mortdb.parallel import Workers
-from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 CAUSES, AGES, YEARS, BINS = 2, 4, 8, 5

@@ -4,8 +4,8 @@ import numpy as np
 from measure import best_seconds, show
 from real_data import DATA, database, run_r
 
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
 
 GLM_NB = """
 library(MASS)

@@ -30,7 +30,7 @@ def download(
 
     Example: mortdb --db who.duckdb download
     """
-    from mortdb.download.who import TERMS
+    from mortdb.ingest.download.who import TERMS
     from mortdb.verbs.download import download
 
     typer.echo(f"{TERMS}\n")

@@ -47,3 +47,11 @@ class OutputError(MortdbError):
 
 class ScenarioError(MortdbError):
     """A scenario, or a measure's terms, cannot be applied to a run."""
+
+
+class MortdbWarning(UserWarning):
+    """A reason for caution about a result that was still produced."""
+
+
+class ConvergenceWarning(MortdbWarning):
+    """A fit did not reach its maximum, or a sampler's chains did not mix."""

@@ -1,4 +1,4 @@
-"""Writes a file whole, or not at all."""
+"""Writes a file whole or not at all, and finds the folders that ship with the package."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Literal
 
+import mortdb
 from mortdb.errors import OutputError
 
 
@@ -22,3 +24,7 @@ def replacing(path: Path) -> Iterator[Path]:
             f"Cannot write {path}: {error.strerror}. Check its folder and the room on its disk, "
             "and close any program that holds it."
         ) from error
+
+
+def resource_folder(name: Literal["data", "schema", "sql"]) -> Path:
+    return next(path for root in mortdb.__path__ if (path := Path(root, name)).is_dir())

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, TypedDict
 
 from mortdb.errors import SelectionError
+from mortdb.validation import require_choice
 
 Names = str | int | Sequence[str | int]
 Span = str | int | tuple[int, int] | range
@@ -95,8 +96,8 @@ class Selection:
 
 
 def _choice(option: str, given: str, choices: Sequence[str]) -> str:
-    if (chosen := str(given).strip().lower()) not in choices:
-        raise SelectionError(f"Unknown {option} '{given}'. Choose one of: {', '.join(choices)}.")
+    chosen = str(given).strip().lower()
+    require_choice(option, chosen, choices, SelectionError)
     return chosen
 
 

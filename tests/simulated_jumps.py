@@ -7,7 +7,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from mortdb.resources import resource_folder
+from mortdb.files import resource_folder
 
 SHARES = {
     "infectious": 0.01,

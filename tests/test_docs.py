@@ -6,7 +6,7 @@ import pytest
 from typer.main import get_command
 
 from mortdb.cli.main import app
-from mortdb.reading.plan_file import read_plan
+from mortdb.config.plan_file import read_plan
 from tests.reference_pages import DOCS, pages
 
 README = DOCS.parent / "README.md"

@@ -4,7 +4,7 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "mortdb"
-NUMERICAL = ("models", "inference", "breaks", "smoothing", "bayes", "forecasting", "measures")
+NUMERICAL = ("models", "inference", "forecasting", "measures", "analysis")
 
 
 def imports():

@@ -20,6 +20,7 @@ from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, describe_years
+from mortdb.validation import unknown_choice
 
 
 def read_cube(connection: Connection, selection: Selection, like: Cube | None = None) -> Cube:
@@ -90,8 +91,8 @@ def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
     ).fetchall()
     causes = tuple(cause for name, cause in rows if name == scheme)
     if not causes:
-        names = ", ".join(sorted({name for name, _ in rows}))
-        raise SelectionError(f"Unknown scheme '{scheme}'. Choose --scheme from: {names}.")
+        names = sorted({name for name, _ in rows})
+        raise SelectionError(unknown_choice("--scheme", scheme, names))
     return causes
 
 

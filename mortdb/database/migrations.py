@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
 from mortdb.errors import DatabaseError
-from mortdb.resources import resource_folder
+from mortdb.files import resource_folder
 
 
 def migration_files() -> dict[int, Path]:

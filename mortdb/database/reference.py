@@ -2,7 +2,7 @@
 
 from duckdb import DuckDBPyConnection as Connection
 
-from mortdb.resources import resource_folder
+from mortdb.files import resource_folder
 
 
 def install(connection: Connection) -> None:

@@ -20,7 +20,7 @@ import sqlglot
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import literal, quoted
-from mortdb.resources import resource_folder
+from mortdb.files import resource_folder
 
 
 @dataclass(frozen=True)

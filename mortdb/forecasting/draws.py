@@ -9,15 +9,15 @@ import numpy as np
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
-from mortdb.forecasting.classic.method import Classic
+from mortdb.forecasting.classic import Classic
 from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import last_observed_rates
-from mortdb.models.options import require_between
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.parallel import one_thread
+from mortdb.validation import require_between
 
 MAX_HORIZON = 200
 MIN_DRAWS = 100

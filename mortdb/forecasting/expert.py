@@ -10,6 +10,7 @@ from mortdb.cube import Floats
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import LEAST_RATE
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.sampling import antithetic_normal
 
 
 def towards_target(
@@ -17,8 +18,8 @@ def towards_target(
 ) -> Iterator[Rates]:
     """Each year, the target takes the place of a growing share of the forecast's own trend."""
     target = -np.interp(model.cube.ages, *np.transpose(settings.targets))[:, None]
-    noise = np.random.default_rng([settings.seed, 2]).standard_normal((settings.draws + 1) // 2)
-    errors = np.concatenate([noise, -noise])[: settings.draws].reshape(-1, 1, 1, 1, 1, 1)
+    random = np.random.default_rng([settings.seed, 2])
+    errors = antithetic_normal(random, settings.draws, (1, 1, 1, 1, 1))
     target = target + settings.target_error * errors
     slopes = model.linear_slopes() if settings.method == "classic" else None
     before, shift = np.log(np.maximum(start, LEAST_RATE)), np.zeros(1)

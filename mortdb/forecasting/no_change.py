@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.sampling import antithetic_normal
 
 WIDEST_STEP = 0.5  # of a log rate in a year
 
@@ -32,8 +33,7 @@ class NoChange:
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         def noise() -> np.ndarray:
-            half = random.standard_normal(((draws + 1) // 2, *self.start.shape))
-            return np.concatenate([half, -half])[:draws]  # so that the median is the start
+            return antithetic_normal(random, draws, self.start.shape)
 
         change = self._start_error * noise()
         for _ in years:

@@ -8,8 +8,9 @@ from dataclasses import asdict, dataclass
 from typing import TypedDict
 
 from mortdb.errors import ModelError
-from mortdb.models.options import MAX_SEED, parse_pairs, require_between, require_choice
+from mortdb.models.options import MAX_SEED
 from mortdb.selection import parse_span
+from mortdb.validation import parse_pairs, require_between, require_choice
 
 DEFAULT_HORIZON, DEFAULT_PATHS = 10, 4000  # of a backtest
 DEFAULT_SEED = 1

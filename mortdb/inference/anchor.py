@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from mortdb.cube import Floats, Mask
-from mortdb.inference.arrow import Arrow
+from mortdb.inference.arrowhead import Arrow
 from mortdb.inference.layout import PlacedTerm
 from mortdb.models.likelihoods import Counts, Likelihood
 

@@ -15,10 +15,17 @@ from mortdb.inference.normal import normal_draws
 from mortdb.inference.problem import Problem
 from mortdb.models.likelihoods import Counts
 from mortdb.models.period import fill_gaps
-from mortdb.models.protocol import Estimates, FittedModel, Rates, Residuals, evenly_spaced
+from mortdb.models.protocol import (
+    Estimates,
+    FittedModel,
+    Rates,
+    Residuals,
+    evenly_spaced,
+    prefixed,
+    unprefixed,
+)
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
-from mortdb.models.state import prefixed, unprefixed
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
 
 # What a posterior reports of each term's prior.

@@ -14,7 +14,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
-from mortdb.inference.arrow import Arrow
+from mortdb.inference.arrowhead import Arrow
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, AgePeriod, Integers, Term
 

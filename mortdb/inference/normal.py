@@ -11,6 +11,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.objective import Objective
 from mortdb.inference.problem import Problem
 from mortdb.parallel import one_thread
+from mortdb.sampling import antithetic_neighbours
 
 
 def normal_draws(
@@ -29,9 +30,9 @@ def normal_draws(
         for part in problem.parts:
             objective = problem.objective(part)
             theta = objective.gauge.normalise(part.pack(estimates))
-            noise = scale * random.standard_normal((part.arrow.size, count))
-            if in_pairs:  # mirrored, so that the median is the estimate
-                noise[:, 1::2] = -noise[:, :-1:2]
+            noise: Floats = scale * random.standard_normal((part.arrow.size, count))
+            if in_pairs:
+                noise = antithetic_neighbours(noise)
             sample = (_block_diagonal if by_block else _full)(objective, theta, noise)
             part.unpack(sample, draws)
     return draws

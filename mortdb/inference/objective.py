@@ -14,8 +14,8 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.inference.anchor import Anchor
-from mortdb.inference.arrow import Cholesky
-from mortdb.inference.gauge import Gauge
+from mortdb.inference.arrowhead import Cholesky
+from mortdb.inference.constraints import Gauge
 from mortdb.inference.layout import Part
 from mortdb.models.likelihoods import Counts, Likelihood
 from mortdb.models.terms import AgePeriod

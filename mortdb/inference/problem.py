@@ -7,7 +7,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.inference.layout import Part, split_into_parts
 from mortdb.inference.objective import Objective
-from mortdb.inference.thin import Safeguards
+from mortdb.inference.sparse import Safeguards
 from mortdb.models.likelihoods import Counts
 from mortdb.models.specification import Specification
 from mortdb.models.terms import AgePeriod

@@ -14,7 +14,7 @@ from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.normal import normal_draws
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.catalogue import LEVEL, ON_LOG_ODDS, Entry
-from mortdb.models.families import choose_family
+from mortdb.models.likelihoods import choose_family
 from mortdb.models.options import MAX_DRAWN_VALUES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
 from mortdb.models.rate_likelihoods import Gaussian

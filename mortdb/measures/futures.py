@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from mortdb.breaks.fitted import FittedBreakpoint, carried
 from mortdb.cube import Floats
 from mortdb.errors import ScenarioError
-from mortdb.measures.shocks import find_cause
+from mortdb.measures.scenarios import find_cause
+from mortdb.models.breakpoint.fitted import FittedBreakpoint, carried
 from mortdb.models.protocol import FittedModel
+from mortdb.validation import require_choice
 
 NEEDS = {
     "FS1": None,
@@ -34,8 +35,7 @@ def trend_change(
 ) -> tuple[float, ...]:
     """The paper's β4, for `Scenario.trend_change`."""
     fitted, future = require_breakpoint(model), future.strip().upper()
-    if future not in NEEDS:
-        raise ScenarioError(f"Unknown --future '{future}'. Choose one of: {', '.join(NEEDS)}.")
+    require_choice("--future", future, NEEDS, ScenarioError)
     given = {"--cause": cause, "--extra-improvement": extra_improvement, "--trends": targets}
     for option, value in given.items():
         if (value is not None) != (NEEDS[future] == option):

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mortdb.breaks.fitted import FittedBreakpoint
 from mortdb.cube import Floats
 from mortdb.measures.life_table import life_table
+from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.rate_likelihoods import LEAST_DISPERSION
 
 DRAWS_AT_ONCE = 250

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
 from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
 from mortdb.models.exposure import constant_force_rates
 from mortdb.models.protocol import Rates, Residuals
 
@@ -116,3 +117,12 @@ class Likelihood(ABC):
 def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
     expected = np.maximum(expected, 1e-300)
     return np.asarray(2 * (xlogy(observed, observed / expected) - observed + expected))
+
+
+def choose_family(families: Sequence[Likelihood], name: str | None, model: str) -> Likelihood:
+    """The first family is the default."""
+    for family in families:
+        if name in (None, family.name):
+            return family
+    names = ", ".join(family.name for family in families)
+    raise ModelError(f"{model} has no --family {name}. Choose one of: {names}.")

@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from numbers import Integral
 from typing import Any, TypedDict
 
 from mortdb.errors import ModelError
 from mortdb.selection import Names, Span, parse_names, parse_span
+from mortdb.validation import parse_pairs, require_between, require_choice
 
 BASES = ("actuarial", "january", "midyear")
 SAMPLERS = ("nuts", "metropolis")
@@ -154,41 +154,6 @@ class FitOptions:
     @classmethod
     def from_json(cls, text: str) -> FitOptions:
         return cls(**{name: _frozen(value) for name, value in json.loads(text).items()})
-
-
-def parse_pairs(
-    given: Mapping[Any, float] | Sequence[str], option: str, example: str
-) -> dict[Any, float]:
-    """Read NAME=NUMBER texts, or take a mapping as it is."""
-    listed = [given] if isinstance(given, str) else given
-    pairs = (
-        listed.items() if isinstance(listed, Mapping) else [x.rpartition("=")[::2] for x in listed]
-    )
-    parsed = {}
-    for name, number in pairs:
-        try:
-            if name == "":
-                raise ValueError
-            if (key := name.strip() if isinstance(name, str) else name) in parsed:
-                raise ModelError(f"{option} gives {key} twice. Keep one.")
-            parsed[key] = float(number)
-        except (TypeError, ValueError):
-            text = f"{name}={number}".lstrip("=")
-            raise ModelError(f"Cannot read {option} '{text}'. Write it as {example}.") from None
-    return parsed
-
-
-def require_choice(option: str, value: object, choices: Collection[str]) -> None:
-    if value not in choices:
-        raise ModelError(f"Unknown {option} '{value}'. Choose one of: {', '.join(choices)}.")
-
-
-def require_between(option: str, value: object, least: int, most: int, when: str = "") -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        choose = f"{when}, choose" if when else "Choose"
-        raise ModelError(
-            f"Cannot use {option} {value!r}. {choose} a whole number from {least} to {most}."
-        )
 
 
 def _frozen(value: Any) -> Any:

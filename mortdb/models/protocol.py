@@ -179,3 +179,12 @@ def year_weights(cube: Cube, options: FitOptions) -> Floats:
 def evenly_spaced(available: int, wanted: int) -> list[int]:
     """Which draws to keep when fewer are wanted."""
     return [int(each) for each in np.linspace(0, available - 1, min(available, wanted)).round()]
+
+
+def prefixed(prefix: str, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {f"{prefix}.{name}": each for name, each in arrays.items()}
+
+
+def unprefixed(prefix: str, state: Mapping[str, Floats]) -> dict[str, Floats]:
+    start = f"{prefix}."
+    return {key.removeprefix(start): each for key, each in state.items() if key.startswith(start)}

@@ -8,7 +8,7 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.reporting.material import Material
+from mortdb.reporting.report_data import ReportData
 
 _FLAGS = {
     "populations": "population",
@@ -21,7 +21,7 @@ _FLAGS = {
 }
 
 
-def reproducing_commands(material: Material) -> list[str]:
+def reproducing_commands(material: ReportData) -> list[str]:
     run, backtests = material.run, material.tables["backtests"]
     selection = [*_flags(run.selection)]
     if run.model == "observed":

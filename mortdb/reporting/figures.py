@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mortdb.charts import panels
-from mortdb.charts.fan import fan_chart
-from mortdb.reporting.material import Material
-from mortdb.results.frames import cell_frame
+from mortdb.analysis.frames import cell_frame
+from mortdb.reporting.charts import panels
+from mortdb.reporting.charts.fan import fan_chart
+from mortdb.reporting.report_data import ReportData
 
 MAX_SERIES = 4  # populations times sexes that are drawn
 FAN_AGE = 70
@@ -25,7 +25,7 @@ class Chart(NamedTuple):
     figure: Figure
 
 
-def draw_charts(material: Material) -> Iterator[Chart]:
+def draw_charts(material: ReportData) -> Iterator[Chart]:
     run, tables, cube = material.run, material.tables, material.run.cube
     observed = cube.deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
     columns = {"deaths": cube.deaths, "observed": observed, "rate": run.fitted_model.fitted().rate}
@@ -51,7 +51,7 @@ def draw_charts(material: Material) -> Iterator[Chart]:
         )
 
 
-def _of_series(material: Material, own: dict[str, pd.DataFrame], who: str) -> Iterator[Chart]:
+def _of_series(material: ReportData, own: dict[str, pd.DataFrame], who: str) -> Iterator[Chart]:
     cube, cells = material.run.cube, own["cells"]
     if (seen := cells.dropna(subset="deaths")).empty:
         return

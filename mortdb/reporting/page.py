@@ -12,7 +12,7 @@ import pandas as pd
 from mortdb import __version__
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.figures import MAX_SERIES, Chart
-from mortdb.reporting.material import Material
+from mortdb.reporting.report_data import ReportData
 
 SECTIONS = (
     "Data",
@@ -47,7 +47,7 @@ pre { white-space: pre-wrap; background: #f5f5f5; padding: 1rem }
 """
 
 
-def page(material: Material, charts: Iterable[Chart]) -> str:
+def page(material: ReportData, charts: Iterable[Chart]) -> str:
     parts = _texts(material)
     for chart in charts:
         parts[chart.section].append(_image(chart))
@@ -63,7 +63,7 @@ def page(material: Material, charts: Iterable[Chart]) -> str:
     )
 
 
-def _summary(material: Material) -> str:
+def _summary(material: ReportData) -> str:
     run, tables, cube = material.run, material.tables, material.run.cube
     warnings = {
         "These data are simulated.": tables["sources"]["is_simulated"].any(),
@@ -83,7 +83,7 @@ def _summary(material: Material) -> str:
     )
 
 
-def _texts(material: Material) -> dict[str, list[str]]:
+def _texts(material: ReportData) -> dict[str, list[str]]:
     run, tables, forecast = material.run, material.tables, material.forecast
     parts: dict[str, list[str]] = {name: [] for name in SECTIONS}
     parts["Data"] = [

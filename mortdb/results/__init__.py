@@ -1,1 +1,1 @@
-"""The one place where fits and forecasts become tables, and come back."""
+"""A run's way into the result tables, and back out of them."""

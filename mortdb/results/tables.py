@@ -10,18 +10,18 @@ import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.analysis.frames import cell_frame, total_frame
+from mortdb.analysis.run import Run
 from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import require_run
 from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
 from mortdb.measures.life_table import COHORTS_END
 from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
 from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
-from mortdb.results.frames import cell_frame, total_frame
-from mortdb.results.run import Run
 from mortdb.selection import Selection
 
 Tables = Mapping[str, pd.DataFrame]

@@ -8,19 +8,19 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.cohorts import follow
+from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
 from mortdb.cube import Floats
 from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError
 from mortdb.measures.annuities import TIMINGS, annuity_value, check_interest
 from mortdb.measures.life_table import COHORTS_END
-from mortdb.measures.shocks import BASELINE
-from mortdb.models.options import require_between, require_choice
-from mortdb.results.cohorts import follow
-from mortdb.results.frames import measure_frame
-from mortdb.results.run import Run
+from mortdb.measures.scenarios import BASELINE
 from mortdb.results.tables import require_unchanged, write_tables
 from mortdb.selection import Names, SelectionOptions, parse_names
-from mortdb.verbs.subject import Subject, subject_of, with_notes
+from mortdb.validation import require_between, require_choice
+from mortdb.verbs.measure_input import MeasureInput, read_measure_input, with_notes
 
 KEYS = ("scenario", "year", "age", "interest", "timing", "first_payment_age")
 
@@ -55,12 +55,12 @@ def annuity(
         raise SelectionError(
             f"--deferred-to is the age at which it starts. Choose {min(ages)} or more."
         )
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     others = [versus] if isinstance(versus, str | Run) else versus
-    subjects = [subject, *(subject_of(store, other, {}) for other in others)]
+    subjects = [subject, *(read_measure_input(store, other, {}) for other in others)]
     start = subject.run.cube.years[-1] + 1 if year is None else year
 
-    def values(of: Subject, names: Sequence[str]) -> pd.DataFrame:
+    def values(of: MeasureInput, names: Sequence[str]) -> pd.DataFrame:
         cube, scenarios = of.run.cube, [of.scenario(each) for each in names]
         cohorts, notes = follow(of.timeline, ages, start, scenarios)
         parts = []

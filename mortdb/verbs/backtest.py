@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trial
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
@@ -21,10 +22,9 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
+from mortdb.inference.registry import find_model
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
-from mortdb.registry import find_model
-from mortdb.results.backtesting import BASELINE, Outcome, Trial, run_trial
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.selection import Span, parse_names

@@ -11,6 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from mortdb.analysis.backtesting import BASELINE
+from mortdb.config.plan_file import Plan, read_plan
 from mortdb.database.cubes import read_cube
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.populations import held_population
@@ -20,16 +22,14 @@ from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, MortdbError
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
-from mortdb.reading.plan_file import Plan, read_plan
-from mortdb.registry import find_model
-from mortdb.results.backtesting import BASELINE
-from mortdb.results.jobs import Job, run_job
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, write_tables
 from mortdb.selection import Selection
+from mortdb.verbs.batch_job import Job, run_job
 from mortdb.verbs.fit import split_keywords
 
 MAX_JOBS = 20_000

@@ -7,13 +7,13 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import ScenarioError
-from mortdb.measures.shocks import find_cause
-from mortdb.results.frames import measure_frame
-from mortdb.results.run import Run
+from mortdb.measures.scenarios import find_cause
 from mortdb.selection import Names, SelectionOptions, parse_names
-from mortdb.verbs.subject import subject_of, with_notes
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 
 def bounds(
@@ -32,7 +32,7 @@ def bounds(
 
         db.bounds("m0", cause="neoplasms", against="circulatory")
     """
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     cube, timeline = subject.run.cube, subject.timeline
     cause = find_cause(cube, cause)
     rivals = [find_cause(cube, each) for each in parse_names(against)] or list(cube.causes)

@@ -11,6 +11,7 @@ from mortdb.database.quality import KINDS, SEVERITIES, read_findings
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.selection import SEXES, Names, Span, parse_names, parse_span
+from mortdb.validation import require_choice
 
 
 def check(
@@ -45,6 +46,5 @@ def check(
 def _choices(option: str, given: Names | None, choices: Collection[str]) -> list[str]:
     names = [name.lower().replace("-", "_") for name in parse_names(given or ())]
     for name in names:
-        if name not in choices:
-            raise SelectionError(f"Unknown {option} '{name}'. Choose from: {', '.join(choices)}.")
+        require_choice(option, name, choices, SelectionError)
     return names

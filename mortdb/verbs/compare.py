@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.run import Run, name_of
 from mortdb.database.store import Store
 from mortdb.errors import RunError
 from mortdb.measures.goodness import goodness
 from mortdb.models.protocol import year_weights
-from mortdb.results.run import Run, name_of
 from mortdb.results.tables import read_run
 
 FIGURES = (

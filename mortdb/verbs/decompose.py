@@ -8,18 +8,18 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
+from mortdb.analysis.timeline import Timeline, matched
 from mortdb.cube import Floats
 from mortdb.database.populations import held_population
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures import decomposition
 from mortdb.measures.life_table import CONVENTIONS, life_table
-from mortdb.models.options import require_choice
-from mortdb.results.frames import measure_frame
-from mortdb.results.run import Run
-from mortdb.results.timeline import Timeline, matched
 from mortdb.selection import SelectionOptions, parse_names, parse_span
-from mortdb.verbs.subject import subject_of, with_notes
+from mortdb.validation import require_choice
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 Side = tuple[str, str, int]  # a population, a sex and a year
 KEYS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in ("population", "sex", "year"))
@@ -48,7 +48,7 @@ def decompose(
     picked = selected.copy()
     if run:
         selected.update({"population": (), "sex": None, "years": None})
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     cube = subject.run.cube
     with store.reading() as connection:
         names = parse_names(picked.get("population", ()))

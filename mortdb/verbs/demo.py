@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
 from mortdb.progress import Progress, no_progress
-from mortdb.results.run import Run
 from mortdb.simulation.countries import YEARS
 from mortdb.simulation.who_files import write_who_files
 from mortdb.verbs.fit import fit
@@ -85,8 +85,8 @@ def _refuse_real_data(store: Store) -> None:
 
 
 def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:
-    from mortdb.charts.fan import fan_chart  # matplotlib is slow to import
-    from mortdb.charts.style import save_chart
+    from mortdb.reporting.charts.fan import fan_chart  # matplotlib is slow to import
+    from mortdb.reporting.charts.style import save_chart
 
     title = f"{_SUBJECT}: death rates by cause, forecast to {HORIZON}"
     save_chart(fan_chart(observed, predicted, title=title), path)

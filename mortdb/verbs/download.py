@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 
 from mortdb.database.store import Store
-from mortdb.download import who
-from mortdb.download.cache import Cache
 from mortdb.errors import DownloadError
+from mortdb.ingest.download import who
+from mortdb.ingest.download.cache import Cache
 from mortdb.progress import Progress, no_progress
 from mortdb.verbs.load import LoadReport, load
 

@@ -14,6 +14,7 @@ from mortdb.database.store import Connection, Store, is_duckdb_file
 from mortdb.errors import OutputError
 from mortdb.files import replacing
 from mortdb.selection import Names, parse_names
+from mortdb.validation import unknown_choice
 
 FORMATS = ("duckdb", "parquet", "csv", "excel")
 BY_ENDING = {".duckdb": "duckdb", ".parquet": "parquet", ".csv": "csv", ".xlsx": "excel"}
@@ -47,9 +48,7 @@ def export(
         known = public_relations(connection)
         names = [name.lower() for name in parse_names(relation)] or list(known)
         if unknown := set(names) - set(known):
-            raise OutputError(
-                f"Unknown --relation {min(unknown)}. Choose from: {', '.join(known)}."
-            )
+            raise OutputError(unknown_choice("--relation", min(unknown), known))
         try:
             if format in ("duckdb", "excel"):
                 with replacing(target) as file:

@@ -5,17 +5,17 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, Unpack
 
+from mortdb.analysis.fitting import fit_run
+from mortdb.analysis.run import Run
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.stale import last_load
 from mortdb.database.store import Store
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
-from mortdb.registry import find_model
-from mortdb.results.fitting import fit_run
-from mortdb.results.run import Run
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.selection import Selection, SelectionOptions

@@ -6,6 +6,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from mortdb.analysis.run import Run, name_of
 from mortdb.database.store import Store
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals, summarise
@@ -15,7 +16,6 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
-from mortdb.results.run import Run, name_of
 from mortdb.results.tables import forecast_tables, read_run, require_unchanged, write_forecast
 
 RUNAWAY = 20

@@ -6,14 +6,14 @@ from typing import Unpack
 
 import pandas as pd
 
+from mortdb.analysis.life_tables import LAYOUTS, cohort_tables, period_tables
+from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import CONVENTIONS
-from mortdb.models.options import require_choice
-from mortdb.results.life_tables import LAYOUTS, cohort_tables, period_tables
-from mortdb.results.run import Run
 from mortdb.selection import Names, SelectionOptions, parse_names, parse_span
-from mortdb.verbs.subject import subject_of, with_notes
+from mortdb.validation import require_choice
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 MAX_COHORTS = 20
 
@@ -41,7 +41,7 @@ def lifetable(
     births = sorted({year for first, last in spans for year in range(first, last + 1)})
     if len(births) > MAX_COHORTS:
         raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     scenarios = list(subject.scenarios.values())
     if births:
         frame, notes = cohort_tables(subject.timeline, births, scenarios, convention)

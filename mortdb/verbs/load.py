@@ -13,10 +13,10 @@ import pandas as pd
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
-from mortdb.loading.loader import LoadedFile, Loader
-from mortdb.loading.options import read_options
-from mortdb.loading.overlaps import Policy
-from mortdb.loading.raw import NeedsCarefulReading
+from mortdb.ingest.loading.loader import LoadedFile, Loader
+from mortdb.ingest.loading.options import read_options
+from mortdb.ingest.loading.overlaps import Policy
+from mortdb.ingest.loading.raw import NeedsCarefulReading
 from mortdb.progress import Progress, no_progress
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortdb.config.ratios import read_ratios
 from mortdb.database.populations import known_populations, name_key
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
-from mortdb.reading.ratios import read_ratios
 from mortdb.verbs.query import query
 
 

@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
+from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
-from mortdb.models.options import require_choice
-from mortdb.reporting.material import Material, add_life_expectancy, read_material
-from mortdb.results.run import Run
+from mortdb.reporting.report_data import ReportData, add_life_expectancy, read_report_data
 from mortdb.selection import SelectionOptions
-from mortdb.verbs.subject import subject_of
+from mortdb.validation import require_choice
+from mortdb.verbs.measure_input import read_measure_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,7 @@ def report(
 
     db.report("m0", output="m0.html")
     """
-    from mortdb.charts.style import save_chart  # matplotlib is slow to import
+    from mortdb.reporting.charts.style import save_chart  # matplotlib is slow to import
     from mortdb.reporting.figures import draw_charts
     from mortdb.reporting.page import page
 
@@ -67,11 +67,11 @@ def charts(
     return {each.name: each.figure for each in draw_charts(_material(store, run, selected))}
 
 
-def _material(store: Store, run: str | Run | None, selected: SelectionOptions) -> Material:
-    subject = subject_of(store, run, selected)
+def _material(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:
+    subject = read_measure_input(store, run, selected)
     scenarios = list(subject.scenarios.values())
     with store.reading() as connection:
-        material = read_material(
+        material = read_report_data(
             connection, subject.timeline, scenarios, is_stored=not subject.is_new
         )
     add_life_expectancy(material)

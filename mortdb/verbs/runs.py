@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from mortdb.analysis.diagnostics import inference_data
+from mortdb.analysis.run import Run, name_of
 from mortdb.database.run_names import delete_run, require_run
 from mortdb.database.store import Store
-from mortdb.results.diagnostics import inference_data
-from mortdb.results.run import Run, name_of
 from mortdb.results.tables import read_run
 
 

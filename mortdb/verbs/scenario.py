@@ -9,6 +9,10 @@ from typing import Unpack
 
 import pandas as pd
 
+from mortdb.analysis.life_tables import period_tables
+from mortdb.analysis.run import Run
+from mortdb.config.age_tables import read_trends
+from mortdb.config.scenario_file import read_scenario
 from mortdb.cube import Cube
 from mortdb.database.store import Connection, Store
 from mortdb.errors import ScenarioError
@@ -17,15 +21,11 @@ from mortdb.forecasting.intervals import summarise
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.futures import trend_change
 from mortdb.measures.life_table import CONVENTIONS
-from mortdb.measures.shocks import METHODS, Scenario, Shock, check_name, find_cause
-from mortdb.models.options import parse_pairs, require_choice
-from mortdb.reading.age_tables import read_trends
-from mortdb.reading.scenario_file import read_scenario
-from mortdb.results.life_tables import period_tables
-from mortdb.results.run import Run
+from mortdb.measures.scenarios import METHODS, Scenario, Shock, check_name, find_cause
 from mortdb.results.tables import forecast_tables, write_forecast
 from mortdb.selection import SelectionOptions, Span, parse_span
-from mortdb.verbs.subject import subject_of, with_notes
+from mortdb.validation import parse_pairs, require_choice
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 FUTURE_YEARS = 10  # as in the paper
 
@@ -72,7 +72,7 @@ def scenario(
     if not shocks and not future:
         raise ScenarioError("The scenario changes nothing. Add --shock CAUSE=FACTOR, or a file.")
 
-    subject = subject_of(store, run, selected)
+    subject = read_measure_input(store, run, selected)
     timeline, cube, notes = subject.timeline, subject.run.cube, []
     change, forecast = None, None
     if future:

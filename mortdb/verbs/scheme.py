@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortdb.config.schemes.definition import scheme_rows
+from mortdb.config.schemes.files import read_draft
 from mortdb.database import views
+from mortdb.database.scheme_gaps import missing_groups
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
-from mortdb.schemes.definition import scheme_rows
-from mortdb.schemes.files import read_draft
-from mortdb.schemes.gaps import missing_groups
+from mortdb.validation import unknown_choice
 from mortdb.verbs.query import query
 
 
@@ -105,7 +106,7 @@ def _held_name(connection: Connection, name: str) -> str | None:
 def _known_name(connection: Connection, name: str) -> str:
     if held := _held_name(connection, name):
         return held
-    raise SelectionError(f"Unknown scheme '{name}'. Choose from: {', '.join(_names(connection))}.")
+    raise SelectionError(unknown_choice("scheme", name, _names(connection)))
 
 
 def _require_changeable(connection: Connection, name: str, cure: str) -> None:

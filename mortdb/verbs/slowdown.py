@@ -8,19 +8,20 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from mortdb.breaks.search import candidates
+from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
+from mortdb.analysis.timeline import Timeline
 from mortdb.database.store import Store
 from mortdb.forecasting.intervals import quantiles
 from mortdb.measures.futures import require_breakpoint
 from mortdb.measures.slowdown import contributions, improvements
 from mortdb.measures.standardised import age_weights
-from mortdb.models.options import MAX_DRAWS, MAX_SEED, require_between
-from mortdb.results.frames import measure_frame
-from mortdb.results.run import Run
-from mortdb.results.timeline import Timeline
+from mortdb.models.breakpoint.search import candidates
+from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.selection import SelectionOptions
+from mortdb.validation import require_between
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 from mortdb.verbs.standardise import find_standard, standardised_frames
-from mortdb.verbs.subject import subject_of, with_notes
 
 PAPERS_STANDARD = "esp2013-85"  # its data end in the group 85+
 
@@ -37,7 +38,7 @@ def find_break(
 
     db.find_break(population="GBRTENW", years="2001-2018").query("is_best")
     """
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     label, people = find_standard(store, standard)
     _, totals = standardised_frames(Timeline(subject.run, None), people)
     frames = []
@@ -64,7 +65,7 @@ def slowdown(
     """
     require_between("--draws", draws, 100, MAX_DRAWS)
     require_between("--seed", seed, 0, MAX_SEED)
-    subject = subject_of(store, run, {})
+    subject = read_measure_input(store, run, {})
     model = require_breakpoint(subject.run.fitted_model)
     cube, (label, people) = model.cube, find_standard(store, standard)
     found = improvements(model, age_weights(cube, people), draws, np.random.default_rng(seed))

@@ -8,15 +8,16 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
+from mortdb.analysis.timeline import Timeline
+from mortdb.config.age_tables import read_standard
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures.standardised import Standard, age_weights
-from mortdb.reading.age_tables import read_standard
-from mortdb.results.frames import measure_frame
-from mortdb.results.run import Run
-from mortdb.results.timeline import Timeline
 from mortdb.selection import SelectionOptions
-from mortdb.verbs.subject import subject_of, with_notes
+from mortdb.validation import unknown_choice
+from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 DEFAULT_STANDARD = "esp2013"
 
@@ -35,7 +36,7 @@ def standardise(
 
         db.standardise(population="SWE", standard="who")
     """
-    subject = subject_of(store, run, selected, name)
+    subject = read_measure_input(store, run, selected, name)
     label, people = find_standard(store, standard)
     by_cause, totals = standardised_frames(subject.timeline, people)
     tables = {"standardised_rates": by_cause, "standardised_totals": totals}
@@ -53,8 +54,8 @@ def find_standard(store: Store, standard: str | Path) -> tuple[str, Standard]:
         return label, people
     path = Path(standard).expanduser()
     if not path.exists():
-        names = ", ".join(sorted({name for name, *_ in rows}))
-        raise SelectionError(f"Unknown --standard '{standard}'. Choose {names}, or name a file.")
+        names = sorted({name for name, *_ in rows})
+        raise SelectionError(f"{unknown_choice('--standard', standard, names)} Or name a file.")
     return path.name, read_standard(path)
 
 

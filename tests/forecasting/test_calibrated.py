@@ -11,8 +11,8 @@ from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import TUNING
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 

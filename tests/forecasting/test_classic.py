@@ -9,12 +9,12 @@ from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.arima.model import ARIMA
 
 from mortdb.errors import ModelError
-from mortdb.forecasting.classic import univariate, vector
-from mortdb.forecasting.classic.linear import LinearProcess
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.registry import find_model
+from mortdb.models.time_series import univariate, vector
+from mortdb.models.time_series.linear import LinearProcess
 from mortdb.simulation.cubes import simulate_cube
 
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from mortdb.errors import ModelError
-from mortdb.forecasting.classic.random_walk import RandomWalk
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import BOUNDS, median, quantiles, summarise
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
+from mortdb.models.time_series.random_walk import RandomWalk
 from tests.simulated_cubes import MLG_LC, simulated_cube
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mortdb.inference.arrow import Cholesky
+from mortdb.inference.arrowhead import Cholesky
 from mortdb.inference.layout import split_into_parts
 from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_values
@@ -54,7 +54,7 @@ def differences(function, theta, step=1e-5):
     ],
 )
 def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
-    monkeypatch.setattr("mortdb.inference.gauge.STIFFNESS", 0.0)
+    monkeypatch.setattr("mortdb.inference.constraints.STIFFNESS", 0.0)
     objective = objective_for(TERMS[name], likelihood)
     theta = starting_values(objective)
     theta += np.random.default_rng(0).normal(0, 0.1, len(theta))

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
-from mortdb.registry import find_model
 from mortdb.simulation.cubes import simulate_cube
 
 CUBE, _ = simulate_cube("lee-carter", FitOptions(family="negative-binomial"), (1, 1, 2, 6, 15), 0)

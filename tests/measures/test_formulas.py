@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from mortdb.measures.annuities import annuity_value
 from mortdb.measures.decomposition import decompose
 from mortdb.measures.life_table import CONVENTIONS, chances_by_cause, life_table
-from mortdb.measures.shocks import reweight, scale_forces
+from mortdb.measures.scenarios import reweight, scale_forces
 
 AGES = (0, 1, *range(5, 90, 5))
 RATES = arrays(float, (1, 3, len(AGES)), elements=st.just(0.0) | st.floats(1e-6, 0.2))

@@ -8,7 +8,7 @@ import mortdb
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import KINDS, selection_warnings
 from mortdb.errors import SelectionError
-from mortdb.resources import resource_folder
+from mortdb.files import resource_folder
 from mortdb.selection import Selection
 from tests.who_files import (
     ONE_OF_EACH_GROUP,

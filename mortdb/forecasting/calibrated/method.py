@@ -15,6 +15,7 @@ from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.sampling import antithetic
 
 # Beyond the horizons that a holdout can check, these keep long forecasts plausible.
 STEEPEST = 0.1  # yearly change in a long-run log rate
@@ -50,7 +51,7 @@ class Calibrated:
         # Paths come in mirrored pairs, which halves the work and steadies the medians.
         paths = zip(self._medians(years), self._errors((draws + 1) // 2, random), strict=False)
         for median, errors in paths:
-            errors = np.concatenate([errors, -errors], axis=-1)[..., :draws]
+            errors = antithetic(errors, draws, axis=-1)
             rate = np.moveaxis(self._reconcile(median, errors), -1, 0)[..., None]
             yield Rates(rate, self._model.probabilities(rate))
 

@@ -1,0 +1,68 @@
+"""One model at one origin: fit, forecast and set against the holdout. It needs no database."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mortdb.analysis.fitting import fit_run
+from mortdb.analysis.frames import cell_frame, total_frame
+from mortdb.analysis.run import Run
+from mortdb.cube import Cube
+from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import find_model
+from mortdb.measures.holdout import predict_deaths
+from mortdb.models.options import FitOptions
+from mortdb.parallel import Workers
+from mortdb.selection import Selection
+
+BASELINE = "no-change"
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: str
+    selection: Selection
+    options: FitOptions
+    settings: ForecastSettings
+    training: Cube
+    holdout: Cube  # from the year after the training's last
+
+    def baseline(self) -> Trial:
+        settings = ForecastSettings(self.settings.to, None, self.settings.seed, self.settings.draws)
+        return replace(self, model=BASELINE, options=FitOptions(), settings=settings)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    run: Run
+    tables: dict[str, pd.DataFrame]
+
+
+def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
+    model, holdout = find_model(trial.model), trial.holdout
+    options = trial.options.within(trial.training.years)
+    run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))
+    draws = Draws(run.fitted_model, replace(trial.settings, to=holdout.years[-1]))
+    noise = np.random.default_rng([trial.settings.seed, 1])
+    by_cause, all_causes = predict_deaths(draws, holdout, noise)
+    origin = trial.training.years[-1]
+    frames = {
+        "backtest_cells": cell_frame(run.name, holdout, holdout.years, by_cause),
+        "backtest_totals": total_frame(run.name, holdout, holdout.years, all_causes),
+    }
+    tables = {name: each.dropna(subset="observed") for name, each in frames.items()}
+    tables["backtests"] = pd.DataFrame(
+        {
+            "last_year": [holdout.years[-1]],
+            "converged": run.converged,
+            "method": draws.settings.method,
+            "seed": draws.settings.seed,
+            "draws": draws.settings.draws,
+            "settings": draws.settings.to_json(),
+        }
+    )
+    return Outcome(run, {name: each.assign(origin=origin) for name, each in tables.items()})

@@ -1,0 +1,44 @@
+"""A scenario's TOML file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from mortdb.config.toml_file import read_toml, require_keys
+from mortdb.errors import InputError, MortdbError
+from mortdb.measures.scenarios import Scenario, Shock
+from mortdb.selection import parse_span
+
+MAX_SHOCKS = 500
+EXAMPLE = 'A shock looks like this:\n\n[[shock]]\ncause = "neoplasms"\nfactor = 0.5\nages = "65-85"'
+
+
+def read_scenario(path: Path) -> Scenario:
+    document = read_toml(path, EXAMPLE)
+    require_keys(document, ("name", "method", "shock", "shocks"), path.name)
+    entries = document.get("shock", document.get("shocks", []))
+    if isinstance(entries, dict):  # one [shock], or a table of CAUSE = FACTOR
+        is_one = "cause" in entries
+        entries = [entries] if is_one else [{"cause": k, "factor": v} for k, v in entries.items()]
+    if not isinstance(entries, list) or not 0 < len(entries) <= MAX_SHOCKS:
+        raise InputError(f"{path.name} needs from 1 to {MAX_SHOCKS} shocks. {EXAMPLE}")
+    shocks = [_shock(entry, f"{path.name}, shock {n}") for n, entry in enumerate(entries, 1)]
+    name, method = str(document.get("name", path.stem)), str(document.get("method", "reweight"))
+    return Scenario(name, tuple(shocks), method.lower())
+
+
+def _shock(entry: Any, place: str) -> Shock:
+    require_keys(entry, ("cause", "factor", "ages", "from", "phase_in"), place)
+    kinds: dict[str, Any] = {"cause": str, "factor": int | float, "from": int, "phase_in": int}
+    for key, kind in kinds.items():
+        is_wrong = not isinstance(entry.get(key), kind) or isinstance(entry[key], bool)
+        if is_wrong and (key in entry or key in ("cause", "factor")):
+            raise InputError(f"{place}: {key} is missing, or of the wrong kind. {EXAMPLE}")
+    try:
+        ages = parse_span(entry["ages"], "ages", '"65-85"') if "ages" in entry else None
+        return Shock(
+            entry["cause"], entry["factor"], ages, entry.get("from"), entry.get("phase_in", 1)
+        )
+    except MortdbError as error:
+        raise InputError(f"{place}: {error}") from error

@@ -1,0 +1,182 @@
+"""Checks a draft, and turns it into rows of `user_scheme_groups`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+from typing import Any
+
+from mortdb.config.schemes.draft import (
+    MAX_GROUPS,
+    REMAINDER_NAMES,
+    Draft,
+    DraftGroup,
+    format_error,
+    name_key,
+)
+from mortdb.config.schemes.nodes import node_spans, parse_nodes, subchapters_of
+from mortdb.config.schemes.ranges import REVISIONS, Span, format_ranges, parse_ranges
+from mortdb.errors import InputError
+from mortdb.ingest.cells.table import column_key
+
+MAX_NAME_LENGTH = 100
+MAX_RANGES = 5000
+MAX_OVERLAPS_SHOWN = 10
+RESERVED_GROUPS = ("unresolved", "aaa", "all", "total")  # the last three stand for all causes
+
+
+@dataclass
+class Group:
+    draft: DraftGroup
+    nodes: list[str] = field(default_factory=list)
+    ranges: dict[int, list[Span]] = field(default_factory=dict)  # empty where it has no code
+
+    def spans(self, revision: int) -> list[Span]:
+        if revision in self.ranges:
+            return self.ranges[revision]
+        return node_spans(self.nodes, revision)
+
+
+def scheme_rows(draft: Draft) -> list[tuple[Any, ...]]:
+    """The rows in the table's order of columns. Adds to the draft's notes."""
+    _check_name(draft.file, "scheme", draft.name)
+    _settle_remainder(draft)
+    if len(draft.groups) > MAX_GROUPS:
+        raise InputError(
+            f"{draft.file} has {len(draft.groups):,} groups, over the limit of {MAX_GROUPS}. "
+            "Join some, or split the scheme."
+        )
+    _check_group_names(draft.groups)
+    groups = [_parse(group) for group in draft.groups]
+    if sum(len(spans) for group in groups for spans in group.ranges.values()) > MAX_RANGES:
+        raise InputError(f"{draft.file} is over the limit of {MAX_RANGES:,} ranges. Join some.")
+    _refuse_overlaps(draft.file, groups)
+    _note_undefined(draft, groups)
+    return [
+        (
+            draft.name,
+            position,
+            group.draft.name,
+            group.draft.is_remainder,
+            " ".join(group.nodes) or None,
+            *(
+                format_ranges(group.ranges[revision]) or "none"
+                if revision in group.ranges
+                else None
+                for revision in REVISIONS
+            ),
+            group.draft.title or group.draft.name,
+        )
+        for position, group in enumerate(groups, 1)
+    ]
+
+
+def _check_name(place: str, kind: str, name: str) -> None:
+    if not name.strip():
+        raise format_error(f"{place}: a {kind} has no name. Give it one.")
+    if len(name) > MAX_NAME_LENGTH or any(character < " " for character in name):
+        raise InputError(
+            f"{place}: the {kind} name {name[:40]!r} must be one line of at most "
+            f"{MAX_NAME_LENGTH} characters. Shorten it."
+        )
+
+
+def _check_group_names(groups: list[DraftGroup]) -> None:
+    seen = set()
+    for group in groups:
+        _check_name(group.place, "group", group.name)
+        if name_key(group.name) in RESERVED_GROUPS:
+            raise InputError(f"{group.place}: the name '{group.name}' is reserved. Choose another.")
+        if name_key(group.name) in seen:
+            raise InputError(
+                f"{group.place}: a second group is named '{group.name}'. Join or rename them."
+            )
+        seen.add(name_key(group.name))
+
+
+def _settle_remainder(draft: Draft) -> None:
+    for group in draft.groups:
+        if group.is_remainder and group.codes:
+            raise format_error(
+                f"{group.place}: the remainder '{group.name}' takes every code that is left, so "
+                "it cannot have codes of its own. Delete them."
+            )
+        if not group.codes and not group.is_remainder:
+            if column_key(group.name) not in REMAINDER_NAMES:
+                raise format_error(
+                    f"{group.place}: group '{group.name}' has no codes. Give it nodes or ICD "
+                    "ranges, or make it the remainder."
+                )
+            group.is_remainder = True
+    remainders = [group.name for group in draft.groups if group.is_remainder]
+    if len(remainders) == len(draft.groups):
+        raise format_error(f"{draft.file} has no group with codes. Add one.")
+    if len(remainders) > 1:
+        raise InputError(
+            f"{draft.file}: {' and '.join(remainders)} are each the remainder. Keep one."
+        )
+    if not remainders:
+        is_taken = any(name_key(group.name) == "other" for group in draft.groups)
+        name = "remainder" if is_taken else "other"
+        draft.groups.append(DraftGroup(name, draft.file, is_remainder=True))
+        draft.notes.append(f"{draft.file} names no remainder, so '{name}' takes the other codes.")
+
+
+def _parse(draft: DraftGroup) -> Group:
+    group = Group(draft)
+    for name, text in draft.codes.items():
+        try:
+            if name == "nodes":
+                found = bool(nodes := parse_nodes(text))
+                group.nodes = nodes
+            else:
+                revision, has_none = int(name.removeprefix("icd")), text.casefold() == "none"
+                group.ranges[revision] = [] if has_none else parse_ranges(text, revision)
+                found = has_none or bool(group.ranges[revision])
+            if not found:
+                raise ValueError(f"'{text}' holds no code. Give some, or leave it out.")
+        except ValueError as error:
+            raise format_error(f"{draft.place}, group '{draft.name}', {name}: {error}") from None
+    return group
+
+
+def _refuse_overlaps(file: str, groups: list[Group]) -> None:
+    clashes = []
+    spans = [{revision: group.spans(revision) for revision in REVISIONS} for group in groups]
+    members = [subchapters_of(group.nodes) for group in groups]
+    for i, j in combinations(range(len(groups)), 2):
+        shared = [node for node in members[i] if node in members[j]]
+        places = [f"CoDCM {' '.join(shared)}"] if shared else []
+        for revision in REVISIONS:
+            if common := _common(spans[i][revision], spans[j][revision]):
+                places.append(f"ICD-{revision} {format_ranges(common)}")
+        if places:
+            names = groups[i].draft.name, groups[j].draft.name
+            clashes.append(f"  '{names[0]}' and '{names[1]}' share {'; '.join(places)}")
+    if clashes:
+        if (more := len(clashes) - MAX_OVERLAPS_SHOWN) > 0:
+            clashes[MAX_OVERLAPS_SHOWN:] = [f"  and {more:,} more pairs"]
+        lines = [f"{file}: groups overlap.", *clashes, "Give each code to one group only."]
+        raise InputError("\n".join(lines))
+
+
+def _common(first: list[Span], second: list[Span]) -> list[Span]:
+    common, reach = [], -1
+    for (_, earlier_high), (low, high) in pairwise(sorted(first + second)):
+        reach = max(reach, earlier_high)
+        if low <= reach:
+            common.append((low, min(high, reach)))
+    return common
+
+
+def _note_undefined(draft: Draft, groups: list[Group]) -> None:
+    by_gap: dict[str, list[str]] = {}
+    for group in groups:
+        gap = ", ".join(f"ICD-{revision}" for revision in REVISIONS if revision not in group.ranges)
+        if gap and group.ranges and not group.nodes:
+            by_gap.setdefault(gap, []).append(group.draft.name)
+    draft.notes += [
+        f"No codes for {', '.join(names)} in {gap}, so they and the remainder are missing there. "
+        "Write none where a cause had no code and is truly zero."
+        for gap, names in by_gap.items()
+    ]

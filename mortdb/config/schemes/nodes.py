@@ -1,0 +1,78 @@
+"""CoDCM's nodes by code or name, and the ICD codes in each."""
+
+from __future__ import annotations
+
+import csv
+import re
+from functools import cache
+
+from mortdb.config.schemes.ranges import Span, merged, parse_ranges
+from mortdb.files import resource_folder
+from mortdb.ingest.cells.table import column_key
+
+NAMING_LEVELS = ("six", "superhigh", "high")
+
+
+def parse_nodes(text: str) -> list[str]:
+    """The chapters and subchapters in text such as 'CH07, Digestive'."""
+    nodes: list[str] = []
+    for item in filter(str.strip, re.split(r"[,;|\n]", text)):
+        is_one_name = column_key(item) in _names()
+        for word in [item] if is_one_name else item.split():
+            nodes += _nodes(word.strip())
+    return list(dict.fromkeys(nodes))
+
+
+def subchapters_of(nodes: list[str]) -> list[str]:
+    rows = _rows("codcm")
+    return [row["subchapter"] for row in rows if {row["subchapter"], row["chapter"]} & {*nodes}]
+
+
+def node_spans(nodes: list[str], revision: int) -> list[Span]:
+    subchapters = subchapters_of(nodes)
+    return merged(
+        span
+        for row in _rows("icd_subchapters")
+        if row["subchapter"] in subchapters and row["revision:integer"] == str(revision)
+        for span in parse_ranges(row["covers"], revision)
+    )
+
+
+def _nodes(word: str) -> list[str]:
+    key = re.sub(r"^ch(\d)$", r"ch0\1", column_key(word))
+    meanings = _names().get(key, [])
+    if not meanings:
+        raise ValueError(
+            f"'{word[:40]}' is not a CoDCM node. Give a code such as CH07 or CH17-5, or a group "
+            "of the scheme six, high or superhigh. See: mortdb scheme show subchapter"
+        )
+    if len(meanings) > 1:
+        raise ValueError(
+            f"'{word}' means different chapters at different levels. List the chapters, or make "
+            "this group the remainder."
+        )
+    return meanings[0]
+
+
+@cache
+def _names() -> dict[str, list[list[str]]]:
+    """Each code and name, with its distinct meanings."""
+    rows = _rows("codcm")
+    names = {
+        column_key(r[level]): [[r[level]]] for level in ("subchapter", "chapter") for r in rows
+    }
+    for level in NAMING_LEVELS:
+        for name in {row[level] for row in rows}:
+            inside = [row for row in rows if row[level] == name]
+            split = {row["chapter"] for row in rows if row[level] != name}
+            nodes = (r["subchapter" if r["chapter"] in split else "chapter"] for r in inside)
+            meanings = names.setdefault(column_key(name), [])
+            if (meaning := list(dict.fromkeys(nodes))) not in meanings:
+                meanings.append(meaning)
+    return names
+
+
+@cache
+def _rows(table: str) -> list[dict[str, str]]:
+    lines = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))

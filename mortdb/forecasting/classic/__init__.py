@@ -1,1 +1,0 @@
-"""The papers' methods: a time series for the period effects, and no other uncertainty."""

@@ -1,0 +1,1 @@
+"""From publishers' files to the raw tables: download, read, and settle overlaps."""

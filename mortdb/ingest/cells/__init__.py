@@ -1,0 +1,1 @@
+"""From the bytes of any file, archive or frame to numbered rows of text cells."""

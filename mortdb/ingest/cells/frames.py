@@ -1,0 +1,71 @@
+"""Gives typed tables, from pandas or Parquet, as the rows of text that every reader takes."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from mortdb.errors import InputError
+from mortdb.ingest.cells.sheets import Row, Sheet, cell_text, sheets
+from mortdb.ingest.cells.unpack import InputFile, literal_path
+
+FRAME_NAME = "data frame"
+MAX_PARQUET_CELLS = 200_000_000
+
+
+def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
+    """As `sheets`, with Parquet too."""
+    with file.path.open("rb") as stream:
+        is_parquet = stream.read(4) == b"PAR1"
+    if is_parquet:
+        yield [frame_sheet(file.name, _read_parquet(file))]
+    else:
+        yield from sheets(file)
+
+
+def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
+    """The header is row 0, so that the first row of data is row 1."""
+    if levels := [level for level in frame.index.names if level and level not in frame.columns]:
+        frame = frame.reset_index(levels)
+    columns = [_texts(column) for _, column in frame.items()]
+
+    def rows() -> Iterator[Row]:
+        yield 0, [str(heading) for heading in frame.columns]
+        yield from enumerate(map(list, zip(*columns, strict=True)), 1)
+
+    return Sheet(name, rows)
+
+
+def as_file(sheet: Sheet) -> InputFile:
+    """What `sources` records of a frame."""
+    digest = hashlib.sha256()
+    for _, cells in sheet.rows():
+        digest.update("\t".join([*cells, "\n"]).encode(errors="replace"))
+    return InputFile(sheet.name, Path(), digest.hexdigest(), digest.hexdigest(), is_named=True)
+
+
+def _texts(column: pd.Series) -> np.ndarray:
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError:  # cells that hold lists
+        codes, values = pd.factorize(column.astype(str))
+    # A missing cell has code -1, and so takes the blank at the end.
+    return np.array([*map(cell_text, values.tolist()), ""], dtype=object)[codes]
+
+
+def _read_parquet(file: InputFile) -> pd.DataFrame:
+    try:
+        with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+            table = connection.read_parquet(literal_path(file.path), hive_partitioning=False)
+            if len(table) * len(table.columns) > MAX_PARQUET_CELLS:
+                raise InputError(
+                    f"{file.name} is over the limit of {MAX_PARQUET_CELLS:,} cells. Split it."
+                )
+            return table.df()
+    except duckdb.Error as error:
+        raise InputError(f"{file.name} is cut off or damaged. Save or copy it again.") from error

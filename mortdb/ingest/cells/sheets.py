@@ -1,0 +1,136 @@
+"""Gives every kind of file the same form: numbered rows of text cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from mortdb.errors import InputError
+from mortdb.ingest.cells.unpack import InputFile, is_workbook
+
+MAX_LINE_CHARACTERS = 100_000
+DELIMITERS = (",", ";", "\t", "|", " ")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str | None = None  # None where the cells come typed, as in a workbook
+    utf8_path: Path | None = None  # set where DuckDB could read the same text
+
+
+def sheets(file: InputFile) -> Iterator[list[Sheet]]:
+    """For each sheet in the file, the ways in which it might be split into cells."""
+    if is_workbook(file.path):
+        yield from ([sheet] for sheet in _workbook_sheets(file))
+        return
+    encoding = _encoding(file)
+    if encoding is None:
+        yield []
+        return
+    utf8_path = file.path if encoding == "utf-8-sig" else None
+    yield [
+        Sheet(file.name, partial(_text_rows, file, encoding, delimiter), delimiter, utf8_path)
+        for delimiter in DELIMITERS
+    ]
+
+
+def _encoding(file: InputFile) -> str | None:
+    """The encoding that the first bytes show, or None for a file that is not text."""
+    with file.path.open("rb") as stream:
+        start = stream.read(4096)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start.startswith(b"\xd0\xcf\x11\xe0") and file.name.lower().endswith(".xls"):
+        raise InputError(f"{file.name} is in Excel's old format. Save it as .xlsx or CSV.")
+    if b"\0" not in start:
+        return "utf-8-sig"
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > 0.4 * len(start) and 0 not in start[1 - offset :: 2]:
+            return encoding
+    return None
+
+
+def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 come from a Windows code page. Only names and notes hold any."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("mortdb-cp1252", _decode_as_windows)
+
+
+def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
+    def lines() -> Iterator[str]:
+        with file.path.open(encoding=encoding, errors="mortdb-cp1252", newline="") as text:
+            read_line = partial(text.readline, MAX_LINE_CHARACTERS + 1)
+            for number, line in enumerate(iter(read_line, ""), 1):
+                if len(line) > MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{file.name}, line {number}: longer than the limit of "
+                        f"{MAX_LINE_CHARACTERS:,} characters. Save it with one row to a line."
+                    )
+                yield line.lstrip("\ufeff").rstrip("\x1a")
+
+    if delimiter == " ":
+        yield from enumerate(map(str.split, lines()), 1)
+        return
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{file.name}, line {start}: {error}. Look for a quotation mark that is not closed."
+        ) from error
+
+
+def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
+    import openpyxl
+
+    damaged = InputError(f"{file.name} is not a readable workbook. Save it again, or as CSV.")
+
+    def rows(title: str) -> Iterator[Row]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and page headers
+            worksheet = workbook[title]
+            worksheet.reset_dimensions()  # some programs write a wrong extent
+            try:
+                for number, values in enumerate(worksheet.iter_rows(values_only=True), 1):
+                    yield number, [cell_text(value) for value in values]
+            except (SyntaxError, ValueError, zipfile.BadZipFile) as error:
+                raise damaged from error
+
+    with file.path.open("rb") as stream:  # a path would have to end in .xlsx
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        except (KeyError, SyntaxError, ValueError, OSError, zipfile.BadZipFile) as error:
+            raise damaged from error
+        for worksheet in workbook.worksheets:
+            yield Sheet(f"{file.name}[{worksheet.title}]", partial(rows, worksheet.title))
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text. A fraction gets four decimals, so it cannot pass for thousands."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        if value.is_integer():
+            return str(int(value))
+        text = repr(float(value))
+        return text + "0" if len(text.partition(".")[2]) == 3 else text
+    return str(value)

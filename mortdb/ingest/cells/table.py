@@ -1,0 +1,160 @@
+"""A sheet's header and the cells below it, with errors that name the line and the column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortdb.errors import InputError
+from mortdb.ingest.cells.regular import regular_cells
+from mortdb.ingest.cells.sheets import Row, Sheet
+
+CHUNK_ROWS = 20_000
+
+
+def column_key(heading: str) -> str:
+    """A heading without its case, spaces and punctuation: 'IM_Frmat' is 'imfrmat'."""
+    return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+@dataclass
+class Table:
+    sheet: Sheet
+    header_line: int
+    headings: list[str]
+    title: str  # whatever stands above the header
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [column_key(heading) for heading in self.headings]
+
+    def heading(self, column: str) -> str:
+        return self.headings[self.columns.index(column)].strip()
+
+    def error(self, line: int, problem: str) -> InputError:
+        place = "line" if self.sheet.delimiter else "row"
+        return InputError(f"{self.name}, {place} {line}: {problem}")
+
+    def require(self, headings: Sequence[str], layout: str) -> None:
+        absent = [heading for heading in headings if column_key(heading) not in self.columns]
+        if absent:
+            raise self.error(
+                self.header_line,
+                f"the header is like that of {layout}, but lacks {', '.join(absent)}. "
+                "Restore the columns, or their names.",
+            )
+
+    def texts(self, column: str) -> pd.Series:
+        """A column's cells as categories, indexed by line. An absent column is blank."""
+        if self.columns.count(column) > 1:
+            problem = f"two columns are named {self.heading(column)}. Keep one."
+            raise self.error(self.header_line, problem)
+        if column not in self.columns:
+            return pd.Series("", index=self._cells.index, dtype="category")
+        return self._cells[self.columns.index(column)]
+
+    def distinct(self, column: str) -> list[str]:
+        return [text.strip() for text in self.texts(column).cat.categories]
+
+    def only(self, is_kept: pd.Series) -> Table:
+        """The same table with fewer rows, whose notes go to this one."""
+        if is_kept.all():
+            return self
+        part = replace(self)
+        kept = self._cells[is_kept]
+        part._cells = pd.DataFrame({n: kept[n].cat.remove_unused_categories() for n in kept})
+        return part
+
+    def parse(self, column: str, parser: Callable[[str], Any], dtype: Any = object) -> pd.Series:
+        """Apply `parser` once to each distinct cell. Its ValueError says what is wrong."""
+        cells = self.texts(column)
+        values = []
+        for text in cells.cat.categories:
+            try:
+                values.append(parser(text.strip()))
+            except ValueError as error:
+                heading = self.heading(column)
+                shown = f"'{text.strip()[:40]}'" if text.strip() else "the blank"
+                line = int((cells == text).idxmax())
+                raise self.error(line, f"{shown} in column {heading} {error}") from None
+        parsed = np.fromiter(values, dtype=dtype, count=len(values))
+        return pd.Series(parsed[cells.cat.codes], index=cells.index, dtype=dtype)
+
+    def without_duplicates(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+        """Keep one of each row that is repeated exactly. Refuse repeats that disagree."""
+        is_repeat = rows.duplicated(keys)
+        if not is_repeat.any():
+            return rows
+        distinct = rows[rows.duplicated(keys, keep=False)].drop_duplicates()
+        groups = distinct.groupby(keys, dropna=False, sort=False).ngroup()
+        if groups.duplicated().any():
+            clash = distinct[groups == groups[groups.duplicated()].iloc[0]]
+            first, second, *_ = clash.index
+            key = clash.iloc[0][keys].dropna()
+            raise self.error(
+                second,
+                f"a conflicting duplicate of line {first} "
+                f"({', '.join(f'{name} {value}' for name, value in key.items())}). "
+                "Delete the wrong one.",
+            )
+        self.notes.append(
+            f"{self.name}: {is_repeat.sum():,} rows were exact repeats, counted once."
+        )
+        return rows[~is_repeat]
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        if (regular := regular_cells(self.sheet, self.header_line, self.headings)) is not None:
+            return regular
+        # Categories, a chunk at a time: millions of cells hold only thousands of distinct texts.
+        rows, lines = self._body(), []
+        chunks: list[list[pd.Categorical]] = [[] for _ in self.headings]
+        while chunk := list(islice(rows, CHUNK_ROWS)):
+            lines.append(np.array([line for line, _ in chunk]))
+            grid = np.array([cells for _, cells in chunk], dtype=object)
+            for parts, column in zip(chunks, grid.T, strict=True):
+                codes, texts = pd.factorize(column)
+                parts.append(pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object)))
+        if not lines:
+            raise self.error(self.header_line, "there are no rows below the header. Add the data.")
+        columns = dict(enumerate(map(pd.api.types.union_categoricals, chunks)))
+        return pd.DataFrame(columns, index=np.concatenate(lines))
+
+    def _body(self) -> Iterator[Row]:
+        width = len(self.headings)
+        footnote: int | None = None
+        for line, cells in self.sheet.rows():
+            if line <= self.header_line or not "".join(cells).strip():
+                continue
+            if cells[:width] == self.headings:  # files pasted one below another
+                continue
+            if not "".join(cells[1:]).strip() and re.search(r"[^\W\d]{3}", cells[0]):
+                footnote = footnote or line
+                continue
+            if footnote:
+                raise self.error(
+                    footnote, "text stands among the rows. Delete it, or mend the row."
+                )
+            if self.sheet.delimiter is None:
+                cells += [""] * (width - len(cells))
+            if len(cells) < width or "".join(cells[width:]).strip():
+                raise self.error(
+                    line,
+                    f"{len(cells)} cells under {width} headings. The file may be cut off, or a "
+                    "value may hold the separator. Mend the line, or fetch the file again.",
+                )
+            yield line, cells[:width]
+        if footnote:
+            self.notes.append(f"{self.name}: the text from line {footnote} on is not data.")

@@ -1,0 +1,151 @@
+"""Fetches one zip over HTTP, with retries, and tells a damaged file from an absent one."""
+
+from __future__ import annotations
+
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http import HTTPStatus
+from http.client import HTTPException, HTTPResponse
+from pathlib import Path
+from typing import Literal
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+from mortdb import __version__
+from mortdb.errors import DownloadError
+from mortdb.ingest.download.cache import Cache
+from mortdb.progress import Progress
+
+RETRY_WAITS = (1.0, 3.0, 9.0)  # seconds before each further attempt
+SILENCE_SECONDS = 30.0
+FILE_SECONDS = 3600.0
+MAX_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 4_000_000_000
+
+# Object stores answer 403 for a missing file, so as not to show what they hold.
+ABSENT_STATUSES = (HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
+BUSY_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+@dataclass(frozen=True)
+class Fetched:
+    name: str
+    status: Literal["downloaded", "unchanged", "absent"]
+    answer: str = ""  # what the server said of an absent file
+
+
+class _TransientError(Exception):
+    """A failure that another attempt may not meet."""
+
+
+def fetch(base_url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
+    """Bring the cache's copy of `name` up to date. A failure leaves that copy as it was."""
+    url = f"{base_url}/{name}"
+    waits = list(RETRY_WAITS)
+    while True:
+        try:
+            return _attempt(url, name, cache, progress)
+        except _TransientError as error:
+            if not waits:
+                raise DownloadError(
+                    f"Could not fetch {url} in {len(RETRY_WAITS) + 1} attempts: {error}. Nothing "
+                    "was loaded. Check the connection and --base-url, then run mortdb download "
+                    "again: the files already fetched are kept."
+                ) from error
+            progress(f"Trying {name} again: {error}")
+            time.sleep(waits.pop(0))
+        except OSError as error:
+            raise DownloadError(
+                f"Cannot write to the cache {cache.folder}: {error.strerror}. Make room there, "
+                "or name another folder with --cache."
+            ) from error
+
+
+def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
+    conditions = cache.conditions(name, url)
+    request = Request(url, headers={"User-Agent": f"mortdb/{__version__}", **conditions})
+    with cache.scratch(name) as scratch:
+        with _network():
+            try:
+                response = urlopen(request, timeout=SILENCE_SECONDS)
+            except HTTPError as refusal:
+                with refusal:
+                    return _read_status(refusal, url, name, is_cached=bool(conditions))
+        with response:
+            _receive(response, scratch, name, progress)
+        if _is_web_page(scratch):
+            return Fetched(name, "absent", "a web page in place of the zip")
+        _verify_zip(scratch, name)
+        cache.keep(scratch, name, url, response.headers)
+    return Fetched(name, "downloaded")
+
+
+@contextmanager
+def _network() -> Iterator[None]:
+    """Marks the network's errors as worth a retry, which those of the disk are not."""
+    try:
+        yield
+    except (OSError, HTTPException) as error:
+        raise _TransientError(str(getattr(error, "reason", error))) from error
+
+
+def _read_status(refusal: HTTPError, url: str, name: str, *, is_cached: bool) -> Fetched:
+    answer = f"HTTP {refusal.code}"
+    if refusal.code == HTTPStatus.NOT_MODIFIED and is_cached:
+        return Fetched(name, "unchanged")
+    if refusal.code in ABSENT_STATUSES:
+        return Fetched(name, "absent", answer)
+    if refusal.code in BUSY_STATUSES or refusal.code >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        raise _TransientError(f"the server answered {answer}")
+    raise DownloadError(
+        f"Could not fetch {url}: the server answered {answer}. Check --base-url, or fetch the "
+        "files in a browser and run mortdb load FOLDER."
+    )
+
+
+def _receive(response: HTTPResponse, target: Path, name: str, progress: Progress) -> None:
+    promised, received = response.length, 0
+    deadline = time.monotonic() + FILE_SECONDS
+    with target.open("wb") as file:
+        while True:
+            _check_size(name, promised or received, MAX_BYTES)
+            progress(f"Fetching {name}", received, promised)
+            with _network():
+                block = response.read1(1 << 18)
+            if not block:
+                break
+            received += file.write(block)
+            if time.monotonic() > deadline:
+                raise _TransientError(f"it took more than {FILE_SECONDS:.0f} seconds")
+    if promised and received < promised:
+        raise _TransientError(f"it was cut off after {received:,} of {promised:,} bytes")
+
+
+def _is_web_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(1024).removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<")
+
+
+def _verify_zip(path: Path, name: str) -> None:
+    """Read every member against its checksum, since a server need not say a file's length."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            _check_size(f"{name}, once unpacked,", unpacked, MAX_UNPACKED_BYTES)
+            is_whole = unpacked > 0 and archive.testzip() is None
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError):
+        is_whole = False  # damage to a zip's headers surfaces as any of these
+    if not is_whole:
+        raise _TransientError("what arrived is not a whole zip file")
+
+
+def _check_size(what: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise DownloadError(
+            f"{what} is larger than the limit of {limit:,} bytes, which is far above any of "
+            "WHO's files. Check --base-url."
+        )

@@ -1,0 +1,1 @@
+"""Reads the values that every publisher has: ages, causes, sexes, populations and counts."""

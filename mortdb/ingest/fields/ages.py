@@ -1,0 +1,152 @@
+"""Reads age labels, and works out the age groups that each population's year is counted in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import pandas as pd
+
+from mortdb.cube import OPEN
+from mortdb.ingest.cells.table import Table
+from mortdb.ingest.fields import labels
+
+OLDEST = 130
+UNSTATED = -1  # the last age of a group that is named by its first age alone
+UNKNOWN_AGE, ALL_AGES = -1, -2  # in place of a first age
+
+
+class Age(NamedTuple):
+    first: int
+    last: int
+
+    def __str__(self) -> str:
+        if self.last == OPEN:
+            return f"{self.first}+"
+        return f"{self.first}-{self.last}" if self.last > self.first else str(self.first)
+
+
+_MONTH = "jan|feb|mar|mär|apr|avr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|ene|abr"
+_DATE = re.compile(rf"\b(?:{_MONTH})|\d+[-/.] ?\d+[-/.] ?\d+|^\d+/\d+$|^[34]\d{{4}}$")
+_FILLER = re.compile(r"(?<![a-z])(?:years?|yrs?|y|age[ds]?|old|of)(?![a-z])|[\s_'\"=]")
+_RANGE = re.compile(r"\[?(\d+)(?:-|to|t|\.\.|,(?=\d+\]))(\d+)\]?")
+_HALF_OPEN = re.compile(r"\[(\d+),(\d+)\)|(\d+)(?:-|to)(?:<|under)(\d+)")
+_UNDER = re.compile(r"(?:<|lt|under|below|lessthan)(\d+)")
+_OVER = re.compile(
+    r"(\d+)(?:\+|p|plus|-|(?:and|or|&)(?:over|older|above|more|up))|(?:≥|ge|>)(\d+)|\[(\d+),inf.*"
+)
+
+
+def parse_age(text: str) -> Age:
+    if labels.is_total(text):
+        return Age(ALL_AGES, UNSTATED)
+    if labels.is_unknown(text) or text == "999":
+        return Age(UNKNOWN_AGE, UNSTATED)
+    lower = re.sub("[‐-―−]", "-", text.casefold())
+    if _DATE.search(lower):
+        raise ValueError(
+            "is a date: a spreadsheet turns age groups such as 1-4 into dates. Go back to the "
+            "original file, or format the column as text and type the groups again."
+        )
+    age = _read(_FILLER.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", lower.replace(">=", "≥"))))
+    if age is None or age.first > OLDEST or age.last not in (UNSTATED, OPEN, *range(age[0], 131)):
+        raise ValueError("is not an age. Write it like 0, 1-4, 85+, unknown or total.")
+    return age
+
+
+def _read(text: str) -> Age | None:
+    if match := re.fullmatch(r"(\d+)(?:[.,]0+)?", text):
+        return Age(int(match[1]), UNSTATED)
+    if match := _RANGE.fullmatch(text):
+        return Age(int(match[1]), OPEN if int(match[2]) >= OLDEST else int(match[2]))
+    if match := _HALF_OPEN.fullmatch(text):
+        first, end = map(int, filter(None, match.groups()))
+        return Age(first, end - 1)
+    if match := _UNDER.fullmatch(text.replace("one", "1")):
+        return Age(0, int(match[1]) - 1)
+    if match := _OVER.fullmatch(text):
+        first = int(next(filter(None, match.groups())))
+        # >84 starts at 85, but those who write >85 beside 80-84 mean 85 too.
+        return Age(first + (text[0] == ">" and first % 5 != 0), OPEN)
+    return None
+
+
+def read_ages(table: Table, column: str) -> pd.DataFrame:
+    """Columns age and last_age, by line."""
+    return pd.DataFrame(
+        {
+            "age": table.parse(column, lambda text: parse_age(text).first, int),
+            "last_age": table.parse(column, lambda text: parse_age(text).last, int),
+        }
+    )
+
+
+def age_groups(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows for raw_age_groups. A year borrows from the others the groups it left out as zero."""
+    known = rows[rows["age"] >= 0]
+    keys = ["population", "year"]
+    series = [name for name in ("sex", "code") if name in rows]
+    row_counts = known.groupby(keys, observed=True).size()
+    series_counts = known.drop_duplicates(keys + series).groupby(keys, observed=True).size()
+    groups = []
+    seen = known.drop_duplicates([*keys, "age", "last_age"])
+    for population, of_population in seen.groupby("population", observed=True):
+        usual = [Age(*age) for age in of_population[["age", "last_age"]].value_counts().index]
+        for year, of_year in of_population.groupby("year"):
+            lines = {Age(*age): line for line, *age in of_year[["age", "last_age"]].itertuples()}
+            _refuse_overlaps(table, lines)
+            count = series_counts[population, year]
+            is_full = row_counts[population, year] == count * len(lines) and (
+                count > 1 or "code" not in rows or 2 * len(lines) < len(usual)
+            )
+            ages = _with_borrowed(lines, usual, has_own_grid=is_full)
+            groups += [(population, year, *age) for age in _closed(ages)]
+    frame = pd.DataFrame(groups, columns=[*keys, "age", "last_age"])
+    return frame.astype({"population": str, "year": int, "age": int, "last_age": int})
+
+
+def _meet(one: Age, other: Age) -> bool:
+    return one.first <= max(other) and other.first <= max(one)
+
+
+def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
+    for younger, older in pairwise(sorted(lines)):
+        if _meet(younger, older) and str(younger) != str(older):
+            raise table.error(
+                lines[older],
+                f"age group {older} overlaps {younger} of line {lines[younger]}, in the same "
+                "year. Keep one set of age groups, so that no one counts twice.",
+            )
+
+
+def _with_borrowed(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) -> list[Age]:
+    reported = list({age.first: age for age in sorted(own)}.values())
+    ages = list(reported)
+    for age in usual:
+        # A group with no stated end may take in the absent one, unless the year is ragged.
+        below = max((held for held in reported if held.first < age.first), default=None)
+        is_doubtful = (
+            below is not None
+            and below.last == UNSTATED
+            and (below == reported[-1] or (has_own_grid and age.last == UNSTATED))
+        )
+        if not is_doubtful and not any(_meet(age, held) for held in ages):
+            ages.append(age)
+    return sorted(ages)
+
+
+def _closed(ages: list[Age]) -> list[Age]:
+    """Give an end to each group that is named by its first age alone."""
+    firsts = [age.first for age in ages]
+    ends = [first - 1 for first in firsts[1:]] + [OPEN]
+    steps = [older - younger for younger, older in pairwise(firsts)]
+    if any(first > 5 and first % 5 for first in firsts) and 2 * steps.count(1) > len(steps):
+        # Single years of age: one that is absent is a gap, and only a usual top age is open.
+        top = firsts[-1]
+        ends = [*firsts[:-1], OPEN if top >= 99 or (top >= 85 and top % 5 == 0) else top]
+    return [
+        Age(age.first, end if age.last == UNSTATED else age.last)
+        for age, end in zip(ages, ends, strict=False)
+    ]

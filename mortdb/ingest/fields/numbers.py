@@ -1,0 +1,88 @@
+"""Reads counts, whichever marks the file uses for decimals and thousands."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from mortdb.ingest.cells.table import Table
+
+MISSING = frozenset({"", ".", "..", "...", ":", "na", "n/a", "#n/a", "null", "\\n"})
+MAX_COUNT = 1e11  # ten times the world's population
+
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
+
+
+def read_counts(table: Table, columns: Sequence[str], decimal: str | None = None) -> pd.DataFrame:
+    """The columns as non-negative numbers, NaN where missing."""
+    parser = partial(_count, decimal=decimal or _decimal_mark(table, columns))
+    return pd.DataFrame({column: table.parse(column, parser, float) for column in columns})
+
+
+def whole_number(text: str, low: int, high: int, meaning: str) -> int:
+    ungrouped = re.sub(r"(?<=^\d)[\s,.'’](?=\d{3}$)", "", text)
+    match = re.fullmatch(r"([0-9]+)(?:[.,]0{1,2})?", ungrouped)
+    if not match or not low <= int(match[1]) <= high:
+        raise ValueError(f"is not {meaning}. Correct it.")
+    return int(match[1])
+
+
+year = partial(whole_number, low=1500, high=2200, meaning="a four-digit year")
+
+
+def _count(text: str, decimal: str) -> float:
+    if text.casefold() in MISSING:
+        return math.nan
+    mark, grouping = re.escape(decimal), "," if decimal == "." else "."
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:{re.escape(grouping)}\d{{2,3}})*{re.escape(grouping)}\d{{3}}"
+    digits = _GROUPING_SPACE.sub("", text).replace("−", "-")
+    if not re.fullmatch(rf"[-+]?(?={mark}?\d)(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?", digits):
+        raise ValueError("is not a number. Correct it, or leave it blank if it is missing.")
+    count = float(digits.replace(grouping, "").replace(decimal, "."))
+    if count < 0:
+        raise ValueError("is negative. Correct it, or leave it blank if it is missing.")
+    if count > MAX_COUNT:
+        raise ValueError("is too large for a count of people. Correct it.")
+    return count
+
+
+def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
+    """Decide once for the whole table, from the numbers that can be read only one way."""
+    texts = {
+        _GROUPING_SPACE.sub("", text.strip())
+        for column in columns
+        for text in table.texts(column).cat.categories
+    }
+    numbers = {text for text in texts if re.fullmatch(r"[\d.,]*\d([eE][-+]?\d+)?", text)}
+    doubtful = {text for text in numbers if _EITHER_WAY.fullmatch(text)}
+    votes = [_evident_mark(text) for text in numbers - doubtful]
+    if any(votes):
+        return max(".,", key=votes.count)
+    if not doubtful or table.sheet.delimiter in (",", " ", None):
+        return "."
+    example = min(doubtful)
+    mark, other = (",", ".") if "," in example else (".", ",")
+    plain = [float(text) for text in numbers - doubtful]
+    if any(number >= 1000 for number in plain):  # thousands go unmarked here
+        return mark
+    if any(plain) or (mark == "." and table.sheet.delimiter == ";"):
+        return other
+    raise table.error(
+        table.header_line,
+        f"in numbers such as {example}, '{mark}' could mark decimals or thousands. "
+        "Say which mark is the decimal one, with --decimal . or --decimal ,",
+    )
+
+
+def _evident_mark(number: str) -> str | None:
+    marks = re.findall(r"[.,]", number)
+    if not marks:
+        return None
+    if marks.count(marks[-1]) == 1:
+        return str(marks[-1])
+    return "," if marks[-1] == "." else "."

@@ -1,0 +1,72 @@
+"""What a reader is given, and what it hands to the loader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from mortdb.ingest.cells.table import Table
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said about the files, and what the database knows."""
+
+    lists: frozenset[str]
+    age_formats: frozenset[str]
+    decimal: str | None = None
+    population: str | None = None  # a code
+    scheme: str | None = None
+    icd: int | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # headings by role
+    schemes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the groups of each
+    find_population: Callable[[str], str | None] = field(default=lambda name: None)
+    location: Path = Path()  # of the file, through any archive
+    is_named: bool = True  # by the user, as against found in a folder or an archive
+    is_careful: bool = False  # read every cell in Python, even of a file that looks clean
+
+
+@dataclass(frozen=True)
+class PlainCsv:
+    """A file that looks exactly as published, which DuckDB reads many times faster than Python.
+
+    If it cannot, or if `is_clean` (SQL over the stored rows) is not true, it is read carefully.
+    """
+
+    path: Path
+    is_clean: str
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One sheet's rows, by the raw table that takes them."""
+
+    source: str  # who, hmd, hcd or table
+    contents: str  # deaths, exposure, countries or notes
+    table: str
+    rows: pd.DataFrame | PlainCsv
+    age_groups: pd.DataFrame | None = None  # for raw_age_groups
+    options: dict[str, str] = field(default_factory=dict)  # those that decided the reading
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of file. `claims` sees a row's column keys, and says whether it is its header.
+
+    `read` yields no batch for a file that is known and holds no counts, and leaves a note.
+    """
+
+    claims: Callable[[list[str], ReadOptions], bool]
+    read: Callable[[Table, ReadOptions], Iterable[Batch]]
+
+
+def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batch]:
+    """Refuse a file that the user named. Skip, with a note, one that lay among others."""
+    error = table.error(table.header_line, problem)
+    if options.is_named:
+        raise error
+    table.notes.append(f"{error} Skipped.")
+    return ()

@@ -1,0 +1,132 @@
+"""Takes files through reading, storing and settling, inside the caller's transaction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from mortdb.database import views
+from mortdb.database.store import Connection
+from mortdb.errors import InputError
+from mortdb.ingest.cells.frames import FRAME_NAME, as_file, frame_sheet, sheets_in
+from mortdb.ingest.cells.sheets import Sheet
+from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.cells.unpack import InputFile, unpack
+from mortdb.ingest.layout import Batch, ReadOptions
+from mortdb.ingest.loading import raw
+from mortdb.ingest.loading.file_coverage import offers
+from mortdb.ingest.loading.overlaps import Policy, describe, settle
+from mortdb.ingest.readers.recognise import EXPECTED, recognise
+from mortdb.progress import Progress
+from mortdb.selection import describe_years
+
+
+class LoadedFile(NamedTuple):
+    file: str
+    contents: str
+    rows: int
+    populations: int | None = None
+    years: str | None = None
+
+
+@dataclass
+class Loader:
+    connection: Connection
+    options: ReadOptions
+    policy: Policy
+    is_simulated: bool
+    careful_files: set[str]  # by content checksum
+    progress: Progress
+    loaded: list[LoadedFile] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _displaced: set[int] = field(default_factory=set)
+    _columns_seen: set[str] = field(default_factory=set)
+
+    def add_path(self, path: Path) -> None:
+        folder = path.absolute().parent
+        if not sum(self._add_file(file, sheets_in(file), folder) for file in unpack(path)):
+            raise InputError(f"{path} holds nothing that can be loaded. {EXPECTED}")
+
+    def add_frame(self, frame: pd.DataFrame) -> None:
+        sheet = frame_sheet(FRAME_NAME, frame)
+        self._add_file(as_file(sheet), [[sheet]], Path())
+
+    def finish(self) -> None:
+        for role, heading in self.options.columns.items():
+            if column_key(heading) not in self._columns_seen:
+                raise InputError(f"No file has a column {heading}. Correct --column {role}=.")
+        if self.loaded:
+            self.progress("Mapping causes and ages")
+            raw.drop_superseded(self.connection, self._displaced)
+            views.refresh(self.connection)
+
+    def _add_file(self, file: InputFile, sheets: Iterable[list[Sheet]], folder: Path) -> bool:
+        """Whether any sheet of the file was recognised."""
+        self.progress(f"Reading {file.name}")
+        options = replace(
+            self.options,
+            is_careful=file.content_checksum in self.careful_files,
+            location=folder / file.name,
+            is_named=file.is_named,
+        )
+        is_recognised = False
+        for splittings in sheets:
+            if found := recognise(splittings, options):
+                layout, table = found
+                for batch in layout.read(table, options):
+                    self._add_batch(file, table.name, batch)
+                self.notes += table.notes
+                self._columns_seen.update(table.columns)
+                is_recognised = True
+        if not is_recognised:
+            if file.is_named:
+                raise InputError(f"{file.name} has no header that mortdb knows. {EXPECTED}")
+            self.notes.append(f"{file.name} has no header that mortdb knows. Skipped.")
+        return is_recognised
+
+    def _add_batch(self, file: InputFile, name: str, batch: Batch) -> None:
+        earlier = raw.earlier_load(self.connection, file, name, batch)
+        if earlier is not None and (self.policy != "replace" or self._is_in_force(earlier)):
+            cure = "" if self._is_in_force(earlier) else " Use --replace to put all of it in force."
+            self.notes.append(f"{name} is already loaded, so nothing changed.{cure}")
+            return
+        file_id, rows = raw.store(
+            self.connection, file, name, batch, is_simulated=self.is_simulated
+        )
+        if batch.contents not in ("deaths", "exposure"):
+            self.loaded.append(LoadedFile(name, batch.contents, rows))
+            return
+        offered, notes = offers(self.connection, batch.table, file_id)
+        self.connection.execute(
+            "update sources set offered_count = ? where file_id = ?", [len(offered), file_id]
+        )
+        settlement = settle(self.connection, offered, file_id, self.policy)
+        taken = settlement.taken
+        self._displaced |= settlement.displaced_files
+        self.notes += notes + settlement.notes
+        population = self.options.population
+        if population and batch.source == "who" and population not in set(offered["population"]):
+            self.notes.append(
+                f"{name} names its own countries, so --population is not used for it."
+            )
+        if not taken["is_complete"].all():
+            self.notes.append(
+                f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a few "
+                "causes with no all-cause row. The other causes count as missing, not as zero."
+            )
+        years = describe_years(taken["year"])
+        self.loaded.append(
+            LoadedFile(name, batch.contents, rows, taken["population"].nunique(), years)
+        )
+
+    def _is_in_force(self, file_id: int) -> bool:
+        [(is_whole,)] = self.connection.execute(
+            """select offered_count = (select count(*) from holdings where file_id = $id)
+            from sources where file_id = $id""",
+            {"id": file_id},
+        ).fetchall()
+        return bool(is_whole)

@@ -1,0 +1,69 @@
+"""Checks what the user said about the files, and adds what the database knows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from mortdb.database.populations import known_populations, name_key
+from mortdb.database.store import Connection
+from mortdb.errors import InputError
+from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.fields.causes import revision_in
+from mortdb.ingest.layout import ReadOptions
+from mortdb.ingest.readers.columns import ALIASES, SPELLINGS
+from mortdb.validation import unknown_choice
+
+
+def read_options(
+    connection: Connection,
+    population: str | None,
+    scheme: str | None,
+    icd: int | None,
+    columns: Mapping[str, str],
+    decimal: str | None,
+) -> ReadOptions:
+    def values(query: str) -> frozenset[str]:
+        return frozenset(value for (value,) in connection.execute(query).fetchall())
+
+    if decimal not in (None, ".", ","):
+        raise InputError(f"'{decimal}' is no decimal mark. Choose --decimal . or --decimal ,")
+    if icd is not None and revision_in(str(icd)) is None:
+        raise InputError(f"ICD-{icd} is not mapped. Choose --icd 7, 8, 9 or 10.")
+    known = known_populations(connection)
+    if population is not None:
+        if not name_key(population):
+            raise InputError("--population is blank. Give a code or a name, such as FRA.")
+        population = known.get(name_key(population), str(population).strip())
+    schemes = dict(
+        connection.execute(
+            """select scheme, list(cause order by position) from scheme_groups
+            group by scheme order by scheme <> 'six', scheme"""
+        ).fetchall()
+    )
+    return ReadOptions(
+        lists=values("select list from ref_lists where title like 'WHO%'"),
+        age_formats=values("select age_format from ref_age_formats where age_format <> 'NS0'"),
+        decimal=decimal,
+        population=population,
+        scheme=None if scheme is None else _scheme(scheme, list(schemes)),
+        icd=revision_in(str(icd)),
+        columns={_role(role, heading): heading for role, heading in columns.items()},
+        schemes=schemes,
+        find_population=lambda name: known.get(name_key(name)),
+    )
+
+
+def _scheme(name: str, known: list[str]) -> str:
+    for scheme in known:
+        if scheme.casefold() == name.casefold():
+            return scheme
+    raise InputError(f"{unknown_choice('scheme', name, known)} Or add it: mortdb scheme add")
+
+
+def _role(name: str, heading: str) -> str:
+    role = ALIASES.get(column_key(name), column_key(name))
+    if role not in SPELLINGS or not column_key(heading):
+        raise InputError(
+            f"--column {name}={heading} is not ROLE=HEADING. The roles are {', '.join(SPELLINGS)}."
+        )
+    return role

@@ -1,0 +1,87 @@
+"""Short-list deaths and exposures of the Human Cause-of-Death Database."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import pandas as pd
+
+from mortdb.ingest.cells.table import Table
+from mortdb.ingest.fields import labels, numbers
+from mortdb.ingest.fields.ages import OPEN, UNSTATED
+from mortdb.ingest.fields.causes import TOTAL
+from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
+from mortdb.ingest.readers.long_rows import long_batch
+
+FIRST_AGES = [0, 1, *range(5, 100, 5)]
+OPEN_AGES = [100, 95, 90, 85]  # each open column repeats the finer ones after it
+CAUSE_COUNT = 16
+
+_CURE = "Load the short list's deaths, such as USA_d_short_idr.csv."
+
+
+def read_hcd(table: Table, options: ReadOptions, prefix: str) -> Sequence[Batch]:
+    measure = "deaths" if prefix == "d" else "exposure"
+    keys = ["country", "year", "sex", *(["cause"] if measure == "deaths" else [])]
+    table.require([*keys, *_age_columns(prefix, min(OPEN_AGES))], "HCD's files")
+    if other_lists := {text.casefold() for text in table.distinct("list")} - {"short", ""}:
+        return pass_over(table, options, f"it uses HCD's list '{min(other_lists)}'. {_CURE}")
+    populations, decided = labels.read_populations(table, "country", options)
+    if isinstance(populations, pd.Series):
+        populations = populations.str.upper()
+    rows = pd.DataFrame(
+        {"year": table.parse("year", numbers.year, int), "sex": labels.read_sexes(table, "sex")}
+    ).assign(population=populations)
+    if measure == "deaths":
+        rows = rows.assign(list="hcd", code=table.parse("cause", _cause))
+    columns = {name for age in OPEN_AGES for name in _age_columns(prefix, age)}
+    counts = numbers.read_counts(table, sorted(columns), options.decimal)
+    open_ages = _open_ages(rows, counts, prefix)
+    cells = [
+        rows.assign(age=age, last_age=OPEN if age == open_age else UNSTATED)
+        .assign(**{measure: counts[column]})
+        .loc[open_ages == open_age]
+        for open_age in open_ages.unique()
+        for column, age in _age_columns(prefix, open_age).items()
+    ]
+    return [long_batch(table, "hcd", pd.concat(cells), decided)]
+
+
+def _age_columns(prefix: str, open_age: int) -> dict[str, int]:
+    closed = {f"{prefix}{age}": age for age in FIRST_AGES if age < open_age}
+    return closed | {f"{prefix}{open_age}p": open_age}
+
+
+def _open_ages(rows: pd.DataFrame, counts: pd.DataFrame, prefix: str) -> pd.Series:
+    """For each row, the oldest open group that its whole year has counts for."""
+    open_ages = pd.Series(min(OPEN_AGES), index=rows.index)
+    is_blank = counts.isna().all(axis="columns")
+    for open_age in sorted(OPEN_AGES):
+        oldest = [name for name, age in _age_columns(prefix, open_age).items() if age >= 85]
+        is_given = counts[oldest].notna().all(axis="columns") | is_blank
+        by_year = is_given.groupby([rows["population"], rows["year"]], observed=True)
+        open_ages[by_year.transform("all")] = open_age
+    return open_ages
+
+
+def _cause(text: str) -> str:
+    number = numbers.whole_number(text, 0, CAUSE_COUNT, "a cause of HCD's short list, 0 to 16")
+    return str(number) if number else TOTAL
+
+
+def _skip_rates(table: Table, options: ReadOptions) -> Sequence[Batch]:
+    return pass_over(table, options, f"it holds death rates, which cannot be loaded. {_CURE}")
+
+
+def _has_ages(prefix: str) -> Callable[[list[str], ReadOptions], bool]:
+    pattern = re.compile(rf"{prefix}\d+p?")
+    return lambda keys, _: "year" in keys and sum(bool(pattern.fullmatch(k)) for k in keys) >= 10
+
+
+LAYOUTS = (
+    Layout(_has_ages("d"), partial(read_hcd, prefix="d")),
+    Layout(_has_ages("e"), partial(read_hcd, prefix="e")),
+    Layout(_has_ages("m"), _skip_rates),
+)

@@ -1,0 +1,113 @@
+"""Makes a batch of rows that hold one count each. No total is ever added to its own parts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from mortdb.ingest.cells.table import Table
+from mortdb.ingest.fields import ages
+from mortdb.ingest.fields.causes import TOTAL
+from mortdb.ingest.fields.labels import BOTH_SEXES
+from mortdb.ingest.layout import Batch
+
+HOLDING = ["population", "sex", "year"]
+
+
+def long_batch(table: Table, source: str, rows: pd.DataFrame, options: dict[str, str]) -> Batch:
+    """`rows`, by line: population, sex, year, age, last_age, and exposure or list, code, deaths."""
+    measure = "deaths" if "deaths" in rows else "exposure"
+    causes = ["list", "code"] if measure == "deaths" else []
+    rows = rows.astype(dict.fromkeys(["population", "sex", *causes], "category"))
+    # A year with no count at all is not held, so that another source can give it.
+    rows = rows[rows.groupby(HOLDING, observed=True)[measure].transform("count") > 0]
+    if rows.empty:
+        raise table.error(table.header_line, f"every count of {measure} is missing. Add the data.")
+    rows = _without_all_ages(_without_both_sexes(table, rows), causes)
+    groups = ages.age_groups(table, rows)
+    keys = [*HOLDING, "age", *causes]
+    rows = table.without_duplicates(rows[[*keys, measure]], keys)
+    _refuse_unnamed_totals(table, rows, measure)
+    if causes and rows["list"].cat.categories.str.startswith("icd").all():
+        rows = _to_four_characters(_without_subtotals(table, rows), keys)
+    rows = rows.assign(age=rows["age"].astype("Int32").mask(rows["age"] < 0))
+    return Batch(source, measure, f"raw_{measure}", rows, groups, options)
+
+
+def _without_both_sexes(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    is_both = rows["sex"] == BOTH_SEXES
+    if not is_both.any():
+        return rows
+    if is_both.all():
+        raise table.error(
+            rows.index[0], "the counts are for both sexes together. Give them for each sex."
+        )
+    by_year = is_both.groupby([rows["population"], rows["year"]], observed=True).all()
+    if by_year.any():
+        table.notes.append(
+            f"{table.name}: {by_year.sum()} years have only both sexes together, and are left out."
+        )
+    return rows[~is_both]
+
+
+def _without_all_ages(rows: pd.DataFrame, causes: list[str]) -> pd.DataFrame:
+    """A total over ages is kept, as of unknown age, only where it has no parts."""
+    is_total = rows["age"] == ages.ALL_AGES
+    if not is_total.any():
+        return rows
+
+    def has_parts(keys: list[str]) -> pd.Series:
+        return (~is_total).groupby([rows[key] for key in keys], observed=True).transform("any")
+
+    is_repeat = has_parts(HOLDING + causes)
+    if causes:
+        is_repeat |= (rows["code"] == TOTAL) & has_parts(HOLDING)
+    return rows[~(is_total & is_repeat)]
+
+
+def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> None:
+    is_unknown = rows["age"] == ages.UNKNOWN_AGE
+    unknown, known = rows[measure][is_unknown].sum(), rows[measure][rows["age"] >= 0].sum()
+    if known > 0 and np.isclose(unknown, known, rtol=1e-3):
+        raise table.error(
+            rows.index[is_unknown][0],
+            "the rows with no age add up to all the others, so they look like totals. Write "
+            "total as their age, or delete them.",
+        )
+
+
+def _without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """I21 beside I21.0 and I21.9 is their subtotal if it equals their sum throughout."""
+    cell = [*HOLDING, "age", "list"]
+    for length in (3, 4):
+        codes = set(rows["code"].unique())
+        parents = {code: code[:length] for code in codes if len(code) == length + 1}
+        parents = {code: parent for code, parent in parents.items() if parent in codes}
+        if not parents:
+            continue
+        below = rows[rows["code"].isin(list(parents))]
+        below = below.assign(code=below["code"].astype(str).map(parents))
+        sums = below.groupby([*cell, "code"], observed=True)["deaths"].sum().rename("parts")
+        above = rows.astype({"code": str}).join(sums, on=[*cell, "code"])
+        has_parts = above["parts"].notna()
+        gaps = (above["deaths"] - above["parts"])[has_parts].abs()
+        if (gaps < 0.25).mean() > 0.9 and has_parts.sum() > len(sums) / 2:
+            if (gaps >= 0.25).any():
+                raise table.error(
+                    gaps.index[gaps >= 0.25][0],
+                    "this code is elsewhere the sum of its longer codes, but not here. Correct "
+                    "it, or delete the subtotals.",
+                )
+            table.notes.append(
+                f"{table.name}: {has_parts.sum():,} rows are subtotals of longer codes, left out."
+            )
+            rows = rows[~has_parts]
+    return rows
+
+
+def _to_four_characters(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    if rows["code"].cat.categories.str.len().max() <= 4:
+        return rows
+    cut = rows.assign(code=rows["code"].str[:4], is_missing=rows["deaths"].isna())
+    sums = cut.groupby(keys, observed=True, as_index=False).sum()
+    return sums.assign(deaths=sums["deaths"].mask(sums.pop("is_missing") > 0))[[*keys, "deaths"]]

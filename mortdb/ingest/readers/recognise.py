@@ -1,0 +1,41 @@
+"""Finds a sheet's header row, and the layout that it belongs to."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+from mortdb.ingest.cells.sheets import Sheet
+from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.layout import Layout, ReadOptions
+from mortdb.ingest.readers import hcd, hmd, tidy, who
+
+MAX_TITLE_ROWS = 50
+
+LAYOUTS: tuple[Layout, ...] = (*who.LAYOUTS, *hmd.LAYOUTS, *hcd.LAYOUTS, tidy.LAYOUT)
+
+EXPECTED = (
+    "mortdb reads the files of WHO, HMD and HCD, and tables with columns for year, sex, age and "
+    "deaths or population. Check the header row, or name columns with --column ROLE=HEADING."
+)
+
+
+def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Table] | None:
+    # A title such as "Deaths by cause, year, sex, age" is a near miss too, so those come last.
+    return _find(LAYOUTS, splittings, options) or _find((tidy.NEAR_MISS,), splittings, options)
+
+
+def _find(
+    layouts: tuple[Layout, ...], splittings: list[Sheet], options: ReadOptions
+) -> tuple[Layout, Table] | None:
+    for sheet in splittings:
+        title: list[str] = []
+        filled = (row for row in sheet.rows() if "".join(row[1]).strip())
+        for line, cells in islice(filled, MAX_TITLE_ROWS):
+            while not cells[-1].strip():
+                cells.pop()
+            keys = [column_key(cell) for cell in cells]
+            for layout in layouts:
+                if layout.claims(keys, options):
+                    return layout, Table(sheet, line, cells, " ".join(title))
+            title += cells
+    return None

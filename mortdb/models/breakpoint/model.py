@@ -1,0 +1,128 @@
+"""`fit breakpoint`: chooses the break year and the cells to regress, and sums up the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.models.breakpoint.fitted import FittedBreakpoint
+from mortdb.models.breakpoint.regression import MAX_ROUNDS, regress
+from mortdb.models.breakpoint.search import candidates
+from mortdb.models.likelihoods import choose_family
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import (
+    FitSummary,
+    FittedModel,
+    year_weights,
+)
+from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
+from mortdb.parallel import Workers
+
+FAMILIES = (NegativeBinomial(), Poisson())
+OPTIONS = ("exposure", "family", "year_weights", "break_year", "seed")
+
+LEAST_DEATHS_A_YEAR = 1.0
+LEAST_YEARS_A_SIDE = 3
+
+
+@dataclass(frozen=True)
+class Breakpoint:
+    name: str = "breakpoint"
+
+    def fit(
+        self, cube: Cube, options: FitOptions, workers: Workers | None = None
+    ) -> tuple[FittedBreakpoint, FitSummary]:
+        options.require_only(OPTIONS, self.name)
+        likelihood, weights = (
+            choose_family(FAMILIES, options.family, self.name),
+            year_weights(cube, options),
+        )
+        counts = likelihood.counts(cube, "midyear", weights)
+        year = options.break_year or _best_break(cube, weights)
+        notes = [] if options.break_year else [f"The break year, {year}, was chosen by BIC."]
+        used = counts.weight > 0
+        is_fitted = counts.deaths.sum(axis=-1) >= LEAST_DEATHS_A_YEAR * used.sum(axis=-1).clip(1)
+        _require_both_sides(cube, used[is_fitted | ~used.any(axis=-1)], year)
+
+        # Each regression is a series of one age, as the likelihood sees it.
+        found = regress(likelihood, counts.map(lambda x: x[is_fitted][:, None]), cube.years, year)
+        coefficients, dispersion = np.full((*is_fitted.shape, 4), np.nan), np.zeros(is_fitted.shape)
+        covariance = np.zeros((*is_fitted.shape, 4, 4)) + np.eye(4)
+        coefficients[is_fitted], covariance[is_fitted], dispersion[is_fitted], steps, held = found
+        model = FittedBreakpoint(
+            cube, likelihood, weights, year, coefficients, covariance, dispersion
+        )
+
+        if not is_fitted.all():
+            notes.append(
+                f"{(~is_fitted).sum()} of {is_fitted.size} ages and causes have under one death a "
+                "year. Their rates are set to zero, and they are not in the log-likelihood."
+            )
+        if held:
+            notes.append(
+                f"{held} regressions have too few deaths on one side, and get a weak prior."
+            )
+        if steps is None:
+            notes.append(
+                "Some regressions did not converge. Try --family poisson, or fewer --ages."
+            )
+        counts, n_lines = model.counts(), int(is_fitted.sum())
+        cells, deviance, spread = model.residuals().summary(4 * n_lines)
+        return model, FitSummary(
+            family=likelihood.name,
+            log_likelihood=likelihood.kernel(model.predictor(), counts)
+            + likelihood.constant(counts),
+            n_parameters=n_lines * (4 + likelihood.has_dispersion),
+            n_observations=cells,
+            deviance=deviance,
+            dispersion=spread,
+            converged=steps is not None,
+            iterations=steps or MAX_ROUNDS,
+            notes=tuple(notes),
+        )
+
+    def restore(self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]) -> FittedModel:
+        return FittedBreakpoint(
+            cube,
+            choose_family(FAMILIES, options.family, self.name),
+            year_weights(cube, options),
+            int(state["break_year"]),
+            *(state[name] for name in ("coefficients", "covariance", "dispersion")),
+        )
+
+
+def _best_break(cube: Cube, weights: Floats) -> int:
+    """The year with the lowest BIC over all the series, standardised to their own mean ages."""
+    exposure = np.where(cube.exposure > 0, cube.exposure, np.nan)
+    rates = np.nansum(
+        cube.deaths.sum(2, keepdims=True)
+        / exposure
+        * np.nan_to_num(cube.exposure).mean(-1, keepdims=True),
+        axis=3,
+    )
+    is_usable = (rates > 0) & (weights > 0)
+    logs = np.log(np.where(is_usable, rates, np.nan)).reshape(-1, len(cube.years))
+    totals: dict[int, float] = {}
+    for series in logs:
+        best = {
+            each.break_year: each.bic for each in reversed(candidates(np.array(cube.years), series))
+        }
+        for year in cube.years[LEAST_YEARS_A_SIDE : 1 - LEAST_YEARS_A_SIDE]:
+            totals[year] = totals.get(year, 0) + best.get(year, np.inf)
+    return min(totals, key=totals.__getitem__)
+
+
+def _require_both_sides(cube: Cube, used: np.ndarray, year: int) -> None:
+    is_after = np.array(cube.years) >= year
+    if not len(used):
+        raise ModelError("No age and cause has a death a year. Choose a coarser --scheme.")
+    if min(used[:, side].sum(axis=1).min() for side in (is_after, ~is_after)) < LEAST_YEARS_A_SIDE:
+        raise ModelError(
+            f"A break in {year} needs {LEAST_YEARS_A_SIDE} years of data before it and from it, at "
+            f"every age. The selection has {cube.years[0]}-{cube.years[-1]}. Choose another "
+            "--break-year, or other --years or --ages."
+        )

@@ -1,0 +1,99 @@
+"""One cause's populations and sexes as one problem, tied by the penalties of Table 6.1."""
+
+from __future__ import annotations
+
+from itertools import combinations, product
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.models.likelihoods import Counts, Likelihood
+from mortdb.models.pspline.penalties import (
+    Penalty,
+    Term,
+    between_populations,
+    between_sexes,
+    roughness,
+)
+from mortdb.models.pspline.surface import Effects, Grid, Surface
+
+LEAST_AGES, LEAST_YEARS = 6, 5
+
+
+class Joint:
+    def __init__(self, cube: Cube, grid: Grid, likelihood: Likelihood, counts: Counts) -> None:
+        """`counts` are [series, 1, age, year], with the sexes running fastest."""
+        self.likelihood, self.counts, self._grid = likelihood, counts, grid
+        self._series = list(product(cube.populations, cube.sexes))
+        is_used = counts.weight[:, 0] > 0
+        for (population, sex), used in zip(self._series, is_used, strict=True):
+            if used.any(axis=1).sum() < LEAST_AGES or used.any(axis=0).sum() < LEAST_YEARS:
+                raise ModelError(
+                    f"pspline needs {LEAST_AGES} ages and {LEAST_YEARS} years with data, and "
+                    f"{population} {sex} has fewer. Choose more --ages or --years."
+                )
+        self.surfaces = [Surface(grid, used.any(axis=0)) for used in is_used]
+        self.n_observations = int(is_used.sum())
+        self.size = sum(each.size for each in self.surfaces)
+        self._edges = np.cumsum([each.size for each in self.surfaces])[:-1]
+
+    def by_series(self, coefficients: Floats) -> list[tuple[Surface, Floats]]:
+        return list(zip(self.surfaces, np.split(coefficients, self._edges, axis=-1), strict=True))
+
+    def effects(self, coefficients: Floats) -> Effects:
+        """As [series, ..., index]."""
+        found = (surface.effects(own) for surface, own in self.by_series(coefficients))
+        return Effects(*map(np.array, zip(*found, strict=True)))
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        return np.array([each.predictor(own) for each, own in self.by_series(coefficients)])[
+            :, None
+        ]
+
+    def project(self, cells: Floats) -> Floats:
+        return np.concatenate([s.project(c[0]) for s, c in zip(self.surfaces, cells, strict=True)])
+
+    def start(self, penalty: Floats) -> Floats:
+        weights = self.counts.weight * (self.counts.deaths + 0.5)
+        target = self.project(weights * self.likelihood.crude_predictor(self.counts))
+        return np.linalg.solve(self._information(weights) + penalty, target)
+
+    def kernel(self, coefficients: Floats) -> float:
+        return self.likelihood.kernel(self.predictor(coefficients), self.counts)
+
+    def derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        score, curvature = self.likelihood.derivatives(self.predictor(coefficients), self.counts)
+        return self.project(score), self._information(curvature[:, 0])
+
+    def refit_dispersion(self, coefficients: Floats) -> None:
+        dispersion = self.likelihood.fit_dispersion(self.predictor(coefficients), self.counts)
+        self.counts = self.counts._replace(dispersion=dispersion)
+
+    def penalty(self, *, adaptive: bool = True) -> Penalty:
+        basis, terms = self._grid.basis, []
+        splines = {}
+        for key, (surface, own) in zip(
+            self._series, self.by_series(np.eye(self.size)), strict=True
+        ):
+            alpha, beta, _, gamma = np.split(own.T, surface.edges)
+            splines[key] = {"alpha": basis.splines @ alpha, "beta": basis.splines @ beta}
+            terms += [
+                Term(
+                    "alpha", key[1], roughness(splines[key]["alpha"]), (2, 10) if adaptive else (5,)
+                ),
+                Term("beta", key[1], roughness(splines[key]["beta"]), (6,)),
+                Term("gamma", key[1], roughness(surface.to_gamma @ gamma), (6,)),
+            ]
+        for (one, other), name in product(combinations(self._series, 2), ("alpha", "beta")):
+            pair = splines[one][name], splines[other][name]
+            if one[0] == other[0]:
+                terms.append(Term(f"sexes_{name}", None, between_sexes(basis, *pair), (-2, 4)))
+            elif one[1] == other[1]:
+                terms.append(Term(f"populations_{name}", None, between_populations(*pair), (5,)))
+        return Penalty.of(terms)
+
+    def _information(self, weights: Floats) -> Floats:
+        blocks = (s.information(w[0]) for s, w in zip(self.surfaces, weights, strict=True))
+        return np.asarray(block_diag(*blocks))

@@ -1,0 +1,92 @@
+"""`fit pspline`: by penalised likelihood. A sampler starts from that fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.errors import ModelError
+from mortdb.models.options import SAMPLER_OPTIONS, FitOptions
+from mortdb.models.protocol import FitSummary
+from mortdb.models.pspline.fitted import FittedPSpline, Layout
+from mortdb.models.pspline.solver import solve
+from mortdb.parallel import Workers, one_thread
+
+OPTIONS = (
+    "exposure",
+    "family",
+    "seed",
+    "year_weights",
+    "penalty",
+    "smoothing",
+    "inference",
+    "draws",
+    "overdispersion",
+    *SAMPLER_OPTIONS,
+)
+
+
+@dataclass(frozen=True)
+class PSpline:
+    name: str = "pspline"
+
+    def fit(
+        self, cube: Cube, options: FitOptions, workers: Workers | None = None
+    ) -> tuple[FittedPSpline, FitSummary]:
+        options.require_only(OPTIONS, self.name)
+        if options.inference not in ("ml", "nuts") or (
+            options.overdispersion and not options.is_bayesian
+        ):
+            raise ModelError(
+                "pspline takes --inference ml or nuts, and --overdispersion only with nuts. "
+                "Or try --family negative-binomial."
+            )
+        with one_thread():
+            layout, solutions = Layout(cube, options), []
+            likelihood = layout.likelihood
+            for problem, penalty in zip(layout.problems, layout.penalties, strict=True):
+                refresh = problem.refit_dispersion if likelihood.has_dispersion else None
+                solutions.append(solve(problem, penalty, options.smoothing, refresh=refresh))
+        dispersion = np.stack([each.counts.dispersion[:, 0, 0, 0] for each in layout.problems], 1)
+        model = FittedPSpline(
+            cube,
+            layout,
+            [each.coefficients for each in solutions],
+            [each.covariance for each in solutions],
+            np.array([each.smoothing for each in solutions]),
+            dispersion.reshape(cube.shape[:3]),
+        )
+        freedom = (
+            sum(each.freedom for each in solutions) + dispersion.size * likelihood.has_dispersion
+        )
+        eta, counts = model.predictor_and_counts()
+        cells, deviance, spread = model.residuals().summary(freedom)
+        return model, FitSummary(
+            family=likelihood.name,
+            log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),
+            n_parameters=freedom,
+            n_observations=cells,
+            deviance=deviance,
+            dispersion=spread,
+            converged=all(each.converged for each in solutions),
+            iterations=max(each.steps for each in solutions),
+        )
+
+    def restore(
+        self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]
+    ) -> FittedPSpline:
+        coefficients, covariance = (
+            [state[f"{name}_{cause}"] for cause in range(len(cube.causes))]
+            for name in ("coefficients", "covariance")
+        )
+        layout = Layout(cube, options)
+        model = FittedPSpline(
+            cube, layout, coefficients, covariance, state["smoothing"], state["dispersion"]
+        )
+        if not options.is_bayesian:
+            return model
+        sample = [state[f"sample_{cause}"] for cause in range(len(cube.causes))]
+        return replace(model, sample=sample).at_medians()

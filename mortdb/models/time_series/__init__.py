@@ -1,0 +1,1 @@
+"""Time-series processes for period effects: random walks, ARIMA, VAR and VECM."""

@@ -1,0 +1,147 @@
+"""Processes for one period effect, from the fixed ones to Černín's automatic ARIMA (chapter 5)."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from mortdb.cube import Floats
+from mortdb.errors import ModelError
+from mortdb.models.time_series.linear import Equations
+
+ADF_LEVEL = 0.10
+MAX_DIFFERENCES = 2
+MAX_ORDER = 2  # of the AR and of the MA part
+LEAST_YEARS_FOR_ARIMA = 15
+MOST_PERSISTENT = 0.98  # an AR(1) coefficient beyond this would let populations drift apart
+LEAST_ROOT = 1.01  # a model with a root nearer the unit circle is passed over, as in auto.arima
+
+
+class Arima(NamedTuple):
+    ar: Floats
+    d: int
+    ma: Floats
+    constant: float  # in the equation of the differenced series
+    sigma: float
+    residuals: Floats
+    bic: float | None = None
+
+    def equations(self) -> Equations:
+        lags = polynomial.polymul([1, *-self.ar], polynomial.polypow([1, -1], self.d))
+        return Equations(
+            np.array([self.constant]),
+            -lags[1:, None, None],
+            self.ma[:, None],
+            self.residuals[None],
+            np.array([self.sigma]),
+        )
+
+    def row(self) -> dict[str, Any]:
+        orders = {"p": len(self.ar), "d": self.d, "q": len(self.ma)}
+        lagged = {f"ar{lag}": each for lag, each in enumerate(self.ar, 1)}
+        lagged |= {f"ma{lag}": each for lag, each in enumerate(self.ma, 1)}
+        return orders | lagged | {"constant": self.constant, "sigma": self.sigma, "bic": self.bic}
+
+
+class UnitRootTest(NamedTuple):
+    differences: int
+    max_lags: int
+    lags: int
+    statistic: float
+    p_value: float
+
+
+def random_walk(series: Floats) -> Arima:
+    steps = np.diff(series)
+    return Arima(np.empty(0), 1, np.empty(0), steps.mean(), steps.std(ddof=1), steps - steps.mean())
+
+
+def ar1(series: Floats) -> Arima:
+    """With an intercept, by least squares (Lyu). Its mean is kept within the series' range."""
+    before, after = series[:-1], series[1:]
+    slope = _least_squares(before - before.mean(), after - after.mean())
+    mean = np.clip((after.mean() - slope * before.mean()) / (1 - slope), series.min(), series.max())
+    residuals = after - mean - slope * (before - mean)
+    return Arima(
+        np.array([slope]), 0, np.empty(0), mean * (1 - slope), _sigma(residuals, 2), residuals
+    )
+
+
+def arima110(series: Floats) -> Arima:
+    """Without drift (Černín, eq. 7.4)."""
+    steps = np.diff(series)
+    slope = _least_squares(steps[:-1], steps[1:])
+    residuals = steps[1:] - slope * steps[:-1]
+    return Arima(np.array([slope]), 1, np.empty(0), 0.0, _sigma(residuals, 1), residuals)
+
+
+def automatic(series: Floats, least_differences: int = 0) -> tuple[Arima, list[UnitRootTest]]:
+    """Difference until an ADF test rejects at 10%, then choose p, q and the drift by BIC."""
+    if len(series) < LEAST_YEARS_FOR_ARIMA:
+        raise ModelError(
+            f"Choosing an ARIMA needs {LEAST_YEARS_FOR_ARIMA} years, and the fit has "
+            f"{len(series)}. Fit more --years, or choose --process random-walk."
+        )
+    if np.diff(series).std() < 1e-9:  # a straight line, as of a term that vanished
+        return random_walk(series), []
+    tests = []
+    for d in range(least_differences, MAX_DIFFERENCES + 1):
+        tests.append(unit_root_test(series, d))
+        if tests[-1].p_value < ADF_LEVEL:
+            break
+    constants = [(True,), (True, False), (False,)][d]
+    orders = product(range(MAX_ORDER + 1), range(MAX_ORDER + 1), constants)
+    fits = (fit_arima(series, p, d, q, has_constant) for p, q, has_constant in orders)
+    return min(filter(None, fits), key=lambda each: each.bic or 0), tests
+
+
+def unit_root_test(series: Floats, differences: int) -> UnitRootTest:
+    """The ADF test with a constant (eq. 5.9), with lags by BIC up to Schwert's bound (eq. 5.10).
+
+    Every number of lags is fitted to the same years, as in R's CADFtest, which the thesis used.
+    """
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.tsa.adfvalues import mackinnonp
+    from statsmodels.tsa.tsatools import lagmat
+
+    values = np.diff(series, differences)
+    most = min(int(12 * (len(values) / 100) ** 0.25), len(values) // 2 - 3)
+    steps = lagmat(np.diff(values), most, trim="both", original="in")
+    design = np.column_stack([values[most:-1], np.ones(len(steps)), steps[:, 1:]])
+    fits = [OLS(steps[:, 0], design[:, : 2 + lags]).fit() for lags in range(most + 1)]
+    lags = int(np.argmin([fit.bic for fit in fits]))
+    statistic = float(fits[lags].tvalues[0])
+    return UnitRootTest(differences, most, lags, statistic, float(mackinnonp(statistic, "c")))
+
+
+def fit_arima(series: Floats, p: int, d: int, q: int, has_constant: bool) -> Arima | None:
+    """By exact maximum likelihood. None if the fit fails, or sits at the edge of stationarity."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    values: Floats = np.diff(series, d)
+    scale: float = max(float(np.diff(values).std()), 1e-12)  # the optimiser likes unit sizes
+    model = ARIMA(values / scale, order=(p, 0, q), trend="c" if has_constant else "n")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fit = model.fit(cov_type="none")
+    except (np.linalg.LinAlgError, ValueError):
+        return None
+    if (np.abs([*fit.arroots, *fit.maroots]) < LEAST_ROOT).any():
+        return None
+    ar, ma = np.asarray(fit.arparams if p else []), np.asarray(fit.maparams if q else [])
+    constant = fit.params[0] * scale * (1 - ar.sum()) if has_constant else 0.0
+    bic = fit.bic + 2 * len(values) * np.log(scale)
+    return Arima(ar, d, ma, constant, np.sqrt(fit.params[-1]) * scale, fit.resid * scale, bic)
+
+
+def _least_squares(before: Floats, after: Floats) -> float:
+    slope = before @ after / (before @ before + 1e-300)
+    return float(np.clip(slope, -MOST_PERSISTENT, MOST_PERSISTENT))
+
+
+def _sigma(residuals: Floats, n_parameters: int) -> float:
+    return float(np.sqrt(residuals @ residuals / max(len(residuals) - n_parameters, 1)))

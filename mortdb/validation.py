@@ -1,0 +1,56 @@
+"""Checks of the values that users give. Light enough for the command line to import at start-up."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from numbers import Integral
+from typing import Any
+
+from mortdb.errors import ModelError, MortdbError
+
+
+def unknown_choice(what: str, given: object, choices: Iterable[str]) -> str:
+    """The message for a name that is not among `choices`, with the nearest one suggested."""
+    listed = list(choices)
+    nearest = get_close_matches(str(given), listed, n=1, cutoff=0.75)
+    suggestion = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return f"Unknown {what} '{given}'.{suggestion} Choose one of: {', '.join(listed)}."
+
+
+def require_choice(
+    option: str, value: object, choices: Collection[str], error: type[MortdbError] = ModelError
+) -> None:
+    """Raise `error` unless `value` is one of `choices`."""
+    if value not in choices:
+        raise error(unknown_choice(option, value, choices))
+
+
+def parse_pairs(
+    given: Mapping[Any, float] | Sequence[str], option: str, example: str
+) -> dict[Any, float]:
+    """Read NAME=NUMBER texts, or take a mapping as it is."""
+    listed = [given] if isinstance(given, str) else given
+    pairs = (
+        listed.items() if isinstance(listed, Mapping) else [x.rpartition("=")[::2] for x in listed]
+    )
+    parsed = {}
+    for name, number in pairs:
+        try:
+            if name == "":
+                raise ValueError
+            if (key := name.strip() if isinstance(name, str) else name) in parsed:
+                raise ModelError(f"{option} gives {key} twice. Keep one.")
+            parsed[key] = float(number)
+        except (TypeError, ValueError):
+            text = f"{name}={number}".lstrip("=")
+            raise ModelError(f"Cannot read {option} '{text}'. Write it as {example}.") from None
+    return parsed
+
+
+def require_between(option: str, value: object, least: int, most: int, when: str = "") -> None:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        choose = f"{when}, choose" if when else "Choose"
+        raise ModelError(
+            f"Cannot use {option} {value!r}. {choose} a whole number from {least} to {most}."
+        )

@@ -1,0 +1,126 @@
+"""What a measure is taken of: a stored run, or a selection of observed data, which gets a run."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from mortdb.analysis.fitting import fit_run
+from mortdb.analysis.run import Run, name_of
+from mortdb.analysis.timeline import Timeline
+from mortdb.database.cubes import read_cube
+from mortdb.database.run_names import check_new_name, claim_name
+from mortdb.database.store import Connection, Store
+from mortdb.errors import RunError, ScenarioError, SelectionError
+from mortdb.inference.registry import find_model
+from mortdb.measures.scenarios import BASELINE, Scenario
+from mortdb.models.options import FitOptions
+from mortdb.parallel import Workers
+from mortdb.results.tables import (
+    read_forecast_settings,
+    read_run,
+    require_unchanged,
+    run_tables,
+    write_tables,
+)
+from mortdb.selection import Selection, SelectionOptions
+
+OBSERVED = "observed"
+
+
+@dataclass
+class MeasureInput:
+    store: Store
+    timeline: Timeline
+    scenarios: dict[str, Scenario] = field(default_factory=dict)  # those stored, after the baseline
+    is_new: bool = False
+
+    @property
+    def run(self) -> Run:
+        return self.timeline.run
+
+    @property
+    def notes(self) -> list[str]:
+        return [*(self.run.notes if self.is_new else ()), *self.run.cautions]
+
+    def scenario(self, name: str) -> Scenario:
+        if name not in self.scenarios:
+            raise ScenarioError(
+                f"The run '{self.run.name}' has no scenario '{name}'. It has: "
+                f"{', '.join(self.scenarios)}. Add one with mortdb scenario."
+            )
+        return self.scenarios[name]
+
+    def save(
+        self,
+        tables: Mapping[str, pd.DataFrame],
+        keys: tuple[str, ...] = (),
+        first: Callable[[Connection], None] | None = None,
+    ) -> None:
+        """Store results in one transaction, in place of the run's rows with the same `keys`."""
+        with self.store.writing() as connection:
+            if self.is_new:
+                claim_name(connection, self.run.name, self.run.name, replace=True)
+                write_tables(connection, self.run.name, run_tables(self.run))
+            else:
+                require_unchanged(connection, self.run)
+            if first:
+                first(connection)
+            write_tables(connection, self.run.name, tables, keys)
+
+
+def read_measure_input(
+    store: Store, run: str | Run | None, selected: SelectionOptions, name: str | None = None
+) -> MeasureInput:
+    if run is not None and (name or any(selected.values())):
+        raise RunError("Give a run, or a selection such as --population XEW, but not both.")
+    with store.reading() as connection:
+        if run is not None:
+            return _stored(store, connection, name_of(run))
+        observed = _observe(connection, selected)
+        observed = dataclasses.replace(observed, name=observed.name if name is None else name)
+        check_new_name(connection, observed.name, replace=True)
+        held = connection.execute(
+            "select model, fingerprint, is_stale from runs where run = ?", [observed.name]
+        ).fetchall()
+        if held == [(OBSERVED, observed.cube.fingerprint(), False)]:
+            return _stored(store, connection, observed.name)
+    if held and held[0][0] != OBSERVED:
+        raise RunError(f"There is already a fit named '{observed.name}'. Choose another --name.")
+    return MeasureInput(store, Timeline(observed, None), {BASELINE: Scenario()}, is_new=True)
+
+
+def _stored(store: Store, connection: Connection, name: str) -> MeasureInput:
+    timeline = Timeline(read_run(connection, name), read_forecast_settings(connection, name))
+    rows = connection.execute("select definition from scenarios where run = ?", [name]).fetchall()
+    scenarios = [Scenario(), *(Scenario.from_json(text) for (text,) in rows)]
+    return MeasureInput(store, timeline, {each.name: each for each in scenarios})
+
+
+def _observe(connection: Connection, selected: SelectionOptions) -> Run:
+    selection = Selection.of(**selected)
+    try:
+        cube = read_cube(connection, selection)
+        if not selected.get("scheme") and len(cube.causes) < 6:
+            raise SelectionError("The six groups are not all there.")
+    except SelectionError:
+        if "scheme" in selected:
+            raise
+        selection = dataclasses.replace(selection, scheme="all")  # such as the HMD's data
+        cube = read_cube(connection, selection)
+    run = fit_run(find_model(OBSERVED), cube, selection, FitOptions(), Workers(1))
+    details = [selection.scheme] * (selection.scheme not in ("six", "all"))
+    details += [f"ages-{cube.ages[0]}-{cube.ages[-1]}"] * bool(selection.ages)
+    details += [selection.bridge] * (selection.bridge != "none")
+    return dataclasses.replace(run, name="-".join([run.name, *details]))
+
+
+def with_notes(frame: pd.DataFrame, subject: MeasureInput, *notes: str) -> pd.DataFrame:
+    """A verb's result: its rows under the run's name, with notes in `attrs`."""
+    frame = frame.copy()
+    frame.insert(0, "run", subject.run.name)
+    frame.attrs["notes"] = (*subject.notes, *notes)
+    return frame
