@@ -83,5 +83,5 @@ def main() -> None:
     try:
         app(prog_name="mortdb")
     except MortdbError as error:
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(f"Error: {error.message}", err=True)
         raise SystemExit(1) from None

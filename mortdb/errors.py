@@ -1,8 +1,26 @@
 """The errors a user can cause and cure. Each message says what is wrong and what to do."""
 
+from collections.abc import Mapping
+
+from mortdb.wording import in_python_terms
+
 
 class MortdbError(Exception):
-    """Base of every expected error. The CLI prints its message without a traceback."""
+    """Base of every expected error.
+
+    `str(error)` names Python's keywords. `error.message` names the command line's flags, and the
+    command line prints it without a traceback.
+    """
+
+    keywords: Mapping[str, str] | None = None  # for flags that one method names in its own way
+
+    @property
+    def message(self) -> str:
+        """The message as it was written, with flags and commands."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return in_python_terms(self.message, self.keywords)
 
 
 class InputError(MortdbError):
