@@ -1,25 +1,45 @@
 import re
-from collections import defaultdict
-from graphlib import TopologicalSorter
 from pathlib import Path
 
 SOURCE = Path(__file__).parents[1] / "mortdb"
+
+# The flow, first to last. A part may import only those that come before it.
+FLOW = [
+    *("_aliases", "wording", "errors", "validation", "signatures", "cautions", "files", "progress"),
+    *("cluster", "parallel", "selection", "database", "ingest"),
+    *("models", "inference", "forecasting", "measures", "config"),
+    *("reporting.charts", "analysis", "results", "reporting", "simulation"),
+    *("verbs", "frame_api", "api"),
+]
 NUMERICAL = ("models", "inference", "forecasting", "measures", "analysis")
 
 
+def part_of(module):
+    return "reporting.charts" if module.startswith("reporting.charts") else module.split(".")[0]
+
+
 def imports():
-    found = defaultdict(set)
-    for file in SOURCE.rglob("*.py"):
-        own = file.relative_to(SOURCE).parts[0].removesuffix(".py")
-        found[own] |= set(re.findall(r"from mortdb\.(\w+)", file.read_text("utf-8"))) - {own}
-    return found
+    """Each file's part, with every other part that it imports."""
+    for file in sorted(set(SOURCE.rglob("*.py")) - {SOURCE / "__init__.py"}):
+        own = part_of(".".join(file.relative_to(SOURCE).with_suffix("").parts))
+        for module in re.findall(r"from mortdb\.([\w.]+)", file.read_text("utf-8")):
+            if part_of(module) != own:
+                yield file, own, part_of(module)
 
 
-def test_no_packages_import_each_other():
-    order = list(TopologicalSorter(imports()).static_order())
-    assert order.index("models") < order.index("inference") < order.index("verbs")
+def test_imports_follow_the_flow():
+    backwards = [
+        f"{file.relative_to(SOURCE)} imports {other}"
+        for file, own, other in imports()
+        if FLOW.index(other) > FLOW.index(own)
+    ]
+    assert not backwards
 
 
 def test_the_numerical_code_never_sees_the_database():
-    found = imports()
-    assert all(found[name] and "database" not in found[name] for name in NUMERICAL)
+    used = {other for _, own, other in imports() if own in NUMERICAL}
+    assert "models" in used and not used & {"database", "results"}
+
+
+def test_the_library_never_imports_the_command_line():
+    assert "cli" not in {other for *_, other in imports()}

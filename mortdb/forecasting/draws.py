@@ -9,7 +9,7 @@ import numpy as np
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
-from mortdb.forecasting.classic import Classic
+from mortdb.forecasting.classic.method import Classic
 from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange

@@ -64,4 +64,5 @@ def _columns(rates: Rates) -> dict[str, Floats]:
 
 
 def join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:
+    """Concatenate each column's yearly pieces along the last axis."""
     return {name: np.concatenate([each[name] for each in pieces], axis=-1) for name in pieces[0]}

@@ -1,4 +1,4 @@
-"""What several methods need of a fit's past: its straight-line trends and its last rates."""
+"""A fit's straight-line trends and last rates, which several forecasting methods start from."""
 
 from __future__ import annotations
 

@@ -32,7 +32,7 @@ def test_the_filter_and_its_smoother_match_statsmodels():
         state = KalmanFilter(30, 2 * knots)
         state.bind(gaps[0].T.copy())
         state["design"] = np.hstack([shapes.to_ages, 0 * shapes.to_ages])
-        state["obs_cov"] = shapes.passing.sum(axis=0) + 1e-3 * np.eye(30)
+        state["obs_cov"] = shapes.transitory.sum(axis=0) + 1e-3 * np.eye(30)
         state["transition"], state["selection"] = shapes.step, np.eye(2 * knots)
         level = level_size * shapes.level[0] + shapes.level[1]
         state["state_cov"] = np.kron(np.diag([1, 0]), level) + np.kron(

@@ -16,6 +16,7 @@ MOST_CORRELATED = 0.9
 
 
 def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
+    """Each series' log rates less the long-run trend, with their Poisson variances."""
     cube, weight = model.cube, model.residuals().weight
     deaths = long_run.with_total(np.where(weight > 0, cube.deaths, np.nan))
     is_seen = np.isfinite(deaths)

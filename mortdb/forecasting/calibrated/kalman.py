@@ -1,4 +1,13 @@
-"""Filters many series at once, and learns each one's shock sizes and level shifts.
+"""A Kalman filter for many series at once, which also estimates each one's shock variances.
+
+For one series, with vectors over ages:
+
+    y(t) = Z level(t) + transitory(t) + Poisson noise
+    level(t) = level(t − 1) + slope(t − 1) + permanent shock
+    slope(t) = A slope(t − 1) + slope shock
+
+Here y is the log rate less the long-run trend, and `Shapes` gives Z, A and the shocks' covariances.
+A series multiplies each covariance by a `size` of its own.
 
 Arrays lead with the series. The sizes come from MacKay's fixed-point updates, with the smoothed
 disturbances of Durbin and Koopman (section 4.5). A year's level shock is Student's t, so a coding
@@ -17,10 +26,12 @@ from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 
 ROUNDS = 3
-LEVEL, SLOPE, PASSING = slice(0, 2), 2, slice(3, 5)  # the columns of a series' sizes
+LEVEL, SLOPE, TRANSITORY = slice(0, 2), 2, slice(3, 5)  # the columns of a series' sizes
 
 
 class History(NamedTuple):
+    """What the filter observes, and its priors."""
+
     gaps: Floats  # [series, age, year]: log rates less the trend
     noise: Floats  # [series, age, year]: their Poisson variance
     inflation: Floats  # [series, year]: of a down-weighted year's noise
@@ -30,38 +41,47 @@ class History(NamedTuple):
 
 @dataclass(frozen=True)
 class Filtered:
+    """The state in the last year, and the variances with which it was estimated."""
+
     mean: Floats  # [series, state]: the level and the slope in the last year
     covariance: Floats
     level: Floats  # [series, knot, knot]: the covariances of the yearly shocks
     slope: Floats
-    passing: Floats  # [series, age, age]
+    transitory: Floats  # [series, age, age]
     shifts: Floats  # [series, year]: each level shock's variance, in usual ones
     slope_correction: Floats  # [series, knot]: takes the level shifts out of the trend
 
 
 class _Step(NamedTuple):
+    """What the smoother needs of one year of the filter."""
+
     precision: Floats  # of the year's prediction errors
     error: Floats
     gain: Floats
 
 
 def learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
+    """Alternate between filtering and updating the variances, and then filter once more."""
     n_series, _, n_years = history.gaps.shape
     sizes, shifts = history.size_prior.repeat(5, axis=1), history.shift_prior
     correction = np.zeros((n_series, shapes.n_knots))
     for _ in range(ROUNDS):
         filtered, steps = _filter(history, shapes, tuning, sizes, shifts, correction)
-        pulls, squares, freedom = _smooth(steps, shapes, history.inflation)
-        squares, freedom = squares * sizes[:, None], freedom * sizes[:, None]
+        level_scores, squares, effective_df = _smooth(steps, shapes, history.inflation)
+        squares, effective_df = squares * sizes[:, None], effective_df * sizes[:, None]
         squares[..., LEVEL] *= shifts[..., None]
-        freedom[..., LEVEL] *= shifts[..., None]
+        effective_df[..., LEVEL] *= shifts[..., None]
         # The part of a level shock beyond twice the usual variance is a shift, and no trend.
-        beyond = (pulls * np.maximum(shifts - 2, 0)[..., None]).sum(axis=1)
+        beyond = (level_scores * np.maximum(shifts - 2, 0)[..., None]).sum(axis=1)
         correction = -np.einsum("sab,sb->sa", filtered.level, beyond) / (n_years - 1)
-        shifts = tuning.tail_freedom * history.shift_prior + shifts * squares[..., LEVEL].sum(-1)
-        shifts = np.maximum(shifts / (tuning.tail_freedom + freedom[..., LEVEL].sum(-1)), 1)
+        shifts = tuning.degrees_of_freedom * history.shift_prior + shifts * squares[..., LEVEL].sum(
+            -1
+        )
+        shifts = np.maximum(
+            shifts / (tuning.degrees_of_freedom + effective_df[..., LEVEL].sum(-1)), 1
+        )
         sizes = tuning.prior_weight * history.size_prior + sizes * squares.sum(axis=1)
-        sizes /= tuning.prior_weight + freedom.sum(axis=1)
+        sizes /= tuning.prior_weight + effective_df.sum(axis=1)
     return _filter(history, shapes, tuning, sizes, shifts, correction)[0]
 
 
@@ -73,11 +93,12 @@ def _filter(
     shifts: Floats,
     correction: Floats,
 ) -> tuple[Filtered, list[_Step]]:
+    """One forward pass, with the variances `sizes` and each year's multiplier `shifts`."""
     n_series, n_ages, n_years = history.gaps.shape
     knots, to_ages, step = shapes.n_knots, shapes.to_ages, shapes.step
     level = np.tensordot(sizes[:, LEVEL], shapes.level, 1)
     slope = sizes[:, SLOPE, None, None] * shapes.slope
-    passing = np.tensordot(sizes[:, PASSING], shapes.passing, 1)
+    transitory = np.tensordot(sizes[:, TRANSITORY], shapes.transitory, 1)
     gaps = history.gaps - (correction @ to_ages.T)[..., None] * np.arange(1 - n_years, 1)
 
     mean = np.zeros((n_series, 2 * knots, 1))
@@ -91,58 +112,66 @@ def _filter(
             covariance[:, :knots, :knots] += level * shifts[:, year, None, None]
             covariance[:, knots:, knots:] += slope
         error = gaps[:, :, year, None] - to_ages @ mean[:, :knots]
-        noise = passing + history.noise[:, :, year, None] / _steepness(error) * np.eye(n_ages)
+        noise = transitory + history.noise[:, :, year, None] / _poisson_correction(error) * np.eye(
+            n_ages
+        )
         noise *= history.inflation[:, year, None, None]
         with_ages = covariance[:, :, :knots] @ to_ages.T
         precision = np.linalg.inv(to_ages @ with_ages[:, :knots] + noise)
         gain = with_ages @ precision
-        mean, covariance = mean + gain @ error, covariance - gain @ _t(with_ages)
-        covariance = (covariance + _t(covariance)) / 2
+        mean, covariance = mean + gain @ error, covariance - gain @ _transpose(with_ages)
+        covariance = (covariance + _transpose(covariance)) / 2
         steps.append(_Step(precision, error, gain))
-    return Filtered(mean[..., 0], covariance, level, slope, passing, shifts, correction), steps
+    return Filtered(mean[..., 0], covariance, level, slope, transitory, shifts, correction), steps
 
 
 def _smooth(steps: list[_Step], shapes: Shapes, inflation: Floats) -> tuple[Floats, Floats, Floats]:
-    """The pull on each year's level, and for each kind of shock the evidence on its size."""
+    """The disturbance smoother: one backward pass, with Durbin and Koopman's r (score) and N.
+
+    Returns r for each year's level, and for each kind of shock with covariance Q its rᵀQr and
+    trace(NQ). Half their difference is the log-likelihood's derivative in that shock's size.
+    """
     n_series, n_states, _ = steps[0].gain.shape
     knots, to_ages, step = shapes.n_knots, shapes.to_ages, shapes.step
-    pull, information = np.zeros((n_series, n_states, 1)), np.zeros((n_series, n_states, n_states))
-    pulls = np.zeros((n_series, len(steps), knots))
-    squares, freedom = np.zeros((2, n_series, len(steps), 5))
+    score, information = np.zeros((n_series, n_states, 1)), np.zeros((n_series, n_states, n_states))
+    level_scores = np.zeros((n_series, len(steps), knots))
+    squares, effective_df = np.zeros((2, n_series, len(steps), 5))
     for year, (precision, error, gain) in reversed(list(enumerate(steps))):
-        pull, information = step.T @ pull, step.T @ information @ step
+        score, information = step.T @ score, step.T @ information @ step
         through_gain = information @ gain
-        noise_pull = precision @ error - _t(gain) @ pull
-        noise_information = precision + _t(gain) @ through_gain
-        pull[:, :knots] += to_ages.T @ noise_pull
+        noise_score = precision @ error - _transpose(gain) @ score
+        noise_information = precision + _transpose(gain) @ through_gain
+        score[:, :knots] += to_ages.T @ noise_score
         information[:, :, :knots] -= through_gain @ to_ages
-        information[:, :knots] -= _t(through_gain @ to_ages)
+        information[:, :knots] -= _transpose(through_gain @ to_ages)
         information[:, :knots, :knots] += to_ages.T @ noise_information @ to_ages
-        information = (information + _t(information)) / 2  # rounding would grow from year to year
+        information = (
+            information + _transpose(information)
+        ) / 2  # rounding would grow from year to year
 
-        def weigh(kind: slice | int, shape: Floats, vector: Floats, matrix: Floats) -> None:
+        def record(kind: slice | int, shape: Floats, vector: Floats, matrix: Floats) -> None:
             squares[:, year, kind] = np.einsum("...sa,sa->s...", vector @ shape, vector)  # noqa: B023
-            freedom[:, year, kind] = np.tensordot(matrix, shape, ([1, 2], [-2, -1]))  # noqa: B023
+            effective_df[:, year, kind] = np.tensordot(matrix, shape, ([1, 2], [-2, -1]))  # noqa: B023
 
         scale = inflation[:, year, None]
-        weigh(
-            PASSING,
-            shapes.passing,
-            noise_pull[..., 0] * np.sqrt(scale),
+        record(
+            TRANSITORY,
+            shapes.transitory,
+            noise_score[..., 0] * np.sqrt(scale),
             noise_information * scale[..., None],
         )
         if year:
-            pulls[:, year] = pull[:, :knots, 0]
-            weigh(LEVEL, shapes.level, pull[:, :knots, 0], information[:, :knots, :knots])
-            weigh(SLOPE, shapes.slope, pull[:, knots:, 0], information[:, knots:, knots:])
-    return pulls, squares, freedom
+            level_scores[:, year] = score[:, :knots, 0]
+            record(LEVEL, shapes.level, score[:, :knots, 0], information[:, :knots, :knots])
+            record(SLOPE, shapes.slope, score[:, knots:, 0], information[:, knots:, knots:])
+    return level_scores, squares, effective_df
 
 
-def _steepness(error: Floats) -> Floats:
-    """Poisson's pull over the linearised one: no deaths, where many were due, say a lot."""
+def _poisson_correction(error: Floats) -> Floats:
+    """The Poisson score over the linearised one, which understates a count far below its mean."""
     excess = (-error - 1).clip(0, 8)
     return np.asarray(np.exp(excess) / (1 + excess))
 
 
-def _t(matrices: Floats) -> Floats:
+def _transpose(matrices: Floats) -> Floats:
     return matrices.swapaxes(-1, -2)

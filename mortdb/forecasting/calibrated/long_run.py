@@ -30,6 +30,12 @@ PARAMETER_DRAWS = 200
 
 
 class LongRun:
+    """The yearly change in each log rate, by empirical Bayes.
+
+    An age's slope is shrunk towards its neighbours', the total's towards the usual slope, and
+    each cause's towards the total's. The noisier a slope, the greater its shrinkage weight.
+    """
+
     def __init__(self, model: FittedModel, shapes: Shapes, tuning: Tuning) -> None:
         cube, self._model = model.cube, model
         self._history, self._n_years = weighted_history(model), len(cube.years)
@@ -42,9 +48,9 @@ class LongRun:
         self._own_slope = mean_slope(self._unshrunk(ends), self._n_years)
 
         noise = 2 / (self.deaths * (self._n_years - 1) ** 2)  # of a slope, from Poisson's alone
-        self._doubt = noise / (noise + tuning.age_spread**2)
-        self._slope_error = np.sqrt(noise * (1 - self._doubt))
-        slope = self._own_slope + self._doubt * (
+        self._shrinkage = noise / (noise + tuning.age_spread**2)
+        self._slope_error = np.sqrt(noise * (1 - self._shrinkage))
+        slope = self._own_slope + self._shrinkage * (
             shapes.smoother() @ self._own_slope - self._own_slope
         )
 
@@ -62,6 +68,7 @@ class LongRun:
         self.slope = self.shared(self.slope)
 
     def with_total(self, values: Floats) -> Floats:
+        """Append the sum over causes as one more series."""
         total = values.sum(axis=2, keepdims=True)
         return np.concatenate([values, total], axis=2) if self.has_total else values
 
@@ -70,6 +77,7 @@ class LongRun:
         return slopes if self.groups is None else group_mean(slopes, self.deaths, self.groups)
 
     def log_rates(self, years: Sequence[int] | range) -> Floats:
+        """The trend, which passes through the fit's last year with the shrunk slope."""
         since = np.asarray(years) - self._ends[1]
         return self._unshrunk(years) + (self.slope - self._own_slope) * since
 
@@ -84,10 +92,11 @@ class LongRun:
             logs = np.log(np.maximum(self.with_total(rates), LEAST_RATE))
             slopes.append(mean_slope(logs, self._n_years))
         errors = np.concatenate(slopes, axis=-1)
-        errors = (errors - errors.mean(axis=-1, keepdims=True)) * np.sqrt(1 - self._doubt)
+        errors = (errors - errors.mean(axis=-1, keepdims=True)) * np.sqrt(1 - self._shrinkage)
         return errors[..., np.arange(draws) % errors.shape[-1]]
 
     def _unshrunk(self, years: Sequence[int] | range) -> Floats:
+        """The model's own trend."""
         causes = log_trend(self._model, self._history, years)
         if not self.has_total:
             return causes

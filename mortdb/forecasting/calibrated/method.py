@@ -23,11 +23,13 @@ RISE_PERSISTENCE = 0.97  # no cause rises for ever
 OWN_SLOPE_PERSISTENCE = 0.85  # of a population's own recent slope, in a coherent model
 HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the year
 
-MOST_GIVE = 2.0
+MAX_RECONCILIATION_WEIGHT = 2.0
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
 class Calibrated:
+    """The default method. docs/forecasting.md gives its equations."""
+
     def __init__(
         self, model: FittedModel, settings: ForecastSettings, tuning: Tuning = TUNING
     ) -> None:
@@ -38,9 +40,11 @@ class Calibrated:
         self._state = learn(history, self._shapes, tuning)
         self._series = self._long_run.deaths.shape[:3]
         self._correlation = correlation_of_units(history, int(np.prod(self._series[:2])))
-        # A restless cause has more surprises in store than its history shows, and a calm one fewer.
+        # A series' past level shocks, as a variance relative to the usual one.
         seen = np.trace(self._state.level, axis1=1, axis2=2) * self._state.shifts.mean(axis=1)
-        self._restless = (seen / np.trace(self._shapes.level.sum(0))).reshape(*self._series, 1, 1)
+        self._relative_variance = (seen / np.trace(self._shapes.level.sum(0))).reshape(
+            *self._series, 1, 1
+        )
 
         level, _ = np.split(self._state.mean[..., None], 2, axis=1)
         self._first = self._long_run.log_rates(model.cube.years[-1:]) + self._by_age(level)
@@ -48,7 +52,7 @@ class Calibrated:
         self.details = {"forecast_shifts": self._shifts()}
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
-        # Paths come in mirrored pairs, which halves the work and steadies the medians.
+        # Paths come in antithetic pairs, which halves the work and steadies the medians.
         paths = zip(self._medians(years), self._errors((draws + 1) // 2, random), strict=False)
         for median, errors in paths:
             errors = antithetic(errors, draws, axis=-1)
@@ -56,6 +60,7 @@ class Calibrated:
             yield Rates(rate, self._model.probabilities(rate))
 
     def _medians(self, years: range) -> Iterator[Floats]:
+        """Each year's central log rates: the last level, moved by the trend and the recent slope."""
         long_run, shapes = self._long_run, self._shapes
         correction = long_run.shared(self._by_age(self._state.slope_correction[..., None]))
         steps = np.diff(long_run.log_rates([years[0] - 1, *years])) + correction
@@ -82,13 +87,13 @@ class Calibrated:
             return root @ noise.reshape(-1, *noise.shape[3:])
 
         is_cause = np.arange(self._series[2])[:, None, None] < self._series[2] - 1
-        cause_width = tuning.cause_width * self._restless ** (tuning.restlessness / 2)
+        cause_width = tuning.cause_width * self._relative_variance ** (tuning.width_power / 2)
         width = np.where(is_cause, cause_width, tuning.all_cause_width)
         width = width * np.exp(random.normal(0, tuning.width_error, (*self._series, 1, draws)))
-        level_root, slope_root, passing_root, jump_root = map(
-            _root, (state.level, state.slope, state.passing, shapes.jump)
+        level_root, slope_root, transitory_root, jump_root = map(
+            _cholesky, (state.level, state.slope, state.transitory, shapes.jump)
         )
-        level, slope = np.split(shocks(_root(state.covariance)), 2, axis=1)
+        level, slope = np.split(shocks(_cholesky(state.covariance)), 2, axis=1)
         drift_error = tuning.drift_error * np.sqrt(state.shifts.mean(axis=1) / n_years)
         drift = shocks(level_root) * drift_error[:, None, None]
         offset, trend = self._ratio_errors(draws, random)
@@ -103,8 +108,8 @@ class Calibrated:
             series, path = np.nonzero(random.random((len(level), draws)) < chance)
             level[series, :, path] += random.standard_normal((len(path), knots)) @ jump_root.T
             offset = offset + trend
-            passing = shocks(passing_root).reshape(offset.shape)
-            yield (width * (self._by_age(level) + offset + passing)).astype(np.float32)
+            transitory = shocks(transitory_root).reshape(offset.shape)
+            yield (width * (self._by_age(level) + offset + transitory)).astype(np.float32)
 
     def _ratio_errors(self, draws: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """What an error in the published ratios does to the last level, and to the slope."""
@@ -126,9 +131,14 @@ class Calibrated:
         total = logs[:, :, -1:] + (1 - tuning.all_cause_weight) * gap
         total += tuning.cause_feedback * (np.log(summed) - total)
         # The less certain a cause is, the more of the gap to the total it takes.
-        give = (self._restless[:, :, :-1] ** tuning.give).astype(np.float32)
-        give = give * (summed / (give * causes).sum(axis=2, keepdims=True))
-        causes *= np.exp(np.minimum(give, MOST_GIVE) * (total - np.log(summed)).astype(np.float32))
+        weight = (self._relative_variance[:, :, :-1] ** tuning.reconciliation_power).astype(
+            np.float32
+        )
+        weight = weight * (summed / (weight * causes).sum(axis=2, keepdims=True))
+        causes *= np.exp(
+            np.minimum(weight, MAX_RECONCILIATION_WEIGHT)
+            * (total - np.log(summed)).astype(np.float32)
+        )
         total = np.minimum(np.exp(total), HIGHEST_RATE)
         return np.asarray(causes * (total / causes.sum(axis=2, keepdims=True)), dtype=float)
 
@@ -139,6 +149,7 @@ class Calibrated:
         return values.reshape(*self._series, *values.shape[1:])
 
     def _shifts(self) -> list[dict[str, Any]]:
+        """The rows of `forecast_shifts`: past level shocks far beyond the usual size."""
         cube, shifts = self._model.cube, self._state.shifts.reshape(*self._series, -1)
         causes = (*cube.causes, "all")
         return [
@@ -153,6 +164,6 @@ class Calibrated:
         ]
 
 
-def _root(covariance: Floats) -> Floats:
+def _cholesky(covariance: Floats) -> Floats:
     jitter = 1e-12 + 1e-9 * np.abs(covariance).max(axis=(-2, -1), keepdims=True)
     return np.linalg.cholesky(covariance + jitter * np.eye(covariance.shape[-1])).astype(np.float32)

@@ -9,27 +9,27 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    # Lasting yearly shocks to the level: of all ages, of neighbouring ages, of each age alone.
+    # Permanent yearly shocks to the level: of all ages, of neighbouring ages, of each age alone.
     level_common: float = 0.0144
     level_smooth: float = 0.0191
     level_own: float = 0.0148
-    level_reach: float = 14.8  # years of age
+    level_length_scale: float = 14.8  # years of age
     level_young: float = 0.583  # how much larger they are in the young
     # Yearly shocks to the slope, which fades back to the long-run trend and ages with its cohort.
     slope_common: float = 0.00138
     slope_smooth: float = 0.0125
-    slope_reach: float = 8.26
+    slope_length_scale: float = 8.26
     slope_young: float = 0.844
     persistence: float = 0.963
     ageing: float = 0.924  # years of age in a year
     # Noise that lasts one year, beyond Poisson's: epidemics and overdispersion.
-    passing_common: float = 0.0146
-    passing_smooth: float = 0.0103
-    passing_own: float = 0.0272
+    transitory_common: float = 0.0146
+    transitory_smooth: float = 0.0103
+    transitory_own: float = 0.0272
     all_cause_scale: float = 0.68  # of all these, for the all-cause rate
     prior_weight: float = 7.72  # in observations, of these sizes against a series' own
     # Level shifts.
-    tail_freedom: float = 2.79  # Student's degrees of freedom for a past year's level shock
+    degrees_of_freedom: float = 2.79  # Student's degrees of freedom for a past year's level shock
     known_break: float = 7.22  # times the usual variance, in the first year of an ICD revision
     jump_chance: float = 0.0153  # of a future recoding, each year
     jump_size: float = 0.0687
@@ -42,8 +42,10 @@ class Tuning:
     cause_feedback: float = 0.161  # of the summed causes' draw on the total's
     cause_width: float = 0.889
     all_cause_width: float = 0.901
-    restlessness: float = 0.196  # a cause's width goes with its past shocks' size, to this power
-    give: float = 1.07  # and its share of the gap to the total with their variance, to this one
+    width_power: float = 0.196  # a cause's width goes with its past shocks' size, to this power
+    reconciliation_power: float = (
+        1.07  # and its share of the gap to the total with their variance, to this one
+    )
     width_error: float = 0.191  # of the log of each path's width, which makes the tails heavy
 
 

@@ -84,6 +84,7 @@ class Classic:
             yield rates
 
     def _estimate(self, history: Floats) -> RandomWalk | LinearProcess:
+        """Fit the chosen process to the period effects, and record what was found."""
         if self._name in ("var", "vecm"):
             return LinearProcess.join(history, [*self._across_causes(history)])
         blocks = [([row], self._alone(row, series)) for row, series in enumerate(history)]
@@ -92,6 +93,7 @@ class Classic:
         return LinearProcess.join(history, blocks)
 
     def _alone(self, row: int, series: Floats) -> Equations:
+        """The equation of one period effect, modelled apart from the others."""
         name = self._name
         if name == "arima":
             process, tests = univariate.automatic(series)
@@ -104,6 +106,8 @@ class Classic:
         return process.equations()
 
     def _across_causes(self, history: Floats) -> Iterator[tuple[list[int], Equations]]:
+        """A VAR or VECM for the causes of each term, population and sex, with their rows."""
+
         def owner(row: int) -> tuple[str, str | None, str | None]:
             term, group = self._series[row]
             return term.term, group.population, group.sex

@@ -1,0 +1,1 @@
+"""The papers' methods: a time series for the period effects, and no other uncertainty."""
