@@ -60,7 +60,7 @@ class Calibrated:
             yield Rates(rate, self._model.probabilities(rate))
 
     def _medians(self, years: range) -> Iterator[Floats]:
-        """Each year's central log rates: the last level, moved by the trend and the recent slope."""
+        """Each year's central log rates, which follow the trend and the recent slope."""
         long_run, shapes = self._long_run, self._shapes
         correction = long_run.shared(self._by_age(self._state.slope_correction[..., None]))
         steps = np.diff(long_run.log_rates([years[0] - 1, *years])) + correction
