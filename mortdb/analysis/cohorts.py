@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.analysis.timeline import Timeline, Year, matched
+from mortdb.analysis.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import COHORTS_END, LifeTable, life_table
 from mortdb.measures.scenarios import Scenario
@@ -15,19 +15,25 @@ from mortdb.measures.scenarios import Scenario
 
 @dataclass(frozen=True)
 class Cohort:
+    """People born in one year: the rates that they meet as they age, and their life table."""
+
     ages: range
-    path: Year  # its all-cause rates, as [draw, population, sex, age]
+    path: YearDraws  # its all-cause rates, as [draw, population, sex, age]
     table: LifeTable
 
 
-def follow(
+def follow_cohorts(
     timeline: Timeline,
     ages: Sequence[int],
     year: int,
     scenarios: Sequence[Scenario],
     convention: str = "standard",
 ) -> tuple[list[list[Cohort]], list[str]]:
-    """The cohort of each age in `year`, under each scenario, and notes."""
+    """Follow those of each age in `year` to age 120, along the diagonal m(age + k, year + k).
+
+    Returns the cohorts as [scenario][age], and notes. The forecast is extended as far as they
+    need. If the model cannot forecast, the rates of its last year hold from then on.
+    """
     cube = timeline.run.cube
     for age in ages:
         if not cube.ages[0] <= age < COHORTS_END:
@@ -35,12 +41,11 @@ def follow(
                 f"Choose an --age from {cube.ages[0]} to {COHORTS_END - 1}, not {age}."
             )
     last_needed = year + COHORTS_END - min(ages)
-    extended = timeline.reaching(last_needed)
+    extended = timeline.extended_to(last_needed)
     last = min(extended.years[-1], last_needed)
     years, notes = range(min(year, last), last + 1), []
-    if absent := set(years) & set(extended.years) - set(
-        extended.complete_years(min(ages), years=years)
-    ):
+    complete = extended.complete_years(min(ages), years=years)
+    if absent := set(years).intersection(extended.years).difference(complete):
         raise SelectionError(f"There are no rates in {min(absent)}. Use a fitted run.")
     if last < last_needed:
         notes.append(f"'{timeline.run.name}' has no forecast, so rates stay as in {last}.")
@@ -51,20 +56,19 @@ def follow(
         return int(np.searchsorted(cube.ages, age, side="right")) - 1
 
     paths: list[list[list[np.ndarray]]] = [[[] for _ in ages] for _ in scenarios]
-    for under_each in extended.walk(years, *scenarios):
-        now = under_each[0].year
-        for of_scenario, rates in zip(paths, under_each, strict=True):
+    for by_scenario in extended.rates_by_year(years, *scenarios):
+        now = by_scenario[0].year
+        for scenario_paths, rates in zip(paths, by_scenario, strict=True):
             total = rates.rate.sum(axis=3)
-            for path, age in zip(of_scenario, ages, strict=True):
-                first = age + max(now - year, 0)
-                reached = range(
-                    first, (COHORTS_END if now == last else min(first, COHORTS_END)) + 1
-                )
-                path += [total[..., group_of(each)].copy() for each in reached]
+            for path, age in zip(scenario_paths, ages, strict=True):
+                age_now = age + max(now - year, 0)
+                # The last year supplies the rates of every age that the cohort has yet to reach.
+                oldest = COHORTS_END if now == last else min(age_now, COHORTS_END)
+                path += [total[..., group_of(each)].copy() for each in range(age_now, oldest + 1)]
 
     def cohort(age: int, path: list[np.ndarray]) -> Cohort:
-        rate, span = np.stack(matched(*path), axis=-1), range(age, COHORTS_END + 1)
+        rate, span = np.stack(match_draw_counts(*path), axis=-1), range(age, COHORTS_END + 1)
         table = life_table(rate, span, cube.sexes, convention)
-        return Cohort(span, Year(year, last > cube.years[-1], rate), table)
+        return Cohort(span, YearDraws(year, last > cube.years[-1], rate), table)
 
-    return [list(map(cohort, ages, of_scenario)) for of_scenario in paths], notes
+    return [list(map(cohort, ages, scenario_paths)) for scenario_paths in paths], notes

@@ -8,11 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.cohorts import follow
+from mortdb.analysis.cohorts import follow_cohorts
 from mortdb.analysis.frames import measure_frame
-from mortdb.analysis.timeline import Timeline, Year
+from mortdb.analysis.timeline import Timeline, YearDraws
 from mortdb.cube import Floats
-from mortdb.measures.life_table import LifeTable, abridge, chances_by_cause, life_table
+from mortdb.measures.life_table import (
+    LifeTable,
+    abridge,
+    central_rates,
+    chances_by_cause,
+    life_table,
+)
 from mortdb.measures.scenarios import Scenario
 
 RADIX = 100_000
@@ -30,6 +36,7 @@ class Layout:
 
     @classmethod
     def of(cls, held: Sequence[int], name: str) -> Layout:
+        """The layout `name`, one of LAYOUTS, for a run whose groups start at the ages `held`."""
         ages = [*range(held[0], max(held[-1], OLDEST_SINGLE) + 1)] if name == "single" else [*held]
         source = (np.searchsorted(held, ages, side="right") - 1).tolist()
         is_shown = [
@@ -42,29 +49,34 @@ class Layout:
 def period_tables(
     timeline: Timeline, scenarios: Sequence[Scenario], convention: str, layout_name: str
 ) -> dict[str, pd.DataFrame]:
+    """The rows of `life_expectancy`, `life_tables` and `cause_chances`, for each year and scenario.
+
+    The first scenario is the baseline. Gains over it are computed draw by draw.
+    """
     cube = timeline.run.cube
     layout = Layout.of(cube.ages, layout_name)
     ages = [layout.ages[place] for place in layout.shown]
     names, years = [each.name for each in scenarios], timeline.complete_years()
     tables, expectancies, chances = [], [], []
-    for under_each in timeline.walk(years, *scenarios):
+    for by_scenario in timeline.rates_by_year(years, *scenarios):
         baseline = None
-        for rates in under_each:
+        for rates in by_scenario:
             by_cause = rates.rate[..., layout.source]
             total = by_cause.sum(axis=3)
-            whole = life_table(total, layout.ages, cube.sexes, convention)
-            table = abridge(whole, layout.shown) if layout_name == "abridged" else whole
+            unabridged = life_table(total, layout.ages, cube.sexes, convention)
+            table = abridge(unabridged, layout.shown) if layout_name == "abridged" else unabridged
             baseline = table.expectancy if baseline is None else baseline
-            gain = rates.spread(table.expectancy - baseline)
+            gain = rates.interval(table.expectancy - baseline)
             expectancies.append(
                 rates.columns("expectancy", table.expectancy)
                 | dict(zip(("gain", "gain_lower_95", "gain_upper_95"), gain, strict=True))
             )
-            # One coherent table: that of the estimate, or of each age's median total.
-            central = rates.spread(total)[0]
-            whole_centre = life_table(central, layout.ages, cube.sexes, convention)
-            tables.append(_columns(abridge(whole_centre, layout.shown)))
-            chance = chances_by_cause(by_cause, whole)[..., layout.shown]
+            # Medians of the columns would not make a life table, so it is built from the central
+            # rates: the estimate in a fitted year, or each age's median in a forecast year.
+            central = rates.interval(total)[0]
+            central_table = life_table(central, layout.ages, cube.sexes, convention)
+            tables.append(_columns(abridge(central_table, layout.shown)))
+            chance = chances_by_cause(by_cause, unabridged)[..., layout.shown]
             bounds = rates.columns("probability", chance)
             # Means, unlike medians, sum to one over the causes.
             chances.append(
@@ -87,12 +99,12 @@ def period_tables(
 def cohort_tables(
     timeline: Timeline, births: Sequence[int], scenarios: Sequence[Scenario], convention: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Each cohort from the youngest age at which the run sees it."""
+    """The rows of `cohort_life_tables`, and notes. Each starts at its youngest age in the run."""
     cube, frames, notes = timeline.run.cube, [], []
     for birth in births:
         age = max(cube.ages[0], cube.years[0] - birth)
-        cohorts, found = follow(timeline, [age], birth + age, scenarios, convention)
-        notes += found
+        cohorts, cohort_notes = follow_cohorts(timeline, [age], birth + age, scenarios, convention)
+        notes += cohort_notes
         parts = [_cohort_columns(each.path, each.table) for [each] in cohorts]
         labels = {"scenario": [each.name for each in scenarios], "population": cube.populations}
         frame = measure_frame(labels | {"sex": cube.sexes, "age": cohorts[0][0].ages}, parts)
@@ -100,18 +112,16 @@ def cohort_tables(
     return pd.concat(frames, ignore_index=True), list(dict.fromkeys(notes))
 
 
-def _cohort_columns(path: Year, table: LifeTable) -> dict[str, Floats]:
-    centre = LifeTable(*(path.spread(column)[0] for column in table))
+def _cohort_columns(path: YearDraws, table: LifeTable) -> dict[str, Floats]:
+    """The central value of each column over the draws, with bounds for life expectancy."""
+    centre = LifeTable(*(path.interval(column)[0] for column in table))
     return _columns(centre) | path.columns("expectancy", table.expectancy)
 
 
 def _columns(table: LifeTable) -> dict[str, Floats]:
-    # An age that no one reaches still has a rate, which follows from one who would.
-    ahead = (1 - table.probability) * np.roll(table.expectancy, -1, axis=-1)
-    unreached = table.probability / np.maximum(table.expectancy - ahead, 1e-300)
-    is_reached = table.person_years > 0
+    """A life table as its stored columns, for a radix of 100,000."""
     return {
-        "rate": np.divide(table.deaths, table.person_years, out=unreached, where=is_reached),
+        "rate": central_rates(table),
         "probability": table.probability,
         "survivors": RADIX * table.survivors,
         "deaths": RADIX * table.deaths,

@@ -27,40 +27,52 @@ OPEN_FROM = 95  # a last group that reaches this age may stand for all older one
 
 
 @dataclass(frozen=True)
-class Year:
-    """Rates as [draw, population, sex, cause, age]. In a fitted year, draw 0 is the estimate."""
+class YearDraws:
+    """One year's draws of the rates, as [draw, population, sex, cause, age].
+
+    In a fitted year, draw 0 is the estimate, and the others reflect the parameters' uncertainty.
+    """
 
     year: int
     is_forecast: bool
     rate: Floats
 
-    def spread(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """The central value and the 95% bounds of a measure of these draws."""
-        middle, lower, upper = quantiles(values, (0.5, 0.025, 0.975))
-        return middle if self.is_forecast else values[0], lower, upper
+    def interval(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """The central value and the 95% bounds of a measure that was computed on each draw.
+
+        The central value is the estimate in a fitted year, and the median in a forecast year.
+        """
+        median, lower, upper = quantiles(values, (0.5, 0.025, 0.975))
+        return median if self.is_forecast else values[0], lower, upper
 
     def columns(self, name: str, values: Floats) -> dict[str, Floats]:
-        return dict(zip((name, "lower_95", "upper_95"), self.spread(values), strict=True))
+        """The same three values, as the columns `name`, `lower_95` and `upper_95`."""
+        return dict(zip((name, "lower_95", "upper_95"), self.interval(values), strict=True))
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """A run with the settings of its forecast, if any, from which the same paths are redrawn."""
+
     run: Run
     forecast: ForecastSettings | None
 
     @property
     def years(self) -> range:
+        """The fitted years, and then the forecast years."""
         fitted = self.run.cube.years
         return range(fitted[0], (self.forecast.to if self.forecast else fitted[-1]) + 1)
 
-    def reaching(self, year: int) -> Timeline:
-        """The same paths, forecast at least that far. Unchanged for a run that has no trend."""
+    def extended_to(self, year: int) -> Timeline:
+        """The same paths, forecast at least to `year`. A model with no trend is not extended."""
         if year in self.years or self.run.fitted_model.methods[:1] in ((), ("no-change",)):
             return self
         return replace(self, forecast=replace(self.forecast or ForecastSettings(year), to=year))
 
-    def walk(self, years: Sequence[int], *scenarios: Scenario) -> Iterator[list[Year]]:
-        """Each of the years in order, under each scenario, or else under the baseline."""
+    def rates_by_year(
+        self, years: Sequence[int], *scenarios: Scenario
+    ) -> Iterator[list[YearDraws]]:
+        """Yield each year in order, as its draws under each scenario (by default, the baseline)."""
         model, fitted = self.run.fitted_model, self.run.cube.years
         if absent := set(years) - set(self.years):
             raise SelectionError(
@@ -68,18 +80,20 @@ class Timeline:
                 f"{describe_years(absent)}. Choose other years, or forecast it further."
             )
 
-        def under_each(year: int, rates: Rates) -> list[Year]:
+        def by_scenario(year: int, rates: Rates) -> list[YearDraws]:
             shocked = (each.apply(model, year, rates) for each in scenarios or [Scenario()])
-            return [Year(year, year > fitted[-1], each.rate[..., 0]) for each in shocked]
+            return [YearDraws(year, year > fitted[-1], each.rate[..., 0]) for each in shocked]
 
         for place, year in enumerate(fitted):
             if year in years:
-                yield under_each(year, Rates(*(each[..., place, None] for each in self._fitted)))
+                yield by_scenario(
+                    year, Rates(*(each[..., place, None] for each in self._fitted_draws))
+                )
         if self.forecast and max(years) > fitted[-1]:
             draws = Draws(model, replace(self.forecast, to=max(years)))
             for year, rates in zip(draws.years, draws, strict=True):
                 if year in years:
-                    yield under_each(year, rates)
+                    yield by_scenario(year, rates)
 
     def complete_years(
         self,
@@ -88,14 +102,18 @@ class Timeline:
         needs_open_group: bool = True,
         years: Sequence[int] | None = None,
     ) -> list[int]:
-        """The years that have rates. Refuses a gap in the ages, as any measure over ages must."""
+        """The years that have rates, after checking that a measure over ages can be computed.
+
+        It refuses a gap at or above `first_age` in any of `years` (by default, all of them). With
+        `needs_open_group`, it also refuses ages that stop too early for a life table.
+        """
         cube = self.run.cube
         if needs_open_group and cube.last_age is not None and cube.last_age < OPEN_FROM:
             raise SelectionError(
                 f"These ages end at {cube.last_age}, and a life table must run to the oldest. "
                 "Choose --ages that take in the open group."
             )
-        is_missing = np.isnan(self._fitted.rate[0]).any(axis=2)
+        is_missing = np.isnan(self._fitted_draws.rate[0]).any(axis=2)
         is_absent = is_missing.all(axis=2, keepdims=True)
         is_needed = np.array([last >= first_age for _, last in cube.age_groups])[:, None]
         is_needed = is_needed & np.isin(cube.years, years or cube.years)
@@ -109,14 +127,15 @@ class Timeline:
         return [year for year in self.years if year not in empty]
 
     @cached_property
-    def _fitted(self) -> Rates:
+    def _fitted_draws(self) -> Rates:
+        """The fitted rates and then draws of them, as [draw, population, sex, cause, age, year]."""
         model = self.run.fitted_model
         count = int(np.clip(MAX_FITTED_VALUES // model.cube.deaths.size, 100, FITTED_DRAWS))
         models = [model, *model.draws(count, np.random.default_rng(self.run.options.seed))]
         return Rates(*map(np.array, zip(*(each.smoothed_top() for each in models), strict=True)))
 
 
-def matched(*arrays: Floats) -> list[Floats]:
+def match_draw_counts(*arrays: Floats) -> list[Floats]:
     """Repeat the draws of the shorter arrays, so that fitted and forecast years can be combined."""
     count = max(map(len, arrays))
     return [each if len(each) == count else each[np.arange(count) % len(each)] for each in arrays]

@@ -1,9 +1,12 @@
-"""Users' small tables by age: a standard population, and target trends."""
+"""Reads users' standard populations and target trends, from files or from tables in memory."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from itertools import product
+from os import PathLike
 from pathlib import Path
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,20 +14,36 @@ import pandas as pd
 from mortdb.config.settings_table import read_settings_table
 from mortdb.cube import Cube, Floats
 from mortdb.errors import InputError
+from mortdb.ingest.cells.frames import frame_sheet
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import ages, labels, numbers
 
+# The headings that are accepted for the column of values in each table.
 PEOPLE = ("population", "weight", "standard", "people")
 CHANGES = ("annual_change_in_log_rate", "annual_change", "trend", "change")
-STEEPEST = 0.5
+STEEPEST = 0.5  # the largest yearly change in a log rate that is taken as meant
 
 
-def read_standard(path: Path) -> dict[int, float]:
-    """People by the first age of each group."""
-    table = read_settings_table(path, ["age"], PEOPLE, "a standard population")
+class ArrowTable(Protocol):
+    """A Polars or Arrow table. Neither library is imported."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+UserTable: TypeAlias = "str | Path | pd.DataFrame | pd.Series | ArrowTable | Mapping[Any, Any]"
+
+
+def read_standard(path: UserTable) -> dict[int, float]:
+    """A standard population's people, by the first age of each group.
+
+    `path` is a file, a frame, or a Series or mapping of people by age. All get the same checks.
+    """
+    table = _open_table(_by_age_as_frame(path), ["age"], PEOPLE, "a standard population")
     column = _one_of(table, PEOPLE)
     rows = ages.read_ages(table, "age").join(numbers.read_counts(table, [column]))
     rows = table.without_duplicates(rows[rows["age"] != ages.ALL_AGES], ["age"]).sort_values("age")
+    if rows.empty:
+        raise InputError(f"{table.name} has a total, but no age groups. Add a row for each group.")
     ends = (rows["age"].shift(-1) - 1).fillna(rows["last_age"])
     is_wrong = (rows["age"] < 0) | ((rows["last_age"] >= 0) & (rows["last_age"] != ends))
     for line in rows.index[is_wrong | rows[column].isna()][:1]:
@@ -32,9 +51,12 @@ def read_standard(path: Path) -> dict[int, float]:
     return dict(zip(rows["age"].tolist(), rows[column].tolist(), strict=True))
 
 
-def read_trends(path: Path, cube: Cube) -> Floats:
-    """The yearly change in log rates, as [1, sex, cause, age]. A row holds up to the next age."""
-    table = read_settings_table(path, ["cause", "age"], ["sex", *CHANGES], "target trends")
+def read_trends(path: UserTable, cube: Cube) -> Floats:
+    """The target yearly change in log rates, as [1, sex, cause, age], from a file or a frame.
+
+    A row applies from its age up to the next age that is given for its cause and sex.
+    """
+    table = _open_table(path, ["cause", "age"], ["sex", *CHANGES], "target trends")
     rows = pd.DataFrame(
         {
             "sex": table.parse("sex", lambda text: labels.parse_sex(text or "both")),
@@ -59,7 +81,56 @@ def read_trends(path: Path, cube: Cube) -> Floats:
     return np.reshape(targets, (1, *cube.shape[1:4]))
 
 
+def _open_table(
+    source: UserTable, required: Sequence[str], optional: Sequence[str], meaning: str
+) -> Table:
+    """A file or a frame as a table of text that has the required columns, and no unknown one."""
+    if isinstance(source, str | PathLike):
+        return read_settings_table(Path(source).expanduser(), required, optional, meaning)
+    sheet = frame_sheet(f"The table given as {meaning}", _as_pandas(source, meaning))
+    line, headings = next(iter(sheet.rows()))
+    table = Table(sheet, line, headings, "")
+    table.require(required, meaning)
+    known = [*required, *optional]
+    for heading, key in zip(headings, table.columns, strict=True):
+        if key and key not in map(column_key, known):
+            raise table.error(line, f"unknown column {heading}. Choose from: {', '.join(known)}.")
+    return table
+
+
+def _as_pandas(source: Any, meaning: str) -> pd.DataFrame:
+    """A pandas, Polars or Arrow table, or a mapping of columns, as a pandas frame."""
+    try:
+        if isinstance(source, pd.DataFrame | pd.Series | Mapping):
+            return pd.DataFrame(source)
+        if hasattr(source, "to_pydict"):  # Arrow
+            return pd.DataFrame(source.to_pydict())
+        if hasattr(source, "to_dicts"):  # Polars, whose own to_pandas needs Arrow installed
+            return pd.DataFrame(source.to_dicts(), columns=source.columns)
+    except ValueError:  # a mapping whose values are not columns of one length
+        pass
+    raise InputError(
+        f"Cannot read this {type(source).__name__} as {meaning}. Give a file, or a pandas, Polars "
+        "or Arrow table."
+    )
+
+
+def _by_age_as_frame(source: UserTable) -> UserTable:
+    """Turn a Series or mapping of people by age into a frame, and leave anything else as it is."""
+    if isinstance(source, pd.Series):
+        # pandas numbers rows 0, 1, 2 ... by default, and those must not pass for single ages.
+        if source.index.name is None and source.index.equals(pd.RangeIndex(len(source))):
+            raise InputError(
+                "The Series given as a standard population has row numbers in place of ages. Index "
+                "it by age or, if these are single ages from 0, name its index 'age'."
+            )
+    elif not isinstance(source, Mapping) or any(map(pd.api.types.is_list_like, source.values())):
+        return source
+    return pd.DataFrame(list(source.items()), columns=["age", "population"], dtype=object)
+
+
 def _change(text: str) -> float:
+    """Read a yearly change that is written as -0.02, -0,02 or -2%."""
     number = text.replace(",", ".").replace("−", "-").replace(" ", "")
     try:
         change = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
@@ -71,6 +142,7 @@ def _change(text: str) -> float:
 
 
 def _one_of(table: Table, headings: tuple[str, ...]) -> str:
+    """The key of the table's only column among `headings`."""
     found = [key for key in map(column_key, headings) if key in table.columns]
     if len(found) != 1:
         raise table.error(table.header_line, f"give one column named {' or '.join(headings)}.")

@@ -1,1 +1,1 @@
-"""What is worked out from rates: measures of fit, scores, life tables and values."""
+"""The formulas: life tables, annuities, decomposition, competing risks, and scores of fit."""

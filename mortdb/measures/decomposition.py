@@ -7,21 +7,40 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.measures.life_table import LifeTable
 
-CANCELLING = 0.01  # of the causes' changes: a smaller net change cannot be shared pro rata
+# Causes cancel at an age if their net change is under this share of their absolute changes.
+CANCELLING = 0.01
 
 
 def decompose(before: LifeTable, after: LifeTable, change: Floats) -> Floats:
-    """Years gained from each [..., cause, age], given the change in its rate. They sum exactly.
+    """The years of life expectancy gained from each [..., cause, age]. They sum to the difference.
 
-    By age, this is the mean of Arriaga's method run both ways. An age's part is then shared in
-    proportion to each cause's change.
+    `change` is the change in each cause's rate. The years gained from age x onwards are
+
+        G(x) = (l₁(x) + l₂(x)) / 2 · (e₂(x) − e₁(x)),
+
+    and an age group contributes G(x) − G(x + n). This is the mean of Arriaga's method run in both
+    directions. The contribution is then shared among causes in proportion to their changes.
     """
     gained = (before.survivors + after.survivors) / 2 * (after.expectancy - before.expectancy)
     by_age = -np.diff(gained, append=0)[..., None, :]
     net, gross = change.sum(-2, keepdims=True), np.abs(change).sum(-2, keepdims=True)
-    # Where the causes cancel, a death costs about the expectancy of those who die.
-    typical = -sum(t.person_years * t.expectancy for t in (before, after))[..., None, :] / 2  # type: ignore[index]
-    is_clear = np.abs(net) > CANCELLING * gross
-    by_cause = change * np.where(is_clear, by_age / np.where(is_clear, net, 1), typical)
+
+    # Where the causes cancel, dividing by their net change is unstable. There, the derivative of
+    # life expectancy with respect to the rate, about −L(x) e(x), takes the ratio's place.
+    years_lost = before.person_years * before.expectancy + after.person_years * after.expectancy
+    derivative = -years_lost[..., None, :] / 2
+    is_stable = np.abs(net) > CANCELLING * gross
+    by_cause = change * np.where(is_stable, by_age / np.where(is_stable, net, 1), derivative)
+
+    # What the approximation leaves over is shared out by the size of each cause's change.
     share = (np.abs(change) + 1e-300) / (gross + 1e-300 * change.shape[-2])
     return np.asarray(by_cause + share * (by_age - by_cause.sum(-2, keepdims=True)))
+
+
+def means_summing_to(total: float, draws: Floats) -> Floats:
+    """Central values that add up to `total`, as medians would not, from [draw, ...] of the parts.
+
+    Each part is its mean, plus a share of the shortfall in proportion to its standard deviation.
+    """
+    mean, deviation = draws.mean(axis=0), draws.std(axis=0) + 1e-300
+    return np.asarray(mean + (total - mean.sum()) * deviation / deviation.sum())

@@ -1,4 +1,4 @@
-"""Sets forecast deaths, with their sampling noise, beside those that were observed."""
+"""Scores a forecast against held-out years: predictive distributions of deaths, and the CRPS."""
 
 from __future__ import annotations
 
@@ -14,26 +14,34 @@ MOST_DEATHS = 1e12  # a wild draw must not overflow the Poisson sampler
 
 
 def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Generator) -> Intervals:
-    """The columns of `backtest_cells` and `backtest_totals`, NaN where nothing was observed."""
+    """Draw D ~ Poisson(rate × exposure) on each forecast path, and compare with observed deaths.
+
+    `draws` gives the rates of each held-out year in turn. The result holds the columns of
+    `backtest_cells` and `backtest_totals`, with NaN where nothing was observed.
+    """
     by_cause, all_causes = [], []
     deaths = np.where(holdout.observed, holdout.deaths, np.nan)
     for year, rates in zip(range(len(holdout.years)), draws, strict=True):
         exposure, observed = holdout.exposure[..., year, None], deaths[..., year, None]
         drawn = random.poisson(np.minimum(rates.rate * np.nan_to_num(exposure), MOST_DEATHS))
-        by_cause.append(_columns(drawn, observed, exposure))
+        by_cause.append(_predictive_columns(drawn, observed, exposure))
         total = observed.sum(axis=2, keepdims=True)
-        all_causes.append(_columns(drawn.sum(axis=3, keepdims=True), total, exposure))
+        all_causes.append(_predictive_columns(drawn.sum(axis=3, keepdims=True), total, exposure))
     return Intervals(join_years(by_cause), join_years(all_causes))
 
 
 def crps(ordered: Floats, observed: Floats) -> Floats:
-    """The continuous ranked probability score of draws that are sorted along the last axis."""
+    """The continuous ranked probability score of draws that are sorted along the last axis.
+
+    CRPS = E|X − y| − E|X − X′| / 2, for draws X and X′ and the observation y. Lower is better.
+    """
     count = ordered.shape[-1]
-    spread = ordered @ ((2 * np.arange(count) + 1 - count) / count**2)
-    return np.asarray(np.abs(ordered - observed[..., None]).mean(axis=-1) - spread)
+    half_mean_difference = ordered @ ((2 * np.arange(count) + 1 - count) / count**2)
+    return np.asarray(np.abs(ordered - observed[..., None]).mean(axis=-1) - half_mean_difference)
 
 
-def _columns(drawn: np.ndarray, observed: Floats, exposure: Floats) -> dict[str, Floats]:
+def _predictive_columns(drawn: np.ndarray, observed: Floats, exposure: Floats) -> dict[str, Floats]:
+    """The median and bounds of the drawn deaths, and their CRPS on the scale log(deaths + ½)."""
     ordered = np.sort(np.moveaxis(drawn, 0, -1).astype(float, order="C"))
     median, *bounds = ordered_quantiles(ordered, [0.5, *BOUNDS.values()])
     return {

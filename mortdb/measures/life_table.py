@@ -11,7 +11,7 @@ from mortdb.cube import Floats
 
 CONVENTIONS = ("standard", "alai", "yiu")
 
-OLDEST = 125  # where the open group ends if nothing else ends it
+OLDEST = 125  # the open group's rate has a floor, so that its mean age at death is at most this
 COHORTS_END = 120  # the age to which a cohort is followed
 GOMPERTZ_SLOPE = 0.095  # of log rates with age, for Greville's formula
 CHILD_YEARS = 1.5  # lived by those who die aged 1-4
@@ -24,35 +24,45 @@ INFANT_YEARS = {
 
 
 class LifeTable(NamedTuple):
-    probability: Floats  # of dying within the group
-    survivors: Floats  # of one at the first age
-    deaths: Floats
-    person_years: Floats
-    expectancy: Floats
+    """The columns of a life table with a radix of 1, each as [..., age]."""
+
+    probability: Floats  # q(x), of dying within the age group
+    survivors: Floats  # l(x), alive at its start
+    deaths: Floats  # d(x)
+    person_years: Floats  # L(x), lived within it
+    expectancy: Floats  # e(x)
 
 
 def life_table(
     rate: Floats, ages: Sequence[int], sexes: Sequence[str], convention: str = "standard"
 ) -> LifeTable:
-    """From all-cause rates as [..., sex, age]. The last group is open."""
+    """The life table of all-cause central rates m, as [..., sex, age]. The last group is open.
+
+    In a group n years wide, in which those who die live a years on average,
+
+        q = n m / (1 + (n − a) m)    and    e(x) = L(x) / l(x) + (1 − q) e(x + n).
+
+    In the open group, e = 1 / m. The convention `standard` takes a from demographic rules, and
+    `alai` takes a = n / 2. `yiu` assumes a constant force of mortality, so q = 1 − exp(−n m).
+    """
     widths, closed = np.diff(ages).astype(float), rate[..., :-1]
     # An open group with no deaths takes the highest younger rate, as no one lives for ever.
-    top = np.where(rate[..., -1] > 0, rate[..., -1], rate.max(axis=-1))
-    top = np.maximum(top, 1 / max(OLDEST - ages[-1], 2))
+    open_rate = np.where(rate[..., -1] > 0, rate[..., -1], rate.max(axis=-1))
+    open_rate = np.maximum(open_rate, 1 / max(OLDEST - ages[-1], 2))
     if convention == "yiu":
         survival = np.exp(-closed * widths)
         years = -np.expm1(-np.maximum(closed, 1e-12) * widths) * _years_at_constant_rate(closed)
-        top_years = _years_at_constant_rate(top)
+        open_years = _years_at_constant_rate(open_rate)
     else:
         lived = widths / 2 if convention == "alai" else _years_before_death(rate, ages, sexes)
         years = np.minimum(widths / (1 + (widths - lived) * closed), 1 / np.maximum(closed, 1e-12))
         survival = np.maximum(1 - closed * years, 0)
-        top_years = 1 / top
+        open_years = 1 / open_rate
 
-    years = np.concatenate([years, top_years[..., None]], axis=-1)  # for each one who enters
+    years = np.concatenate([years, open_years[..., None]], axis=-1)  # L(x) / l(x)
     probability = np.concatenate([1 - survival, np.ones_like(rate[..., :1])], axis=-1)
     survivors = np.concatenate([np.ones_like(rate[..., :1]), survival.cumprod(axis=-1)], axis=-1)
-    # Backwards, so that an age which no one reaches still has an expectancy.
+    # The recursion runs from the oldest age, so an age that no one reaches still has an expectancy.
     expectancy = np.moveaxis(years, -1, 0).copy()
     for age in reversed(range(len(ages) - 1)):
         expectancy[age] += survival[..., age] * expectancy[age + 1]
@@ -61,11 +71,14 @@ def life_table(
 
 
 def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
-    """The chance, from each age, of dying of each cause in the end, [..., cause, age]."""
+    """The probability, from each age, of eventually dying of each cause, as [..., cause, age].
+
+    For cause j it is πⱼ(x) = q(x) mⱼ(x) / m(x) + (1 − q(x)) πⱼ(x + n).
+    """
     total = rate.sum(axis=-2, keepdims=True)
     # An open group with no deaths shares them out as all ages together do, or else evenly.
-    usual = rate.sum(axis=-1, keepdims=True) + 1e-300
-    chance = np.where(total > 0, rate, usual)
+    over_all_ages = rate.sum(axis=-1, keepdims=True) + 1e-300
+    chance = np.where(total > 0, rate, over_all_ages)
     chance /= chance.sum(axis=-2, keepdims=True)
     dying = table.probability[..., None, :]
     for age in reversed(range(rate.shape[-1] - 1)):
@@ -74,7 +87,7 @@ def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
 
 
 def abridge(table: LifeTable, kept: Sequence[int]) -> LifeTable:
-    """Join each kept row with those that follow it."""
+    """Merge rows into wider age groups, which start at the row numbers in `kept`."""
     deaths, years = (np.add.reduceat(each, kept, -1) for each in (table.deaths, table.person_years))
     survivors = table.survivors[..., kept]
     probability = np.where(survivors > 0, deaths / np.maximum(survivors, 1e-300), 1)
@@ -82,12 +95,16 @@ def abridge(table: LifeTable, kept: Sequence[int]) -> LifeTable:
 
 
 def _years_at_constant_rate(rate: Floats) -> Floats:
-    """Yiu's complete expectation, section A.2: whole years survived, and a half."""
+    """Life expectancy at a constant force m, as in Yiu's section A.2: ½ + 1 / (exp(m) − 1)."""
     return 0.5 + 1 / np.expm1(rate.clip(1e-12, 100))
 
 
 def _years_before_death(rate: Floats, ages: Sequence[int], sexes: Sequence[str]) -> Floats:
-    """The mean years lived in a closed group by those who die in it."""
+    """a(x): the mean years lived in each closed group by those who die in it.
+
+    Adult groups take Greville's a = n / 2 − n² / 12 · (m − k), where k is the Gompertz slope.
+    Infants and children aged 1-4 have their own rules, and any other group takes n / 2.
+    """
     widths = np.diff(ages).astype(float)
     greville = widths / 2 - widths**2 / 12 * (rate[..., :-1] - GOMPERTZ_SLOPE)
     is_adult_group = (widths > 1) & (np.array(ages[:-1]) >= 15)
@@ -103,3 +120,12 @@ def _years_before_death(rate: Floats, ages: Sequence[int], sexes: Sequence[str])
     if 1 in ages[:-1] and widths[ages.index(1)] == 4:
         lived[..., ages.index(1)] = CHILD_YEARS
     return lived
+
+
+def central_rates(table: LifeTable) -> Floats:
+    """The table's own death rates, m(x) = d(x) / L(x)."""
+    # At an age that no one reaches this is 0 / 0, so the rate is worked out for one entrant.
+    years_after = (1 - table.probability) * np.roll(table.expectancy, -1, axis=-1)
+    per_entrant = table.probability / np.maximum(table.expectancy - years_after, 1e-300)
+    is_reached = table.person_years > 0
+    return np.divide(table.deaths, table.person_years, out=per_entrant, where=is_reached)

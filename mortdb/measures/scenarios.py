@@ -10,7 +10,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ScenarioError
-from mortdb.models.exposure import constant_force_probabilities, constant_force_rates
+from mortdb.measures.competing_risks import reweight, scale_forces
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.validation import unknown_choice
 
@@ -22,6 +22,8 @@ MAX_NAME_LENGTH = 200
 
 @dataclass(frozen=True)
 class Shock:
+    """A factor on one cause's mortality: 0 eliminates the cause, and 1 changes nothing."""
+
     cause: str  # or "all"
     factor: float
     ages: tuple[int, int] | None = None  # the first ages of the first and the last group
@@ -38,16 +40,20 @@ class Shock:
             raise ScenarioError("A phase-in needs a first year (--from), and one year or more.")
 
     def factors(self, cube: Cube, year: int) -> Floats:
-        """As [cause, age]."""
-        done = 1.0 if self.start is None else np.clip((year - self.start + 1) / self.phase_in, 0, 1)
+        """The factor in `year` on each [cause, age]. It moves linearly from 1 in the phase-in."""
+        progress = 1.0
+        if self.start is not None:
+            progress = np.clip((year - self.start + 1) / self.phase_in, 0, 1)
         first, last = self.ages or (0, 999)
         ages = np.array([first <= age <= last for age in cube.ages])
         causes = np.array([self.cause in (cause, "all") for cause in cube.causes])
-        return 1 + np.outer(causes, ages) * done * (self.factor - 1)
+        return 1 + np.outer(causes, ages) * progress * (self.factor - 1)
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """Named changes to a run's mortality. With no arguments it is the baseline, and has none."""
+
     name: str = BASELINE
     shocks: tuple[Shock, ...] = ()
     method: str = "reweight"
@@ -65,40 +71,32 @@ class Scenario:
         factors = np.prod([shock.factors(cube, year) for shock in self.shocks], axis=0)
         if (factors == 1).all():
             return rates
-        shock = reweight if self.method == "reweight" else scale_forces
-        probability = shock(rates.probability, factors[..., None])
+        apply_factors = reweight if self.method == "reweight" else scale_forces
+        probability = apply_factors(rates.probability, factors[..., None])
         is_shocked = (factors != 1).any(axis=0)[:, None]
         return Rates(
             np.where(is_shocked, model.central_rates(probability), rates.rate), probability
         )
 
     def to_json(self) -> str:
+        """The definition that is stored in `scenarios`."""
         return json.dumps(asdict(self))
 
     @classmethod
     def from_json(cls, text: str) -> Scenario:
-        found = json.loads(text)
-        shocks = (each | {"ages": each["ages"] and tuple(each["ages"])} for each in found["shocks"])
-        change = found["trend_change"] and tuple(found["trend_change"])
-        return cls(found["name"], tuple(Shock(**each) for each in shocks), found["method"], change)
-
-
-def reweight(probability: Floats, factors: Floats) -> Floats:
-    """Scale the causes' odds, so that survival and the other causes share what is freed.
-
-    This is Alai, Arnold and Sherris's eq. 3.
-    """
-    survival = np.maximum(1 - probability.sum(axis=-3, keepdims=True), 1e-12)
-    shocked = factors * probability
-    return np.asarray(shocked / (survival + shocked.sum(axis=-3, keepdims=True)))
-
-
-def scale_forces(probability: Floats, factors: Floats) -> Floats:
-    """Scale the causes' forces of mortality, each constant within the year (Chiang)."""
-    return constant_force_probabilities(factors * constant_force_rates(probability))
+        """The scenario that `to_json` wrote."""
+        stored = json.loads(text)
+        shocks = (
+            each | {"ages": each["ages"] and tuple(each["ages"])} for each in stored["shocks"]
+        )
+        change = stored["trend_change"] and tuple(stored["trend_change"])
+        return cls(
+            stored["name"], tuple(Shock(**each) for each in shocks), stored["method"], change
+        )
 
 
 def check_name(name: str) -> None:
+    """Refuse a scenario's name if it is blank, too long, unprintable, or the baseline's."""
     is_text = name.isprintable() and name == name.strip() and 0 < len(name) <= MAX_NAME_LENGTH
     if not is_text or name.casefold() == BASELINE:
         raise ScenarioError(
@@ -108,7 +106,7 @@ def check_name(name: str) -> None:
 
 
 def find_cause(cube: Cube, name: str, *also: str) -> str:
-    """The run's spelling of a cause."""
+    """The cube's cause, or the name in `also`, that matches `name` regardless of case."""
     for cause in (*cube.causes, *also):
         if cause.casefold() == str(name).strip().casefold():
             return cause

@@ -23,40 +23,48 @@ def improvements(
     """Each measure's yearly improvement since the break, as [draw, scenario, population, sex].
 
     The scenarios are: as fitted, each cause in turn on its old trend, and all of them on it.
-    The first draw has no noise. The others have deaths drawn from the fit, which is not redone.
+    An improvement is the least-squares slope of the measure over the years since the break.
+    Draw 0 uses the fitted rates. The others are a parametric bootstrap with no refitting: deaths
+    are drawn from the fit's negative binomial distribution, as a gamma mixture of Poissons.
     """
     cube = model.cube
     after = np.array(cube.years) >= model.break_year
     years = np.array(cube.years)[after]
-    slope = (years - years.mean()) / ((years - years.mean()) ** 2).sum()
+    slope_weights = (years - years.mean()) / ((years - years.mean()) ** 2).sum()
     measures = dict(_measures(model, weights[:, :, 0][..., after]))
     exposure = np.where(cube.exposure > 0, cube.exposure, np.nan)[..., after]
     means = np.array([model.trend(years.tolist(), reverted=flag) for flag in (False, True)])
-    size = 1 / np.maximum(model.dispersion[..., None], LEAST_DISPERSION)
+    shape = 1 / np.maximum(model.dispersion[..., None], LEAST_DISPERSION)
 
-    def summarise(rates: Floats) -> dict[str, Floats]:
+    def slopes(rates: Floats) -> dict[str, Floats]:
+        """Take rates as [draw, fitted or reverted, population, sex, cause, age, year]."""
         fitted, reverted = rates[:, 0], rates[:, 1]
         total = fitted.sum(axis=3, keepdims=True)
         totals = [total, total + reverted - fitted, reverted.sum(axis=3, keepdims=True)]
         scenarios = np.moveaxis(np.concatenate(totals, axis=3), 3, 1).clip(0)
-        return {name: measure(scenarios) @ slope for name, measure in measures.items()}
+        return {name: measure(scenarios) @ slope_weights for name, measure in measures.items()}
 
-    parts = [summarise(means[None])]
+    parts = [slopes(means[None])]
     for done in range(0, draws, DRAWS_AT_ONCE):
-        frailty = random.gamma(size, 1 / size, (min(DRAWS_AT_ONCE, draws - done), *means.shape))
+        frailty = random.gamma(shape, 1 / shape, (min(DRAWS_AT_ONCE, draws - done), *means.shape))
         deaths = random.poisson(means * np.nan_to_num(exposure) * frailty)
-        parts.append(summarise(np.where(np.isnan(exposure), means, deaths / exposure)))
+        parts.append(slopes(np.where(np.isnan(exposure), means, deaths / exposure)))
     return {name: np.concatenate([part[name] for part in parts]) for name in measures}
 
 
 def contributions(improvement: Floats) -> Floats:
-    """Equations 19 and 20, for each cause and then for all of them."""
+    """Each cause's share of the slowdown, and then 1 for all causes together (eq. 19 and 20).
+
+    The share is (Iⱼ − I) / (Iₐ − I), where I is the improvement as fitted, Iⱼ is that with cause j
+    on its old trend, and Iₐ is that with every cause on its old trend.
+    """
     regained = improvement[:, 1:] - improvement[:, :1]
     with np.errstate(divide="ignore", invalid="ignore"):
         return regained / regained[:, -1:]
 
 
 def _measures(model: FittedBreakpoint, weights: Floats) -> Iterator[tuple[str, Measure]]:
+    """The measures by name, each of which rises as mortality falls: −log rate, e(0) and e(65)."""
     cube = model.cube
     yield "standardised rate", lambda rate: -np.log(np.maximum((rate * weights).sum(-2), 1e-300))
 

@@ -13,21 +13,32 @@ Standard = Mapping[int, float]  # people by the first age of each group; the las
 
 
 def age_weights(cube: Cube, standard: Standard) -> Floats:
-    """What each age's rate counts for, as [population, sex, 1, age, year], summing to one.
+    """The weight of each age's rate, as [population, sex, 1, age, year]. They sum to 1 over ages.
 
-    Ages are first pooled, by their exposure, into groups that the data and the standard share.
+    Ages are pooled into the groups that the data and the standard share. An age x with exposure
+    E(x), in a pooled group g that has S(g) people in the standard, gets w(x) ∝ S(g) E(x) / E(g).
     """
-    firsts = sorted(standard)
+    first_ages = sorted(standard)
     by_single_age = np.zeros(1000)
-    for first, end in zip(firsts, [*firsts[1:], firsts[-1] + 1], strict=True):
+    for first, end in zip(first_ages, [*first_ages[1:], first_ages[-1] + 1], strict=True):
         by_single_age[first:end] = standard[first] / (end - first)
-    starts = np.array([age == cube.ages[0] or age in standard for age in cube.ages])
-    together = np.equal.outer(starts.cumsum(), starts.cumsum()).astype(float)
-    people = together @ [by_single_age[first : last + 1].sum() for first, last in cube.age_groups]
+    starts_group = np.array([age == cube.ages[0] or age in standard for age in cube.ages])
+    in_same_group = np.equal.outer(starts_group.cumsum(), starts_group.cumsum()).astype(float)
+    people = in_same_group @ [
+        by_single_age[first : last + 1].sum() for first, last in cube.age_groups
+    ]
     if not people.any():
         raise SelectionError(
             "The standard population has no one at these ages. Choose other --ages."
         )
     exposure = np.nan_to_num(cube.exposure) + 1e-9
-    weights = people[:, None] * exposure / (together @ exposure)
+    weights = people[:, None] * exposure / (in_same_group @ exposure)
     return np.asarray(weights / weights.sum(axis=-2, keepdims=True))
+
+
+def standardised_rates(rate: Floats, weights: Floats) -> Floats:
+    """The directly standardised rate Σ w(x) m(x), as [draw, population, sex, cause].
+
+    `rate` is [draw, population, sex, cause, age], and `weights` is [population, sex, age].
+    """
+    return np.asarray(np.einsum("dpsca,psa->dpsc", rate, weights))

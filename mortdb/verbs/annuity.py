@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.cohorts import follow
-from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.annuities import AnnuityTerms, annuity_frame, with_change_from
 from mortdb.analysis.run import Run
-from mortdb.cube import Floats
 from mortdb.database.store import Connection, Store
-from mortdb.errors import SelectionError
-from mortdb.measures.annuities import TIMINGS, annuity_value, check_interest
-from mortdb.measures.life_table import COHORTS_END
 from mortdb.measures.scenarios import BASELINE
 from mortdb.results.tables import require_unchanged, write_tables
 from mortdb.selection import Names, SelectionOptions, parse_names
-from mortdb.validation import require_between, require_choice
 from mortdb.verbs.measure_input import MeasureInput, read_measure_input, with_notes
 
 KEYS = ("scenario", "year", "age", "interest", "timing", "first_payment_age")
@@ -41,65 +35,47 @@ def annuity(
 ) -> pd.DataFrame:
     """The value of 1 a year for life, to a person of `age` at the start of `year`.
 
-    It starts at once, or at the age `deferred_to`, and is stored in `annuities`. Each `scenario`,
-    and each run in `versus`, gets rows too, with its `change` from this run's baseline.
+    The rows are stored in `annuities`. Each `scenario`, and each run in `versus`, gets rows too,
+    with its `change` from this run's baseline.
 
         db.annuity("m0", age=65, interest=0.01, scenario="cure")
+
+    Args:
+        run: A stored run, or its name. Leave it out to use a selection of observed data.
+        interest: The yearly interest rate, from -0.05 to 0.3. Write 1% as 0.01.
+        age: The age at valuation, or several ages.
+        year: The year of valuation. By default, it is the first year after the run's data.
+        deferred_to: The age at which the annuity starts. By default, it starts at once.
+        timing: `arrears` pays at the end of each year, and `advance` at its start.
+        scenario: The names of the run's stored scenarios to value beside the baseline.
+        versus: Other runs, or their names, to value on the same terms.
+        name: The name of the run that stores a selection of observed data. By default, a name
+            is made from the selection.
     """
-    check_interest(interest)
-    require_choice("--timing", timing, TIMINGS)
     ages = list(dict.fromkeys(np.atleast_1d(age).tolist()))
-    for each in (*ages, deferred_to or 0):
-        require_between("--age or --deferred-to", each, 0, COHORTS_END - 1)
-    if deferred_to is not None and deferred_to < min(ages):
-        raise SelectionError(
-            f"--deferred-to is the age at which it starts. Choose {min(ages)} or more."
-        )
-    subject = read_measure_input(store, run, selected, name)
-    others = [versus] if isinstance(versus, str | Run) else versus
-    subjects = [subject, *(read_measure_input(store, other, {}) for other in others)]
-    start = subject.run.cube.years[-1] + 1 if year is None else year
+    terms = AnnuityTerms(ages, interest, deferred_to, timing)
+    measure_input = read_measure_input(store, run, selected, name)
+    other_runs = [versus] if isinstance(versus, str | Run) else versus
+    others = [read_measure_input(store, other, {}) for other in other_runs]
+    start = measure_input.run.cube.years[-1] + 1 if year is None else year
 
-    def values(of: MeasureInput, names: Sequence[str]) -> pd.DataFrame:
-        cube, scenarios = of.run.cube, [of.scenario(each) for each in names]
-        cohorts, notes = follow(of.timeline, ages, start, scenarios)
-        parts = []
-        baselines: list[Floats] = []
-        for of_scenario in cohorts:
-            for place, (now, cohort) in enumerate(zip(ages, of_scenario, strict=True)):
-                wait = max((deferred_to or now) - now, 0)
-                value = annuity_value(cohort.table.survivors, interest, wait, timing)
-                baselines += [value] * (len(baselines) == place)
-                change = cohort.path.spread((value + 1e-12) / (baselines[place] + 1e-12) - 1)
-                columns = zip(("change", "change_lower_95", "change_upper_95"), change, strict=True)
-                parts.append(cohort.path.columns("value", value) | dict(columns))
-        labels = {"scenario": names, "age": ages, "population": cube.populations, "sex": cube.sexes}
-        frame = measure_frame(labels, parts).assign(year=start, interest=interest, timing=timing)
-        frame["first_payment_age"] = frame["age"].clip(deferred_to) + (timing == "arrears")
-        return with_notes(frame, of, *notes)
+    def annuity_rows(source: MeasureInput, names: Iterable[str]) -> pd.DataFrame:
+        scenarios = [source.scenario(each) for each in names]
+        rows, notes = annuity_frame(source.timeline, terms, start, scenarios)
+        return with_notes(rows, source, *notes)
 
-    frames = [values(subject, list(dict.fromkeys([BASELINE, *parse_names(scenario)])))]
-    frames += [values(other, [BASELINE]) for other in subjects[1:]]
-    keys = ["population", "sex", "age"]
-    baseline = frames[0][frames[0]["scenario"] == BASELINE].set_index(keys)["value"].rename("base")
-    shown = [frames[0]]
-    for frame in frames[1:]:
-        base = frame.join(baseline, on=keys)["base"]
-        if base.isna().all():
-            raise SelectionError(f"'{frame['run'].iloc[0]}' has other populations or sexes.")
-        # Two runs' draws are not paired, so their difference has no interval.
-        shown.append(
-            frame.assign(
-                change=frame["value"] / base - 1, change_lower_95=np.nan, change_upper_95=np.nan
-            )
-        )
+    frame = annuity_rows(measure_input, dict.fromkeys([BASELINE, *parse_names(scenario)]))
+    other_frames = [annuity_rows(other, [BASELINE]) for other in others]
+    compared = [with_change_from(frame, other_frame) for other_frame in other_frames]
 
     def write_others(connection: Connection) -> None:
-        for other, frame in zip(subjects[1:], frames[1:], strict=True):
+        for other, other_frame in zip(others, other_frames, strict=True):
             require_unchanged(connection, other.run)
-            write_tables(connection, other.run.name, {"annuities": frame}, KEYS)
+            write_tables(connection, other.run.name, {"annuities": other_frame}, KEYS)
 
-    subject.save({"annuities": frames[0]}, KEYS, first=write_others)
-    result = pd.concat(shown, ignore_index=True)
-    result.attrs["notes"] = tuple(note for frame in frames for note in frame.attrs["notes"])
+    measure_input.save({"annuities": frame}, KEYS, first=write_others)
+    result = pd.concat([frame, *compared], ignore_index=True)
+    result.attrs["notes"] = tuple(
+        note for each in (frame, *other_frames) for note in each.attrs["notes"]
+    )
     return result

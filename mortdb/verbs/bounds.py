@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.run import Run
+from mortdb.analysis.scenarios import net_rate_frame
 from mortdb.database.store import Store
-from mortdb.errors import ScenarioError
-from mortdb.measures.scenarios import find_cause
 from mortdb.selection import Names, SelectionOptions, parse_names
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
@@ -31,28 +28,15 @@ def bounds(
     crude rates m and c (Lyu, Melenberg and De Waegenaere, eq. 36). They fill `net_rate_bounds`.
 
         db.bounds("m0", cause="neoplasms", against="circulatory")
+
+    Args:
+        run: A stored run, or its name. Leave it out to use a selection of observed data.
+        cause: The cause whose net rate is bounded.
+        against: The competing causes to remove. By default, they are all the others.
+        name: The name of the run that stores a selection of observed data. By default, a name
+            is made from the selection.
     """
-    subject = read_measure_input(store, run, selected, name)
-    cube, timeline = subject.run.cube, subject.timeline
-    cause = find_cause(cube, cause)
-    rivals = [find_cause(cube, each) for each in parse_names(against)] or list(cube.causes)
-    if not (rivals := [each for each in dict.fromkeys(rivals) if each != cause]):
-        raise ScenarioError(f"{cause} has no other cause to compete with. Name one with --against.")
-    parts = []
-    for [rates] in timeline.walk(timeline.years):
-        own = rates.rate[:, :, :, cube.causes.index(cause)]
-        both = own + rates.rate[:, :, :, [cube.causes.index(each) for each in rivals]].sum(axis=3)
-        lower, lowest, _ = rates.spread(own**2 / np.maximum(both, 1e-300))
-        upper, _, highest = rates.spread(both)
-        found = {
-            "lower_bound": lower,
-            "upper_bound": upper,
-            "lower_95": lowest,
-            "upper_95": highest,
-        }
-        parts.append({"rate": rates.spread(own)[0], **found})
-    labels = {"year": timeline.years, "population": cube.populations, "sex": cube.sexes}
-    frame = measure_frame(labels | {"age": cube.ages}, parts)
-    frame = frame.assign(cause=cause, against=", ".join(rivals))
-    subject.save({"net_rate_bounds": frame}, ("cause", "against"))
-    return with_notes(frame, subject)
+    measure_input = read_measure_input(store, run, selected, name)
+    frame = net_rate_frame(measure_input.timeline, cause, parse_names(against))
+    measure_input.save({"net_rate_bounds": frame}, ("cause", "against"))
+    return with_notes(frame, measure_input)

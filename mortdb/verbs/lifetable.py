@@ -34,6 +34,15 @@ def lifetable(
     `cause_chances`. With `cohort`, years of birth, they fill `cohort_life_tables` instead.
 
         db.lifetable(population="XEW", sex="female", years="2000-2014")
+
+    Args:
+        run: A stored run, or its name. Leave it out to use a selection of observed data.
+        convention: The life table's rules: `standard`, or those of the papers, `alai` or `yiu`.
+        layout: The rows of a period table: `as-held` for the run's own age groups, `abridged`
+            for 0, 1-4 and five-year groups, or `single` for single years of age.
+        cohort: Up to 20 years of birth, such as 1950 or "1950-1955", for cohort tables.
+        name: The name of the run that stores a selection of observed data. By default, a name
+            is made from the selection.
     """
     require_choice("--convention", convention, CONVENTIONS)
     require_choice("--layout", layout, LAYOUTS)
@@ -41,12 +50,12 @@ def lifetable(
     births = sorted({year for first, last in spans for year in range(first, last + 1)})
     if len(births) > MAX_COHORTS:
         raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
-    subject = read_measure_input(store, run, selected, name)
-    scenarios = list(subject.scenarios.values())
+    measure_input = read_measure_input(store, run, selected, name)
+    scenarios = list(measure_input.scenarios.values())
     if births:
-        frame, notes = cohort_tables(subject.timeline, births, scenarios, convention)
-        subject.save({"cohort_life_tables": frame}, keys=("cohort",))
-        return with_notes(frame, subject, *notes)
-    tables = period_tables(subject.timeline, scenarios, convention, layout)
-    subject.save(tables)
-    return with_notes(tables["life_expectancy"], subject)
+        frame, notes = cohort_tables(measure_input.timeline, births, scenarios, convention)
+        measure_input.save({"cohort_life_tables": frame}, keys=("cohort",))
+        return with_notes(frame, measure_input, *notes)
+    tables = period_tables(measure_input.timeline, scenarios, convention, layout)
+    measure_input.save(tables)
+    return with_notes(tables["life_expectancy"], measure_input)

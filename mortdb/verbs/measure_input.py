@@ -1,4 +1,4 @@
-"""What a measure is taken of: a stored run, or a selection of observed data, which gets a run."""
+"""The input of a measure: a stored run, or observed data that is stored as a run of its own."""
 
 from __future__ import annotations
 
@@ -33,10 +33,12 @@ OBSERVED = "observed"
 
 @dataclass
 class MeasureInput:
+    """A run's rates and scenarios, with the database to which their measures are saved."""
+
     store: Store
     timeline: Timeline
-    scenarios: dict[str, Scenario] = field(default_factory=dict)  # those stored, after the baseline
-    is_new: bool = False
+    scenarios: dict[str, Scenario] = field(default_factory=dict)  # the baseline comes first
+    is_new: bool = False  # true of observed data whose run is not stored yet
 
     @property
     def run(self) -> Run:
@@ -44,9 +46,13 @@ class MeasureInput:
 
     @property
     def notes(self) -> list[str]:
-        return [*(self.run.notes if self.is_new else ()), *self.run.cautions]
+        """The run's reasons for caution and, if it is new, the notes on its data."""
+        if self.is_new:
+            return [*self.run.notes, *self.run.cautions]
+        return list(self.run.cautions)
 
     def scenario(self, name: str) -> Scenario:
+        """The run's stored scenario of this name."""
         if name not in self.scenarios:
             raise ScenarioError(
                 f"The run '{self.run.name}' has no scenario '{name}'. It has: "
@@ -60,7 +66,10 @@ class MeasureInput:
         keys: tuple[str, ...] = (),
         first: Callable[[Connection], None] | None = None,
     ) -> None:
-        """Store results in one transaction, in place of the run's rows with the same `keys`."""
+        """Store results in one transaction, in place of the run's rows with the same `keys`.
+
+        `first` is called in that transaction, before the tables are written.
+        """
         with self.store.writing() as connection:
             if self.is_new:
                 claim_name(connection, self.run.name, self.run.name, replace=True)
@@ -75,32 +84,41 @@ class MeasureInput:
 def read_measure_input(
     store: Store, run: str | Run | None, selected: SelectionOptions, name: str | None = None
 ) -> MeasureInput:
+    """Open the stored `run`, or else make a run of the selected observed data.
+
+    A stored run of the same name and data is reused, so that it keeps its scenarios and results.
+    """
     if run is not None and (name or any(selected.values())):
         raise RunError("Give a run, or a selection such as --population XEW, but not both.")
     with store.reading() as connection:
         if run is not None:
-            return _stored(store, connection, name_of(run))
-        observed = _observe(connection, selected)
+            return _read_stored(store, connection, name_of(run))
+        observed = _observed_run(connection, selected)
         observed = dataclasses.replace(observed, name=observed.name if name is None else name)
         check_new_name(connection, observed.name, replace=True)
-        held = connection.execute(
+        existing = connection.execute(
             "select model, fingerprint, is_stale from runs where run = ?", [observed.name]
         ).fetchall()
-        if held == [(OBSERVED, observed.cube.fingerprint(), False)]:
-            return _stored(store, connection, observed.name)
-    if held and held[0][0] != OBSERVED:
+        if existing == [(OBSERVED, observed.cube.fingerprint(), False)]:
+            return _read_stored(store, connection, observed.name)
+    if existing and existing[0][0] != OBSERVED:
         raise RunError(f"There is already a fit named '{observed.name}'. Choose another --name.")
     return MeasureInput(store, Timeline(observed, None), {BASELINE: Scenario()}, is_new=True)
 
 
-def _stored(store: Store, connection: Connection, name: str) -> MeasureInput:
+def _read_stored(store: Store, connection: Connection, name: str) -> MeasureInput:
+    """A stored run, with its forecast's settings and its scenarios."""
     timeline = Timeline(read_run(connection, name), read_forecast_settings(connection, name))
     rows = connection.execute("select definition from scenarios where run = ?", [name]).fetchall()
     scenarios = [Scenario(), *(Scenario.from_json(text) for (text,) in rows)]
     return MeasureInput(store, timeline, {each.name: each for each in scenarios})
 
 
-def _observe(connection: Connection, selected: SelectionOptions) -> Run:
+def _observed_run(connection: Connection, selected: SelectionOptions) -> Run:
+    """The selected data as a run of the model `observed`, named after the selection.
+
+    If no scheme was chosen and the data lacks the six groups of causes, all causes are used as one.
+    """
     selection = Selection.of(**selected)
     try:
         cube = read_cube(connection, selection)
@@ -112,14 +130,18 @@ def _observe(connection: Connection, selected: SelectionOptions) -> Run:
         selection = dataclasses.replace(selection, scheme="all")  # such as the HMD's data
         cube = read_cube(connection, selection)
     run = fit_run(find_model(OBSERVED), cube, selection, FitOptions(), Workers(1))
-    details = [selection.scheme] * (selection.scheme not in ("six", "all"))
-    details += [f"ages-{cube.ages[0]}-{cube.ages[-1]}"] * bool(selection.ages)
-    details += [selection.bridge] * (selection.bridge != "none")
+    details = []
+    if selection.scheme not in ("six", "all"):
+        details.append(selection.scheme)
+    if selection.ages:
+        details.append(f"ages-{cube.ages[0]}-{cube.ages[-1]}")
+    if selection.bridge != "none":
+        details.append(selection.bridge)
     return dataclasses.replace(run, name="-".join([run.name, *details]))
 
 
 def with_notes(frame: pd.DataFrame, subject: MeasureInput, *notes: str) -> pd.DataFrame:
-    """A verb's result: its rows under the run's name, with notes in `attrs`."""
+    """A verb's result: `frame` with a first column `run`, and all notes in `attrs["notes"]`."""
     frame = frame.copy()
     frame.insert(0, "run", subject.run.name)
     frame.attrs["notes"] = (*subject.notes, *notes)

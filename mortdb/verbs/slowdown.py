@@ -2,85 +2,87 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline
-from mortdb.database.store import Store
-from mortdb.forecasting.intervals import quantiles
+from mortdb.analysis.standardised import break_candidate_frame, slowdown_frame
+from mortdb.config.age_tables import UserTable
+from mortdb.database.store import Connection, Store
 from mortdb.measures.futures import require_breakpoint
-from mortdb.measures.slowdown import contributions, improvements
-from mortdb.measures.standardised import age_weights
-from mortdb.models.breakpoint.search import candidates
 from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.selection import SelectionOptions
 from mortdb.validation import require_between
-from mortdb.verbs.measure_input import read_measure_input, with_notes
-from mortdb.verbs.standardise import find_standard, standardised_frames
+from mortdb.verbs.measure_input import MeasureInput, read_measure_input, with_notes
+from mortdb.verbs.standardise import find_standard
 
-PAPERS_STANDARD = "esp2013-85"  # its data end in the group 85+
+PAPERS_STANDARD = "esp2013-85"  # Yiu, Kleinow and Streftaris's data end in the group 85+
 
 
 def find_break(
     store: Store,
     run: str | Run | None = None,
     *,
-    standard: str | Path = PAPERS_STANDARD,
+    standard: UserTable = PAPERS_STANDARD,
     name: str | None = None,
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
-    """Every candidate break in the log standardised all-cause rate, into `break_candidates`.
+    """Rank breaks in the trend of the log standardised all-cause rate, into `break_candidates`.
 
-    db.find_break(population="GBRTENW", years="2001-2018").query("is_best")
+        db.find_break(population="GBRTENW", years="2001-2018").query("is_best")
+
+    Args:
+        run: A stored run, or its name. Leave it out to use a selection of observed data.
+        standard: The standard population: `esp2013`, `esp2013-85` or `who`; a file or a frame
+            with the columns `age` and `population`; or a Series or mapping of people by age.
+        name: The name of the run that stores a selection of observed data. By default, a name
+            is made from the selection.
     """
-    subject = read_measure_input(store, run, selected, name)
+    measure_input = read_measure_input(store, run, selected, name)
     label, people = find_standard(store, standard)
-    _, totals = standardised_frames(Timeline(subject.run, None), people)
-    frames = []
-    for (population, sex), rows in totals[totals["rate"] > 0].groupby(["population", "sex"]):
-        found = pd.DataFrame(candidates(rows["year"].to_numpy(), np.log(rows["rate"].to_numpy())))
-        frames.append(found.assign(population=population, sex=sex, is_best=found.index == 0))
-    frame = pd.concat(frames, ignore_index=True).astype({"break_year": "Int64"})
-    frame = frame.assign(standard=label)
-    subject.save({"break_candidates": frame})
-    return with_notes(frame, subject)
+    frame = break_candidate_frame(measure_input.run, people)
+    return _save(measure_input, "break_candidates", frame, label)
 
 
 def slowdown(
     store: Store,
     run: str | Run,
     *,
-    standard: str | Path = PAPERS_STANDARD,
+    standard: UserTable = PAPERS_STANDARD,
     draws: int = 5000,
     seed: int = 1,
 ) -> pd.DataFrame:
     """Each cause's share of a breakpoint run's slowdown, into `slowdown_contributions`.
 
-    db.slowdown("break")
+        db.slowdown("break")
+
+    Args:
+        run: A stored run of the model `breakpoint`, or its name.
+        standard: The standard population: `esp2013`, `esp2013-85` or `who`; a file or a frame
+            with the columns `age` and `population`; or a Series or mapping of people by age.
+        draws: The number of bootstrap draws behind the intervals, from 100 up.
+        seed: The seed of those draws.
     """
     require_between("--draws", draws, 100, MAX_DRAWS)
     require_between("--seed", seed, 0, MAX_SEED)
-    subject = read_measure_input(store, run, {})
-    model = require_breakpoint(subject.run.fitted_model)
-    cube, (label, people) = model.cube, find_standard(store, standard)
-    found = improvements(model, age_weights(cube, people), draws, np.random.default_rng(seed))
-    parts = []
-    for improvement in found.values():
-        share, reverted = contributions(improvement)[:, :-1], improvement[:, 1:-1]
-        lower, upper = quantiles(share[1:], (0.025, 0.975))
-        ends = {"improvement": improvement[0, :1], "improvement_all_reverted": improvement[0, -1:]}
-        parts.append(
-            {"contribution": share[0], "lower_95": lower, "upper_95": upper}
-            | {"improvement_reverted": reverted[0]}
-            | {key: np.broadcast_to(each, lower.shape) for key, each in ends.items()}
-        )
-    labels = {"measure": list(found), "cause": cube.causes, "population": cube.populations}
-    frame = measure_frame(labels | {"sex": cube.sexes}, parts)
-    frame = frame.assign(break_year=model.break_year, standard=label)
-    subject.save({"slowdown_contributions": frame})
-    return with_notes(frame, subject)
+    measure_input = read_measure_input(store, run, {})
+    model = require_breakpoint(measure_input.run.fitted_model)
+    label, people = find_standard(store, standard)
+    frame = slowdown_frame(model, people, draws, seed)
+    return _save(measure_input, "slowdown_contributions", frame, label)
+
+
+def _save(
+    measure_input: MeasureInput, table: str, frame: pd.DataFrame, standard: str
+) -> pd.DataFrame:
+    """Store and return the rows. These tables hold one standard a run, so a change is noted."""
+    frame, notes = frame.assign(standard=standard), []
+
+    def note_replaced_standard(connection: Connection) -> None:
+        others = f"select distinct standard from {table} where run = ? and standard <> ?"
+        for (other,) in connection.execute(others, [measure_input.run.name, standard]).fetchall():
+            notes.append(f"These rows replace the run's {table} on the standard '{other}'.")
+
+    measure_input.save({table: frame}, first=note_replaced_standard)
+    return with_notes(frame, measure_input, *notes)

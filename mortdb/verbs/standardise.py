@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
+from os import PathLike
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline
-from mortdb.config.age_tables import read_standard
+from mortdb.analysis.standardised import standardised_frames
+from mortdb.config.age_tables import UserTable, read_standard
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
-from mortdb.measures.standardised import Standard, age_weights
+from mortdb.measures.standardised import Standard
 from mortdb.selection import SelectionOptions
 from mortdb.validation import unknown_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
@@ -26,25 +27,39 @@ def standardise(
     store: Store,
     run: str | Run | None = None,
     *,
-    standard: str | Path = DEFAULT_STANDARD,
+    standard: UserTable = DEFAULT_STANDARD,
     name: str | None = None,
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
-    """Rates by cause on the standard `esp2013`, `who`, or one in a file, into `standardised_rates`.
+    """Age-standardised death rates by cause, which are stored in `standardised_rates`.
 
-    All-cause rates go to `standardised_totals`.
+    All-cause rates go to `standardised_totals`. Each standard keeps its own rows.
 
         db.standardise(population="SWE", standard="who")
+
+    Args:
+        run: A stored run, or its name. Leave it out to use a selection of observed data.
+        standard: The standard population: `esp2013`, `esp2013-85` or `who`; a file or a frame
+            with the columns `age` and `population`; or a Series or mapping of people by age.
+        name: The name of the run that stores a selection of observed data. By default, a name
+            is made from the selection.
     """
-    subject = read_measure_input(store, run, selected, name)
+    measure_input = read_measure_input(store, run, selected, name)
     label, people = find_standard(store, standard)
-    by_cause, totals = standardised_frames(subject.timeline, people)
+    by_cause, totals = standardised_frames(measure_input.timeline, people)
+    by_cause, totals = by_cause.assign(standard=label), totals.assign(standard=label)
     tables = {"standardised_rates": by_cause, "standardised_totals": totals}
-    subject.save({key: each.assign(standard=label) for key, each in tables.items()}, ("standard",))
-    return with_notes(by_cause.assign(standard=label), subject)
+    measure_input.save(tables, ("standard",))
+    return with_notes(by_cause, measure_input)
 
 
-def find_standard(store: Store, standard: str | Path) -> tuple[str, Standard]:
+def find_standard(store: Store, standard: UserTable) -> tuple[str, Standard]:
+    """The label that a standard's results are stored under, and its people by age."""
+    if not isinstance(standard, str | PathLike):
+        people = read_standard(standard)
+        # It has no name, so its contents label it, and another standard cannot take its rows.
+        digest = hashlib.sha256(json.dumps(people).encode()).hexdigest()
+        return f"custom-{digest[:12]}", people
     with store.reading() as connection:
         rows = connection.execute(
             "select standard, age, people from standard_populations"
@@ -57,19 +72,3 @@ def find_standard(store: Store, standard: str | Path) -> tuple[str, Standard]:
         names = sorted({name for name, *_ in rows})
         raise SelectionError(f"{unknown_choice('--standard', standard, names)} Or name a file.")
     return path.name, read_standard(path)
-
-
-def standardised_frames(
-    timeline: Timeline, standard: Standard
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rates by cause, and for all causes."""
-    cube, years = timeline.run.cube, timeline.complete_years(needs_open_group=False)
-    weights = age_weights(cube, standard)
-    by_cause, totals = [], []
-    for [rates] in timeline.walk(years):
-        place = min(rates.year, cube.years[-1]) - cube.years[0]  # a forecast keeps the last ages
-        standardised = np.einsum("dpsca,psa->dpsc", rates.rate, weights[:, :, 0, :, place])
-        by_cause.append(rates.columns("rate", standardised))
-        totals.append(rates.columns("rate", standardised.sum(axis=-1)))
-    labels = {"year": years, "population": cube.populations, "sex": cube.sexes}
-    return measure_frame(labels | {"cause": cube.causes}, by_cause), measure_frame(labels, totals)

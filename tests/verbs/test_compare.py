@@ -12,6 +12,10 @@ def test_compare_ranks_runs_and_measures_them_by_cause(real_copy, cli):
     db.fit("m5", name="m5", exposure="midyear", **SELECTION | {"population": ["SWE", "DNK"]})
     comparison = db.compare("m0", "m5")
     assert comparison.ranking["bic"].is_monotonic_increasing
+    for runs in ([["m0", db.open_run("m5")]], [("m0",), "m5"], [db.runs()["run"]]):
+        assert db.compare(*runs).ranking.equals(comparison.ranking)
+    with pytest.raises(RunError, match="Name the runs"):
+        db.compare([])
 
     cells = db.query(
         """select age, probability, rate, observed / exposure as crude, deviance_residual

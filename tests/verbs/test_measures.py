@@ -3,6 +3,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mortdb.errors import MortdbError
@@ -82,3 +83,32 @@ def test_sparse_cells_do_not_run_away_in_future_scenarios(real_copy):
     run = real_copy.fit("breakpoint", population="XEW", years="2001-2014", break_year=2011)
     birth = real_copy.scenario(run, future="FS3").query("year == 2024 and age == 0")
     assert birth["gain_upper_95"].max() < 3 and birth["lower_95"].min() > 79
+
+
+def test_unnamed_standards_keep_their_own_rows(real_copy, tmp_path):
+    (tmp_path / "mine.csv").write_text("age,population\n0-64,3\n65+,1\n")
+    from_file = real_copy.standardise(standard=tmp_path / "mine.csv", **SWEDEN)
+    young = real_copy.standardise(standard={0: 3, 65: 1}, **SWEDEN)
+    old = real_copy.standardise(standard={0: 1, 65: 3}, **SWEDEN)
+    real_copy.standardise(standard=pd.Series({"65+": 1.0, "0-64": 3.0}), **SWEDEN)
+    assert young["rate"].equals(from_file["rate"]) and old["rate"].sum() > young["rate"].sum()
+    stored = real_copy.query("select count(*) as n from standardised_rates group by standard")
+    assert stored["n"].tolist() == [len(young)] * 3
+
+
+def test_a_breakpoint_run_takes_its_standard_and_trends_from_memory(real_copy, tmp_path):
+    run = real_copy.fit("breakpoint", break_year=2005, **SWEDEN)
+    for verb in (real_copy.find_break, lambda *a, **k: real_copy.slowdown(*a, draws=100, **k)):
+        label = verb(run, standard={0: 3, 65: 1})["standard"].iloc[0]
+        assert label not in str(verb(run, standard={0: 3, 65: 1}).attrs["notes"])
+        assert label in verb(run, standard={0: 1, 65: 3}).attrs["notes"][-1]
+
+    trends = pd.DataFrame({"cause": run.cube.causes, "age": 0, "annual_change": -0.02})
+    trends.to_csv(tmp_path / "trends.csv", index=False)
+    from_file, from_frame = (
+        real_copy.scenario(run, future="FS5", trends=each, to=2011)
+        for each in (tmp_path / "trends.csv", trends)
+    )
+    assert from_frame.equals(from_file) and from_frame["gain"].any()
+    with pytest.raises(MortdbError, match="row 1: '-2' in column annual_change"):
+        real_copy.scenario(run, future="FS5", trends=trends.assign(annual_change=-2))

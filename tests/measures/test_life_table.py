@@ -7,31 +7,9 @@ from hypothesis.extra.numpy import arrays
 from mortdb.measures.annuities import annuity_value
 from mortdb.measures.decomposition import decompose
 from mortdb.measures.life_table import CONVENTIONS, chances_by_cause, life_table
-from mortdb.measures.scenarios import reweight, scale_forces
 
 AGES = (0, 1, *range(5, 90, 5))
 RATES = arrays(float, (1, 3, len(AGES)), elements=st.just(0.0) | st.floats(1e-6, 0.2))
-
-
-def column(*values):
-    return np.array(values)[:, None, None]
-
-
-def test_alais_worked_example():
-    shocked = reweight(column(1 / 3, 1 / 6), column(0, 1))
-    assert shocked.ravel() == pytest.approx([0, 1 / 4], abs=1e-15)
-    shocked = reweight(column(1 / 3, 1 / 6), column(0.5, 1))
-    assert shocked.ravel() == pytest.approx([1 / 5, 1 / 5], abs=1e-15)
-    assert 1 - scale_forces(column(1 / 3, 1 / 6), column(0, 1)).sum() == pytest.approx(
-        0.5 ** (1 / 3)
-    )
-
-
-@given(st.lists(st.floats(1e-4, 0.24), min_size=2, max_size=4))
-def test_elimination_leaves_more_survivors_by_chiangs_method(chances):
-    factors = column(0, *[1] * (len(chances) - 1))
-    by_odds, by_force = (each(column(*chances), factors).sum() for each in (reweight, scale_forces))
-    assert by_force <= by_odds <= sum(chances)
 
 
 def test_a_constant_rate_gives_its_known_expectancy_and_annuity():

@@ -1,0 +1,93 @@
+"""Ranks runs that were fitted to the same data, and measures each one's fit by cause."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortdb.analysis.run import Run
+from mortdb.errors import RunError
+from mortdb.measures.goodness import goodness
+from mortdb.models.protocol import year_weights
+
+FIGURES = (
+    *("model", "family", "log_likelihood", "n_parameters", "aic", "bic"),
+    *("deviance", "dispersion", "converged"),
+)
+PROBABILITY_FAMILIES = ("multinomial", "binomial")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Runs side by side, with notes on how far their figures can be compared."""
+
+    ranking: pd.DataFrame  # one row per run, lowest BIC first
+    by_cause: pd.DataFrame  # mean squared errors and explanation ratios
+    notes: list[str]
+
+
+def compare_runs(runs: Sequence[Run]) -> Comparison:
+    """Rank runs by BIC, with those that did not converge last. Refuses runs of different data."""
+    for one in runs:
+        for other in runs:
+            if difference := _data_difference(one, other):
+                raise RunError(
+                    f"'{one.name}' and '{other.name}' were fitted to different data "
+                    f"({difference}), so their likelihoods cannot be ranked. Fit both to one "
+                    "selection, or look at each with mortdb compare RUN."
+                )
+    ranked = sorted(runs, key=lambda run: (not run.converged, run.bic))
+    ranking = pd.DataFrame(
+        {"run": run.name, **{name: getattr(run, name) for name in FIGURES}} for run in ranked
+    )
+    notes = [
+        f"'{run.name}' did not converge, so it comes last." for run in ranked if not run.converged
+    ]
+    if len(set(ranking["family"])) > 1:
+        notes.append(
+            "The families differ. Deviances and dispersions then do not compare, and BIC only "
+            "roughly: binomial counts the survivors once for each cause, and gaussian is a density."
+        )
+    return Comparison(ranking, pd.concat(map(_by_cause, ranked), ignore_index=True), notes)
+
+
+def _data_difference(one: Run, other: Run) -> str | None:
+    """How the data behind two runs' likelihoods differ, in words, or None if they do not."""
+    first, second = _sorted_counts(one), _sorted_counts(other)
+    for axis, labels in one.cube.labels.items():
+        if set(labels) != set(other.cube.labels[axis]):
+            return f"other {axis.replace('sex', 'sexe')}s"
+    if not np.allclose(first, second, rtol=1e-9, atol=0, equal_nan=True):
+        return "other counts, from bridging or a later load"
+    if (year_weights(one.cube, one.options) != year_weights(other.cube, other.options)).any():
+        return "other weights for the years"
+    if one.n_observations != other.n_observations:
+        return "other cells left out"
+    both_use_people_at_risk = (
+        one.family in PROBABILITY_FAMILIES and other.family in PROBABILITY_FAMILIES
+    )
+    if both_use_people_at_risk and one.options.exposure != other.options.exposure:
+        return "other people at risk, from --exposure"
+    return None
+
+
+def _sorted_counts(run: Run) -> np.ndarray:
+    """Deaths and exposures, sorted so that the order of populations and sexes does not matter."""
+    cube = run.cube
+    counts = np.concatenate([cube.deaths, cube.exposure], axis=2)
+    return counts[np.argsort(cube.populations)][:, np.argsort(cube.sexes)]
+
+
+def _by_cause(run: Run) -> pd.DataFrame:
+    """The measures of fit for each population, sex and cause, and for all causes together."""
+    cube, measures = run.cube, goodness(run.fitted_model)
+    index = pd.MultiIndex.from_product(
+        [[run.name], cube.populations, cube.sexes, [*cube.causes, "all"]],
+        names=["run", "population", "sex", "cause"],
+    )
+    frame = pd.DataFrame({name: values.ravel() for name, values in measures.items()}, index)
+    # A run whose only cause is `all` would otherwise have that row twice.
+    return frame[~index.duplicated()].reset_index()
