@@ -13,6 +13,7 @@ import pandas as pd
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
+from mortdb.ingest.cells.frames import as_pandas
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
@@ -57,10 +58,7 @@ def load(
     if replace and fill:
         raise InputError("--replace and --fill contradict each other. Choose one.")
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
-    sources = [
-        *([paths] if isinstance(paths, str | os.PathLike | pd.DataFrame) else paths),
-        *more_paths,
-    ]
+    sources = _paths_and_frames([paths, *more_paths])
     careful_files: set[str] = set()
     while True:
         try:
@@ -76,13 +74,31 @@ def load(
                     if isinstance(source, pd.DataFrame):
                         loader.add_frame(source)
                     else:
-                        loader.add_path(Path(source).expanduser())
+                        loader.add_path(source)
                 loader.finish()
         except NeedsCarefulReading as retry:
             careful_files.add(retry.content_checksum)
         else:
             files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields)
             return LoadReport(files.astype({"populations": "Int64"}), loader.notes)
+
+
+def _paths_and_frames(sources: Iterable[object]) -> list[Path | pd.DataFrame]:
+    """Flatten the arguments to paths and pandas frames, converting Polars and Arrow tables."""
+    found: list[Path | pd.DataFrame] = []
+    for source in sources:
+        if (frame := as_pandas(source)) is not None:
+            found.append(frame)
+        elif isinstance(source, str | os.PathLike):
+            found.append(Path(source).expanduser())
+        elif isinstance(source, Iterable):
+            found.extend(_paths_and_frames(source))
+        else:
+            raise InputError(
+                f"Cannot load a value of type {type(source).__name__}. Give a path, or a pandas, "
+                "Polars or Arrow table."
+            )
+    return found
 
 
 def _refuse_mixing(connection: Connection, store: Store, simulated: bool) -> None:

@@ -1,10 +1,12 @@
-"""Gives typed tables, from pandas or Parquet, as the rows of text that every reader takes."""
+"""Converts pandas, Polars, Arrow and Parquet tables to the rows of text that readers take."""
 
 from __future__ import annotations
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -16,6 +18,32 @@ from mortdb.ingest.cells.unpack import InputFile, literal_path
 
 FRAME_NAME = "data frame"
 MAX_PARQUET_CELLS = 200_000_000
+
+
+def as_pandas(table: object) -> pd.DataFrame | None:
+    """Return a pandas, Polars or Arrow table as a pandas frame, and None for anything else.
+
+    A Polars LazyFrame is collected. Decimal columns from Polars or Arrow become floats.
+    """
+    if isinstance(table, pd.DataFrame):
+        return table
+    # Neither library is a dependency. A caller who holds such a table has already imported it.
+    polars, arrow = sys.modules.get("polars"), sys.modules.get("pyarrow")
+    if polars and isinstance(table, polars.DataFrame | polars.LazyFrame):
+        columns = table.lazy().collect().get_columns()
+        return pd.DataFrame({column.name: _polars_values(column) for column in columns})
+    if arrow and isinstance(table, arrow.Table | arrow.RecordBatch):
+        frame = table.to_pandas()
+        decimals = [field.name for field in table.schema if arrow.types.is_decimal(field.type)]
+        return frame.astype({name: float for name in decimals if name in frame})
+    return None
+
+
+def _polars_values(column: Any) -> np.ndarray | list[Any]:
+    """Convert one Polars column without `to_pandas`, which needs pyarrow."""
+    if column.dtype.is_decimal():
+        return column.cast(float).to_numpy()
+    return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
 
 
 def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
