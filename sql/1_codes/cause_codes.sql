@@ -5,18 +5,23 @@
 -- column parent: The code whose deaths include this one's
 -- column covers: The detailed ICD codes that it stands for
 -- column cause: One of the six groups
+
+-- The ranges of ICD codes in each CoDCM subchapter.
 with subchapter_spans as (
     select revision, subchapter, low, high
     from ref_icd_subchapters
     join stg_spans using (covers)
 ),
 
+-- The subchapters that each code overlaps.
 touched as (
     select c.code_set, c.code, s.subchapter
     from stg_code_spans as c
     join subchapter_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 
+-- A code's catch-all subchapter takes the place of those it overlaps. A detailed code that overlaps
+-- none is unmapped, and goes to CH18.
 placed as (
     select
         c.code_set,

@@ -1,6 +1,8 @@
 -- One row per list, code, scheme and cause group that the code's deaths can belong to.
 -- column role: total, part, stand-in or repeat, as in cause_codes
 -- column is_whole: True where the code lies wholly in this group, false where it spans several
+
+-- The groups that each code overlaps.
 with touched as (
     select distinct code_set, code, scheme, cause from stg_span_overlaps
 )

@@ -8,6 +8,8 @@
 -- column icd10: ICD-10 ranges, likewise
 -- column title: The group's name in words
 -- column is_built_in: False for a scheme that a user added
+
+-- Each level of CoDCM is a scheme. This gives each subchapter's group at every level.
 with levels as (
     select
         unnest(['six', 'subchapter', 'chapter', 'high', 'superhigh']) as scheme,
@@ -18,6 +20,7 @@ with levels as (
     from ref_codcm
 ),
 
+-- A group of such a scheme is the set of its subchapters.
 codcm_groups as (
     select
         scheme,

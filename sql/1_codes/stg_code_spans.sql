@@ -1,8 +1,10 @@
--- One row per span of positions that a code stands for.
+-- One row per code and span: a range of ICD codes that it stands for, numbered as in stg_spans.
 with code_sets as (
     select distinct code_set, revision from lists
 ),
 
+-- The spans of detailed codes, then of condensed codes, then of a scheme's groups used as codes. A
+-- scheme's all-cause code, AAA, has the spans of all its groups.
 spans as (
     select code_set, code, low, high
     from stg_codes

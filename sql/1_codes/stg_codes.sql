@@ -1,5 +1,7 @@
 -- One row per code of each code set: condensed codes, detailed codes and schemes' groups.
 -- A detailed code has its span here. The others have theirs through stg_code_spans.
+
+-- Every three-character code: 000-999 in ICD-7, 8 and 9, and A00-Z99 in ICD-10.
 with categories as (
     select 'icd' || revision as code_set, printf('%03d', n) as code, n * 10 as low
     from range(7, 10) as revisions (revision)
@@ -9,6 +11,7 @@ with categories as (
     from range(2600) as numbers (n)
 ),
 
+-- A three-character code spans ten positions, and a four-character code spans one.
 detailed as (
     select code_set, code, low, low + 9 as high
     from categories

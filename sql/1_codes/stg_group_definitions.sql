@@ -1,4 +1,5 @@
--- One row per scheme, cause group and ICD revision: the group's ranges there, else its nodes.
+-- One row per scheme, cause group and ICD revision. The group is defined by its ICD ranges in that
+-- revision (covers) if it has any, and otherwise by CoDCM chapters or subchapters (nodes).
 with by_revision as (
     select
         scheme,

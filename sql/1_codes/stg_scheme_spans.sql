@@ -1,11 +1,15 @@
--- One row per span of positions in a scheme's cause group, in each ICD revision.
+-- One row per scheme, cause group, ICD revision and span: a range of ICD codes in the group,
+-- numbered as in stg_spans. The remainder group gets the gaps between the other groups.
 -- stored: every mapping joins it
+
+-- One row per CoDCM chapter or subchapter that a group names.
 with from_nodes as (
     select scheme, cause, revision, unnest(string_split(nodes, ' ')) as node
     from stg_group_definitions
     where not is_remainder
 ),
 
+-- Each group's ICD ranges as text, whether given directly or through CoDCM.
 texts as (
     select scheme, cause, revision, covers
     from stg_group_definitions
@@ -17,13 +21,14 @@ texts as (
     join ref_icd_subchapters as s on s.subchapter = c.subchapter and s.revision = n.revision
 ),
 
+-- The same ranges as spans of positions.
 named as (
     select scheme, cause, revision, low, high
     from texts
     join stg_spans using (covers)
 ),
 
--- A span just past each end, so that the gaps between spans include the first and the last.
+-- Add a sentinel span just past each end, so that the gaps include the first and the last.
 fenced as (
     select scheme, revision, low, high from named
     union all
@@ -32,6 +37,7 @@ fenced as (
     where is_remainder
 ),
 
+-- The positions between each span and the one before it.
 gaps as (
     select
         scheme,

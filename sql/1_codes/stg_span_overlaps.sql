@@ -1,4 +1,5 @@
--- One row per meeting of a code's span with a cause group's span. Width counts the positions shared.
+-- One row per intersection of a code's span with a cause group's span. Its width is the number of
+-- four-character ICD codes that they share.
 select
     c.code_set,
     c.code,

@@ -1,6 +1,8 @@
 -- One row per range in any text such as 'C33-C34 D02.1', as an inclusive span of positions.
 -- A position is a four-character code as a number: 162.9 is 1629, and A00.0 follows 999.9.
 -- stored: every mapping joins it
+
+-- Every text of ICD ranges in the reference tables and the schemes.
 with texts as (
     select covers from ref_list_codes
     union
@@ -11,12 +13,14 @@ with texts as (
     select covers from stg_group_definitions
 ),
 
+-- One row per range, without dots.
 ranges as (
     select covers, unnest(string_split(replace(covers, '.', ''), ' ')) as codes
     from texts
     where covers <> 'none'
 ),
 
+-- Pad both ends to four characters, so that C33-C34 runs from C330 to C349.
 ends as (
     select
         covers,
@@ -25,6 +29,7 @@ ends as (
     from ranges
 ),
 
+-- The first character counts thousands, in this order.
 digits as (
     select '0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ' as alphabet
 )

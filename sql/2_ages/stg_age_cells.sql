@@ -1,12 +1,15 @@
 -- One row per holding of deaths and aligned age group, with its exposure and its share of the
 -- deaths. The exposure is NULL unless the source covers exactly those ages.
 -- stored: mortality reads it
+
+-- The aligned groups, with the number of years of age that each covers.
 with age_groups as (
     select holding_id, aligned_age as age, max(last_age) as last_age, sum(last_age - age + 1) as width
     from stg_aligned_ages
     group by holding_id, aligned_age
 ),
 
+-- Sum the exposures inside each group, and keep the sum only if they cover every age in it.
 exposed as (
     select g.holding_id, g.age, sum(e.exposure) as exposure
     from age_groups as g
@@ -21,6 +24,7 @@ exposed as (
     having sum(e.last_age - e.age + 1) = g.width
 ),
 
+-- Deaths from all causes in each group.
 all_causes as (
     select holding_id, aligned_age as age, sum(deaths) as deaths
     from stg_placed_deaths
@@ -28,7 +32,7 @@ all_causes as (
     group by holding_id, aligned_age
 ),
 
--- Unknown ages can be spread only where some are known.
+-- Deaths of unknown age can be spread only where some ages are known.
 spreadable as (
     select holding_id, sum(known) as known
     from stg_placement_totals

@@ -1,6 +1,8 @@
--- One row per holding of deaths and age group, with the group that it falls in once deaths and
--- exposures share their boundaries. A boundary inside an exposure's group cannot be kept.
+-- One row per holding of deaths and age group. aligned_age is the first age of the group that it
+-- joins once deaths and exposures share their boundaries.
 -- stored: deaths and exposures are both summed by it
+
+-- A boundary of the deaths is kept unless it falls inside an age group of the exposures.
 with boundaries as (
     select d.holding_id, d.age, d.last_age, e.age is null as is_kept
     from stg_death_ages as d

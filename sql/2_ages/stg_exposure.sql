@@ -1,5 +1,7 @@
 -- One row per population, sex, year and age group, from every source. NULL is a missing count.
 -- stored: exposure and mortality read it
+
+-- WHO's national population rows that are in force.
 with who as (
     select h.population, h.sex, h.year, r.* exclude (sex, year)
     from raw_who_population as r
@@ -9,6 +11,8 @@ with who as (
     where r.admin1 is null and r.subdiv is null
 ),
 
+-- Unpivot WHO's columns into 19 age groups. Where the format splits ages 1-4 or 85+, a blank part
+-- makes the whole group missing.
 who_cells as (
     select
         population,
@@ -29,6 +33,7 @@ who_cells as (
     from who
 ),
 
+-- WHO's counts in the groups of their format, then those of unknown age, then the other sources.
 age_groups as (
     select population, sex, year, f.age, f.last_age, sum(exposure) as exposure
     from who_cells as c

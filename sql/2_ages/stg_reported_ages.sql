@@ -1,4 +1,5 @@
--- One row per holding of deaths and age at which a count may be reported, with its age group.
+-- One row per holding of deaths and age at which a count may be reported. group_age is the first
+-- age of the group that takes the count, so a wide group collects WHO's finer columns.
 select holding_id, age, age as group_age
 from stg_death_ages
 union all

@@ -1,4 +1,6 @@
 -- One row per population, sex, year and known age group, with unknown ages spread pro rata.
+
+-- The factor is the whole population over the population of known age.
 with spread as (
     select
         *,

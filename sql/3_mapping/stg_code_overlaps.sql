@@ -1,16 +1,21 @@
--- One row per loaded code, scheme and cause group that the code touches.
+-- One row per loaded code, scheme and cause group that the code overlaps. The width is the number
+-- of four-character ICD codes that they share.
 -- stored: it joins ranges
+
+-- The intersections of the loaded codes with the groups.
 with met as materialized (
     select o.*, s.role
     from stg_span_overlaps as o
     join stg_seen_codes as s using (code_set, code)
 ),
 
+-- ICD codes with few deaths or none, on which definitions of the same broad group differ.
 negligible_spans as (
     select revision, low, high from ref_negligible_codes join stg_spans using (covers)
 ),
 
--- Only broad groups may pass over negligible codes: a scheme's, HCD's, and all external causes.
+-- How much of each overlap is negligible. Only broad codes may ignore that part: a scheme's groups,
+-- HCD's codes, and the code for all external causes.
 negligible as (
     select
         m.code_set,
@@ -24,29 +29,32 @@ negligible as (
     group by all
 ),
 
+-- The total width of each code's overlap with each group.
 summed as (
     select code_set, code, role, scheme, cause, sum(width) as width
     from met
     group by all
 ),
 
+-- An overlap is substantial if it holds any ICD code that is not negligible.
 weighed as (
     select s.*, s.width > coalesce(n.width, 0) as is_substantial
     from summed as s
     left join negligible as n using (code_set, code, scheme, cause)
 ),
 
+-- Drop the overlaps that are not substantial.
 substantial as (
     select *
     from weighed
-    -- A code or a group that is itself negligible keeps its overlaps, or it would pass for zero.
+    -- A code or a group that is itself negligible keeps its overlaps, or it would be read as zero.
     qualify is_substantial
         or not bool_or(is_substantial) over (partition by code_set, code, scheme)
         or not bool_or(is_substantial) over (partition by code_set, scheme, cause)
 ),
 
--- A group that only a condensed list's total touches has no place in the list. Without this
--- overlap it is missing there, not zero.
+-- If only a condensed list's total overlaps a group, the list has no code for that group. Drop the
+-- overlap, so that the group's deaths are missing and not zero.
 touched as (
     select s.*
     from substantial as s

@@ -1,6 +1,10 @@
--- One row per loaded code. Sibling codes that no scheme tells apart share a segment, which
--- turns millions of raw rows into a few dozen for each population, sex and year.
+-- One row per loaded code, with its segment. Sibling codes that no scheme tells apart share a
+-- segment, which turns millions of raw rows into a few dozen for each population, sex and year.
+-- is_first marks the code that represents its segment, and is_alone a segment of one code.
 -- stored: every raw row joins it
+
+-- A code's signature lists the groups that it overlaps in every scheme. The code is pure if it lies
+-- in one group of each scheme.
 with signatures as (
     select
         code_set,
@@ -11,6 +15,7 @@ with signatures as (
     group by code_set, code
 ),
 
+-- Codes that need a segment to themselves: every parent, and the children of an impure parent.
 kept_apart as (
     select code_set, parent as code, parent as own_segment from stg_seen_codes
     union
@@ -21,6 +26,7 @@ kept_apart as (
     where child.role = 'repeat' and not above.is_pure
 ),
 
+-- Codes with the same parent, catch-all subchapter and signature get the same number.
 numbered as (
     select
         code_set,

@@ -1,6 +1,9 @@
--- One row per holding and segment that is counted, with the nearest reported segment above it.
--- A segment below one that every scheme can place whole only repeats that one's deaths.
+-- One row per holding and segment whose deaths are counted. Its parent is the nearest reported
+-- segment above it. A segment below a pure one (which lies in one group of every scheme) is left
+-- out, because it only repeats that one's deaths.
 -- stored: ages and deaths both read it
+
+-- Walk up the list's tree from each segment. Depth 1 is the parent.
 with recursive ancestors as (
     select segment, code_set, parent as code, 1 as depth
     from stg_code_segments
@@ -11,18 +14,21 @@ with recursive ancestors as (
     join stg_code_segments as s using (code_set, code)
 ),
 
+-- The same ancestors, as segments.
 ancestor_segments as (
     select a.segment, s.segment as ancestor, a.depth, s.is_pure
     from ancestors as a
     join stg_code_segments as s using (code_set, code)
 ),
 
+-- The segments for which each holding has rows.
 reported as (
     select holding_id, segment from stg_who_segments
     union
     select holding_id, segment from stg_table_segments
 ),
 
+-- Each segment's nearest reported ancestor, and whether any reported ancestor is pure.
 nested as (
     select
         r.holding_id,

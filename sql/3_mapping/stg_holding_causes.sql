@@ -1,5 +1,8 @@
--- One row per holding, scheme and cause group whose deaths are known, even if they are zero.
+-- One row per holding, scheme and cause group whose deaths are known, even if they are zero. The
+-- columns known and unknown are its deaths of known and of unknown age.
 -- stored: mortality reads it
+
+-- The holdings of deaths, with their code sets.
 with held as (
     select h.population, h.holding_id, h.is_complete, l.code_set, l.revision
     from holdings as h
@@ -7,7 +10,8 @@ with held as (
     where h.measure = 'deaths'
 ),
 
--- A group that a list has no codes for is missing, unless it is defined to have none.
+-- The groups that each code set can give. A group for which it has no codes is missing, unless the
+-- group is defined to have none.
 listed as (
     select o.code_set, o.scheme, o.cause
     from stg_code_overlaps as o
@@ -20,6 +24,7 @@ listed as (
     where d.is_remainder or d.covers = 'none'
 ),
 
+-- The groups of each complete holding, less those that share a reported code with another group.
 resolved as (
     select population, holding_id, scheme, cause
     from held
@@ -28,6 +33,7 @@ resolved as (
     where is_complete
 ),
 
+-- Those groups, the cause 'unresolved' where it is needed, and the groups of partial extracts.
 causes as (
     select * from resolved
     union all
@@ -43,6 +49,7 @@ causes as (
     where not h.is_complete and h.code_set like 'scheme:%'
 ),
 
+-- The deaths that each group takes.
 totals as (
     select holding_id, scheme, cause, sum(known) as known, sum(unknown) as unknown
     from stg_routes

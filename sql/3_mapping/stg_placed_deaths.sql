@@ -1,8 +1,11 @@
--- Every death once, by holding, age and placement. A key may repeat, so sum over it.
--- A segment with no children keeps its number as its placement. A parent keeps only what its
--- children leave, under a negative number of its own. Placement 0 is the remainder: the gap
--- between the all-cause row and its parts.
+-- Every death once, by holding, age and placement. A key may repeat, so sum over it. A segment with
+-- no reported children is its own placement, under the same number. A parent keeps only its
+-- residual (its deaths less its children's), as placement -(100000 * holding_id + segment).
+-- Placement 0 is the remainder: a gap between the all-cause row and its parts that is unlikely to
+-- hide a whole cause.
 -- stored: deaths and mortality read it
+
+-- The deaths of the counted segments, in the holding's age groups.
 with counted as materialized (
     select holding_id, segment, c.parent, c.has_children, a.group_age as age, d.deaths
     from stg_segment_deaths as d
@@ -11,6 +14,7 @@ with counted as materialized (
     where d.deaths <> 0
 ),
 
+-- Each parent's deaths with a plus sign, and its children's deaths against it with a minus sign.
 signed as (
     select holding_id, segment, age, deaths, deaths as reported
     from counted
@@ -21,6 +25,7 @@ signed as (
     where parent is not null
 ),
 
+-- Each parent's residual by age, beside the deaths that it reported.
 left_over as (
     select holding_id, segment, age, sum(deaths) as deaths, sum(reported) as reported
     from signed
@@ -48,12 +53,14 @@ absent_groups as (
     having count(*) < (select count(*) from scheme_groups where 'scheme:' || scheme = h.list)
 ),
 
+-- Decide for each residual whether it is the remainder, and whether its ages can be trusted. The
+-- all-cause row's residual is the remainder if cells are suppressed or it is at most 20%.
 judged as (
     select
         holding_id,
         segment,
         -- A larger gap, or a sizeable one beside a group with no rows, may hide whole causes,
-        -- which would then pass for zero.
+        -- which would then be read as zero.
         s.role = 'total' and holding_id not in (select holding_id from absent_groups) and (
             h.is_suppressed
             or sum(deaths - 0.2 * reported) filter (where isfinite(deaths)) <= 0
@@ -72,6 +79,7 @@ judged as (
     group by holding_id, segment, s.role, h.is_suppressed
 ),
 
+-- The residuals, under their placement numbers.
 rests as (
     select
         holding_id,
@@ -84,12 +92,13 @@ rests as (
     group by all
 ),
 
+-- The childless segments, the residuals, and a zero for each holding that has no deaths at all.
 placed as (
     select holding_id, segment as placement, age, deaths
     from counted
     where not has_children
     union all
-    -- Publishers of fractional counts round each cause, and that gap is no one's death.
+    -- Publishers of fractional counts round each cause, so a tiny gap is only rounding.
     select holding_id, placement, age, deaths
     from rests
     where abs(deaths) > case when placement = 0 then 0.25 else 1e-9 end

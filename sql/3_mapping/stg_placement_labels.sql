@@ -1,5 +1,7 @@
 -- One row per placement: its place at each level of CoDCM, NULL where it spans several.
 -- stored: deaths reads it
+
+-- The placement's group at each level at which it has only one.
 with certain as (
     select
         placement,

@@ -1,5 +1,8 @@
--- One row per placement, scheme and cause group that its deaths may belong to.
+-- One row per placement, scheme and cause group that its deaths may belong to. is_certain says that
+-- the scheme has only one such group, and is_first marks one row for each scheme.
 -- stored: deaths and mortality read it
+
+-- The groups that each segment overlaps.
 with segment_overlaps as (
     select s.segment, s.catch_all, s.role, s.is_alone, o.scheme, o.cause, o.width
     from stg_code_segments as s
@@ -7,13 +10,15 @@ with segment_overlaps as (
     where s.is_first
 ),
 
+-- The placements that are a parent's residual, with that parent's segment.
 rests as (
     select placement, holding_id, -placement % 100000 as segment
     from stg_placement_totals
     where placement < 0
 ),
 
--- A segment of several codes claims nothing, because some of its codes may be unreported.
+-- How many of the parent's ICD codes in each group its reported children cover. A segment of
+-- several codes covers none, because some of its codes may be unreported.
 claimed as (
     select r.placement, o.scheme, o.cause, sum(o.width) as width
     from rests as r
@@ -22,7 +27,8 @@ claimed as (
     group by all
 ),
 
--- What is left of a parent belongs to the codes that its reported children do not cover.
+-- A residual belongs to the ICD codes that the reported children do not cover. A group is open if
+-- it still has such codes.
 unclaimed as (
     select
         placement,
@@ -35,6 +41,8 @@ unclaimed as (
     left join claimed using (placement, scheme, cause)
 ),
 
+-- A segment may belong to the groups that it overlaps, and placement 0 to the remainder group. A
+-- residual may belong to its open groups, or to all its parent's groups if none is open.
 possible as (
     select segment as placement, scheme, cause, catch_all
     from segment_overlaps

@@ -1,5 +1,7 @@
 -- One row per code that is loaded or is in a condensed list in use, with its place in the tree.
 -- stored: it scans every raw row
+
+-- Every list and code in the raw tables.
 with loaded as (
     select list, cause as code from raw_who_deaths group by all
     union
@@ -10,6 +12,7 @@ loaded_codes as (
     select code_set, code from loaded join lists using (list)
 ),
 
+-- Add the other codes of each condensed list in use, so that its tree is whole.
 seen as (
     select code_set, code from loaded_codes
     union
@@ -18,10 +21,12 @@ seen as (
     where low is null and code_set in (select code_set from loaded_codes)
 ),
 
+-- The all-cause code of each code set.
 roots as (
     select code_set, code as root from stg_codes where role = 'total' and parent is null
 ),
 
+-- A code that its list does not define has no role, and becomes a child of the all-cause code.
 classified as (
     select
         code_set,

@@ -1,4 +1,6 @@
 -- Deaths by holding, segment and age as reported. Parents still include their children's deaths.
+
+-- hides_cells marks a cause whose small cells may be blank, under an all-cause row that has them.
 with who as (
     select w.*, h.is_suppressed and h.has_total and s.role <> 'total' as hides_cells
     from stg_who_segments as w
@@ -14,7 +16,7 @@ select
 from who
 where by_age is not null
 union all
--- What the ages leave of a row's total has no known age. Suppressed cells are the exception:
+-- A row's total less the sum of its ages is of unknown age. Suppressed cells are the exception:
 -- the all-cause row gives their ages, so they reach the remainder age by age.
 select
     holding_id,

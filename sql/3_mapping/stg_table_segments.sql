@@ -1,6 +1,6 @@
--- One row per holding, segment and age, from the sources that have one count to a row.
--- A blank count is NaN, which carries through every sum that it spoils. Under an all-cause row it
--- is a suppressed cell instead, whose deaths show in the remainder.
+-- One row per holding, segment and age, from the sources that have one count to a row. A blank
+-- count becomes NaN, so that every sum that includes it is missing too. Under an all-cause row, a
+-- blank is a suppressed cell instead, whose deaths show in the remainder.
 -- stored: it scans every raw row
 select
     h.holding_id,

@@ -1,5 +1,7 @@
 -- One row per holding, segment and age format: WHO's national rows, summed into 19 age groups.
 -- stored: it scans every raw row
+
+-- The holdings of deaths, with the keys that WHO's rows use.
 with held as (
     select h.*, s.who_sex, l.code_set
     from holdings as h
@@ -8,6 +10,8 @@ with held as (
     where h.measure = 'deaths'
 ),
 
+-- The national rows in force. Y34 becomes EXTERNAL where it holds all external causes, and NS0 is
+-- the variant of Norway's age format that starts with 0-14.
 national as (
     select
         h.holding_id,
@@ -25,6 +29,7 @@ national as (
     where r.admin1 is null and r.subdiv is null
 ),
 
+-- Sum each of the columns deaths1 to deaths26 over the codes of a segment.
 summed as (
     select
         holding_id,

@@ -3,6 +3,8 @@
 -- column age: First age of the age group, NULL where the age is unknown
 -- column cause: One of the six groups
 -- column is_complete: False where the source is an extract of a few causes
+
+-- Deaths by age and by their place in CoDCM.
 with summed as (
     select
         population, holding_id, age, subchapter, chapter, high, superhigh, cause,

@@ -4,6 +4,8 @@
 --   the source cannot tell apart
 -- column deaths: Deaths, with those of unknown age spread pro rata
 -- column exposure: Mid-year population, NULL where none is held
+
+-- Deaths by cause group and aligned age group.
 with counted as (
     select scheme, population, holding_id, cause, aligned_age as age, sum(deaths) as deaths
     from stg_placed_deaths
@@ -11,6 +13,8 @@ with counted as (
     group by all
 ),
 
+-- Give every known cause a row at every age. Spread its deaths of unknown age in proportion to its
+-- own deaths, or to all deaths if it has none of known age.
 spread as (
     select
         scheme,

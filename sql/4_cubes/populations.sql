@@ -4,6 +4,8 @@
 -- column who_name: The name in WHO's country file, if that is loaded
 -- column first_year: First year with deaths
 -- column last_year: Last year with deaths
+
+-- The years with deaths for each population.
 with held as (
     select
         population,
@@ -14,6 +16,7 @@ with held as (
     group by population
 ),
 
+-- Each country's name in the WHO country file that was loaded last.
 who_names as (
     select country, arg_max(name, file_id) as name from raw_who_countries group by country
 )

@@ -4,6 +4,9 @@
 -- column year: The first year at the new level
 -- column size: The change in the log share, net of trend and epidemics; exp(size) is the ratio
 -- column score: The size over the series' usual yearly change, or over Poisson noise if larger
+
+-- Subtract each series' median step as its trend. The spread is a robust standard deviation: 1.4826
+-- times the median absolute deviation.
 with detrended as (
     select
         population, sex, cause, year, poisson_noise,
@@ -16,8 +19,8 @@ with detrended as (
     window series as (partition by population, sex, cause)
 ),
 
--- An epidemic moves the total and recoding does not, so the part of each step that goes with the
--- total is taken out. Steps are clipped for this regression, so that the jumps do not steer it.
+-- An epidemic moves total deaths and recoding does not, so regress each step on the total's step
+-- and keep the residual. Steps are winsorised for the regression, so that jumps do not bias it.
 adjusted as (
     select
         *,
@@ -31,7 +34,8 @@ adjusted as (
     window series as (partition by population, sex, cause)
 ),
 
--- Sums of the steps on each side. A step that a gap in the years hides counts as none.
+-- Score each step, and sum the one and two steps before it (back) and after it (on), signed so that
+-- a reversal is negative. A step that falls in a gap in the years adds nothing.
 compared as (
     select
         *,
@@ -40,7 +44,8 @@ compared as (
         sign(size) * sum(size) over (years range between 2 preceding and 1 preceding) as back_2,
         sign(size) * sum(size) over (years range between 1 following and 1 following) as on_1,
         sign(size) * sum(size) over (years range between 1 following and 2 following) as on_2,
-        -- The median absolute deviation is 37% efficient, and the regression takes one step.
+        -- The median absolute deviation is 37% efficient, and the regression uses one degree of
+        -- freedom. These are the effective degrees of freedom of the score.
         0.37 * (step_count - 1) as freedom
     from adjusted
     window
@@ -52,7 +57,7 @@ select population, sex, cause, year, size, score
 from compared
 -- Student's t at a two-sided level of 0.001, by the Cornish-Fisher expansion.
 where abs(score) > 3.29 + 9.73 / freedom + 26.1 / freedom ^ 2 + 54 / freedom ^ 3
-    -- It matters, and it shows in the share itself.
+    -- The jump is at least 0.05, both before and after the adjustment for epidemics.
     and least(abs(size), sign(size) * step) >= 0.05
     -- It is neither edge of a spike: the two steps before, and the two after, undo under half of it.
     and back_1 is not null

@@ -2,6 +2,8 @@
 -- column deaths: Deaths from symptoms and ill-defined conditions
 -- column total: Deaths from all causes
 -- column share: deaths over total
+
+-- Each holding's ill-defined deaths, and its deaths from all causes.
 with summed as (
     select
         population,

@@ -1,11 +1,14 @@
 -- Findings about ages, one row each: unknown, coarse, or missing their row's total.
 -- stored: every fit reads it
+
+-- Each holding's deaths of unknown age, and all its deaths.
 with totals as (
     select holding_id, sum(unknown) as unknown, sum(known + unknown) as total
     from stg_placement_totals
     group by holding_id
 ),
 
+-- The largest difference between a WHO segment's total and the sum of its ages.
 row_gaps as (
     select holding_id, max(abs(all_ages - unknown_age - list_sum(by_age))) as gap
     from stg_who_segments
@@ -13,6 +16,7 @@ row_gaps as (
     group by holding_id
 ),
 
+-- The number of age groups, the first age of the last, and the width of the widest closed one.
 grids as (
     select
         holding_id,

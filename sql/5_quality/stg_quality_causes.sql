@@ -1,5 +1,8 @@
 -- Findings about deaths that the mapping could not place, one row each.
 -- stored: every fit reads it
+
+-- The gap is the all-cause row less its parts. Unplaced deaths are those that the list reports, but
+-- that can be shown only as CH18.
 with remainders as (
     select
         holding_id,

@@ -4,6 +4,7 @@ with held as (
     select * from holdings where measure = 'deaths'
 ),
 
+-- The years between one held year and the next.
 gaps as (
     select population, sex, unnest(range(year + 1, next_year)) as year
     from (
@@ -13,6 +14,7 @@ gaps as (
     )
 ),
 
+-- Each year's deaths of unknown sex, and all its deaths.
 by_sex as (
     select
         population,
@@ -24,6 +26,7 @@ by_sex as (
     group by population, year
 ),
 
+-- The held years under WHO's country number, which WHO's notes use.
 numbered_years as (
     select distinct population, year, who_number as country
     from held

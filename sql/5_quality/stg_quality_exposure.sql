@@ -4,11 +4,12 @@ with totals as (
     select holding_id, sum(known + unknown) as total from stg_placement_totals group by holding_id
 ),
 
+-- Mark each age group that has no exposure, or more deaths than exposure.
 cells as (
     select *, exposure is null as is_missing, death_share * total > exposure + 1e-6 as is_exceeded
     from stg_age_cells
     join totals using (holding_id)
-    -- An extract that gives no cause group has no rates to spoil.
+    -- An extract that gives no cause group has no rates, so it needs no exposure.
     semi join stg_holding_causes using (holding_id)
     where sex <> 'unknown'
 )

@@ -1,6 +1,8 @@
--- Findings about cause groups, one row each: many ill-defined deaths, and groups that a list
--- cannot tell apart. A source given by a scheme's groups never claimed to resolve another scheme.
+-- Findings about cause groups, one row each: many ill-defined deaths, and groups that a list cannot
+-- tell apart. A source given by one scheme's groups is not expected to give another's.
 -- stored: every fit reads it
+
+-- The groups that each holding cannot give.
 with lacking as (
     select holding_id, scheme, cause from stg_unresolved
     union
@@ -11,6 +13,7 @@ with lacking as (
     anti join stg_holding_causes using (holding_id, scheme, cause)
 ),
 
+-- Their names, as one text for each holding and scheme.
 unresolved as (
     select holding_id, scheme, string_agg(cause, ', ' order by position) as causes
     from lacking

@@ -1,5 +1,7 @@
 -- Findings that need the raw rows, one row each: unmapped codes, and years held only for regions.
 -- stored: it scans every raw row
+
+-- The loaded codes that overlap some CoDCM subchapter.
 with subchapter_codes as (
     select c.code_set, c.code
     from stg_code_spans as c
@@ -8,6 +10,7 @@ with subchapter_codes as (
         on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 
+-- The loaded codes that overlap none.
 unmapped as (
     select list, code
     from stg_seen_codes
@@ -16,6 +19,7 @@ unmapped as (
     where code_set not like 'scheme:%'
 ),
 
+-- WHO's rows, with mortdb's codes for population and sex.
 who_rows as (
     select r.*, coalesce(c.population, cast(r.country as varchar)) as population, s.sex as sex_name
     from raw_who_deaths as r
@@ -23,6 +27,7 @@ who_rows as (
     left join ref_countries as c on c.who_number = r.country
 ),
 
+-- The national rows, from every source, that have an unmapped code.
 unmapped_rows as (
     select file_id, population, sex_name as sex, year, list, cause as code, deaths1 as deaths
     from who_rows as r
@@ -34,6 +39,7 @@ unmapped_rows as (
     semi join unmapped using (list, code)
 ),
 
+-- The years for which WHO has rows for part of a country.
 regional as (
     select distinct population, sex_name as sex, year
     from who_rows

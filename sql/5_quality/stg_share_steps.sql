@@ -2,6 +2,8 @@
 -- change in the cause's log share of deaths, pooled over ages with Mantel-Haenszel weights.
 -- Only the age groups that both years have are compared. It needs no population figures.
 -- stored: it sums every placed row
+
+-- Each cause's deaths, beside the deaths from all causes at the same age.
 with cells as materialized (
     select
         population, sex, year, age_label, cause,
@@ -11,7 +13,8 @@ with cells as materialized (
     where scheme = 'six' and sex <> 'unknown'
 ),
 
--- Half a death on each side keeps an empty year finite.
+-- The two Mantel-Haenszel sums, for a year (a) and the year before it (b). Half a death is added to
+-- each, so that the log ratio is finite in a year with no deaths.
 pooled as (
     select
         a.population,

@@ -3,6 +3,8 @@
 -- column year: The first year under the new coding
 -- column first_year: The first year from which the ratio may be taken
 -- column last_year: The last year from which the ratio may be taken
+
+-- The SQL variables, with their defaults.
 with settings as (
     select
         cast(getvariable('breaks') as integer[]) as breaks,
@@ -10,6 +12,7 @@ with settings as (
         coalesce(cast(getvariable('last_year') as integer), 9999) as latest
 ),
 
+-- The ICD changes, unless the variable breaks names other years.
 chosen as (
     select population, sex, year
     from icd_changes, settings

@@ -1,10 +1,13 @@
 -- One row per scheme, population, sex, break, age and cause: the mean rate in the two years from
 -- the break over that in the two years before it (Alai, Arnold and Sherris, section 4.1).
 -- column break_year: The first year under the new coding
--- column ratio: The ratio used. With under 30 deaths on a side, it leans on all_ages_ratio
+-- column ratio: The ratio used. With under 30 deaths on a side, it is shrunk towards
+--   all_ages_ratio
 -- column all_ages_ratio: The cause's ratio over all ages, at a fixed age structure
 -- column deaths_before: Deaths in the years before the break
 -- column deaths_after: Deaths in the years from the break
+
+-- The cells in the years on either side of each break.
 with around as (
     select m.*, b.year as break_year, m.year >= b.year as is_after
     from mortality as m
@@ -13,8 +16,9 @@ with around as (
     where m.cause <> 'unresolved' and m.deaths >= 0
 ),
 
--- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
--- Each side's level is in deaths, at the same exposure. Counts stand in where there are no rates.
+-- Each side's level is its mean rate times two years of a common exposure, so it is in deaths. Mean
+-- counts are used where there are no rates. Fractions are summed as decimals, so that the order of
+-- the threads cannot change the last bit.
 sides as (
     select
         scheme,
@@ -42,8 +46,9 @@ sides as (
     having bool_or(is_after) and not bool_and(is_after)
 ),
 
--- A side with under 30 deaths is topped up to 30 with deaths that show the wider ratio: for one
--- age, the cause's; for a whole cause, 1. Thirty deaths measure a rate to about 18%.
+-- Shrink a ratio that rests on under 30 deaths, by adding pseudo-deaths up to 30. One age's ratio
+-- shrinks towards the cause's, and the cause's towards 1. Thirty deaths measure a rate to about
+-- 18%.
 topped_up as (
     select
         *,

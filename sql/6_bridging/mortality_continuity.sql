@@ -2,13 +2,16 @@
 -- 'oldest' for the oldest, and keep_totals to true to rescale each age and year to its reported total.
 -- column deaths: Deaths after bridging
 -- column ratio: Deaths after over deaths before
+
+-- The SQL variables, with their defaults.
 with settings as (
     select
         coalesce(cast(getvariable('bridge_to') as varchar), 'newest') = 'newest' as is_to_newest,
         coalesce(cast(getvariable('keep_totals') as boolean), false) as keeps_totals
 ),
 
--- A year in another age format takes the cause's ratio over all ages.
+-- One row per cause and break, with its ratios by age. A year in another age format takes the
+-- cause's ratio over all ages.
 steps as (
     select
         scheme,
@@ -23,7 +26,9 @@ steps as (
     group by scheme, population, sex, cause, break_year
 ),
 
--- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
+-- For the newest coding, multiply deaths by the ratios of all later breaks. For the oldest, divide
+-- them by the ratios of all earlier ones. Logs are summed as decimals, so that the order of the
+-- threads cannot change the last bit.
 chained as (
     select
         scheme,
@@ -49,6 +54,7 @@ chained as (
         scheme, population, sex, m.year, m.age, m.age_label, cause, m.exposure, m.deaths, keeps_totals
 ),
 
+-- With keep_totals, rescale the causes at each age and year to their reported total.
 bridged as (
     select
         *,

@@ -3,6 +3,9 @@
 -- column deaths: Deaths after bridging
 -- column ratio: Deaths after over deaths before
 -- column ratio_error: Standard error of the log of the published ratio, where it has an interval
+
+-- Each cell's change in deaths under the ratio that applies to it. Of several, the one added last
+-- wins.
 with matched as (
     select
         m.scheme,
@@ -32,6 +35,7 @@ with matched as (
         g.is_remainder
 ),
 
+-- The increases and decreases over the causes at each age and year, and the remainder's deaths.
 -- Fractions are summed as decimals, so that the order of the threads cannot change the last bit.
 balanced as (
     select
@@ -43,12 +47,13 @@ balanced as (
     window cell as (partition by scheme, population, sex, year, age)
 ),
 
--- The remainder cannot give more deaths than it has, so the gains are capped at what there is.
+-- The remainder cannot lose more deaths than it has, so the increases are capped.
 capped as (
     select *, least(gains, losses + greatest(remainder, 0)) as granted
     from balanced
 ),
 
+-- Apply the changes, and balance them in the remainder. Without a remainder, nothing changes.
 bridged as (
     select
         *,

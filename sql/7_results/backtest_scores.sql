@@ -10,12 +10,15 @@
 -- column interval_score: Mean width of the 95% interval, plus 40 times any miss; lower is better
 -- column error: Mean absolute error of the median
 -- column weighted_error: The same, weighted by deaths
+
+-- The cells by cause and the all-cause totals, with their forecast horizons.
 with cells as (
     select *, false as is_total, year - origin as horizon from backtest_cells
     union all by name
     select *, true as is_total, year - origin as horizon from backtest_totals
 ),
 
+-- The ends of the 95% interval and the median's absolute error, as log ratios to the outcome.
 scored as (
     select
         *,
