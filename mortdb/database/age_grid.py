@@ -14,7 +14,7 @@ AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
 
 
 def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeGroups:
-    """The finest groups that every population usually has, within the ages asked for.
+    """The finest age groups that the populations' most common formats share, within `ages`.
 
     A few years in a coarser format then lose some cells, and do not coarsen all the others.
     """
@@ -25,14 +25,18 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
         grids.setdefault(population, Counter())[grid] += 1
 
     def preference(grid: AgeGroups, counts: Counter[AgeGroups]) -> tuple[bool, int, int]:
+        """Rank a format: one that has the ages asked for, then the commonest, then the coarsest."""
         has_ages = ages is None or set(ages) <= {first for first, _ in grid}
         return has_ages, counts[grid], -len(grid)
 
-    usual = [max(each, key=lambda grid: preference(grid, each)) for each in grids.values()]
-    spans = {span for grid in usual for span in grid}
+    usual_grids = [max(each, key=lambda grid: preference(grid, each)) for each in grids.values()]
+    spans = {span for grid in usual_grids for span in grid}
     edges = {edge for first, last in spans for edge in (first, last + 1)}
-    kept = sorted(edge for edge in edges if not any(first < edge <= last for first, last in spans))
-    groups = tuple((age, end - 1) for age, end in pairwise(kept))  # a gap is a group without data
+    # A boundary that falls inside another population's group cannot be shared.
+    shared = sorted(
+        edge for edge in edges if not any(first < edge <= last for first, last in spans)
+    )
+    groups = tuple((age, end - 1) for age, end in pairwise(shared))  # a gap is a group without data
     if ages is None:
         return groups
     first_ages = [first for first, _ in groups]
@@ -47,13 +51,14 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
 
 
 def regroup(rows: pd.DataFrame, value: str, groups: AgeGroups) -> pd.DataFrame:
-    """Sum `value` into the groups, keeping only those that the rows fill exactly."""
+    """Sum the column `value` into the age groups. Drop any group that the rows do not fill."""
     firsts, lasts = np.array(groups).T
-    place = (np.searchsorted(firsts, rows["age"], side="right") - 1).clip(0)
-    fits = (rows["age"] >= firsts[place]) & (rows["last_age"] <= lasts[place]) & rows[value].notna()
+    group = (np.searchsorted(firsts, rows["age"], side="right") - 1).clip(0)
+    fits = (rows["age"] >= firsts[group]) & (rows["last_age"] <= lasts[group]) & rows[value].notna()
+    # `share` is the part of its group's width that a row covers.
     parts = rows.assign(
-        age=firsts[place],
-        share=(rows["last_age"] - rows["age"] + 1) / (lasts - firsts + 1)[place],
+        age=firsts[group],
+        share=(rows["last_age"] - rows["age"] + 1) / (lasts - firsts + 1)[group],
     )[fits]
     keys = ["population", "sex", "cause", "age", "year"]
     summed = parts.groupby(keys, as_index=False)[[value, "share"]].sum()

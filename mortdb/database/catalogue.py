@@ -8,7 +8,7 @@ INTERNAL = "(stg|raw|ref|user)_.*|mortdb_format|lineage|run_arrays"
 
 
 def public_relations(connection: Connection) -> dict[str, str]:
-    """Each one's name and comment."""
+    """The comment of each public table and view, by name."""
     rows = connection.execute(
         """select name, coalesce(comment, '') from (
             select database_name, schema_name, table_name as name, comment from duckdb_tables()
@@ -24,8 +24,10 @@ def public_relations(connection: Connection) -> dict[str, str]:
 
 
 def quoted(name: str) -> str:
+    """`name` as a quoted SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: object) -> str:
+    """`text` as a SQL string literal."""
     return "'" + str(text).replace("'", "''") + "'"

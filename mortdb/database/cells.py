@@ -18,7 +18,11 @@ _BRIDGED_COLUMNS = {
 def read_cells(
     connection: Connection, selection: Selection, view: str = "mortality", columns: str = "rate"
 ) -> pd.DataFrame:
-    # One population at a time: an equality reaches every scan under the view, and a list may not.
+    """Read all years and ages of the selected populations, sexes and scheme from `view`.
+
+    `columns` is SQL for further columns. Deaths of unresolved groups are left out.
+    """
+    # One population at a time: DuckDB pushes an equality down to every scan, but not always a list.
     frames = [
         connection.execute(
             f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
@@ -29,14 +33,17 @@ def read_cells(
     ]
     cells = pd.concat(frames, ignore_index=True)
     cells = cells[cells["sex"].isin(selection.sexes)]
-    ends = {label: _last_age(label) for label in cells["age_label"].unique()}
-    return cells.assign(last_age=cells["age_label"].map(ends))
+    last_ages = {label: _last_age(label) for label in cells["age_label"].unique()}
+    return cells.assign(last_age=cells["age_label"].map(last_ages))
 
 
 def bridged_cells(
     connection: Connection, selection: Selection, reported: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The cells as the selection bridges them, and notes. No other year's deaths reach a ratio."""
+    """Return the bridged cells, and notes on whatever could not be bridged.
+
+    The ratios use only the selected years, so a backtest's holdout cannot affect them.
+    """
     if selection.bridge == "none":
         return reported, []
     assert selection.years is not None
@@ -68,6 +75,7 @@ def bridged_cells(
 def _unbridged_notes(
     connection: Connection, selection: Selection, cells: pd.DataFrame
 ) -> list[str]:
+    """One note for each population that bridging left unchanged, and each break left open."""
     is_changed = (cells["deaths"] - cells["reported_deaths"]).abs() > 1e-9
     cure = {
         "published": f"No ratio for scheme {selection.scheme} applies. Add some: mortdb ratios add",
@@ -81,7 +89,7 @@ def _unbridged_notes(
     ]
     if selection.bridge == "continuity":
         for population in selection.populations:
-            open_breaks = connection.execute(
+            unbridged_breaks = connection.execute(
                 """select year from continuity_breaks
                 where population = $population and sex in (select unnest($sexes))
                 except select break_year from continuity_ratios
@@ -90,10 +98,11 @@ def _unbridged_notes(
             ).fetchall()
             notes += [
                 f"{population}'s break of {year} is not bridged: one side has no year next to it."
-                for (year,) in open_breaks
+                for (year,) in unbridged_breaks
             ]
     return notes
 
 
 def _last_age(label: str) -> int:
+    """The last age of a label such as 0, 1-4 or 85+."""
     return OPEN if label.endswith("+") else int(label.rpartition("-")[2])

@@ -24,6 +24,7 @@ def default_years(cells: pd.DataFrame) -> tuple[int, int]:
 def require_deaths(
     connection: Connection, selection: Selection, cells: pd.DataFrame, first: int, last: int
 ) -> None:
+    """Refuse a selection that lacks a population or sex, or whose first or last year is absent."""
     present = set(cells[["population", "sex"]].drop_duplicates().itertuples(index=False))
     for population in selection.populations:
         for sex in selection.sexes:
@@ -40,6 +41,7 @@ def require_deaths(
 
 
 def _why_no_deaths(connection: Connection, selection: Selection, population: str, sex: str) -> str:
+    """The error message for a population and sex that have no rows in `mortality`."""
     held = connection.execute(
         "select year, is_complete, list from holdings"
         " where measure = 'deaths' and population = ? and sex = ?",
@@ -67,6 +69,7 @@ def _why_no_deaths(connection: Connection, selection: Selection, population: str
 
 
 def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
+    """Refuse years in which no `selected` age has an exposure, and suggest years that do."""
     is_exposed = selected.groupby(["population", "sex", "year"])["exposure"].count() > 0
     if is_exposed.all():
         return
@@ -83,7 +86,10 @@ def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
 
 
 def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
-    """Some groups exist in only some ICD revisions, and then no year gives a total."""
+    """Refuse a population in which no year has every cause, so that no year gives a total.
+
+    This happens where some of a scheme's groups exist in only some ICD revisions.
+    """
     for population, rows in cells.groupby("population"):
         years = rows.groupby("cause")["year"].agg(frozenset)
         if not frozenset.intersection(*years):

@@ -24,9 +24,10 @@ from mortdb.validation import unknown_choice
 
 
 def read_cube(connection: Connection, selection: Selection, like: Cube | None = None) -> Cube:
-    """The selected deaths and exposures. Refuses years that have deaths and no population.
+    """Read the selected deaths and exposures. Refuse years that have deaths and no population.
 
-    With `like`, the cube has that one's causes and ages, and starts in the year after its last.
+    With `like`, the cube has the same causes and ages as `like`, and starts in the year after
+    `like` ends. A backtest reads its holdout that way.
     """
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(selection, populations=tuple(dict.fromkeys(codes)))
@@ -45,7 +46,7 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
     exposure = regroup(
         cells.drop_duplicates(["population", "sex", "year", "age"]), "exposure", groups
     )
-    earlier = regroup(_exposure_a_year_before(connection, selection), "exposure", groups)
+    previous_exposure = regroup(_exposure_a_year_before(connection, selection), "exposure", groups)
     changes = connection.execute(
         "select *, '' as cause, 0 as age, 1 as change from icd_changes"
     ).df()
@@ -59,9 +60,10 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
         "age": tuple(age for age, _ in groups),
         "year": years,
     }
+    # Exposures and coding changes are the same for all causes, so their cause axis has length 1.
     shared_axes = axes | {"cause": ("",)}
-    counts = _array(deaths, "deaths", axes)
-    # Causes that exceed their published total leave a negative remainder, which is no count.
+    counts = _to_array(deaths, "deaths", axes)
+    # Causes that exceed their published total leave a negative remainder. Treat it as missing.
     counts[counts < 0] = np.nan
     cube = Cube(
         populations=selection.populations,
@@ -70,18 +72,18 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
         ages=tuple(age for age, _ in groups),
         years=years,
         deaths=counts,
-        exposure=_array(exposure.assign(cause=""), "exposure", shared_axes),
+        exposure=_to_array(exposure.assign(cause=""), "exposure", shared_axes),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],
-        previous_exposure=_array(earlier, "exposure", shared_axes),
-        coding_changes=np.nan_to_num(_array(changes, "change", shared_axes | {"age": (0,)})),
+        previous_exposure=_to_array(previous_exposure, "exposure", shared_axes),
+        coding_changes=np.nan_to_num(_to_array(changes, "change", shared_axes | {"age": (0,)})),
     )
     if selection.bridge != "none":
         reported = regroup(cells, "reported_deaths", groups)
-        cube = replace(cube, reported=_array(reported, "reported_deaths", axes))
+        cube = replace(cube, reported=_to_array(reported, "reported_deaths", axes))
     if selection.bridge == "published":
-        errors = _array(regroup(cells, "deaths_error", groups), "deaths_error", axes)
+        errors = _to_array(regroup(cells, "deaths_error", groups), "deaths_error", axes)
         cube = replace(cube, ratio_error=np.nan_to_num(errors / np.where(counts > 0, counts, 1)))
-    return replace(cube, notes=(*notes, *_gap_notes(cube)))
+    return replace(cube, notes=(*notes, *_missing_cell_notes(cube)))
 
 
 def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
@@ -97,6 +99,7 @@ def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
 
 
 def _exposure_a_year_before(connection: Connection, selection: Selection) -> pd.DataFrame:
+    """Each year's row holds the previous year's exposure, which `--exposure january` needs."""
     return connection.execute(
         """select population, sex, year + 1 as year, '' as cause, age, last_age, exposure
         from stg_spread_exposure where population in (select unnest(?))""",
@@ -104,15 +107,17 @@ def _exposure_a_year_before(connection: Connection, selection: Selection) -> pd.
     ).df()
 
 
-def _array(rows: pd.DataFrame, value: str, axes: dict[str, tuple[object, ...]]) -> Floats:
+def _to_array(rows: pd.DataFrame, value: str, axes: dict[str, tuple[object, ...]]) -> Floats:
+    """Pivot the column `value` into an array over `axes`. A cell that has no row is NaN."""
     array = np.full([len(labels) for labels in axes.values()], np.nan)
-    places = np.array([pd.Index(labels).get_indexer(rows[axis]) for axis, labels in axes.items()])
-    inside = (places >= 0).all(axis=0)
-    array[tuple(places[:, inside])] = rows[value].to_numpy()[inside]
+    indices = np.array([pd.Index(labels).get_indexer(rows[axis]) for axis, labels in axes.items()])
+    inside = (indices >= 0).all(axis=0)
+    array[tuple(indices[:, inside])] = rows[value].to_numpy()[inside]
     return array
 
 
-def _gap_notes(cube: Cube) -> list[str]:
+def _missing_cell_notes(cube: Cube) -> list[str]:
+    """One note for each population that has missing cells."""
     notes = []
     is_missing = np.isnan(cube.deaths) | np.isnan(cube.exposure)
     for population, missing in zip(cube.populations, is_missing, strict=True):

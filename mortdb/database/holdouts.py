@@ -1,4 +1,4 @@
-"""Reads a backtest's training data and its holdout apart, so that one cannot reach the other."""
+"""Reads a backtest's training data and its holdout separately, so that nothing leaks."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from mortdb.selection import Selection, Span, parse_span
 
 LEAST_TRAINING_YEARS = 3
 
-Window = tuple[int, int, int]  # the origin, which is the last year fitted, and the years scored
+# The origin, which is the last year fitted, then the first and the last year scored.
+Window = tuple[int, int, int]
 
 
 def windows(
@@ -23,7 +24,11 @@ def windows(
     step: int,
     horizon: int,
 ) -> tuple[int, list[Window]]:
-    """The first year to fit, and each origin with the first and last year that it forecasts."""
+    """Return the first year to fit, and each origin with the first and last year that it scores.
+
+    Without `origins` there is one window, which scores `holdout`. With them, every `step`-th year
+    is an origin, and scores up to `horizon` years inside `holdout`.
+    """
     if step < 1 or horizon < 1:
         raise SelectionError("--step and --horizon are numbers of years. Choose 1 or more.")
     if selection.bridge_to == "oldest":
@@ -36,14 +41,14 @@ def windows(
         if holdout is None:
             raise SelectionError("Give --holdout 2006-2014, or rolling --origins 1995-2005.")
         start, end = parse_span(holdout, "--holdout", "2006-2014")
-        found = [(min(last, start - 1), start, end)]
+        chosen = [(min(last, start - 1), start, end)]
     else:
         spans = origins if isinstance(origins, list) else [origins]
         bounds = [parse_span(span, "--origins", "1995-2005") for span in spans]
         years = sorted({year for low, high in bounds for year in range(low, high + 1, step)})
         start, end = parse_span(holdout or (0, held[-1]), "--holdout", "2006-2014")
-        found = [(year, max(year + 1, start), min(year + horizon, end)) for year in years]
-    for origin, start, end in found:
+        chosen = [(year, max(year + 1, start), min(year + horizon, end)) for year in years]
+    for origin, start, end in chosen:
         if origin > last and selection.years:
             raise SelectionError(
                 f"The origin {origin} is after the last of --years, {last}. Widen --years, or "
@@ -59,7 +64,7 @@ def windows(
                 f"After {origin} there is nothing to score, or not all of it: the data end in "
                 f"{held[-1]}. Choose an earlier --holdout or --origins."
             )
-    return first, found
+    return first, chosen
 
 
 def read_split(
@@ -68,16 +73,17 @@ def read_split(
     """The training selection, its cube, and the holdout with the same axes."""
     origin, start, end = window
     # A break after the origin was not known then. If none is left, there is nothing to bridge.
-    known = replace(selection, years=(first, origin))
+    fitted = replace(selection, years=(first, origin))
     if selection.breaks:
         breaks = tuple(year for year in selection.breaks if year <= origin)
-        known = replace(known, breaks=breaks) if breaks else _as_reported(known)
-    training = read_cube(connection, known)
+        fitted = replace(fitted, breaks=breaks) if breaks else _as_reported(fitted)
+    training = read_cube(connection, fitted)
     # Published ratios are constants, so they apply to the holdout too.
     scored = selection if selection.bridge == "published" else _as_reported(selection)
     holdout = read_cube(connection, replace(scored, years=(start, end)), like=training)
-    return known, training, holdout
+    return fitted, training, holdout
 
 
 def _as_reported(selection: Selection) -> Selection:
+    """The same selection without bridging."""
     return replace(selection, bridge="none", breaks=None, keep_totals=False)

@@ -1,4 +1,4 @@
-"""The format version, and the numbered steps in `schema/` that raise it."""
+"""Brings a file up to this release: the migrations in `schema/`, reference tables and views."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.database.catalogue import literal
 from mortdb.errors import DatabaseError
 from mortdb.files import resource_folder
 
 
 def migration_files() -> dict[int, Path]:
+    """The files in `schema/`, by the format version that each one leads to."""
     files = sorted(resource_folder("schema").glob("*.sql"))
     return {int(file.name.split("_")[0]): file for file in files}
 
@@ -47,13 +49,13 @@ def upgrade(connection: Connection, path: Path) -> None:
     """Bring the file up to this release, inside the caller's transaction."""
     if is_current(connection, path):
         return
-    from mortdb.database import reference, views  # sqlglot is slow to import and seldom needed
+    from mortdb.database import views  # sqlglot is slow to import and seldom needed
 
     version = format_version(connection, path)
     for number, file in migration_files().items():
         if number > version:
             connection.execute(file.read_text(encoding="utf-8"))
-    reference.install(connection)
+    install_reference_tables(connection)
     views.install(connection)
     connection.execute("delete from mortdb_format")
     connection.execute(
@@ -62,8 +64,30 @@ def upgrade(connection: Connection, path: Path) -> None:
     )
 
 
+def install_reference_tables(connection: Connection) -> None:
+    """Copy each CSV file in `data/` into a table of the same name, prefixed `ref_`.
+
+    The file's opening `#` lines become the table's comment.
+    """
+    for file in sorted(resource_folder("data").glob("*.csv")):
+        lines = file.read_text(encoding="utf-8").splitlines()
+        notes = [line.removeprefix("# ") for line in lines if line.startswith("#")]
+        # A header cell is `name` for text or `name:type`. Sniffing would make numbers of codes.
+        cells = [cell.partition(":") for cell in lines[len(notes)].split(",")]
+        columns = {name: kind or "varchar" for name, _, kind in cells}
+        connection.execute(
+            f"""create or replace table ref_{file.stem} as
+            from read_csv(?, columns = {columns}, skip = {len(notes) + 1}, header = false,
+                          auto_detect = false, delim = ',', quote = '"', escape = '"')""",
+            [str(file)],
+        )
+        description = literal(" ".join(notes))
+        connection.execute(f"comment on table ref_{file.stem} is {description}")
+
+
 @cache
 def _definitions_digest() -> str:
+    """A hash of `sql/` and `data/`, which shows when a file's views are out of date."""
     files = [*resource_folder("sql").rglob("*.sql"), *resource_folder("data").rglob("*.*")]
     digest = hashlib.sha256()
     for file in sorted(files):

@@ -1,4 +1,4 @@
-"""Finished runs that a lock kept out. They wait in a folder beside the database."""
+"""Runs that finished while the database was locked. They wait in a folder beside it."""
 
 from __future__ import annotations
 
@@ -18,13 +18,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def waiting(database: Path) -> list[Path]:
+def pending_files(database: Path) -> list[Path]:
+    """The files of the runs that wait to be stored, oldest first."""
     return sorted(_folder(database).glob("*.duckdb"))
 
 
 def keep(
     database: Path, name: str, tables: Mapping[str, pd.DataFrame], seen: int, *, replace: bool
 ) -> Path:
+    """Save a run's tables in a file of their own, for the next command to store.
+
+    `seen` is `last_load` at the time when the run read its data. The table `claim` records it, with
+    the name that the run asks for. The file gets its final name only once it is complete.
+    """
     _folder(database).mkdir(exist_ok=True)
     unfinished = _folder(database) / f"{time.time_ns()}.part"
     with duckdb.connect(unfinished) as kept:
@@ -38,8 +44,8 @@ def keep(
     return unfinished.rename(unfinished.with_suffix(".duckdb"))
 
 
-def take_in(connection: Connection, file: Path) -> None:
-    """Store a kept run, inside the caller's transaction. Doing so twice changes nothing."""
+def store_pending_run(connection: Connection, file: Path) -> None:
+    """Store a pending run, inside the caller's transaction. Doing so twice changes nothing."""
     with duckdb.connect(file, read_only=True) as kept:
         names = [table for (table,) in kept.execute("show tables").fetchall()]
         tables = {table: kept.table(table).df() for table in names}

@@ -13,13 +13,16 @@ CODES_SHOWN = 12
 
 
 def name_key(name: object) -> str:
-    """'United Kingdom, England & Wales' and 'england and wales' have one key."""
+    """Normalise a name, so that 'United Kingdom, England & Wales' matches 'england and wales'."""
     text = unicodedata.normalize("NFKD", str(name)).casefold().replace("&", "and")
     return re.sub(r"[\W_]+", "", text.removeprefix("united kingdom,").removesuffix("(simulated)"))
 
 
 def known_populations(connection: Connection) -> dict[str, str]:
-    """The code for the key of each name, number and code, whether or not data are held."""
+    """Map the `name_key` of every known name, WHO number and code to its population code.
+
+    Populations that have no data loaded are included.
+    """
     rows = connection.execute(
         """select 0 as rank, population, unnest([name, who_number::varchar, population])
         from ref_countries
@@ -31,7 +34,7 @@ def known_populations(connection: Connection) -> dict[str, str]:
 
 
 def held_population(connection: Connection, name: str) -> str:
-    """The code of a population that has data."""
+    """The code of the loaded population that `name` means. An error suggests close matches."""
     held = dict(
         connection.execute("select population, name from populations order by 1").fetchall()
     )

@@ -34,9 +34,15 @@ KINDS = {
 }
 SEVERITIES = ("warning", "info")
 
-_CHANGES = ("jump", "icd_change")
-_ABOUT_CAUSES = (*_CHANGES, "unmapped_code", "remainder", "ill_defined", "total_mismatch")
-_MOST_NAMED = 8
+_CODING_CHANGES = ("jump", "icd_change")
+_KINDS_ABOUT_CAUSES = (
+    *_CODING_CHANGES,
+    "unmapped_code",
+    "remainder",
+    "ill_defined",
+    "total_mismatch",
+)
+_MAX_NAMES = 8
 
 
 def read_findings(
@@ -45,7 +51,7 @@ def read_findings(
     sexes: Sequence[str] = (),
     years: tuple[int, int] | None = None,
 ) -> pd.DataFrame:
-    """The findings that touch a selection. One about unknown sex touches both sexes."""
+    """The findings that apply to a selection. One about unknown sex applies to both sexes."""
     # A list of constants, unlike a subquery, narrows the search for jumps to these populations.
     chosen = f"where population in ({', '.join('?' * len(populations))})" if populations else ""
     findings = connection.execute(
@@ -66,11 +72,11 @@ def selection_warnings(connection: Connection, cube: Cube, scheme: str) -> list[
     is_serious = (found["severity"] == "warning") & found["scheme"].isna()
     found = found[is_serious | found["scheme"].isin([scheme])]
     # A change in the first year lies before the series, not inside it.
-    found = found[~(found["kind"].isin(_CHANGES) & (found["year"] == cube.years[0]))]
+    found = found[~(found["kind"].isin(_CODING_CHANGES) & (found["year"] == cube.years[0]))]
     if cube.last_age is not None:
         found = found[found["age"].fillna(0) <= cube.last_age]
     if scheme == "all":
-        found = found[~found["kind"].isin(_ABOUT_CAUSES)]
+        found = found[~found["kind"].isin(_KINDS_ABOUT_CAUSES)]
     return [
         f"{population} has {_describe(str(kind), rows)}."
         for (population, kind), rows in found.groupby(["population", "kind"])
@@ -79,10 +85,10 @@ def selection_warnings(connection: Connection, cube: Cube, scheme: str) -> list[
 
 def summarise(findings: pd.DataFrame) -> pd.DataFrame:
     """One row per population, severity and kind; per severity and kind if populations are many."""
-    if findings["population"].nunique() > _MOST_NAMED:
+    if findings["population"].nunique() > _MAX_NAMES:
         columns = ["severity", "kind", "findings", "populations"]
         rows = [
-            (*keys, len(group), _name_some(group["population"].unique().tolist()))
+            (*keys, len(group), _abbreviated_list(group["population"].unique().tolist()))
             for keys, group in findings.groupby(columns[:2])
         ]
         order = ["severity", "kind"]
@@ -98,21 +104,23 @@ def summarise(findings: pd.DataFrame) -> pd.DataFrame:
 
 
 def _describe(kind: str, rows: pd.DataFrame) -> str:
+    """A phrase for all the findings of one kind, such as 'a new ICD revision in 1987, 1997'."""
     if kind == "jump":
-        causes = (f"{cause} in {_when(each)}" for cause, each in rows.groupby("cause"))
+        causes = (f"{cause} in {_years_of(each)}" for cause, each in rows.groupby("cause"))
         return f"{KINDS[kind]}: {'; '.join(causes)}"
-    text = f"{KINDS[kind]} in {_when(rows)}"
+    text = f"{KINDS[kind]} in {_years_of(rows)}"
     if kind == "who_note":
         return f"{text}: {'; '.join(rows['detail'].str.rstrip('. ').unique())}"
     if kind == "unresolved_groups":
-        return f"{text} (scheme {_name_some(sorted(set(rows['scheme'])))})"
+        return f"{text} (scheme {_abbreviated_list(sorted(set(rows['scheme'])))})"
     return text
 
 
-def _when(rows: pd.DataFrame) -> str:
+def _years_of(rows: pd.DataFrame) -> str:
     return describe_years(rows["year"].tolist())
 
 
-def _name_some(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+def _abbreviated_list(names: list[str]) -> str:
+    """Join the first few names, and count the rest."""
+    more = len(names) - _MAX_NAMES
+    return ", ".join(names[:_MAX_NAMES]) + (f" and {more} more" if more > 0 else "")

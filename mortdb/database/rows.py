@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 def insert_rows(
     connection: Connection, table: str, frame: pd.DataFrame, replacing: tuple[str, ...] = ()
 ) -> None:
-    """Columns are matched by name. Old rows that agree with a new one in `replacing` go."""
+    """Insert the frame's rows, matching columns by name.
+
+    `replacing` names key columns. Old rows that have the same key as a new row are deleted first.
+    """
     connection.register("new_rows", frame)
     if replacing:
         same = " and ".join(f"old.{key} = new.{key}" for key in replacing)

@@ -1,4 +1,4 @@
-"""The names of runs: finding one, checking one, making one up and freeing one."""
+"""Finds, checks and allots the names of runs, and deletes a run by its name."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ def run_names(connection: Connection) -> list[str]:
 
 
 def require_run(connection: Connection, name: str) -> None:
+    """Refuse a name that no run has, and suggest the closest."""
     names = run_names(connection)
     if name in names:
         return
@@ -28,6 +29,7 @@ def require_run(connection: Connection, name: str) -> None:
 
 
 def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
+    """Refuse a name that is malformed, or that is taken and may not be replaced."""
     is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
     if not is_text or not 0 < len(name) <= MAX_NAME_LENGTH:
         raise RunError(
@@ -41,7 +43,10 @@ def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
 
 
 def claim_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
-    """The name to store a new run under, cleared of any run that it replaces."""
+    """Return the name to store a new run under, after deleting any run that it replaces.
+
+    Without a `given` name it is `default`, with -2, -3 and so on added if that is taken.
+    """
     name = default if given is None else given
     if given is None and not replace:
         taken = set(run_names(connection))

@@ -8,8 +8,10 @@ from datetime import datetime
 
 from duckdb import DuckDBPyConnection as Connection
 
-# For each table that runs rest on: what says that a row has changed, and which runs it touches.
 _HAS_POPULATION = "list_contains(string_split(runs.populations, ', '), changed.population)"
+
+# For each table that runs depend on: the columns to compare, and the SQL condition under which a
+# changed row affects a run.
 _WATCHED = {
     "holdings": (
         "measure, population, sex, year, file_id",
@@ -24,27 +26,31 @@ _WATCHED = {
 
 @contextmanager
 def marking_stale_runs(connection: Connection, table: str) -> Iterator[None]:
-    columns, touches = _WATCHED[table]
-    now = f"select {columns} from {table}"
-    connection.execute(f"create temporary table rows_before as {now}")
+    """Compare `table` before and after the block, and mark the runs that its changes affect."""
+    columns, affects_run = _WATCHED[table]
+    current_rows = f"select {columns} from {table}"
+    connection.execute(f"create temporary table rows_before as {current_rows}")
     yield
     connection.execute(
         f"""update runs set is_stale = true where exists (
-            from ((from rows_before except {now}) union all ({now} except from rows_before))
-                as changed
-            where {touches})"""
+            from ((from rows_before except {current_rows})
+                union all ({current_rows} except from rows_before)) as changed
+            where {affects_run})"""
     )
     connection.execute("drop table rows_before")
 
 
 def last_load(connection: Connection) -> int:
-    """The number of the newest file that any data come from."""
+    """The `file_id` of the newest file whose data are in force, or 0 if there is none."""
     [(number,)] = connection.execute("select coalesce(max(file_id), 0) from holdings").fetchall()
     return int(number)
 
 
 def mark_overtaken(connection: Connection, fitted_at: Sequence[datetime], seen: int) -> None:
-    """Mark the runs just stored whose data were loaded again, after `seen`, while they ran."""
+    """Mark as stale any run just stored whose data were reloaded while it was being fitted.
+
+    `fitted_at` identifies the runs. `seen` is `last_load` at the time when they read their data.
+    """
     connection.execute(
         f"""update runs set is_stale = true where fitted_at in (select unnest(?)) and exists (
             from holdings as changed where changed.file_id > ? and {_WATCHED["holdings"][1]})""",

@@ -23,7 +23,7 @@ WRITE_MEMORY = "1100MB"
 
 
 class Store:
-    """A database file. It is held only inside `reading` and `writing`."""
+    """A database file. It is open, and so locked, only inside `reading` and `writing`."""
 
     def __init__(self, path: str | Path | None = None) -> None:
         self.path = Path(path or os.environ.get("MORTDB_DB") or DEFAULT_PATH).expanduser()
@@ -35,14 +35,15 @@ class Store:
     def reading(self) -> Iterator[Connection]:
         """A read-only connection. A file from an earlier release is brought up to date first."""
         self._require_file()
-        if pending.waiting(self.path):
+        if pending.pending_files(self.path):
+            # Opening to write stores the pending runs. If that fails, they wait for next time.
             with suppress(DatabaseError), self.writing(wait=False):
                 pass
         with self._connect(read_only=True) as connection:
             if migrations.is_current(connection, self.path):
                 yield connection
                 return
-        with self.writing():
+        with self.writing():  # opening to write upgrades the file
             pass
         with self._connect(read_only=True) as connection:
             yield connection
@@ -51,7 +52,7 @@ class Store:
     def writing(self, *, create: bool = False, wait: bool = True) -> Iterator[Connection]:
         """A connection inside one transaction: all of it is stored, or none.
 
-        Runs that a lock kept out earlier are stored first.
+        Pending runs, which finished while the file was locked, are stored first.
         """
         is_new = create and not self.path.exists()
         if not is_new:
@@ -64,9 +65,9 @@ class Store:
                 connection.execute(f"set memory_limit = '{WRITE_MEMORY}'")
                 connection.begin()
                 migrations.upgrade(connection, self.path)
-                kept = [] if is_new else pending.waiting(self.path)
-                for file in kept:
-                    pending.take_in(connection, file)
+                pending_runs = [] if is_new else pending.pending_files(self.path)
+                for file in pending_runs:
+                    pending.store_pending_run(connection, file)
                 yield connection
                 connection.commit()
             except BaseException as error:
@@ -81,7 +82,7 @@ class Store:
                         f"disk has room. DuckDB said: {error}"
                     ) from error
                 raise
-            for file in kept:
+            for file in pending_runs:
                 file.unlink(missing_ok=True)
 
     def _require_file(self) -> None:
@@ -94,6 +95,7 @@ class Store:
             raise DatabaseError(f"{self.path} is not a DuckDB file. Name another with --db.")
 
     def _connect(self, *, read_only: bool, wait: bool = True) -> Connection:
+        """Open the file. With `wait`, retry for a few seconds while another program locks it."""
         settings: dict[str, str | bool | int | float | list[str]] = {
             "storage_compatibility_version": "v1.2.0",  # what BI drivers bundle
             "autoinstall_known_extensions": False,
@@ -121,7 +123,10 @@ class Store:
 
 
 def is_duckdb_file(path: Path) -> bool:
-    """DuckDB would open a CSV file as a database in memory, and lose what is written to it."""
+    """Whether the file starts with DuckDB's signature.
+
+    DuckDB would open a CSV file as a database in memory, and lose what is written to it.
+    """
     try:
         with path.open("rb") as file:
             return file.read(12)[8:] == b"DUCK"
@@ -130,5 +135,6 @@ def is_duckdb_file(path: Path) -> bool:
 
 
 def _is_lock(error: duckdb.Error) -> bool:
+    """Whether the error means that another connection has the file."""
     signs = ("set lock", "already open", "another process", "different configuration")
     return any(sign in str(error) for sign in signs)

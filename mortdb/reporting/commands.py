@@ -1,4 +1,4 @@
-"""The commands that make a run again."""
+"""The shell commands that reproduce a report's run."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.measures.scenarios import Scenario
 from mortdb.reporting.report_data import ReportData
 
+# The settings whose flag is not simply their name with hyphens.
 _FLAGS = {
     "populations": "population",
     "sexes": "sex",
@@ -22,48 +24,54 @@ _FLAGS = {
 
 
 def reproducing_commands(material: ReportData) -> list[str]:
+    """The commands that fit or backtest, forecast, add the scenarios and write the report."""
     run, backtests = material.run, material.tables["backtests"]
     selection = [*_flags(run.selection)]
     if run.model == "observed":
         return [shlex.join(["mortdb", "report", *selection])]
-    chosen = [run.model, *selection, *_flags(run.options), "--name", run.name]
-    commands = [["fit", *chosen]]
+    fit_arguments = [run.model, *selection, *_flags(run.options), "--name", run.name]
+    commands = [["fit", *fit_arguments]]
     if not backtests.empty:
         settings = ForecastSettings.from_json(backtests["settings"].iloc[0])
         origins = [word for year in backtests["origin"] for word in ("--origins", str(year))]
         horizon = (backtests["last_year"] - backtests["origin"]).max()
-        window = [*origins, "--horizon", str(horizon), *_flags(settings, but="to")]
-        commands = [["backtest", *chosen, *window]]
+        window = [*origins, "--horizon", str(horizon), *_flags(settings, omit="to")]
+        commands = [["backtest", *fit_arguments, *window]]
     if material.forecast:
         commands.append(["forecast", run.name, *_flags(material.forecast)])
     lines = [shlex.join(["mortdb", *words]) for words in commands]
-    for each in material.scenarios[1:]:
-        if each.trend_change or len({(x.ages, x.start, x.phase_in) for x in each.shocks}) != 1:
-            lines.append(f"# The scenario {each.name!r} is defined in the table scenarios.")
-            continue
-        first = each.shocks[0]
-        words = [
-            *_flag("shock", [(x.cause, x.factor) for x in each.shocks]),
-            "--method",
-            each.method,
-        ]
-        words += [*_flag("shock-ages", first.ages), *_flag("from", first.start)]
-        words += _flag("phase-in", first.phase_in if first.start else None)
-        lines.append(shlex.join(["mortdb", "scenario", run.name, "--name", each.name, *words]))
+    lines += [_scenario_command(run.name, scenario) for scenario in material.scenarios[1:]]
     return [*lines, shlex.join(["mortdb", "report", run.name])]
 
 
-def _flags(settings: Any, but: str = "") -> Iterator[str]:
-    """Those that differ from the defaults."""
+def _scenario_command(run_name: str, scenario: Scenario) -> str:
+    """The command for a scenario, or a comment if flags alone cannot express it."""
+    timings = {(shock.ages, shock.start, shock.phase_in) for shock in scenario.shocks}
+    if scenario.trend_change or len(timings) != 1:
+        return f"# The scenario {scenario.name!r} is defined in the table scenarios."
+    first = scenario.shocks[0]
+    flags = [
+        *_flag("shock", [(shock.cause, shock.factor) for shock in scenario.shocks]),
+        *_flag("method", scenario.method),
+        *_flag("shock-ages", first.ages),
+        *_flag("from", first.start),
+        *_flag("phase-in", first.phase_in if first.start else None),
+    ]
+    return shlex.join(["mortdb", "scenario", run_name, "--name", scenario.name, *flags])
+
+
+def _flags(settings: Any, omit: str = "") -> Iterator[str]:
+    """The flags for those fields of a settings dataclass that differ from their defaults."""
     for each in fields(settings):
         name = "targets" if each.name == "target_improvement" else each.name
-        if name != but and (
+        if name != omit and (
             each.default is MISSING or getattr(settings, each.name) != each.default
         ):
             yield from _flag(_FLAGS.get(name, name.replace("_", "-")), getattr(settings, name))
 
 
 def _flag(name: str, value: Any) -> list[str]:
+    """One option as command-line words. A list repeats the flag, and a pair becomes KEY=VALUE."""
     if value is None:
         return []
     if isinstance(value, bool):

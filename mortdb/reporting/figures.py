@@ -1,4 +1,4 @@
-"""Every chart that a run has the figures for."""
+"""Chooses and draws the charts of a report."""
 
 from __future__ import annotations
 
@@ -11,21 +11,25 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mortdb.analysis.frames import cell_frame
+from mortdb.cube import Cube
 from mortdb.reporting.charts import panels
 from mortdb.reporting.charts.fan import fan_chart
 from mortdb.reporting.report_data import ReportData
 
 MAX_SERIES = 4  # populations times sexes that are drawn
-FAN_AGE = 70
+FAN_AGE = 70  # the fan chart shows the age group that starts nearest to this
 
 
 class Chart(NamedTuple):
+    """A figure, with the name of its file and the section of the report that shows it."""
+
     name: str
     section: str
     figure: Figure
 
 
 def draw_charts(material: ReportData) -> Iterator[Chart]:
+    """Draw the charts of each population and sex, then the backtest's coverage if there is one."""
     run, tables, cube = material.run, material.tables, material.run.cube
     observed = cube.deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
     columns = {"deaths": cube.deaths, "observed": observed, "rate": run.fitted_model.fitted().rate}
@@ -33,7 +37,8 @@ def draw_charts(material: ReportData) -> Iterator[Chart]:
     frames = {**tables, "cells": cells, "parameters": run.parameters, "residuals": run.residuals}
     names = dict(tables["populations"][["population", "name"]].to_numpy())
     for population, sex in islice(product(cube.populations, cube.sexes), MAX_SERIES):
-        own = {
+        # A row with no population or sex, such as a shared parameter, belongs to every series.
+        series_tables = {
             name: frame[
                 frame["population"].fillna(population).eq(population)
                 & frame["sex"].fillna(sex).eq(sex)
@@ -41,9 +46,8 @@ def draw_charts(material: ReportData) -> Iterator[Chart]:
             for name, frame in frames.items()
             if {"population", "sex"} <= set(frame)
         }
-        for name, section, figure in _of_series(
-            material, own, f"{names.get(population, population)}, {sex}"
-        ):
+        label = f"{names.get(population, population)}, {sex}"
+        for name, section, figure in _series_charts(cube, series_tables, label):
             yield Chart(f"{name}-{population}-{sex}".lower(), section, figure)
     if not (scores := tables["backtest_scores"].query("breakdown == 'cause'")).empty:
         yield Chart(
@@ -51,34 +55,42 @@ def draw_charts(material: ReportData) -> Iterator[Chart]:
         )
 
 
-def _of_series(material: ReportData, own: dict[str, pd.DataFrame], who: str) -> Iterator[Chart]:
-    cube, cells = material.run.cube, own["cells"]
-    if (seen := cells.dropna(subset="deaths")).empty:
+def _series_charts(cube: Cube, tables: dict[str, pd.DataFrame], label: str) -> Iterator[Chart]:
+    """The charts of one population and sex. A chart is left out if its table is empty."""
+    cells = tables["cells"]
+    if (observed := cells.dropna(subset="deaths")).empty:
         return
-    if len(cube.causes) > 1 and seen["year"].nunique() > 1:
-        title = f"{who}: causes of death"
-        yield Chart("shares", "Data", panels.cause_shares(seen, own["icd_changes"], title=title))
-    last, has_model = seen["year"].max(), not own["parameters"].empty
-    title = f"{who}: {'observed (dots) and fitted ' * has_model}rates in {last}"
+    if len(cube.causes) > 1 and observed["year"].nunique() > 1:
+        title = f"{label}: causes of death"
+        yield Chart(
+            "shares", "Data", panels.cause_shares(observed, tables["icd_changes"], title=title)
+        )
+    last, has_model = observed["year"].max(), not tables["parameters"].empty
+    shown = "observed (dots) and fitted rates" if has_model else "rates"
+    title = f"{label}: {shown} in {last}"
     figure = panels.observed_and_fitted(cells[cells["year"] == last], title=title)
     yield Chart("rates", "Fit" if has_model else "Data", figure)
-    for term, rows in own["parameters"].groupby("term", sort=False):
+    for term, rows in tables["parameters"].groupby("term", sort=False):
         for axis in ("age", "year", "cohort"):
             if rows[axis].notna().all() and not term.startswith("log_lambda"):
                 yield Chart(
-                    term, "Fit", panels.effects(rows, axis, title=f"{who}: {term} by {axis}")
+                    term, "Fit", panels.effects(rows, axis, title=f"{label}: {term} by {axis}")
                 )
     if has_model and len(cube.years) > 1:
         yield Chart(
-            "residuals", "Fit", panels.residual_maps(own["residuals"], title=f"{who}: residuals")
+            "residuals",
+            "Fit",
+            panels.residual_maps(tables["residuals"], title=f"{label}: residuals"),
         )
-    if not own["forecasts"].empty:
-        place = int(np.abs(np.array(cube.ages) - FAN_AGE).argmin())
-        past, future = (x[x["age"] == cube.ages[place]] for x in (cells, own["forecasts"]))
-        title = f"{who}: forecast at age {cube.age_labels[place]}"
+    if not tables["forecasts"].empty:
+        age_index = int(np.abs(np.array(cube.ages) - FAN_AGE).argmin())
+        past, future = (
+            rows[rows["age"] == cube.ages[age_index]] for rows in (cells, tables["forecasts"])
+        )
+        title = f"{label}: forecast at age {cube.age_labels[age_index]}"
         yield Chart(
             "fan", "Forecast", fan_chart(past.assign(rate=past["observed"]), future, title=title)
         )
-    if not (rows := own["life_expectancy"]).empty:
-        rows, title = rows[rows["age"].isin([cube.ages[0], 65])], f"{who}: life expectancy"
+    if not (rows := tables["life_expectancy"]).empty:
+        rows, title = rows[rows["age"].isin([cube.ages[0], 65])], f"{label}: life expectancy"
         yield Chart("life-expectancy", "Life expectancy", panels.life_expectancy(rows, title=title))

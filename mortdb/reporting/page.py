@@ -45,15 +45,27 @@ th, td { text-align: left; padding: .25rem .8rem .25rem 0; border-bottom: 1px so
 pre { white-space: pre-wrap; background: #f5f5f5; padding: 1rem }
 .warning { border-left: 4px solid #d55e00; padding-left: 1rem }
 """
+_FIT_COLUMNS = ("family", "inference", "log_likelihood", "n_parameters", "bic", "dispersion")
+_ANNUITY_COLUMNS = (
+    *("scenario", "population", "sex", "year", "age", "interest", "first_payment_age"),
+    *("value", "lower_95", "upper_95"),
+)
+_SCORE_COLUMNS = (
+    *("run", "breakdown", "cause"),
+    *("coverage_80", "coverage_95", "interval_score", "weighted_error"),
+)
 
 
 def page(material: ReportData, charts: Iterable[Chart]) -> str:
-    parts = _texts(material)
+    """The whole HTML document. A section that has nothing to show is left out."""
+    parts = _section_contents(material)
     for chart in charts:
         parts[chart.section].append(_image(chart))
     shown = {name: "\n".join(filter(None, each)) for name, each in parts.items() if any(each)}
     links = "".join(f'<a href="#{name.split()[0]}">{name}</a> ' for name in shown)
-    body = "".join(f'<h2 id="{name.split()[0]}">{name}</h2>\n{x}\n' for name, x in shown.items())
+    body = "".join(
+        f'<h2 id="{name.split()[0]}">{name}</h2>\n{html}\n' for name, html in shown.items()
+    )
     title = escape(f"Mortality report: {material.run.name}")
     return (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>\n'
@@ -63,105 +75,83 @@ def page(material: ReportData, charts: Iterable[Chart]) -> str:
     )
 
 
-def _summary(material: ReportData) -> str:
-    run, tables, cube = material.run, material.tables, material.run.cube
-    warnings = {
-        "These data are simulated.": tables["sources"]["is_simulated"].any(),
-        **dict.fromkeys(run.cautions, True),
-        f"The charts show the first {MAX_SERIES} populations and sexes.": len(cube.populations)
-        * len(cube.sexes)
-        > MAX_SERIES,
-    }
+def _summary(data: ReportData) -> str:
+    """The opening line, which describes the selection and the model, and any warnings."""
+    run, tables, cube = data.run, data.tables, data.run.cube
+    warnings = []
+    if tables["sources"]["is_simulated"].any():
+        warnings.append("These data are simulated.")
+    warnings += dict.fromkeys(run.cautions)
+    if len(cube.populations) * len(cube.sexes) > MAX_SERIES:
+        warnings.append(f"The charts show the first {MAX_SERIES} populations and sexes.")
     names = ", ".join(tables["populations"]["name"])
     line = (
         f"{names}; {' and '.join(cube.sexes)}; {cube.years[0]}-{cube.years[-1]}; ages "
         f"{cube.age_labels[0]} to {cube.age_labels[-1]}. Scheme: {run.scheme}. Bridging: "
         f"{run.selection.bridge}. Model: {run.model}."
     )
-    return _text(line) + "".join(
-        f'<p class="warning">{escape(x)}</p>' for x, on in warnings.items() if on
-    )
+    return _text(line) + "".join(f'<p class="warning">{escape(text)}</p>' for text in warnings)
 
 
-def _texts(material: ReportData) -> dict[str, list[str]]:
-    run, tables, forecast = material.run, material.tables, material.forecast
+def _section_contents(data: ReportData) -> dict[str, list[str]]:
+    """The paragraphs and tables of each section, as HTML. The charts are added after them."""
+    run, tables = data.run, data.tables
     parts: dict[str, list[str]] = {name: [] for name in SECTIONS}
     parts["Data"] = [
         *map(_text, run.notes),
         _table(tables["quality"], ["population", "severity", "summary"]),
     ]
     if run.model != "observed":
-        parts["Fit"].append(
-            _table(
-                tables["runs"],
-                ["family", "inference", "log_likelihood", "n_parameters", "bic", "dispersion"],
-            )
-        )
-    if forecast:
+        parts["Fit"] = [_table(tables["runs"], _FIT_COLUMNS)]
+    if forecast := data.forecast:
         text = f"By the {forecast.method} method to {forecast.to}, from {forecast.draws:,} draws."
-        caution = " Its intervals are known to be too narrow." * (forecast.method == "classic")
-        parts["Forecast"].append(_text(text + caution))
-    if not (rows := tables["life_expectancy"]).empty:
-        years = [run.cube.years[-1], rows["year"].max()]
-        keys = ["population", "sex", "year", "age", "scenario"]
-        rows = rows[rows["year"].isin(years) & rows["age"].isin([run.cube.ages[0], 65])]
-        gains = ["gain", "gain_lower_95", "gain_upper_95"] * (rows["scenario"].nunique() > 1)
-        for each in material.scenarios[1:]:
-            shocks = ", ".join(f"{x.cause} × {x.factor:g}" for x in each.shocks) or "other trends"
-            parts["Life expectancy"].append(_text(f"Scenario {each.name}: {shocks}."))
-        parts["Life expectancy"].append(
-            _table(rows.sort_values(keys), [*keys, "expectancy", "lower_95", "upper_95", *gains])
-        )
-    parts["Annuities"].append(
-        _table(
-            tables["annuities"],
-            [
-                "scenario",
-                "population",
-                "sex",
-                "year",
-                "age",
-                "interest",
-                "first_payment_age",
-                "value",
-                "lower_95",
-                "upper_95",
-            ],
-            3,
-        )
-    )
+        if forecast.method == "classic":
+            text += " Its intervals are known to be too narrow."
+        parts["Forecast"] = [_text(text)]
+    parts["Life expectancy"] = _life_expectancy(data)
+    parts["Annuities"] = [_table(tables["annuities"], _ANNUITY_COLUMNS, digits=3)]
     scores = pd.concat([tables["backtest_scores"], tables["baseline_scores"]])
     scores = scores.query("breakdown in ('overall', 'cause', 'all causes')")
-    parts["Backtest"].append(
-        _table(
-            scores,
-            [
-                "run",
-                "breakdown",
-                "cause",
-                "coverage_80",
-                "coverage_95",
-                "interval_score",
-                "weighted_error",
-            ],
-            3,
-        )
-    )
+    parts["Backtest"] = [_table(scores, _SCORE_COLUMNS, digits=3)]
     if run.diagnostics is not None:
         worst = {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}
         by_term = run.diagnostics.groupby("term", as_index=False).agg(worst)
         parts["Diagnostics"] = [
             _text(f"The worst of each term. {run.divergences} draws diverged."),
-            _table(by_term, ["term", *worst], 3),
+            _table(by_term, ["term", *worst], digits=3),
         ]
-    real = tables["sources"].query("not is_simulated")["source"].str.lower()
-    parts["Sources"] = [
-        *(_text(credit) for source, credit in CREDITS.items() if real.str.contains(source).any()),
-        _table(tables["sources"], ["name", "source", "loaded"]),
-        _text(f"Made by mortdb {__version__}. With these files loaded, to make it again:"),
-        "<pre>" + escape("\n".join(reproducing_commands(material))) + "</pre>",
-    ]
+    parts["Sources"] = _sources(data)
     return parts
+
+
+def _life_expectancy(data: ReportData) -> list[str]:
+    """The scenarios, and a table at the first age and 65, in the last fitted and final years."""
+    cube, rows = data.run.cube, data.tables["life_expectancy"]
+    if rows.empty:
+        return []
+    years = [cube.years[-1], rows["year"].max()]
+    rows = rows[rows["year"].isin(years) & rows["age"].isin([cube.ages[0], 65])]
+    keys = ["population", "sex", "year", "age", "scenario"]
+    columns = [*keys, "expectancy", "lower_95", "upper_95"]
+    if rows["scenario"].nunique() > 1:
+        columns += ["gain", "gain_lower_95", "gain_upper_95"]
+    parts = []
+    for scenario in data.scenarios[1:]:
+        shocks = ", ".join(f"{shock.cause} × {shock.factor:g}" for shock in scenario.shocks)
+        parts.append(_text(f"Scenario {scenario.name}: {shocks or 'other trends'}."))
+    return [*parts, _table(rows.sort_values(keys), columns)]
+
+
+def _sources(data: ReportData) -> list[str]:
+    """The publishers' credits, the files loaded, and the commands that reproduce the report."""
+    sources = data.tables["sources"]
+    real = sources.query("not is_simulated")["source"].str.lower()
+    return [
+        *(_text(credit) for source, credit in CREDITS.items() if real.str.contains(source).any()),
+        _table(sources, ["name", "source", "loaded"]),
+        _text(f"Made by mortdb {__version__}. With these files loaded, to make it again:"),
+        "<pre>" + escape("\n".join(reproducing_commands(data))) + "</pre>",
+    ]
 
 
 def _text(text: str) -> str:
@@ -169,6 +159,7 @@ def _text(text: str) -> str:
 
 
 def _table(frame: pd.DataFrame, columns: Sequence[str], digits: int = 2) -> str:
+    """Those of `columns` that the frame has, as an HTML table. An empty frame gives nothing."""
     if frame.empty:
         return ""
     shown = frame.filter(columns).rename(columns=lambda name: name.replace("_", " "))
@@ -184,6 +175,7 @@ def _table(frame: pd.DataFrame, columns: Sequence[str], digits: int = 2) -> str:
 
 
 def _image(chart: Chart) -> str:
+    """The chart as an embedded PNG image, with its title as the alternative text."""
     buffer = BytesIO()
     chart.figure.savefig(buffer, format="png", dpi=110, facecolor="white")
     text, data = escape(chart.figure.get_suptitle()), b64encode(buffer.getvalue()).decode()

@@ -17,11 +17,14 @@ from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.scenarios import Scenario
 
+# The result tables from which a report reads its run's rows.
 STORED = ("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities", "runs")
 
 
 @dataclass(frozen=True)
 class ReportData:
+    """A run, its forecast settings, its scenarios (the baseline first) and its tables by name."""
+
     run: Run
     forecast: ForecastSettings | None
     scenarios: list[Scenario]
@@ -31,6 +34,10 @@ class ReportData:
 def read_report_data(
     connection: Connection, timeline: Timeline, scenarios: list[Scenario], *, is_stored: bool
 ) -> ReportData:
+    """Read the run's stored results, and the sources and quality findings of its data.
+
+    A run that is not stored gets empty result tables, even if a stored run has the same name.
+    """
     run, cube = timeline.run, timeline.run.cube
     tables = {
         table: connection.execute(f"from {table} where run = ? and ?", [run.name, is_stored]).df()
@@ -50,15 +57,22 @@ def read_report_data(
     }
     for name, sql in queries.items():
         tables[name] = connection.execute(sql, {"populations": list(cube.populations)}).df()
-    found = read_findings(connection, cube.populations, cube.sexes, (cube.years[0], cube.years[-1]))
-    tables["quality"] = summarise(found[found["scheme"].isna() | (found["scheme"] == run.scheme)])
+    findings = read_findings(
+        connection, cube.populations, cube.sexes, (cube.years[0], cube.years[-1])
+    )
+    tables["quality"] = summarise(
+        findings[findings["scheme"].isna() | (findings["scheme"] == run.scheme)]
+    )
     return ReportData(run, timeline.forecast, scenarios, tables)
 
 
 def add_life_expectancy(material: ReportData) -> None:
-    """Work it out, unless it is stored for every year. Some ages make no life table."""
-    timeline, held = Timeline(material.run, material.forecast), material.tables["life_expectancy"]
-    if held.empty or held["year"].max() < timeline.years[-1]:
+    """Compute life expectancy, unless it is already stored up to the last year.
+
+    If the run's ages cannot make a life table, the report goes without.
+    """
+    timeline, stored = Timeline(material.run, material.forecast), material.tables["life_expectancy"]
+    if stored.empty or stored["year"].max() < timeline.years[-1]:
         with suppress(SelectionError):
-            found = period_tables(timeline, material.scenarios, "standard", "as-held")
-            material.tables["life_expectancy"] = found["life_expectancy"]
+            computed = period_tables(timeline, material.scenarios, "standard", "as-held")
+            material.tables["life_expectancy"] = computed["life_expectancy"]
