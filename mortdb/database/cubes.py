@@ -94,7 +94,7 @@ def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
     causes = tuple(cause for name, cause in rows if name == scheme)
     if not causes:
         names = sorted({name for name, _ in rows})
-        raise SelectionError(unknown_choice("--scheme", scheme, names))
+        raise SelectionError(unknown_choice("scheme", scheme, names))
     return causes
 
 
