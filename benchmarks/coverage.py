@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the true rates, on data simulated from each model.
+"""How often 95% intervals cover the true rates, on data simulated from each model.
 
 python benchmarks/coverage.py [--repeats 20]
 """
@@ -45,7 +45,9 @@ def main() -> None:
     for name, family, anchor in CASES:
         tasks = [(name, family, anchor, seed) for seed in range(repeats)]
         coverage, error, converged = np.mean(Workers().map(trial, tasks, name), axis=0)
-        label = (family or "multinomial") + " --anchor" * bool(anchor)
+        label = family or "multinomial"
+        if anchor:
+            label += " --anchor"
         verdict = "" if 0.93 <= coverage <= 0.97 else "  MISS"
         print(
             f"{name:<15}{label:<19}{coverage:8.1%}{error:15.4f}{converged:11.0%}{verdict}",

@@ -20,10 +20,10 @@ WARMUP, DRAWS = 400, 1000
 
 @cache
 def m0():
-    """Its objective, its maximum, and the orders of each κ's prior."""
+    """M0's objective, its maximum-likelihood θ, and the ARIMA orders of each κ's prior."""
     model, _ = find_model("m0").fit(cube_of("XEW", **THESIS), FitOptions())
     objective = model.problem().objective(model.problem().parts[0])
-    theta = objective.gauge.normalise(objective.part.pack(model.parameters))
+    theta = objective.constraints.normalise(objective.part.pack(model.parameters))
     return objective, theta, orders_of(objective, theta)
 
 
@@ -32,12 +32,17 @@ def by_nutpie(target, seed):
 
 
 def draws_a_second(sampler, seed: int = 1):
-    """Of the worst and the median of α, β and κ, in processor time, with whitening and warm-up."""
+    """The least and the median effective sample size over α, β and κ, per processor second.
+
+    The time includes whitening and warm-up.
+    """
     arviz, (objective, theta, orders) = load_arviz(), m0()
-    started, gauge = time.process_time(), objective.gauge
+    started, constraints = time.process_time(), objective.constraints
     with one_thread():
         points = sampler(Whitened(Density(objective, theta, HIERARCHICAL, 1.0, orders)), seed)
     seconds = time.process_time() - started
-    draws = np.array([gauge.report(gauge.normalise(x[: len(theta)])) for x in points])
+    draws = np.array(
+        [constraints.as_published(constraints.normalise(x[: len(theta)])) for x in points]
+    )
     effective = arviz.ess(arviz.convert_to_dataset(draws[None]))["x"].to_numpy()
     return np.array([effective.min(), np.median(effective)]) / seconds

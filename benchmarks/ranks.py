@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import chisquare
 
-from mortdb.inference.bayes.posterior import sample_posterior
+from mortdb.inference.estimation import sample_posterior
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.models.probability_likelihoods import Multinomial
@@ -21,6 +21,7 @@ PRIORS = {"sigma_alpha": 1, "sigma_beta": 0.1, "sigma_kappa": 0.2, "drift": 0.3}
 
 
 def from_the_prior(random) -> dict:
+    """Draw true values of every parameter and hyperparameter from the hierarchical prior."""
     truth = {name: scale * random.normal(size=(CAUSES, 1)) for name, scale in PRIORS.items()}
     truth = {name: np.abs(x) for name, x in truth.items()} | {"drift_kappa": truth.pop("drift")}
     del truth["drift"]
@@ -38,6 +39,7 @@ def from_the_prior(random) -> dict:
 
 
 def ranks(seed: int) -> dict:
+    """Simulate and fit one data set. Return each truth's rank among 100 thinned draws."""
     random, likelihood = np.random.default_rng(seed), Multinomial()
     truth = from_the_prior(random)
     cube, _ = simulate_cube("mlg-lc", FitOptions(), (1, 1, CAUSES, AGES, YEARS), seed, 50_000)

@@ -11,11 +11,13 @@ from one_chain import DRAWS, WARMUP, by_nutpie, draws_a_second
 
 
 def by_mici(target, seed):
-    def downhill(z):
+    def potential_gradient_and_value(z):
         value, gradient = target(z)
         return -gradient, -value
 
-    system = mici.systems.EuclideanMetricSystem(lambda z: -target(z)[0], grad_neg_log_dens=downhill)
+    system = mici.systems.EuclideanMetricSystem(
+        lambda z: -target(z)[0], grad_neg_log_dens=potential_gradient_and_value
+    )
     integrator = mici.integrators.LeapfrogIntegrator(system)
     sampler = mici.samplers.DynamicMultinomialHMC(system, integrator, np.random.default_rng(seed))
     found = sampler.sample_chains(WARMUP, DRAWS, [np.zeros(target.size)], display_progress=False)

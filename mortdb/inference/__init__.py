@@ -1,1 +1,5 @@
-"""The engine that fits any specification to a cube. Start reading at `engine.py`."""
+"""Estimation and its uncertainty.
+
+Start at `estimation.py`, which chooses the method. `engine.py` fits any specification by maximum
+likelihood, and `bayes/` samples posteriors.
+"""

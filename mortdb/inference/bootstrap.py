@@ -20,9 +20,10 @@ REFITS_PER_TASK = 10
 def bootstrap(
     model: FittedSpecification, count: int, seed: int, workers: Workers
 ) -> tuple[dict[str, Floats], list[str]]:
-    """The refitted parameters, as [draw, group, age or year], and notes.
+    """Refit `count` simulated data sets. Return the parameters, and notes on failed refits.
 
-    Each refit has a random stream of its own, so the number of workers changes nothing.
+    Each parameter is [draw, group, age or year]. Each refit has a random stream of its own, so the
+    result does not depend on the number of workers.
     """
     streams = np.random.SeedSequence(seed).spawn(count)
     tasks = [streams[first : first + REFITS_PER_TASK] for first in range(0, count, REFITS_PER_TASK)]
@@ -43,8 +44,9 @@ def bootstrap(
 def _refits(
     model: FittedSpecification, streams: list[np.random.SeedSequence]
 ) -> list[dict[str, Floats]]:
+    """Simulate and refit once for each stream. Return the parameters of those that converge."""
     specification, counts, eta = model.specification, model.counts(), model.fitted_predictor()
-    # The people at risk stay as they were, whatever the basis would make of the new deaths.
+    # The people at risk stay as they were, though --exposure may derive them from the deaths.
     at_risk = np.where(counts.weight > 0, counts.at_risk, 0).max(axis=2, keepdims=True)
     refits = []
     for stream in streams:
@@ -68,12 +70,12 @@ def _refits(
 def _simulate(
     model: FittedSpecification, eta: Floats, counts: Counts, random: np.random.Generator
 ) -> Floats:
-    """Deaths whose variance is the family's, times the square of the fit's `error_scale`."""
+    """Simulate deaths with the family's variance, times the square of the fit's `error_scale`."""
     likelihood, excess = model.specification.likelihood, model.error_scale**2 - 1
     if likelihood.has_dispersion:
         counts = counts._replace(dispersion=counts.dispersion * (1 + excess))
     elif excess > 0:
-        # A random factor of mean one on the odds or the rate adds the rest, and keeps the mean.
-        size = np.maximum(likelihood.expected(eta, counts), 1e-12) / excess
-        eta = eta + np.log(np.maximum(random.gamma(size, 1 / size), 1e-100))
+        # A gamma factor with mean 1 on the odds or the rate adds the extra variance.
+        shape = np.maximum(likelihood.expected(eta, counts), 1e-12) / excess
+        eta = eta + np.log(np.maximum(random.gamma(shape, 1 / shape), 1e-100))
     return likelihood.simulate(eta, counts, random)

@@ -20,8 +20,8 @@ from mortdb.parallel import one_thread
 
 MAX_DISPERSION_ROUNDS = 100
 DISPERSION_TOLERANCE = 1e-5  # of the log-likelihood
-TRIAL_ITERATIONS = 20
-CLEAR_GAIN = 0.9  # a share of the deviance
+TRIAL_ITERATIONS = 20  # given to a second start before it is judged
+SECOND_START_DEVIANCE_RATIO = 0.9  # a second start must cut the deviance to this share
 
 
 def fit_specification(
@@ -35,16 +35,16 @@ def fit_specification(
     overdispersion: bool = False,
     max_iterations: int = MAX_ITERATIONS,
 ) -> tuple[FittedSpecification, FitSummary]:
-    """Find the maximum, and report it in the papers' gauge.
+    """Maximise the likelihood, and report the estimates with Σβ = 1 and Σκ = 0.
 
     `weights` broadcast against the cube, and multiply each cell's log-likelihood. `start` takes
     the `parameters` of an earlier fit with the same axes. `overdispersion` scales the standard
-    errors by the root of the dispersion.
+    errors by the square root of the dispersion.
     """
     likelihood = specification.likelihood
     counts = likelihood.counts(cube, exposure, weights)
     problem = Problem(specification, cube, counts)
-    parameters, errors = problem.blank(), problem.blank()
+    parameters, errors = problem.empty_parameters(), problem.empty_parameters()
     eta = np.empty(cube.shape)
     maxima, n_constraints, is_singular = [], 0, False
 
@@ -52,20 +52,21 @@ def fit_specification(
         for part in problem.parts:
             maximum, objective = _fit_part(problem, part, start, max_iterations)
             maxima.append(maximum)
-            theta, gauge = maximum.theta, objective.gauge
-            part.unpack(gauge.report(theta), parameters)
+            theta, constraints = maximum.theta, objective.constraints
+            part.unpack(constraints.as_published(theta), parameters)
             part.place(objective.predictor(theta), eta)
-            n_constraints += gauge.n_constraints
+            n_constraints += constraints.n_constraints
             if std_errors:
                 if information := objective.information(theta):
-                    part.unpack(gauge.std_errors(theta, information), errors)
+                    part.unpack(constraints.std_errors(theta, information), errors)
                 else:
                     is_singular = True
 
     counts = counts._replace(dispersion=problem.dispersion)
     n_parameters = sum(int(np.isfinite(each).sum()) for each in parameters.values()) - n_constraints
     cells, deviance, dispersion = likelihood.residuals(eta, counts).summary(n_parameters)
-    # A fitted variance is too small by the parameters' share of the cells, which this restores.
+    # The maximum-likelihood estimate of a variance is biased low, because it ignores the degrees
+    # of freedom that the fit uses. Scaling by the residual dispersion corrects that.
     scale = np.sqrt(max(dispersion, 1)) if overdispersion or likelihood.has_dispersion else 1.0
 
     notes = problem.safeguards.notes()
@@ -78,10 +79,11 @@ def fit_specification(
         )
     if is_singular:
         notes.append("The data do not identify every parameter, so some lack standard errors.")
+    n_dispersions = problem.dispersion.size if likelihood.has_dispersion else 0
     summary = FitSummary(
         family=likelihood.name,
         log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),
-        n_parameters=n_parameters + likelihood.has_dispersion * problem.dispersion.size,
+        n_parameters=n_parameters + n_dispersions,
         n_observations=cells,
         deviance=deviance,
         dispersion=dispersion,
@@ -97,7 +99,7 @@ def fit_specification(
         parameters,
         {name: scale * each for name, each in errors.items()},
         problem.dispersion,
-        problem.safeguards.is_thin,
+        problem.safeguards.is_sparse,
         float(scale),
     )
     return fitted, summary
@@ -106,11 +108,15 @@ def fit_specification(
 def _fit_part(
     problem: Problem, part: Part, start: Mapping[str, Floats] | None, max_iterations: int
 ) -> tuple[Maximum, Objective]:
-    """Fit, and fit again for as long as the dispersion moves, or a series needs the ridge."""
+    """Maximise one part's likelihood. Return the maximum and the final objective.
+
+    The part is refitted with a ridge penalty on any series whose rate diverges to 0. If the family
+    has a dispersion, that and θ are then estimated in turn until the likelihood settles.
+    """
     objective = problem.objective(part)
     starts = starting_points(objective) if start is None else [part.pack(start)]
     maximum = _best_maximum(objective, starts, max_iterations)
-    while problem.safeguards.catch_runaways(objective, maximum.theta):
+    while problem.safeguards.penalise_diverging(objective, maximum.theta):
         objective = problem.objective(part)
         maximum = _best_maximum(objective, starts, max_iterations)
     likelihood = problem.likelihood
@@ -133,7 +139,10 @@ def _fit_part(
 
 
 def _best_maximum(objective: Objective, starts: list[Floats], max_iterations: int) -> Maximum:
-    """The first start's, unless another soon does far better. Small gains come from cancelling."""
+    """The maximum from the first start, unless another start soon has a far lower deviance.
+
+    A small gain is ignored, because it tends to come from two large terms that nearly cancel.
+    """
 
     def deviance(maximum: Maximum) -> float:
         eta, counts = objective.predictor(maximum.theta), objective.counts
@@ -142,6 +151,6 @@ def _best_maximum(objective: Objective, starts: list[Floats], max_iterations: in
     best = maximise(objective, starts[0], max_iterations)
     for start in starts[1:]:
         trial = maximise(objective, start, min(TRIAL_ITERATIONS, max_iterations))
-        if deviance(trial) < CLEAR_GAIN * deviance(best):
+        if deviance(trial) < SECOND_START_DEVIANCE_RATIO * deviance(best):
             best = maximise(objective, trial.theta, max_iterations)
     return best

@@ -28,12 +28,14 @@ from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
 
-# What a posterior reports of each term's prior.
-PRIORS_OWN = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
+# The parameters of each term's prior that a posterior may report.
+HYPERPARAMETERS = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
 
 
 @dataclass(frozen=True)
 class FittedSpecification(FittedModel):
+    """The estimates and their standard errors, with a sample of draws if one was made."""
+
     specification: Specification
     cube: Cube
     exposure: str
@@ -41,8 +43,8 @@ class FittedSpecification(FittedModel):
     parameters: Mapping[str, Floats]  # by name, each [group, age or year]
     std_errors: Mapping[str, Floats]
     dispersion: Floats  # [population, sex, cause, 1, 1]
-    is_thin: NDArray[np.bool_]  # the series that were given the ridge
-    error_scale: float  # what the information's standard errors were multiplied by
+    is_thin: NDArray[np.bool_]  # marks the sparse series, which have a ridge penalty
+    error_scale: float  # the factor on the standard errors that allows for overdispersion
     sample: Mapping[str, Floats] = field(default_factory=dict)  # [draw, group, age or year]
 
     @classmethod
@@ -78,7 +80,7 @@ class FittedSpecification(FittedModel):
         }
 
     def with_sample(self, sample: Mapping[str, Floats]) -> FittedSpecification:
-        """The same estimates, with the sample's spread as their standard errors."""
+        """The same estimates, with the sample's standard deviations as standard errors."""
         errors = {name: sample[name].std(axis=0, ddof=1) for name in self.parameters}
         return replace(self, std_errors=errors, sample=sample)
 
@@ -87,6 +89,7 @@ class FittedSpecification(FittedModel):
         return len(next(iter(self.sample.values()), ()))
 
     def draws(self, count: int, random: np.random.Generator) -> list[FittedSpecification]:
+        """Models from the stored sample or, if there is none, from the normal approximation."""
         sample = self.sample or normal_draws(
             self.problem(), self.parameters, count, random, scale=self.error_scale, in_pairs=True
         )
@@ -102,9 +105,9 @@ class FittedSpecification(FittedModel):
         return counts._replace(dispersion=np.broadcast_to(self.dispersion, self.cube.shape))
 
     def problem(self) -> Problem:
-        """The problem as the fit left it."""
+        """Rebuild the fitting problem, with the penalties and dispersion that the fit ended on."""
         problem = Problem(self.specification, self.cube, self.counts())
-        problem.safeguards.is_thin = self.is_thin.copy()
+        problem.safeguards.is_sparse = self.is_thin.copy()
         return problem
 
     def estimates(self) -> list[Estimates]:
@@ -114,7 +117,7 @@ class FittedSpecification(FittedModel):
             if isinstance(term, AgePeriod):
                 period = self._estimates(term.period_name, grouping, "year")
                 found.append(replace(period, is_deviation=term.is_deviation))
-        for each, kind in product([*found], PRIORS_OWN):
+        for each, kind in product([*found], HYPERPARAMETERS):
             if (name := f"{kind}_{each.term}") in self.parameters:
                 found.append(
                     Estimates(name, each.groups, None, self.parameters[name], self.std_errors[name])
@@ -125,9 +128,12 @@ class FittedSpecification(FittedModel):
         return found
 
     def relative_scales(self, draw: FittedModel) -> tuple[Floats, Floats]:
-        """Σβ = 1 sets a draw's scale, and even its sign where β nearly cancels.
+        """The scale of each κ in a draw, relative to the estimate: for its trend, and its shocks.
 
-        Under an ARIMA prior the median κ is smoother than any draw, so it understates the shocks.
+        Σβ = 1 sets a draw's scale, and even its sign where Σβ is near zero. The trend's scale is
+        the coefficient of the draw's κ regressed on the estimate. Under an ARIMA prior the median κ
+        is smoother than any draw, so the shocks' scale is the ratio of the standard deviations of
+        Δκ.
         """
         centre, drawn = (fill_gaps(each.period_effects()) for each in (self, draw))
         trend = _ratio((drawn * centre).sum(axis=1), (centre * centre).sum(axis=1))
@@ -191,7 +197,7 @@ class FittedSpecification(FittedModel):
 
     @property
     def _common(self) -> tuple[AgePeriod, Grouping] | None:
-        """The term that a deviation strays about, which is the one just before it."""
+        """The common term, which is the age-period term just before a deviation, or None."""
         for (term, grouping), (following, _) in pairwise(self._terms):
             is_followed = isinstance(following, AgePeriod) and following.is_deviation
             if is_followed and isinstance(term, AgePeriod):
@@ -200,5 +206,5 @@ class FittedSpecification(FittedModel):
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
-    """1 where the bottom is zero, as for a term that vanished."""
+    """top / bottom, or 1 where the bottom is zero, as for a term that has shrunk to zero."""
     return np.divide(top, bottom, out=np.ones_like(top), where=bottom > 0)

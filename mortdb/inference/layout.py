@@ -1,4 +1,4 @@
-"""Splits a model into independent parts, and gives each parameter a place in its part's vector.
+"""Splits a model into independent parts, and indexes the parameters of each as one vector θ.
 
 A series is one population, sex and cause. A cluster is the series that the likelihood ties
 together: all the causes of a population and sex under the multinomial, or else one series.
@@ -14,7 +14,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
-from mortdb.inference.arrowhead import Arrow
+from mortdb.inference.arrowhead import BlockArrowhead
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, AgePeriod, Integers, Term
 
@@ -23,7 +23,7 @@ MAX_BLOCK_PARAMETERS = 6000  # a dense block of this order takes 290 MB
 
 @dataclass(frozen=True)
 class Factor:
-    """The places of one term's age or period parameters."""
+    """The indices in θ of one term's age parameters, or of its period parameters."""
 
     name: str
     of_group: Integers  # [group, age or year]
@@ -32,26 +32,30 @@ class Factor:
 
 @dataclass(frozen=True)
 class PlacedTerm:
+    """A term of the model, with the indices of its parameters in one part's θ."""
+
     term: Term
     groups: Integers  # the term's groups that lie in this part
     members: Floats  # [group, series]: 1 where the series uses the group
     age: Factor
     period: Factor | None  # None where the function of the year is fixed
-    basis: Floats
+    basis: Floats  # [year]: that fixed function, such as 1 or t − t̄
 
 
 @dataclass(frozen=True)
 class Part:
+    """A set of series that shares no parameter with any other, and so is fitted by itself."""
+
     series: Integers  # [cluster, cause]: flat indices into [population, sex, cause]
     terms: tuple[PlacedTerm, ...]
-    arrow: Arrow
+    arrow: BlockArrowhead  # the dimensions of the information matrix
 
     def select(self, cells: Floats) -> Floats:
         """This part of a cube-shaped array, as [cluster, cause, age, year]."""
         return cells[np.unravel_index(self.series, cells.shape[:3])]
 
     def place(self, values: Floats, cells: Floats) -> None:
-        """The inverse of `select`, in place."""
+        """Write this part's values into a cube-shaped array. It is the inverse of `select`."""
         cells[np.unravel_index(self.series, cells.shape[:3])] = values
 
     def pack(self, parameters: Mapping[str, Floats]) -> Floats:
@@ -70,18 +74,19 @@ class Part:
 
 
 def split_into_parts(specification: Specification, cube: Cube) -> list[Part]:
+    """The smallest sets of series whose likelihoods can be maximised separately."""
     cluster_size = len(cube.causes) if specification.likelihood.couples_causes else 1
     series = np.arange(np.prod(cube.shape[:3])).reshape(-1, cluster_size)
     groups = [term.grouping(cube).of_series.ravel() for term in specification.terms]
-    part_of = _connect(series, groups)
+    part_of = _connected_components(series, groups)
     return [
-        _place(specification.terms, groups, series[part_of == part], cube)
+        _lay_out_part(specification.terms, groups, series[part_of == part], cube)
         for part in np.unique(part_of)
     ]
 
 
-def _connect(series: Integers, groups: Sequence[Integers]) -> Integers:
-    """Label each cluster with the first cluster that it is tied to, however indirectly."""
+def _connected_components(series: Integers, groups: Sequence[Integers]) -> Integers:
+    """Label each cluster with the first that shared terms link it to, however indirectly."""
     label = np.arange(len(series))
     while True:
         before = label
@@ -95,7 +100,10 @@ def _connect(series: Integers, groups: Sequence[Integers]) -> Integers:
             return label
 
 
-def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, cube: Cube) -> Part:
+def _lay_out_part(
+    terms: Sequence[Term], groups: Sequence[Integers], series: Integers, cube: Cube
+) -> Part:
+    """Order one part's parameters so that its information matrix is block arrowhead."""
     ages, years = cube.shape[3:]
     present = []
     for term, of_series in zip(terms, groups, strict=True):
@@ -103,21 +111,22 @@ def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, 
         if (numbers := np.unique(group[group != ABSENT])).size:
             present.append((term, numbers, numbers[:, None] == group))
 
-    homes = _homes([members for *_, members in present], series.ravel(), cube)
-    corner = max(home.max() for home in homes) + 1  # -1, the home of what is shared, indexes it
+    term_blocks = _assign_blocks([members for *_, members in present], series.ravel(), cube)
+    # The corner comes after the last diagonal block, so a shared group's block of -1 indexes it.
+    corner = max(group_blocks.max() for group_blocks in term_blocks) + 1
     filled = np.zeros(corner + 1, dtype=np.intp)
     offsets = []
-    for (term, *_), home in zip(present, homes, strict=True):
-        offsets.append(np.empty_like(home))
-        for group_number, block in enumerate(home):
+    for (term, *_), group_blocks in zip(present, term_blocks, strict=True):
+        offsets.append(np.empty_like(group_blocks))
+        for group_number, block in enumerate(group_blocks):
             offsets[-1][group_number] = filled[block]
-            filled[block] += ages + years * isinstance(term, AgePeriod)
+            filled[block] += ages + years if isinstance(term, AgePeriod) else ages
     if filled.max() > MAX_BLOCK_PARAMETERS:
         raise ModelError(
             f"This fit has {filled.max():,} parameters to solve at once, and the limit is "
             f"{MAX_BLOCK_PARAMETERS:,}. Choose a coarser --scheme, or fewer --years or --ages."
         )
-    arrow = Arrow(int(corner), int(filled[:-1].max(initial=0)), int(filled[-1]))
+    arrow = BlockArrowhead(int(corner), int(filled[:-1].max(initial=0)), int(filled[-1]))
 
     def factor(name: str, first: Integers, length: int, members: Integers) -> Factor:
         of_group = first[:, None] + np.arange(length)
@@ -125,8 +134,10 @@ def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, 
         return Factor(name, of_group, of_series.reshape(*series.shape, length))
 
     placed = []
-    for (term, numbers, members), home, offset in zip(present, homes, offsets, strict=True):
-        first = home % (corner + 1) * arrow.own + offset
+    for (term, numbers, members), group_blocks, offset in zip(
+        present, term_blocks, offsets, strict=True
+    ):
+        first = group_blocks % (corner + 1) * arrow.own + offset
         period = None
         if isinstance(term, AgePeriod):
             period = factor(term.period_name, first + ages, years, members)
@@ -136,25 +147,26 @@ def _place(terms: Sequence[Term], groups: Sequence[Integers], series: Integers, 
     return Part(series, tuple(placed), arrow)
 
 
-def _homes(memberships: Sequence[Integers], series: Integers, cube: Cube) -> list[Integers]:
-    """The block of each group of each term, or -1 if it spans blocks.
+def _assign_blocks(memberships: Sequence[Integers], series: Integers, cube: Cube) -> list[Integers]:
+    """The diagonal block of each group of each term, or -1 for a group that spans blocks.
 
-    A block is a population and sex, unless the sexes of several populations each share a term.
-    Then it is a population, so that the corner does not grow with their number.
+    A block is one population and sex. If there are several populations and a term is shared between
+    the sexes of one, a block is a whole population, so that the corner does not grow with the
+    number of populations.
     """
 
-    def homes_among(block_of_series: Integers) -> list[Integers]:
+    def blocks_of_groups(block_of_series: Integers) -> list[Integers]:
         block = np.unique(block_of_series, return_inverse=True)[1]
         lowest = [np.where(members, block, len(block)).min(axis=1) for members in memberships]
         highest = [np.where(members, block, 0).max(axis=1) for members in memberships]
         return [np.where(low == high, low, -1) for low, high in zip(lowest, highest, strict=True)]
 
-    unit = series // len(cube.causes)
-    population = unit // len(cube.sexes)
-    by_unit = homes_among(unit)
+    population_and_sex = series // len(cube.causes)
+    population = population_and_sex // len(cube.sexes)
+    by_population_and_sex = blocks_of_groups(population_and_sex)
     if population.min() == population.max():
-        return by_unit
-    by_population = homes_among(population)
-    pairs = zip(by_unit, by_population, strict=True)
+        return by_population_and_sex
+    by_population = blocks_of_groups(population)
+    pairs = zip(by_population_and_sex, by_population, strict=True)
     ties_sexes = any(((fine < 0) & (coarse >= 0)).any() for fine, coarse in pairs)
-    return by_population if ties_sexes else by_unit
+    return by_population if ties_sexes else by_population_and_sex

@@ -24,34 +24,46 @@ def normal_draws(
     by_block: bool = False,
     in_pairs: bool = False,
 ) -> dict[str, Floats]:
-    """Each parameter vector as [draw, group, age or year], in the papers' gauge."""
-    draws = problem.blank(count)
+    """Draw from N(θ̂, scale² I⁻¹), where I is Fisher's information at the estimates θ̂.
+
+    Each parameter comes back as [draw, group, age or year], with Σβ = 1 and Σκ = 0. `by_block`
+    ignores the covariances between α, β and κ, and `in_pairs` gives antithetic pairs of draws.
+    """
+    draws = problem.empty_parameters(count)
     with one_thread():
         for part in problem.parts:
             objective = problem.objective(part)
-            theta = objective.gauge.normalise(part.pack(estimates))
+            theta = objective.constraints.normalise(part.pack(estimates))
             noise: Floats = scale * random.standard_normal((part.arrow.size, count))
             if in_pairs:
                 noise = antithetic_neighbours(noise)
-            sample = (_block_diagonal if by_block else _full)(objective, theta, noise)
+            sample = (_block_diagonal if by_block else _full_covariance)(objective, theta, noise)
             part.unpack(sample, draws)
     return draws
 
 
-def _full(objective: Objective, theta: Floats, noise: Floats) -> Floats:
-    """Drawn in the gauge of the fit, where the approximation is best."""
+def _full_covariance(objective: Objective, theta: Floats, noise: Floats) -> Floats:
+    """Draw with ‖β‖ = ‖κ‖, where the approximation is best, and then rescale to Σβ = 1."""
     information = objective.information(theta)
     if information is None:
         raise ModelError(
             "The data do not identify every parameter, so there is no normal approximation. "
             "Try --inference bootstrap, or a simpler model."
         )
-    return np.array([objective.gauge.report(theta + each) for each in information.colour(noise).T])
+    return np.array(
+        [
+            objective.constraints.as_published(theta + each)
+            for each in information.solve_transposed(noise).T
+        ]
+    )
 
 
 def _block_diagonal(objective: Objective, theta: Floats, noise: Floats) -> Floats:
-    """As in the thesis: each of α, β and κ by itself, with the others held at their estimates."""
-    reported = objective.gauge.report(theta)
+    """Draw each of α, β and κ with the others held at their estimates, as the thesis does.
+
+    The errors are independent normals, conditioned on summing to zero within each β and each κ.
+    """
+    reported = objective.constraints.as_published(theta)
     information = objective.derivatives(np.nan_to_num(reported), anchored=False).scale
     variance = np.isfinite(reported) / information
     errors = noise.T * np.sqrt(variance)

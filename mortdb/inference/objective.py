@@ -15,7 +15,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.inference.anchor import Anchor
 from mortdb.inference.arrowhead import Cholesky
-from mortdb.inference.constraints import Gauge
+from mortdb.inference.constraints import Constraints
 from mortdb.inference.layout import Part
 from mortdb.models.likelihoods import Counts, Likelihood
 from mortdb.models.terms import AgePeriod
@@ -26,17 +26,17 @@ AGE, YEAR = -2, -1
 @dataclass(frozen=True)
 class Derivatives:
     gradient: Floats
-    information: Floats  # Fisher's, with the ridge and the gauge, as an arrow matrix
-    scale: Floats  # its diagonal before the gauge
+    information: Floats  # Fisher's, plus the ridge and constraint penalties; block arrowhead
+    scale: Floats  # its diagonal, without the constraint penalties
     score: Floats  # ∂ℓ/∂η
 
 
 class Objective:
-    """`counts` are this part's, and `ridge` holds the penalty's weight for each parameter."""
+    """ℓ(θ) − ½ Σⱼ ridgeⱼ θⱼ² − the anchors' penalties, for one part and its `counts`."""
 
     def __init__(self, part: Part, likelihood: Likelihood, counts: Counts, ridge: Floats) -> None:
         self.part, self.likelihood, self.counts, self.ridge = part, likelihood, counts, ridge
-        self.gauge = Gauge(part, counts.weight)
+        self.constraints = Constraints(part, counts.weight)
         arrow = part.arrow
         self.anchors = [
             Anchor(each, arrow, likelihood, counts)
@@ -51,10 +51,14 @@ class Objective:
 
         slots = []
         for one, other in self._pairs:
-            place = arrow.upper_slots if one == other else arrow.slots
-            slots.append(place(self._factors[one][0][:, :, None], self._factors[other][0][:, None]))
+            slots_of = arrow.upper_slots if one == other else arrow.slots
+            slots.append(
+                slots_of(self._factors[one][0][:, :, None], self._factors[other][0][:, None])
+            )
         self._information_slots = np.concatenate(slots, axis=None)
-        self._gradient_places = np.concatenate([places for places, _ in self._factors], axis=None)
+        self._gradient_indices = np.concatenate(
+            [indices for indices, _ in self._factors], axis=None
+        )
         self._diagonal_slots = arrow.slots(np.arange(arrow.size), np.arange(arrow.size))
         self._cross_slots = [
             arrow.slots(each.age.of_group[:, :, None], period.of_group[:, None, :])
@@ -62,7 +66,8 @@ class Objective:
         ]
 
     def predictor(self, theta: Floats) -> Floats:
-        return _sum_of_products(*self._profiles(theta))
+        """The predictor η, as [cluster, cause, age, year]."""
+        return _sum_of_products(*self._factor_values(theta))
 
     def value(self, theta: Floats) -> float:
         """The penalised log-likelihood, without its constant. Not finite where η overflows."""
@@ -72,18 +77,25 @@ class Objective:
             return kernel - float(self.ridge @ theta**2) / 2 - anchors
 
     def derivatives(self, theta: Floats, *, anchored: bool = True) -> Derivatives:
+        """The gradient Jᵀ ∂ℓ/∂η and Fisher's information Jᵀ W J, with the penalties' terms.
+
+        J is ∂η/∂θ, and W is the likelihood's curvature in η. `anchored=False` omits the anchors.
+        """
         arrow = self.part.arrow
-        ages, periods = self._profiles(theta)
+        ages, periods = self._factor_values(theta)
         eta = _sum_of_products(ages, periods)
         score, curvature = self.likelihood.derivatives(eta, self.counts)
-        slopes, axes = self._slopes(ages, periods), [axis for _, axis in self._factors]
-        gradient = self._gradient(score, slopes)
+        partials, axes = (
+            self._partial_derivatives(ages, periods),
+            [axis for _, axis in self._factors],
+        )
+        gradient = self._gradient(score, partials)
 
         entries = []
         for one, other in self._pairs:
             if one == other:
-                weighted = curvature * slopes[one][:, :, None]
-            cells = weighted * slopes[other][:, None]
+                weighted = curvature * partials[one][:, :, None]
+            cells = weighted * partials[other][:, None]
             entries.append(cells.sum(axes[one]) if axes[one] == axes[other] else cells)
         information = np.asarray(
             np.bincount(
@@ -93,11 +105,11 @@ class Objective:
         )
         for anchor in self.anchors if anchored else ():
             anchor.subtract(theta, gradient, information)
-        # A parameter that nothing informs has no gradient either: a unit diagonal holds it still.
+        # A parameter with no information has no gradient either, so a diagonal of 1 keeps it fixed.
         scale = information[self._diagonal_slots] + self.ridge
         scale[scale <= 0] = 1.0
         information[self._diagonal_slots] = scale
-        self.gauge.constrain(information, theta, scale)
+        self.constraints.constrain(information, theta, scale)
         return Derivatives(gradient[:-1] - self.ridge * theta, information, scale, score)
 
     def matrix(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Floats:
@@ -111,26 +123,32 @@ class Objective:
         return matrix
 
     def factor(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Cholesky | None:
-        """The factor of `matrix`, or None if that is not positive definite."""
+        """The Cholesky factor of `matrix`, or None if that is not positive definite."""
         try:
             return Cholesky(self.part.arrow, self.matrix(at, exact=exact, damping=damping))
         except np.linalg.LinAlgError:
             return None
 
     def information(self, theta: Floats) -> Cholesky | None:
-        """For standard errors. An anchor's target comes from the data, so it adds nothing."""
+        """The Cholesky factor of Fisher's information, for standard errors. None if singular.
+
+        Anchors are left out: their targets come from the same data, so they add no information.
+        """
         return self.factor(self.derivatives(theta, anchored=False), exact=False)
 
-    def _slopes(self, ages: list[Floats], periods: list[Floats]) -> list[Floats]:
-        """∂η/∂(a factor) is the other factor of its term."""
+    def _partial_derivatives(self, ages: list[Floats], periods: list[Floats]) -> list[Floats]:
+        """∂η/∂(each factor), which is the other factor of the same term."""
         return periods + [x for x, each in zip(ages, self.part.terms, strict=True) if each.period]
 
-    def _gradient(self, score: Floats, slopes: list[Floats]) -> Floats:
-        pairs = zip(slopes, self._factors, strict=True)
-        pulls = np.concatenate([(score * x).sum(axis) for x, (_, axis) in pairs], axis=None)
-        return np.bincount(self._gradient_places, pulls, self.part.arrow.size + 1).astype(float)
+    def _gradient(self, score: Floats, partials: list[Floats]) -> Floats:
+        """∂ℓ/∂θ by the chain rule, with one extra element that collects the absent terms."""
+        pairs = zip(partials, self._factors, strict=True)
+        contributions = np.concatenate([(score * x).sum(axis) for x, (_, axis) in pairs], axis=None)
+        return np.bincount(self._gradient_indices, contributions, self.part.arrow.size + 1).astype(
+            float
+        )
 
-    def _profiles(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
+    def _factor_values(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
         """Each term's functions of age and of year, shaped for [cluster, cause, age, year]."""
         padded = np.append(theta, 0.0)  # what a series reads for a term that it lacks
         ages = [padded[each.age.of_series][..., :, None] for each in self.part.terms]

@@ -14,6 +14,8 @@ from mortdb.models.terms import AgePeriod
 
 
 class Problem:
+    """All that is needed to build the objective of each part."""
+
     def __init__(self, specification: Specification, cube: Cube, counts: Counts) -> None:
         self.specification, self.cube = specification, cube
         self.likelihood = specification.likelihood
@@ -22,11 +24,11 @@ class Problem:
         self.dispersion = counts.dispersion[..., :1, :1].copy()  # the engine updates it
 
     def objective(self, part: Part) -> Objective:
-        """One part's objective, with each term's own ridge and the one that thin series get."""
+        """One part's objective, with each term's own ridge penalty and that of sparse series."""
         ridge = np.zeros(part.arrow.size)
         of_series = self.safeguards.ridge(part)
         for placed in part.terms[1:]:
-            # One series with enough deaths is enough to pin down a term that it shares.
+            # One series with enough deaths identifies a term that it shares, so take the least.
             weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
             if isinstance(placed.term, AgePeriod) and placed.period:
                 weight = weight + placed.term.ridge
@@ -35,7 +37,7 @@ class Problem:
         counts = self.safeguards.counts._replace(dispersion=self.dispersion).map(part.select)
         return Objective(part, self.likelihood, counts, ridge)
 
-    def blank(self, *leading: int) -> dict[str, Floats]:
+    def empty_parameters(self, *leading: int) -> dict[str, Floats]:
         """An array of NaN for each parameter vector, as [..., group, age or year]."""
         arrays = {}
         for term in self.specification.terms:

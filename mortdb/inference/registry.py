@@ -24,6 +24,7 @@ MODELS = {model.name: model for model in _ALL}
 
 
 def find_model(name: str) -> Model:
+    """The model with this name or alias, in upper or lower case."""
     key = name.strip().lower()
     if model := MODELS.get(ALIASES.get(key, key)):
         return model

@@ -16,14 +16,21 @@ from mortdb.models.terms import Integers
 from mortdb.selection import describe_years
 
 LEAST_YEARS = 3
-THIN_RIDGE = 1.0
-THIN_SHARE_OF_ZEROS = 0.05
-PRIOR_DEATHS = 0.5
-RUNAWAY = 7.0  # log-odds below those of half a death: under a thousandth of a death expected
+SPARSE_RIDGE = 1.0
+SPARSE_SHARE_OF_ZEROS = 0.05
+PRIOR_DEATHS = 0.5  # spread over the years of an age that has no deaths
+# A cell with no deaths diverges if its predictor is this far below that of half a death, which
+# means that under a thousandth of a death is expected.
+DIVERGENCE_THRESHOLD = 7.0
 
 
 class Safeguards:
-    """A complete series with deaths in nearly every cell is left to plain maximum likelihood."""
+    """Finds the series that need a ridge penalty, and the ages that need pseudo-counts.
+
+    A series is sparse if some age has deaths in under half its years or under three years, if some
+    year has no deaths, or if over 5% of its cells are zero. Sparse series, and those with years
+    that lack some ages, are penalised. The rest are fitted by plain maximum likelihood.
+    """
 
     def __init__(self, cube: Cube, counts: Counts) -> None:
         self._cube = cube
@@ -32,63 +39,75 @@ class Safeguards:
         self._is_zero = used & (counts.deaths == 0)
         has_deaths = used & ~self._is_zero
         years_with_deaths = has_deaths.sum(axis=-1)
-        self._is_empty = years_with_deaths == 0
-        self.is_thin = (
+        self._age_has_no_deaths = years_with_deaths == 0
+        self.is_sparse = (
             (years_with_deaths < np.maximum(used.sum(axis=-1) / 2, LEAST_YEARS)).any(axis=-1)
             | (used.any(axis=-2) & ~has_deaths.any(axis=-2)).any(axis=-1)
-            | (self._is_zero.sum(axis=(-2, -1)) > THIN_SHARE_OF_ZEROS * used.sum(axis=(-2, -1)))
+            | (self._is_zero.sum(axis=(-2, -1)) > SPARSE_SHARE_OF_ZEROS * used.sum(axis=(-2, -1)))
         )
-        # A year that lacks some ages lets κ run off while the β of its other ages shrink to zero.
-        self._has_holes = (used.any(axis=-2) & ~used.all(axis=-2)).any(axis=-1)
+        # In a year that lacks some ages, κ can diverge while β shrinks to zero at the other ages.
+        self._has_partial_years = (used.any(axis=-2) & ~used.all(axis=-2)).any(axis=-1)
 
         people = counts.at_risk * used
         share = people / people.sum(axis=-1, keepdims=True)
-        prior = PRIOR_DEATHS * self._is_empty[..., None] * share
+        prior = PRIOR_DEATHS * self._age_has_no_deaths[..., None] * share
         # The added deaths are added people too, so that no cell runs out of survivors.
         at_risk = counts.at_risk + prior.sum(axis=2, keepdims=True)
         self.counts = counts._replace(deaths=counts.deaths + prior, at_risk=at_risk)
 
     def ridge(self, part: Part) -> Floats:
-        """The penalty's weight for each of the part's series."""
-        return THIN_RIDGE * (self.is_thin | self._has_holes).ravel()[part.series.ravel()]
+        """The weight of the ridge penalty for each of the part's series, which is 0 for most."""
+        return (
+            SPARSE_RIDGE * (self.is_sparse | self._has_partial_years).ravel()[part.series.ravel()]
+        )
 
-    def catch_runaways(self, objective: Objective, theta: Floats) -> bool:
-        """Count as thin any series whose trend went to chase a zero. True if that is news."""
+    def penalise_diverging(self, objective: Objective, theta: Floats) -> bool:
+        """Penalise each series whose fitted rate diverges to 0. Return whether any was added."""
         part = objective.part
-        fall = objective.likelihood.crude_predictor(objective.counts) - objective.predictor(theta)
-        ran_away = (part.select(self._is_zero) * fall > RUNAWAY).any(axis=(-2, -1))
-        caught = part.series.ravel()[ran_away.ravel() & (self.ridge(part) == 0)]
-        self.is_thin.flat[caught] = True
-        return bool(caught.size)
+        shortfall = objective.likelihood.crude_predictor(objective.counts) - objective.predictor(
+            theta
+        )
+        diverges = (part.select(self._is_zero) * shortfall > DIVERGENCE_THRESHOLD).any(
+            axis=(-2, -1)
+        )
+        added = part.series.ravel()[diverges.ravel() & (self.ridge(part) == 0)]
+        self.is_sparse.flat[added] = True
+        return bool(added.size)
 
     def notes(self) -> list[str]:
+        """Sentences that tell the user which safeguards were applied, and where."""
         cube, notes = self._cube, []
-        if self._is_empty.any():
-            ages = np.array(cube.age_labels)
+        if self._age_has_no_deaths.any():
+            ages, is_empty = np.array(cube.age_labels), self._age_has_no_deaths
             places = [
-                f"{_name(cube, series)} ({_some(list(ages[self._is_empty[tuple(series)]]))})"
-                for series in np.argwhere(self._is_empty.any(axis=-1))
+                f"{_series_name(cube, series)} ({_abridged(list(ages[is_empty[tuple(series)]]))})"
+                for series in np.argwhere(is_empty.any(axis=-1))
             ]
             notes.append(
-                f"No deaths in any year at some ages of {_some(places)}. Each such age was fitted "
-                "as if it had half a death in all, so its rates are small but not zero."
+                f"No deaths in any year at some ages of {_abridged(places)}. Each such age was "
+                "fitted as if it had half a death in all, so its rates are small but not zero."
             )
-        if names := [_name(cube, series) for series in np.argwhere(self.is_thin)]:
+        if names := [_series_name(cube, series) for series in np.argwhere(self.is_sparse)]:
             notes.append(
-                f"Deaths are sparse for {_some(names)}. A weak penalty keeps the estimates finite. "
-                "A coarser --scheme or older --ages would give firmer ones."
+                f"Deaths are sparse for {_abridged(names)}. A weak penalty keeps the estimates "
+                "finite. A coarser --scheme or older --ages would give firmer ones."
             )
-        if names := [_name(cube, unit) for unit in np.argwhere(self._has_holes.any(axis=-1))]:
+        if names := [
+            _series_name(cube, unit) for unit in np.argwhere(self._has_partial_years.any(axis=-1))
+        ]:
             notes.append(
-                f"Some years lack some ages for {_some(names)}. A weak penalty keeps the fitted "
-                "rates of those cells in bounds."
+                f"Some years lack some ages for {_abridged(names)}. A weak penalty keeps the "
+                "fitted rates of those cells in bounds."
             )
-        if gaps := _gaps(cube, self._used):
-            notes.append(f"No data for {_some(gaps)}. Fitted rates there follow the other years.")
+        if gaps := _missing_years(cube, self._used):
+            notes.append(
+                f"No data for {_abridged(gaps)}. Fitted rates there follow the other years."
+            )
         return notes
 
 
 def _require_data(cube: Cube, used: NDArray[np.bool_]) -> None:
+    """Refuse a series with too few years of data, or with an age that has none."""
     years_used = used.any(axis=-2).sum(axis=-1)
     for population, sex, cause in np.argwhere(years_used < LEAST_YEARS)[:1]:
         raise ModelError(
@@ -103,7 +122,8 @@ def _require_data(cube: Cube, used: NDArray[np.bool_]) -> None:
         )
 
 
-def _gaps(cube: Cube, used: NDArray[np.bool_]) -> list[str]:
+def _missing_years(cube: Cube, used: NDArray[np.bool_]) -> list[str]:
+    """Such as 'FRA male in 2015-2016', for each population and sex with years of no data."""
     is_gap = used.sum(axis=(2, 3)) == 0
     return [
         f"{cube.populations[population]} {cube.sexes[sex]} in "
@@ -112,12 +132,13 @@ def _gaps(cube: Cube, used: NDArray[np.bool_]) -> list[str]:
     ]
 
 
-def _name(cube: Cube, index: Integers) -> str:
+def _series_name(cube: Cube, index: Integers) -> str:
     """Such as 'XEW female', or 'XEW female external' if the index has a cause too."""
     axes = (cube.populations, cube.sexes, cube.causes)
     return " ".join(labels[number] for labels, number in zip(axes, index, strict=False))
 
 
-def _some(names: Sequence[str], most: int = 4) -> str:
+def _abridged(names: Sequence[str], most: int = 4) -> str:
+    """The first few names, and a count of the rest."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -30,19 +30,25 @@ DEFAULT_DRAWS = {"normal": 1000, "block-normal": 1000, "bootstrap": 500}
 
 @dataclass(frozen=True)
 class SpecifiedModel:
+    """A named model that the engine fits from its specification."""
+
     name: str
     entry: Entry
 
     def specify(self, cube: Cube, options: FitOptions) -> Specification:
+        """The likelihood and the terms that the options ask for."""
         options.require_only((*COMMON_OPTIONS, *self.entry.options), self.name)
         likelihood = choose_family(self.entry.families, options.family, self.name)
         terms = self.entry.terms(cube, options)
-        is_original = isinstance(likelihood, Gaussian) and len(terms) > 1 and options.anchor is None
-        return Specification(likelihood, LEVEL, *terms, in_steps=is_original)
+        in_two_steps = (
+            isinstance(likelihood, Gaussian) and len(terms) > 1 and options.anchor is None
+        )
+        return Specification(likelihood, LEVEL, *terms, in_steps=in_two_steps)
 
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
     ) -> tuple[FittedSpecification, FitSummary]:
+        """Estimate the model, and add normal or bootstrap draws if the options ask for them."""
         specification = self.specify(cube, options)
         model, summary = fit_as_published(
             specification,
@@ -72,18 +78,29 @@ class SpecifiedModel:
     def restore(
         self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]
     ) -> FittedSpecification:
+        """Rebuild a fitted model from the arrays that its `state` gave."""
         return FittedSpecification.from_state(
             self.specify(cube, options), cube, options.exposure, year_weights(cube, options), state
+        )
+
+
+def require_room_for_draws(draws: int, n_parameters: int, chains: int = 1) -> None:
+    """Refuse a sample that is too large to keep. `draws` is the number in each chain."""
+    most = MAX_DRAWN_VALUES // (chains * n_parameters)
+    if draws > most:
+        asked = f"{chains} chains of {draws:,} draws" if chains > 1 else f"{draws:,} draws"
+        raise ModelError(
+            f"{asked} of {n_parameters:,} parameters are too many to keep. "
+            f"Choose --draws {most} or fewer, or a smaller selection."
         )
 
 
 def _sample(
     model: FittedSpecification, summary: FitSummary, options: FitOptions, workers: Workers
 ) -> tuple[dict[str, Floats], list[str]]:
+    """Draws of the parameters by the bootstrap or the normal approximation, and notes on them."""
     count = options.draws or DEFAULT_DRAWS[options.inference]
-    if count * summary.n_parameters > MAX_DRAWN_VALUES:
-        most = int(MAX_DRAWN_VALUES / summary.n_parameters)
-        raise ModelError(f"{count:,} draws of this model are too many. Choose --draws {most}.")
+    require_room_for_draws(count, summary.n_parameters)
     if options.inference == "bootstrap":
         return bootstrap(model, count, options.seed, workers)
     sample = normal_draws(

@@ -1,4 +1,4 @@
-"""Li and Lee's own method: the common trend from pooled rates, then each series' from the rest."""
+"""Li and Lee's two-step fit: a common trend from pooled rates, then each series' deviation."""
 
 from __future__ import annotations
 
@@ -39,6 +39,7 @@ def fit_as_published(
     if not specification.in_steps:
         return fit(start=start)
     parameters, steps = _two_steps(specification, cube, weights)
+    # With no iterations, the engine only evaluates the two-step estimates.
     fitted, summary = fit(start=parameters, max_iterations=0)
     converged = all(step.converged for step in steps)
     notes = tuple(note for note in summary.notes if not converged or "converge" not in note)
@@ -49,13 +50,18 @@ def fit_as_published(
 def _two_steps(
     specification: Specification, cube: Cube, weights: Floats | float
 ) -> tuple[dict[str, Floats], list[FitSummary]]:
+    """Fit the common term to pooled rates, then each series' own term to what that leaves.
+
+    Returns the parameters, and the summary of each step.
+    """
     likelihood = specification.likelihood
     level, common, own = (term.unpenalised() for term in specification.terms)
     counts = likelihood.counts(cube, "midyear", weights)
     used = counts.weight > 0
     group = common.grouping(cube).of_series
 
-    # Each series against its own mean, so that a year which lacks one keeps its level.
+    # Pool as observed over expected deaths, each series at its own mean rate, so that the pooled
+    # level does not jump in a year when one series is missing.
     mean_rate = (used * counts.deaths).sum(-1, keepdims=True)
     mean_rate /= np.maximum((used * counts.at_risk).sum(-1, keepdims=True), 1e-300)
     observed, expected = np.zeros((2, group.max() + 1, *cube.shape[3:]))

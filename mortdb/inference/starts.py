@@ -1,4 +1,4 @@
-"""Deterministic starting values: each term in turn takes what the earlier ones left."""
+"""Deterministic starting values: each term in turn is fitted to the earlier terms' residuals."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ from mortdb.models.terms import AgePeriod
 
 
 def starting_points(objective: Objective) -> list[Floats]:
-    """Two bilinear terms that both carry a trend give several maxima, and get a second start."""
+    """One start, and a second with the first two terms after the level swapped.
+
+    The second is made only if two bilinear terms both carry a trend, which gives several maxima.
+    """
     starts, terms = [starting_values(objective)], objective.part.terms
     if sum(isinstance(each.term, AgePeriod) and not each.term.is_deviation for each in terms) >= 2:
         starts.append(starting_values(objective, (terms[0], terms[2], terms[1], *terms[3:])))
@@ -21,31 +24,34 @@ def starting_points(objective: Objective) -> list[Floats]:
 
 
 def starting_values(objective: Objective, order: Sequence[PlacedTerm] = ()) -> Floats:
+    """A θ from least-squares fits of the terms, in this order, to the crude predictor."""
     part, counts = objective.part, objective.counts
     ages, years = counts.deaths.shape[-2:]
-    left = objective.likelihood.crude_predictor(counts).reshape(part.series.size, -1)
-    weight = counts.weight.reshape(left.shape)
-    deaths = counts.deaths.reshape(left.shape)
+    residual = objective.likelihood.crude_predictor(counts).reshape(part.series.size, -1)
+    weight = counts.weight.reshape(residual.shape)
+    deaths = counts.deaths.reshape(residual.shape)
     theta = np.zeros(part.arrow.size)
     for placed in order or part.terms:
-        mass, total, group_deaths = (
+        total_weight, weighted_sum, group_deaths = (
             (placed.members @ cells).reshape(-1, ages, years)
-            for cells in (weight, weight * left, weight * deaths)
+            for cells in (weight, weight * residual, weight * deaths)
         )
         if placed.period:
             precision = group_deaths.mean(axis=2) + 0.5
-            age, period = _leading_pair(total / np.where(mass > 0, mass, 1), precision)
+            age, period = _rank_one_fit(
+                weighted_sum / np.where(total_weight > 0, total_weight, 1), precision
+            )
             theta[placed.period.of_group] = period
         else:
             period = placed.basis[None]
-            age = total @ placed.basis / np.maximum(mass @ placed.basis**2, 1e-12)
+            age = weighted_sum @ placed.basis / np.maximum(total_weight @ placed.basis**2, 1e-12)
         theta[placed.age.of_group] = age
         surface = age[:, :, None] * period[:, None, :]
-        left = left - placed.members.T @ surface.reshape(len(age), -1)
+        residual = residual - placed.members.T @ surface.reshape(len(age), -1)
     return theta
 
 
-def _leading_pair(surfaces: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The best β(x)·κ(t) for each surface, with ages weighted as the likelihood weighs them."""
+def _rank_one_fit(surfaces: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """The best β(x) κ(t) for each surface, by an SVD with ages weighted by their precision."""
     period = np.linalg.svd(surfaces * np.sqrt(precision)[:, :, None], full_matrices=False)[2][:, 0]
     return np.einsum("gxt,gt->gx", surfaces, period), period

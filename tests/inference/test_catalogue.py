@@ -58,7 +58,7 @@ def test_poisson_lee_carter_has_gnm_s_deviances(real_cube):
     assert summary.deviance == pytest.approx(sum(gnm), abs=0.06)
 
 
-def leading_part(surface):
+def rank_one_part(surface):
     left, values, right = np.linalg.svd(surface - surface.mean(axis=1, keepdims=True))
     return values[0] * np.outer(left[:, 0], right[0])
 
@@ -68,12 +68,14 @@ def test_the_gaussian_family_is_the_svd_method(real_cube):
     logs = np.log(cube.deaths / cube.exposure)[:, 0, 0]
     alone = np.log(fit("lee-carter", cube, family="gaussian")[0].fitted().rate)[0, 0, 0]
     level = logs[0].mean(axis=1, keepdims=True)
-    np.testing.assert_allclose(alone, level + leading_part(logs[0]), atol=1e-5)
+    np.testing.assert_allclose(alone, level + rank_one_part(logs[0]), atol=1e-5)
 
-    common = leading_part(np.log(cube.deaths.sum(0) / cube.exposure.sum(0))[0, 0])
+    common = rank_one_part(np.log(cube.deaths.sum(0) / cube.exposure.sum(0))[0, 0])
     together = np.log(fit("li-lee", cube, family="gaussian")[0].fitted().rate)[0, 0, 0]
     # Ours pools at fixed levels, so that a shift in the countries' sizes is no trend.
-    np.testing.assert_allclose(together, level + common + leading_part(logs[0] - common), atol=0.02)
+    np.testing.assert_allclose(
+        together, level + common + rank_one_part(logs[0] - common), atol=0.02
+    )
 
 
 @pytest.mark.parametrize(("name", "options"), [("li-lee", {}), ("m5", {"anchor": True})])
@@ -133,9 +135,9 @@ def test_log_likelihoods_are_scipy_s():
 
 
 @pytest.mark.parametrize(("name", "family"), EVERY_FAMILY)
-def test_intervals_hold_the_simulated_truth(name, family):
+def test_intervals_cover_the_simulated_truth(name, family):
     joint = {"anchor": True} if family == "gaussian" and "li-lee" in name else {}
-    held = []
+    coverage = []
     for seed in range(3):
         options = FitOptions("midyear", family, inference="normal", draws=300, **joint)
         cube, truth = simulate_cube(name, options, (3, 1, 3, 10, 20), seed)
@@ -143,8 +145,8 @@ def test_intervals_hold_the_simulated_truth(name, family):
         assert summary.converged
         assert np.sqrt(np.mean(np.log(model.fitted().rate / truth) ** 2)) < 0.04
         _, lower, upper = spread_of(model).rate
-        held.append(((lower <= truth) & (truth <= upper)).mean())
-    assert 0.9 < np.mean(held) < 0.985  # so small a study has a sampling error near 1%
+        coverage.append(((lower <= truth) & (truth <= upper)).mean())
+    assert 0.9 < np.mean(coverage) < 0.985  # so small a study has a sampling error near 1%
 
 
 @pytest.mark.parametrize(("name", "family"), EVERY_FAMILY)
@@ -157,7 +159,7 @@ def test_tiny_ragged_data_give_finite_rates(name, family):
     assert ((model.fitted().rate > 0) & (model.fitted().rate < 0.2)).all()
 
 
-def test_an_excluded_year_has_no_say():
+def test_an_excluded_year_has_no_influence():
     cube, _ = simulate_cube("mlg-trend", FitOptions(), (1, 1, 2, 4, 10), 0)
     shocked = replace(cube, deaths=cube.deaths * np.where(np.array(cube.years) == 2018, 2, 1))
 

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 
 from mortdb.errors import ModelError
 from mortdb.inference.engine import fit_specification
+from mortdb.inference.specified import require_room_for_draws
 from mortdb.models.probability_likelihoods import Multinomial
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
@@ -20,7 +21,7 @@ def fit(cube, **options):
     return fit_specification(MLG_LC, cube, "midyear", **options)
 
 
-def test_exact_fractional_counts_give_back_the_truth_in_the_papers_gauge():
+def test_exact_fractional_counts_give_back_the_truth_under_the_published_constraints():
     cube, truth = simulated_cube(shape=(2, 2, 3, 5, 12))
     model, summary = fit(replace(cube, deaths=truth * cube.exposure))
     assert summary.converged
@@ -133,7 +134,7 @@ def test_tiny_populations_with_missing_cells_converge(seed, people, ages, years)
     assert probability.sum(axis=2).max() < 1
 
 
-def test_a_trend_that_chases_a_single_zero_is_reined_in():
+def test_a_rate_that_diverges_at_a_single_zero_is_penalised():
     cube, _ = simulated_cube(shape=(1, 1, 1, 5, 12), people=3000)
     cube.deaths[:] = 6
     cube.deaths[..., 2, 7] = 0  # β·κ can fit this cell exactly, at minus infinity
@@ -167,3 +168,11 @@ def test_too_little_data_and_too_many_parameters_are_refused():
     cube.exposure[..., 0, :] = np.nan
     with pytest.raises(ModelError, match="at age 40-44"):
         fit(cube)
+
+
+def test_too_many_draws_are_refused_with_the_most_that_fit():
+    require_room_for_draws(12_500, 1000, chains=4)
+    with pytest.raises(ModelError, match=r"4 chains of 12,501 draws .* --draws 12500 or fewer"):
+        require_room_for_draws(12_501, 1000, chains=4)
+    with pytest.raises(ModelError, match=r"^50,001 draws .* --draws 50000 or fewer"):
+        require_room_for_draws(50_001, 1000)

@@ -41,7 +41,7 @@ def dense(arrow, matrix):
     return np.where(is_kept, matrix[np.where(is_kept, arrow.slots(index[:, None], index), 0)], 0)
 
 
-def differences(function, theta, step=1e-5):
+def central_differences(function, theta, step=1e-5):
     steps = step * np.eye(len(theta))
     return np.array([function(theta + each) - function(theta - each) for each in steps]) / step / 2
 
@@ -54,26 +54,28 @@ def differences(function, theta, step=1e-5):
     ],
 )
 def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
-    monkeypatch.setattr("mortdb.inference.constraints.STIFFNESS", 0.0)
+    monkeypatch.setattr("mortdb.inference.constraints.PENALTY_WEIGHT", 0.0)
     objective = objective_for(TERMS[name], likelihood)
     theta = starting_values(objective)
     theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
     at = objective.derivatives(theta)
-    assert at.gradient == pytest.approx(differences(objective.value, theta), rel=1e-5, abs=1e-4)
-    hessian = differences(lambda each: objective.derivatives(each).gradient, theta)
+    assert at.gradient == pytest.approx(
+        central_differences(objective.value, theta), rel=1e-5, abs=1e-4
+    )
+    hessian = central_differences(lambda each: objective.derivatives(each).gradient, theta)
     ours = dense(objective.part.arrow, objective.matrix(at, exact=True))
     np.testing.assert_allclose(ours, -hessian, rtol=1e-5, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", TERMS)
-def test_the_arrow_solver_matches_a_dense_one(name):
+def test_the_block_arrowhead_solver_matches_a_dense_one(name):
     objective = objective_for(TERMS[name])
-    at = objective.derivatives(objective.gauge.normalise(starting_values(objective)))
+    at = objective.derivatives(objective.constraints.normalise(starting_values(objective)))
     matrix = objective.matrix(at, exact=False, damping=0.01)
     inverse = np.linalg.inv(dense(objective.part.arrow, matrix))
     factor = Cholesky(objective.part.arrow, matrix)
     assert factor.solve(at.gradient) == pytest.approx(inverse @ at.gradient, abs=1e-7)
-    root = factor.colour(np.eye(len(inverse)))
+    root = factor.solve_transposed(np.eye(len(inverse)))
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-8)
     assert factor.inverse_diagonal() == pytest.approx(np.diag(inverse), rel=1e-6)
 
@@ -82,8 +84,8 @@ def test_the_arrow_solver_matches_a_dense_one(name):
 def test_the_constraints_leave_the_predictor_unchanged(name):
     objective = objective_for(TERMS[name])
     theta = np.random.default_rng(1).normal(size=objective.part.arrow.size)
-    normalised = objective.gauge.normalise(theta)
-    for same in (normalised, objective.gauge.report(normalised)):
+    normalised = objective.constraints.normalise(theta)
+    for same in (normalised, objective.constraints.as_published(normalised)):
         assert objective.predictor(same) == pytest.approx(objective.predictor(theta))
 
 
@@ -100,5 +102,7 @@ def test_the_anchor_s_gradient_matches_finite_differences():
     theta = starting_values(objective)
     theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
     gradient = objective.derivatives(theta).gradient
-    assert gradient == pytest.approx(differences(objective.value, theta), rel=1e-5, abs=1e-4)
+    assert gradient == pytest.approx(
+        central_differences(objective.value, theta), rel=1e-5, abs=1e-4
+    )
     assert gradient != pytest.approx(objective.derivatives(theta, anchored=False).gradient)

@@ -1,7 +1,8 @@
 """ARIMA priors for a stack of period effects, each with its own orders.
 
-The errors are Θ(B)⁻¹ Φ(B) (Δᵈκ − drift), with nothing before the first difference. Φ and Θ are set
-by partial autocorrelations, which keeps them stationary and invertible.
+The innovations are ε = Θ(B)⁻¹ Φ(B) (Δᵈκ − drift), where B is the lag operator, and values before
+the first difference are taken as zero. The AR polynomial Φ and the MA polynomial Θ are set by
+partial autocorrelations, which keeps the process stationary and invertible.
 """
 
 from __future__ import annotations
@@ -22,6 +23,8 @@ AR, MA = 0, 1
 
 
 class Orders(NamedTuple):
+    """The orders of an ARIMA(p, d, q)."""
+
     p: int
     d: int
     q: int
@@ -34,20 +37,25 @@ SHORT_TREND = Orders(1, 1, 0)  # for too few years to choose from
 
 
 def orders_of(objective: Objective, theta: Floats) -> list[Orders]:
-    """Those of each κ. A lone trend's are chosen from its estimate (§6.2.1)."""
-    trends = objective.gauge.terms
+    """The ARIMA orders of each κ. A model's only trend has them selected from its estimate.
+
+    That follows Černín's §6.2.1. Common trends and deviations have fixed orders.
+    """
+    trends = objective.constraints.terms
     found: list[Orders] = []
     for placed, _, period, informed in trends:
         if len(trends) == 1:
-            found += map(_chosen, fill_gaps(np.where(informed, theta[period.of_group], np.nan)))
+            found += map(
+                _select_orders, fill_gaps(np.where(informed, theta[period.of_group], np.nan))
+            )
         else:
             is_deviation = isinstance(placed.term, AgePeriod) and placed.term.is_deviation
             found += [DEVIATION if is_deviation else COMMON_TREND] * len(informed)
     return found
 
 
-def _chosen(kappa: Floats) -> Orders:
-    """As in chapter 5, but Σκ = 0 takes the level away, so d is at least 1."""
+def _select_orders(kappa: Floats) -> Orders:
+    """Select as in Černín's chapter 5, but with d ≥ 1, because Σκ = 0 removes κ's level."""
     if len(kappa) < LEAST_YEARS_FOR_ARIMA:
         return SHORT_TREND
     found, _ = automatic(kappa, least_differences=1)
@@ -61,50 +69,59 @@ def coefficients(partials: Floats) -> Floats:
     return found
 
 
-def by_unbounded(by_coefficients: Floats, partials: Floats) -> Floats:
-    """From a gradient in the coefficients to that in the partials' inverse tanh."""
+def gradient_in_arctanh(by_coefficients: Floats, partials: Floats) -> Floats:
+    """Convert a gradient in the coefficients to one in artanh(partial autocorrelations).
+
+    It overwrites `by_coefficients`.
+    """
     by_coefficients[..., 1] -= by_coefficients[..., 0] * partials[..., 0]
     by_coefficients[..., 0] *= 1 - partials[..., 1]
     return by_coefficients * (1 - partials * partials)
 
 
 class Filter:
-    """Arrays are [group, year], and `lags` are coefficients as [AR or MA, group, lag]."""
+    """The linear filter from κ to its ARIMA innovations, and the filter's gradient.
+
+    Arrays are [group, year]. `lags` holds the coefficients, as [AR or MA, group, lag].
+    """
 
     def __init__(self, orders: Sequence[Orders], n_years: int) -> None:
         n_changes = n_years - 1
         self.differences = np.array([each.d for each in orders], dtype=float)
         self._once, self._twice = 2 - self.differences[:, None], self.differences[:, None] - 1
         self._has_ma = any(each.q for each in orders)
-        self._reaches = np.arange(n_changes)[:, None] + np.arange(1, MAX_ORDER + 1) < n_changes
+        self._lag_in_range = np.arange(n_changes)[:, None] + np.arange(1, MAX_ORDER + 1) < n_changes
 
     def forward(self, kappa: Floats, drift: Floats, lags: Floats) -> tuple[Floats, ...]:
-        """The errors, followed by what `backward` needs."""
-        steps = kappa[:, 1:] - kappa[:, :-1] - drift
-        steps[:, 1:] -= self._twice * steps[:, :-1]
-        steps[:, :1] *= self._once
-        errors, bands = steps.copy(), steps[:0]
-        errors[:, 1:] -= lags[AR, :, :1] * steps[:, :-1]
-        errors[:, 2:] -= lags[AR, :, 1:] * steps[:, :-2]
+        """The innovations, followed by the intermediate results that `backward` needs."""
+        differenced = kappa[:, 1:] - kappa[:, :-1] - drift
+        differenced[:, 1:] -= self._twice * differenced[:, :-1]
+        differenced[:, :1] *= self._once
+        errors, bands = differenced.copy(), differenced[:0]
+        errors[:, 1:] -= lags[AR, :, :1] * differenced[:, :-1]
+        errors[:, 2:] -= lags[AR, :, 1:] * differenced[:, :-2]
         if self._has_ma:  # one banded solve serves all the groups, laid end to end
-            bands = np.ones((*steps.shape, MAX_ORDER + 1))
-            bands[..., 1:] = -lags[MA, :, None] * self._reaches
-            bands = bands.reshape(steps.size, -1).T
-            errors = dtbsv(MAX_ORDER, bands, errors.ravel(), lower=1).reshape(steps.shape)
-        return errors, steps, lags, bands
+            bands = np.ones((*differenced.shape, MAX_ORDER + 1))
+            bands[..., 1:] = -lags[MA, :, None] * self._lag_in_range
+            bands = bands.reshape(differenced.size, -1).T
+            errors = dtbsv(MAX_ORDER, bands, errors.ravel(), lower=1).reshape(differenced.shape)
+        return errors, differenced, lags, bands
 
     def backward(self, pull: Floats, saved: tuple[Floats, ...]) -> tuple[Floats, Floats, Floats]:
-        """From the gradient in the errors to those in κ, the drift and the lags."""
-        errors, steps, lags, bands = saved
+        """The gradients in κ, the drift and the lags, from `pull`, that in the innovations."""
+        errors, differenced, lags, bands = saved
+        by_errors = pull
         if self._has_ma:
-            pull = dtbsv(MAX_ORDER, bands, pull.ravel(), lower=1, trans=1).reshape(pull.shape)
-        ahead = np.zeros((len(pull), MAX_ORDER, pull.shape[1]))
-        ahead[:, 0, :-1], ahead[:, 1, :-2] = pull[:, 1:], pull[:, 2:]
-        by_lags = (ahead @ np.array([-steps, errors])[..., None])[..., 0]
-        by_steps = pull - (lags[AR, :, None] @ ahead)[:, 0]
-        by_steps[:, :1] *= self._once
-        by_steps[:, :-1] -= self._twice * by_steps[:, 1:]
-        by_kappa = np.zeros((len(pull), pull.shape[1] + 1))
-        by_kappa[:, 1:] = by_steps
-        by_kappa[:, :-1] -= by_steps
-        return by_kappa, -by_steps.sum(axis=1), by_lags
+            by_errors = dtbsv(MAX_ORDER, bands, by_errors.ravel(), lower=1, trans=1).reshape(
+                by_errors.shape
+            )
+        leads = np.zeros((len(by_errors), MAX_ORDER, by_errors.shape[1]))
+        leads[:, 0, :-1], leads[:, 1, :-2] = by_errors[:, 1:], by_errors[:, 2:]
+        by_lags = (leads @ np.array([-differenced, errors])[..., None])[..., 0]
+        by_differenced = by_errors - (lags[AR, :, None] @ leads)[:, 0]
+        by_differenced[:, :1] *= self._once
+        by_differenced[:, :-1] -= self._twice * by_differenced[:, 1:]
+        by_kappa = np.zeros((len(by_errors), by_errors.shape[1] + 1))
+        by_kappa[:, 1:] = by_differenced
+        by_kappa[:, :-1] -= by_differenced
+        return by_kappa, -by_differenced.sum(axis=1), by_lags

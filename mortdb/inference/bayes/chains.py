@@ -1,4 +1,4 @@
-"""Runs chains side by side. NUTS is nutpie's."""
+"""Runs MCMC chains in parallel, and adapts nutpie's No-U-Turn Sampler (NUTS) to our densities."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
-from mortdb.models.options import DEFAULT_CHAINS, MAX_DRAWN_VALUES, FitOptions
+from mortdb.inference.specified import require_room_for_draws
+from mortdb.models.options import DEFAULT_CHAINS, FitOptions
 from mortdb.parallel import Workers
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How long to sample, and how carefully. The fields are named as in `FitOptions`."""
+    """A sampler's settings. The fields are named as in `FitOptions`."""
 
     draws: int  # in each chain
     warmup: int
@@ -27,21 +28,17 @@ class Plan:
     chains: int = DEFAULT_CHAINS
     seed: int = 1
 
-    def given(self, options: FitOptions, n_parameters: int) -> Plan:
-        """This plan with the user's choices, if its draws will fit in memory."""
+    def with_options(self, options: FitOptions, n_parameters: int) -> Plan:
+        """These defaults, overridden by the user's options. Refuses too many draws to keep."""
         choices = {name: getattr(options, name) for name in asdict(self)}
         plan = replace(self, **{name: x for name, x in choices.items() if x is not None})
-        if plan.draws > (most := MAX_DRAWN_VALUES // (plan.chains * n_parameters)):
-            raise ModelError(
-                f"{plan.chains} chains of {plan.draws:,} draws of {n_parameters:,} parameters are "
-                f"too many to keep. Choose --draws {most} or fewer, or a smaller selection."
-            )
+        require_room_for_draws(plan.draws, n_parameters, plan.chains)
         return plan
 
 
-# The largest of thousands of R-hats passes 1.01 by chance with fewer draws than these.
+# The largest of thousands of R-hats exceeds 1.01 by chance with fewer draws than these.
 ONE_TREND = Plan(1600, 200)
-SHARED_TRENDS = Plan(2500, 400, 0.9)  # trends that can stand in for each other mix more slowly
+SHARED_TRENDS = Plan(2500, 400, 0.9)  # trends that are nearly confounded mix more slowly
 PSPLINE = Plan(1600, 400)
 METROPOLIS = Plan(1000, 400)
 
@@ -50,28 +47,35 @@ Posterior = TypeVar("Posterior", covariant=True)
 
 
 class Target(Protocol):
+    """A posterior in the `size` unconstrained coordinates z that NUTS samples."""
+
     size: int
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
         """The log density and its gradient."""
 
     def point(self, z: Floats) -> Floats:
-        """The parameters at each of a stack of positions."""
+        """The model's parameters for each row of z."""
 
 
 @dataclass(frozen=True)
 class Chain(Generic[Posterior]):
+    """One chain's work, as it is sent to a worker."""
+
     target: Posterior
     plan: Plan
     seed: int
 
 
 class Sample(NamedTuple):
+    """The draws from one posterior, and the number of divergent transitions among them."""
+
     points: Floats  # [draw, parameter], one chain after another
     divergences: int
 
 
 def require_extra() -> None:
+    """Raise an error that says how to install nutpie and ArviZ, if either is missing."""
     if not (find_spec("nutpie") and find_spec("arviz")):
         raise ModelError(
             "Bayesian fits need the extra named bayes. Install it: pip install 'mortdb[bayes]', "
@@ -80,6 +84,7 @@ def require_extra() -> None:
 
 
 def load_arviz() -> ModuleType:
+    """Import ArviZ, which is slow to load, without its warning."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # its notice of a coming release
         import arviz
@@ -93,7 +98,7 @@ def run_chains(
     plan: Plan,
     workers: Workers,
 ) -> list[Sample]:
-    """One sample for each of the independent targets."""
+    """Run `plan.chains` chains on each independent posterior, and pool each one's draws."""
     count = plan.chains
     seeds = iter(np.random.SeedSequence(plan.seed).generate_state(count * len(targets)).tolist())
     chains = [Chain(target, plan, next(seeds)) for target in targets for _ in range(count)]
@@ -105,6 +110,7 @@ def run_chains(
 
 
 def nuts(chain: Chain[Target]) -> Sample:
+    """Run one chain of NUTS, from a random start with each coordinate between −1 and 1."""
     load_arviz()
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -115,7 +121,7 @@ def nuts(chain: Chain[Target]) -> Sample:
         try:
             with np.errstate(all="ignore"):
                 return target(z)
-        except np.linalg.LinAlgError:  # a wild step, which counts as a divergence
+        except np.linalg.LinAlgError:  # a step far into the tails, which counts as a divergence
             return -np.inf, np.zeros_like(z)
 
     model = from_pyfunc(

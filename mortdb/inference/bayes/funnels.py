@@ -1,9 +1,14 @@
-"""Takes out the funnels between β or κ and the parameters of their priors.
+"""A partially non-centred parameterisation, which removes the funnels between β or κ and σ.
 
-Where the data measure them poorly, a small σ pins β to a constant, or κ to a smooth line. In a
-basis of waves the prior and the data are both nearly diagonal, so each wave can be shrunk as the
-prior would shrink it. The sampler then moves them as the data alone see them. This is a change of
-variables, and the posterior is the same.
+Where the data say little, a small σ forces β towards a constant, or κ towards a smooth line, and
+the posterior narrows like a funnel. The prior's precision and the data's information are both
+nearly diagonal in one eigenbasis. There, the prior shrinks a component with eigenvalue λ by
+
+    s = 1 / (1 + λ g²),
+
+where the gain g is the inverse of the prior's standard deviation for that component. The sampler
+moves a component's standardised error z, and the component is s m + √s z, where m is its estimate.
+The log Jacobian, ½ Σ log s, is added to the density, so the posterior is unchanged.
 """
 
 from __future__ import annotations
@@ -13,58 +18,80 @@ from typing import Any
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.inference.bayes.arima import AR, MA, by_unbounded, coefficients
+from mortdb.inference.bayes.arima import AR, MA, coefficients, gradient_in_arctanh
 from mortdb.inference.bayes.hierarchy import Hierarchical
 from mortdb.models.terms import Integers
 
 
-class Waves:
-    """Arrays are [group, age or year, or wave]. A gain is the prior's 1 / σ for a wave."""
+class SpectralShrinkage:
+    """The change of variables for a stack of vectors, as [group, age or year or component]."""
 
     def __init__(
         self, places: Integers, estimate: Floats, wiggles: Floats, penalty: Floats, data: Floats
     ) -> None:
-        """`wiggles` is what the `penalty` would smooth away, and `data` the information."""
+        """Diagonalise the prior's `penalty` matrix against `data`, the diagonal information.
+
+        `places` are the vectors' indices in θ. `wiggles` is the rough part of the `estimate`: what
+        the penalty would remove as σ → 0.
+        """
         root = np.sqrt(data)[..., None]
-        strength, axes = np.linalg.eigh(penalty / root / root.swapaxes(1, 2))
-        self.strength, self._shapes, self._analysis = strength.clip(0), axes / root, axes * root
-        self._places, self._estimate = places, estimate
-        self._wiggles = _before(wiggles, self._analysis)
+        eigenvalues, eigenvectors = np.linalg.eigh(penalty / root / root.swapaxes(1, 2))
+        self.eigenvalues, self._from_components, self._to_components = (
+            eigenvalues.clip(0),
+            eigenvectors / root,
+            eigenvectors * root,
+        )
+        self._indices, self._estimate = places, estimate
+        self._rough_part = _vector_times_matrix(wiggles, self._to_components)
 
     def forward(self, point: Floats, gain: Floats) -> tuple[float, tuple[Floats, ...]]:
-        """Shrink in place. Returns the log Jacobian, and what `backward` needs."""
-        kept = 1 / (1 + self.strength * gain * gain)
-        spread = np.sqrt(kept)
-        errors = spread * _before(point[self._places] - self._estimate, self._analysis)
-        moved = _after(self._shapes, errors + (kept - 1) * self._wiggles)
-        point[self._places] = self._estimate + moved
-        return float(np.log(spread).sum()), (kept, spread, errors)
+        """Shrink the vectors in place. Return the log Jacobian, and what `backward` needs."""
+        shrinkage = 1 / (1 + self.eigenvalues * gain * gain)
+        spread = np.sqrt(shrinkage)
+        errors = spread * _vector_times_matrix(
+            point[self._indices] - self._estimate, self._to_components
+        )
+        moved = _matrix_times_vector(
+            self._from_components, errors + (shrinkage - 1) * self._rough_part
+        )
+        point[self._indices] = self._estimate + moved
+        return float(np.log(spread).sum()), (shrinkage, spread, errors)
 
     def backward(self, gradient: Floats, saved: tuple[Floats, ...]) -> Floats:
-        """Turn the gradient into that in the sampler's variables. Returns that in each log gain."""
-        kept, spread, errors = saved
-        by_wave = _before(gradient[self._places], self._shapes)
-        gradient[self._places] = _after(self._analysis, by_wave * spread)
-        return (kept - 1) * (by_wave * (errors + 2 * kept * self._wiggles) + 1)
+        """Convert the gradient to the sampler's variables in place, and return that in log g."""
+        shrinkage, spread, errors = saved
+        by_component = _vector_times_matrix(gradient[self._indices], self._from_components)
+        gradient[self._indices] = _matrix_times_vector(self._to_components, by_component * spread)
+        return (shrinkage - 1) * (by_component * (errors + 2 * shrinkage * self._rough_part) + 1)
 
 
-class AgeShrinking:
+class AgeShrinkage:
+    """Shrinks each β towards its mean over the ages, with the gain 1 / σ."""
+
     def __init__(
         self, places: Integers, prior: Hierarchical, theta: Floats, information: Floats
     ) -> None:
         beta, n_ages, self._sigma = theta[places], places.shape[1], prior.sigma_beta
         penalty = np.eye(n_ages) - 1 / n_ages
-        self._waves = Waves(places, beta, beta @ penalty, penalty, information[places])
+        self._shrinkage = SpectralShrinkage(
+            places, beta, beta @ penalty, penalty, information[places]
+        )
 
     def forward(self, point: Floats) -> tuple[float, tuple[Floats, ...]]:
-        return self._waves.forward(point, np.exp(-point[self._sigma, None]))
+        return self._shrinkage.forward(point, np.exp(-point[self._sigma, None]))
 
     def backward(self, gradient: Floats, saved: tuple[Floats, ...]) -> None:
-        by_log_gain = self._waves.backward(gradient, saved)
+        by_log_gain = self._shrinkage.backward(gradient, saved)
         gradient[self._sigma] -= by_log_gain.sum(axis=1)
 
 
-class PeriodShrinking:
+class PeriodShrinkage:
+    """Shrinks each κ towards a straight line, as its ARIMA prior does.
+
+    The gain at the frequency ω is |Φ(exp iω) / Θ(exp iω)| / σ, for the AR and MA polynomials Φ and
+    Θ.
+    """
+
     def __init__(
         self, places: Integers, prior: Hierarchical, theta: Floats, information: Floats
     ) -> None:
@@ -74,30 +101,34 @@ class PeriodShrinking:
         penalty = np.array([each.T @ each for each in differences])
         typical = np.median(information[places], axis=1, keepdims=True)
         line = np.linspace(kappa[:, 0], kappa[:, -1], years, axis=1)
-        self._waves = Waves(places, kappa, kappa - line, penalty, typical * np.ones(years))
-        # The penalty on a wave of angle ω is 2 − 2 cos ω, to the power of the order.
-        angle = np.arccos(1 - (self._waves.strength * typical) ** (1 / orders[:, None]) / 2)
-        self._lags = np.exp(1j * angle[:, None] * np.array([[1], [2]]))
+        self._shrinkage = SpectralShrinkage(
+            places, kappa, kappa - line, penalty, typical * np.ones(years)
+        )
+        # Differencing d times penalises a sinusoid of frequency ω by (2 − 2 cos ω)ᵈ. Solve for ω.
+        frequency = np.arccos(
+            1 - (self._shrinkage.eigenvalues * typical) ** (1 / orders[:, None]) / 2
+        )
+        self._lags = np.exp(1j * frequency[:, None] * np.array([[1], [2]]))
 
     def forward(self, point: Floats) -> tuple[float, tuple[Any, ...]]:
         partials = np.tanh(point[self._partials])
-        response = 1 - _before(coefficients(partials), self._lags)
+        response = 1 - _vector_times_matrix(coefficients(partials), self._lags)
         gain = np.abs(response[AR] / response[MA]) * np.exp(-point[self._sigma, None])
-        jacobian, saved = self._waves.forward(point, gain)
-        return jacobian, (partials, response, saved)
+        log_jacobian, saved = self._shrinkage.forward(point, gain)
+        return log_jacobian, (partials, response, saved)
 
     def backward(self, gradient: Floats, saved: tuple[Any, ...]) -> None:
-        partials, response, of_waves = saved
-        by_log_gain = self._waves.backward(gradient, of_waves)
+        partials, response, of_shrinkage = saved
+        by_log_gain = self._shrinkage.backward(gradient, of_shrinkage)
         gradient[self._sigma] -= by_log_gain.sum(axis=1)
-        by_lags = _after(self._lags, by_log_gain / response).real
+        by_lags = _matrix_times_vector(self._lags, by_log_gain / response).real
         by_lags[AR] *= -1
-        gradient[self._partials] += by_unbounded(by_lags, partials)
+        gradient[self._partials] += gradient_in_arctanh(by_lags, partials)
 
 
-def _before(vectors: Floats, matrices: Floats) -> Floats:
+def _vector_times_matrix(vectors: Floats, matrices: Floats) -> Floats:
     return (vectors[..., None, :] @ matrices)[..., 0, :]
 
 
-def _after(matrices: Floats, vectors: Floats) -> Floats:
+def _matrix_times_vector(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]

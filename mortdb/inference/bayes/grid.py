@@ -9,9 +9,9 @@ from mortdb.inference.objective import Objective
 
 
 class Grid:
-    """η is [series, age, term] @ [series, term, year], and both are read from one vector.
+    """The log-likelihood, with η computed as [series, age, term] @ [series, term, year].
 
-    That vector is θ, a zero for the terms that a series lacks, and the fixed functions of the year.
+    `ages` and `periods` hold the indices of those two factors in the vector that `padded` gives.
     """
 
     def __init__(self, objective: Objective, dispersion: float) -> None:
@@ -28,28 +28,37 @@ class Grid:
                 first += len(each.basis)
         self.periods = np.stack(periods, axis=1)
         self.ages = np.stack([x.age.of_series.reshape(series, -1) for x in part.terms], axis=2)
-        self._places = np.concatenate([self.ages, self.periods], axis=None)
+        self._indices = np.concatenate([self.ages, self.periods], axis=None)
         self._shape = objective.counts.deaths.shape
 
     def padded(self, theta: Floats) -> Floats:
+        """θ, then a zero for the terms that a series lacks, then the fixed functions of time."""
         return np.concatenate([theta, self._fixed])
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
-        """The log-likelihood and its gradient. The priors take the ridge's place."""
+        """The log-likelihood less the anchors' penalties, and its gradient, over the dispersion.
+
+        There is no ridge penalty here, because the priors take its place.
+        """
         objective, padded = self.objective, self.padded(theta)
         ages, periods = padded[self.ages], padded[self.periods]
         eta = (ages @ periods).reshape(self._shape)
-        height, score = objective.likelihood.kernel_and_score(eta, objective.counts)
+        log_likelihood, score = objective.likelihood.kernel_and_score(eta, objective.counts)
         score = score.reshape(*ages.shape[:2], -1)
-        pulls = np.concatenate([score @ periods.swapaxes(1, 2), ages.swapaxes(1, 2) @ score], None)
-        gradient = np.asarray(np.bincount(self._places, pulls), dtype=float)
+        contributions = np.concatenate(
+            [score @ periods.swapaxes(1, 2), ages.swapaxes(1, 2) @ score], None
+        )
+        gradient = np.asarray(np.bincount(self._indices, contributions), dtype=float)
         for anchor in objective.anchors:
-            height -= anchor.penalty(theta)
+            log_likelihood -= anchor.penalty(theta)
             anchor.subtract(theta, gradient)
-        return height / self._dispersion, gradient[: self.size] / self._dispersion
+        return log_likelihood / self._dispersion, gradient[: self.size] / self._dispersion
 
     def least_squares(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The weights, and the weighted responses, that mimic the likelihood near θ."""
+        """W and W y at θ, for the weights W and working responses y of an IRLS step.
+
+        IRLS is iteratively reweighted least squares: y = η + (∂ℓ/∂η) / W.
+        """
         eta = self.objective.predictor(theta)
         score, curvature = self.objective.likelihood.derivatives(eta, self.objective.counts)
         weights, shape = np.einsum("scc...->sc...", curvature), (*self.ages.shape[:2], -1)

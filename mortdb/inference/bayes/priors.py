@@ -1,8 +1,8 @@
-"""Černín's priors, as densities of β and κ at any scale.
+"""Černín's priors, as densities of β and κ under any scaling of one against the other.
 
-They are stated for Σβ = 1. With s = Σβ, they apply to β / s and κ · s, and the Jacobian is |s| to
-the power of κ's free values less the number of ages. Each gives its log density, and adds its
-gradient to the one it is given.
+The priors are stated for Σβ = 1. With s = Σβ, they apply to β / s and s κ. For X ages and T years
+the Jacobian is |s| to the power T − 1 − X. Calling a prior returns its log density, and adds its
+gradient to the array that it is given. The hierarchical priors are in `hierarchy.py`.
 """
 
 from __future__ import annotations
@@ -14,18 +14,21 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
-from mortdb.inference.bayes.trends import Trends
 from mortdb.inference.layout import Part, PlacedTerm
+from mortdb.inference.objective import Objective
 from mortdb.models.terms import Integers
 
 # The thesis's N(0, 100) has the variance 100.
 HIERARCHICAL = {"sigma_alpha": 10.0, "sigma_beta": 10.0, "sigma_kappa": 10.0, "drift": 10.0}
 # The thesis multiplies 100, 10 and 1 by a tuning factor. A prior should not depend on the tuning.
 INDEPENDENT = {"alpha": 10_000.0, "beta": 1000.0, "kappa": 100.0}
-SPARE = -1  # the last place of a point holds a zero, which stands for what a prior lacks
+ZERO_INDEX = -1  # a point ends in a zero, which is read for any hyperparameter that a prior lacks
+NEAR_ZERO_STD_ERRORS = 6  # a Σβ within this many of zero may change sign in the posterior
 
 
-def chosen(given: tuple[tuple[str, float], ...], *sets: Mapping[str, float]) -> dict[str, float]:
+def choose_scales(
+    given: tuple[tuple[str, float], ...], *sets: Mapping[str, float]
+) -> dict[str, float]:
     """The first set of default scales that has all the given names, with the given values."""
     for name, value in given:
         if not any(name in each for each in sets):
@@ -40,28 +43,53 @@ def chosen(given: tuple[tuple[str, float], ...], *sets: Mapping[str, float]) -> 
     raise ModelError(f"Those --prior names are of different priors. Choose from {either}.")
 
 
-class Reported(NamedTuple):
-    """One of the priors' own parameters, as [draw, group]: NaN where a group lacks it."""
+class HyperparameterDraws(NamedTuple):
+    """The draws of one hyperparameter, as [draw, group]. NaN where a group lacks it."""
 
-    kind: str
-    of: str
+    kind: str  # such as "sigma" or "drift"
+    of: str  # the parameter whose prior it belongs to, such as "kappa"
     placed: PlacedTerm
     values: Floats
 
 
 class AgePriors(NamedTuple):
-    """Normals that are close to the age parameters' priors. Each array is laid out like θ."""
+    """Normal approximations to the age parameters' priors. Each array is laid out like θ."""
 
     centre: Floats
     precision: Floats  # to be divided by σ²
-    sigma: Integers  # the place of log σ
+    sigma: Integers  # the index of log σ
+
+
+class Trends:
+    """The groups of all of a part's age-period terms, stacked so that one operation serves all.
+
+    `age` and `period` hold the indices of β and κ in θ, as [group, age or year].
+    """
+
+    def __init__(self, objective: Objective, theta: Floats, dispersion: float) -> None:
+        constraints, level = objective.constraints, objective.part.terms[0]
+        self.terms = [each.placed for each in constraints.terms]
+        no_ages, no_years = level.age.of_group[:0], np.zeros((0, len(level.basis)), dtype=np.intp)
+        self.age = np.vstack([no_ages, *(each.age.of_group for each in self.terms)])
+        self.period = np.vstack([no_years, *(each.period.of_group for each in constraints.terms)])
+        beta, variance = theta[self.age], np.full(len(self.age), np.inf)
+        if len(beta) and (information := objective.information(theta)):
+            variance = constraints.total_covariances(self.age, information)[1][:, 0] * dispersion
+        self.may_sum_to_zero = beta.sum(axis=1) ** 2 < NEAR_ZERO_STD_ERRORS**2 * variance
+
+    def totals(self, points: Floats) -> Floats:
+        """Each group's Σβ. Dividing β by it, and multiplying κ by it, gives Σβ = 1."""
+        return np.asarray(points[..., self.age].sum(axis=-1))
 
 
 class Independent:
-    """Normals with fixed variances (eq. 6.6)."""
+    """Independent normal priors with mean 0 and fixed variances (eq. 6.6).
+
+    It has the methods of `Hierarchical`, but no hyperparameters.
+    """
 
     def __init__(self, part: Part, trends: Trends, scales: Mapping[str, float]) -> None:
-        self._trends, self._levels = trends, levels_of(part)
+        self._trends, self._levels = trends, level_indices(part)
         self._variances = [scales[name] ** 2 for name in INDEPENDENT]
         self.size = part.arrow.size
 
@@ -71,27 +99,33 @@ class Independent:
     def of_ages(self, theta: Floats, information: Floats) -> AgePriors:
         precision, age = np.full(self.size, 1 / self._variances[0]), self._trends.age
         precision[age] = 1 / self._variances[1] / self._trends.totals(theta)[:, None] ** 2
-        return AgePriors(np.zeros(self.size), precision, np.full(self.size, SPARE))
+        return AgePriors(np.zeros(self.size), precision, np.full(self.size, ZERO_INDEX))
 
     def owners(self) -> list[tuple[Integers, Integers]]:
         return []
 
-    def report(self, points: Floats) -> list[Reported]:
+    def report(self, points: Floats) -> list[HyperparameterDraws]:
         return []
 
     def __call__(self, point: Floats, gradient: Floats) -> float:
-        trends, (of_alpha, of_beta, of_kappa) = self._trends, self._variances
+        trends, (alpha_variance, beta_variance, kappa_variance) = self._trends, self._variances
         alpha, beta, kappa = point[self._levels], point[trends.age], point[trends.period]
         total, power = trends.totals(point)[:, None], kappa.shape[1] - 1 - beta.shape[1]
-        on_beta, on_kappa = beta / total**2 / of_beta, kappa * total**2 / of_kappa
-        squares = (on_beta * beta).sum(1, keepdims=True), (on_kappa * kappa).sum(1, keepdims=True)
-        gradient[self._levels] -= alpha / of_alpha
-        gradient[trends.age] += (power + squares[0] - squares[1]) / total - on_beta
-        gradient[trends.period] -= on_kappa
+        minus_by_beta, minus_by_kappa = (
+            beta / total**2 / beta_variance,
+            kappa * total**2 / kappa_variance,
+        )
+        squares = (
+            (minus_by_beta * beta).sum(1, keepdims=True),
+            (minus_by_kappa * kappa).sum(1, keepdims=True),
+        )
+        gradient[self._levels] -= alpha / alpha_variance
+        gradient[trends.age] += (power + squares[0] - squares[1]) / total - minus_by_beta
+        gradient[trends.period] -= minus_by_kappa
         value = (power * np.log(np.abs(total)) - sum(squares) / 2).sum()
-        return float(value - np.vdot(alpha, alpha) / of_alpha / 2)
+        return float(value - np.vdot(alpha, alpha) / alpha_variance / 2)
 
 
-def levels_of(part: Part) -> Integers:
-    """The places of the age effects that multiply no κ."""
+def level_indices(part: Part) -> Integers:
+    """The indices in θ of the age effects that multiply no κ, such as α."""
     return np.vstack([each.age.of_group for each in part.terms if not each.period])

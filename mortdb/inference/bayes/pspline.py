@@ -1,7 +1,10 @@
 """The posterior of the P-spline model, with the priors of Tang's §7.1.
 
-Given the smoothing parameters, the coefficients are nearly normal. We sample their standardised
-errors, and redo the standardising at every step (§7.2), which takes out the funnel between the two.
+The coefficients b have a normal prior whose precision P depends on the smoothing parameters λ, and
+on the σ and ρ of each κ. Given those, b is nearly N(A⁻¹r, A⁻¹), where A = P + I = L Lᵀ, I is the
+information at the estimate b̂, and r = I b̂ + the score there. The sampler moves z, and b = L⁻ᵀ
+(L⁻¹r + z) is recomputed at every step (§7.2). This non-centred parameterisation removes the funnel
+between b and λ.
 """
 
 from __future__ import annotations
@@ -10,12 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.linalg.blas import dtrsm, dtrsv
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.blas import dtrsm
 from scipy.special import expit, logit
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
+from mortdb.inference.arrowhead import cholesky_in_place, solve_lower, solve_lower_transposed
 from mortdb.inference.bayes import priors
 from mortdb.inference.bayes.chains import PSPLINE, nuts, run_chains
 from mortdb.models.options import FitOptions
@@ -26,10 +29,14 @@ from mortdb.parallel import Workers
 
 SCALES = {"null_space": 0.001**-0.5, "most_sigma_kappa": 10.0}
 LOW, HIGH = -10.0, 20.0  # of the uniform prior on each log λ
+UNITS_PER_LOGIT = 5  # scales the hyperparameters, so that their posterior spread is nearer 1
 
 
 class SplinePosterior:
-    """Over the standardised coefficients, the smoothing parameters, and each κ's σ and ρ."""
+    """The log posterior of the standardised coefficients, each log λ, and each κ's σ and ρ.
+
+    log λ and σ have uniform priors, so each is sampled as the logit of its share of its range.
+    """
 
     def __init__(
         self,
@@ -41,14 +48,15 @@ class SplinePosterior:
         dispersion: float,
     ) -> None:
         self._problem, self._loadings, self._dispersion = problem, penalty.loadings, dispersion
-        self._scales = priors.chosen(options.priors, SCALES)
+        self._scales = priors.choose_scales(options.priors, SCALES)
         score, information = problem.derivatives(centre)
-        self._information, self._pull = (
+        self._information, self._right_side = (
             information / dispersion,
             (information @ centre + score) / dispersion,
         )
 
-        # An AR(1) precision is a weighted sum of squares of κ's changes, inner values and ends.
+        # An AR(1) precision is a weighted sum of squares of κ's changes, inner values and end
+        # values (kinds 0, 1 and 2), with the weights ρ, (1 − ρ)² and 1 − ρ, each over σ².
         blocks, kinds, log_sigmas = [], [], []
         for series, (surface, own) in enumerate(problem.by_series(centre)):
             kappa = np.zeros((surface.has_year.sum(), surface.size))
@@ -68,41 +76,58 @@ class SplinePosterior:
         )
 
     def point(self, z: Floats) -> Floats:
+        """The coefficients, log λ, σ and ρ for each row of the sampler's coordinates."""
+
         def one(position: Floats) -> Floats:
-            errors, share, sigma_share, rho = self._split(position)
-            root = self._roots(self._weights(share, sigma_share, rho))[1]
-            coefficients = _backward(root, _forward(root, self._pull) + errors)
+            errors, lambda_share, sigma_share, rho = self._split(position)
+            root = self._cholesky_factors(self._weights(lambda_share, sigma_share, rho))[1]
+            coefficients = solve_lower_transposed(
+                root, solve_lower(root, self._right_side) + errors
+            )
             sigma = self._scales["most_sigma_kappa"] * sigma_share
-            return np.concatenate([coefficients, LOW + (HIGH - LOW) * share, sigma, rho])
+            return np.concatenate([coefficients, LOW + (HIGH - LOW) * lambda_share, sigma, rho])
 
         return np.array([one(position) for position in z])
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
+        """The log posterior and its gradient."""
         problem, rows = self._problem, self._rows
-        errors, share, sigma_share, rho = self._split(z)
-        weights = self._weights(share, sigma_share, rho)
-        prior_root, root = self._roots(weights)
-        mean = _forward(root, self._pull)
-        coefficients = _backward(root, mean + errors)
-        eta, rooted = problem.predictor(coefficients), coefficients @ prior_root
+        errors, lambda_share, sigma_share, rho = self._split(z)
+        weights = self._weights(lambda_share, sigma_share, rho)
+        prior_root, root = self._cholesky_factors(weights)
+        mean = solve_lower(root, self._right_side)
+        coefficients = solve_lower_transposed(root, mean + errors)
+        eta, prior_errors = problem.predictor(coefficients), coefficients @ prior_root
         value = (
-            problem.likelihood.kernel(eta, problem.counts) / self._dispersion - rooted @ rooted / 2
+            problem.likelihood.kernel(eta, problem.counts) / self._dispersion
+            - prior_errors @ prior_errors / 2
         )
         value += np.log(prior_root.diagonal() / root.diagonal()).sum() + np.log1p(-(rho**2)).sum()
-        value += sum(np.log(each * (1 - each)).sum() for each in (share, sigma_share))
+        value += sum(np.log(each * (1 - each)).sum() for each in (lambda_share, sigma_share))
         score = problem.project(problem.likelihood.score(eta, problem.counts)) / self._dispersion
-        by_errors = _forward(root, score - prior_root @ rooted)
+        by_errors = solve_lower(root, score - prior_root @ prior_errors)
 
-        # A row's weight acts through the prior, the two determinants, the mean and the root.
-        through, through_prior = (dtrsm(1.0, each, rows.T, lower=1) for each in (root, prior_root))
-        pushed = through * by_errors[:, None]
-        by_row = ((through_prior**2 - through**2).sum(axis=0) - (rows @ coefficients) ** 2) / 2
-        by_row -= pushed.sum(axis=0) * (mean @ through) + errors @ (
-            through * (pushed.cumsum(axis=0) - pushed / 2)
+        # The gradient in each row's weight has terms from the prior's quadratic form, the two
+        # determinants, the conditional mean and the Cholesky factor.
+        solved_rows, prior_solved_rows = (
+            dtrsm(1.0, each, rows.T, lower=1) for each in (root, prior_root)
         )
-        count, by_log = len(self._loadings), by_row * weights
-        by_share = by_log[:count] @ self._loadings * (HIGH - LOW) * share * (1 - share)
-        by_sigma = -2 * np.bincount(self._series, by_log[count:]) * (1 - sigma_share)
+        weighted_rows = solved_rows * by_errors[:, None]
+        by_row = (
+            (prior_solved_rows**2 - solved_rows**2).sum(axis=0) - (rows @ coefficients) ** 2
+        ) / 2
+        by_row -= weighted_rows.sum(axis=0) * (mean @ solved_rows) + errors @ (
+            solved_rows * (weighted_rows.cumsum(axis=0) - weighted_rows / 2)
+        )
+        count, by_log_weight = len(self._loadings), by_row * weights
+        by_lambda = (
+            by_log_weight[:count]
+            @ self._loadings
+            * (HIGH - LOW)
+            * lambda_share
+            * (1 - lambda_share)
+        )
+        by_sigma = -2 * np.bincount(self._series, by_log_weight[count:]) * (1 - sigma_share)
         slopes = (
             np.array([rho**0, 2 * rho - 2, -(rho**0)])
             / (self._scales["most_sigma_kappa"] * sigma_share) ** 2
@@ -110,31 +135,40 @@ class SplinePosterior:
         by_rho = np.bincount(self._series, by_row[count:] * slopes[self._kind, self._series]) * (
             1 - rho**2
         )
-        by_own = by_share + 1 - 2 * share, by_sigma + 1 - 2 * sigma_share, by_rho - 2 * rho
-        return float(value), np.concatenate([by_errors, *(each / 5 for each in by_own)])
+        by_hyperparameters = (
+            by_lambda + 1 - 2 * lambda_share,
+            by_sigma + 1 - 2 * sigma_share,
+            by_rho - 2 * rho,
+        )
+        return float(value), np.concatenate(
+            [by_errors, *(each / UNITS_PER_LOGIT for each in by_hyperparameters)]
+        )
 
     def _split(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The standardised coefficients, the shares of their ranges for log λ and σ, and ρ."""
         errors, smoothing, sigma, rho = np.split(z, self._edges)
         return (
             errors,
-            expit(self._centre + smoothing / 5),
-            expit(self._sigma_centre + sigma / 5),
-            np.tanh(rho / 5),
+            expit(self._centre + smoothing / UNITS_PER_LOGIT),
+            expit(self._sigma_centre + sigma / UNITS_PER_LOGIT),
+            np.tanh(rho / UNITS_PER_LOGIT),
         )
 
-    def _weights(self, share: Floats, sigma_share: Floats, rho: Floats) -> Floats:
+    def _weights(self, lambda_share: Floats, sigma_share: Floats, rho: Floats) -> Floats:
+        """The weights w in the prior precision P = Rᵀ diag(w) R, where R is `_rows`."""
         kinds = (
             np.array([rho, (1 - rho) ** 2, 1 - rho])
             / (self._scales["most_sigma_kappa"] * sigma_share) ** 2
         )
-        smooth = np.exp(self._loadings @ (LOW + (HIGH - LOW) * share))
+        smooth = np.exp(self._loadings @ (LOW + (HIGH - LOW) * lambda_share))
         return np.concatenate([smooth, kinds[self._kind, self._series]])
 
-    def _roots(self, weights: Floats) -> tuple[Floats, Floats]:
+    def _cholesky_factors(self, weights: Floats) -> tuple[Floats, Floats]:
         """The lower Cholesky factors of the prior's precision and the posterior's."""
         prior = (self._rows.T * weights) @ self._rows
         prior[np.diag_indices_from(prior)] += self._scales["null_space"] ** -2
-        return _factor(prior), _factor(prior + self._information)
+        posterior = prior + self._information
+        return cholesky_in_place(prior), cholesky_in_place(posterior)
 
 
 def sample_pspline(
@@ -145,23 +179,8 @@ def sample_pspline(
         raise ModelError("--inference nuts samples the smoothing. Leave --smoothing out.")
     layout, dispersion = model.layout, max(dispersion, 1) if options.overdispersion else 1.0
     parts = zip(layout.problems, layout.penalties, model.coefficients, model.smoothing, strict=True)
-    plan = PSPLINE.given(options, sum(each.size for each in layout.problems))
+    plan = PSPLINE.with_options(options, sum(each.size for each in layout.problems))
     targets = [SplinePosterior(*each, options, dispersion) for each in parts]
     samples = run_chains(nuts, targets, plan, workers)
     posterior = replace(model, sample=[each.points for each in samples])
     return posterior.at_medians(), sum(each.divergences for each in samples)
-
-
-def _factor(matrix: Floats) -> Floats:
-    lower, failure = dpotrf(matrix.T, lower=1)
-    if failure:
-        raise np.linalg.LinAlgError
-    return np.asarray(lower)
-
-
-def _forward(lower: Floats, vector: Floats) -> Floats:
-    return np.asarray(dtrsv(lower, vector, lower=1))
-
-
-def _backward(lower: Floats, vector: Floats) -> Floats:
-    return np.asarray(dtrsv(lower, vector, lower=1, trans=1))

@@ -12,9 +12,9 @@ from mortdb.inference.bayes import chains, priors
 from mortdb.inference.bayes.density import Density
 from mortdb.inference.bayes.hierarchy import Hierarchical
 from mortdb.inference.bayes.metropolis import Blocks, metropolis
-from mortdb.inference.bayes.sparse import revived
+from mortdb.inference.bayes.sparse import restart_zero_terms
 from mortdb.inference.bayes.whitening import Whitened
-from mortdb.inference.constraints import Gauge
+from mortdb.inference.constraints import Constraints
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
@@ -25,10 +25,16 @@ from mortdb.parallel import Workers, one_thread
 def sample_specification(
     model: FittedSpecification, options: FitOptions, workers: Workers
 ) -> tuple[FittedSpecification, int]:
-    """The model with its posterior draws, and the number of divergences."""
+    """Sample the posterior of each part, by NUTS or Metropolis, starting from the fit.
+
+    Returns the model with its draws and posterior medians, and the number of divergences.
+    """
     problem, specification = model.problem(), model.specification
     objectives = [problem.objective(part) for part in problem.parts]
-    starts = [revived(x, x.gauge.normalise(x.part.pack(model.parameters))) for x in objectives]
+    starts = [
+        restart_zero_terms(x, x.constraints.normalise(x.part.pack(model.parameters)))
+        for x in objectives
+    ]
     dispersion = model.error_scale**2 if options.overdispersion else 1.0
     pairs, densities = list(zip(objectives, starts, strict=True)), []
     n_parameters = sum(map(len, starts))
@@ -37,29 +43,31 @@ def sample_specification(
             raise ModelError("--inference metropolis is for the multinomial mlg-lc. Choose nuts.")
         if options.target_accept is not None:
             raise ModelError("--target-accept is for --inference nuts. Leave it out.")
-        plan = chains.METROPOLIS.given(options, n_parameters)
-        scales = priors.chosen(options.priors, priors.INDEPENDENT)
+        plan = chains.METROPOLIS.with_options(options, n_parameters)
+        scales = priors.choose_scales(options.priors, priors.INDEPENDENT)
         blocks = [Blocks(*pair, scales, dispersion) for pair in pairs]
         samples = chains.run_chains(metropolis, blocks, plan, workers)
     else:
         trends = sum(isinstance(term, AgePeriod) for term in specification.terms)
-        usual = chains.SHARED_TRENDS if trends > 1 else chains.ONE_TREND
-        plan = usual.given(options, n_parameters)
-        scales = priors.chosen(options.priors, priors.HIERARCHICAL, priors.INDEPENDENT)
+        defaults = chains.SHARED_TRENDS if trends > 1 else chains.ONE_TREND
+        plan = defaults.with_options(options, n_parameters)
+        scales = priors.choose_scales(options.priors, priors.HIERARCHICAL, priors.INDEPENDENT)
         with one_thread():
             densities = [Density(*pair, scales, dispersion) for pair in pairs]
             targets = [Whitened(density) for density in densities]
         samples = chains.run_chains(chains.nuts, targets, plan, workers)
 
     count = plan.chains * plan.draws
-    draws, centre = problem.blank(count), problem.blank()
+    draws, centre = problem.empty_parameters(count), problem.empty_parameters()
     for objective, (points, _) in zip(objectives, samples, strict=True):
-        middle, drawn = _reported(objective.gauge, points[:, : objective.part.arrow.size])
-        objective.part.unpack(middle, centre)
+        median, drawn = _median_and_draws(
+            objective.constraints, points[:, : objective.part.arrow.size]
+        )
+        objective.part.unpack(median, centre)
         objective.part.unpack(drawn, draws)
     for density, (points, _) in zip(densities, samples, strict=False):
         if isinstance(density.prior, Hierarchical):
-            _keep_gap_years(density.objective.gauge, points, draws)
+            _restore_missing_years(density.objective.constraints, points, draws)
         for kind, term, placed, values in density.prior.report(points):
             name = f"{kind}_{term}"
             draws.setdefault(name, np.full((count, len(centre[term]), 1), np.nan))
@@ -69,23 +77,28 @@ def sample_specification(
     return posterior, sum(each.divergences for each in samples)
 
 
-def _reported(gauge: Gauge, thetas: Floats) -> tuple[Floats, Floats]:
-    """The median and the draws, for Σβ = 1.
+def _median_and_draws(constraints: Constraints, thetas: Floats) -> tuple[Floats, Floats]:
+    """The posterior median and the draws, rescaled to Σβ = 1.
 
     The median is taken before dividing by Σβ, so that it obeys the constraints and fits the data.
     """
     drawn = np.empty(thetas.shape)
     for each, theta in zip(drawn, thetas, strict=True):
-        each[:] = gauge.normalise(theta)
-    middle = gauge.report(gauge.normalise(np.median(drawn, axis=0)))
+        each[:] = constraints.normalise(theta)
+    median = constraints.as_published(constraints.normalise(np.median(drawn, axis=0)))
     for each in drawn:
-        each[:] = gauge.report(each)
-    return middle, drawn
+        each[:] = constraints.as_published(each)
+    return median, drawn
 
 
-def _keep_gap_years(gauge: Gauge, points: Floats, draws: dict[str, Floats]) -> None:
-    """Give the draws their κ in years without data, where the ARIMA says what it may have been."""
-    for placed, age, period, informed in gauge.terms:
+def _restore_missing_years(
+    constraints: Constraints, points: Floats, draws: dict[str, Floats]
+) -> None:
+    """Keep the sampled κ of years without data, which the ARIMA prior imputes.
+
+    `Constraints.as_published` has set them to NaN.
+    """
+    for placed, age, period, informed in constraints.terms:
         if not informed.all():
             kappa = points[:, period.of_group]
             kappa -= (kappa * informed).sum(2, keepdims=True) / informed.sum(1, keepdims=True)

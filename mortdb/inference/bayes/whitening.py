@@ -13,12 +13,16 @@ from mortdb.models.terms import Integers
 
 DIFFERENCE_STEP = 1e-3
 LEAST_CURVATURE = 1e-5
-CLIMBING_STEPS = 30
+MODE_SEARCH_ITERATIONS = 30
 MAX_BLOCK = 3000  # parameters: every step multiplies by a square matrix of this order, twice
 
 
 class Whitened:
-    """Centre + root · z. Causes barely share information, so each has a block of the root."""
+    """A density in the coordinates z, where its own variables are centre + R z.
+
+    The centre is near the mode, and R Rᵀ is the inverse of minus the Hessian there, within the
+    subspace Σκ = 0. R is block diagonal, because separate causes are nearly independent.
+    """
 
     def __init__(self, density: Density) -> None:
         if (largest := max(map(len, density.blocks))) > MAX_BLOCK:
@@ -27,39 +31,46 @@ class Whitened:
                 f"{MAX_BLOCK:,}. Choose fewer populations or causes, or --inference normal."
             )
         self.density, self._centre = density, density.start
-        normals, spread = _sum_normals(density), density.spread
+        normals, spread = _constraint_gradients(density), density.spread
         directions = [spread[x, None] * null_space(normals[:, x]) for x in density.blocks]
-        self._places = np.concatenate(density.blocks)
-        self._standardise(directions)
-        # The priors move the posterior from the maximum of the likelihood, so we follow it.
+        self._indices = np.concatenate(density.blocks)
+        self._set_roots(directions)
+        # The priors move the mode from the maximum of the likelihood, so whiten again nearer it.
         with np.errstate(all="ignore"):
             found = minimize(
                 lambda z: tuple(-each for each in self(z)),
                 np.zeros(self.size),
                 jac=True,
                 method="L-BFGS-B",
-                options={"maxiter": CLIMBING_STEPS},
+                options={"maxiter": MODE_SEARCH_ITERATIONS},
             )
-        self._centre = self._free(found.x)
-        self._standardise(directions)
+        self._centre = self._unwhiten(found.x)
+        self._set_roots(directions)
 
     def point(self, z: Floats) -> Floats:
-        return np.array([self.density.parameters(self._free(each)) for each in z])
+        """The model's parameters for each row of z."""
+        return np.array([self.density.parameters(self._unwhiten(each)) for each in z])
 
     def __call__(self, z: Floats) -> tuple[float, Floats]:
-        value, gradient = self.density(self._free(z))
+        """The log posterior and its gradient in z."""
+        value, gradient = self.density(self._unwhiten(z))
         padded = np.zeros(self._rows.shape)
-        padded[self._rows] = gradient[self._places]
+        padded[self._rows] = gradient[self._indices]
         return value, (padded[:, None] @ self._roots)[:, 0][self._columns]
 
-    def _free(self, z: Floats) -> Floats:
+    def _unwhiten(self, z: Floats) -> Floats:
+        """centre + R z."""
         padded, free = np.zeros(self._columns.shape), self._centre.copy()
         padded[self._columns] = z
-        free[self._places] += (self._roots @ padded[..., None])[self._rows, 0]
+        free[self._indices] += (self._roots @ padded[..., None])[self._rows, 0]
         return free
 
-    def _standardise(self, directions: list[Floats]) -> None:
-        roots = [self._root(*pair) for pair in zip(self.density.blocks, directions, strict=True)]
+    def _set_roots(self, directions: list[Floats]) -> None:
+        """Compute R at the current centre. `directions` span each block's free subspace."""
+        roots = [
+            self._covariance_root(*pair)
+            for pair in zip(self.density.blocks, directions, strict=True)
+        ]
         # The blocks are padded to one size, so that a single product serves them all.
         self._roots = np.zeros((len(roots), *np.max([root.shape for root in roots], axis=0)))
         for padded, root in zip(self._roots, roots, strict=True):
@@ -68,23 +79,27 @@ class Whitened:
         self._rows, self._columns = np.arange(rows.max()) < rows, np.arange(columns.max()) < columns
         self.size = int(columns.sum())
 
-    def _root(self, block: Integers, directions: Floats) -> Floats:
-        """From the Hessian, by differences of the exact gradient."""
+    def _covariance_root(self, block: Integers, directions: Floats) -> Floats:
+        """One block of R, from a Hessian found by finite differences of the exact gradient."""
         changes, at_centre = [], self.density(self._centre)[1]
         for direction in directions.T:
             moved = self._centre.copy()
             moved[block] += DIFFERENCE_STEP * direction
             changes.append((at_centre - self.density(moved)[1])[block] / DIFFERENCE_STEP)
-        curvature = np.array(changes) @ directions
-        sizes, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        minus_hessian = np.array(changes) @ directions
+        eigenvalues, eigenvectors = np.linalg.eigh((minus_hessian + minus_hessian.T) / 2)
         # The symmetric root keeps each coordinate near one parameter, which helps adaptation.
-        return np.asarray(directions @ (axes / np.sqrt(np.abs(sizes) + LEAST_CURVATURE)) @ axes.T)
+        return np.asarray(
+            directions
+            @ (eigenvectors / np.sqrt(np.abs(eigenvalues) + LEAST_CURVATURE))
+            @ eigenvectors.T
+        )
 
 
-def _sum_normals(density: Density) -> Floats:
-    """The normal of each Σκ = 0, in units of the parameters' spreads."""
+def _constraint_gradients(density: Density) -> Floats:
+    """The unit gradient of each constraint Σκ = 0, with parameters in units of `spread`."""
     normals = [np.zeros(density.size)]
-    for *_, period, informed in density.objective.gauge.terms:
+    for *_, period, informed in density.objective.constraints.terms:
         for places, weight in zip(period.of_group, informed, strict=True):
             normal = weight * density.spread[places]
             normals.append(np.zeros(density.size))

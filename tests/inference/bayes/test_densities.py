@@ -10,7 +10,7 @@ from mortdb.inference.bayes.density import Density
 from mortdb.inference.bayes.metropolis import tuning_factor
 from mortdb.inference.bayes.priors import HIERARCHICAL
 from mortdb.inference.bayes.pspline import SplinePosterior
-from mortdb.inference.bayes.sparse import revived
+from mortdb.inference.bayes.sparse import restart_zero_terms
 from mortdb.inference.bayes.whitening import Whitened
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
@@ -36,8 +36,8 @@ def density_of(name, scales=HIERARCHICAL, orders=None, people=1_000_000):
     cube, _ = simulate_cube(name, MIDYEAR, (2, 1, 2, 5, 8), seed=2, people=people)
     model, _ = find_model(name).fit(cube, MIDYEAR)
     objective = model.problem().objective(model.problem().parts[0])
-    theta = objective.gauge.normalise(objective.part.pack(model.parameters))
-    return Density(objective, revived(objective, theta), scales, 1.5, orders)
+    theta = objective.constraints.normalise(objective.part.pack(model.parameters))
+    return Density(objective, restart_zero_terms(objective, theta), scales, 1.5, orders)
 
 
 def near_the_start(density, seed):
@@ -63,7 +63,7 @@ def test_the_gradient_under_any_arima(orders):
 
 
 @pytest.mark.parametrize("orders", ORDERS)
-def test_the_priors_are_the_papers_carried_over_from_its_gauge(orders):
+def test_the_priors_are_the_published_ones_transformed_with_their_jacobian(orders):
     density = density_of("mlg-lc", TIGHT, orders)
     level, trend = density.objective.part.terms
 
@@ -75,7 +75,7 @@ def test_the_priors_are_the_papers_carried_over_from_its_gauge(orders):
                 point[each.of_group[cause]] for each in (level.age, trend.age, trend.period)
             )
             total = beta.sum()
-            for name, errors, freedom in (
+            for name, errors, degrees_of_freedom in (
                 ("alpha", alpha, 5),
                 ("beta", beta / total - 1 / 5, 4),
                 ("kappa", None, 8 - d),
@@ -86,9 +86,9 @@ def test_the_priors_are_the_papers_carried_over_from_its_gauge(orders):
                     drift = own["drift_kappa"][cause] if has_drift else 0.0
                     errors = lfilter([1, *ar], [1, *ma], np.diff(kappa * total, d) - drift)
                 sigma = own[f"sigma_{name}"][cause]
-                value += norm.logpdf(errors, 0, sigma).sum() + (len(errors) - freedom) * np.log(
-                    sigma
-                )
+                value += norm.logpdf(errors, 0, sigma).sum() + (
+                    len(errors) - degrees_of_freedom
+                ) * np.log(sigma)
                 value += halfnorm.logpdf(sigma, 0, TIGHT[f"sigma_{name}"]) + np.log(sigma)
             value += norm.logpdf(drift, 0, TIGHT["drift"])
             # Seven free κ and the drift grow with Σβ, and five β shrink.

@@ -7,7 +7,7 @@ import pytest
 from mortdb.analysis.fit_intervals import spread_of
 from mortdb.errors import ModelError
 from mortdb.inference.bayes import chains
-from mortdb.inference.bayes.posterior import sample_posterior
+from mortdb.inference.estimation import sample_posterior
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -19,10 +19,10 @@ QUICK = {"chains": 2, "workers": 1, "warmup": 200}
 
 def monte_carlo_error(run):
     effective = run.diagnostics.query("term == 'rate'")["ess_bulk"].to_numpy()
-    return 1.2533 * spread(run) / np.sqrt(effective)  # of a normal's median
+    return 1.2533 * posterior_sd(run) / np.sqrt(effective)  # of a normal's median
 
 
-def spread(run):
+def posterior_sd(run):
     return (run.fitted["upper_95"] - run.fitted["lower_95"]) / 3.92
 
 
@@ -39,11 +39,11 @@ def test_under_one_prior_metropolis_agrees_with_nuts_within_monte_carlo_error(re
     both = QUICK | SMALL | {"scheme": "all", "priors": {"kappa": 0.03, "beta": 0.3}}
     best = real_copy.fit("m0", **SMALL | {"scheme": "all"}).fitted["rate"]
     nuts = real_copy.fit("m0", inference="nuts", **both)
-    walk = real_copy.fit("m0", inference="metropolis", draws=600, **both)
-    error = np.hypot(monte_carlo_error(nuts), monte_carlo_error(walk))
+    metropolis = real_copy.fit("m0", inference="metropolis", draws=600, **both)
+    error = np.hypot(monte_carlo_error(nuts), monte_carlo_error(metropolis))
     assert ((nuts.fitted["rate"] - best) / error).abs().median() > 10
-    assert ((walk.fitted["rate"] - nuts.fitted["rate"]) / error).abs().max() < 4
-    assert (spread(walk) / spread(nuts)).median() == pytest.approx(1, abs=0.1)
+    assert ((metropolis.fitted["rate"] - nuts.fitted["rate"]) / error).abs().max() < 4
+    assert (posterior_sd(metropolis) / posterior_sd(nuts)).median() == pytest.approx(1, abs=0.1)
 
 
 def test_shared_trends_mix_without_divergences(real_copy):
