@@ -69,7 +69,7 @@ def _block_diagonal(objective: Objective, theta: Floats, noise: Floats) -> Float
     errors = noise.T * np.sqrt(variance)
     for placed in objective.part.terms:
         if placed.period:
-            for places in (placed.age.of_group, placed.period.of_group):
-                share = variance[places] / variance[places].sum(axis=1, keepdims=True)
-                errors[:, places] -= share * errors[:, places].sum(axis=2, keepdims=True)
+            for indices in (placed.age.of_group, placed.period.of_group):
+                share = variance[indices] / variance[indices].sum(axis=1, keepdims=True)
+                errors[:, indices] -= share * errors[:, indices].sum(axis=2, keepdims=True)
     return reported + errors

@@ -100,7 +100,7 @@ def _sample(
 ) -> tuple[dict[str, Floats], list[str]]:
     """Draws of the parameters by the bootstrap or the normal approximation, and notes on them."""
     count = options.draws or DEFAULT_DRAWS[options.inference]
-    require_room_for_draws(count, summary.n_parameters)
+    require_room_for_draws(count, int(summary.n_parameters))
     if options.inference == "bootstrap":
         return bootstrap(model, count, options.seed, workers)
     sample = normal_draws(

@@ -37,18 +37,18 @@ class AgeRegressions:
         found = [np.unique(grid.ages[x].swapaxes(0, 1).reshape(n_ages, -1), axis=1) for x in blocks]
         found = [each[:, each[0] != zero_index] for each in found]
         width = max(each.shape[1] for each in found)
-        places = np.full((len(found), n_ages, width), zero_index)
-        for padded, each in zip(places, found, strict=True):
+        indices = np.full((len(found), n_ages, width), zero_index)
+        for padded, each in zip(indices, found, strict=True):
             padded[:, : each.shape[1]] = each
-        self.places, self._is_used = places[places != zero_index], places != zero_index
+        self.indices, self._is_used = indices[indices != zero_index], indices != zero_index
 
         slot = np.zeros(zero_index + 1, dtype=np.intp)
-        slot[self.places] = np.flatnonzero(self._is_used)
+        slot[self.indices] = np.flatnonzero(self._is_used)
         self._slots, self._has_term = slot[grid.ages], (grid.ages != zero_index)[:, 0, :, None]
         self._pair_slots = self._slots[..., :, None] * width + self._slots[..., None, :] % width
         self._weights, self._responses = grid.least_squares(theta)
         self._centre, self._precision, self._sigma = (
-            np.append(each, padding)[places]
+            np.append(each, padding)[indices]
             for each, padding in zip(priors, (0.0, 1.0, ZERO_INDEX), strict=True)
         )
         self._identity = np.eye(width)
@@ -58,7 +58,7 @@ class AgeRegressions:
         """Replace z by b in place. Return the log Jacobian, and what `backward` needs."""
         periods, precision, inverse_root, mean = self._regress(point)
         errors = self._gather(point)
-        point[self.places] = (inverse_root.swapaxes(2, 3) @ (mean + errors))[self._is_used, 0]
+        point[self.indices] = (inverse_root.swapaxes(2, 3) @ (mean + errors))[self._is_used, 0]
         log_jacobian = np.log(inverse_root.diagonal(axis1=2, axis2=3)).sum()
         return float(log_jacobian), (periods, precision, inverse_root, mean, errors)
 
@@ -66,7 +66,7 @@ class AgeRegressions:
         """Convert the gradient in b to that in z, the period effects and log σ, in place."""
         periods, precision, inverse_root, mean, errors = saved
         by_errors, transposed = inverse_root @ self._gather(gradient), inverse_root.swapaxes(2, 3)
-        gradient[self.places] = by_errors[self._is_used, 0]
+        gradient[self.indices] = by_errors[self._is_used, 0]
         # A enters the density through the conditional mean, the Cholesky factor and the Jacobian.
         inner = (errors * self._lower + mean) * by_errors.swapaxes(2, 3) + self._identity / 2
         minus_by_matrix = transposed @ (inner + inner.swapaxes(2, 3)) @ inverse_root
@@ -104,7 +104,7 @@ class AgeRegressions:
     def _gather(self, vector: Floats) -> Floats:
         """The vector's entries for the age parameters, as a column for each block and age."""
         columns = np.zeros((*self._is_used.shape, 1))
-        columns[self._is_used, 0] = vector[self.places]
+        columns[self._is_used, 0] = vector[self.indices]
         return columns
 
 

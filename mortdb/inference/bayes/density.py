@@ -77,7 +77,7 @@ class Density:
         if is_confounded:
             ages = AgeRegressions(self._grid, series, theta, self.prior.of_ages(theta, information))
             self._changes.append(ages)
-            self.start[ages.places], self.spread[ages.places] = 0.0, 1.0
+            self.start[ages.indices], self.spread[ages.indices] = 0.0, 1.0
             self._scale_precision = np.minimum(self._scale_precision, LOG_NORM_SD**-2)
 
     def __call__(self, free: Floats) -> tuple[float, Floats]:

@@ -163,10 +163,10 @@ class Hierarchical:
 
     def _allocate(self, is_wanted: Mask) -> Integers:
         """Give each wanted hyperparameter the next free index, and the others ZERO_INDEX."""
-        places = np.full(is_wanted.shape, ZERO_INDEX)
-        places[is_wanted] = self.size + np.arange(is_wanted.sum())
+        indices = np.full(is_wanted.shape, ZERO_INDEX)
+        indices[is_wanted] = self.size + np.arange(is_wanted.sum())
         self.size += int(is_wanted.sum())
-        return places
+        return indices
 
 
 def _by_term(

@@ -38,16 +38,16 @@ class Blocks:
         assert trend.period is not None
         counts = objective.counts
         self.size, self.theta, self._variances = len(theta), theta, np.square([*scales.values()])
-        self.places = level.age.of_group, trend.age.of_group, trend.period.of_group
+        self.indices = level.age.of_group, trend.age.of_group, trend.period.of_group
         self.deaths = (counts.weight * counts.deaths)[0] / dispersion
         self.people = (counts.weight * counts.at_risk)[0, 0].ravel() / dispersion
         information = objective.derivatives(theta).scale / dispersion
-        self._ridge = objective.ridge[self.places[1][:, 0]]  # as in `SparsePenalty`
+        self._ridge = objective.ridge[self.indices[1][:, 0]]  # as in `SparsePenalty`
         # Square roots of the proposal covariances. Steps in β and κ keep to their constraints.
         self.roots = []
         for cause, informed in enumerate(objective.constraints.terms[0].informed):
-            alpha, beta, kappa = (information[each[cause]] ** -0.5 for each in self.places)
-            normals = theta[self.places[1][cause]] / beta, informed * kappa
+            alpha, beta, kappa = (information[each[cause]] ** -0.5 for each in self.indices)
+            normals = theta[self.indices[1][cause]] / beta, informed * kappa
             self.roots.append([np.diag(alpha)])
             for scale, normal in zip((beta, kappa), normals, strict=True):
                 self.roots[-1].append(scale[:, None] * null_space(normal[None]))
@@ -73,7 +73,7 @@ def metropolis(chain: Chain[Blocks]) -> Sample:
     """Run one chain: tune each block's proposal variance, then keep one sweep in every 60."""
     blocks, plan, random = chain.target, chain.plan, np.random.default_rng(chain.seed)
     state = [
-        [blocks.theta[each[cause]] for each in blocks.places] for cause in range(len(blocks.roots))
+        [blocks.theta[each[cause]] for each in blocks.indices] for cause in range(len(blocks.roots))
     ]
     own, odds = map(
         list,
@@ -111,6 +111,6 @@ def metropolis(chain: Chain[Blocks]) -> Sample:
     points = np.empty((plan.draws, blocks.size))
     for point in points:
         sweep(SWEEPS_PER_DRAW)
-        for places, values in zip(blocks.places, zip(*state, strict=True), strict=True):
-            point[places] = values
+        for indices, values in zip(blocks.indices, zip(*state, strict=True), strict=True):
+            point[indices] = values
     return Sample(points, 0)

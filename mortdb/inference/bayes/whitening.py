@@ -100,8 +100,8 @@ def _constraint_gradients(density: Density) -> Floats:
     """The unit gradient of each constraint Σκ = 0, with parameters in units of `spread`."""
     normals = [np.zeros(density.size)]
     for *_, period, informed in density.objective.constraints.terms:
-        for places, weight in zip(period.of_group, informed, strict=True):
-            normal = weight * density.spread[places]
+        for indices, weight in zip(period.of_group, informed, strict=True):
+            normal = weight * density.spread[indices]
             normals.append(np.zeros(density.size))
-            normals[-1][places] = normal / np.linalg.norm(normal)
+            normals[-1][indices] = normal / np.linalg.norm(normal)
     return np.array(normals)
