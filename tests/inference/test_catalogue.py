@@ -176,13 +176,13 @@ def test_an_excluded_year_has_no_influence():
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("m0", {"family": "poisson"}, "mlg-lc has no --family poisson"),
-        ("m0", {"quadratic": True}, "--quadratic does not apply to mlg-lc"),
+        ("m0", {"family": "poisson"}, 'mlg-lc has no family="poisson"'),
+        ("m0", {"quadratic": True}, "quadratic=True does not apply to mlg-lc"),
         ("m0", {"weights": ["2018=2"]}, "Choose one from 0 to 1"),
-        ("m0", {"weights": ["2018"]}, "Cannot read --weight '2018'"),
-        ("m0", {"draws": 100}, "--draws needs an --inference"),
+        ("m0", {"weights": ["2018"]}, "Cannot read `weights` '2018'"),
+        ("m0", {"draws": 100}, "`draws` needs an `inference`"),
         ("li-lee", {}, "needs two populations"),
-        ("nested-li-lee", {"shared_causes": ["neoplasms", "flu"]}, "each with --shared-cause"),
+        ("nested-li-lee", {"shared_causes": ["neoplasms", "flu"]}, "each with `shared_causes`"),
     ],
 )
 def test_bad_options_are_named(name, options, message):

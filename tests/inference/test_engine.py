@@ -172,7 +172,7 @@ def test_too_little_data_and_too_many_parameters_are_refused():
 
 def test_too_many_draws_are_refused_with_the_most_that_fit():
     require_room_for_draws(12_500, 1000, chains=4)
-    with pytest.raises(ModelError, match=r"4 chains of 12,501 draws .* --draws 12500 or fewer"):
+    with pytest.raises(ModelError, match=r"4 chains of 12,501 draws .* draws=12500 or fewer"):
         require_room_for_draws(12_501, 1000, chains=4)
-    with pytest.raises(ModelError, match=r"^50,001 draws .* --draws 50000 or fewer"):
+    with pytest.raises(ModelError, match=r"^50,001 draws .* draws=50000 or fewer"):
         require_room_for_draws(50_001, 1000)

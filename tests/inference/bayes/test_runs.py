@@ -61,7 +61,7 @@ def test_shared_trends_mix_without_divergences(real_copy):
         ({"priors": {"gamma": 1}}, "no `priors` gamma"),
         ({"priors": {"drift": 0}}, "is a scale"),
         ({"draws": 100_000, "chains": 64}, "too many to keep"),
-        ({"inference": "metropolis", "target_accept": 0.9}, "is for --inference nuts"),
+        ({"inference": "metropolis", "target_accept": 0.9}, 'is for inference="nuts"'),
     ],
 )
 def test_options_that_cannot_work_are_refused_before_sampling(real_copy, options, message):
