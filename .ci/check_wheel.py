@@ -1,6 +1,9 @@
-"""Builds the wheel, checks what it holds, and runs the demo from it outside the checkout."""
+"""Builds the wheel, and fails on a warning, a missing file or a stray one.
 
-import os
+Usage: check_wheel.py FOLDER. The wheel is left in FOLDER, for check_lowest_versions.py to run.
+"""
+
+import re
 import shutil
 import subprocess
 import sys
@@ -10,18 +13,21 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SHIPPED = ("mortdb", "cli", "data", "schema", "sql")
+WARNING = re.compile(r"warning:", re.IGNORECASE)  # as in "SetuptoolsDeprecationWarning: ..."
 
 
-def build(scratch: Path) -> Path:
+def build(scratch: Path, output: Path) -> Path:
     """Build from a copy, so that no earlier build/ can supply a file."""
     source = scratch / "source"
     for folder in SHIPPED:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__*__"))
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for file in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, source)
-    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", scratch, source], check=True)
-    return next(scratch.glob("*.whl"))
+    command = [sys.executable, "-m", "uv", "build", "--wheel", "--out-dir", output, source]
+    built = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    if built.returncode or WARNING.search(built.stdout):
+        sys.exit(f"{built.stdout}\nThe build failed or gave a warning, as shown above.")
+    return next(output.glob("*.whl"))
 
 
 def expected_files() -> set[str]:
@@ -31,24 +37,15 @@ def expected_files() -> set[str]:
     return {f"mortdb/{name.removeprefix('mortdb/')}" for name in names if "__pycache__" not in name}
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        with zipfile.ZipFile(build(scratch)) as wheel:
-            held = {name for name in wheel.namelist() if ".dist-info/" not in name}
-            wheel.extractall(scratch / "site")
-        if held != (expected := expected_files()):
-            sys.exit(f"The wheel lacks {sorted(expected - held)}, adds {sorted(held - expected)}.")
-        # Python looks in the working folder first, so this runs the wheel's copy.
-        subprocess.run(
-            [sys.executable, "-c", "from mortdb.cli.main import main; main()", "demo"],
-            cwd=scratch / "site",
-            env=os.environ | {"MORTDB_DB": str(scratch / "demo.duckdb")},
-            stdout=subprocess.DEVNULL,
-            check=True,
-        )
-    print(f"The wheel holds all {len(held)} files under mortdb/, and runs the demo.")
+def main(output: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = build(Path(scratch), output)
+    with zipfile.ZipFile(path) as wheel:
+        held = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    if held != (expected := expected_files()):
+        sys.exit(f"The wheel lacks {sorted(expected - held)}, adds {sorted(held - expected)}.")
+    print(f"The wheel builds with no warning, and holds all {len(held)} files under mortdb/.")
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))
