@@ -3,6 +3,7 @@
 Usage: check_wheel.py FOLDER. The wheel is left in FOLDER, for check_lowest_versions.py to run.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -20,13 +21,17 @@ def build(scratch: Path, output: Path) -> Path:
     """Build from a copy, so that no earlier build/ can supply a file."""
     source = scratch / "source"
     for folder in SHIPPED:
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for file in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, source)
     command = [sys.executable, "-m", "uv", "build", "--wheel", "--out-dir", output, source]
-    built = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-    if built.returncode or WARNING.search(built.stdout):
-        sys.exit(f"{built.stdout}\nThe build failed or gave a warning, as shown above.")
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # setuptools warns if it is set
+    built = subprocess.run(command, env=environment, capture_output=True, text=True)
+    log = built.stdout + built.stderr
+    if built.returncode or WARNING.search(log):
+        sys.exit(f"{log}\nThe build failed or gave a warning, as shown above.")
     return next(output.glob("*.whl"))
 
 

@@ -34,7 +34,8 @@ def core() -> None:
     assert "XAA" in run("query", "select distinct population from deaths")
     run("export", "runs.xlsx", "--relation", "runs")
     run("fit", "mlg-lc", "--population", "XAA", "--sex", "female", "--name", "small")
-    run("forecast", "small", "--to", "2030", "--draws", "100", "--method", "classic", "--process", "arima")  # fmt: skip
+    statsmodels_method = ("--method", "classic", "--process", "arima")
+    run("forecast", "small", "--to", "2030", "--draws", "100", *statsmodels_method)
     assert mortdb.connect(DATABASE).draws("small").notnull().all()
 
 

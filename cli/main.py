@@ -26,6 +26,7 @@ from . import (
     scheme,
     slowdown,
 )
+from .streams import configure_output_encoding
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -80,6 +81,7 @@ app.add_typer(runs.app, name="runs")
 
 
 def main() -> None:
+    configure_output_encoding()
     try:
         app(prog_name="mortdb")
     except MortdbError as error:

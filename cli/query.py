@@ -15,6 +15,7 @@ import typer
 
 from .options import store_of
 from .output import show_notes, show_table
+from .streams import read_standard_input
 
 MAX_TABLE_ROWS = 10_000
 
@@ -36,7 +37,7 @@ def query(
     """
     from mortdb.verbs.query import cursor
 
-    with cursor(store_of(context), sys.stdin.read() if sql == "-" else sql) as result:
+    with cursor(store_of(context), read_standard_input() if sql == "-" else sql) as result:
         columns = [column[0] for column in result.description]
         if format is Format.table:
             show_table(columns, result.fetchmany(MAX_TABLE_ROWS))
