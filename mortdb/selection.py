@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, TypedDict
 
 from mortdb.errors import SelectionError
+from mortdb.signatures import register_keywords
 from mortdb.validation import require_choice
 
 Names = str | int | Sequence[str | int]
@@ -19,7 +20,20 @@ BRIDGES = ("none", "published", "continuity")
 
 
 class SelectionOptions(TypedDict, total=False):
-    """The keywords with which every verb takes a selection. See `Selection.of`."""
+    """The keywords that select data. `Selection.of` reads them.
+
+    Args:
+        population: One population or several, each by its code, its name or WHO's number.
+        sex: "female", "male" or a list of them. None means both.
+        years: The first and last year, as "1968-2005", (1968, 2005) or a range. None means all.
+        ages: The first ages of the first and the last age group, as "1-85". None means all.
+        scheme: The grouping of causes. `db.schemes()` lists the choices.
+        bridge: How to make deaths comparable across coding changes: "none", "published" (by
+            comparability ratios) or "continuity" (by ratios estimated from the series).
+        breaks: The years of the changes that continuity bridges. None means the ICD changes.
+        bridge_to: The coding that continuity bridges to: "newest" (if None) or "oldest".
+        keep_totals: Whether continuity bridging keeps all-cause deaths as they were reported.
+    """
 
     population: Names
     sex: Names | None
@@ -95,13 +109,18 @@ class Selection:
         return cls(**values)
 
 
+register_keywords(SelectionOptions, defaults_from=[Selection.of])
+
+
 def _choice(option: str, given: str, choices: Sequence[str]) -> str:
+    """The given text in lower case, which must be one of the choices."""
     chosen = str(given).strip().lower()
     require_choice(option, chosen, choices, SelectionError)
     return chosen
 
 
 def parse_names(names: Names) -> tuple[str, ...]:
+    """Read one name or several as a tuple of text, in order and without repeats."""
     listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     return tuple(dict.fromkeys(str(name).strip() for name in listed))
 

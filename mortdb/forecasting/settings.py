@@ -10,12 +10,14 @@ from typing import TypedDict
 from mortdb.errors import ModelError
 from mortdb.models.options import MAX_SEED
 from mortdb.selection import parse_span
+from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
 
 DEFAULT_HORIZON, DEFAULT_PATHS = 10, 4000  # of a backtest
 DEFAULT_SEED = 1
 DEFAULT_DRAWS = 5000
-USUAL_CONVERGENCE, MOST_IMPROVEMENT = 25, 0.1
+DEFAULT_CONVERGENCE_YEARS = 25
+MAX_IMPROVEMENT = 0.1  # the largest yearly target, which catches 1.2 written for 1.2%
 
 METHODS = ("calibrated", "classic", "no-change")
 PROCESSES = ("random-walk", "ar1", "arima110", "arima", "var", "vecm")
@@ -23,7 +25,19 @@ JUMP_OFFS = ("fitted", "observed")
 
 
 class MethodOptions(TypedDict, total=False):
-    """The keywords with which verbs take a forecasting method."""
+    """The keywords that choose a forecasting method. `ForecastSettings` reads them.
+
+    Args:
+        method: "calibrated", "classic" or "no-change". None means the model's own.
+        process: The classic method's time-series model of the period indices: "random-walk",
+            "ar1", "arima110", "arima", "var" or "vecm".
+        jump_off: Whether the forecast starts from the last "fitted" or "observed" rates. None
+            leaves it to the method.
+        target_improvement: A long-term yearly fall in rates for the trend to converge to, such as
+            0.012, or one for each of some ages, such as {60: 0.015, 90: 0.005}.
+        converge_over: The number of years in which the trend reaches the target.
+        target_error: The standard deviation of the target, in the same units.
+    """
 
     method: str | None
     process: str | None
@@ -44,7 +58,7 @@ class ForecastSettings:
     process: str | None = None
     jump_off: str | None = None
     target_improvement: float | Mapping[int, float] | Sequence[str] | None = None
-    converge_over: int = USUAL_CONVERGENCE
+    converge_over: int = DEFAULT_CONVERGENCE_YEARS
     target_error: float = 0.0
 
     def __post_init__(self) -> None:
@@ -59,12 +73,14 @@ class ForecastSettings:
         if self.process and self.method not in (None, "classic"):
             raise ModelError("--process belongs to the classic method. Choose --method classic.")
         require_between("--converge-over", self.converge_over, 1, 200)
-        if not self.targets and (self.target_error or self.converge_over != USUAL_CONVERGENCE):
+        if not self.targets and (
+            self.target_error or self.converge_over != DEFAULT_CONVERGENCE_YEARS
+        ):
             raise ModelError("--converge-over and --target-error need a --target-improvement.")
         rates = [rate for _, rate in self.targets]
-        if not all(abs(each) <= MOST_IMPROVEMENT for each in (*rates, self.target_error)):
+        if not all(abs(each) <= MAX_IMPROVEMENT for each in (*rates, self.target_error)):
             raise ModelError(
-                f"A target or its error is at most {MOST_IMPROVEMENT} a year. Write 1.2% as 0.012."
+                f"A target or its error is at most {MAX_IMPROVEMENT} a year. Write 1.2% as 0.012."
             )
 
     @property
@@ -85,3 +101,6 @@ class ForecastSettings:
     @classmethod
     def from_json(cls, text: str) -> ForecastSettings:
         return cls(**json.loads(text))
+
+
+register_keywords(MethodOptions, defaults_from=[ForecastSettings])

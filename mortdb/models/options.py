@@ -9,6 +9,7 @@ from typing import Any, TypedDict
 
 from mortdb.errors import ModelError
 from mortdb.selection import Names, Span, parse_names, parse_span
+from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
 
 BASES = ("actuarial", "january", "midyear")
@@ -31,7 +32,33 @@ _FLAGS = {
 
 
 class ModelOptions(TypedDict, total=False):
-    """The keywords with which verbs take `FitOptions`. See `FitOptions.of`."""
+    """The keywords that shape a fit. `FitOptions.of` reads them.
+
+    Args:
+        exposure: The basis of the number at risk: "actuarial", "january" or "midyear".
+        family: The distribution of deaths: "multinomial" or "binomial" for models of log-odds, and
+            "poisson", "negative-binomial" or "gaussian" for log rates. None means the model's own.
+        quadratic: Whether the trend of `mlg-trend` is a parabola in time.
+        shared_causes: The causes that share one trend in `nested-li-lee`.
+        anchor: Whether the common trend is held to that of the pooled data. None means yes for
+            the Li-Lee models of rates, and no for others.
+        break_year: The year in which the trend of `breakpoint` changes. None chooses it by BIC.
+        penalty: The P-spline penalty: "adaptive" or "global".
+        smoothing: A fixed value for every log λ of a P-spline. None chooses them by BIC.
+        no_crossing: Whether `graduation` keeps female rates at or below male ones.
+        weights: Weights from 0 to 1 for some years, such as {"2020-2021": 0.25}.
+        exclude_years: A span of years, or a list of spans, to give a weight of 0.
+        inference: How to measure the parameters' uncertainty: "ml", "normal", "block-normal",
+            "bootstrap", "nuts" or "metropolis".
+        draws: The number of bootstrap refits or parameter draws, in each chain for a sampler.
+            None leaves it to the inference.
+        seed: The seed of the random numbers. The same seed gives the same results.
+        overdispersion: Whether the uncertainty allows for more variation than the family's.
+        chains: The number of a sampler's chains. None means 4.
+        warmup: The number of draws that tune each chain. None leaves it to the sampler.
+        target_accept: The acceptance rate that NUTS aims for. Raise it against divergences.
+        priors: The scales of a sampler's priors by name, such as {"sigma_kappa": 1}.
+    """
 
     exposure: str
     family: str | None
@@ -56,7 +83,7 @@ class ModelOptions(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class FitOptions:
-    """They are stored as JSON, so a new one needs only a default."""
+    """The checked options of a fit. They are stored as JSON, so a new one needs a default."""
 
     exposure: str = "actuarial"
     family: str | None = None  # None means the model's own
@@ -115,7 +142,7 @@ class FitOptions:
         weights: Mapping[Any, float] | Sequence[str] = (),
         exclude_years: Span | list[Span] | None = None,
         priors: Mapping[str, float] | Sequence[str] = (),
-        **plain: Any,
+        **others: Any,
     ) -> FitOptions:
         """Build options from values as users give them, such as `weights={2020: 0.25}`."""
         spans = exclude_years if isinstance(exclude_years, list) else [exclude_years]
@@ -128,17 +155,17 @@ class FitOptions:
             first, last = parse_span(span, _FLAGS["year_weights"], "2020-2021")
             by_year |= dict.fromkeys(range(first, last + 1), weight)
         for name in ("exposure", "family", "inference"):
-            if isinstance(plain.get(name), str):
-                plain[name] = plain[name].strip().lower().replace("_", "-")
+            if isinstance(others.get(name), str):
+                others[name] = others[name].strip().lower().replace("_", "-")
         return cls(
             shared_causes=parse_names(shared_causes),
             year_weights=tuple(sorted(by_year.items())),
             priors=tuple(parse_pairs(priors, "--prior", "sigma_kappa=1").items()),
-            **plain,
+            **others,
         )
 
     def within(self, years: Collection[int]) -> FitOptions:
-        """These options without the weights of other years."""
+        """A copy that keeps only the weights of the given years."""
         return replace(self, year_weights=tuple(x for x in self.year_weights if x[0] in years))
 
     def require_only(self, accepted: Collection[str], model: str) -> None:
@@ -153,8 +180,12 @@ class FitOptions:
 
     @classmethod
     def from_json(cls, text: str) -> FitOptions:
-        return cls(**{name: _frozen(value) for name, value in json.loads(text).items()})
+        return cls(**{name: _as_tuples(value) for name, value in json.loads(text).items()})
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+register_keywords(ModelOptions, defaults_from=[FitOptions.of, FitOptions])
+
+
+def _as_tuples(value: Any) -> Any:
+    """Turn JSON's nested lists back into tuples."""
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value
