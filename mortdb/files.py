@@ -14,7 +14,7 @@ from mortdb.errors import OutputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path`, in one step, when the block ends well."""
+    """Yield a temporary path, which replaces `path` atomically if the block succeeds."""
     try:
         with TemporaryDirectory(dir=path.parent, prefix=".mortdb-") as folder:
             yield Path(folder, path.name)
@@ -27,4 +27,5 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def resource_folder(name: Literal["data", "schema", "sql"]) -> Path:
+    """Return the path of a folder that ships with the package."""
     return next(path for root in mortdb.__path__ if (path := Path(root, name)).is_dir())

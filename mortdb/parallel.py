@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, partial
@@ -10,9 +11,10 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from mortdb.cluster import on_cluster
 from mortdb.errors import ModelError
 from mortdb.progress import Progress, no_progress
+
+CONNECT_SECONDS = 10
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,7 +22,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Workers:
-    """Who does the work, and whom to tell of it. Neither changes any result."""
+    """Where tasks run, and the callback for their progress. Neither changes any result."""
 
     count: int | None = None  # None means every core
     progress: Progress = no_progress
@@ -52,6 +54,7 @@ class Workers:
             yield result
 
     def _here(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        """Run the tasks in local processes, and yield the results as they finish."""
         import joblib  # its processes start cleanly from scripts and notebooks alike
 
         count = max(min(self.count or joblib.cpu_count(), joblib.cpu_count(), len(tasks)), 1)
@@ -59,8 +62,41 @@ class Workers:
         yield from pool(map(joblib.delayed(function), tasks))
 
 
+def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """Yield each result from a Dask cluster as it is ready.
+
+    Workers get data and return results, and never open the database. Dask gives the tasks of a
+    worker that dies to the others.
+    """
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise ModelError(
+            "--scheduler needs the extra named cluster. Install it: pip install 'mortdb[cluster]'"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ModelError(
+            f"No Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+            for future in as_completed(
+                [client.submit(function, x, pure=False) for x in tasks], loop=client.loop
+            ):
+                yield future.result()
+                future.release()
+        except (KilledWorker, OSError, CancelledError) as error:
+            raise ModelError(
+                f"The cluster at {address} has no workers, or lost them. Check that they run the "
+                "same mortdb, and run the command again."
+            ) from error
+
+
 def one_thread() -> AbstractContextManager[Any]:
-    """Threads cost more than they save on our small matrices, and reorder their sums."""
+    """Limit BLAS to one thread: more are slower on small matrices, and change the rounding."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 

@@ -17,8 +17,8 @@ EACH = (POPULATION, SEX, CAUSE)
 LEVEL = AgeEffect("alpha", by=EACH)
 OWN_TREND = AgePeriod("beta", "kappa", by=EACH)
 
-# Beside shared terms, a ridge stops two terms from growing while they cancel. The narrower the
-# term, the heavier its ridge, so that whatever can be shared is.
+# Beside shared terms, a ridge penalty stops two terms from diverging while they cancel. Terms that
+# fewer series share are penalised more, so that common variation goes to the common terms.
 BOUNDED_TREND = replace(OWN_TREND, ridge=3.0)
 DEVIATION = replace(BOUNDED_TREND, is_deviation=True)
 POPULATION_TREND = AgePeriod("b_population", "k_population", by=(POPULATION, SEX), ridge=0.5)
@@ -80,7 +80,7 @@ def m5(cube: Cube, options: FitOptions) -> list[Term]:
 
 
 def trend(cube: Cube, options: FitOptions) -> list[Term]:
-    """Alai, Arnold and Sherris, §2.2: a straight line or a parabola in time at each age."""
+    """Alai, Arnold and Sherris, §2.2: a linear or quadratic trend in time at each age."""
     slope = AgeTrend("slope", by=EACH)
     return [slope, AgeTrend("curvature", by=EACH, power=2)] if options.quadratic else [slope]
 
@@ -112,6 +112,8 @@ def nested_li_lee(cube: Cube, options: FitOptions) -> list[Term]:
 
 @dataclass(frozen=True)
 class Entry:
+    """A named model: its terms, and the likelihoods and options that it accepts."""
+
     terms: Terms
     families: tuple[Likelihood, ...]  # the default first
     options: tuple[str, ...] = ()  # beyond those that every specification takes

@@ -10,7 +10,11 @@ from mortdb.selection import describe_years
 
 
 def people_at_risk(cube: Cube, basis: str) -> Floats:
-    """The number who could die in each year, with a cause axis of length one."""
+    """Return the initial exposure, with a cause axis of length one.
+
+    For mid-year population P and deaths D, it is P + D/2 on the actuarial basis, the mean of this
+    year's and last year's P on the january basis, and P on the midyear basis.
+    """
     if basis == "actuarial":
         return cube.exposure + np.nansum(cube.deaths, axis=2, keepdims=True) / 2
     if basis == "january":
@@ -32,7 +36,7 @@ def annual_probabilities(rate: Floats, basis: str) -> Floats:
 
 
 def constant_force_probabilities(rate: Floats) -> Floats:
-    """Each cause's probability of death when the rates hold throughout the year."""
+    """Return q = (m / M)(1 − exp(−M)), for a cause's rate m and the all-cause rate M."""
     total = np.maximum(rate.sum(axis=-3, keepdims=True), 1e-300)
     return rate * (-np.expm1(-total) / total)
 
@@ -44,6 +48,7 @@ def constant_force_rates(probability: Floats) -> Floats:
 
 
 def _previous_exposure(cube: Cube) -> Floats:
+    """Return the exposure of the year before each year, or raise if it is missing."""
     previous = cube.previous_exposure
     if previous is None:
         previous = np.full_like(cube.exposure, np.nan)

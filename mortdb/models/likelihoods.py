@@ -1,4 +1,4 @@
-"""What a likelihood offers the engine, given the predictor η. Arrays end in [cause, age, year]."""
+"""The interface of a likelihood in the linear predictor η. Arrays end in [cause, age, year]."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from mortdb.models.protocol import Rates, Residuals
 
 
 class Counts(NamedTuple):
-    """What a likelihood sees: arrays of one shape, finite even where the weight is zero."""
+    """The data of a likelihood: arrays of one shape, finite even where the weight is zero."""
 
     deaths: Floats
     at_risk: Floats
@@ -34,6 +34,8 @@ class Counts(NamedTuple):
 
 
 class Likelihood(ABC):
+    """The distribution of the deaths, and its link to the linear predictor η."""
+
     name: ClassVar[str]
     couples_causes: ClassVar[bool] = False  # whether a cause's η bears on another's deaths
     has_dispersion: ClassVar[bool] = False
@@ -62,7 +64,8 @@ class Likelihood(ABC):
         """
 
     @abstractmethod
-    def rates(self, eta: Floats, basis: str) -> Rates: ...
+    def rates(self, eta: Floats, basis: str) -> Rates:
+        """Apply the inverse link, to give central rates and probabilities of death."""
 
     @abstractmethod
     def probabilities(self, rate: Floats, basis: str) -> Floats:
@@ -82,7 +85,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def pearson(self, eta: Floats, counts: Counts) -> Floats:
-        """Each cell's error over its standard deviation."""
+        """Return the Pearson residuals, (observed − expected) / standard deviation."""
 
     @abstractmethod
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
@@ -99,7 +102,7 @@ class Likelihood(ABC):
         return counts.deaths / counts.at_risk
 
     def fit_dispersion(self, eta: Floats, counts: Counts) -> Floats:
-        """Each series' most likely dispersion at η, as [..., 1, 1]."""
+        """Return each series' maximum likelihood dispersion given η, as [..., 1, 1]."""
         return counts.dispersion[..., :1, :1]
 
     def residuals(self, eta: Floats, counts: Counts) -> Residuals:
@@ -115,12 +118,13 @@ class Likelihood(ABC):
 
 
 def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
+    """Return 2 (d log(d / μ) − d + μ), for observed d and expected μ."""
     expected = np.maximum(expected, 1e-300)
     return np.asarray(2 * (xlogy(observed, observed / expected) - observed + expected))
 
 
 def choose_family(families: Sequence[Likelihood], name: str | None, model: str) -> Likelihood:
-    """The first family is the default."""
+    """Return the family of that name, or the first if no name is given."""
     for family in families:
         if name in (None, family.name):
             return family

@@ -1,4 +1,4 @@
-"""A model's period effects, as [series, year]: whose they are, and their gaps."""
+"""Labels a model's period effects, [series, year], and fills their missing years."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from mortdb.models.protocol import Estimates, FittedModel, Group
 
 
 def fill_gaps(effects: Floats) -> Floats:
-    """Fill years without data as a random walk with drift would: with straight lines."""
+    """Interpolate missing years linearly, and extrapolate the ends by the mean drift."""
     filled, times = effects.copy(), np.arange(effects.shape[1])
     for row in np.flatnonzero(np.isnan(effects).any(axis=1)):
         series = effects[row]
@@ -26,4 +26,5 @@ def period_series(model: FittedModel) -> list[tuple[Estimates, Group]]:
 
 
 def is_deviation(model: FittedModel) -> NDArray[np.bool_]:
+    """Return whether each period effect is a deviation from a common trend."""
     return np.array([term.is_deviation for term, _ in period_series(model)], dtype=bool)

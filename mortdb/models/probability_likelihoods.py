@@ -150,7 +150,7 @@ class Binomial(_OfProbabilities):
 
 
 def _shared(values: Floats) -> Floats:
-    """One copy of what all causes have in common."""
+    """Return the first cause's slice of an array that is the same for every cause."""
     return values[..., :1, :, :]
 
 
@@ -159,6 +159,7 @@ def _survivors(counts: Counts) -> Floats:
 
 
 def _require_survivors(cube: Cube, counts: Counts, basis: str) -> None:
+    """Raise if any age and year has more deaths than people at risk."""
     deaths = counts.deaths.sum(axis=2, keepdims=True)
     at_risk = counts.at_risk.max(axis=2, keepdims=True)
     cells = np.argwhere(deaths > at_risk)

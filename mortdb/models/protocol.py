@@ -1,4 +1,4 @@
-"""All that the verbs, the result tables and the forecasting methods know about a model."""
+"""The interface that every model implements, and the types that it returns."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from mortdb.parallel import Workers
 
 @dataclass(frozen=True)
 class FitSummary:
+    """The goodness of fit and the convergence of one fit."""
+
     family: str
     log_likelihood: float
     n_parameters: float  # free ones; a smoother's effective number is fractional
@@ -31,7 +33,7 @@ class FitSummary:
 
 
 class Group(NamedTuple):
-    """Whom a vector of parameters belongs to. None marks an axis across which it is shared."""
+    """The series that a parameter vector applies to. None marks an axis that shares it."""
 
     population: str | None
     sex: str | None
@@ -47,7 +49,7 @@ class Estimates:
     axis: str | None  # age, year or cohort; None for one number to a group
     values: Floats
     std_errors: Floats
-    is_deviation: bool = False  # a period effect that strays about a trend which others carry
+    is_deviation: bool = False  # a period effect that deviates from a common trend
     labels: Sequence[int] | None = None  # of an axis that the cube lacks
 
 
@@ -81,6 +83,8 @@ class Residuals(NamedTuple):
 
 
 class FittedModel(ABC):
+    """The interface through which every fitted model is stored, measured and forecast."""
+
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
     classic_draws_parameters = False  # whether its paper's forecasts carry their uncertainty
@@ -131,7 +135,7 @@ class FittedModel(ABC):
         return np.vstack([np.empty((0, len(self.cube.years))), *effects])
 
     def relative_scales(self, draw: FittedModel) -> tuple[Floats | float, Floats | float]:
-        """What a draw's period effects are to these, in their trend and in their shocks."""
+        """Return the scale of a draw's period effects relative to these: trend, then shocks."""
         return 1.0, 1.0
 
     def linear_slopes(self) -> Floats | None:
@@ -159,6 +163,8 @@ class FittedModel(ABC):
 
 
 class Model(Protocol):
+    """A model before fitting. `restore` rebuilds a fit from its stored arrays."""
+
     @property
     def name(self) -> str: ...
 
@@ -172,19 +178,22 @@ class Model(Protocol):
 
 
 def year_weights(cube: Cube, options: FitOptions) -> Floats:
+    """Return each year's weight in the likelihood, which is 1 by default."""
     weight_of = dict(options.year_weights)
     return np.array([weight_of.get(year, 1.0) for year in cube.years])
 
 
 def evenly_spaced(available: int, wanted: int) -> list[int]:
-    """Which draws to keep when fewer are wanted."""
+    """Return the indices that thin `available` draws evenly to at most `wanted`."""
     return [int(each) for each in np.linspace(0, available - 1, min(available, wanted)).round()]
 
 
 def prefixed(prefix: str, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Rename each array to `prefix.name`."""
     return {f"{prefix}.{name}": each for name, each in arrays.items()}
 
 
 def unprefixed(prefix: str, state: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Select the arrays named `prefix.name`, and remove the prefix."""
     start = f"{prefix}."
     return {key.removeprefix(start): each for key, each in state.items() if key.startswith(start)}

@@ -15,10 +15,12 @@ CELLS = (-2, -1)  # a series' ages and years
 # 1/θ below this changes no count's variance noticeably, and is taken for the Poisson limit.
 LEAST_DISPERSION, MOST_DISPERSION = 1e-9, 1e3
 ZERO_STAND_IN = 0.5
-HIGHEST = 50.0  # a cap on η, so that a wild trial step is merely very unlikely
+MAX_PREDICTOR = 50.0  # a cap on η, so that a wild trial step is merely very unlikely
 
 
 class Poisson(Likelihood):
+    """Deaths are Poisson with mean exposure × exp(η)."""
+
     name = "poisson"
 
     def counts(self, cube: Cube, basis: str, weights: Floats | float) -> Counts:
@@ -39,7 +41,7 @@ class Poisson(Likelihood):
         return counts.weight * counts.deaths - expected, expected[..., None, :, :]
 
     def rates(self, eta: Floats, basis: str) -> Rates:
-        rate = np.exp(np.minimum(eta, HIGHEST))
+        rate = np.exp(np.minimum(eta, MAX_PREDICTOR))
         return Rates(rate, self.probabilities(rate, basis))
 
     def probabilities(self, rate: Floats, basis: str) -> Floats:
@@ -49,7 +51,7 @@ class Poisson(Likelihood):
         return constant_force_probabilities(counts.deaths / counts.at_risk)
 
     def expected(self, eta: Floats, counts: Counts) -> Floats:
-        return counts.at_risk * np.exp(np.minimum(eta, HIGHEST))
+        return counts.at_risk * np.exp(np.minimum(eta, MAX_PREDICTOR))
 
     def deviances(self, eta: Floats, counts: Counts) -> Floats:
         return poisson_deviance(counts.deaths, self.expected(eta, counts))
@@ -82,8 +84,8 @@ class NegativeBinomial(Poisson):
 
     def deviances(self, eta: Floats, counts: Counts) -> Floats:
         deaths, expected = counts.deaths, np.maximum(self.expected(eta, counts), 1e-300)
-        saturated = _log_spread(deaths, deaths, counts.dispersion)
-        fitted = _log_spread(deaths, expected, counts.dispersion)
+        saturated = _log_partition(deaths, deaths, counts.dispersion)
+        fitted = _log_partition(deaths, expected, counts.dispersion)
         return np.asarray(2 * (xlogy(deaths, deaths / expected) - saturated + fitted))
 
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
@@ -92,9 +94,9 @@ class NegativeBinomial(Poisson):
         return random.poisson(self.expected(eta, counts) * frailty).astype(float)
 
     def fit_dispersion(self, eta: Floats, counts: Counts) -> Floats:
-        """A grid, then ever closer parabolas, on log φ for every series at once."""
+        """Maximise over each series' log φ, by a grid search and parabolic interpolation."""
 
-        def height(log_dispersion: Floats) -> Floats:
+        def log_likelihood(log_dispersion: Floats) -> Floats:
             trial = counts._replace(dispersion=np.exp(log_dispersion))
             cells = self._kernels(eta, trial) + self._normalisers(trial)
             return cells.sum(axis=CELLS, keepdims=True)
@@ -104,18 +106,20 @@ class NegativeBinomial(Poisson):
         best = np.log(known.clip(LEAST_DISPERSION))
         if not known.any():
             grid = np.linspace(low, high, 15)
-            best = grid[np.argmax([height(each) for each in grid], axis=0)]
+            best = grid[np.argmax([log_likelihood(each) for each in grid], axis=0)]
         for width in (1.0, 0.3, 0.02):
-            left, middle, right = (height(best + shift) for shift in (-width, 0, width))
-            bend = np.maximum(2 * middle - left - right, 1e-12)
-            best = (best + (width * (right - left) / (2 * bend)).clip(-1.5, 1.5)).clip(low, high)
+            left, middle, right = (log_likelihood(best + shift) for shift in (-width, 0, width))
+            curvature = np.maximum(2 * middle - left - right, 1e-12)
+            best = (best + (width * (right - left) / (2 * curvature)).clip(-1.5, 1.5)).clip(
+                low, high
+            )
         poisson = self._kernels(eta, counts._replace(dispersion=np.zeros(1)))
-        gain = height(best) - poisson.sum(axis=CELLS, keepdims=True)
+        gain = log_likelihood(best) - poisson.sum(axis=CELLS, keepdims=True)
         return np.where(gain > 1e-5, np.exp(best), 0.0)
 
     def _kernels(self, eta: Floats, counts: Counts) -> Floats:
-        spread = _log_spread(counts.deaths, self.expected(eta, counts), counts.dispersion)
-        return counts.weight * (counts.deaths * np.minimum(eta, HIGHEST) - spread)
+        spread = _log_partition(counts.deaths, self.expected(eta, counts), counts.dispersion)
+        return counts.weight * (counts.deaths * np.minimum(eta, MAX_PREDICTOR) - spread)
 
     def _normalisers(self, counts: Counts) -> Floats:
         """log Γ(d + θ) − log Γ(θ) − d log θ, by Stirling's series where the terms would cancel."""
@@ -128,7 +132,7 @@ class NegativeBinomial(Poisson):
         return counts.weight * normalisers
 
 
-def _log_spread(deaths: Floats, expected: Floats, dispersion: Floats) -> Floats:
+def _log_partition(deaths: Floats, expected: Floats, dispersion: Floats) -> Floats:
     """(d + 1/φ) log(1 + φμ), which tends to μ as φ tends to zero."""
     dispersion = np.maximum(dispersion, 1e-200)
     return (deaths + 1 / dispersion) * np.log1p(dispersion * expected)

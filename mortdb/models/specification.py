@@ -26,6 +26,6 @@ class Specification:
         axes |= {CAUSE for term in terms if term.causes}
         if not axes <= {POPULATION, SEX, CAUSE}:
             raise ValueError(f"Terms vary by population, sex and cause only, not by {axes}.")
-        # Σκ = 0 costs nothing only if the level can take up each period effect's mean.
+        # Σκ = 0 leaves the fit unchanged only if α can absorb each period effect's mean.
         if not isinstance(level, AgeEffect) or level.causes or not axes <= set(level.by):
             raise ValueError("The first term must be an AgeEffect that varies by every axis used.")

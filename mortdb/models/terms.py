@@ -47,6 +47,7 @@ class Term:
         return self
 
     def grouping(self, cube: Cube) -> Grouping:
+        """Assign each series to the parameter vector that it uses."""
         pool_of = self._pools(cube)
         numbers: dict[Group, int] = {}
         of_series = []
@@ -60,6 +61,7 @@ class Term:
         return Grouping(tuple(numbers), np.reshape(of_series, cube.shape[:3]))
 
     def _pools(self, cube: Cube) -> dict[str, str]:
+        """Map each cause that the term covers to the name under which it is pooled."""
         if isinstance(self.causes, Mapping):
             pool_of = {cause: pool for pool, causes in self.causes.items() for cause in causes}
         else:
@@ -91,8 +93,8 @@ class AgeTrend(Term):
 class AgePeriod(Term):
     """β(x)·κ(t), both estimated, and reported with Σβ = 1 and Σκ = 0.
 
-    `ridge` takes ridge/2 · (|β|² + |κ|²) from the log-likelihood. An anchored term is held to the
-    trend that its series share in the data. A deviation strays about a trend that others carry.
+    `ridge` subtracts ridge/2 · (‖β‖² + ‖κ‖²) from the log-likelihood. An anchored term is held to
+    the common trend of its series in the data. A deviation is a departure from a common trend.
     """
 
     period_name: str

@@ -84,6 +84,7 @@ def _country_lines(country: SimulatedCountry, reporting: Reporting) -> Iterator[
 
 
 def _by_code(by_disease: NDArray[np.int64], cause_list: str) -> dict[str, NDArray[np.int64]]:
+    """Sum the diseases' deaths by age under each code of the list, all causes included."""
     rows: dict[str, list[int]] = defaultdict(list)
     for row, disease in enumerate(DISEASES):
         for code in (ALL_CAUSE_CODES[cause_list], *disease.codes_in(cause_list)):

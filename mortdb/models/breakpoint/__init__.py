@@ -1,1 +1,1 @@
-"""Breaks in a trend: where they are, and regressions that bend at one."""
+"""Structural breaks in a trend: the search for the year, and segmented regressions."""

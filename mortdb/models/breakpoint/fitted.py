@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from mortdb.cube import Cube, Floats
-from mortdb.models.breakpoint.regression import design_of
+from mortdb.models.breakpoint.regression import design_matrix
 from mortdb.models.exposure import constant_force_probabilities
 from mortdb.models.likelihoods import Counts, Likelihood
 from mortdb.models.protocol import (
@@ -38,7 +38,7 @@ class FittedBreakpoint(FittedModel):
     def trend(self, years: Sequence[int], *, reverted: bool = False) -> Floats:
         """The rates in any years or, if `reverted`, with the slope from before the break."""
         coefficients, last = self.coefficients * [1, 1, not reverted, 1], self.cube.years[-1]
-        logs = coefficients @ design_of(np.minimum(years, last).tolist(), self.break_year).T
+        logs = coefficients @ design_matrix(np.minimum(years, last).tolist(), self.break_year).T
         slope = carried(coefficients[..., 1:3].sum(axis=-1, keepdims=True))
         return np.nan_to_num(np.exp(np.minimum(logs + slope * np.subtract(years, last).clip(0), 5)))
 
@@ -74,12 +74,13 @@ class FittedBreakpoint(FittedModel):
         return counts._replace(dispersion=self.dispersion[..., None])
 
     def predictor(self) -> Floats:
-        return np.nan_to_num(self.coefficients) @ design_of(self.cube.years, self.break_year).T
+        return np.nan_to_num(self.coefficients) @ design_matrix(self.cube.years, self.break_year).T
 
     def residuals(self) -> Residuals:
         return self.likelihood.residuals(self.predictor(), self.counts())
 
     def draws(self, count: int, random: np.random.Generator) -> list[FittedBreakpoint]:
+        """Draw antithetic pairs of coefficients from their normal approximation."""
         root = np.linalg.cholesky(self.covariance)
         half = random.standard_normal(((count + 1) // 2, *self.coefficients.shape, 1))
         errors = (root @ antithetic(half, count))[..., 0]
@@ -91,5 +92,5 @@ class FittedBreakpoint(FittedModel):
 
 
 def carried(slope: Floats) -> Floats:
-    """A slope as it is carried past the data. A few deaths in a few years can give a wild one."""
+    """Limit a slope for extrapolation, since sparse counts can give an extreme estimate."""
     return slope.clip(-STEEPEST, STEEPEST)

@@ -52,7 +52,13 @@ class Breakpoint:
         found = regress(likelihood, counts.map(lambda x: x[is_fitted][:, None]), cube.years, year)
         coefficients, dispersion = np.full((*is_fitted.shape, 4), np.nan), np.zeros(is_fitted.shape)
         covariance = np.zeros((*is_fitted.shape, 4, 4)) + np.eye(4)
-        coefficients[is_fitted], covariance[is_fitted], dispersion[is_fitted], steps, held = found
+        (
+            coefficients[is_fitted],
+            covariance[is_fitted],
+            dispersion[is_fitted],
+            steps,
+            n_penalised,
+        ) = found
         model = FittedBreakpoint(
             cube, likelihood, weights, year, coefficients, covariance, dispersion
         )
@@ -62,16 +68,16 @@ class Breakpoint:
                 f"{(~is_fitted).sum()} of {is_fitted.size} ages and causes have under one death a "
                 "year. Their rates are set to zero, and they are not in the log-likelihood."
             )
-        if held:
+        if n_penalised:
             notes.append(
-                f"{held} regressions have too few deaths on one side, and get a weak prior."
+                f"{n_penalised} regressions have too few deaths on one side, and get a weak prior."
             )
         if steps is None:
             notes.append(
                 "Some regressions did not converge. Try --family poisson, or fewer --ages."
             )
         counts, n_lines = model.counts(), int(is_fitted.sum())
-        cells, deviance, spread = model.residuals().summary(4 * n_lines)
+        cells, deviance, pearson_dispersion = model.residuals().summary(4 * n_lines)
         return model, FitSummary(
             family=likelihood.name,
             log_likelihood=likelihood.kernel(model.predictor(), counts)
@@ -79,7 +85,7 @@ class Breakpoint:
             n_parameters=n_lines * (4 + likelihood.has_dispersion),
             n_observations=cells,
             deviance=deviance,
-            dispersion=spread,
+            dispersion=pearson_dispersion,
             converged=steps is not None,
             iterations=steps or MAX_ROUNDS,
             notes=tuple(notes),
@@ -117,6 +123,7 @@ def _best_break(cube: Cube, weights: Floats) -> int:
 
 
 def _require_both_sides(cube: Cube, used: np.ndarray, year: int) -> None:
+    """Raise unless every regression has enough years before and after the break."""
     is_after = np.array(cube.years) >= year
     if not len(used):
         raise ModelError("No age and cause has a death a year. Choose a coarser --scheme.")

@@ -17,11 +17,12 @@ from mortdb.models.likelihoods import Counts, Likelihood
 
 MAX_STEPS, MAX_ROUNDS = 60, 30
 TOLERANCE = 1e-7
-# Zeros at one end of a side send its line off without bound. Such a line gets a normal prior.
-RUNAWAY_ERROR, SLOPE_PRIOR, LEVEL_PRIOR = 10.0, 0.3, 1.0
+# Zero counts at one end of a segment make the estimates diverge. They then get a normal prior.
+DIVERGENT_STD_ERROR, SLOPE_PRIOR, LEVEL_PRIOR = 10.0, 0.3, 1.0
 
 
-def design_of(years: Sequence[int], break_year: int) -> Floats:
+def design_matrix(years: Sequence[int], break_year: int) -> Floats:
+    """Return the columns 1, t − ε, (t − ε)₊ and [t ≥ ε], for the break year ε."""
     since = np.asarray(years, dtype=float) - break_year
     return np.column_stack([np.ones_like(since), since, since.clip(0), since >= 0])
 
@@ -29,8 +30,12 @@ def design_of(years: Sequence[int], break_year: int) -> Floats:
 def regress(
     likelihood: Likelihood, counts: Counts, years: Sequence[int], break_year: int
 ) -> tuple[Floats, Floats, Floats, int | None, int]:
-    """Coefficients, their covariance, dispersions, the steps taken, and how many got the prior."""
-    design = design_of(years, break_year)
+    """Fit every regression by Newton's method, alternating with its dispersion.
+
+    Return the coefficients, their covariance, the dispersions, the number of steps (None without
+    convergence), and the number of regressions that needed the prior.
+    """
+    design = design_matrix(years, break_year)
     squares = (design[:, :, None] * design[:, None]).reshape(len(design), 16)
     prior = np.full((len(counts.deaths), 4), 1e-9)
 
@@ -39,7 +44,7 @@ def regress(
             ..., None
         ] * np.eye(4)
 
-    def climb(coefficients: Floats) -> tuple[Floats, int]:
+    def newton(coefficients: Floats) -> tuple[Floats, int]:
         for step in range(1, MAX_STEPS + 1):
             score, curvature = likelihood.derivatives((coefficients @ design.T)[:, None], counts)
             gradient = score[:, 0] @ design - prior * coefficients
@@ -59,18 +64,20 @@ def regress(
     weight = counts.weight * (counts.deaths + 0.5)
     target = (weight * likelihood.crude_predictor(counts))[:, 0] @ design
     start = np.linalg.solve(precision(weight), target[..., None])[..., 0]
-    coefficients, steps = climb(start)
-    is_held = np.diagonal(covariance(coefficients), axis1=1, axis2=2).max(axis=1) > RUNAWAY_ERROR**2
-    if is_held.any():
-        prior[is_held, 1:] = np.array([SLOPE_PRIOR, SLOPE_PRIOR, LEVEL_PRIOR]) ** -2
-        coefficients, steps = climb(np.where(is_held[:, None], start, coefficients))
+    coefficients, steps = newton(start)
+    is_penalised = (
+        np.diagonal(covariance(coefficients), axis1=1, axis2=2).max(axis=1) > DIVERGENT_STD_ERROR**2
+    )
+    if is_penalised.any():
+        prior[is_penalised, 1:] = np.array([SLOPE_PRIOR, SLOPE_PRIOR, LEVEL_PRIOR]) ** -2
+        coefficients, steps = newton(np.where(is_penalised[:, None], start, coefficients))
     for _ in range(MAX_ROUNDS if likelihood.has_dispersion else 0):
         dispersion = likelihood.fit_dispersion((coefficients @ design.T)[:, None], counts)
         counts = counts._replace(dispersion=dispersion)
-        coefficients, more = climb(coefficients)
+        coefficients, more = newton(coefficients)
         steps += more
         if more == 1:
             break
     converged = steps < MAX_STEPS * MAX_ROUNDS
     found = coefficients, covariance(coefficients), counts.dispersion[:, 0, 0]
-    return *found, steps if converged else None, int(is_held.sum())
+    return *found, steps if converged else None, int(is_penalised.sum())

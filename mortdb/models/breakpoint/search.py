@@ -14,6 +14,8 @@ MARGIN = 2  # years on each side of a candidate
 
 
 class Candidate(NamedTuple):
+    """A linear trend with no break, a change of slope, or a change of slope and level."""
+
     form: str  # none, continuous or discontinuous
     break_year: int | None
     bic: float
@@ -31,13 +33,16 @@ def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
     line = [np.ones(len(years)), years - years[0]]
     found = [_regress("none", None, line, log_rates)]
     for year in years[MARGIN:-MARGIN]:
-        bend = [*line, np.maximum(years - year, 0)]
-        found.append(_regress("continuous", int(year), bend, log_rates))
-        found.append(_regress("discontinuous", int(year), [*bend, 1.0 * (years > year)], log_rates))
+        hinge = [*line, np.maximum(years - year, 0)]
+        found.append(_regress("continuous", int(year), hinge, log_rates))
+        found.append(
+            _regress("discontinuous", int(year), [*hinge, 1.0 * (years > year)], log_rates)
+        )
     return sorted(found, key=lambda each: each.bic)
 
 
 def _regress(form: str, year: int | None, columns: list[Floats], values: Floats) -> Candidate:
+    """Fit one candidate by ordinary least squares, and compute its Gaussian BIC."""
     design = np.column_stack(columns)
     count, size = design.shape
     estimates = np.linalg.lstsq(design, values, rcond=None)[0]

@@ -16,6 +16,8 @@ AGE_SPACING = (OLDEST - 1) / (MOST_SPLINES - 3)  # the thesis has 40 splines ove
 
 @dataclass(frozen=True)
 class Splines:
+    """A basis of `count` cubic B-splines over the interval from `first` to `last`."""
+
     first: float
     last: float
     count: int
@@ -42,6 +44,7 @@ class AgeBasis:
 
     @classmethod
     def of(cls, ages: Floats, *, infants_apart: bool, most: int = MOST_SPLINES) -> AgeBasis:
+        """Build a basis of at most `most` splines, with knots about `AGE_SPACING` apart."""
         apart = int(infants_apart)
         count = round((ages[-1] - ages[apart]) / AGE_SPACING) + 3
         splines = Splines(ages[apart], ages[-1], max(min(count, most), FEWEST_SPLINES))

@@ -25,6 +25,7 @@ class GroupedDeaths:
         return len(self.deaths)
 
     def start(self, penalty: Floats) -> Floats:
+        """Fit the groups' crude log rates by penalised weighted least squares."""
         totals = self.exposure.sum(axis=1)
         design = self.exposure @ self.design / totals[:, None]
         weighted = design.T * (self.deaths + 0.5)
@@ -36,11 +37,13 @@ class GroupedDeaths:
         return float(self.deaths @ np.log(expected) - expected.sum())
 
     def derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Return the score and the Fisher information."""
         by_age = self._by_age(coefficients)
         expected, slopes = by_age.sum(axis=1), by_age @ self.design
         return slopes.T @ (self.deaths / expected - 1), (slopes.T / expected) @ slopes
 
     def _by_age(self, coefficients: Floats) -> Floats:
+        """Return the expected deaths, as [group, age]."""
         return self.exposure * np.exp((self.design @ coefficients).clip(-200, 50))
 
 

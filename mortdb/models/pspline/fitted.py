@@ -36,7 +36,7 @@ MAX_SERIES = 12  # populations times sexes: the work grows with the cube of this
 
 
 class Layout:
-    """A cube's causes, each a problem of its own."""
+    """The likelihood and the penalty of each cause, which is fitted separately."""
 
     def __init__(self, cube: Cube, options: FitOptions) -> None:
         if len(cube.ages) < LEAST_AGES or len(cube.years) < LEAST_YEARS:
@@ -118,7 +118,7 @@ class FittedPSpline(FittedModel):
         return found
 
     def _own_errors(self) -> list[Floats]:
-        """Those of `smoothing` and of `process`, which only a posterior has."""
+        """Return the posterior standard deviations of `smoothing` and `process`, or NaN."""
         if not self.sample:
             process = self.smoothing if self.process is None else self.process
             return [self.smoothing * np.nan, process * np.nan]
@@ -159,12 +159,14 @@ class FittedPSpline(FittedModel):
         return self._at([np.median(each, axis=0) for each in self.sample], covariance=covariance)
 
     def _at(self, points: Sequence[Floats], **changes: Any) -> FittedPSpline:
+        """Return the model at one row of each cause's posterior sample."""
         edges = [len(own) + np.array([0, self.smoothing.shape[1]]) for own in self.coefficients]
         coefficients, smoothing, process = zip(*map(np.split, points, edges), strict=True)
         found: dict[str, Any] = {"smoothing": np.array(smoothing), "process": np.array(process)}
         return replace(self, coefficients=coefficients, **(found | changes))
 
     def draws(self, count: int, random: np.random.Generator) -> list[FittedPSpline]:
+        """Thin the posterior sample, or draw antithetic pairs from the normal approximation."""
         if self.sample:
             kept = evenly_spaced(self.n_stored_draws, count)
             return [

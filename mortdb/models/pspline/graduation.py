@@ -144,15 +144,15 @@ class Graduation:
             )
 
         model = Graduated(cube, schedule, exposure, coefficients, covariance, smoothing)
-        freedom = sum(each.freedom for each in solutions)
+        effective_df = sum(each.freedom for each in solutions)
         expected = schedule.members @ np.nan_to_num(exposure * model.fitted().rate)
         counts = family.counts(cube, "midyear", (expected > 0) * 1.0)
         eta = np.log(np.maximum(expected, 1e-300) / counts.at_risk)
-        cells, deviance, dispersion = family.residuals(eta, counts).summary(freedom)
+        cells, deviance, dispersion = family.residuals(eta, counts).summary(effective_df)
         return model, FitSummary(
             family=family.name,
             log_likelihood=family.kernel(eta, counts) + family.constant(counts),
-            n_parameters=freedom,
+            n_parameters=effective_df,
             n_observations=cells,
             deviance=deviance,
             dispersion=dispersion,
@@ -170,6 +170,7 @@ class Graduation:
 
 
 def _falling_notes(model: Graduated) -> list[str]:
+    """Name the years in which the all-cause rate falls with age among the old."""
     data, old = model.data, np.array(model.schedule.ages) >= RISING_FROM
     falls = (np.diff(model.fitted().rate.sum(axis=2)[:, :, old], axis=2) < -1e-12).any(axis=2)
     return [

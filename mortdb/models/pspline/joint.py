@@ -23,6 +23,8 @@ LEAST_AGES, LEAST_YEARS = 6, 5
 
 
 class Joint:
+    """The joint likelihood of one cause's series, whose coefficients are concatenated."""
+
     def __init__(self, cube: Cube, grid: Grid, likelihood: Likelihood, counts: Counts) -> None:
         """`counts` are [series, 1, age, year], with the sexes running fastest."""
         self.likelihood, self.counts, self._grid = likelihood, counts, grid
@@ -43,7 +45,7 @@ class Joint:
         return list(zip(self.surfaces, np.split(coefficients, self._edges, axis=-1), strict=True))
 
     def effects(self, coefficients: Floats) -> Effects:
-        """As [series, ..., index]."""
+        """Return α, β, κ and γ, each as [series, ..., index]."""
         found = (surface.effects(own) for surface, own in self.by_series(coefficients))
         return Effects(*map(np.array, zip(*found, strict=True)))
 
@@ -53,9 +55,11 @@ class Joint:
         ]
 
     def project(self, cells: Floats) -> Floats:
+        """Return Xᵀv, for the design matrix X and one value v for each cell."""
         return np.concatenate([s.project(c[0]) for s, c in zip(self.surfaces, cells, strict=True)])
 
     def start(self, penalty: Floats) -> Floats:
+        """Fit the crude log rates by penalised weighted least squares."""
         weights = self.counts.weight * (self.counts.deaths + 0.5)
         target = self.project(weights * self.likelihood.crude_predictor(self.counts))
         return np.linalg.solve(self._information(weights) + penalty, target)
@@ -72,6 +76,7 @@ class Joint:
         self.counts = self.counts._replace(dispersion=dispersion)
 
     def penalty(self, *, adaptive: bool = True) -> Penalty:
+        """Penalise the roughness of α, β and γ, and differences between sexes and populations."""
         basis, terms = self._grid.basis, []
         splines = {}
         for key, (surface, own) in zip(

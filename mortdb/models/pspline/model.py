@@ -59,18 +59,18 @@ class PSpline:
             np.array([each.smoothing for each in solutions]),
             dispersion.reshape(cube.shape[:3]),
         )
-        freedom = (
+        effective_df = (
             sum(each.freedom for each in solutions) + dispersion.size * likelihood.has_dispersion
         )
         eta, counts = model.predictor_and_counts()
-        cells, deviance, spread = model.residuals().summary(freedom)
+        cells, deviance, pearson_dispersion = model.residuals().summary(effective_df)
         return model, FitSummary(
             family=likelihood.name,
             log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),
-            n_parameters=freedom,
+            n_parameters=effective_df,
             n_observations=cells,
             deviance=deviance,
-            dispersion=spread,
+            dispersion=pearson_dispersion,
             converged=all(each.converged for each in solutions),
             iterations=max(each.steps for each in solutions),
         )

@@ -17,7 +17,7 @@ SEXES_ALIKE_FROM = 23  # the thesis's ninth spline, just after the accident hump
 
 
 class Term(NamedTuple):
-    """Terms of one name and sex share their smoothing parameters."""
+    """One difference penalty. Terms of the same name and sex share their smoothing parameters."""
 
     name: str
     sex: str | None
@@ -27,6 +27,8 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Penalty:
+    """The penalty θᵀPθ, as a function of the log smoothing parameters ρ."""
+
     rows: sparse.csr_array
     loadings: Floats  # [row, smoothing parameter]
     labels: tuple[tuple[str, str | None], ...]  # each parameter's name and sex
@@ -34,6 +36,8 @@ class Penalty:
 
     @classmethod
     def of(cls, terms: Sequence[Term]) -> Penalty:
+        """Stack the terms. In an adaptive term, log λ is linear from the first row to the last."""
+
         def labels_of(term: Term) -> list[tuple[str, str | None]]:
             ends = ((), ("",), ("_young", "_old"))[len(term.start)]
             return [(f"log_lambda_{term.name}{end}", term.sex) for end in ends]
@@ -52,6 +56,7 @@ class Penalty:
         return np.exp(self.loadings @ smoothing)
 
     def matrix(self, smoothing: Floats) -> Floats:
+        """Return P = Dᵀ diag(w) D, for the difference rows D, plus a small ridge penalty."""
         squares = self.rows.T @ (self.weights(smoothing)[:, None] * self.rows.toarray())
         return np.asarray(squares + RIDGE * np.eye(len(squares)))
 

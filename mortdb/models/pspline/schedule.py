@@ -11,12 +11,12 @@ from mortdb.models.options import FitOptions
 from mortdb.models.pspline.basis import OLDEST, AgeBasis
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE, GroupedDeaths, split_exposure
 from mortdb.models.pspline.penalties import Penalty, Term, between_sexes, roughness
-from mortdb.models.pspline.solver import Solution, climb, solve
+from mortdb.models.pspline.solver import Solution, maximise_penalised, solve
 
 LEAST_GROUPS = 5
 EXTRAPOLATED_FROM = 84  # data that end younger say nothing of the oldest ages
 SPLIT_ROUNDS = 4
-TOP_STIFFNESS = 300.0
+OLDEST_AGES_LAMBDA = 300.0
 
 
 class Schedule:
@@ -51,11 +51,12 @@ class Schedule:
         terms = [Term("age", sex, roughness(each), start) for sex, each in splines.items()]
         if len(splines) == 2:
             terms.append(Term("sexes", None, between_sexes(self.basis, *splines.values()), (-4, 4)))
-        # Wide groups cannot show a bend at the top, and a false one would be carried on to 120.
+        # Wide age groups cannot identify curvature at the oldest ages, and spurious curvature
+        # would be extrapolated to 120, so it is penalised heavily.
         if cube.ages[-1] - cube.ages[-2] > 1:
             is_top = self.basis.centres[1:-1] > cube.ages[-2]
             terms += [
-                Term("top", None, TOP_STIFFNESS * roughness(x)[is_top], ())
+                Term("top", None, OLDEST_AGES_LAMBDA * roughness(x)[is_top], ())
                 for x in splines.values()
             ]
         self.penalty = Penalty.of(terms)
@@ -85,12 +86,13 @@ class Schedule:
                 [split_exposure(e, self.members, m) for e, m in zip(exposure, rates, strict=True)]
             )
             if problem := self.problem(deaths, people):
-                coefficients = climb(problem, penalty, problem.start(penalty))[0]
+                coefficients = maximise_penalised(problem, penalty, problem.start(penalty))[0]
                 logs = np.minimum(self.design @ coefficients, HIGHEST_LOG_RATE)
                 rates = np.exp(logs).reshape(rates.shape)
         return people
 
     def problem(self, deaths: Floats, exposure: Floats) -> GroupedDeaths | None:
+        """Return the likelihood of the groups with data, or None if they are too few."""
         people = block_diag(*(self.members * np.nan_to_num(each) for each in exposure))
         is_used = np.isfinite(deaths) & (people.sum(axis=1) > 0).reshape(deaths.shape)
         if (is_used.sum(axis=1) < LEAST_GROUPS).any():

@@ -24,11 +24,13 @@ TOLERANCE = 1e-6
 
 
 class Problem(Protocol):
+    """A likelihood in the coefficients θ, to be maximised under a quadratic penalty."""
+
     @property
     def n_observations(self) -> int: ...
 
     def start(self, penalty: Floats) -> Floats:
-        """Coefficients to climb from."""
+        """Return starting values for Newton's method."""
 
     def kernel(self, coefficients: Floats) -> float:
         """The log-likelihood, up to a constant."""
@@ -39,10 +41,12 @@ class Problem(Protocol):
 
 @dataclass(frozen=True)
 class Solution:
+    """A penalised fit. Its covariance is (I + P)⁻¹, for information I and penalty matrix P."""
+
     coefficients: Floats
     covariance: Floats
     smoothing: Floats
-    freedom: float  # the effective number of parameters
+    freedom: float  # the effective degrees of freedom, tr((I + P)⁻¹ I)
     steps: int
     converged: bool
 
@@ -55,54 +59,61 @@ def solve(
     non_negative: Floats | None = None,
     refresh: Callable[[Floats], None] | None = None,
 ) -> Solution:
-    """`non_negative` rows times the coefficients are held at zero or above.
+    """Alternate between maximising the penalised likelihood and choosing log λ by BIC.
 
-    `refresh` updates the problem's dispersion from the coefficients.
+    `fixed` sets every log λ instead. `non_negative` is a matrix C that imposes Cθ ≥ 0. `refresh`
+    re-estimates the problem's dispersion from the coefficients.
     """
     smoothing = penalty.start if fixed is None else np.full_like(penalty.start, fixed)
     matrix = penalty.matrix(smoothing)
-    coefficients, steps, converged = climb(problem, matrix, problem.start(matrix))
+    coefficients, steps, converged = maximise_penalised(problem, matrix, problem.start(matrix))
     for _ in range(ROUNDS + bool(refresh)):
         if refresh:
             refresh(coefficients)
         if fixed is None:
             smoothing = _choose_smoothing(problem, penalty, coefficients, smoothing)
         matrix = penalty.matrix(smoothing)
-        coefficients, more, converged = climb(problem, matrix, coefficients)
+        coefficients, more, converged = maximise_penalised(problem, matrix, coefficients)
         steps += more
     if non_negative is not None:  # with the smoothing of the free fit (§4.3.2)
-        coefficients, _, converged = climb(problem, matrix, coefficients, non_negative)
+        coefficients, _, converged = maximise_penalised(problem, matrix, coefficients, non_negative)
     information = problem.derivatives(coefficients)[1]
     covariance = inverse(information + matrix)
-    freedom = float((covariance * information).sum())
-    return Solution(coefficients, covariance, smoothing, freedom, steps, converged)
+    effective_df = float((covariance * information).sum())
+    return Solution(coefficients, covariance, smoothing, effective_df, steps, converged)
 
 
-def climb(
+def maximise_penalised(
     problem: Problem, penalty: Floats, start: Floats, non_negative: Floats | None = None
 ) -> tuple[Floats, int, bool]:
-    """Newton's method, halving any step that loses height."""
+    """Maximise ℓ(θ) − θᵀPθ / 2 by Newton's method with step halving.
+
+    Return θ, the number of steps and whether it converged. `non_negative` is as in `solve`.
+    """
     point = start
     for step in range(1, MAX_STEPS + 1):
         score, information = problem.derivatives(point)
         precision = information + penalty
         factor = cho_factor(precision, check_finite=False)
-        move = cho_solve(factor, score - penalty @ point, check_finite=False)
+        update = cho_solve(factor, score - penalty @ point, check_finite=False)
         if non_negative is not None:
-            move += _push_inside(cho_solve(factor, non_negative.T), non_negative, point + move)
-        if move @ precision @ move < TOLERANCE * (1 + len(point)):
-            return point + move, step, True
-        height = problem.kernel(point)
+            update += _projection_step(
+                cho_solve(factor, non_negative.T), non_negative, point + update
+            )
+        if update @ precision @ update < TOLERANCE * (1 + len(point)):
+            return point + update, step, True
+        log_likelihood = problem.kernel(point)
         for _ in range(0 if non_negative is not None and step == 1 else 30):
-            cost = move @ penalty @ (point + move / 2)
-            if problem.kernel(point + move) - cost >= height:
+            penalty_increase = update @ penalty @ (point + update / 2)
+            if problem.kernel(point + update) - penalty_increase >= log_likelihood:
                 break
-            move /= 2
-        point = point + move
+            update /= 2
+        point = point + update
     return point, MAX_STEPS, False
 
 
 def inverse(precision: Floats) -> Floats:
+    """Invert a positive definite matrix through its Cholesky factor."""
     upper = np.triu(dpotri(cho_factor(precision, check_finite=False)[0])[0])
     return np.asarray(upper + np.triu(upper, 1).T)
 
@@ -110,33 +121,40 @@ def inverse(precision: Floats) -> Floats:
 def bic_of_expansion(
     problem: Problem, penalty: Penalty, centre: Floats
 ) -> Callable[[Floats], tuple[float, Floats]]:
-    """BIC, up to a constant, and its gradient in the smoothing parameters."""
+    """Return a function from log λ to BIC, up to a constant, and its gradient.
+
+    BIC = −2ℓ + log(n) × effective degrees of freedom, with ℓ expanded to second order at `centre`.
+    """
     score, information = problem.derivatives(centre)
-    price, rows = np.log(problem.n_observations), penalty.rows
+    log_n, rows = np.log(problem.n_observations), penalty.rows
 
     def bic(smoothing: Floats) -> tuple[float, Floats]:
         matrix = penalty.matrix(smoothing)
         covariance = inverse(information + matrix)
-        move = covariance @ (score - matrix @ centre)
-        value = move @ information @ move - 2 * score @ move
-        value += price * (covariance * information).sum()
-        spread = rows @ covariance
-        by_row = 2 * (rows @ (centre + move)) * (spread @ (score - information @ move))
-        by_row -= price * ((spread @ information) * spread).sum(axis=1)
+        update = covariance @ (score - matrix @ centre)
+        value = update @ information @ update - 2 * score @ update
+        value += log_n * (covariance * information).sum()
+        rows_covariance = rows @ covariance
+        by_row = 2 * (rows @ (centre + update)) * (rows_covariance @ (score - information @ update))
+        by_row -= log_n * ((rows_covariance @ information) * rows_covariance).sum(axis=1)
         return float(value), (by_row * penalty.weights(smoothing)) @ penalty.loadings
 
     return bic
 
 
 def _choose_smoothing(problem: Problem, penalty: Penalty, centre: Floats, start: Floats) -> Floats:
+    """Minimise the approximate BIC over log λ, by L-BFGS-B."""
     bic = bic_of_expansion(problem, penalty, centre)
     limits = {"gtol": 0.02, "ftol": 1e-6, "maxfun": 120}
     found = minimize(bic, start, jac=True, bounds=[LOG_LAMBDA] * len(start), options=limits)
     return np.asarray(found.x)
 
 
-def _push_inside(directions: Floats, rows: Floats, point: Floats) -> Floats:
-    """The cheapest move that makes rows · point non-negative, by the dual least squares."""
+def _projection_step(directions: Floats, rows: Floats, point: Floats) -> Floats:
+    """Return the shortest step, in the Hessian's norm, that makes rows · point ≥ 0.
+
+    The dual of this quadratic programme is a non-negative least squares problem.
+    """
     gram = rows @ directions
     root = np.linalg.cholesky((gram + gram.T) / 2 + 1e-13 * np.eye(len(gram)))
     target = -solve_triangular(root, rows @ point, lower=True)

@@ -22,7 +22,7 @@ class Effects(NamedTuple):
 
 
 class Grid:
-    """What all of a cube's series share."""
+    """The ages, years, cohorts and spline bases that all of a cube's series share."""
 
     def __init__(self, cube: Cube) -> None:
         middles = [first + min(last - first, 9) // 2 for first, last in cube.age_groups]
@@ -43,7 +43,7 @@ class Grid:
         self._by_year: dict[tuple[int, ...], Floats] = {}
 
     def log_rates(self, effects: Effects, years: Sequence[int]) -> Floats:
-        """As [..., age, year], for any years that `effects.kappa` is given for."""
+        """Return log m as [..., age, year], in the years that `effects.kappa` covers."""
         if (key := tuple(years)) not in self._by_year:
             self._by_year[key] = self._splines.at(
                 (np.array(key) - self.ages[:, None]).ravel() * 1.0
@@ -54,7 +54,10 @@ class Grid:
 
 
 class Surface:
-    """The coefficients are α's, β's, and the free ones of κ and γ under the five constraints."""
+    """One series' design, with the identifiability constraints built in by null-space bases.
+
+    The constraints are Σκ = Σtκ = 0, and γ = 0 for the first cohort, the last, and in sum.
+    """
 
     def __init__(self, grid: Grid, has_year: Mask) -> None:
         self.grid, self.has_year = grid, has_year
@@ -69,6 +72,7 @@ class Surface:
         self.size, self.edges = sum(sizes), np.cumsum(sizes)[:-1]
 
     def effects(self, coefficients: Floats) -> Effects:
+        """Convert the free coefficients to α, β, κ and γ."""
         alpha, beta, kappa, gamma = np.split(coefficients, self.edges, axis=-1)
         by_age = self.grid.basis.values.T
         return Effects(

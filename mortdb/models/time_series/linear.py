@@ -23,6 +23,8 @@ class Equations(NamedTuple):
 
 @dataclass(frozen=True)
 class LinearProcess:
+    """A vector ARMA process in levels, with the history from which it is simulated."""
+
     history: Floats  # [series, year], without gaps
     equations: Equations
 

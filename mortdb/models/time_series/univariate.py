@@ -22,6 +22,8 @@ LEAST_ROOT = 1.01  # a model with a root nearer the unit circle is passed over, 
 
 
 class Arima(NamedTuple):
+    """A fitted ARIMA(p, d, q): φ(B) (1 − B)ᵈ y(t) = constant + θ(B) ε(t)."""
+
     ar: Floats
     d: int
     ma: Floats
@@ -31,6 +33,7 @@ class Arima(NamedTuple):
     bic: float | None = None
 
     def equations(self) -> Equations:
+        """Multiply out the differences, to give an ARMA equation in levels."""
         lags = polynomial.polymul([1, *-self.ar], polynomial.polypow([1, -1], self.d))
         return Equations(
             np.array([self.constant]),
@@ -41,6 +44,7 @@ class Arima(NamedTuple):
         )
 
     def row(self) -> dict[str, Any]:
+        """Return the orders and the coefficients as one row of a table."""
         orders = {"p": len(self.ar), "d": self.d, "q": len(self.ma)}
         lagged = {f"ar{lag}": each for lag, each in enumerate(self.ar, 1)}
         lagged |= {f"ma{lag}": each for lag, each in enumerate(self.ma, 1)}
@@ -56,12 +60,13 @@ class UnitRootTest(NamedTuple):
 
 
 def random_walk(series: Floats) -> Arima:
+    """Fit a random walk with drift: Δy(t) = c + ε(t)."""
     steps = np.diff(series)
     return Arima(np.empty(0), 1, np.empty(0), steps.mean(), steps.std(ddof=1), steps - steps.mean())
 
 
 def ar1(series: Floats) -> Arima:
-    """With an intercept, by least squares (Lyu). Its mean is kept within the series' range."""
+    """Fit y(t) = c + φ y(t−1) + ε(t) by least squares (Lyu), with its mean in the series' range."""
     before, after = series[:-1], series[1:]
     slope = _least_squares(before - before.mean(), after - after.mean())
     mean = np.clip((after.mean() - slope * before.mean()) / (1 - slope), series.min(), series.max())
@@ -72,7 +77,7 @@ def ar1(series: Floats) -> Arima:
 
 
 def arima110(series: Floats) -> Arima:
-    """Without drift (Černín, eq. 7.4)."""
+    """Fit Δy(t) = φ Δy(t−1) + ε(t), which has no drift (Černín, eq. 7.4)."""
     steps = np.diff(series)
     slope = _least_squares(steps[:-1], steps[1:])
     residuals = steps[1:] - slope * steps[:-1]
@@ -139,6 +144,7 @@ def fit_arima(series: Floats, p: int, d: int, q: int, has_constant: bool) -> Ari
 
 
 def _least_squares(before: Floats, after: Floats) -> float:
+    """Return the slope of a regression through the origin, clipped to be stationary."""
     slope = before @ after / (before @ before + 1e-300)
     return float(np.clip(slope, -MOST_PERSISTENT, MOST_PERSISTENT))
 

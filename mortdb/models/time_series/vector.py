@@ -53,6 +53,7 @@ def _require_years(name: str, series: Floats, least: int) -> None:
 def _checked(
     name: str, constant: Floats, ar: Floats, residuals: Floats, sigma: Floats
 ) -> Equations:
+    """Return the equations, or raise if their companion matrix has an explosive root."""
     size = len(constant)
     companion = np.vstack([np.hstack(list(ar)), np.eye(size, 2 * size)])
     if not np.isfinite(companion).all() or np.abs(np.linalg.eigvals(companion)).max() > 1.001:

@@ -11,7 +11,7 @@ from mortdb.models.options import FitOptions
 from mortdb.models.pspline.basis import Splines
 from mortdb.models.pspline.fitted import Layout
 from mortdb.models.pspline.model import PSpline
-from mortdb.models.pspline.solver import bic_of_expansion, climb, solve
+from mortdb.models.pspline.solver import bic_of_expansion, maximise_penalised, solve
 from mortdb.simulation.cubes import simulate_cube
 
 
@@ -48,16 +48,16 @@ def test_the_constrained_step_matches_a_general_optimiser():
     random = np.random.default_rng(1)
     centre, rows = random.normal(size=6), random.normal(size=(4, 6))
 
-    class Bowl:
+    class Quadratic:
         def kernel(self, point):
             return -((point - centre) ** 2).sum() / 2
 
         def derivatives(self, point):
             return centre - point, np.eye(6)
 
-    ours = climb(Bowl(), np.zeros((6, 6)), centre, rows)[0]
+    ours = maximise_penalised(Quadratic(), np.zeros((6, 6)), centre, rows)[0]
     inside = {"type": "ineq", "fun": lambda point: rows @ point}
-    theirs = minimize(lambda point: -Bowl().kernel(point), centre, constraints=inside)
+    theirs = minimize(lambda point: -Quadratic().kernel(point), centre, constraints=inside)
     assert (rows @ centre).min() < 0 and ours == pytest.approx(theirs.x, abs=1e-5)
 
 
