@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mortdb.errors import InputError, SelectionError
+from mortdb.selection import Names, Span, parse_names, parse_span
+from mortdb.validation import unknown_choice
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -15,8 +21,14 @@ Mask = NDArray[np.bool_]
 AXES = ("population", "sex", "cause", "age", "year")
 OPEN = 999  # the last age of an open group
 
+_LABEL_FIELDS = ("populations", "sexes", "causes", "ages", "years")
+_ARRAY_FIELDS = (
+    *("deaths", "exposure", "previous_exposure"),
+    *("reported", "ratio_error", "coding_changes"),
+)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Cube:
     """Deaths by population, sex, cause, age and year. A missing cell is NaN, never zero.
 
@@ -37,6 +49,93 @@ class Cube:
     ratio_error: Floats | None = None  # the standard error of each cell's log bridging ratio
     coding_changes: Floats | None = None  # 1 where a year starts a new ICD revision
     notes: tuple[str, ...] = ()  # what a user should know about the data
+
+    def __post_init__(self) -> None:
+        self._check_axes()
+        self._check_counts()
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{axis}: {len(labels)}" for axis, labels in self.labels.items())
+        span = f"; {self.years[0]}-{self.years[-1]}" if len(self.years) else ""
+        return f"<Cube {sizes}{span}>"
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        *,
+        population: Names | None = None,
+        sex: Names | None = None,
+        years: Span | None = None,
+        ages: Span | None = None,
+        scheme: str | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> Cube:
+        """Read a tidy pandas, Polars or Arrow table. Absent years become missing cells.
+
+        The frame and the keywords are those that `mortdb.fit` takes.
+        """
+        # The readers themselves build cubes, so they can be imported only at the time of the call.
+        from mortdb import frame_api
+
+        return frame_api.read_frame(frame, population, sex, years, ages, scheme, columns).cube
+
+    def select(
+        self,
+        *,
+        population: Names | None = None,
+        sex: Names | None = None,
+        years: Span | None = None,
+        ages: Span | None = None,
+    ) -> Cube:
+        """Return the part with these populations, sexes, years and first ages. None keeps all."""
+        kept = (
+            _named_positions("population", self.populations, population),
+            _named_positions("sex", self.sexes, sex),
+            list(range(len(self.causes))),
+            _span_positions("--ages", self.ages, ages),
+            _span_positions("--years", self.years, years),
+        )
+        parts: dict[str, Any] = {}
+        for name, positions in zip(_LABEL_FIELDS, kept, strict=True):
+            parts[name] = tuple(getattr(self, name)[i] for i in positions)
+        for name in _ARRAY_FIELDS:
+            if (array := getattr(self, name)) is not None:
+                # An axis of length one is shared by all its labels, and stays so.
+                axes = zip(kept, array.shape, strict=True)
+                parts[name] = array[np.ix_(*(each if size > 1 else [0] for each, size in axes))]
+        last_age = self.age_groups[kept[3][-1]][1]
+        return replace(self, last_age=None if last_age == OPEN else last_age, **parts)
+
+    def _check_axes(self) -> None:
+        for axis, labels in self.labels.items():
+            if len(set(labels)) != len(labels):
+                raise InputError(f"A cube's {axis} labels must be distinct, unlike {labels}.")
+        for year, following in pairwise(self.years):
+            if following != year + 1:
+                raise InputError(
+                    f"A cube's years must be consecutive, but {following} follows {year}. Give "
+                    "the years between as NaN, or use Cube.from_frame, which does so."
+                )
+        if any(age >= following for age, following in pairwise((-1, *self.ages))):
+            raise InputError(f"A cube's ages must increase from 0 or above, unlike {self.ages}.")
+        if self.last_age is not None and self.last_age < self.ages[-1]:
+            raise InputError(
+                f"A cube's last group starts at {self.ages[-1]}, so it cannot end at "
+                f"{self.last_age}. Correct last_age, or give None for an open group."
+            )
+
+    def _check_counts(self) -> None:
+        shape = tuple(len(labels) for labels in self.labels.values())
+        for name, expected in (("deaths", shape), ("exposure", (*shape[:2], 1, *shape[3:]))):
+            counts = getattr(self, name)
+            if not isinstance(counts, np.ndarray) or counts.shape != expected:
+                raise InputError(
+                    f"A cube's {name} must be a NumPy array of shape {expected}, by "
+                    f"{', '.join(AXES)}. This is a {type(counts).__name__} of {np.shape(counts)}."
+                )
+            if (counts < 0).any():
+                raise InputError(f"A cube's {name} cannot be negative. Give missing cells as NaN.")
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -75,7 +174,33 @@ class Cube:
         return digest.hexdigest()[:16]
 
 
+def _named_positions(axis: str, labels: Sequence[str], names: Names | None) -> list[int]:
+    """The positions of `names` among `labels`, whatever their case."""
+    if names is None:
+        return list(range(len(labels)))
+    positions = {label.casefold(): position for position, label in enumerate(labels)}
+    for name in parse_names(names) or ("",):
+        if name.casefold() not in positions:
+            raise SelectionError(unknown_choice(axis, name, labels))
+    return [positions[name.casefold()] for name in parse_names(names)]
+
+
+def _span_positions(option: str, labels: Sequence[int], span: Span | None) -> list[int]:
+    """The positions from the span's first label to its last. Both must be among `labels`."""
+    if span is None:
+        return list(range(len(labels)))
+    whole = f"{labels[0]}-{labels[-1]}"
+    first, last = parse_span(span, option, whole)
+    if first not in labels or last not in labels:
+        raise SelectionError(
+            f"{option} {first}-{last} must start and end on the cube's own labels, as in "
+            f"{option} {whole}."
+        )
+    return [position for position, label in enumerate(labels) if first <= label <= last]
+
+
 def age_label(first: int, last: int) -> str:
+    """Write an age group as 0, 1-4 or 85+."""
     if last == OPEN:
         return f"{first}+"
     return str(first) if first == last else f"{first}-{last}"

@@ -24,6 +24,8 @@ BASELINE = "no-change"
 
 @dataclass(frozen=True)
 class Trial:
+    """One backtest: a model, its settings, and the data on each side of the forecast origin."""
+
     model: str
     selection: Selection
     options: FitOptions
@@ -32,17 +34,21 @@ class Trial:
     holdout: Cube  # from the year after the training's last
 
     def baseline(self) -> Trial:
+        """The same backtest for the no-change forecast, against which models are scored."""
         settings = ForecastSettings(self.settings.to, None, self.settings.seed, self.settings.draws)
         return replace(self, model=BASELINE, options=FitOptions(), settings=settings)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """A trial's fitted run, and its rows for the backtest tables."""
+
     run: Run
     tables: dict[str, pd.DataFrame]
 
 
 def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
+    """Fit the training years, then predict the holdout's deaths with their sampling noise."""
     model, holdout = find_model(trial.model), trial.holdout
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))

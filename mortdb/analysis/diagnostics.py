@@ -21,7 +21,7 @@ from mortdb.parallel import Workers
 MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
-AT_ONCE = 250
+AT_ONCE = 250  # quantities in each worker's task
 MOST_ADVISED_DRAWS = 10_000
 SIMPLER = "more years, a coarser --scheme or a simpler model"
 
@@ -67,7 +67,7 @@ def diagnosed(run: Run, workers: Workers) -> Run:
 
 
 def _cure(draws: int, r_hat: float, effective: float) -> str:
-    """The effective size grows with the draws, and R-hat's excess over 1 falls as fast."""
+    """Advise how many draws would pass, taking ESS as proportional to n and R-hat - 1 to 1/n."""
     needed = 1.5 * draws * max(LEAST_EFFECTIVE / effective, (r_hat - 1) / (MOST_R_HAT - 1))
     return f"--draws {math.ceil(needed / 100) * 100}" if needed < MOST_ADVISED_DRAWS else SIMPLER
 
@@ -94,11 +94,13 @@ def inference_data(run: Run) -> Any:
 
 
 def _coordinates(name: str, term: Estimates) -> dict[str, Any]:
+    """The labels of a term's dimensions, for ArviZ."""
     owners = {f"{name}_of": [" ".join(filter(None, group)) for group in term.groups]}
     return owners | ({str(term.axis): term.labels} if term.labels else {})
 
 
 def _draws(run: Run, year_step: int) -> tuple[list[Floats], Floats]:
+    """Stack the posterior draws of each term, and of the rates in every `year_step`-th year."""
     draws = run.fitted_model.draws(run.fitted_model.n_stored_draws, np.random.default_rng(0))
     stacks: list[Floats] = []
     for number, draw in enumerate(draws):  # filled in place, as a list of rates would double them
@@ -110,7 +112,7 @@ def _draws(run: Run, year_step: int) -> tuple[list[Floats], Floats]:
 
 
 def _measure(chains: Floats) -> Floats:
-    """From [chain, draw, quantity] to [measure, quantity]. NaN for what is fixed or unknown."""
+    """R-hat, bulk ESS and tail ESS from [chain, draw, quantity]. A fixed quantity gets NaN."""
     arviz, found = load_arviz(), np.full((3, chains.shape[2]), np.nan)
     moves = np.ptp(chains, axis=(0, 1)) > 1e-12
     if moves.any():

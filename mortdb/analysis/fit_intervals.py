@@ -25,6 +25,7 @@ class Spread(NamedTuple):
 
 
 def spread_of(model: FittedModel) -> Spread | None:
+    """Quantiles over the bootstrap or posterior draws, or None if the model kept no draws."""
     if not model.n_stored_draws:
         return None
     count = max(MAX_VALUES // model.cube.deaths.size, 200)

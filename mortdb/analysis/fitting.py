@@ -9,8 +9,7 @@ from mortdb.analysis.diagnostics import diagnosed
 from mortdb.analysis.run import Run
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
-from mortdb.inference.bayes.chains import require_extra
-from mortdb.inference.bayes.posterior import sample_posterior
+from mortdb.inference.estimation import estimate
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Model
 from mortdb.parallel import Workers
@@ -20,18 +19,15 @@ from mortdb.selection import Selection, describe_years
 def fit_run(
     model: Model, cube: Cube, selection: Selection, options: FitOptions, workers: Workers
 ) -> Run:
+    """Fit the model to the cube, and return a run with a default name and any MCMC diagnostics."""
     weighted = [year for year, _ in options.year_weights]
     if weighted and not set(weighted) & set(cube.years):
         raise ModelError(
             f"The years to weight or exclude, {describe_years(weighted)}, are outside the "
             f"selection's {describe_years(cube.years)}. Correct them, or leave them out."
         )
-    if options.is_bayesian:
-        require_extra()
     started = time.perf_counter()
-    fitted_model, summary = model.fit(cube, options, workers)
-    if options.is_bayesian:
-        fitted_model, summary = sample_posterior(fitted_model, summary, options, workers)
+    fitted_model, summary = estimate(model, cube, options, workers)
     seconds = time.perf_counter() - started
     run = Run(
         name=readable_name(model.name, cube),
@@ -48,7 +44,7 @@ def fit_run(
 
 
 def readable_name(model: str, cube: Cube) -> str:
-    """Such as mlg-lc-xew-female-1968-2005."""
+    """A run's default name, such as mlg-lc-xew-female-1968-2005."""
     many = len(cube.populations) > 3
     populations = [f"{len(cube.populations)}-populations"] if many else cube.populations
     sexes = cube.sexes if len(cube.sexes) == 1 else ()

@@ -44,7 +44,7 @@ def _encode(value: Any) -> bytes:
 
 
 def _cube_field(array: NDArray[Any]) -> Any:
-    """Labels were tuples and `last_age` a number."""
+    """Restore a stored field to its type: an array, a tuple of labels, or a number."""
     if array.ndim > 1:
         return array
     return tuple(array.tolist()) if array.ndim else array.item()

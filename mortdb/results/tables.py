@@ -76,6 +76,7 @@ def run_tables(run: Run) -> Tables:
 
 
 def _ratio_frame(run: Run) -> pd.DataFrame:
+    """The cells that bridging changed, with the ratio of bridged to reported deaths."""
     cube = run.fitted_model.source
     reported = cube.deaths if cube.reported is None else cube.reported
     cells = cell_frame(
@@ -154,7 +155,7 @@ def read_run(connection: Connection, name: str) -> Run:
 
 
 def read_draws(connection: Connection, name: str) -> Draws:
-    """The very draws behind the run's stored forecast."""
+    """Recreate the draws of the run's stored forecast from its settings and seed."""
     run = read_run(connection, name)
     if not (settings := read_forecast_settings(connection, name)):
         raise RunError(f"The run '{name}' has no forecast. Make one with mortdb forecast.")
@@ -167,7 +168,7 @@ def read_forecast_settings(connection: Connection, name: str) -> ForecastSetting
 
 
 def require_unchanged(connection: Connection, run: Run) -> None:
-    """The file is not held while results are computed, so another program may change the run."""
+    """Refuse to go on if another program replaced the run while its results were computed."""
     if _row(connection, "runs", run.name).get("fitted_at") != run.fitted_at:
         raise RunError(
             f"The run '{run.name}' was deleted or replaced while this command ran, so nothing "

@@ -21,7 +21,10 @@ RESIDUAL_LIMIT = 4
 
 
 def cause_shares(deaths: pd.DataFrame, icd_changes: pd.DataFrame, *, title: str) -> Figure:
-    """From `cause`, `year` and `deaths`; and the `year` and `to_revision` of each ICD change."""
+    """Each cause's share of deaths by year, stacked, with a line at each ICD change.
+
+    `deaths` needs `cause`, `year` and `deaths`, and `icd_changes` needs `year` and `to_revision`.
+    """
     table = deaths.pivot_table("deaths", "year", "cause", "sum", sort=False).sort_index()
     shares = table.div(table.sum(axis=1), axis=0).reindex(
         range(table.index[0], table.index[-1] + 1)
@@ -56,7 +59,7 @@ def effects(parameters: pd.DataFrame, axis: str, *, title: str) -> Figure:
 
 
 def observed_and_fitted(cells: pd.DataFrame, *, title: str) -> Figure:
-    """From one year's `cause`, `age`, `observed` rate and fitted `rate`."""
+    """One year's `observed` and fitted `rate` by `age`, on a log scale, for each `cause`."""
 
     def draw(panel: Axes, rows: pd.DataFrame, colour: str) -> None:
         panel.plot(
@@ -72,7 +75,19 @@ def observed_and_fitted(cells: pd.DataFrame, *, title: str) -> Figure:
     return _by_cause(cells, draw, title, "Age", f"Deaths per {PER:,}")
 
 
+def fitted_over_time(observed: pd.DataFrame, fitted: pd.DataFrame, *, title: str) -> Figure:
+    """Observed rates as points and fitted rates as a line, from `cause`, `year` and `rate`."""
+
+    def draw(panel: Axes, rows: pd.DataFrame, colour: str) -> None:
+        line = fitted[fitted["cause"] == rows["cause"].iloc[0]]
+        panel.plot(rows["year"], PER * rows["rate"], ".", color=MUTED_INK, ms=4)
+        panel.plot(line["year"], PER * line["rate"], color=colour)
+
+    return _by_cause(observed, draw, title, "Year", f"Deaths per {PER:,}")
+
+
 def residual_maps(residuals: pd.DataFrame, *, title: str) -> Figure:
+    """A heat map of the deviance residuals by age and year, for each cause."""
     meshes = []
 
     def draw(panel: Axes, rows: pd.DataFrame, colour: str) -> None:
@@ -113,7 +128,7 @@ def life_expectancy(rows: pd.DataFrame, *, title: str) -> Figure:
 
 
 def coverage(scores: pd.DataFrame, *, title: str) -> Figure:
-    """From the rows of `backtest_scores` by cause. Calibrated intervals lie on the diagonal."""
+    """Actual against nominal coverage, from `backtest_scores`. The diagonal is calibration."""
     figure, panel = _one_panel(title, "Interval (%)", "Outcomes inside it (%)")
     panel.plot([45, 100], [45, 100], color=MUTED_INK, ls="--", lw=1)
     colours, lines = cause_colours(scores["cause"]), []

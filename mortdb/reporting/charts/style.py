@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from io import BytesIO
 from itertools import cycle
 from pathlib import Path
 
@@ -33,6 +34,15 @@ FURTHER_COLOURS = (
 FORMATS = (".png", ".svg", ".pdf")
 
 
+class Chart(Figure):
+    """A figure that a notebook displays even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png", facecolor="white")
+        return image.getvalue()
+
+
 def cause_colours(causes: Iterable[str]) -> dict[str, str]:
     """A colour for each cause. The six groups keep theirs, and others go by name, not by order."""
     further = cycle(FURTHER_COLOURS)
@@ -43,7 +53,7 @@ def panel_grid(count: int, *, title: str, x_label: str, y_label: str) -> tuple[F
     """A titled figure of `count` panels, whose axis labels stand once at its edges."""
     columns = min(count, 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(3.6 * columns, 7.2), 2.7 * rows + 1.1), layout="constrained")
+    figure = Chart(figsize=(max(3.6 * columns, 7.2), 2.7 * rows + 1.1), layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", color=INK, weight="bold", parse_math=False)
     panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for index, panel in enumerate(panels):

@@ -1,0 +1,70 @@
+"""`mortdb.fit`: a model fitted to a frame or a cube, with no database file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+from mortdb.analysis.fitting import fit_run
+from mortdb.analysis.run import Run
+from mortdb.cube import Cube
+from mortdb.errors import SelectionError
+from mortdb.inference.registry import find_model
+from mortdb.models.options import FitOptions, ModelOptions
+from mortdb.parallel import Workers
+from mortdb.progress import Progress, no_progress
+from mortdb.selection import Names, Selection, Span
+from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
+
+__all__ = ["fit", "read_frame"]
+
+
+def fit(
+    model: str,
+    data: Any,
+    *,
+    population: Names | None = None,
+    sex: Names | None = None,
+    years: Span | None = None,
+    ages: Span | None = None,
+    scheme: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    name: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[ModelOptions],
+) -> Run:
+    """Fit a model to a tidy frame or a `Cube`, and return the run. No file is touched.
+
+    A frame is read as `db.load` reads it, so the numbers are those that `db.fit` gives.
+
+        run = mortdb.fit("mlg-lc", frame, sex="female", years="1968-2005")
+
+    Args:
+        model: The model's name, such as "mlg-lc".
+        data: A `Cube`, or a pandas, Polars or Arrow table with columns for year, sex, age, deaths
+            and exposure, and perhaps population and cause. Its causes are fitted as they stand.
+        population: The populations to fit; all by default. If no column holds the population,
+            this names it.
+        sex: "female", "male" or both. The default is each that the data hold.
+        years: The first and last year, such as "1968-2005".
+        ages: The first ages of the first and last age group, such as "40-85".
+        scheme: The scheme to use, where the frame's `scheme` column holds several.
+        columns: The frame's headings by role, such as `{"deaths": "Anzahl"}`.
+        name: The run's name. The default is one such as mlg-lc-xew-female-1968-2005.
+        workers: The number of processes for a bootstrap or for chains.
+        progress: A function that is told of each step.
+    """
+    chosen, fit_options = find_model(model), FitOptions.of(**options)
+    warnings: tuple[str, ...] = ()
+    if isinstance(data, Cube):
+        if scheme is not None or columns is not None:
+            raise SelectionError("`scheme` and `columns` apply only to a frame. Leave them out.")
+        cube = data.select(population=population, sex=sex, years=years, ages=ages)
+        selection = Selection(cube.populations, cube.sexes, scheme=OWN_SCHEME)
+    else:
+        cube, selection, warnings = read_frame(data, population, sex, years, ages, scheme, columns)
+    run = fit_run(chosen, cube, selection, fit_options, Workers(workers, progress or no_progress))
+    run = replace(run, name=name or run.name, warnings=warnings)
+    return run

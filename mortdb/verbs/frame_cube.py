@@ -1,0 +1,191 @@
+"""Reads a tidy frame into a cube, by the same rules as loading it into a database.
+
+The frame goes through `load` and the SQL views in a DuckDB database that exists only in memory.
+Headings, age groups, totals and duplicates therefore mean the same with and without a file.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import duckdb
+import pandas as pd
+
+from mortdb.cube import Cube
+from mortdb.database import migrations
+from mortdb.database.cubes import read_cube
+from mortdb.database.quality import selection_warnings
+from mortdb.database.store import Connection, Store
+from mortdb.errors import InputError, SelectionError
+from mortdb.ingest.cells.frames import FRAME_NAME, as_pandas, frame_sheet
+from mortdb.ingest.cells.sheets import cell_text
+from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.fields.labels import is_total
+from mortdb.ingest.loading.options import read_options
+from mortdb.ingest.readers.columns import roles_in
+from mortdb.ingest.readers.recognise import recognise
+from mortdb.selection import SEXES, Names, Selection, Span, parse_names
+from mortdb.validation import unknown_choice
+from mortdb.verbs.load import load
+
+OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
+UNNAMED_POPULATION = "unnamed"
+
+
+class FrameCube(NamedTuple):
+    """A frame's cube, the selection that gave it, and the findings of `check` that touch it."""
+
+    cube: Cube
+    selection: Selection
+    warnings: tuple[str, ...]
+
+
+class _MemoryStore(Store):
+    """Stands in for a database file, so that `load` writes to a connection in memory."""
+
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(":memory:")
+        self.connection = connection
+
+    @contextmanager
+    def writing(self, *, create: bool = False, wait: bool = True) -> Iterator[Connection]:
+        yield self.connection
+
+
+def read_frame(
+    data: object,
+    population: Names | None = None,
+    sex: Names | None = None,
+    years: Span | None = None,
+    ages: Span | None = None,
+    scheme: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> FrameCube:
+    """Read the selected part of a pandas, Polars or Arrow table. No file is touched."""
+    if (frame := as_pandas(data)) is None:
+        raise InputError(
+            f"Cannot read a value of type {type(data).__name__}. Give a pandas, Polars or Arrow "
+            "table with columns for year, sex, age, deaths and exposure."
+        )
+    frame, columns = _one_scheme(frame, scheme), dict(columns or {})
+    if "age_label" in frame:  # unlike the first age, a label shows where the last group ends
+        columns.setdefault("age", "age_label")
+    settings: dict[str, Any] = {
+        "temp_directory": "",  # never spill to disk
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+    }
+    with duckdb.connect(":memory:", config=settings) as connection:
+        connection.execute("set enable_progress_bar = false")
+        store = _MemoryStore(connection)
+        migrations.upgrade(connection, store.path)
+        options = read_options(connection, None, None, None, columns, None)
+        headings = _headings_by_role(frame, options)
+        chosen, notes = "all", list[str]()
+        if "cause" in headings:
+            frame, chosen, notes = _own_causes(connection, frame, headings, options.schemes, scheme)
+        given_name = None if "population" in headings else _population_name(population)
+        report = load(store, frame, population=given_name, scheme=chosen, columns=columns)
+        notes += [note for note in report.notes if "columns not used" not in note]
+
+        held = connection.execute("select population, sex from holdings where measure = 'deaths'")
+        pairs = held.fetchall()
+        selection = Selection.of(
+            sorted({name for name, _ in pairs}) if population is None else population,
+            sex or [each for each in SEXES if each in {name for _, name in pairs}],
+            years,
+            ages,
+            chosen,
+        )
+        cube = read_cube(connection, selection)
+        warnings = tuple(selection_warnings(connection, cube, chosen))
+    return FrameCube(replace(cube, notes=(*notes, *cube.notes)), selection, warnings)
+
+
+def _one_scheme(frame: pd.DataFrame, scheme: str | None) -> pd.DataFrame:
+    """Keep the rows of one scheme, since each scheme of `mortality` counts every death."""
+    if frame.empty:
+        raise InputError("The frame has no rows. Check the query or filter that made it.")
+    if levels := [level for level in frame.index.names if level and level not in frame.columns]:
+        frame = frame.reset_index(levels)
+    heading = next((name for name in frame if column_key(str(name)) == "scheme"), None)
+    if heading is None:
+        return frame
+    schemes = frame[heading].astype(str)
+    held = sorted(schemes.unique())
+    if scheme is None and len(held) > 1:
+        raise InputError(
+            f"The frame holds several schemes, and each counts every death: {', '.join(held)}. "
+            "Choose one with --scheme."
+        )
+    if scheme is not None and scheme not in held:
+        raise SelectionError(unknown_choice("scheme", scheme, held))
+    return frame if scheme is None else frame[schemes == scheme]
+
+
+def _headings_by_role(frame: pd.DataFrame, options: Any) -> dict[str, Any]:
+    """Find the column that plays each role. Refuse a frame that lacks one that a fit needs."""
+    found = recognise([frame_sheet(FRAME_NAME, frame)], options)
+    roles = roles_in(found[1], options) if found else {}
+    by_key = {column_key(str(name)): name for name in frame}
+    headings = {role: by_key[key] for role, key in roles.items() if key in by_key}
+    needed = ("year", "sex", "age", "deaths", "exposure")
+    if absent := [role for role in needed if role not in headings]:
+        raise InputError(
+            f"The frame needs columns for {', '.join(needed)}, and has "
+            f"{', '.join(map(str, frame))}. Add or rename the column for {' and '.join(absent)}."
+        )
+    return headings
+
+
+def _population_name(population: Names | None) -> str:
+    """The name for the one population of a frame that has no column for it."""
+    names = (UNNAMED_POPULATION,) if population is None else parse_names(population)
+    if len(names) != 1:
+        raise SelectionError("No column of the frame names the population. Give one --population.")
+    return names[0]
+
+
+def _own_causes(
+    connection: Connection,
+    frame: pd.DataFrame,
+    headings: Mapping[str, Any],
+    built_in: Mapping[str, Sequence[str]],
+    scheme: str | None,
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """Return the rows to load, the scheme of their causes, and a note on any rows left out.
+
+    Groups of a built-in scheme take that scheme's order. Other causes are sorted by name.
+    """
+    labels = frame[headings["cause"]].astype(object).fillna("").map(cell_text).str.strip()
+    # In `mortality`, 'unresolved' stands for groups that are missing, and no fit uses it.
+    frame, labels = frame[labels != "unresolved"], labels[labels != "unresolved"]
+    totals = [label for label in labels.unique() if is_total(label) or label == "AAA"]
+    causes = sorted({x.casefold(): x for x in sorted(set(labels) - {"", *totals})}.values())
+    if not causes or scheme in built_in:
+        return frame, scheme or "all", []
+    if scheme is not None and "scheme" not in {column_key(str(name)) for name in frame}:
+        raise SelectionError(unknown_choice("scheme", scheme, list(built_in)))
+    keys = set(map(column_key, causes))
+    groups = {name: set(map(column_key, each)) for name, each in built_in.items()}
+    if whole := [name for name in groups if groups[name] == keys]:
+        return frame, whole[0], []
+
+    # With no known remainder group, the gap between a total and its parts belongs to no cause.
+    is_total_row = labels.isin(totals)
+    notes = ["The rows for all causes together are left out."] if is_total_row.any() else []
+    if partial := [name for name in groups if groups[name] > keys]:
+        return frame[~is_total_row], partial[0], notes
+    connection.executemany(
+        """insert into user_scheme_groups (scheme, position, cause, is_remainder, icd10)
+        values (?, ?, ?, ?, ?)""",
+        [
+            (OWN_SCHEME, position, cause, is_last, None if is_last else "none")
+            for position, cause in enumerate(causes, 1)
+            for is_last in [position == len(causes)]
+        ],
+    )
+    return frame[~is_total_row], OWN_SCHEME, notes
