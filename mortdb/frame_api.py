@@ -9,6 +9,8 @@ from typing import Any, Unpack
 from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run
 from mortdb.cube import Cube
+from mortdb.cautions import warn_of
+from mortdb.signatures import explicit_keywords
 from mortdb.errors import SelectionError
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
@@ -20,6 +22,7 @@ from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
 __all__ = ["fit", "read_frame"]
 
 
+@explicit_keywords
 def fit(
     model: str,
     data: Any,
@@ -67,4 +70,5 @@ def fit(
         cube, selection, warnings = read_frame(data, population, sex, years, ages, scheme, columns)
     run = fit_run(chosen, cube, selection, fit_options, Workers(workers, progress or no_progress))
     run = replace(run, name=name or run.name, warnings=warnings)
+    warn_of(run.warnings, run.cautions)
     return run

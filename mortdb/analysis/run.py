@@ -15,6 +15,8 @@ from mortdb.analysis.fit_intervals import Spread, bounds, spread_of
 from mortdb.analysis.forecast import forecast_run
 from mortdb.analysis.frames import cell_frame, parameter_frame, total_frame
 from mortdb.cube import Cube, Floats
+from mortdb.cautions import warn_of
+from mortdb.signatures import explicit_keywords
 from mortdb.forecasting.settings import DEFAULT_DRAWS, DEFAULT_SEED, ForecastSettings, MethodOptions
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Rates
@@ -51,6 +53,7 @@ class Run(FitSummary):
         """Return the run's data, goodness of fit and notes, one to a row."""
         return summary_of(self)
 
+    @explicit_keywords
     def forecast(
         self,
         to: int,
@@ -69,6 +72,7 @@ class Run(FitSummary):
         forecast = forecast_run(self, ForecastSettings(to, seed=seed, draws=draws, **options))
         # Kept for `plot`, outside the frozen fields, as `cached_property` keeps its values.
         vars(self)["_latest_forecast"] = forecast.frame.copy()
+        warn_of(forecast.cautions)
         return forecast.frame
 
     def plot(

@@ -24,6 +24,7 @@ from mortdb.ingest.cells.frames import FRAME_NAME, as_pandas, frame_sheet
 from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.fields.labels import is_total
+from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
@@ -126,7 +127,7 @@ def _one_scheme(frame: pd.DataFrame, scheme: str | None) -> pd.DataFrame:
     return frame if scheme is None else frame[schemes == scheme]
 
 
-def _headings_by_role(frame: pd.DataFrame, options: Any) -> dict[str, Any]:
+def _headings_by_role(frame: pd.DataFrame, options: ReadOptions) -> dict[str, Any]:
     """Find the column that plays each role. Refuse a frame that lacks one that a fit needs."""
     found = recognise([frame_sheet(FRAME_NAME, frame)], options)
     roles = roles_in(found[1], options) if found else {}
