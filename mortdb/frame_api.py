@@ -8,15 +8,15 @@ from typing import Any, Unpack
 
 from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run
-from mortdb.cube import Cube
 from mortdb.cautions import warn_of
-from mortdb.signatures import explicit_keywords
+from mortdb.cube import Cube
 from mortdb.errors import SelectionError
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.selection import Names, Selection, Span
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
 
 __all__ = ["fit", "read_frame"]

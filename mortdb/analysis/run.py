@@ -14,13 +14,13 @@ from mortdb.analysis.display import plot_run, summary_of
 from mortdb.analysis.fit_intervals import Spread, bounds, spread_of
 from mortdb.analysis.forecast import forecast_run
 from mortdb.analysis.frames import cell_frame, parameter_frame, total_frame
-from mortdb.cube import Cube, Floats
 from mortdb.cautions import warn_of
-from mortdb.signatures import explicit_keywords
+from mortdb.cube import Cube, Floats
 from mortdb.forecasting.settings import DEFAULT_DRAWS, DEFAULT_SEED, ForecastSettings, MethodOptions
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Rates
 from mortdb.selection import Selection
+from mortdb.signatures import explicit_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
