@@ -4,13 +4,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint
+.PHONY: demo test test-quick lint
 
 demo: $(VENV)/installed
 	$(BIN)/mortdb demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Fast tests that between them use every package.
+QUICK_TESTS := $(addprefix tests/, \
+	test_layers.py test_wording.py cli/test_streams.py config/test_age_tables.py \
+	database/test_cubes.py forecasting/test_draws.py inference/test_objective.py \
+	ingest/readers/test_hmd.py measures/test_life_table.py models/test_likelihoods.py \
+	reporting/charts results/test_tables.py simulation verbs/test_demo.py)
+
+test-quick: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal $(QUICK_TESTS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

@@ -1,1 +1,1 @@
-"""The `mortdb` command: parse, call the library, show."""
+"""The `mortdb` command: it parses the arguments, calls the library and prints the result."""

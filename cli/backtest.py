@@ -12,7 +12,7 @@ from .options import NewName, Replace, Seed, Workers, store_of, with_selection
 from .output import show_frame, show_notes
 from .progress import showing_progress
 
-SHOWN = {
+SCORE_HEADINGS = {
     **{f"coverage_{level}": f"in {level}%" for level in (50, 80, 90, 95)},
     "interval_score": "interval score",
     "crps": "CRPS",
@@ -31,26 +31,28 @@ def backtest(
     options: dict[str, Any],
     method_options: dict[str, Any],
     holdout: Annotated[
-        str | None, typer.Option(metavar="FIRST-LAST", help="The years to score.")
+        str | None, typer.Option(metavar="FIRST-LAST", help="The years to hold out and score.")
     ] = None,
     origins: Annotated[
         list[str] | None,
-        typer.Option(metavar="FIRST-LAST", help="Rolling: the last years fitted. Repeatable."),
+        typer.Option(
+            metavar="FIRST-LAST", help="Rolling origins: the last year of each fit. Repeatable."
+        ),
     ] = None,
     step: Annotated[int, typer.Option(metavar="N", help="Years between origins.")] = 1,
     horizon: Annotated[
-        int, typer.Option(metavar="N", help="Years ahead of each of --origins.")
+        int, typer.Option(metavar="N", help="Years to forecast from each of --origins.")
     ] = DEFAULT_HORIZON,
     draws: Annotated[int, typer.Option(metavar="N", help="Paths to simulate.")] = DEFAULT_PATHS,
     fit_draws: Annotated[
-        int | None, typer.Option(metavar="N", help="What fit calls --draws, for an --inference.")
+        int | None, typer.Option(metavar="N", help="Refits or posterior draws, for --inference.")
     ] = None,
     name: NewName = None,
     replace: Replace = False,
     seed: Seed = 1,
     workers: Workers = None,
 ) -> None:
-    """Fit, forecast and score, beside a no-change baseline.
+    """Score forecasts of held-out years, beside a no-change baseline.
 
     Example: mortdb backtest mlg-lc --population XEW --years 1968-2005 --holdout 2006-2014
     """
@@ -75,7 +77,7 @@ def backtest(
             **options,
             **method_options,
         )
-    scores = result.scores.round(3).rename(columns=SHOWN)
+    scores = result.scores.round(3).rename(columns=SCORE_HEADINGS)
     for breakdown, heading, keys in (
         ("overall", "Every age and cause", ["run"]),
         ("all causes", "The all-cause rate", ["run"]),
@@ -85,7 +87,7 @@ def backtest(
         rows = scores[scores["breakdown"] == breakdown]
         rows = rows if keys == ["run"] else rows[rows["run"] == result.runs[0]]
         typer.echo(f"{heading}\n")
-        show_frame(rows[[*keys, *SHOWN.values()]])
+        show_frame(rows[[*keys, *SCORE_HEADINGS.values()]])
         typer.echo()
     typer.echo(
         "Scores by age and population are in backtest_scores, and each cell in backtest_cells."

@@ -18,7 +18,7 @@ NEXT_QUERY = (
 
 
 def demo(context: typer.Context) -> None:
-    """Run the whole job on simulated files, in ./demo.duckdb unless --db names another.
+    """Load, fit and forecast simulated data, in ./demo.duckdb unless --db names another.
 
     Example: mortdb demo
     """
@@ -39,7 +39,7 @@ def demo(context: typer.Context) -> None:
         f"\n{report.subject}: deaths per 100,000, observed and forecast\n"
     )
     show_frame(report.outlook.set_index("cause").round().astype(int).reset_index())
-    program = _program()
+    program = _program_name()
     typer.echo(
         f"\nFan chart: {report.chart}\nDatabase:  {store.path}\n"
         f"\nNext, ask in SQL:\n"
@@ -48,7 +48,7 @@ def demo(context: typer.Context) -> None:
     )
 
 
-def _program() -> str:
+def _program_name() -> str:
     """The command as the user can type it: after `make demo` it is not on the PATH."""
     is_off_path = Path(sys.argv[0]).name == "mortdb" and not which("mortdb")
     return shlex.quote(sys.argv[0]) if is_off_path else "mortdb"

@@ -21,7 +21,11 @@ def fit(
     name: NewName = None,
     replace: Replace = False,
     draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Refits or draws; for a sampler, in each chain.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Bootstrap refits or parameter draws. For a sampler, the draws in each chain.",
+        ),
     ] = None,
     seed: Seed = 1,
     workers: Workers = None,
@@ -47,22 +51,22 @@ def fit(
             **selection,
             **options,
         )
-    cube, following = run.cube, f"lifetable {shlex.quote(run.name)}"
+    cube, next_command = run.cube, f"lifetable {shlex.quote(run.name)}"
     if run.fitted_model.methods:
-        following = f"forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
-    effort = f"{run.iterations} steps"
+        next_command = f"forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"
+    iterations = f"{run.iterations} steps"
     if run.options.is_bayesian:
         chains = run.options.n_chains
-        effort = f"{chains} chains of {run.fitted_model.n_stored_draws // chains:,} draws"
+        iterations = f"{chains} chains of {run.fitted_model.n_stored_draws // chains:,} draws"
     typer.echo(
         f"Stored the run '{run.name}': {run.model} for {', '.join(cube.populations)}, "
         f"{' and '.join(cube.sexes)}, {cube.years[0]}-{cube.years[-1]}, "
         f"ages {cube.age_labels[0]} to {cube.age_labels[-1]}, scheme {run.scheme}.\n"
-        f"{'Converged' if run.converged else 'NOT converged'} after {effort} "
+        f"{'Converged' if run.converged else 'NOT converged'} after {iterations} "
         f"({run.seconds:.2f} s), with {run.n_parameters:,.0f} free parameters.\n"
         f"Log-likelihood {run.log_likelihood:,.2f}, AIC {run.aic:,.1f}, BIC {run.bic:,.1f}, "
         f"dispersion {run.dispersion:.2f}.\n"
-        f"Next: mortdb {following}"
+        f"Next: mortdb {next_command}"
     )
     show_notes(run.warnings, label="Warning")
     show_notes(run.notes)

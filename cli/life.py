@@ -8,7 +8,7 @@ from .measure_options import Convention, ObservedName, OptionalRun, Standard
 from .options import store_of, with_selection
 from .output import at_birth_and_65, show_frame, show_notes, some_years
 
-BOUNDS = ["lower_95", "upper_95"]
+INTERVAL_COLUMNS = ["lower_95", "upper_95"]
 
 
 @with_selection
@@ -18,14 +18,17 @@ def lifetable(
     run: OptionalRun = None,
     convention: Convention = "standard",
     layout: Annotated[
-        str, typer.Option(metavar="AGES", help="as-held, abridged or single.")
+        str,
+        typer.Option(
+            metavar="AGES", help="Age groups: as-held (those of the data), abridged or single."
+        ),
     ] = "as-held",
     cohort: Annotated[
         list[str] | None, typer.Option(metavar="YEAR", help="A year of birth. Repeatable.")
     ] = None,
     name: ObservedName = None,
 ) -> None:
-    """Life tables of a run, or of observed data.
+    """Compute the life tables of a run, or of observed data.
 
     Example: mortdb lifetable --population XEW --sex female --years 2000-2014
     """
@@ -35,7 +38,7 @@ def lifetable(
     frame = lifetable(store_of(context), run, **options, **selection)  # type: ignore[arg-type]
     rows = at_birth_and_65(frame if cohort else some_years(frame))
     keys = ["scenario", "population", "sex", "cohort" if cohort else "year", "age"]
-    show_frame(rows.sort_values(keys)[[*keys, "expectancy", *BOUNDS]].round(2))
+    show_frame(rows.sort_values(keys)[[*keys, "expectancy", *INTERVAL_COLUMNS]].round(2))
     tables = "cohort_life_tables" if cohort else "life_expectancy, life_tables and cause_chances"
     typer.echo(f"\nStored in {tables}, as the run '{frame['run'].iloc[0]}'.")
     show_notes(frame.attrs["notes"])
@@ -49,7 +52,7 @@ def standardise(
     standard: Standard = "esp2013",
     name: ObservedName = None,
 ) -> None:
-    """Age-standardised death rates.
+    """Compute age-standardised death rates.
 
     Example: mortdb standardise --population SWE --standard who
     """
@@ -98,7 +101,7 @@ def decompose(
 def bounds(
     context: typer.Context,
     selection: dict[str, Any],
-    cause: Annotated[str, typer.Option("--cause", metavar="CAUSE")],
+    cause: Annotated[str, typer.Option("--cause", metavar="CAUSE", help="The cause to bound.")],
     run: OptionalRun = None,
     against: Annotated[
         list[str] | None,
@@ -106,7 +109,7 @@ def bounds(
     ] = None,
     name: ObservedName = None,
 ) -> None:
-    """Peterson's bounds on a cause's net rate, whatever its dependence on others.
+    """Compute Peterson's bounds on a cause's net rate, under any dependence between causes.
 
     Example: mortdb bounds m0 --cause neoplasms --against circulatory
     """

@@ -38,9 +38,11 @@ def load(
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace years that another source gave.")
     ] = False,
-    fill: Annotated[bool, typer.Option("--fill", help="Add only the years not yet held.")] = False,
+    fill: Annotated[
+        bool, typer.Option("--fill", help="Add only the years that the database lacks.")
+    ] = False,
     decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is in doubt.")
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is ambiguous.")
     ] = None,
 ) -> None:
     """Load files or folders, recognised by their content.

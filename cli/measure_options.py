@@ -5,12 +5,21 @@ from typing import Annotated
 import typer
 
 OptionalRun = Annotated[
-    str | None, typer.Argument(metavar="[RUN]", help="A fit. Or select observed data.")
+    str | None,
+    typer.Argument(metavar="[RUN]", help="The name of a fit. Omit it to select observed data."),
 ]
 ObservedName = Annotated[
-    str | None, typer.Option("--name", metavar="RUN", help="For the run of observed data.")
+    str | None,
+    typer.Option(
+        "--name", metavar="RUN", help="The name to store a selection of observed data under."
+    ),
 ]
-Convention = Annotated[str, typer.Option(metavar="NAME", help="standard, alai or yiu.")]
+Convention = Annotated[
+    str, typer.Option(metavar="NAME", help="The life table's convention: standard, alai or yiu.")
+]
 Standard = Annotated[
-    str, typer.Option(metavar="NAME|FILE", help="esp2013, esp2013-85, who, or a file.")
+    str,
+    typer.Option(
+        metavar="NAME|FILE", help="The standard population: esp2013, esp2013-85, who, or a file."
+    ),
 ]

@@ -14,21 +14,30 @@ def _method_options(
         str | None, option("--method", "NAME", "calibrated (default) or classic.", PANEL)
     ] = None,
     process: Annotated[
-        str | None, option("--process", "NAME", f"For classic: {', '.join(PROCESSES)}.", PANEL)
+        str | None,
+        option(
+            "--process",
+            "NAME",
+            f"The classic method's time-series model: {', '.join(PROCESSES)}.",
+            PANEL,
+        ),
     ] = None,
     jump_off: Annotated[
         str | None,
         option(
             "--jump-off",
             "fitted|observed",
-            "The last rates to start from. Default: fitted for classic, filtered for calibrated.",
+            "The rates that the forecast starts from. Default: fitted for classic, filtered for calibrated.",
             PANEL,
         ),
     ] = None,
     target_improvement: Annotated[
         list[str] | None,
         option(
-            "--target-improvement", "[AGE=]RATE", "Converge to it, as in 0.012. Repeatable.", PANEL
+            "--target-improvement",
+            "[AGE=]RATE",
+            "The long-term yearly improvement, such as 0.012. Repeatable.",
+            PANEL,
         ),
     ] = None,
     converge_over: Annotated[
@@ -39,7 +48,7 @@ def _method_options(
         option("--target-error", "SD", "The target's standard error, as in 0.006.", PANEL),
     ] = None,
 ) -> None:
-    """The options of a method."""
+    """Declare the forecasting options. Only the signature is used."""
 
 
 with_method_options = option_group("method_options", _method_options)

@@ -13,75 +13,98 @@ MODELS = (
 )
 
 
-_option = partial(option, panel="Model")
-_sampler = partial(option, panel="Uncertainty")
+_model_option = partial(option, panel="Model")
+_uncertainty_option = partial(option, panel="Uncertainty")
 
 
 def _model_options(
     exposure: Annotated[
-        str, _option("--exposure", "BASIS", f"People at risk: {', '.join(BASES)}.")
+        str, _model_option("--exposure", "BASIS", f"The exposure basis: {', '.join(BASES)}.")
     ] = "actuarial",
     family: Annotated[
         str | None,
-        _option(
+        _model_option(
             "--family",
             "NAME",
-            "multinomial or binomial on log-odds; poisson, negative-binomial or gaussian on log "
-            "rates. Default: the first.",
+            "The likelihood. Models of log-odds take multinomial (default) or binomial. Models of "
+            "log rates take poisson (default), negative-binomial or gaussian.",
         ),
     ] = None,
     weights: Annotated[
         list[str] | None,
-        _option("--weight", "YEARS=W", "Down-weight years, as in 2020-2021=0.25. Repeatable."),
+        _model_option(
+            "--weight", "YEARS=W", "Down-weight years, as in 2020-2021=0.25. Repeatable."
+        ),
     ] = None,
     exclude_years: Annotated[
-        list[str] | None, _option("--exclude-years", "YEARS", "Leave years out. Repeatable.")
+        list[str] | None, _model_option("--exclude-years", "YEARS", "Leave years out. Repeatable.")
     ] = None,
     quadratic: Annotated[
-        bool, _option("--quadratic", "", "mlg-trend: a parabola in time.")
+        bool, _model_option("--quadratic", "", "mlg-trend: fit a quadratic trend in time.")
     ] = False,
     shared_causes: Annotated[
         list[str] | None,
-        _option("--shared-cause", "CAUSE", "nested-li-lee: causes with one trend. Repeatable."),
+        _model_option(
+            "--shared-cause",
+            "CAUSE",
+            "nested-li-lee: a cause that shares the common trend. Repeatable.",
+        ),
     ] = None,
     anchor: Annotated[
         bool | None,
-        _option(
+        _model_option(
             "--anchor/--no-anchor",
             "",
-            "Hold the common trend to the pooled one. Default: for the Li-Lee models of rates.",
+            "Hold the common term's linear trend to that of the pooled data. "
+            "Default: on for the Li-Lee models of rates.",
         ),
     ] = None,
     break_year: Annotated[
-        int | None, _option("--break-year", "YEAR", "breakpoint: the year. Default: by BIC.")
+        int | None,
+        _model_option(
+            "--break-year", "YEAR", "breakpoint: the year of the break. Default: chosen by BIC."
+        ),
     ] = None,
     penalty: Annotated[
-        str, _option("--penalty", "NAME", "P-splines: adaptive or global.")
+        str, _model_option("--penalty", "NAME", "P-splines: adaptive or global.")
     ] = "adaptive",
     smoothing: Annotated[
-        float | None, _option("--smoothing", "LOG", "P-splines: fix every log λ. Default: by BIC.")
+        float | None,
+        _model_option("--smoothing", "LOG", "P-splines: fix every log λ. Default: chosen by BIC."),
     ] = None,
     no_crossing: Annotated[
-        bool, _option("--no-crossing", "", "graduation: female rates never exceed male ones.")
+        bool, _model_option("--no-crossing", "", "graduation: female rates never exceed male ones.")
     ] = False,
     inference: Annotated[
-        str, _option("--inference", "NAME", f"{', '.join(INFERENCES)}.", panel="Uncertainty")
+        str,
+        _uncertainty_option("--inference", "NAME", f"How to estimate: {', '.join(INFERENCES)}."),
     ] = "ml",
     overdispersion: Annotated[
-        bool, _option("--overdispersion", "", "Allow for extra variation.", panel="Uncertainty")
+        bool,
+        _uncertainty_option("--overdispersion", "", "Allow more variance than the family implies."),
     ] = False,
-    chains: Annotated[int | None, _sampler("--chains", "N", "Default: 4.")] = None,
+    chains: Annotated[
+        int | None, _uncertainty_option("--chains", "N", "Markov chains. Default: 4.")
+    ] = None,
     warmup: Annotated[
-        int | None, _sampler("--warmup", "N", "Draws to tune each chain with.")
+        int | None, _uncertainty_option("--warmup", "N", "Warm-up draws in each chain.")
     ] = None,
     target_accept: Annotated[
-        float | None, _sampler("--target-accept", "P", "Raise it against divergences.")
+        float | None,
+        _uncertainty_option(
+            "--target-accept",
+            "P",
+            "The target acceptance rate of NUTS. Raise it if there are divergences.",
+        ),
     ] = None,
     priors: Annotated[
-        list[str] | None, _sampler("--prior", "NAME=SCALE", "As in sigma_kappa=1. Repeatable.")
+        list[str] | None,
+        _uncertainty_option(
+            "--prior", "NAME=SCALE", "A prior's scale, as in sigma_kappa=1. Repeatable."
+        ),
     ] = None,
 ) -> None:
-    """The options of a model."""
+    """Declare the model options. Only the signature is used."""
 
 
 with_model_options = option_group("options", _model_options)

@@ -16,6 +16,7 @@ Command = Callable[..., None]
 
 
 def option(name: str, metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
+    """An option that the help page lists under the heading `panel`."""
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
@@ -23,10 +24,12 @@ _selection_option = partial(option, panel="Selection")
 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="The name of a fit.")]
 NewName = Annotated[
-    str | None, typer.Option(metavar="RUN", help="Default: made from the selection.")
+    str | None,
+    typer.Option(metavar="RUN", help="The run's name. Default: made from the selection."),
 ]
 Replace = Annotated[
-    bool, typer.Option("--replace", help="Replace a run of that name, and all that rests on it.")
+    bool,
+    typer.Option("--replace", help="Replace a run of that name, and every result derived from it."),
 ]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Processes to use. Default: one for each core.")
@@ -46,26 +49,38 @@ Sex = Annotated[
 ]
 Years = Annotated[
     str | None,
-    _selection_option("--years", "FIRST-LAST", "Such as 1968-2005. Default: all that are held."),
+    _selection_option(
+        "--years", "FIRST-LAST", "Such as 1968-2005. Default: every year in the data."
+    ),
 ]
 Ages = Annotated[
     str | None,
-    _selection_option("--ages", "FIRST-LAST", "First ages of the first and last group: 1-85."),
+    _selection_option(
+        "--ages", "FIRST-LAST", "The starting ages of the first and last age groups, as in 1-85."
+    ),
 ]
 Scheme = Annotated[
     str | None, _selection_option("--scheme", "NAME", "The cause grouping. Default: six.")
 ]
 Bridge = Annotated[
     str | None,
-    _selection_option("--bridge", "none|published|continuity", "Make coding changes comparable."),
+    _selection_option(
+        "--bridge", "none|published|continuity", "Adjust deaths for changes of coding."
+    ),
 ]
 Breaks = Annotated[
     list[int] | None,
-    _selection_option("--break", "YEAR", "For continuity. Repeatable. Default: the ICD changes."),
+    _selection_option(
+        "--break",
+        "YEAR",
+        "For continuity: the year of a coding change. Repeatable. Default: the ICD changes.",
+    ),
 ]
 BridgeTo = Annotated[
     str | None,
-    _selection_option("--bridge-to", "newest|oldest", "For continuity. Default: newest."),
+    _selection_option(
+        "--bridge-to", "newest|oldest", "For continuity: the coding to adjust to. Default: newest."
+    ),
 ]
 KeepTotals = Annotated[
     bool, _selection_option("--keep-totals", "", "For continuity: keep all-cause deaths.")
@@ -83,7 +98,7 @@ def _selection(
     bridge_to: BridgeTo = None,
     keep_totals: KeepTotals = False,
 ) -> None:
-    """The options of a selection."""
+    """Declare the selection options. Only the signature is used."""
 
 
 def option_group(name: str, options: Callable[..., None]) -> Callable[[Command], Command]:

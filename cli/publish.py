@@ -42,7 +42,10 @@ def export(
         str | None, typer.Option(metavar="NAME", help="duckdb, parquet, csv or excel.")
     ] = None,
     relation: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Repeatable. Default: all public ones.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A table or view. Repeatable. Default: every public one."
+        ),
     ] = None,
 ) -> None:
     """Write a snapshot for dashboards, or Parquet, CSV or Excel.

@@ -29,7 +29,9 @@ class Format(StrEnum):
 def query(
     context: typer.Context,
     sql: Annotated[str, typer.Argument(help="The SQL, or - to read it from standard input.")],
-    format: Annotated[Format, typer.Option(case_sensitive=False)] = Format.table,
+    format: Annotated[
+        Format, typer.Option(case_sensitive=False, help="How to print the rows.")
+    ] = Format.table,
 ) -> None:
     """Run read-only SQL.
 
@@ -50,7 +52,7 @@ def query(
         if format is Format.csv:
             writer = csv.writer(sys.stdout, lineterminator="\n")
             writer.writerow(columns)
-            writer.writerows(map(_plain, row) for row in rows)
+            writer.writerows(map(_plain_number, row) for row in rows)
         else:
             _write_json(columns, rows)
 
@@ -58,13 +60,13 @@ def query(
 def _write_json(columns: list[str], rows: Iterator[tuple[Any, ...]]) -> None:
     sys.stdout.write("[")
     for number, row in enumerate(rows):
-        values = [None if _is_not_finite(value) else _plain(value) for value in row]
+        values = [None if _is_not_finite(value) else _plain_number(value) for value in row]
         record = json.dumps(dict(zip(columns, values, strict=True)), default=str)
         sys.stdout.write(f"{',' if number else ''}\n{record}")
     sys.stdout.write("\n]\n")
 
 
-def _plain(value: Any) -> Any:
+def _plain_number(value: Any) -> Any:
     """Counts are stored as doubles because some are fractional. Whole ones print as such."""
     if isinstance(value, Decimal):
         value = float(value)

@@ -7,7 +7,7 @@ import typer
 from .options import store_of
 from .output import show_frame
 
-LISTED = [
+LISTED_COLUMNS = [
     *("run", "model", "populations", "sexes", "first_year", "last_year", "scheme"),
     *("log_likelihood", "converged", "is_stale", "forecast_to"),
 ]
@@ -17,7 +17,7 @@ app = typer.Typer()
 
 @app.callback(invoke_without_command=True)
 def runs(context: typer.Context) -> None:
-    """List, show and delete stored runs. Alone, it lists them.
+    """List, show and delete stored runs. With no subcommand, list them.
 
     Example: mortdb runs
     """
@@ -37,7 +37,7 @@ def list_runs(context: typer.Context) -> None:
     if frame.empty:
         typer.echo("There are no runs yet. Make one with mortdb fit.")
     else:
-        show_frame(frame[LISTED])
+        show_frame(frame[LISTED_COLUMNS])
 
 
 @app.command()

@@ -9,7 +9,7 @@ from .measure_options import Convention, ObservedName, OptionalRun
 from .options import option, store_of, with_selection
 from .output import at_birth_and_65, show_frame, show_notes, some_years
 
-SHOCK, FUTURE = "Shocks", "Future trends of a breakpoint run"
+SHOCK_PANEL, FUTURE_PANEL = "Shocks", "Future trends of a breakpoint run"
 
 
 @with_selection
@@ -18,26 +18,63 @@ def scenario(
     selection: dict[str, Any],
     run: OptionalRun = None,
     file: Annotated[Path | None, typer.Argument(help="A TOML file of shocks.")] = None,
-    name: Annotated[str | None, typer.Option(metavar="SCENARIO")] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="The scenario's name.")
+    ] = None,
     shock: Annotated[
-        list[str] | None, option("--shock", "CAUSE=FACTOR", "0 eliminates. Repeatable.", SHOCK)
+        list[str] | None,
+        option(
+            "--shock",
+            "CAUSE=FACTOR",
+            "Scale a cause's mortality. 0 eliminates it. Repeatable.",
+            SHOCK_PANEL,
+        ),
     ] = None,
     shock_ages: Annotated[
-        str | None, option("--shock-ages", "FIRST-LAST", "Default: every age.", SHOCK)
+        str | None,
+        option("--shock-ages", "FIRST-LAST", "The ages shocked. Default: every age.", SHOCK_PANEL),
     ] = None,
-    start: Annotated[int | None, option("--from", "YEAR", "Default: every year.", SHOCK)] = None,
-    phase_in: Annotated[int, option("--phase-in", "N", "Years to full effect.", SHOCK)] = 1,
+    start: Annotated[
+        int | None,
+        option("--from", "YEAR", "The first year shocked. Default: every year.", SHOCK_PANEL),
+    ] = None,
+    phase_in: Annotated[int, option("--phase-in", "N", "Years to full effect.", SHOCK_PANEL)] = 1,
     method: Annotated[
-        str | None, option("--method", "NAME", "reweight (default) or chiang.", SHOCK)
+        str | None, option("--method", "NAME", "reweight (default) or chiang.", SHOCK_PANEL)
     ] = None,
-    future: Annotated[str | None, option("--future", "FS1..FS5", "Yiu's scenario.", FUTURE)] = None,
-    cause: Annotated[str | None, option("--cause", "CAUSE", "For FS2.", FUTURE)] = None,
+    future: Annotated[
+        str | None,
+        option("--future", "FS1..FS5", "One of Yiu's five future scenarios.", FUTURE_PANEL),
+    ] = None,
+    cause: Annotated[
+        str | None,
+        option(
+            "--cause",
+            "CAUSE",
+            "For FS2: the cause that reverts to its earlier trend.",
+            FUTURE_PANEL,
+        ),
+    ] = None,
     extra_improvement: Annotated[
-        float | None, option("--extra-improvement", "Z", "For FS4, such as 0.01.", FUTURE)
+        float | None,
+        option(
+            "--extra-improvement",
+            "Z",
+            "For FS4: the extra yearly improvement, such as 0.01.",
+            FUTURE_PANEL,
+        ),
     ] = None,
-    trends: Annotated[Path | None, option("--trends", "FILE", "For FS5.", FUTURE)] = None,
+    trends: Annotated[
+        Path | None, option("--trends", "FILE", "For FS5: a file of trends by cause.", FUTURE_PANEL)
+    ] = None,
     to: Annotated[
-        int | None, option("--to", "YEAR", "Default: the forecast's end, or ten years on.", FUTURE)
+        int | None,
+        option(
+            "--to",
+            "YEAR",
+            "The last year. Default: the forecast's end, or ten years on.",
+            FUTURE_PANEL,
+        ),
     ] = None,
     convention: Convention = "standard",
 ) -> None:
@@ -79,27 +116,36 @@ def scenario(
 def annuity(
     context: typer.Context,
     selection: dict[str, Any],
-    interest: Annotated[float, typer.Option(metavar="RATE", help="Yearly, such as 0.01.")],
+    interest: Annotated[
+        float, typer.Option(metavar="RATE", help="The yearly interest rate, such as 0.01.")
+    ],
     run: OptionalRun = None,
     age: Annotated[
-        list[int] | None, typer.Option("--age", metavar="AGE", help="Repeatable. Default: 65.")
+        list[int] | None,
+        typer.Option("--age", metavar="AGE", help="The age at valuation. Repeatable. Default: 65."),
     ] = None,
     year: Annotated[
-        int | None, typer.Option("--year", metavar="YEAR", help="Default: the one after the fit.")
+        int | None,
+        typer.Option(
+            "--year", metavar="YEAR", help="The valuation year. Default: the year after the fit."
+        ),
     ] = None,
     deferred_to: Annotated[
         int | None, typer.Option(metavar="AGE", help="When the annuity starts. Default: at once.")
     ] = None,
-    timing: Annotated[str, typer.Option(metavar="WHEN", help="arrears or advance.")] = "arrears",
+    timing: Annotated[
+        str, typer.Option(metavar="WHEN", help="Pay in arrears or in advance.")
+    ] = "arrears",
     scenario: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Value it too. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Also value under this scenario. Repeatable."),
     ] = None,
     versus: Annotated[
-        list[str] | None, typer.Option(metavar="RUN", help="Value it too. Repeatable.")
+        list[str] | None, typer.Option(metavar="RUN", help="Also value under this run. Repeatable.")
     ] = None,
     name: ObservedName = None,
 ) -> None:
-    """The value of a life annuity of 1 a year, along the cohort's path.
+    """Value a life annuity of 1 a year, along the cohort's path.
 
     Example: mortdb annuity m0 --age 65 --interest 0.01 --scenario cure
     """

@@ -17,7 +17,9 @@ MAX_MISSING_ROWS = 40
 def add(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A TOML or CSV file, or leading_causes.")],
-    name: Annotated[str | None, typer.Option(help="Default: the name in or of the file.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Default: the name that the file states, or else its own.")
+    ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Redefine your scheme.")] = False,
 ) -> None:
     """Add a scheme. Its groups are ICD ranges (icd7 to icd10) or CoDCM nodes.

@@ -38,7 +38,7 @@ def slowdown(
     draws: Annotated[int, typer.Option(metavar="N", help="Bootstrap draws.")] = 5000,
     seed: Seed = 1,
 ) -> None:
-    """Each cause's share of the slowdown in a run of the breakpoint model.
+    """Estimate each cause's share of the slowdown in a run of the breakpoint model.
 
     Example: mortdb slowdown break
     """
