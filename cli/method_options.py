@@ -27,7 +27,7 @@ def _method_options(
         option(
             "--jump-off",
             "fitted|observed",
-            "The rates that the forecast starts from. Default: fitted for classic, filtered for calibrated.",
+            "The starting rates. Default: fitted for classic, filtered for calibrated.",
             PANEL,
         ),
     ] = None,
