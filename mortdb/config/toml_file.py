@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import json
-import re
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from mortdb.errors import InputError
+from mortdb.ingest.cells.encoding import decode_text
 
 MAX_BYTES = 1024**2
-
-
-def decode_text(content: bytes) -> str:
-    try:
-        text = content.decode(json.detect_encoding(content))  # UTF-8, 16 or 32, marked or not
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return re.sub(r"\r+\n?", "\n", text).strip("\ufeff\x1a")
 
 
 def read_toml(path: Path, example: str) -> dict[str, Any]:

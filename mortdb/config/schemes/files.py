@@ -8,9 +8,10 @@ from pathlib import Path
 from mortdb.config.schemes.csv_file import read_csv
 from mortdb.config.schemes.draft import Draft, format_error
 from mortdb.config.schemes.toml_file import read_toml
-from mortdb.config.toml_file import MAX_BYTES, decode_text
+from mortdb.config.toml_file import MAX_BYTES
 from mortdb.errors import InputError
 from mortdb.files import resource_folder
+from mortdb.ingest.cells.encoding import decode_text
 from mortdb.ingest.cells.unpack import InputFile, unpack
 
 

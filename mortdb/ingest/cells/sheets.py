@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import warnings
 import zipfile
@@ -12,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from mortdb.errors import InputError
+from mortdb.ingest.cells.encoding import SAMPLE_BYTES, WINDOWS_FALLBACK, detect_encoding
 from mortdb.ingest.cells.unpack import InputFile, is_workbook
 
 MAX_LINE_CHARACTERS = 100_000
@@ -45,35 +45,17 @@ def sheets(file: InputFile) -> Iterator[list[Sheet]]:
 
 
 def _encoding(file: InputFile) -> str | None:
-    """The encoding that the first bytes show, or None for a file that is not text."""
+    """Return the file's text encoding, or None if it is not text. Refuse an old Excel file."""
     with file.path.open("rb") as stream:
-        start = stream.read(4096)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
+        start = stream.read(SAMPLE_BYTES)
     if start.startswith(b"\xd0\xcf\x11\xe0") and file.name.lower().endswith(".xls"):
         raise InputError(f"{file.name} is in Excel's old format. Save it as .xlsx or CSV.")
-    if b"\0" not in start:
-        return "utf-8-sig"
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > 0.4 * len(start) and 0 not in start[1 - offset :: 2]:
-            return encoding
-    return None
-
-
-def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 come from a Windows code page. Only names and notes hold any."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("mortdb-cp1252", _decode_as_windows)
+    return detect_encoding(start)
 
 
 def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
     def lines() -> Iterator[str]:
-        with file.path.open(encoding=encoding, errors="mortdb-cp1252", newline="") as text:
+        with file.path.open(encoding=encoding, errors=WINDOWS_FALLBACK, newline="") as text:
             read_line = partial(text.readline, MAX_LINE_CHARACTERS + 1)
             for number, line in enumerate(iter(read_line, ""), 1):
                 if len(line) > MAX_LINE_CHARACTERS:

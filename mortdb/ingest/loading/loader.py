@@ -18,7 +18,7 @@ from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.cells.unpack import InputFile, unpack
 from mortdb.ingest.layout import Batch, ReadOptions
 from mortdb.ingest.loading import raw
-from mortdb.ingest.loading.file_coverage import offers
+from mortdb.ingest.loading.file_coverage import file_coverage
 from mortdb.ingest.loading.overlaps import Policy, describe, settle
 from mortdb.ingest.readers.recognise import EXPECTED, recognise
 from mortdb.progress import Progress
@@ -100,16 +100,16 @@ class Loader:
         if batch.contents not in ("deaths", "exposure"):
             self.loaded.append(LoadedFile(name, batch.contents, rows))
             return
-        offered, notes = offers(self.connection, batch.table, file_id)
+        coverage, notes = file_coverage(self.connection, batch.table, file_id)
         self.connection.execute(
-            "update sources set offered_count = ? where file_id = ?", [len(offered), file_id]
+            "update sources set offered_count = ? where file_id = ?", [len(coverage), file_id]
         )
-        settlement = settle(self.connection, offered, file_id, self.policy)
+        settlement = settle(self.connection, coverage, file_id, self.policy)
         taken = settlement.taken
         self._displaced |= settlement.displaced_files
         self.notes += notes + settlement.notes
         population = self.options.population
-        if population and batch.source == "who" and population not in set(offered["population"]):
+        if population and batch.source == "who" and population not in set(coverage["population"]):
             self.notes.append(
                 f"{name} names its own countries, so --population is not used for it."
             )
