@@ -1,4 +1,4 @@
-"""A batch's TOML file."""
+"""Reads a batch's plan from its TOML file."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ EXAMPLE = 'A plan looks like this:\n\npopulations = ["SWE", "DNK"]\nmodels = ["m
 DEFAULT_DRAWS = 2000
 
 _SYNONYMS = {"population": "populations", "sex": "sexes", "model": "models", "to": "forecast_to"}
+# A key has an effect only beside one of these others.
 _NEEDS = {
     "horizon": ["origins"],
     **{key: ["forecast_to", "origins"] for key in ("method", "draws")},
 }
-_OF_FIT = ("years", "ages", "scheme", "bridge", "exposure", "family", "exclude_years")
-_KINDS: dict[str, Any] = {
+_FIT_KEYS = ("years", "ages", "scheme", "bridge", "exposure", "family", "exclude_years")
+_TYPES: dict[str, Any] = {
     **dict.fromkeys(
         ("populations", "sexes", "models", "origins", "exclude_years"), list | str | int
     ),
@@ -32,6 +33,8 @@ _KINDS: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Plan:
+    """What a batch fits, forecasts and backtests: each model for each population and sex."""
+
     name: str
     populations: tuple[str, ...]  # or only "all"
     sexes: tuple[str, ...]
@@ -46,12 +49,13 @@ class Plan:
 
 
 def read_plan(path: Path) -> Plan:
+    """Read and validate a plan, filling in the defaults."""
     document = read_toml(path, EXAMPLE)
     given = {_SYNONYMS.get(key.lower(), key.lower()): value for key, value in document.items()}
-    require_keys(given, _KINDS, path.name)
+    require_keys(given, _TYPES, path.name)
     for key, value in given.items():
-        if not isinstance(value, _KINDS[key]) or isinstance(value, bool) or value in ([], ""):
-            kind = "a whole number, without quotes" if _KINDS[key] is int else "text in quotes"
+        if not isinstance(value, _TYPES[key]) or isinstance(value, bool) or value in ([], ""):
+            kind = "a whole number, without quotes" if _TYPES[key] is int else "text in quotes"
             raise InputError(f"{path.name}: {key} is empty, or of the wrong kind. Give {kind}.")
     for key, needs in _NEEDS.items():
         if key in given and not set(needs) & set(given):
@@ -77,5 +81,5 @@ def read_plan(path: Path) -> Plan:
         method=given.get("method"),
         draws=given.get("draws", DEFAULT_DRAWS),
         seed=given.get("seed", DEFAULT_SEED),
-        fit={key: given[key] for key in _OF_FIT if key in given},
+        fit={key: given[key] for key in _FIT_KEYS if key in given},
     )

@@ -1,4 +1,4 @@
-"""A user's comparability ratios."""
+"""Reads and validates a user's table of comparability ratios."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ RATIOS = ["ratio", "lower_95", "upper_95"]
 def read_ratios(
     path: Path, population_code: Callable[[str], str], adjustable: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
-    """Rows for `user_comparability_ratios`. `adjustable` has each scheme's named groups."""
+    """Return rows for `user_comparability_ratios`.
+
+    `adjustable` lists, by scheme, the groups that can take a ratio: all but the remainder.
+    """
     table = read_settings_table(path, REQUIRED, OPTIONAL, "comparability ratios")
     age = partial(numbers.whole_number, low=0, high=130, meaning="an age")
     parsers: dict[str, Callable[[str], object]] = {
@@ -73,6 +76,7 @@ def _scheme(text: str, known: Sequence[str]) -> str:
 def _checked_cause(
     table: Table, line: int, row: pd.Series, adjustable: Mapping[str, Sequence[str]]
 ) -> str:
+    """Validate a row's ratio, interval and spans. Return its cause as the scheme spells it."""
     if not 1 / MAX_RATIO <= row["ratio"] <= MAX_RATIO:
         raise table.error(
             line,
@@ -96,20 +100,22 @@ def _checked_cause(
 
 
 def _span(row: pd.Series, unit: str) -> tuple[int, int]:
+    """Return the row's first and last year or age. A blank end is unbounded."""
     first, last = row[f"first_{unit}"], row[f"last_{unit}"]
     return first or 0, 9999 if last is None else last
 
 
 def _refuse_overlaps(table: Table, rows: pd.DataFrame) -> None:
+    """Refuse two ratios that apply to the same cause, sex, year and age."""
     for _, series in rows.groupby(["population", "scheme", "cause"]):
         earlier: list[tuple[int, str | None, tuple[int, int], tuple[int, int]]] = []
         for line, row in series.iterrows():
             spans = _span(row, "year"), _span(row, "age")
             for other_line, sex, *others in earlier:
-                meet = all(
+                overlap = all(
                     a[0] <= b[1] and b[0] <= a[1] for a, b in zip(spans, others, strict=True)
                 )
-                if meet and (None in (sex, row["sex"]) or sex == row["sex"]):
+                if overlap and (None in (sex, row["sex"]) or sex == row["sex"]):
                     raise table.error(
                         line, f"it covers cells that line {other_line} covers too. Narrow one."
                     )

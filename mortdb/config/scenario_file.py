@@ -1,4 +1,4 @@
-"""A scenario's TOML file."""
+"""Reads a scenario, which is a list of shocks to causes, from its TOML file."""
 
 from __future__ import annotations
 
@@ -23,12 +23,13 @@ def read_scenario(path: Path) -> Scenario:
         entries = [entries] if is_one else [{"cause": k, "factor": v} for k, v in entries.items()]
     if not isinstance(entries, list) or not 0 < len(entries) <= MAX_SHOCKS:
         raise InputError(f"{path.name} needs from 1 to {MAX_SHOCKS} shocks. {EXAMPLE}")
-    shocks = [_shock(entry, f"{path.name}, shock {n}") for n, entry in enumerate(entries, 1)]
+    shocks = [_parse_shock(entry, f"{path.name}, shock {n}") for n, entry in enumerate(entries, 1)]
     name, method = str(document.get("name", path.stem)), str(document.get("method", "reweight"))
     return Scenario(name, tuple(shocks), method.lower())
 
 
-def _shock(entry: Any, place: str) -> Shock:
+def _parse_shock(entry: Any, place: str) -> Shock:
+    """Validate one [[shock]] table. `place` locates it in errors."""
     require_keys(entry, ("cause", "factor", "ages", "from", "phase_in"), place)
     kinds: dict[str, Any] = {"cause": str, "factor": int | float, "from": int, "phase_in": int}
     for key, kind in kinds.items():

@@ -18,7 +18,10 @@ MAX_BYTES = 10 * 1024**2
 def read_settings_table(
     path: Path, required: Sequence[str], optional: Sequence[str], meaning: str
 ) -> Table:
-    """The first table in a CSV file or workbook that has the columns, and no unknown one."""
+    """Return the first table in a CSV file or workbook that has the required columns.
+
+    An unknown column is refused. `meaning` names the kind of table in errors.
+    """
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over the limit of 10 MB for {meaning}. Check the path.")
     wanted = {column_key(name) for name in required}

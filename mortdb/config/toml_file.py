@@ -1,4 +1,4 @@
-"""TOML files as people save them."""
+"""Reads TOML files in any usual encoding, and checks their keys."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ MAX_BYTES = 1024**2
 
 
 def read_toml(path: Path, example: str) -> dict[str, Any]:
+    """Parse a TOML file. `example` shows the right form in the error for an invalid one."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path.name} is over the limit of 1 MB. Check the path.")

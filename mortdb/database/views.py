@@ -35,7 +35,7 @@ class Relation:
 
 @cache
 def relations() -> tuple[Relation, ...]:
-    """Every relation in `sql/`, each after those it reads."""
+    """Return every relation in `sql/`, each after those it reads."""
     found = {file.stem: _parse(file) for file in sorted(resource_folder("sql").rglob("*.sql"))}
     order = TopologicalSorter({name: sorted(each.reads) for name, each in found.items()})
     return tuple(found[name] for name in order.static_order() if name in found)
@@ -67,6 +67,7 @@ def refresh(connection: Connection) -> None:
 
 
 def _create(connection: Connection, relation: Relation) -> str:
+    """Create one relation with its comment. Return "table" or "view"."""
     kind = "table" if relation.is_stored else "view"
     connection.execute(f"create or replace {kind} {relation.name} as\n{relation.select}")
     connection.execute(f"comment on {kind} {relation.name} is {literal(relation.description)}")
@@ -88,6 +89,7 @@ def _comment_columns(connection: Connection) -> None:
 
 
 def _parse(file: Path) -> Relation:
+    """Read a SQL file's documentation from its header, and its dependencies from its query."""
     text = file.read_text(encoding="utf-8")
     header = "\n".join(line[3:] for line in takewhile(_is_comment, text.splitlines()))
     description, *entries = re.split(r"\n(?=stored:|column \w+:)", header)

@@ -64,7 +64,7 @@ class Layout:
 
 
 def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batch]:
-    """Refuse a file that the user named. Skip, with a note, one that lay among others."""
+    """Refuse a file that the user named. Skip, with a note, one found in a folder or archive."""
     error = table.error(table.header_line, problem)
     if options.is_named:
         raise error

@@ -1,4 +1,4 @@
-"""A scheme in a CSV file or workbook: a row to a group, or a row to a group's range."""
+"""Reads a scheme from a CSV file or workbook, with one row per group or one per range."""
 
 from __future__ import annotations
 
@@ -33,13 +33,13 @@ OTHER_COLUMNS = {
 
 def read_csv(file: InputFile) -> Draft:
     table = _find_table(file)
-    columns = _columns(table)
+    columns = _columns_by_field(table)
     is_long = "codes" in columns or "revision" in columns
     if is_long and not {"codes", "revision"} <= columns.keys():
         raise table.error(table.header_line, "give both a revision and a codes column, or neither.")
     cells = {meaning: table.parse(key, str) for meaning, key in columns.items()}
     if "remainder" in columns:
-        cells["remainder"] = table.parse(columns["remainder"], _mark)
+        cells["remainder"] = table.parse(columns["remainder"], _remainder_mark)
     if is_long:
         cells["revision"] = table.parse(columns["revision"], _revision)
     draft = Draft(table.name, notes=table.notes)
@@ -55,11 +55,12 @@ def read_csv(file: InputFile) -> Draft:
             group = by_name[name_key(row["group"])] = DraftGroup(row["group"], place)
             draft.groups.append(group)
         _add_row(table, line, row, group)
-    draft.notes += _doubts(draft)
+    draft.notes += _altered_code_notes(draft)
     return draft
 
 
 def _add_row(table: Table, line: int, row: dict[str, str], group: DraftGroup) -> None:
+    """Add one row's title, codes and remainder mark to its group."""
     if row.get("title") != "remainder":
         group.title = group.title or row.get("title", "")
     given = [(name, row.get(name, "")) for name in CODE_FIELDS]
@@ -73,7 +74,8 @@ def _add_row(table: Table, line: int, row: dict[str, str], group: DraftGroup) ->
     group.is_remainder |= bool(row.get("remainder"))
 
 
-def _mark(text: str) -> str:
+def _remainder_mark(text: str) -> str:
+    """Return "remainder" for a cell that says yes, and a blank for one that says no."""
     return "remainder" if is_yes(text) else ""
 
 
@@ -84,8 +86,8 @@ def _revision(text: str) -> str:
     return meaning or ""
 
 
-def _doubts(draft: Draft) -> Iterator[str]:
-    """Codes that read well, but that a spreadsheet may have changed."""
+def _altered_code_notes(draft: Draft) -> Iterator[str]:
+    """Yield a note for each valid code that a spreadsheet may have changed."""
     for name in ("icd7", "icd8", "icd9"):
         codes = [(g, code) for g in draft.groups for code in g.codes.get(name, "").split(", ")]
         has_four_digits = any(re.fullmatch(r"\d{4}", code) for _, code in codes)
@@ -99,42 +101,45 @@ def _doubts(draft: Draft) -> Iterator[str]:
                 )
 
 
-def _meaning(heading: str) -> str | None:
+def _field_of_heading(heading: str) -> str | None:
+    """Return the field that a heading names, or None if it is unknown."""
     others = (name for name, keys in OTHER_COLUMNS.items() if column_key(heading) in keys)
     return field_of(heading) or next(others, None)
 
 
 def _find_table(file: InputFile) -> Table:
+    """Return the first table whose header has a group column and a column of codes."""
     doubtful = None
     for sheet in (sheet for splittings in sheets(file) for sheet in splittings):
         for line, cells in islice(sheet.rows(), MAX_TITLE_ROWS):
             while cells and not cells[-1].strip():
                 cells.pop()
-            meanings = set(map(_meaning, cells))
+            meanings = set(map(_field_of_heading, cells))
             rows = partial(_keep_bare_remainder, sheet, len(cells))
             table = Table(replace(sheet, rows=rows), line, cells, "")
             if "group" in meanings and meanings & {*CODE_FIELDS, "codes"}:
-                table.texts(_columns(table)["group"])  # read now, while a workbook is open
+                table.texts(_columns_by_field(table)["group"])  # read now, while a workbook is open
                 return table
             if len(cells) > 1 and sheet.delimiter != " " and meanings - {None}:
                 doubtful = doubtful or table
     if doubtful:
-        _columns(doubtful)  # names the misspelt column
+        _columns_by_field(doubtful)  # names the misspelt column
     raise InputError(f"{file.name} has no header with a group column and a column of codes.")
 
 
 def _keep_bare_remainder(sheet: Sheet, width: int) -> Iterator[Row]:
-    """A row that holds only 'other' would pass for a footnote."""
+    """Mark a row that holds only 'other' as the remainder, or it would pass for a footnote."""
     for line, cells in sheet.rows():
         if cells and column_key(cells[0]) in REMAINDER_NAMES and not "".join(cells[1:]).strip():
             cells = [cells[0], "remainder", *[""] * (width - 2)]
         yield line, cells
 
 
-def _columns(table: Table) -> dict[str, str]:
+def _columns_by_field(table: Table) -> dict[str, str]:
+    """Map each field to its column key. Refuse unknown and repeated columns."""
     columns: dict[str, str] = {}
     for heading, key in zip(table.headings, table.columns, strict=True):
-        meaning = _meaning(heading)
+        meaning = _field_of_heading(heading)
         if key and meaning is None:
             known = ", ".join(["group", *CODE_FIELDS, "revision", "codes", "remainder", "title"])
             raise table.error(table.header_line, f"unknown column {heading}. Choose from: {known}.")

@@ -27,20 +27,23 @@ RESERVED_GROUPS = ("unresolved", "aaa", "all", "total")  # the last three stand 
 
 @dataclass
 class Group:
+    """A group whose CoDCM nodes and ICD ranges have been parsed."""
+
     draft: DraftGroup
     nodes: list[str] = field(default_factory=list)
     ranges: dict[int, list[Span]] = field(default_factory=dict)  # empty where it has no code
 
     def spans(self, revision: int) -> list[Span]:
+        """Return the group's codes in a revision: its own ranges, or else those of its nodes."""
         if revision in self.ranges:
             return self.ranges[revision]
         return node_spans(self.nodes, revision)
 
 
 def scheme_rows(draft: Draft) -> list[tuple[Any, ...]]:
-    """The rows in the table's order of columns. Adds to the draft's notes."""
+    """Validate a draft, adding to its notes, and return rows for `user_scheme_groups`."""
     _check_name(draft.file, "scheme", draft.name)
-    _settle_remainder(draft)
+    _ensure_one_remainder(draft)
     if len(draft.groups) > MAX_GROUPS:
         raise InputError(
             f"{draft.file} has {len(draft.groups):,} groups, over the limit of {MAX_GROUPS}. "
@@ -94,7 +97,8 @@ def _check_group_names(groups: list[DraftGroup]) -> None:
         seen.add(name_key(group.name))
 
 
-def _settle_remainder(draft: Draft) -> None:
+def _ensure_one_remainder(draft: Draft) -> None:
+    """Check that just one group takes the codes left over, and add one if none does."""
     for group in draft.groups:
         if group.is_remainder and group.codes:
             raise format_error(
@@ -141,6 +145,7 @@ def _parse(draft: DraftGroup) -> Group:
 
 
 def _refuse_overlaps(file: str, groups: list[Group]) -> None:
+    """Refuse groups that share a node or an ICD code, and list what each pair shares."""
     clashes = []
     spans = [{revision: group.spans(revision) for revision in REVISIONS} for group in groups]
     members = [subchapters_of(group.nodes) for group in groups]
@@ -148,7 +153,7 @@ def _refuse_overlaps(file: str, groups: list[Group]) -> None:
         shared = [node for node in members[i] if node in members[j]]
         places = [f"CoDCM {' '.join(shared)}"] if shared else []
         for revision in REVISIONS:
-            if common := _common(spans[i][revision], spans[j][revision]):
+            if common := _intersection(spans[i][revision], spans[j][revision]):
                 places.append(f"ICD-{revision} {format_ranges(common)}")
         if places:
             names = groups[i].draft.name, groups[j].draft.name
@@ -160,16 +165,18 @@ def _refuse_overlaps(file: str, groups: list[Group]) -> None:
         raise InputError("\n".join(lines))
 
 
-def _common(first: list[Span], second: list[Span]) -> list[Span]:
-    common, reach = [], -1
+def _intersection(first: list[Span], second: list[Span]) -> list[Span]:
+    """Return the spans that lie in both lists. Neither list may overlap itself."""
+    common, highest_end = [], -1
     for (_, earlier_high), (low, high) in pairwise(sorted(first + second)):
-        reach = max(reach, earlier_high)
-        if low <= reach:
-            common.append((low, min(high, reach)))
+        highest_end = max(highest_end, earlier_high)
+        if low <= highest_end:
+            common.append((low, min(high, highest_end)))
     return common
 
 
 def _note_undefined(draft: Draft, groups: list[Group]) -> None:
+    """Add a note for groups that have no definition in some ICD revision."""
     by_gap: dict[str, list[str]] = {}
     for group in groups:
         gap = ", ".join(f"ICD-{revision}" for revision in REVISIONS if revision not in group.ranges)

@@ -46,7 +46,7 @@ class Draft:
 
 
 def field_of(key: str) -> str | None:
-    """What a key or heading of a group means: 'ICD-10 codes' is icd10."""
+    """Return the field that a key or heading names: 'ICD-10 codes' gives icd10."""
     key = column_key(key)
     if match := re.fullmatch(r"icd0?(7|8|9|10)(codes?|ranges?)?", key):
         return f"icd{match[1]}"
@@ -54,7 +54,7 @@ def field_of(key: str) -> str | None:
 
 
 def name_key(name: str) -> str:
-    """Names that differ only in letter case, spacing or Unicode form are the same name."""
+    """Normalise a name's letter case, spacing and Unicode form, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -67,4 +67,5 @@ def is_yes(text: str) -> bool:
 
 
 def format_error(message: object) -> InputError:
+    """Return an InputError with the message, followed by an example of a valid scheme."""
     return InputError(f"{message}\n\n{EXAMPLE}")

@@ -16,6 +16,7 @@ from mortdb.ingest.cells.unpack import InputFile, unpack
 
 
 def read_draft(source: str | Path) -> Draft:
+    """Read a scheme from a path, or from the shipped example of that name."""
     path = Path(source).expanduser()
     if not path.is_file():
         examples = {file.stem: file for file in resource_folder("data").glob("examples/*.toml")}

@@ -14,33 +14,35 @@ NAMING_LEVELS = ("six", "superhigh", "high")
 
 
 def parse_nodes(text: str) -> list[str]:
-    """The chapters and subchapters in text such as 'CH07, Digestive'."""
+    """Return the chapters and subchapters named in text such as 'CH07, Digestive'."""
     nodes: list[str] = []
     for item in filter(str.strip, re.split(r"[,;|\n]", text)):
-        is_one_name = column_key(item) in _names()
+        is_one_name = column_key(item) in _nodes_by_name()
         for word in [item] if is_one_name else item.split():
-            nodes += _nodes(word.strip())
+            nodes += _nodes_named(word.strip())
     return list(dict.fromkeys(nodes))
 
 
 def subchapters_of(nodes: list[str]) -> list[str]:
-    rows = _rows("codcm")
+    rows = _reference_rows("codcm")
     return [row["subchapter"] for row in rows if {row["subchapter"], row["chapter"]} & {*nodes}]
 
 
 def node_spans(nodes: list[str], revision: int) -> list[Span]:
+    """Return the spans of ICD codes that the nodes cover in one revision."""
     subchapters = subchapters_of(nodes)
     return merged(
         span
-        for row in _rows("icd_subchapters")
+        for row in _reference_rows("icd_subchapters")
         if row["subchapter"] in subchapters and row["revision:integer"] == str(revision)
         for span in parse_ranges(row["covers"], revision)
     )
 
 
-def _nodes(word: str) -> list[str]:
+def _nodes_named(word: str) -> list[str]:
+    """Return the nodes that one code or group name stands for."""
     key = re.sub(r"^ch(\d)$", r"ch0\1", column_key(word))
-    meanings = _names().get(key, [])
+    meanings = _nodes_by_name().get(key, [])
     if not meanings:
         raise ValueError(
             f"'{word[:40]}' is not a CoDCM node. Give a code such as CH07 or CH17-5, or a group "
@@ -55,9 +57,9 @@ def _nodes(word: str) -> list[str]:
 
 
 @cache
-def _names() -> dict[str, list[list[str]]]:
-    """Each code and name, with its distinct meanings."""
-    rows = _rows("codcm")
+def _nodes_by_name() -> dict[str, list[list[str]]]:
+    """Map each code and group name to its lists of nodes. An ambiguous name has several."""
+    rows = _reference_rows("codcm")
     names = {
         column_key(r[level]): [[r[level]]] for level in ("subchapter", "chapter") for r in rows
     }
@@ -73,6 +75,7 @@ def _names() -> dict[str, list[list[str]]]:
 
 
 @cache
-def _rows(table: str) -> list[dict[str, str]]:
+def _reference_rows(table: str) -> list[dict[str, str]]:
+    """Read one of the CSV tables in `data/`."""
     lines = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8").splitlines()
     return list(csv.DictReader(line for line in lines if not line.startswith("#")))

@@ -13,16 +13,16 @@ REVISIONS = (7, 8, 9, 10)
 
 
 def parse_ranges(text: str, revision: int) -> list[Span]:
-    """The spans in text such as 'c33–c34, D02.1'. A ValueError says what is wrong."""
+    """Return the spans in text such as 'c33–c34, D02.1'. A ValueError says what is wrong."""
     text = unicodedata.normalize("NFKC", text).upper()
     text = re.sub(r"\.[-X*](?=$|[\s,;])|\*", "", text)  # C34.- is all of C34
     text = re.sub(r"\s*(?:[-\u2010-\u2015\u2212]|\bTO\b|\.\.)\s*", "-", text)
     text = re.sub(r"(?<=\d\d),(?=\d(?![\d.]))", ".", text)  # a spreadsheet's decimal comma
-    return merged(_range(each, revision) for each in re.findall(r"[^\s,;|]+", text))
+    return merged(_parse_range(each, revision) for each in re.findall(r"[^\s,;|]+", text))
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """The same positions, in order and in the fewest spans."""
+    """Sort the spans, and join those that overlap or touch."""
     result: list[Span] = []
     for low, high in sorted(spans):
         if result and low <= result[-1][1] + 1:
@@ -33,39 +33,45 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 
 
 def format_ranges(spans: Iterable[Span]) -> str:
-    """The form that is stored, such as 'C33-C34 D02.1'."""
+    """Write spans in the form that is stored, such as 'C33-C34 D02.1'."""
     texts = []
     for low, high in spans:
-        first, last = _code(low), _code(high)
+        first, last = _code_at(low), _code_at(high)
         if low % 10 == 0 and high % 10 == 9:
             first, last = first[:3], last[:3]
         texts.append(first if first == last else f"{first}-{last}")
     return " ".join(texts)
 
 
-def _code(position: int) -> str:
+def _code_at(position: int) -> str:
+    """Return the ICD code at a position: 1629 gives 162.9, and 10000 gives A00.0."""
     head = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[position // 1000]
     return f"{head}{position % 1000 // 10:02d}.{position % 10}"
 
 
-def _range(text: str, revision: int) -> Span:
+def _parse_range(text: str, revision: int) -> Span:
+    """Return the span of one code, or of a range such as C33-C34."""
     first, dash, last = text.partition("-")
     if revision == 10 and first[:1].isalpha() and re.fullmatch(r"\d\d(\.?\d)?", last):
         last = first[0] + last  # C33-34
-    low, high = _span(first, text, revision)[0], _span(last if dash else first, text, revision)[1]
+    low, high = (
+        _code_span(first, text, revision)[0],
+        _code_span(last if dash else first, text, revision)[1],
+    )
     if low > high:
         raise ValueError(f"the range {text} is reversed. Write the lower code first.")
     return low, high
 
 
-def _span(code: str, whole: str, revision: int) -> Span:
+def _code_span(code: str, whole: str, revision: int) -> Span:
+    """Return the span of one code. `whole` is the range it came from, for errors."""
     if revision == 10:
         match = re.fullmatch(r"([A-Z][0-9]{2})(?:\.?([0-9]))?", code)
     else:
         if re.fullmatch(r"[0-9]{1,2}", code) and whole.count("-") < 2:
             raise ValueError(
                 f"'{whole}' may have lost leading zeros: {code} could be {code:0>3} or "
-                f"{_code(int(code))}. Write all three digits, as text."
+                f"{_code_at(int(code))}. Write all three digits, as text."
             )
         padded = code.zfill(5) if re.fullmatch(r"[0-9]{1,2}\.[0-9]", code) else code
         match = re.fullmatch(r"(?:E(?=[89]))?([0-9]{3})(?:\.?([0-9]))?", padded)

@@ -1,4 +1,4 @@
-"""A scheme in TOML."""
+"""Reads a scheme from TOML."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from mortdb.ingest.cells.table import column_key
 
 
 def read_toml(file: str, text: str) -> Draft:
+    """Parse a scheme's text to a draft. `file` names it in errors."""
     try:
         document = tomllib.loads(text, parse_float=str)  # 331.0 is a code, and not 331
     except (ValueError, RecursionError) as error:
@@ -30,11 +31,11 @@ def read_toml(file: str, text: str) -> Draft:
     ]
     for key, value in settings:
         if column_key(key) in ("groups", "group", "causes", "cause"):
-            draft.groups += _groups(file, value)
+            draft.groups += _parse_groups(file, value)
         elif isinstance(value, dict):
-            draft.groups.append(_group(file, key, value))
+            draft.groups.append(_parse_group(file, key, value))
         elif column_key(key) in ("name", "scheme"):
-            draft.name = _text(file, key, value)
+            draft.name = _value_text(file, key, value)
         elif field_of(key) == "remainder" and isinstance(value, str):
             remainders.append(value.strip())
         elif field_of(key) != "title":
@@ -51,15 +52,17 @@ def read_toml(file: str, text: str) -> Draft:
     return draft
 
 
-def _groups(file: str, value: Any) -> list[DraftGroup]:
+def _parse_groups(file: str, value: Any) -> list[DraftGroup]:
+    """Parse the groups, whether written as [groups.NAME] or as [[groups]]."""
     if isinstance(value, dict):
-        return [_group(file, name, keys) for name, keys in value.items()]
+        return [_parse_group(file, name, keys) for name, keys in value.items()]
     if isinstance(value, list) and all(isinstance(keys, dict) for keys in value):
-        return [_group(file, "", keys) for keys in value]
+        return [_parse_group(file, "", keys) for keys in value]
     raise InputError(f"{file}: start each group with [groups.NAME] or [[groups]].")
 
 
-def _group(file: str, name: str, keys: Any) -> DraftGroup:
+def _parse_group(file: str, name: str, keys: Any) -> DraftGroup:
+    """Parse one group's table. A bare value is its nodes, or the word "remainder"."""
     if not isinstance(keys, dict):
         keys = {"remainder": True} if keys == "remainder" else {"nodes": keys}
     group, seen = DraftGroup(name.strip(), file), set()
@@ -72,7 +75,7 @@ def _group(file: str, name: str, keys: Any) -> DraftGroup:
         if meaning in seen:
             raise InputError(f"{place}: '{key}' gives {meaning} a second time. Keep one.")
         seen.add(meaning)
-        text = _text(place, key, value)
+        text = _value_text(place, key, value)
         if meaning == "group" and not name:
             group.name = text
         elif meaning in ("group", "title"):
@@ -89,7 +92,8 @@ def _group(file: str, name: str, keys: Any) -> DraftGroup:
     return group
 
 
-def _text(place: str, key: str, value: Any) -> str:
+def _value_text(place: str, key: str, value: Any) -> str:
+    """Return a value as text, joining a list with commas."""
     items = value if isinstance(value, list) else [value]
     if not all(isinstance(item, str | int) for item in items):
         raise InputError(f"{place}: '{key}' needs text, or a list of texts.")

@@ -47,7 +47,7 @@ def _polars_values(column: Any) -> np.ndarray | list[Any]:
 
 
 def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
-    """As `sheets`, with Parquet too."""
+    """Yield each sheet's candidate splittings, as `sheets` does, but read Parquet too."""
     with file.path.open("rb") as stream:
         is_parquet = stream.read(4) == b"PAR1"
     if is_parquet:
@@ -57,10 +57,10 @@ def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
 
 
 def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
-    """The header is row 0, so that the first row of data is row 1."""
+    """Return a frame as rows of text. The header is row 0, so the data starts at row 1."""
     if levels := [level for level in frame.index.names if level and level not in frame.columns]:
         frame = frame.reset_index(levels)
-    columns = [_texts(column) for _, column in frame.items()]
+    columns = [_column_texts(column) for _, column in frame.items()]
 
     def rows() -> Iterator[Row]:
         yield 0, [str(heading) for heading in frame.columns]
@@ -70,14 +70,15 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
 
 
 def as_file(sheet: Sheet) -> InputFile:
-    """What `sources` records of a frame."""
+    """Describe a frame as a file, with a checksum of its cells, for the table `sources`."""
     digest = hashlib.sha256()
     for _, cells in sheet.rows():
         digest.update("\t".join([*cells, "\n"]).encode(errors="replace"))
     return InputFile(sheet.name, Path(), digest.hexdigest(), digest.hexdigest(), is_named=True)
 
 
-def _texts(column: pd.Series) -> np.ndarray:
+def _column_texts(column: pd.Series) -> np.ndarray:
+    """Convert a column to text, formatting each distinct value once."""
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # cells that hold lists

@@ -1,4 +1,4 @@
-"""Splits a regular text table in C, which is much faster than Python, row by row."""
+"""Reads a well-formed text table with pandas' C parser, which is much faster than Python."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from mortdb.ingest.cells.sheets import MAX_LINE_CHARACTERS, Sheet
 
 
 def regular_cells(sheet: Sheet, header_line: int, headings: list[str]) -> pd.DataFrame | None:
-    """The cells by line, or None unless each line below the header is one full row of data."""
+    """Return the cells by line, or None unless each line below the header is one full row."""
     if sheet.utf8_path is None or sheet.delimiter in (None, " ") or len(headings) < 2:
         return None
     line_count = _count_plain_lines(sheet.utf8_path)
@@ -40,7 +40,7 @@ def regular_cells(sheet: Sheet, header_line: int, headings: list[str]) -> pd.Dat
 
 
 def _count_plain_lines(path: Path) -> int | None:
-    """None if the file has stray control marks, or may have a line over the limit."""
+    """Count the lines. Return None if there are control characters, or a line may be too long."""
     count, last, size = 0, b"\n", MAX_LINE_CHARACTERS // 2
     with path.open("rb") as stream:
         while block := stream.read(size):

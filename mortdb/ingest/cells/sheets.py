@@ -22,6 +22,8 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Sheet:
+    """One table of a file, split by one delimiter. `rows()` yields line numbers and cells."""
+
     name: str
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None  # None where the cells come typed, as in a workbook
@@ -29,7 +31,7 @@ class Sheet:
 
 
 def sheets(file: InputFile) -> Iterator[list[Sheet]]:
-    """For each sheet in the file, the ways in which it might be split into cells."""
+    """Yield each sheet's candidate splittings: one per delimiter, or one for a worksheet."""
     if is_workbook(file.path):
         yield from ([sheet] for sheet in _workbook_sheets(file))
         return
@@ -54,6 +56,8 @@ def _encoding(file: InputFile) -> str | None:
 
 
 def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
+    """Yield each row with the line it starts on. The delimiter " " means any white space."""
+
     def lines() -> Iterator[str]:
         with file.path.open(encoding=encoding, errors=WINDOWS_FALLBACK, newline="") as text:
             read_line = partial(text.readline, MAX_LINE_CHARACTERS + 1)
@@ -107,7 +111,7 @@ def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
 
 
 def cell_text(value: object) -> str:
-    """A typed cell as text. A fraction gets four decimals, so it cannot pass for thousands."""
+    """Format a typed cell. 1.234 becomes 1.2340, so that it cannot be read as thousands."""
     if value is None:
         return ""
     if isinstance(value, float):

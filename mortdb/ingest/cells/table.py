@@ -20,12 +20,14 @@ CHUNK_ROWS = 20_000
 
 
 def column_key(heading: str) -> str:
-    """A heading without its case, spaces and punctuation: 'IM_Frmat' is 'imfrmat'."""
+    """Return a heading without case, spaces or punctuation: 'IM_Frmat' gives 'imfrmat'."""
     return re.sub(r"[\W_]+", "", heading.casefold())
 
 
 @dataclass
 class Table:
+    """A sheet whose header has been found. Columns are named by their `column_key`."""
+
     sheet: Sheet
     header_line: int
     headings: list[str]
@@ -41,6 +43,7 @@ class Table:
         return [column_key(heading) for heading in self.headings]
 
     def heading(self, column: str) -> str:
+        """Return the column's heading as the file spells it."""
         return self.headings[self.columns.index(column)].strip()
 
     def error(self, line: int, problem: str) -> InputError:
@@ -48,6 +51,7 @@ class Table:
         return InputError(f"{self.name}, {place} {line}: {problem}")
 
     def require(self, headings: Sequence[str], layout: str) -> None:
+        """Raise an error if any of the headings is absent. `layout` names the kind of file."""
         absent = [heading for heading in headings if column_key(heading) not in self.columns]
         if absent:
             raise self.error(
@@ -57,7 +61,7 @@ class Table:
             )
 
     def texts(self, column: str) -> pd.Series:
-        """A column's cells as categories, indexed by line. An absent column is blank."""
+        """Return a column's cells as categories, indexed by line. An absent column is blank."""
         if self.columns.count(column) > 1:
             problem = f"two columns are named {self.heading(column)}. Keep one."
             raise self.error(self.header_line, problem)
@@ -69,7 +73,7 @@ class Table:
         return [text.strip() for text in self.texts(column).cat.categories]
 
     def only(self, is_kept: pd.Series) -> Table:
-        """The same table with fewer rows, whose notes go to this one."""
+        """Return the table with only the marked rows. The two tables share their notes."""
         if is_kept.all():
             return self
         part = replace(self)
@@ -119,7 +123,7 @@ class Table:
         if (regular := regular_cells(self.sheet, self.header_line, self.headings)) is not None:
             return regular
         # Categories, a chunk at a time: millions of cells hold only thousands of distinct texts.
-        rows, lines = self._body(), []
+        rows, lines = self._data_rows(), []
         chunks: list[list[pd.Categorical]] = [[] for _ in self.headings]
         while chunk := list(islice(rows, CHUNK_ROWS)):
             lines.append(np.array([line for line, _ in chunk]))
@@ -132,7 +136,8 @@ class Table:
         columns = dict(enumerate(map(pd.api.types.union_categoricals, chunks)))
         return pd.DataFrame(columns, index=np.concatenate(lines))
 
-    def _body(self) -> Iterator[Row]:
+    def _data_rows(self) -> Iterator[Row]:
+        """Yield the rows below the header, skipping blanks, repeated headers and footnotes."""
         width = len(self.headings)
         footnote: int | None = None
         for line, cells in self.sheet.rows():

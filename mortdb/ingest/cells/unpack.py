@@ -25,6 +25,8 @@ DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
 @dataclass(frozen=True)
 class InputFile:
+    """A plain file on disk, which may be a temporary copy of an archive's member."""
+
     name: str  # the file, then the member within it
     path: Path  # valid until the next file is asked for
     checksum: str  # of the file as given
@@ -33,6 +35,7 @@ class InputFile:
 
 
 def unpack(path: Path) -> Iterator[InputFile]:
+    """Yield each plain file at `path`, searching folders and unpacking archives."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     found = [path]
@@ -40,7 +43,7 @@ def unpack(path: Path) -> Iterator[InputFile]:
         found = sorted(
             each
             for each in path.rglob("*")
-            if each.is_file() and not _is_litter(each.relative_to(path).parts)
+            if each.is_file() and not _is_ignored(each.relative_to(path).parts)
         )
     for each in found:
         name = each.name if each == path else each.relative_to(path.parent).as_posix()
@@ -48,7 +51,9 @@ def unpack(path: Path) -> Iterator[InputFile]:
             _check_size(name, each.stat().st_size)
             with each.open("rb") as stream:
                 checksum = hashlib.file_digest(stream, "sha256").hexdigest()
-            yield from _open(InputFile(name, each, checksum, checksum, each == path), depth=0)
+            yield from _plain_files(
+                InputFile(name, each, checksum, checksum, each == path), depth=0
+            )
         except DAMAGE as error:
             raise InputError(
                 f"{name} is cut off or damaged ({error}). Download or copy it again."
@@ -61,7 +66,7 @@ def unpack(path: Path) -> Iterator[InputFile]:
 
 
 def literal_path(path: Path) -> str:
-    """For DuckDB, which would take *, ? and [ as patterns."""
+    """Escape *, ? and [ in a path, which DuckDB would take for a pattern."""
     return re.sub(r"([*?\[])", r"[\1]", str(path.absolute()))
 
 
@@ -72,7 +77,8 @@ def is_workbook(path: Path) -> bool:
         return "xl/workbook.xml" in archive.namelist()
 
 
-def _open(file: InputFile, depth: int) -> Iterator[InputFile]:
+def _plain_files(file: InputFile, depth: int) -> Iterator[InputFile]:
+    """Yield the file itself or, if it is an archive, the plain files inside it."""
     with file.path.open("rb") as stream:
         magic = stream.read(4)
     is_gzip, is_zip = magic[:2] == b"\x1f\x8b", magic in (b"PK\x03\x04", b"PK\x05\x06")
@@ -88,11 +94,12 @@ def _open(file: InputFile, depth: int) -> Iterator[InputFile]:
 
 
 def _open_zip(file: InputFile, depth: int) -> Iterator[InputFile]:
+    """Yield the plain files in a zip. A workbook is a zip too, and is yielded whole."""
     with zipfile.ZipFile(file.path) as archive:
         members = [
             member
             for member in archive.infolist()
-            if not member.is_dir() and not _is_litter(Path(member.filename).parts)
+            if not member.is_dir() and not _is_ignored(Path(member.filename).parts)
         ]
         _check_size(file.name, sum(member.file_size for member in members))
         if len(members) > MAX_MEMBERS:
@@ -116,6 +123,7 @@ def _open_zip(file: InputFile, depth: int) -> Iterator[InputFile]:
 def _extract(
     file: InputFile, packed: IO[bytes] | BufferedIOBase, depth: int
 ) -> Iterator[InputFile]:
+    """Unpack one member to a temporary file, and yield the plain files in it."""
     with TemporaryDirectory(prefix="mortdb-") as folder:
         path, digest = Path(folder, "unpacked"), hashlib.sha256()
         with path.open("wb") as plain:
@@ -123,7 +131,9 @@ def _extract(
                 digest.update(chunk)
                 plain.write(chunk)
                 _check_size(file.name, plain.tell())
-        yield from _open(replace(file, path=path, content_checksum=digest.hexdigest()), depth + 1)
+        yield from _plain_files(
+            replace(file, path=path, content_checksum=digest.hexdigest()), depth + 1
+        )
 
 
 def _check_size(name: str, size: int) -> None:
@@ -134,7 +144,7 @@ def _check_size(name: str, size: int) -> None:
         )
 
 
-def _is_litter(parts: tuple[str, ...]) -> bool:
-    """What systems and spreadsheets leave beside data, and databases kept in the same folder."""
+def _is_ignored(parts: tuple[str, ...]) -> bool:
+    """Return whether a path is a hidden file, a spreadsheet's lock file or a database."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
     return hidden or parts[-1].endswith((".duckdb", ".wal"))

@@ -16,7 +16,7 @@ CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 
 class Cache:
-    """`folder`, else `$MORTDB_CACHE`, else `mortdb` in the user's cache folder."""
+    """The cache is `folder`, or else `$MORTDB_CACHE`, or else `mortdb` in the user's cache."""
 
     def __init__(self, folder: str | Path | None = None) -> None:
         user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
@@ -24,7 +24,7 @@ class Cache:
         self.folder = Path(chosen).expanduser()
 
     def conditions(self, name: str, url: str) -> dict[str, str]:
-        """Headers that ask for the file only if it has changed; none unless our copy is intact."""
+        """Return headers that ask for the file only if it has changed, if our copy is intact."""
         try:
             record = json.loads(self._record_path(name).read_text(encoding="utf-8"))
             if (record["url"], record["sha256"]) == (url, _checksum(self.folder / name)):
@@ -35,7 +35,7 @@ class Cache:
 
     @contextmanager
     def scratch(self, name: str) -> Iterator[Path]:
-        """A hidden path to download to, which is removed unless `keep` has taken it."""
+        """Yield a hidden path to download to, which is removed unless `keep` has taken it."""
         self.folder.mkdir(parents=True, exist_ok=True)
         path = self.folder / f".{name}.{uuid.uuid4().hex}.part"
         try:
@@ -44,6 +44,7 @@ class Cache:
             path.unlink(missing_ok=True)
 
     def keep(self, scratch: Path, name: str, url: str, headers: Message) -> None:
+        """Move a finished download into the cache, and record its address, checksum and version."""
         conditions = {ask: headers[tag] for tag, ask in CONDITIONS.items() if tag in headers}
         record = {"url": url, "sha256": _checksum(scratch), "conditions": conditions}
         scratch.replace(self.folder / name)

@@ -66,6 +66,7 @@ def fetch(base_url: str, name: str, cache: Cache, progress: Progress) -> Fetched
 
 
 def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
+    """Make one request. Keep the file if it is a whole zip, or report it unchanged or absent."""
     conditions = cache.conditions(name, url)
     request = Request(url, headers={"User-Agent": f"mortdb/{__version__}", **conditions})
     with cache.scratch(name) as scratch:
@@ -94,6 +95,7 @@ def _network() -> Iterator[None]:
 
 
 def _read_status(refusal: HTTPError, url: str, name: str, *, is_cached: bool) -> Fetched:
+    """Interpret an HTTP status other than success: unchanged, absent, worth a retry, or fatal."""
     answer = f"HTTP {refusal.code}"
     if refusal.code == HTTPStatus.NOT_MODIFIED and is_cached:
         return Fetched(name, "unchanged")
@@ -108,6 +110,7 @@ def _read_status(refusal: HTTPError, url: str, name: str, *, is_cached: bool) ->
 
 
 def _receive(response: HTTPResponse, target: Path, name: str, progress: Progress) -> None:
+    """Stream the response to `target`, within the limits of size and time."""
     promised, received = response.length, 0
     deadline = time.monotonic() + FILE_SECONDS
     with target.open("wb") as file:

@@ -40,7 +40,7 @@ KNOWN_FILES = {
 
 
 def choose_base_url(given: str | None) -> str:
-    """`given`, else `$MORTDB_BASE_URL`, else WHO's own address."""
+    """Return `given`, or else `$MORTDB_BASE_URL`, or else WHO's own address."""
     url = (os.environ.get("MORTDB_BASE_URL") or DEFAULT_BASE_URL) if given is None else given
     url = url.strip().rstrip("/")
     try:
@@ -57,7 +57,7 @@ def choose_base_url(given: str | None) -> str:
 
 
 def fetch_all(base_url: str, cache: Cache, progress: Progress) -> list[Fetched]:
-    """Every known file, present or not, then each newer ICD-10 part up to the first absent one."""
+    """Fetch every known file, then each newer ICD-10 part up to the first that is absent."""
     files = [fetch(base_url, name, cache, progress) for name in KNOWN_FILES]
     for number in range(KNOWN_PARTS + 1, MAX_PARTS + 1):
         part = fetch(base_url, _part(number), cache, progress)

@@ -19,6 +19,8 @@ UNKNOWN_AGE, ALL_AGES = -1, -2  # in place of a first age
 
 
 class Age(NamedTuple):
+    """An age group, by its first and last age. The last may be OPEN or UNSTATED."""
+
     first: int
     last: int
 
@@ -40,6 +42,7 @@ _OVER = re.compile(
 
 
 def parse_age(text: str) -> Age:
+    """Parse a label such as 0, 1-4, <1, 85+, unknown or total. Raise ValueError otherwise."""
     if labels.is_total(text):
         return Age(ALL_AGES, UNSTATED)
     if labels.is_unknown(text) or text == "999":
@@ -50,13 +53,16 @@ def parse_age(text: str) -> Age:
             "is a date: a spreadsheet turns age groups such as 1-4 into dates. Go back to the "
             "original file, or format the column as text and type the groups again."
         )
-    age = _read(_FILLER.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", lower.replace(">=", "≥"))))
+    age = _match_age_label(
+        _FILLER.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", lower.replace(">=", "≥")))
+    )
     if age is None or age.first > OLDEST or age.last not in (UNSTATED, OPEN, *range(age[0], 131)):
         raise ValueError("is not an age. Write it like 0, 1-4, 85+, unknown or total.")
     return age
 
 
-def _read(text: str) -> Age | None:
+def _match_age_label(text: str) -> Age | None:
+    """Match a normalised label as a single age, a range, "under N" or "N and over"."""
     if match := re.fullmatch(r"(\d+)(?:[.,]0+)?", text):
         return Age(int(match[1]), UNSTATED)
     if match := _RANGE.fullmatch(text):
@@ -74,7 +80,7 @@ def _read(text: str) -> Age | None:
 
 
 def read_ages(table: Table, column: str) -> pd.DataFrame:
-    """Columns age and last_age, by line."""
+    """Return the columns age and last_age, indexed by line."""
     return pd.DataFrame(
         {
             "age": table.parse(column, lambda text: parse_age(text).first, int),
@@ -84,7 +90,11 @@ def read_ages(table: Table, column: str) -> pd.DataFrame:
 
 
 def age_groups(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows for raw_age_groups. A year borrows from the others the groups it left out as zero."""
+    """Return the age groups of each population and year, as rows for `raw_age_groups`.
+
+    A file may leave out rows with no deaths. So a year also gets those groups of the population's
+    other years that fit in its gaps.
+    """
     known = rows[rows["age"] >= 0]
     keys = ["population", "year"]
     series = [name for name in ("sex", "code") if name in rows]
@@ -98,22 +108,24 @@ def age_groups(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
             lines = {Age(*age): line for line, *age in of_year[["age", "last_age"]].itertuples()}
             _refuse_overlaps(table, lines)
             count = series_counts[population, year]
+            # A full grid has every age in every series. A lone cause is weak evidence of one.
             is_full = row_counts[population, year] == count * len(lines) and (
                 count > 1 or "code" not in rows or 2 * len(lines) < len(usual)
             )
-            ages = _with_borrowed(lines, usual, has_own_grid=is_full)
-            groups += [(population, year, *age) for age in _closed(ages)]
+            ages = _with_omitted_groups(lines, usual, has_own_grid=is_full)
+            groups += [(population, year, *age) for age in _with_last_ages(ages)]
     frame = pd.DataFrame(groups, columns=[*keys, "age", "last_age"])
     return frame.astype({"population": str, "year": int, "age": int, "last_age": int})
 
 
-def _meet(one: Age, other: Age) -> bool:
+def _overlap(one: Age, other: Age) -> bool:
+    """Return whether two age groups share an age."""
     return one.first <= max(other) and other.first <= max(one)
 
 
 def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
     for younger, older in pairwise(sorted(lines)):
-        if _meet(younger, older) and str(younger) != str(older):
+        if _overlap(younger, older) and str(younger) != str(older):
             raise table.error(
                 lines[older],
                 f"age group {older} overlaps {younger} of line {lines[younger]}, in the same "
@@ -121,7 +133,12 @@ def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
             )
 
 
-def _with_borrowed(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) -> list[Age]:
+def _with_omitted_groups(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) -> list[Age]:
+    """Add to a year's own age groups those of `usual` that fit in its gaps.
+
+    `has_own_grid` says that every series of the year lists the same ages. A gap after a group with
+    no stated end is then part of that group, and not an omitted one.
+    """
     reported = list({age.first: age for age in sorted(own)}.values())
     ages = list(reported)
     for age in usual:
@@ -132,13 +149,13 @@ def _with_borrowed(own: Iterable[Age], usual: list[Age], *, has_own_grid: bool) 
             and below.last == UNSTATED
             and (below == reported[-1] or (has_own_grid and age.last == UNSTATED))
         )
-        if not is_doubtful and not any(_meet(age, held) for held in ages):
+        if not is_doubtful and not any(_overlap(age, held) for held in ages):
             ages.append(age)
     return sorted(ages)
 
 
-def _closed(ages: list[Age]) -> list[Age]:
-    """Give an end to each group that is named by its first age alone."""
+def _with_last_ages(ages: list[Age]) -> list[Age]:
+    """Give a last age to each group that is named by its first age alone."""
     firsts = [age.first for age in ages]
     ends = [first - 1 for first in firsts[1:]] + [OPEN]
     steps = [older - younger for younger, older in pairwise(firsts)]

@@ -21,6 +21,7 @@ _REVISION = re.compile(r"(?:icd)?0?(7|8|9|10)(?:th)?(?:revision)?")
 
 
 def revision_in(text: str) -> int | None:
+    """Return the ICD revision that text such as '10' or 'ICD-9' names, or None."""
     match = _REVISION.fullmatch(column_key(text.removesuffix(".0")))
     return int(match[1]) if match else None
 
@@ -28,7 +29,7 @@ def revision_in(text: str) -> int | None:
 def read_causes(
     table: Table, columns: dict[str, str], rows: pd.DataFrame, options: ReadOptions
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Columns list and code for `rows`, and the options that decided them."""
+    """Return the columns list and code for `rows`, and the options that decided them."""
     column = columns.get("cause")
     texts = [text for text in table.distinct(column) if not _is_total(text)] if column else []
     if column is None or not texts:
@@ -42,7 +43,7 @@ def read_causes(
     table.parse(column, partial(_check_form, hint=_scheme_hint(texts, options)))
     revisions, decided = _revisions(table, columns, rows, options)
     parts = [
-        pd.DataFrame({"list": f"icd{revision}", "code": _codes(part, column, revision)})
+        pd.DataFrame({"list": f"icd{revision}", "code": _parse_codes(part, column, revision)})
         for revision in revisions.unique()
         for part in [table.only(revisions == revision)]
     ]
@@ -55,11 +56,12 @@ def _is_total(text: str) -> bool:
 
 
 def _bare(text: str) -> str:
-    """Without the spaces, daggers and asterisks of printed codes, or a spreadsheet's guards."""
+    """Remove the spaces, daggers and asterisks of printed codes, and a spreadsheet's quoting."""
     return re.sub(r"[\s*†+'\"=]", "", text.upper()).replace(",", ".")
 
 
 def _find_group(text: str, groups: Sequence[str]) -> str | None:
+    """Return the group that `text` names, ignoring case and punctuation, or None."""
     if text in groups:
         return text
     return next((group for group in groups if column_key(group) == column_key(text)), None)
@@ -74,6 +76,7 @@ def _group(text: str, scheme: str, groups: Sequence[str]) -> str:
 
 
 def _scheme_hint(texts: list[str], options: ReadOptions) -> str:
+    """Return a scheme whose groups match all the texts, to suggest in an error."""
     fitting = (
         name
         for name, groups in options.schemes.items()
@@ -93,6 +96,10 @@ def _check_form(text: str, hint: str) -> None:
 def _revisions(
     table: Table, columns: dict[str, str], rows: pd.DataFrame, options: ReadOptions
 ) -> tuple[pd.Series, dict[str, str]]:
+    """Return each row's ICD revision, and the option if it decided any.
+
+    It comes from a revision column, or the heading, or the form of the year's codes, or --icd.
+    """
     column = columns["cause"]
     if "icd" in columns:
         return table.parse(columns["icd"], _revision, int), {}
@@ -100,7 +107,7 @@ def _revisions(
         return pd.Series(int(match[1]), index=rows.index), {}
     # E950 fits both forms, and so goes with the other codes of its year.
     years = [rows["population"], rows["year"]]
-    forms = table.parse(column, _form, int)
+    forms = table.parse(column, _code_form, int)
     is_older = (forms < 0).groupby(years, observed=True).transform("any")
     is_tenth = (forms > 0).groupby(years, observed=True).transform("any")
     if not is_older.any():
@@ -124,12 +131,13 @@ def _revision(text: str) -> int:
     return revision
 
 
-def _form(text: str) -> int:
-    """1 for ICD-10's form alone, -1 for the older revisions' alone, else 0."""
+def _code_form(text: str) -> int:
+    """Return 1 if the code can only be ICD-10, -1 if it can only be older, or else 0."""
     return bool(_ICD10.fullmatch(_bare(text))) - bool(_OLDER.fullmatch(_bare(text)))
 
 
-def _codes(table: Table, column: str, revision: int) -> pd.Series:
+def _parse_codes(table: Table, column: str, revision: int) -> pd.Series:
+    """Parse a column of one revision's codes, to their form without dots."""
     if revision == 10:
         return table.parse(column, _icd10_code)
     codes = {_bare(text) for text in table.distinct(column) if not _is_total(text)}
@@ -156,6 +164,11 @@ def _icd10_code(text: str) -> str:
 def _older_code(
     text: str, revision: int, *, has_dots: bool, is_doubtful: bool, marks_external: bool
 ) -> str:
+    """Parse an ICD-7, 8 or 9 code. The flags describe the whole column.
+
+    `has_dots`: some code has a dot. `is_doubtful`: leading zeros may have been lost.
+    `marks_external`: external causes are written with an E.
+    """
     if _is_total(text):
         return TOTAL
     bare = _bare(text)

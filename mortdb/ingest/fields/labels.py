@@ -55,7 +55,7 @@ def parse_sex(text: str) -> str:
 def read_populations(
     table: Table, column: str | None, options: ReadOptions
 ) -> tuple[pd.Series | str, dict[str, str]]:
-    """Each row's population, and the option if it decided that."""
+    """Return each row's population code, or one for all, and the option if it decided that."""
     if column is None:
         if options.population is None:
             raise table.error(

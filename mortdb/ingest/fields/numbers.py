@@ -19,12 +19,13 @@ _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand ti
 
 
 def read_counts(table: Table, columns: Sequence[str], decimal: str | None = None) -> pd.DataFrame:
-    """The columns as non-negative numbers, NaN where missing."""
-    parser = partial(_count, decimal=decimal or _decimal_mark(table, columns))
+    """Return the columns as non-negative numbers, with NaN where missing."""
+    parser = partial(_parse_count, decimal=decimal or _decimal_mark(table, columns))
     return pd.DataFrame({column: table.parse(column, parser, float) for column in columns})
 
 
 def whole_number(text: str, low: int, high: int, meaning: str) -> int:
+    """Parse an integer from `low` to `high`. `meaning` names it in the error."""
     ungrouped = re.sub(r"(?<=^\d)[\s,.'’](?=\d{3}$)", "", text)
     match = re.fullmatch(r"([0-9]+)(?:[.,]0{1,2})?", ungrouped)
     if not match or not low <= int(match[1]) <= high:
@@ -35,7 +36,8 @@ def whole_number(text: str, low: int, high: int, meaning: str) -> int:
 year = partial(whole_number, low=1500, high=2200, meaning="a four-digit year")
 
 
-def _count(text: str, decimal: str) -> float:
+def _parse_count(text: str, decimal: str) -> float:
+    """Parse a count, given the decimal mark. The other mark may group thousands."""
     if text.casefold() in MISSING:
         return math.nan
     mark, grouping = re.escape(decimal), "," if decimal == "." else "."
@@ -52,7 +54,7 @@ def _count(text: str, decimal: str) -> float:
 
 
 def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
-    """Decide once for the whole table, from the numbers that can be read only one way."""
+    """Infer the table's decimal mark from the numbers that can be read only one way."""
     texts = {
         _GROUPING_SPACE.sub("", text.strip())
         for column in columns
@@ -80,6 +82,7 @@ def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
 
 
 def _evident_mark(number: str) -> str | None:
+    """Return the decimal mark that a number implies: a repeated mark must group thousands."""
     marks = re.findall(r"[.,]", number)
     if not marks:
         return None

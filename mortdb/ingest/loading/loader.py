@@ -1,4 +1,4 @@
-"""Takes files through reading, storing and settling, inside the caller's transaction."""
+"""Reads files, stores their rows and resolves overlaps, inside the caller's transaction."""
 
 from __future__ import annotations
 
@@ -35,11 +35,13 @@ class LoadedFile(NamedTuple):
 
 @dataclass
 class Loader:
+    """One load. Call `add_path` or `add_frame` for each source, and then `finish`."""
+
     connection: Connection
     options: ReadOptions
     policy: Policy
     is_simulated: bool
-    careful_files: set[str]  # by content checksum
+    careful_files: set[str]  # content checksums of the files that must be parsed in Python
     progress: Progress
     loaded: list[LoadedFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -56,6 +58,7 @@ class Loader:
         self._add_file(as_file(sheet), [[sheet]], Path())
 
     def finish(self) -> None:
+        """Check that each --column was used, drop superseded rows and rebuild the stored tables."""
         for role, heading in self.options.columns.items():
             if column_key(heading) not in self._columns_seen:
                 raise InputError(f"No file has a column {heading}. Correct --column {role}=.")
@@ -65,7 +68,7 @@ class Loader:
             views.refresh(self.connection)
 
     def _add_file(self, file: InputFile, sheets: Iterable[list[Sheet]], folder: Path) -> bool:
-        """Whether any sheet of the file was recognised."""
+        """Load each sheet that has a known layout. Return whether there was any."""
         self.progress(f"Reading {file.name}")
         options = replace(
             self.options,
@@ -89,6 +92,7 @@ class Loader:
         return is_recognised
 
     def _add_batch(self, file: InputFile, name: str, batch: Batch) -> None:
+        """Store a batch unless it is already loaded, and enter its years in `holdings`."""
         earlier = raw.earlier_load(self.connection, file, name, batch)
         if earlier is not None and (self.policy != "replace" or self._is_in_force(earlier)):
             cure = "" if self._is_in_force(earlier) else " Use --replace to put all of it in force."
@@ -124,6 +128,7 @@ class Loader:
         )
 
     def _is_in_force(self, file_id: int) -> bool:
+        """Return whether every year that the file covers is still taken from it."""
         [(is_whole,)] = self.connection.execute(
             """select offered_count = (select count(*) from holdings where file_id = $id)
             from sources where file_id = $id""",

@@ -22,6 +22,8 @@ def read_options(
     columns: Mapping[str, str],
     decimal: str | None,
 ) -> ReadOptions:
+    """Validate the load's options, and add the populations, schemes and lists that are known."""
+
     def values(query: str) -> frozenset[str]:
         return frozenset(value for (value,) in connection.execute(query).fetchall())
 
@@ -45,22 +47,24 @@ def read_options(
         age_formats=values("select age_format from ref_age_formats where age_format <> 'NS0'"),
         decimal=decimal,
         population=population,
-        scheme=None if scheme is None else _scheme(scheme, list(schemes)),
+        scheme=None if scheme is None else _known_scheme(scheme, list(schemes)),
         icd=revision_in(str(icd)),
-        columns={_role(role, heading): heading for role, heading in columns.items()},
+        columns={_column_role(role, heading): heading for role, heading in columns.items()},
         schemes=schemes,
         find_population=lambda name: known.get(name_key(name)),
     )
 
 
-def _scheme(name: str, known: list[str]) -> str:
+def _known_scheme(name: str, known: list[str]) -> str:
+    """Return the scheme's stored name, whatever the letter case of `name`."""
     for scheme in known:
         if scheme.casefold() == name.casefold():
             return scheme
     raise InputError(f"{unknown_choice('scheme', name, known)} Or add it: mortdb scheme add")
 
 
-def _role(name: str, heading: str) -> str:
+def _column_role(name: str, heading: str) -> str:
+    """Return the role that --column NAME=HEADING refers to."""
     role = ALIASES.get(column_key(name), column_key(name))
     if role not in SPELLINGS or not column_key(heading):
         raise InputError(

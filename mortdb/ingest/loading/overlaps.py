@@ -1,4 +1,4 @@
-"""Decides which file holds a population's year when two offer it. Nothing is ever added up."""
+"""Decides which file holds a population's year when two cover it. Counts are never added up."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ _NOTES = {
 
 @dataclass(frozen=True)
 class Settlement:
+    """The years taken from a new file, the files that lost years to it, and notes on both."""
+
     taken: pd.DataFrame
     displaced_files: set[int]
     notes: list[str]
@@ -35,7 +37,11 @@ class Settlement:
 def settle(
     connection: Connection, offered: pd.DataFrame, file_id: int, policy: Policy
 ) -> Settlement:
-    """Enter in `holdings` the offered years that win."""
+    """Enter in `holdings` the years of `offered`, a new file's coverage, that take precedence.
+
+    A complete year beats a partial extract. Otherwise the policy decides, except that a later WHO
+    file replaces an earlier one without being asked. An unresolved overlap raises OverlapError.
+    """
     [(name, source)] = connection.execute(
         "select name, source from sources where file_id = ?", [file_id]
     ).fetchall()
@@ -81,7 +87,7 @@ def settle(
 
 
 def describe(holdings: pd.DataFrame) -> str:
-    """Such as 'deaths of DNK 1960-2015; SWE 1960-2015'."""
+    """Describe holdings for a message, such as 'deaths of DNK 1960-2015; SWE 1960-2015'."""
     years = holdings.groupby("population")["year"].agg(describe_years)
     shown = [f"{population} {span}" for population, span in years.head(POPULATIONS_SHOWN).items()]
     if len(years) > POPULATIONS_SHOWN:

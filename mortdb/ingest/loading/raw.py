@@ -22,14 +22,14 @@ RAW_COUNTS = (
 
 
 class NeedsCarefulReading(Exception):
-    """A file that looked clean is not. The transaction is spoilt, and must start again."""
+    """DuckDB's fast CSV path failed on a file. The load must restart, and parse it in Python."""
 
     def __init__(self, content_checksum: str) -> None:
         self.content_checksum = content_checksum
 
 
 def earlier_load(connection: Connection, file: InputFile, name: str, batch: Batch) -> int | None:
-    """The id under which the same content was last loaded in the same way."""
+    """Return the id under which the same content was last loaded with the same options."""
     sheet = name.removeprefix(file.name)
     [(file_id,)] = connection.execute(
         """select max(file_id) from sources
@@ -42,7 +42,7 @@ def earlier_load(connection: Connection, file: InputFile, name: str, batch: Batc
 def store(
     connection: Connection, file: InputFile, name: str, batch: Batch, *, is_simulated: bool
 ) -> tuple[int, int]:
-    """Return the new file's id and its number of rows."""
+    """Insert the batch and record its file. Return the file's id and its number of rows."""
     [(file_id,)] = connection.execute(
         "select coalesce(max(file_id), 0) + 1 from sources"
     ).fetchall()
@@ -66,7 +66,7 @@ def store(
 
 
 def drop_superseded(connection: Connection, file_ids: set[int]) -> None:
-    """Free the rows of files that no longer hold any year. Their line in `sources` stays."""
+    """Delete the raw rows of files that no longer hold any year. Their row in `sources` stays."""
     in_force = connection.execute("select distinct file_id from holdings").fetchall()
     for file_id in file_ids - {file_id for (file_id,) in in_force}:
         for table in RAW_COUNTS:
@@ -83,7 +83,7 @@ def _insert_frame(connection: Connection, table: str, file_id: int, rows: pd.Dat
 
 
 def _insert_csv(connection: Connection, table: str, file_id: int, csv: PlainCsv) -> int | None:
-    """None if the file is not clean after all."""
+    """Insert a CSV file through DuckDB. Return its row count, or None if it fails a check."""
     columns = {name: kind for name, kind, *_ in connection.execute(f"describe {table}").fetchall()}
     del columns["file_id"]
     # Whole numbers are read as such: a cast from text would round 1999.5 to 2000 in silence.

@@ -34,6 +34,7 @@ _BARE_COUNTS = ("count", "n", "number", "value", "obsvalue", "freq")
 
 
 def roles_by_heading(keys: Sequence[str], options: ReadOptions) -> dict[str, str]:
+    """Map each role to a column key, from --column and then from the usual spellings."""
     named = {role: column_key(heading) for role, heading in options.columns.items()}
     roles = {role: key for role, key in named.items() if key in keys}
     free = set(keys) - set(roles.values())
@@ -50,6 +51,7 @@ def roles_by_heading(keys: Sequence[str], options: ReadOptions) -> dict[str, str
 
 
 def absent_roles(keys: Sequence[str], options: ReadOptions) -> list[str]:
+    """Return the required roles that no heading fills."""
     roles = roles_by_heading(keys, options)
     if "population" in keys:
         roles.setdefault("exposure", "population")
@@ -57,26 +59,33 @@ def absent_roles(keys: Sequence[str], options: ReadOptions) -> list[str]:
 
 
 def roles_in(table: Table, options: ReadOptions) -> dict[str, str]:
-    """The roles, with the cells settling what `population` and `icd` head."""
+    """Map each role to a column, using the cells where a heading is ambiguous.
+
+    A column headed `population` may hold names or counts, and one headed `icd` revisions or codes.
+    """
     roles = roles_by_heading(table.columns, options)
     may_hold_codes = roles.get("icd") == "icd" and not {"cause", "icd"} & set(options.columns)
     if may_hold_codes and not any(map(revision_in, table.distinct("icd"))):
         roles["cause"] = roles.pop("icd")
     if "population" in roles and _holds_counts(table, roles, options):
         roles.setdefault("exposure", roles.pop("population"))
-    elif roles.get("exposure") in ("population", "pop") and not _numbers(table, roles["exposure"]):
+    elif roles.get("exposure") in ("population", "pop") and not _numeric_cells(
+        table, roles["exposure"]
+    ):
         roles.setdefault("population", roles.pop("exposure"))
     return roles
 
 
 def _holds_counts(table: Table, roles: dict[str, str], options: ReadOptions) -> bool:
+    """Return whether the population column holds numbers of people, not names or WHO numbers."""
     column = roles["population"]
     if "exposure" in roles or (column != "population" and "population" not in options.columns):
         return False
-    numbers = _numbers(table, column)
+    numbers = _numeric_cells(table, column)
     are_who_numbers = "deaths" in roles and all(map(options.find_population, numbers))
     return bool(numbers) and not are_who_numbers
 
 
-def _numbers(table: Table, column: str) -> list[str]:
+def _numeric_cells(table: Table, column: str) -> list[str]:
+    """Return the column's distinct cells that look like numbers."""
     return [text for text in table.distinct(column) if re.fullmatch(r"\d[\d\s.,'’eE+]*", text)]

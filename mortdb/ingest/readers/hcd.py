@@ -23,6 +23,7 @@ _CURE = "Load the short list's deaths, such as USA_d_short_idr.csv."
 
 
 def read_hcd(table: Table, options: ReadOptions, prefix: str) -> Sequence[Batch]:
+    """Read a file with a column per age. Headings start with `prefix`: d deaths, e exposure."""
     measure = "deaths" if prefix == "d" else "exposure"
     keys = ["country", "year", "sex", *(["cause"] if measure == "deaths" else [])]
     table.require([*keys, *_age_columns(prefix, min(OPEN_AGES))], "HCD's files")
@@ -50,12 +51,13 @@ def read_hcd(table: Table, options: ReadOptions, prefix: str) -> Sequence[Batch]
 
 
 def _age_columns(prefix: str, open_age: int) -> dict[str, int]:
+    """Map each age column to its first age, when the open age group starts at `open_age`."""
     closed = {f"{prefix}{age}": age for age in FIRST_AGES if age < open_age}
     return closed | {f"{prefix}{open_age}p": open_age}
 
 
 def _open_ages(rows: pd.DataFrame, counts: pd.DataFrame, prefix: str) -> pd.Series:
-    """For each row, the oldest open group that its whole year has counts for."""
+    """Return, for each row, the oldest open age group that its whole year has counts for."""
     open_ages = pd.Series(min(OPEN_AGES), index=rows.index)
     is_blank = counts.isna().all(axis="columns")
     for open_age in sorted(OPEN_AGES):
@@ -76,6 +78,7 @@ def _skip_rates(table: Table, options: ReadOptions) -> Sequence[Batch]:
 
 
 def _has_ages(prefix: str) -> Callable[[list[str], ReadOptions], bool]:
+    """Return a test for a header with a year and ten or more age columns, such as d0 and d1."""
     pattern = re.compile(rf"{prefix}\d+p?")
     return lambda keys, _: "year" in keys and sum(bool(pattern.fullmatch(k)) for k in keys) >= 10
 

@@ -31,7 +31,8 @@ _KINDS = {
 
 
 def read_hmd(table: Table, options: ReadOptions) -> Sequence[Batch]:
-    kind = _kind(table)
+    """Read a table of deaths or exposure, with a row per year and age and a column per sex."""
+    kind = _what_is_counted(table)
     if kind is None:
         problem = (
             "nothing says what is counted. Put Deaths or Exposures in a line above the header."
@@ -63,7 +64,8 @@ def skip_life_table(table: Table, options: ReadOptions) -> Sequence[Batch]:
     return ()
 
 
-def _kind(table: Table) -> str | None:
+def _what_is_counted(table: Table) -> str | None:
+    """Return what the table counts, going by its title or else its file name."""
     if "cohort" in table.columns:
         return "counts by cohort"
     for text in (table.title, table.name.rpartition("/")[2]):
@@ -74,7 +76,10 @@ def _kind(table: Table) -> str | None:
 
 
 def _one_territory(table: Table) -> Table:
-    """Borders change on 1 January, so 1914+ is the territory of 1914, and 1914- that of 1913."""
+    """Keep the new territory's rows for a year that is given twice.
+
+    Borders change on 1 January, so 1914+ is the territory of 1914, and 1914- that of 1913.
+    """
     texts = table.distinct("year")
     years = sorted({text[:-1] for text in texts if text.endswith(("-", "−"))})
     doubled = [year for year in years if year in texts or f"{year}+" in texts]
@@ -89,6 +94,7 @@ def _one_territory(table: Table) -> Table:
 
 
 def _code_in_path(table: Table, options: ReadOptions) -> str:
+    """Return the HMD population code in the name of the file or of its folder."""
     parent = options.location.parent
     folder = (parent.parent if parent.name == "STATS" else parent).name.removesuffix(".zip")
     if match := re.match(rf"({_CODE})\.(?:Deaths|Exposures)", options.location.name):
@@ -102,7 +108,7 @@ def _code_in_path(table: Table, options: ReadOptions) -> str:
 
 
 def _refuse_cut_off(table: Table, rows: pd.DataFrame) -> None:
-    """Every year lists every age, so an absent row is never a zero."""
+    """Refuse a year with fewer ages than the others, since HMD lists every age in every year."""
     sizes = rows.groupby(["population", "year"], observed=True)["age"].transform("nunique")
     if sizes.min() < sizes.max():
         line = int(sizes.idxmin())

@@ -15,7 +15,11 @@ HOLDING = ["population", "sex", "year"]
 
 
 def long_batch(table: Table, source: str, rows: pd.DataFrame, options: dict[str, str]) -> Batch:
-    """`rows`, by line: population, sex, year, age, last_age, and exposure or list, code, deaths."""
+    """Make a batch from rows of one count each, dropping totals and exact duplicates.
+
+    `rows` is indexed by line. It has population, sex, year, age and last_age, and either exposure
+    or list, code and deaths.
+    """
     measure = "deaths" if "deaths" in rows else "exposure"
     causes = ["list", "code"] if measure == "deaths" else []
     rows = rows.astype(dict.fromkeys(["population", "sex", *causes], "category"))
@@ -35,6 +39,7 @@ def long_batch(table: Table, source: str, rows: pd.DataFrame, options: dict[str,
 
 
 def _without_both_sexes(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows for both sexes together, with a note if a year has no others."""
     is_both = rows["sex"] == BOTH_SEXES
     if not is_both.any():
         return rows
@@ -51,7 +56,7 @@ def _without_both_sexes(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_all_ages(rows: pd.DataFrame, causes: list[str]) -> pd.DataFrame:
-    """A total over ages is kept, as of unknown age, only where it has no parts."""
+    """Drop totals over ages. One with no rows by age is kept, as deaths of unknown age."""
     is_total = rows["age"] == ages.ALL_AGES
     if not is_total.any():
         return rows
@@ -66,6 +71,7 @@ def _without_all_ages(rows: pd.DataFrame, causes: list[str]) -> pd.DataFrame:
 
 
 def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> None:
+    """Refuse rows of unknown age that equal the sum of all others, as unlabelled totals do."""
     is_unknown = rows["age"] == ages.UNKNOWN_AGE
     unknown, known = rows[measure][is_unknown].sum(), rows[measure][rows["age"] >= 0].sum()
     if known > 0 and np.isclose(unknown, known, rtol=1e-3):
@@ -77,7 +83,7 @@ def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> No
 
 
 def _without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """I21 beside I21.0 and I21.9 is their subtotal if it equals their sum throughout."""
+    """Drop a code such as I21 if it equals the sum of I21.0 to I21.9 throughout the file."""
     cell = [*HOLDING, "age", "list"]
     for length in (3, 4):
         codes = set(rows["code"].unique())
@@ -106,6 +112,7 @@ def _without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _to_four_characters(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Sum longer ICD codes to four characters. A sum is missing if any of its parts is."""
     if rows["code"].cat.categories.str.len().max() <= 4:
         return rows
     cut = rows.assign(code=rows["code"].str[:4], is_missing=rows["deaths"].isna())

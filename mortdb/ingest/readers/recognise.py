@@ -20,13 +20,17 @@ EXPECTED = (
 
 
 def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Table] | None:
+    """Return the sheet's layout and table, or None if no splitting shows a known header."""
     # A title such as "Deaths by cause, year, sex, age" is a near miss too, so those come last.
-    return _find(LAYOUTS, splittings, options) or _find((tidy.NEAR_MISS,), splittings, options)
+    return _find_header(LAYOUTS, splittings, options) or _find_header(
+        (tidy.NEAR_MISS,), splittings, options
+    )
 
 
-def _find(
+def _find_header(
     layouts: tuple[Layout, ...], splittings: list[Sheet], options: ReadOptions
 ) -> tuple[Layout, Table] | None:
+    """Search the first rows of each splitting for a header that one of the layouts claims."""
     for sheet in splittings:
         title: list[str] = []
         filled = (row for row in sheet.rows() if "".join(row[1]).strip())

@@ -16,10 +16,11 @@ from mortdb.ingest.readers.long_rows import long_batch
 
 
 def read_tidy(table: Table, options: ReadOptions) -> Iterator[Batch]:
+    """Yield a batch of deaths, a batch of exposure, or both."""
     roles = roles_in(table, options)
     measures = [measure for measure in ("deaths", "exposure") if measure in roles]
     if not measures:
-        yield from _lacking(table, options, ["deaths or exposure"])
+        yield from _report_absent_role(table, options, ["deaths or exposure"])
         return
     for column in {roles["year"], roles.get("population", roles["year"])}:
         table = table.only(~table.parse(column, labels.is_total, bool))
@@ -56,7 +57,7 @@ def read_tidy(table: Table, options: ReadOptions) -> Iterator[Batch]:
 
 
 def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) -> None:
-    """Rows that an unread column tells apart, as regions would, must not pass for repeats."""
+    """Refuse rows that differ only in an unused column, such as region: they are not repeats."""
     if not unused:
         return
     repeated = keys[keys.duplicated(keep=False)]
@@ -72,11 +73,14 @@ def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) ->
             )
 
 
-def _lacking(table: Table, options: ReadOptions, absent: Sequence[str] = ()) -> Sequence[Batch]:
+def _report_absent_role(
+    table: Table, options: ReadOptions, absent: Sequence[str] = ()
+) -> Sequence[Batch]:
+    """Refuse or skip a table that lacks a required column, and say how to name it."""
     [role, *_] = absent or absent_roles(table.columns, options)
     example = f"--column {role.split()[0]}=HEADING"
     return pass_over(table, options, f"no column is known to hold {role}. Name it with {example}.")
 
 
 LAYOUT = Layout(lambda keys, options: not absent_roles(keys, options), read_tidy)
-NEAR_MISS = Layout(lambda keys, options: len(absent_roles(keys, options)) == 1, _lacking)
+NEAR_MISS = Layout(lambda keys, options: len(absent_roles(keys, options)) == 1, _report_absent_role)

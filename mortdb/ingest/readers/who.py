@@ -26,6 +26,7 @@ _country = partial(numbers.whole_number, low=1, high=999_999, meaning="a WHO cou
 
 
 def read_deaths(table: Table, options: ReadOptions) -> Iterator[Batch]:
+    """Read a death file: through DuckDB if it is exactly as published, or else in Python."""
     table.require([*DEATH_KEYS, "Frmat", *DEATH_COUNTS], "WHO's death files")
     sheet = table.sheet
     as_published = (sheet.delimiter, table.header_line, table.headings) == (",", 1, DEATH_HEADINGS)
@@ -34,25 +35,27 @@ def read_deaths(table: Table, options: ReadOptions) -> Iterator[Batch]:
         rows = PlainCsv(sheet.utf8_path, _clean_condition(options))
     else:
         headings = [*DEATH_KEYS, "Frmat", "IM_Frmat"]
-        rows = _rows(table, options, headings, [*DEATH_COUNTS, *INFANT_COUNTS], DEATH_KEYS)
+        rows = _parse_rows(table, options, headings, [*DEATH_COUNTS, *INFANT_COUNTS], DEATH_KEYS)
     yield Batch("who", "deaths", "raw_who_deaths", rows)
 
 
 def read_population(table: Table, options: ReadOptions) -> Iterator[Batch]:
     headings = [*POPULATION_KEYS, "Frmat"]
     table.require([*headings, *POPULATION_COUNTS], "WHO's population file")
-    rows = _rows(table, options, headings, [*POPULATION_COUNTS, "Lb"], POPULATION_KEYS)
+    rows = _parse_rows(table, options, headings, [*POPULATION_COUNTS, "Lb"], POPULATION_KEYS)
     yield Batch("who", "exposure", "raw_who_population", rows)
 
 
 def read_countries(table: Table, options: ReadOptions) -> Iterator[Batch]:
-    rows = _rows(table, options, ["Country", "Name"], [], ["Country"])
+    rows = _parse_rows(table, options, ["Country", "Name"], [], ["Country"])
     yield Batch("who", "countries", "raw_who_countries", rows)
 
 
 def read_notes(table: Table, options: ReadOptions) -> Iterator[Batch]:
     headings = ["Country", "Year", "Note"]
-    yield Batch("who", "notes", "raw_who_notes", _rows(table, options, headings, [], headings))
+    yield Batch(
+        "who", "notes", "raw_who_notes", _parse_rows(table, options, headings, [], headings)
+    )
 
 
 def skip_availability(table: Table, options: ReadOptions) -> Sequence[Batch]:
@@ -60,18 +63,19 @@ def skip_availability(table: Table, options: ReadOptions) -> Sequence[Batch]:
     return ()
 
 
-def _rows(
+def _parse_rows(
     table: Table, options: ReadOptions, headings: list[str], counts: list[str], keys: list[str]
 ) -> pd.DataFrame:
+    """Parse the label columns `headings` and the `counts`, keeping one row for each key."""
     parsers: dict[str, tuple[Callable[[str], object], type]] = {
         "Country": (_country, int),
         "Admin1": (_region, object),
         "SubDiv": (_region, object),
         "Year": (numbers.year, int),
-        "List": (partial(_listed, known=options.lists, meaning="cause lists"), object),
+        "List": (partial(_known_code, known=options.lists, meaning="cause lists"), object),
         "Cause": (_cause, object),
         "Sex": (_sex, int),
-        "Frmat": (partial(_listed, known=options.age_formats, meaning="age formats"), object),
+        "Frmat": (partial(_known_code, known=options.age_formats, meaning="age formats"), object),
         "IM_Frmat": (lambda text: _two_digits(text) or None, object),
     }
     labels = {
@@ -86,7 +90,7 @@ def _rows(
 
 def _region(text: str) -> str | None:
     # R writes NA for a blank, which must not turn a country's rows into a region's.
-    return None if text.casefold() in {*numbers.MISSING, "nan"} else _whole(text).upper()
+    return None if text.casefold() in {*numbers.MISSING, "nan"} else _without_decimal(text).upper()
 
 
 def _cause(text: str) -> str:
@@ -96,12 +100,13 @@ def _cause(text: str) -> str:
 
 
 def _sex(text: str) -> int:
-    if _whole(text) not in SEXES:
+    if _without_decimal(text) not in SEXES:
         raise ValueError("is not one of WHO's sexes: 1 male, 2 female, 9 unknown. Correct it.")
-    return SEXES[_whole(text)]
+    return SEXES[_without_decimal(text)]
 
 
-def _listed(text: str, known: frozenset[str], meaning: str) -> str:
+def _known_code(text: str, known: frozenset[str], meaning: str) -> str:
+    """Return a list or age format's code, which must be one of `known`."""
     if (code := _two_digits(text)) not in known:
         raise ValueError(f"is not one of WHO's {meaning}: {', '.join(sorted(known))}. Correct it.")
     return code
@@ -109,16 +114,17 @@ def _listed(text: str, known: frozenset[str], meaning: str) -> str:
 
 def _two_digits(text: str) -> str:
     """Restore the zero that a spreadsheet drops from format 01."""
-    code = _whole(text).upper()
+    code = _without_decimal(text).upper()
     return "0" + code if re.fullmatch(r"\d|[789][A-Z]", code) else code
 
 
-def _whole(text: str) -> str:
+def _without_decimal(text: str) -> str:
+    """Remove the ".0" that a spreadsheet or pandas adds to a whole number."""
     return text.removesuffix(".0")
 
 
 def _clean_condition(options: ReadOptions) -> str:
-    """SQL that is true where the careful reader would have changed and refused nothing."""
+    """Return SQL that is true if the Python parser would have changed and refused nothing."""
     counts = ", ".join([*DEATH_COUNTS, *INFANT_COUNTS])
     return f"""
         count(*) = count(distinct hash({", ".join(DEATH_KEYS)}))
@@ -135,7 +141,10 @@ def _clean_condition(options: ReadOptions) -> str:
 
 
 def _has_numbered(prefix: str) -> Callable[[list[str], ReadOptions], bool]:
-    """Claim a header that is nearly right too, so that the error can say what it lacks."""
+    """Return a test for a header with two or more numbered columns, such as Deaths1.
+
+    An incomplete header passes too, so that the error can say what it lacks.
+    """
     pattern = re.compile(rf"{prefix}\d{{1,2}}")
     return lambda keys, _: sum(bool(pattern.fullmatch(key)) for key in keys) >= 2
 

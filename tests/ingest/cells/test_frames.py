@@ -25,9 +25,9 @@ def test_polars_and_arrow_tables_load(tmp_path, library, constructor):
     table = getattr(pytest.importorskip(library), constructor)(COLUMNS)
     database = mortdb.connect(tmp_path / "frames.duckdb")
     database.load(table, population="SWE")
-    deaths = database.sql("select deaths from raw_deaths order by age")["deaths"]
+    deaths = database.query("select deaths from raw_deaths order by age")["deaths"]
     pd.testing.assert_series_equal(deaths, pd.Series([3, None, 40], name="deaths"))
-    assert database.sql("select min(exposure) from raw_exposure").iloc[0, 0] == 100.125
+    assert database.query("select min(exposure) from raw_exposure").iloc[0, 0] == 100.125
 
 
 def test_polars_needs_no_pyarrow():
