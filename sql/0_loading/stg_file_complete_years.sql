@@ -5,16 +5,33 @@ with without_total as (
     select file_id, population, year, list, sex
     from stg_file_deaths
     where not is_complete_by_total
+),
+
+cause_counts as (
+    select
+        file_id,
+        population,
+        year,
+        list,
+        count(distinct code) as code_count,
+        count(distinct cause) as group_count
+    from stg_file_death_rows
+    join without_total using (file_id, population, year, list, sex)
+    left join cause_codes using (list, code)
+    group by file_id, population, year, list
+),
+
+-- A join, since a correlated subquery would keep a filter on file_id from reaching the raw rows.
+scheme_sizes as (
+    select 'scheme:' || scheme as list, count(*) as scheme_size
+    from scheme_groups
+    group by scheme
 )
 
 select file_id, population, year, list
-from stg_file_death_rows
-join without_total using (file_id, population, year, list, sex)
-left join cause_codes using (list, code)
-group by file_id, population, year, list
-having case
-    when list like 'scheme:%'
-        then count(distinct code)
-            = (select count(*) from scheme_groups where 'scheme:' || scheme = list)
-    else count(distinct cause) = 6 or (count(distinct cause) >= 4 and count(distinct code) >= 20)
+from cause_counts
+left join scheme_sizes using (list)
+where case
+    when list like 'scheme:%' then code_count = scheme_size
+    else group_count = 6 or (group_count >= 4 and code_count >= 20)
 end
