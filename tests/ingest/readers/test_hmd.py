@@ -39,7 +39,7 @@ def test_the_code_comes_from_the_path(hmd, location):
 @pytest.mark.parametrize(
     ("rows", "kind", "message"),
     [
-        (["2000 0 1 2 3"], "Deaths (period 1x1)", "--population"),
+        (["2000 0 1 2 3"], "Deaths (period 1x1)", "with `population`"),
         (["2000-2004 0 1 2 3"], "Deaths (period 1x5)", "several years"),
         (["2000 0 1 2 3"], "Exposure to risk (cohort 1x1)", "by cohort"),
         (["2000 0 0.1 0.2 0.15"], "Death rates (period 1x1)", "death rates"),
