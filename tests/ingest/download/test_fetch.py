@@ -108,7 +108,7 @@ def test_an_oversized_file_is_refused(site, get, copy, monkeypatch, limit, lengt
 
 def test_a_cache_that_cannot_be_written_names_the_option(get, copy):
     copy.parent.write_text("a file, not a folder")
-    with pytest.raises(DownloadError, match="--cache"):
+    with pytest.raises(DownloadError, match="`cache`"):
         get()
 
 
@@ -137,5 +137,5 @@ def test_the_option_beats_the_environment_which_beats_the_default(site, monkeypa
 
 @pytest.mark.parametrize("url", ["", "zips", "file:///zips", "http://", "http://127.0.0.1:x"])
 def test_what_is_no_web_address_is_refused(url):
-    with pytest.raises(DownloadError, match="--base-url"):
+    with pytest.raises(DownloadError, match="`base_url`"):
         who.choose_base_url(url)
