@@ -6,7 +6,7 @@ SOURCE = Path(__file__).parents[1] / "mortdb"
 # The flow, first to last. A part may import only those that come before it.
 FLOW = [
     *("_aliases", "wording", "errors", "validation", "signatures", "cautions", "files", "progress"),
-    *("cluster", "parallel", "selection", "cube", "sampling", "database", "ingest"),
+    *("parallel", "selection", "cube", "sampling", "database", "ingest"),
     *("models", "inference", "forecasting", "measures", "config"),
     *("reporting.charts", "analysis", "results", "reporting", "simulation"),
     *("verbs", "frame_api", "api"),

@@ -7,7 +7,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ScenarioError
 from mortdb.measures.scenarios import find_cause
-from mortdb.models.breakpoint.fitted import FittedBreakpoint, carried
+from mortdb.models.breakpoint.fitted import FittedBreakpoint, clip_slope
 from mortdb.models.protocol import FittedModel
 from mortdb.validation import require_choice
 
@@ -49,7 +49,7 @@ def trend_change(
             raise ScenarioError(f"{future} {'needs' if value is None else 'takes no'} {option}.")
     _, old_slope, slope_change, _ = np.moveaxis(np.nan_to_num(fitted.coefficients), -1, 0)
     # Forecasts cap both slopes, so the slowdown to undo is the difference of the capped slopes.
-    slowdown = carried(old_slope + slope_change) - carried(old_slope)
+    slowdown = clip_slope(old_slope + slope_change) - clip_slope(old_slope)
 
     is_reverted = np.full(slowdown.shape, future == "FS3")
     if cause is not None:
@@ -60,5 +60,5 @@ def trend_change(
             raise ScenarioError("--extra-improvement is a share from 0 to 1. Write 1% as 0.01.")
         change += np.log1p(-extra_improvement)
     if targets is not None:
-        change = targets - (carried(old_slope) + slowdown)
+        change = targets - (clip_slope(old_slope) + slowdown)
     return tuple(change.ravel().tolist())

@@ -49,9 +49,9 @@ def test_the_filter_and_its_smoother_match_statsmodels():
     )
     np.testing.assert_allclose(ours.mean[0], theirs(1).filtered_state[:, -1], atol=1e-8)
     np.testing.assert_allclose(ours.covariance[0], theirs(1).filtered_state_cov[..., -1], atol=1e-9)
-    _, squares, freedom = kalman._smooth(steps, shapes, ones)
+    _, squares, effective_df = kalman._smooth(steps, shapes, ones)
     slope = (theirs(1.001).llf - theirs(0.999).llf) / 0.002
-    assert (squares - freedom)[0, :, 0].sum() / 2 == pytest.approx(slope, rel=1e-4)
+    assert (squares - effective_df)[0, :, 0].sum() / 2 == pytest.approx(slope, rel=1e-4)
 
 
 def test_a_coding_break_is_a_level_shift_and_not_a_trend():

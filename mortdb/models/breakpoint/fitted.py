@@ -39,7 +39,7 @@ class FittedBreakpoint(FittedModel):
         """The rates in any years or, if `reverted`, with the slope from before the break."""
         coefficients, last = self.coefficients * [1, 1, not reverted, 1], self.cube.years[-1]
         logs = coefficients @ design_matrix(np.minimum(years, last).tolist(), self.break_year).T
-        slope = carried(coefficients[..., 1:3].sum(axis=-1, keepdims=True))
+        slope = clip_slope(coefficients[..., 1:3].sum(axis=-1, keepdims=True))
         return np.nan_to_num(np.exp(np.minimum(logs + slope * np.subtract(years, last).clip(0), 5)))
 
     def estimates(self) -> list[Estimates]:
@@ -91,6 +91,6 @@ class FittedBreakpoint(FittedModel):
         return {name: np.asarray(getattr(self, name)) for name in names}
 
 
-def carried(slope: Floats) -> Floats:
+def clip_slope(slope: Floats) -> Floats:
     """Limit a slope for extrapolation, since sparse counts can give an extreme estimate."""
     return slope.clip(-STEEPEST, STEEPEST)

@@ -144,7 +144,7 @@ class Graduation:
             )
 
         model = Graduated(cube, schedule, exposure, coefficients, covariance, smoothing)
-        effective_df = sum(each.freedom for each in solutions)
+        effective_df = sum(each.effective_df for each in solutions)
         expected = schedule.members @ np.nan_to_num(exposure * model.fitted().rate)
         counts = family.counts(cube, "midyear", (expected > 0) * 1.0)
         eta = np.log(np.maximum(expected, 1e-300) / counts.at_risk)

@@ -60,7 +60,8 @@ class PSpline:
             dispersion.reshape(cube.shape[:3]),
         )
         effective_df = (
-            sum(each.freedom for each in solutions) + dispersion.size * likelihood.has_dispersion
+            sum(each.effective_df for each in solutions)
+            + dispersion.size * likelihood.has_dispersion
         )
         eta, counts = model.predictor_and_counts()
         cells, deviance, pearson_dispersion = model.residuals().summary(effective_df)

@@ -46,7 +46,7 @@ class Solution:
     coefficients: Floats
     covariance: Floats
     smoothing: Floats
-    freedom: float  # the effective degrees of freedom, tr((I + P)⁻¹ I)
+    effective_df: float  # tr((I + P)⁻¹ I)
     steps: int
     converged: bool
 
