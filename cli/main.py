@@ -14,6 +14,7 @@ from . import (
     compare,
     demo,
     download,
+    draws,
     fit,
     forecast,
     life,
@@ -65,6 +66,7 @@ app.add_typer(ratios.app, name="ratios")
 app.command()(fit.fit)
 app.command()(compare.compare)
 app.command()(forecast.forecast)
+app.command()(draws.draws)
 app.command()(backtest.backtest)
 app.command()(life.lifetable)
 app.command()(life.standardise)

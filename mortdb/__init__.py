@@ -1,17 +1,69 @@
-"""Cause-of-death mortality analysis in one DuckDB file. Start with `mortdb.connect`."""
+"""Cause-of-death mortality analysis in one DuckDB file.
+
+Start with `mortdb.connect`, or with `mortdb.fit` to fit a data frame without a database. The names
+in `__all__` are public, and the modules behind them are internal.
+"""
 
 from __future__ import annotations
 
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mortdb.errors import MortdbError
+from mortdb.errors import (
+    ConvergenceWarning,
+    DatabaseError,
+    DatabaseLockedError,
+    DownloadError,
+    InputError,
+    ModelError,
+    MortdbError,
+    MortdbWarning,
+    OutputError,
+    OverlapError,
+    QueryError,
+    RunError,
+    ScenarioError,
+    SelectionError,
+)
 
 if TYPE_CHECKING:
+    from mortdb.analysis.run import Run
     from mortdb.api import Database
+    from mortdb.cube import Cube
+    from mortdb.frame_api import fit
 
 __version__ = "0.1.0"
-__all__ = ["MortdbError", "__version__", "connect"]
+__all__ = [
+    "ConvergenceWarning",
+    "Cube",
+    "Database",
+    "DatabaseError",
+    "DatabaseLockedError",
+    "DownloadError",
+    "InputError",
+    "ModelError",
+    "MortdbError",
+    "MortdbWarning",
+    "OutputError",
+    "OverlapError",
+    "QueryError",
+    "Run",
+    "RunError",
+    "ScenarioError",
+    "SelectionError",
+    "__version__",
+    "connect",
+    "fit",
+]
+
+# These are imported at first use, so that `mortdb --help` needs neither NumPy nor pandas.
+_LAZY_MODULES = {
+    "Cube": "mortdb.cube",
+    "Database": "mortdb.api",
+    "Run": "mortdb.analysis.run",
+    "fit": "mortdb.frame_api",
+}
 
 # In a checkout, cli/, data/, schema/ and sql/ are this folder's siblings and not its children.
 if not (Path(__file__).parent / "schema").is_dir():
@@ -23,6 +75,18 @@ def connect(path: str | Path | None = None) -> Database:
 
     The file is opened only for the length of each call, so there is nothing to close.
     """
-    from mortdb.api import Database  # imported late so that `mortdb --help` needs no pandas
+    from mortdb.api import Database
 
     return Database(path)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # a type checker would otherwise accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY_MODULES:
+            raise AttributeError(f"module 'mortdb' has no attribute '{name}'")
+        return getattr(import_module(_LAZY_MODULES[name]), name)

@@ -10,6 +10,7 @@ from mortdb.verbs.compare import compare
 from mortdb.verbs.decompose import decompose
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
+from mortdb.verbs.draws import draws, write_draws
 from mortdb.verbs.export import export
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
@@ -43,6 +44,8 @@ class Database(Store):
     fit = fit
     compare = compare
     forecast = forecast
+    draws = draws
+    write_draws = write_draws
     backtest = backtest
     lifetable = lifetable
     standardise = standardise

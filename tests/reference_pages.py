@@ -13,8 +13,24 @@ from mortdb.database.catalogue import public_relations
 
 DOCS = Path(__file__).parents[1] / "docs"
 MADE = "Made by `python -m tests.reference_pages`."
-PYTHON = """In Python, `mortdb.connect(FILE)` has the same verbs, and raises `mortdb.MortdbError`.
-Options are keywords, which `help(db.fit)` lists. Most are named as the flags are. These are not:
+PYTHON = """## What is public
+
+The commands, the relations in the [data dictionary](dictionary.md) and these names in `mortdb` are
+public, with their methods and the results that they return. Every other module and name is
+internal, and may change.
+
+| Name | Is |
+|---|---|
+{public}
+
+A reason for caution, such as a finding in the data, a fit that did not converge, a stale run or an
+implausible forecast, is a warning as well as a note. To silence them all, call
+`warnings.simplefilter("ignore", mortdb.MortdbWarning)`.
+
+## Methods of a database
+
+`db = mortdb.connect(FILE)` has the same verbs as the command line. Options are keywords, which
+`help(db.fit)` describes. Most are named as the flags are. These are not:
 
 | Flag | Keyword |
 |---|---|
@@ -55,7 +71,9 @@ def reference():
         lines += [
             f"| `{key}` | {_summary(x.help)} |" for key, x in (parts or {name: command}).items()
         ]
-    lines += ["", PYTHON, "| Method | Does |", "|---|---|"]
+    names = [name for name in mortdb.__all__ if name != "__version__"]
+    public = [f"| `{name}` | {_summary(getattr(mortdb, name).__doc__)} |" for name in names]
+    lines += ["", PYTHON.format(public="\n".join(public)), "| Method | Does |", "|---|---|"]
     verbs = {name: each for name, each in vars(Database).items() if inspect.isfunction(each)}
     lines += [f"| `db.{name}` | {_summary(each.__doc__)} |" for name, each in verbs.items()]
     return "\n".join([*lines, ""])

@@ -70,7 +70,7 @@ class ModelOptions(TypedDict, total=False):
     smoothing: float | None
     no_crossing: bool
     weights: Mapping[Any, float] | Sequence[str]
-    exclude_years: Span | list[Span]
+    exclude_years: Span | list[Span] | None
     inference: str
     draws: int | None
     seed: int

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trial
+from mortdb.cautions import warn_of
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
@@ -28,26 +29,31 @@ from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.selection import Span, parse_names
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
-LEAST_FOR_PROCESSES = 8  # fewer trials are done before other processes have started
+MIN_PARALLEL_TRIALS = 8  # fewer than this finish before worker processes could start
 
 
 class BacktestKeywords(FitKeywords, MethodOptions, total=False):
-    """What to fit to, how, and how to forecast it."""
+    """The keywords of a fit, and those that choose the forecasting method."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Backtest:
+    """The runs that a backtest stored, with their scores."""
+
     runs: list[str]  # one for each model, then the baseline
     scores: pd.DataFrame  # their rows of `backtest_scores`
     notes: list[str]
 
     @property
     def summary(self) -> pd.DataFrame:
+        """One row for each run, with its scores over all ages, causes and horizons."""
         return self.scores[self.scores["breakdown"] == "overall"].dropna(axis=1, how="all")
 
 
+@explicit_keywords
 def backtest(
     store: Store,
     model: str | Sequence[str],
@@ -65,11 +71,19 @@ def backtest(
 ) -> Backtest:
     """Score one model or several, beside a no-change baseline, into `backtest_cells`.
 
-    Give one `holdout`, or rolling `origins`: the last years fitted, every `step` years, each
-    forecast `horizon` years ahead. The first model's run is `name`, and the others add their own.
-    `paths` is the command's --draws, since `draws` here are those of the fit's inference.
-
         db.backtest("mlg-lc", population="XEW", years="1968-2005", holdout="2006-2014").summary
+
+    Args:
+        model: The name of a model, or a list of names.
+        holdout: The years to score, as "2006-2014". Give this or `origins`.
+        origins: For a rolling backtest, the last years fitted, as a span or a list.
+        step: The number of years between the origins in a span.
+        horizon: The number of years to forecast from each origin.
+        paths: The number of paths to simulate. `draws` n_workerss those of the fit's inference.
+        name: The name of the first model's run. The other runs add their model's name to it.
+        replace: Whether to delete a run of that name, with all its results. Otherwise it is refused.
+        workers: The number of processes. None means one for each core.
+        progress: A function to call with each stage's name and, where known, the n_workers done and due.
     """
     models = list(dict.fromkeys(find_model(each).name for each in parse_names(model)))
     if not models or BASELINE in models:
@@ -83,10 +97,10 @@ def backtest(
     with store.reading() as connection:
         for suffix in suffixes if name is not None else ():
             check_new_name(connection, f"{name}{suffix}", replace=replace)
-        first, found = windows(connection, selection, holdout, origins, step, horizon)
-        splits = [read_split(connection, selection, first, window) for window in found]
+        first, periods = windows(connection, selection, holdout, origins, step, horizon)
+        splits = [read_split(connection, selection, first, window) for window in periods]
         warnings = selection_warnings(connection, splits[-1][1], selection.scheme)
-        seen = last_load(connection)
+        load_seen = last_load(connection)
 
     trials = [
         Trial(each, known, options, settings, training, scored)
@@ -94,16 +108,23 @@ def backtest(
         for known, training, scored in splits
     ]
     trials += [trial.baseline() for trial in trials[: len(splits)]]
-    count = workers if len(trials) >= LEAST_FOR_PROCESSES else 1
-    outcomes = Workers(count, progress or no_progress).map(run_trial, trials, "Backtesting")
-    by_model = [outcomes[at : at + len(splits)] for at in range(0, len(outcomes), len(splits))]
+    n_workers = workers if len(trials) >= MIN_PARALLEL_TRIALS else 1
+    try:
+        outcomes = Workers(n_workers, progress or no_progress).map(run_trial, trials, "Backtesting")
+    except ModelError as error:
+        if options.inference == "ml":  # the fit has no draws, so --draws can only mean the paths
+            error.keywords = {"--draws": "paths"}
+        raise
+    by_model = [
+        outcomes[start : start + len(splits)] for start in range(0, len(outcomes), len(splits))
+    ]
 
     tables = [_tables(of_model, tuple(warnings)) for of_model in by_model]
     default = f"backtest-{outcomes[0].run.name}"
-    wanted = {
+    tables_by_run = {
         (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
     }
-    with writing_runs(store, wanted, seen, replace=replace) as connection:
+    with writing_runs(store, tables_by_run, load_seen, replace=replace) as connection:
         main = claim_name(connection, name, default, replace=replace)
         names = [main + suffix for suffix in suffixes]
         for each, of_model in zip(names, tables, strict=True):
@@ -119,15 +140,16 @@ def backtest(
         for outcome in outcomes
         if not outcome.run.converged
     ]
-    if origins is None and selection.years and selection.years[1] >= found[0][1]:
-        notes.append(f"--years reaches into the holdout, so the fit stops at {found[0][0]}.")
-    if late := [year for year in selection.breaks or () if year > found[0][0]]:
+    warn_of(warnings, notes)
+    if origins is None and selection.years and selection.years[1] >= periods[0][1]:
+        notes.append(f"--years reaches into the holdout, so the fit stops at {periods[0][0]}.")
+    if late := [year for year in selection.breaks or () if year > periods[0][0]]:
         notes.append(f"The break of {late[0]} is not bridged from origins before it.")
     return Backtest(names, scores, [*warnings, *notes])
 
 
 def _tables(outcomes: Sequence[Outcome], warnings: tuple[str, ...]) -> Tables:
-    """The run is the fit at the last origin. The scored cells are those of every origin."""
+    """One model's tables: its fit at the last origin, and the scored cells of every origin."""
     tables = dict(run_tables(dataclasses.replace(outcomes[-1].run, warnings=warnings)))
     for table in outcomes[0].tables:
         tables[table] = pd.concat([outcome.tables[table] for outcome in outcomes])

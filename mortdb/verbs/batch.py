@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mortdb.analysis.backtesting import BASELINE
+from mortdb.cautions import warn_of
 from mortdb.config.plan_file import Plan, read_plan
 from mortdb.database.cubes import read_cube
 from mortdb.database.holdouts import read_split, windows
@@ -29,6 +30,7 @@ from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, write_tables
 from mortdb.selection import Selection
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.batch_job import Job, run_job
 from mortdb.verbs.fit import split_keywords
 
@@ -36,6 +38,7 @@ MAX_JOBS = 20_000
 SECONDS_BETWEEN_WRITES = 10.0
 
 
+@explicit_keywords
 def batch(
     store: Store,
     plan: str | Path,
@@ -49,59 +52,75 @@ def batch(
     Returns each job's `run`, its `status` (done, unchanged or failed) and any `error`.
 
         db.batch("plan.toml")
+
+    Args:
+        plan: The TOML file of the plan. docs/batches.md gives its keys.
+        workers: The number of processes. None means one for each core.
+        scheduler: The address of a Dask scheduler whose workers do the work instead.
+        progress: A function to call with each stage's name and, where known, the count done and due.
     """
-    read, progress = read_plan(Path(plan).expanduser()), progress or no_progress
-    pool, jobs = Workers(workers, progress, scheduler), []
+    parsed = read_plan(Path(plan).expanduser())
+    progress = progress or no_progress
+    pool = Workers(workers, progress, scheduler)
+    jobs: list[Job] = []
+    cautions: list[str] = []
     errors: dict[str, str | None] = {}
     with store.reading() as connection:
-        check_new_name(connection, read.name, replace=True)
-        seen = last_load(connection)
+        check_new_name(connection, parsed.name, replace=True)
+        load_seen = last_load(connection)
         held = connection.execute(
             "select run, signature, is_stale from runs left join batch_jobs using (run)"
         ).fetchall()
-        current = {(run, signature) for run, signature, is_stale in held if not is_stale}
-        foreign = {run for run, signature, _ in held if signature is None}
-        for name, job in _jobs(connection, read, progress):
+        up_to_date = {(run, signature) for run, signature, is_stale in held if not is_stale}
+        not_from_batch = {run for run, signature, _ in held if signature is None}
+        for name, job in _jobs(connection, parsed, progress):
             errors[name] = job if isinstance(job, str) else None
-            if name in foreign:
+            if name in not_from_batch:
                 errors[name] = "A run of this name is not the batch's. Give the plan another name."
-            elif isinstance(job, Job) and (name, job.signature) not in current:
+            elif isinstance(job, Job) and (name, job.signature) not in up_to_date:
                 warnings = selection_warnings(connection, job.cube, job.selection.scheme)
                 jobs.append(replace(job, warnings=tuple(warnings)))
 
-    def record(job: Job | None, error: str | None = None) -> Tables:
-        row = {"batch": read.name, "signature": job.signature if job else "", "error": error}
+    def job_row(job: Job | None, error: str | None = None) -> Tables:
+        row = {"batch": parsed.name, "signature": job.signature if job else "", "error": error}
         return {"batch_jobs": pd.DataFrame([row])}
 
     finished = {
-        name: record(None, why) for name, why in errors.items() if why and name not in foreign
+        name: job_row(None, why)
+        for name, why in errors.items()
+        if why and name not in not_from_batch
     }
     written_at = time.monotonic()
     try:
         for number, result in pool.as_finished(run_job, jobs, f"Running {len(jobs):,} jobs"):
             job = jobs[number]
             if isinstance(result, str):
-                errors[job.name], finished[job.name] = result, record(None, result)
+                errors[job.name], finished[job.name] = result, job_row(None, result)
             else:
-                finished[job.name] = {**result, **record(job)}
+                finished[job.name] = {**result, **job_row(job)}
+                cautions += job.warnings
+                if not result["runs"]["converged"].all():
+                    cautions.append(f"The fit of '{job.name}' did not converge.")
             if time.monotonic() > written_at + SECONDS_BETWEEN_WRITES:
-                _store(store, finished, seen)
+                _store_finished(store, finished, load_seen)
                 written_at = time.monotonic()
     finally:
-        _store(store, finished, seen)
+        _store_finished(store, finished, load_seen)
     done = {job.name for job in jobs}
-    rows = [
-        (n, "failed" if e else "done" if n in done else "unchanged", e) for n, e in errors.items()
-    ]
+    rows = []
+    for name, error in errors.items():
+        status = "done" if name in done else "unchanged"
+        rows.append((name, "failed" if error else status, error))
+    warn_of(cautions)
     return pd.DataFrame(rows, columns=["run", "status", "error"])
 
 
-def _store(store: Store, finished: dict[str, Tables], seen: int) -> None:
-    """Empties `finished`. A job that failed leaves its earlier run, if it had one."""
+def _store_finished(store: Store, finished: dict[str, Tables], load_seen: int) -> None:
+    """Store the finished jobs, and empty `finished`. A failed job keeps any earlier run."""
     runs = {name: finished.pop(name) for name in [*finished]}
     if not runs:
         return
-    with writing_runs(store, runs, seen, replace=True) as connection:
+    with writing_runs(store, runs, load_seen, replace=True) as connection:
         held = {name for (name,) in connection.execute("select run from runs").fetchall()}
         for name, tables in runs.items():
             if "runs" in tables and name in held:
@@ -120,7 +139,9 @@ def _jobs(
         populations = tuple(row[0] for row in rows.fetchall())
     keywords: Any = plan.fit | {"population": "any", "sex": plan.sexes, "seed": plan.seed}
     selected, options = split_keywords(keywords)
-    origins = [None] * bool(plan.forecast_to or not plan.origins) + [*plan.origins]
+    origins: list[int | None] = [*plan.origins]
+    if plan.forecast_to or not plan.origins:
+        origins.insert(0, None)  # a fit to all the years, which is no backtest
     cases = list(product(populations, selected.sexes, origins))
     if len(cases) * len(models) > MAX_JOBS:
         raise InputError(f"The plan has over {MAX_JOBS:,} jobs. Split it into several.")
@@ -131,24 +152,30 @@ def _jobs(
         try:
             population = held_population(connection, population)
             selection = replace(selected, populations=(population,), sexes=(sex,))
-            found: Job | str = _read(connection, selection, options, settings, origin, plan.horizon)
+            template: Job | str = _job_template(
+                connection, selection, options, settings, origin, plan.horizon
+            )
         except MortdbError as error:
-            found = str(error)
-        for model in dict.fromkeys([*models, *[BASELINE] * bool(origin)]):
-            name = f"{plan.name}-{model}-{population.lower()}-{sex}" + f"-{origin}" * bool(origin)
-            if isinstance(found, str):
-                yield name, found
+            template = error.message
+        for model in dict.fromkeys([*models, BASELINE] if origin else models):
+            name = f"{plan.name}-{model}-{population.lower()}-{sex}"
+            if origin:
+                name += f"-{origin}"
+            if isinstance(template, str):
+                yield name, template
             elif model == BASELINE:
-                plain = replace(settings, method=None)
+                no_method = replace(settings, method=None)
                 yield (
                     name,
-                    replace(found, name=name, model=model, options=FitOptions(), settings=plain),
+                    replace(
+                        template, name=name, model=model, options=FitOptions(), settings=no_method
+                    ),
                 )
             else:
-                yield name, replace(found, name=name, model=model)
+                yield name, replace(template, name=name, model=model)
 
 
-def _read(
+def _job_template(
     connection: Connection,
     selection: Selection,
     options: FitOptions,
@@ -156,7 +183,7 @@ def _read(
     origin: int | None,
     horizon: int,
 ) -> Job:
-    """A job that lacks only its name and model."""
+    """Read the data of one population, sex and origin, as a job with no name or model yet."""
     if origin is None:
         cube = read_cube(connection, selection)
         options = options.within(cube.years)  # not every population has the years left out

@@ -21,6 +21,8 @@ from mortdb.selection import Selection
 
 @dataclass(frozen=True)
 class Job:
+    """One model and its data. It is a backtest if it has a `holdout`."""
+
     name: str
     model: str
     selection: Selection
@@ -32,6 +34,7 @@ class Job:
 
     @property
     def signature(self) -> str:
+        """A digest of the data and settings, by which a rerun knows that the job is unchanged."""
         cubes = [each.fingerprint() for each in (self.cube, self.holdout) if each]
         given = (self.selection, self.options, self.settings)
         texts = [self.model, *cubes, *(each.to_json() for each in given if each)]
@@ -43,12 +46,13 @@ def run_job(job: Job) -> Tables | str:
     try:
         return _tables(job)
     except MortdbError as error:
-        return str(error)
+        return error.message
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
 
 def _tables(job: Job) -> Tables:
+    """Fit the job's model, then score or forecast it as asked, and return the rows to store."""
     if job.holdout and job.settings:
         trial = Trial(job.model, job.selection, job.options, job.settings, job.cube, job.holdout)
         outcome = run_trial(trial)

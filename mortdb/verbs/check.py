@@ -11,9 +11,11 @@ from mortdb.database.quality import KINDS, SEVERITIES, read_findings
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.selection import SEXES, Names, Span, parse_names, parse_span
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 
 
+@explicit_keywords
 def check(
     store: Store,
     population: Names | None = None,
@@ -26,6 +28,13 @@ def check(
     """The rows of `data_quality`, one per finding. Each argument narrows them.
 
     >>> db.check("XEW", kind="jump")  # doctest: +SKIP
+
+    Args:
+        population: One population or several. None means all.
+        sex: "female", "male", "unknown" or a list of them. None means all.
+        years: The first and last year, as "1968-2005". None means all.
+        kind: One kind of finding or several, as docs/quality.md names them. None means all.
+        severity: "warning" or "info". None means both.
     """
     sexes = _choices("--sex", sex, (*SEXES, "unknown"))
     kinds = _choices("--kind", kind, KINDS) or list(KINDS)
@@ -44,6 +53,7 @@ def check(
 
 
 def _choices(option: str, given: Names | None, choices: Collection[str]) -> list[str]:
+    """The given names in their stored spelling, each of which must be one of the choices."""
     names = [name.lower().replace("-", "_") for name in parse_names(given or ())]
     for name in names:
         require_choice(option, name, choices, SelectionError)

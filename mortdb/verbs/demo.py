@@ -11,6 +11,7 @@ from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
 from mortdb.progress import Progress, no_progress
+from mortdb.signatures import explicit_keywords
 from mortdb.simulation.countries import YEARS
 from mortdb.simulation.who_files import write_who_files
 from mortdb.verbs.fit import fit
@@ -31,6 +32,8 @@ _SUBJECT = "Aldoria (simulated), women aged 70-74"
 
 @dataclass(frozen=True)
 class DemoReport:
+    """What the demo wrote, loaded and forecast."""
+
     folder: Path  # the simulated files
     countries: pd.DataFrame  # what was loaded
     run: Run
@@ -39,10 +42,14 @@ class DemoReport:
     chart: Path
 
 
+@explicit_keywords
 def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
     """Simulate two countries, and store their forecast as the run `demo`, in place of any other.
 
     The files and the chart are written beside the database. One with real data is refused.
+
+    Args:
+        progress: A function to call with each stage's name and, where known, the count done and due.
     """
     _refuse_real_data(store)
     progress = progress or no_progress
@@ -76,7 +83,7 @@ def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
 
 
 def _refuse_real_data(store: Store) -> None:
-    """Loading would refuse too, but only after the files were written."""
+    """Refuse a database of real data now, since loading would do so only after writing files."""
     if store.path.exists() and len(query(store, "from sources where not is_simulated")):
         raise DatabaseError(
             f"{store.path} holds real data, and the demo's are simulated, so nothing was added. "
@@ -85,6 +92,7 @@ def _refuse_real_data(store: Store) -> None:
 
 
 def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:
+    """Save a fan chart of the observed and forecast rates."""
     from mortdb.reporting.charts.fan import fan_chart  # matplotlib is slow to import
     from mortdb.reporting.charts.style import save_chart
 
@@ -93,6 +101,7 @@ def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:
 
 
 def _countries(store: Store) -> pd.DataFrame:
+    """Each simulated country's name, years and total deaths."""
     return query(
         store,
         """select population, name, min(year) || '-' || max(year) as years,
@@ -106,6 +115,7 @@ def _countries(store: Store) -> pd.DataFrame:
 
 
 def _outlook(observed: pd.DataFrame, predicted: pd.DataFrame) -> pd.DataFrame:
+    """Each cause's deaths per 100,000 in the last observed year and at the horizon."""
     last = observed[observed["year"] == YEARS[-1]].set_index("cause")
     end = predicted[predicted["year"] == HORIZON].set_index("cause")
     rates = {str(YEARS[-1]): last["rate"], str(HORIZON): end["rate"]}

@@ -7,16 +7,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from mortdb.cautions import warn_of
 from mortdb.database.store import Store
 from mortdb.errors import DownloadError
 from mortdb.ingest.download import who
 from mortdb.ingest.download.cache import Cache
 from mortdb.progress import Progress, no_progress
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.load import LoadReport, load
 
 
 @dataclass(frozen=True)
 class DownloadReport:
+    """What was fetched and loaded, with WHO's terms of use."""
+
     files: pd.DataFrame  # each `file`, and its `status`: downloaded, unchanged or absent
     cache: Path
     loaded: LoadReport
@@ -24,6 +28,7 @@ class DownloadReport:
     terms: str = who.TERMS
 
 
+@explicit_keywords
 def download(
     store: Store,
     *,
@@ -33,8 +38,12 @@ def download(
 ) -> DownloadReport:
     """Fetch the WHO Mortality Database's files that are new or revised, and load them together.
 
-    `base_url` is otherwise `$MORTDB_BASE_URL`, else WHO's address. `cache` is otherwise
-    `$MORTDB_CACHE`, else `~/.cache/mortdb`. If a file cannot be fetched whole, nothing is loaded.
+    If a file cannot be fetched whole, nothing is loaded.
+
+    Args:
+        base_url: The address of the files' folder. None means `$MORTDB_BASE_URL`, or else WHO's.
+        cache: The folder for the copies. None means `$MORTDB_CACHE`, or else `~/.cache/mortdb`.
+        progress: A function to call with each stage's name and, where known, the count done and due.
     """
     base_url, copies = who.choose_base_url(base_url), Cache(cache)
     files = who.fetch_all(base_url, copies, progress or no_progress)
@@ -53,4 +62,5 @@ def download(
     ]
     loaded = load(store, [copies.folder / name for name in present], progress=progress)
     statuses = pd.DataFrame([(f.name, f.status) for f in files], columns=["file", "status"])
+    warn_of(notes)
     return DownloadReport(statuses, copies.folder, loaded, notes)

@@ -2,40 +2,41 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import duckdb
 
-from mortdb.database.catalogue import literal, public_relations, quoted
-from mortdb.database.store import Connection, Store, is_duckdb_file
+from mortdb.database.catalogue import public_relations
+from mortdb.database.store import Store, is_duckdb_file
 from mortdb.errors import OutputError
 from mortdb.files import replacing
+from mortdb.reporting.export import SNAPSHOT_MARK, write_flat_files, write_snapshot, write_workbook
 from mortdb.selection import Names, parse_names
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
 
 FORMATS = ("duckdb", "parquet", "csv", "excel")
 BY_ENDING = {".duckdb": "duckdb", ".parquet": "parquet", ".csv": "csv", ".xlsx": "excel"}
-MAX_EXCEL_ROWS = 1_048_575
-FORMULA = r"^\s*[=+\-@]|^[\t\r]"
-SNAPSHOT_MARK = "mortdb_snapshot"
 
 
+@explicit_keywords
 def export(
     store: Store, target: str | Path, *, format: str | None = None, relation: Names = ()
 ) -> list[Path]:
     """Write the public relations, or those named, and return the files.
 
-    The format comes from the ending of `target`, or from `format`. Parquet and CSV go to a
-    folder, with a file for each relation, unless `target` names one file.
-
         db.export("dashboard.duckdb")
+
+    Args:
+        target: The file to write or, for Parquet and CSV, a folder with a file for each relation.
+        format: "duckdb", "parquet", "csv" or "excel". None takes it from the ending of `target`.
+        relation: The name of one relation or several. By default, every public one is written.
     """
     target = Path(target).expanduser()
     ending = BY_ENDING.get(target.suffix.lower())
-    format = {"xlsx": "excel"}.get(chosen := (format or ending or "").lower(), chosen)
+    format = (format or ending or "").lower()
+    if format == "xlsx":
+        format = "excel"
     if ending not in (None, format):
         raise OutputError(f"The ending of {target} does not match --format {format}. Change one.")
     if format not in FORMATS:
@@ -53,11 +54,11 @@ def export(
             if format in ("duckdb", "excel"):
                 with replacing(target) as file:
                     if format == "duckdb":
-                        _snapshot(connection, {name: known[name] for name in names}, file)
+                        write_snapshot(connection, {name: known[name] for name in names}, file)
                     else:
-                        _workbook(connection, names, file)
+                        write_workbook(connection, names, file)
                 return [target]
-            return _flat_files(connection, names, target, format, is_folder=not ending)
+            return write_flat_files(connection, names, target, format, is_folder=not ending)
         except (duckdb.OperationalError, OSError) as error:
             raise OutputError(
                 f"Cannot write {target}. Check its disk and folder: {error}"
@@ -65,6 +66,7 @@ def export(
 
 
 def _refuse_a_database(store: Store, target: Path) -> None:
+    """Refuse to overwrite any DuckDB file but an earlier snapshot."""
     if not target.is_file() or not is_duckdb_file(target):
         return
     try:
@@ -77,76 +79,3 @@ def _refuse_a_database(store: Store, target: Path) -> None:
             f"{target} is a database and no snapshot, or is open for writing, so it is left as it "
             "is. Choose another name."
         )
-
-
-def _snapshot(connection: Connection, comments: Mapping[str, str], file: Path) -> None:
-    """`comments` has each relation to copy, with its comment."""
-    connection.execute(
-        f"attach {literal(file)} as new_snapshot (read_write, storage_version 'v1.2.0')"
-    )
-    columns = connection.execute(
-        "select table_name, column_name, comment from duckdb_columns()"
-    ).fetchall()
-    connection.begin()
-    for name in comments:
-        table = f"new_snapshot.{quoted(name)}"
-        connection.execute(f"create table {table} as from {quoted(name)}")
-        connection.execute(f"comment on table {table} is {literal(comments[name])}")
-        for _, column, comment in (each for each in columns if each[0] == name and each[2]):
-            connection.execute(f"comment on column {table}.{quoted(column)} is {literal(comment)}")
-    connection.execute(
-        f"create table new_snapshot.{SNAPSHOT_MARK} as select now()::timestamp as made_at"
-    )
-    connection.commit()
-    connection.execute("checkpoint new_snapshot; detach new_snapshot")
-
-
-def _flat_files(
-    connection: Connection, names: Sequence[str], target: Path, format: str, *, is_folder: bool
-) -> list[Path]:
-    if is_folder:
-        target.mkdir(parents=True, exist_ok=True)
-    elif len(names) > 1:
-        raise OutputError(
-            f"{target} can hold one relation. Name it with --relation, or name a folder."
-        )
-    paths = [target / f"{name}.{format}" if is_folder else target for name in names]
-    for name, path in zip(names, paths, strict=True):
-        rows, columns = connection.table(name), []
-        for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
-            # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
-            as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
-            columns.append(
-                f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}"
-            )
-        with replacing(path) as file:
-            select = f"select {', '.join(columns)} from {quoted(name)}"
-            connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
-    return paths
-
-
-def _workbook(connection: Connection, names: Sequence[str], file: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    counts = {name: connection.table(name).shape[0] for name in names}
-    if sum(counts.values()) > MAX_EXCEL_ROWS:
-        raise OutputError(
-            f"That is {sum(counts.values()):,} rows, and a workbook takes {MAX_EXCEL_ROWS:,}. "
-            "Choose some with --relation, or export Parquet."
-        )
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            value = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-            value.data_type = "s"  # never a formula
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    book = Workbook(write_only=True)
-    for name in [name for name in names if counts[name]] or names[:1]:
-        sheet = book.create_sheet(name[:31])
-        sheet.append([each[0] for each in connection.execute(f"from {quoted(name)}").description])
-        while part := connection.fetchmany(10_000):
-            for row in part:
-                sheet.append([*map(cell, row)])
-    book.save(file)

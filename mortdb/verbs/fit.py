@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run
+from mortdb.cautions import warn_of
 from mortdb.database.cubes import read_cube
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
@@ -19,12 +20,14 @@ from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.selection import Selection, SelectionOptions
+from mortdb.signatures import explicit_keywords
 
 
 class FitKeywords(SelectionOptions, ModelOptions, total=False):
-    """What to fit to, and how."""
+    """The keywords that select the data, and those that shape the fit."""
 
 
+@explicit_keywords
 def fit(
     store: Store,
     model: str,
@@ -36,18 +39,24 @@ def fit(
     progress: Progress | None = None,
     **keywords: Unpack[FitKeywords],
 ) -> Run:
-    """Fit `model`, into `runs`, `parameters`, `fitted` and `residuals`.
-
-    A taken `name` is refused, unless `replace` deletes that run and all that rests on it.
-    Without a name, the run gets one such as mlg-lc-xew-female-1968-2005.
+    """Fit a model, and store it in `runs`, `parameters`, `fitted` and `residuals`.
 
         run = db.fit("mlg-lc", population="XEW", sex="female", years="1968-2005", name="m0")
+
+    Args:
+        model: The model's name, such as "mlg-lc" or "lee-carter". docs/models.md has them all.
+        name: The run's name. None makes one, such as mlg-lc-xew-female-1968-2005.
+        replace: Whether to delete a run of that name, with all its results. Otherwise it is refused.
+        workers: The number of processes. None means one for each core.
+        scheduler: The address of a Dask scheduler whose workers do the work instead.
+        progress: A function to call with each stage's name and, where known, the count done and due.
     """
-    chosen, (selection, options) = find_model(model), split_keywords(keywords)
+    chosen = find_model(model)
+    selection, options = split_keywords(keywords)
     with store.reading() as connection:
         if name is not None:
             check_new_name(connection, name, replace=replace)
-        cube, seen = read_cube(connection, selection), last_load(connection)
+        cube, load_seen = read_cube(connection, selection), last_load(connection)
         warnings = selection_warnings(connection, cube, selection.scheme)
 
     run = fit_run(
@@ -56,14 +65,16 @@ def fit(
     run = dataclasses.replace(run, warnings=tuple(warnings))
     tables = run_tables(run)
 
-    wanted = {run.name if name is None else name: tables}
-    with writing_runs(store, wanted, seen, replace=replace) as connection:
+    tables_by_run = {run.name if name is None else name: tables}
+    with writing_runs(store, tables_by_run, load_seen, replace=replace) as connection:
         run = dataclasses.replace(run, name=claim_name(connection, name, run.name, replace=replace))
         write_tables(connection, run.name, tables)
+    warn_of(run.warnings, run.cautions)
     return run
 
 
 def split_keywords(keywords: FitKeywords) -> tuple[Selection, FitOptions]:
+    """Sort a fit's keywords into those that select the data and those that shape the model."""
     given: dict[str, Any] = dict(keywords)
     selected = {key: given.pop(key) for key in SelectionOptions.__annotations__ if key in given}
     if unknown := set(given) - set(ModelOptions.__annotations__):

@@ -19,16 +19,20 @@ from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
 from mortdb.ingest.loading.raw import NeedsCarefulReading
 from mortdb.progress import Progress, no_progress
+from mortdb.signatures import explicit_keywords
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class LoadReport:
+    """What a load stored, with notes on how it read the files."""
+
     files: pd.DataFrame  # one row per file that was stored
     notes: list[str]
 
 
+@explicit_keywords
 def load(
     store: Store,
     paths: Source | Iterable[Source],
@@ -45,22 +49,29 @@ def load(
 ) -> LoadReport:
     """Load files, archives, folders or frames, recognised by their content, in one transaction.
 
-    `population` is for tables that name none, `scheme` for deaths by a scheme's groups, and `icd`
-    for codes that do not show their revision. `columns` gives headings by role, such as
-    `{"deaths": "Anzahl"}`.
+    A file that is already loaded is skipped.
 
-    A file that is already loaded is skipped. `replace` lets another source's years be replaced,
-    and `fill` adds only the years not yet held. `decimal` is the decimal mark, for a file that
-    leaves it in doubt. `simulated` marks the files as such; a database never holds both kinds.
+        db.load("morticd10_part6.zip", "mort_pop.zip").files
 
-    >>> db.load("morticd10_part6.zip", "mort_pop.zip").files  # doctest: +SKIP
+    Args:
+        paths: A file, archive or folder, a pandas, Polars or Arrow table, or a list of them.
+        *more_paths: More of the same.
+        population: The population of tables that name none.
+        scheme: The scheme of deaths that are given by its groups.
+        icd: The ICD revision of codes that do not show theirs.
+        columns: The headings of columns by role, such as {"deaths": "Anzahl"}.
+        replace: Whether years that another source supplied may be replaced.
+        fill: Whether to add only the years that are not held yet.
+        decimal: The decimal mark, for a file that leaves it in doubt.
+        simulated: Whether the data are simulated. A database never holds both kinds.
+        progress: A function to call with each stage's name and, where known, the count done and due.
     """
     if replace and fill:
         raise InputError("--replace and --fill contradict each other. Choose one.")
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
     sources = _paths_and_frames([paths, *more_paths])
     careful_files: set[str] = set()
-    while True:
+    while True:  # start again whenever a file turns out to need the slower, careful reader
         try:
             with (
                 store.writing(create=True) as connection,
@@ -102,6 +113,7 @@ def _paths_and_frames(sources: Iterable[object]) -> list[Path | pd.DataFrame]:
 
 
 def _refuse_mixing(connection: Connection, store: Store, simulated: bool) -> None:
+    """Refuse to add simulated data to real data, or real data to simulated."""
     query = "select count(*) from sources where is_simulated <> ?"
     if connection.execute(query, [simulated]).fetchall() != [(0,)]:
         held, offered = ("real", "simulated") if simulated else ("simulated", "real")

@@ -10,6 +10,7 @@ import duckdb
 
 from mortdb.database.store import Connection, Store
 from mortdb.errors import QueryError
+from mortdb.signatures import explicit_keywords
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,10 +18,15 @@ if TYPE_CHECKING:
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 
+@explicit_keywords
 def query(store: Store, sql: str, parameters: Parameters = None) -> pd.DataFrame:
     """Run SQL that reads, and return its result. It cannot change the database or write files.
 
     >>> db.query("select * from mortality where population = ?", ["SWE"])  # doctest: +SKIP
+
+    Args:
+        sql: The statement, in DuckDB's dialect.
+        parameters: A list of values for its `?` marks, or a dict for its `$name` marks.
     """
     with cursor(store, sql, parameters) as result:
         return result.df()
@@ -42,7 +48,7 @@ def cursor(store: Store, sql: str, parameters: Parameters = None) -> Iterator[Co
 
 
 def _require_reading(connection: Connection, sql: str) -> None:
-    """A read-only connection would still let COPY overwrite a file, even the database's own."""
+    """Refuse SQL that writes. Even a read-only connection lets COPY overwrite a file."""
     statements = connection.extract_statements(sql)
     if not statements:
         raise QueryError('Give some SQL, as in: mortdb query "select * from populations"')

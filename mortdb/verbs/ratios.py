@@ -11,20 +11,26 @@ from mortdb.database.populations import known_populations, name_key
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.query import query
 
 
+@explicit_keywords
 def ratios(store: Store) -> pd.DataFrame:
     """The rows of `comparability_ratios`."""
     order = "population, scheme, sex, cause, first_year, position"
     return query(store, f"from comparability_ratios order by {order}")
 
 
+@explicit_keywords
 def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
-    """Add ratios from a CSV file or workbook. In its cells, a later ratio wins over an earlier.
+    """Add ratios from a CSV file or workbook. Where two overlap, the later one applies.
 
     The columns are population, cause, first_year, last_year and ratio, and optionally sex,
     scheme, first_age, last_age, lower_95, upper_95 and source.
+
+    Args:
+        path: The CSV file or workbook.
     """
     with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         known = known_populations(connection)
@@ -40,12 +46,12 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
         ).fetchall()
         rows = read_ratios(Path(path).expanduser(), population_code, dict(groups))
         connection.register("new_ratios", rows)
-        same = " and ".join(
+        same_cells = " and ".join(
             f"held.{name}::varchar is not distinct from new_ratios.{name}::varchar"
             for name in rows.columns[: rows.columns.get_loc("source")]
         )
         connection.execute(
-            f"delete from user_comparability_ratios as held using new_ratios where {same}"
+            f"delete from user_comparability_ratios as held using new_ratios where {same_cells}"
         )
         connection.execute(
             """insert into user_comparability_ratios by name
@@ -55,8 +61,13 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
+@explicit_keywords
 def delete_ratios(store: Store, population: str) -> int:
-    """Delete the ratios that were added for a population, and return how many there were."""
+    """Delete the ratios that were added for a population, and return how many there were.
+
+    Args:
+        population: The population's code or name.
+    """
     with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         code = known_populations(connection).get(name_key(population), population)
         [(count,)] = connection.execute(

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 from mortdb.analysis.run import Run
+from mortdb.cautions import warn_of
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
 from mortdb.reporting.report_data import ReportData, add_life_expectancy, read_report_data
 from mortdb.selection import SelectionOptions
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_input import read_measure_input
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@explicit_keywords
 def report(
     store: Store,
     run: str | Run | None = None,
@@ -28,9 +31,15 @@ def report(
     chart_format: str = "png",
     **selected: Unpack[SelectionOptions],
 ) -> Path:
-    """Write the report, by default to RUN.html. `charts` is a folder for each chart's own file.
+    """Write a run, or a selection of data, as one HTML file, and return its path.
 
-    db.report("m0", output="m0.html")
+        db.report("m0", output="m0.html")
+
+    Args:
+        run: A stored run, or its name. Leave it out to select observed data instead.
+        output: The HTML file to write. None means RUN.html.
+        charts: A folder in which to save each chart as a file too.
+        chart_format: The format of those files: "png" or "svg".
     """
     from mortdb.reporting.charts.style import save_chart  # matplotlib is slow to import
     from mortdb.reporting.figures import draw_charts
@@ -39,11 +48,11 @@ def report(
     require_choice("--chart-format", chart_format, ("png", "svg"))
     if output and Path(output).suffix.lower() not in (".html", ".htm"):
         raise OutputError(f"Cannot write a report to {output}. End the name in .html.")
-    material = _material(store, run, selected)
-    path = Path(output or f"{_file_name(material.run.name)}.html").expanduser()
+    data = _read_data(store, run, selected)
+    path = Path(output or f"{_file_name(data.run.name)}.html").expanduser()
     with replacing(path) as file:
-        drawn = list(draw_charts(material))
-        file.write_text(page(material, drawn), encoding="utf-8")
+        drawn = list(draw_charts(data))
+        file.write_text(page(data, drawn), encoding="utf-8")
     if charts:
         folder = Path(charts).expanduser()
         try:
@@ -52,31 +61,38 @@ def report(
             raise OutputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
         for name, _, figure in drawn:
             save_chart(figure, folder / f"{_file_name(name)}.{chart_format}")
+    warn_of(data.run.cautions)
     return path
 
 
+@explicit_keywords
 def charts(
     store: Store, run: str | Run | None = None, **selected: Unpack[SelectionOptions]
 ) -> dict[str, Figure]:
     """The report's charts by name, as matplotlib figures.
 
-    db.charts("m0")["fan-xew-female"].savefig("fan.svg")
+        db.charts("m0")["fan-xew-female"].savefig("fan.svg")
+
+    Args:
+        run: A stored run, or its name. Leave it out to select observed data instead.
     """
     from mortdb.reporting.figures import draw_charts
 
-    return {each.name: each.figure for each in draw_charts(_material(store, run, selected))}
+    data = _read_data(store, run, selected)
+    warn_of(data.run.cautions)
+    return {each.name: each.figure for each in draw_charts(data)}
 
 
-def _material(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:
-    subject = read_measure_input(store, run, selected)
-    scenarios = list(subject.scenarios.values())
+def _read_data(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:
+    """Gather all that a report shows, for a stored run or for selected observed data."""
+    source = read_measure_input(store, run, selected)
+    scenarios = list(source.scenarios.values())
     with store.reading() as connection:
-        material = read_report_data(
-            connection, subject.timeline, scenarios, is_stored=not subject.is_new
-        )
-    add_life_expectancy(material)
-    return material
+        data = read_report_data(connection, source.timeline, scenarios, is_stored=not source.is_new)
+    add_life_expectancy(data)
+    return data
 
 
 def _file_name(name: str) -> str:
+    """The name with an underscore for whatever is unsafe in a file name."""
     return re.sub(r"[^\w-]+", "_", name)

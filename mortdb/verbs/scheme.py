@@ -14,18 +14,22 @@ from mortdb.database.scheme_gaps import missing_groups
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.query import query
 
 
 @dataclass(frozen=True)
 class SchemeReport:
+    """A scheme as it was stored."""
+
     name: str
     groups: pd.DataFrame
     missing: pd.DataFrame  # the loaded years that cannot give a group
     notes: list[str]
 
 
+@explicit_keywords
 def add_scheme(
     store: Store, path: str | Path, *, name: str | None = None, replace: bool = False
 ) -> SchemeReport:
@@ -34,6 +38,11 @@ def add_scheme(
     `leading_causes` names the example that ships with mortdb.
 
     >>> db.add_scheme("leading_causes").missing  # doctest: +SKIP
+
+    Args:
+        path: The file that defines the groups.
+        name: The scheme's name. None takes it from the file.
+        replace: Whether an added scheme of that name may be replaced.
     """
     draft = read_draft(path)
     draft.name = (draft.name if name is None else name).strip()
@@ -60,6 +69,7 @@ def add_scheme(
     return SchemeReport(draft.name, groups, missing, draft.notes)
 
 
+@explicit_keywords
 def schemes(store: Store) -> pd.DataFrame:
     """One row per scheme, with the number and names of its groups."""
     return query(
@@ -70,14 +80,24 @@ def schemes(store: Store) -> pd.DataFrame:
     )
 
 
+@explicit_keywords
 def show_scheme(store: Store, name: str) -> pd.DataFrame:
-    """A scheme's groups and their definitions."""
+    """A scheme's groups and their definitions.
+
+    Args:
+        name: The scheme's name.
+    """
     with store.reading() as connection:
         return _groups(connection, _known_name(connection, name))
 
 
+@explicit_keywords
 def delete_scheme(store: Store, name: str) -> list[str]:
-    """Delete a scheme that was added, and return notes on what still names it."""
+    """Delete a scheme that was added, and return notes on what still names it.
+
+    Args:
+        name: The scheme's name.
+    """
     with store.writing() as connection, marking_stale_runs(connection, "user_scheme_groups"):
         held = _known_name(connection, name)
         _require_changeable(connection, held, "It stays as it is.")
@@ -87,6 +107,7 @@ def delete_scheme(store: Store, name: str) -> list[str]:
 
 
 def _groups(connection: Connection, name: str) -> pd.DataFrame:
+    """The scheme's rows of `scheme_groups`, in order."""
     return connection.execute(
         """select cause, is_remainder, nodes, icd7, icd8, icd9, icd10, title
         from scheme_groups where scheme = ? order by position""",
@@ -100,16 +121,19 @@ def _names(connection: Connection) -> list[str]:
 
 
 def _held_name(connection: Connection, name: str) -> str | None:
+    """The stored spelling of a scheme's name, or None if there is no such scheme."""
     return next((held for held in _names(connection) if held.casefold() == name.casefold()), None)
 
 
 def _known_name(connection: Connection, name: str) -> str:
+    """The stored spelling of the name of a scheme that must exist."""
     if held := _held_name(connection, name):
         return held
     raise SelectionError(unknown_choice("scheme", name, _names(connection)))
 
 
 def _require_changeable(connection: Connection, name: str, cure: str) -> None:
+    """Refuse to change a built-in scheme, or one in whose groups loaded deaths are coded."""
     if not connection.execute("from user_scheme_groups where scheme = ?", [name]).fetchall():
         raise InputError(f"Scheme {name} is built in. {cure}")
     files = connection.execute(
@@ -125,6 +149,7 @@ def _require_changeable(connection: Connection, name: str, cure: str) -> None:
 
 
 def _remove(connection: Connection, name: str) -> list[str]:
+    """Delete the scheme's groups, and return notes on the runs and ratios that still name it."""
     connection.execute("delete from user_scheme_groups where scheme = ?", [name])
     notes = []
     if runs := connection.execute("select run from runs where scheme = ?", [name]).fetchall():

@@ -1,0 +1,118 @@
+"""Writes relations to DuckDB snapshots, Parquet, CSV and Excel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from mortdb.database.catalogue import literal, quoted
+from mortdb.database.store import Connection
+from mortdb.errors import OutputError
+from mortdb.files import replacing
+
+MAX_EXCEL_ROWS = 1_048_575
+FORMULA = r"^\s*[=+\-@]|^[\t\r]"  # text that a spreadsheet would run
+SNAPSHOT_MARK = "mortdb_snapshot"  # the table that tells a snapshot from a database
+
+
+def write_snapshot(connection: Connection, comments: Mapping[str, str], file: Path) -> None:
+    """Copy relations into a new database as tables. `comments` has each one's name and comment."""
+    connection.execute(
+        f"attach {literal(file)} as new_snapshot (read_write, storage_version 'v1.2.0')"
+    )
+    columns = connection.execute(
+        "select table_name, column_name, comment from duckdb_columns()"
+    ).fetchall()
+    connection.begin()
+    for name in comments:
+        table = f"new_snapshot.{quoted(name)}"
+        connection.execute(f"create table {table} as from {quoted(name)}")
+        connection.execute(f"comment on table {table} is {literal(comments[name])}")
+        for _, column, comment in (each for each in columns if each[0] == name and each[2]):
+            connection.execute(f"comment on column {table}.{quoted(column)} is {literal(comment)}")
+    connection.execute(
+        f"create table new_snapshot.{SNAPSHOT_MARK} as select now()::timestamp as made_at"
+    )
+    connection.commit()
+    connection.execute("checkpoint new_snapshot; detach new_snapshot")
+
+
+def write_flat_files(
+    connection: Connection, names: Sequence[str], target: Path, format: str, *, is_folder: bool
+) -> list[Path]:
+    """Write each relation to a Parquet or CSV file, and return the files."""
+    if is_folder:
+        target.mkdir(parents=True, exist_ok=True)
+    elif len(names) > 1:
+        raise OutputError(
+            f"{target} can hold one relation. Name it with --relation, or name a folder."
+        )
+    paths = [target / f"{name}.{format}" if is_folder else target for name in names]
+    for name, path in zip(names, paths, strict=True):
+        rows, columns = connection.table(name), []
+        for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
+            # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
+            as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
+            columns.append(
+                f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}"
+            )
+        with replacing(path) as file:
+            select = f"select {', '.join(columns)} from {quoted(name)}"
+            connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
+    return paths
+
+
+def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> None:
+    """Write each relation that has rows to a sheet of an Excel workbook."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    counts = {name: connection.table(name).shape[0] for name in names}
+    if sum(counts.values()) > MAX_EXCEL_ROWS:
+        raise OutputError(
+            f"That is {sum(counts.values()):,} rows, and a workbook takes {MAX_EXCEL_ROWS:,}. "
+            "Choose some with --relation, or export Parquet."
+        )
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            value = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+            value.data_type = "s"  # never a formula
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    book = Workbook(write_only=True)
+    for name in [name for name in names if counts[name]] or names[:1]:
+        sheet = book.create_sheet(name[:31])
+        sheet.append([each[0] for each in connection.execute(f"from {quoted(name)}").description])
+        while part := connection.fetchmany(10_000):
+            for row in part:
+                sheet.append([*map(cell, row)])
+    book.save(file)
+
+
+def stream_to_parquet(frames: Iterable[pd.DataFrame], target: Path) -> int:
+    """Write frames with the same columns to one file, in bounded memory, and count their rows.
+
+    DuckDB cannot append to Parquet, so the rows gather in a scratch database beside the target.
+    """
+    limits: dict[str, Any] = {"memory_limit": "256MB", "threads": 1}
+    try:
+        with (
+            replacing(target) as file,
+            duckdb.connect(file.with_name("rows.duckdb"), config=limits) as scratch,
+        ):
+            scratch.execute("set force_compression = 'uncompressed'")  # random numbers do not pack
+            for index, frame in enumerate(frames):
+                scratch.register("frame", frame)
+                action = "insert into gathered" if index else "create table gathered as"
+                scratch.execute(f"{action} from frame")
+            copy = f"copy gathered to {literal(file)} (format parquet)"
+            [(n_rows,)] = scratch.execute(copy).fetchall()
+    except duckdb.OperationalError as error:
+        raise OutputError(f"Cannot write {target}. Check its disk and folder: {error}") from error
+    return int(n_rows)

@@ -1,0 +1,86 @@
+"""`draws`: the simulated paths behind a stored forecast, for users' own models."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mortdb.analysis.paths import Paths
+from mortdb.analysis.run import Run, name_of
+from mortdb.cautions import warn_of
+from mortdb.database.store import Store
+from mortdb.errors import OutputError
+from mortdb.reporting.export import stream_to_parquet
+from mortdb.results.tables import read_draws, read_run
+from mortdb.selection import Span
+from mortdb.signatures import explicit_keywords
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@explicit_keywords
+def draws(
+    store: Store,
+    run: str | Run,
+    *,
+    years: Span | None = None,
+    ages: Span | None = None,
+    quantity: str = "rate",
+) -> xr.DataArray:
+    """The paths of a run's stored forecast, as an xarray DataArray of up to 125 million values.
+
+    Its dimensions are draw, population, sex, cause, age and year. One draw is one path through
+    all the years, so a sum over causes or along a cohort keeps their dependence.
+
+        db.draws("m0", years="2010-2014", ages="65-85").sum("cause").quantile(0.995, "draw")
+
+    Args:
+        run: A run that has a forecast, or its name.
+        years: The first and last forecast year, as "2030-2040". None means all.
+        ages: The first ages of the first and the last age group, as "65-85". None means all.
+        quantity: "rate" for central death rates, or "probability" for probabilities of death.
+    """
+    paths, cautions = _read_paths(store, run, years, ages)
+    array = paths.to_array(quantity).assign_attrs(run=name_of(run))
+    warn_of(cautions)
+    return array
+
+
+@explicit_keywords
+def write_draws(
+    store: Store,
+    run: str | Run,
+    output: str | Path,
+    *,
+    years: Span | None = None,
+    ages: Span | None = None,
+) -> tuple[int, list[str]]:
+    """Stream the same paths to a Parquet file of any size, which is written whole or not at all.
+
+    The columns are draw, population, sex, year, age, cause, rate and probability. Returns the
+    number of rows, and the reasons for caution about the run.
+
+    Args:
+        run: A run that has a forecast, or its name.
+        output: The file, whose name ends in .parquet.
+        years: The first and last forecast year, as "2030-2040". None means all.
+        ages: The first ages of the first and the last age group, as "65-85". None means all.
+    """
+    target = Path(output).expanduser()
+    if target.suffix.lower() != ".parquet" or target.resolve() == store.path.resolve():
+        raise OutputError(f"Cannot write draws to {target}. Choose a new name ending in .parquet.")
+    paths, cautions = _read_paths(store, run, years, ages)
+    n_rows = stream_to_parquet(paths.frames(), target)
+    warn_of(cautions)
+    return n_rows, cautions
+
+
+def _read_paths(
+    store: Store, run: str | Run, years: Span | None, ages: Span | None
+) -> tuple[Paths, list[str]]:
+    """The chosen part of the stored forecast's paths, and the run's reasons for caution."""
+    with store.reading() as connection:
+        simulated = read_draws(connection, name_of(run))
+        cautions = read_run(connection, name_of(run)).cautions
+    return Paths(simulated, years, ages), list(cautions)
