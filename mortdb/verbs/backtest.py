@@ -81,7 +81,7 @@ def backtest(
         horizon: The number of years to forecast from each origin.
         paths: The number of paths to simulate. `draws` n_workerss those of the fit's inference.
         name: The name of the first model's run. The other runs add their model's name to it.
-        replace: Whether to delete a run of that name, with all its results. Otherwise it is refused.
+        replace: Whether to delete any run of that name and its results, rather than refuse it.
         workers: The number of processes. None means one for each core.
         progress: A function to call with each stage's name and, where known, the n_workers done and due.
     """

@@ -57,7 +57,7 @@ def batch(
         plan: The TOML file of the plan. docs/batches.md gives its keys.
         workers: The number of processes. None means one for each core.
         scheduler: The address of a Dask scheduler whose workers do the work instead.
-        progress: A function to call with each stage's name and, where known, the count done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     parsed = read_plan(Path(plan).expanduser())
     progress = progress or no_progress

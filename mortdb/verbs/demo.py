@@ -49,7 +49,7 @@ def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
     The files and the chart are written beside the database. One with real data is refused.
 
     Args:
-        progress: A function to call with each stage's name and, where known, the count done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     _refuse_real_data(store)
     progress = progress or no_progress

@@ -43,7 +43,7 @@ def download(
     Args:
         base_url: The address of the files' folder. None means `$MORTDB_BASE_URL`, or else WHO's.
         cache: The folder for the copies. None means `$MORTDB_CACHE`, or else `~/.cache/mortdb`.
-        progress: A function to call with each stage's name and, where known, the count done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     base_url, copies = who.choose_base_url(base_url), Cache(cache)
     files = who.fetch_all(base_url, copies, progress or no_progress)

@@ -46,10 +46,10 @@ def fit(
     Args:
         model: The model's name, such as "mlg-lc" or "lee-carter". docs/models.md has them all.
         name: The run's name. None makes one, such as mlg-lc-xew-female-1968-2005.
-        replace: Whether to delete a run of that name, with all its results. Otherwise it is refused.
+        replace: Whether to delete any run of that name and its results, rather than refuse it.
         workers: The number of processes. None means one for each core.
         scheduler: The address of a Dask scheduler whose workers do the work instead.
-        progress: A function to call with each stage's name and, where known, the count done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     chosen = find_model(model)
     selection, options = split_keywords(keywords)

@@ -64,7 +64,7 @@ def load(
         fill: Whether to add only the years that are not held yet.
         decimal: The decimal mark, for a file that leaves it in doubt.
         simulated: Whether the data are simulated. A database never holds both kinds.
-        progress: A function to call with each stage's name and, where known, the count done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     if replace and fill:
         raise InputError("--replace and --fill contradict each other. Choose one.")
