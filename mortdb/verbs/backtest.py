@@ -80,7 +80,7 @@ def backtest(
         step: The number of years between the origins in a span.
         horizon: The number of years to forecast from each origin.
         paths: The number of paths to simulate. `draws` n_workerss those of the fit's inference.
-        name: The name of the first model's run. The other runs add their model's name to it.
+        name: The name of the first model's run. The others add their model's name to it.
         replace: Whether to delete any run of that name and its results, rather than refuse it.
         workers: The number of processes. None means one for each core.
         progress: A function to call with each stage's name and, where known, the n_workers done and due.
