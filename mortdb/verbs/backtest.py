@@ -79,11 +79,11 @@ def backtest(
         origins: For a rolling backtest, the last years fitted, as a span or a list.
         step: The number of years between the origins in a span.
         horizon: The number of years to forecast from each origin.
-        paths: The number of paths to simulate. `draws` n_workerss those of the fit's inference.
+        paths: The number of paths to simulate. `draws` counts those of the fit's inference.
         name: The name of the first model's run. The others add their model's name to it.
         replace: Whether to delete any run of that name and its results, rather than refuse it.
         workers: The number of processes. None means one for each core.
-        progress: A function to call with each stage's name and, where known, the n_workers done and due.
+        progress: A function to call with each step's name and, if known, its count and total.
     """
     models = list(dict.fromkeys(find_model(each).name for each in parse_names(model)))
     if not models or BASELINE in models:
