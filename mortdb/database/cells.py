@@ -1,4 +1,8 @@
-"""A selection's rows of `mortality`, or of the view that bridges it."""
+"""Reads a selection's deaths and exposures, as reported or bridged.
+
+Bridging multiplies deaths by ratios that make them comparable across changes in cause coding. The
+ratios are either published, or estimated from the continuity of the series at each change (break).
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,8 @@ def read_cells(
 ) -> pd.DataFrame:
     """Read all years and ages of the selected populations, sexes and scheme from `view`.
 
-    `columns` is SQL for further columns. Deaths of unresolved groups are left out.
+    `columns` is SQL for further columns. The cause `unresolved` is left out: it holds the deaths of
+    the scheme's groups that the source cannot tell apart.
     """
     # One population at a time: DuckDB pushes an equality down to every scan, but not always a list.
     frames = [
@@ -75,7 +80,7 @@ def bridged_cells(
 def _unbridged_notes(
     connection: Connection, selection: Selection, cells: pd.DataFrame
 ) -> list[str]:
-    """One note for each population that bridging left unchanged, and each break left open."""
+    """One note for each population that bridging left unchanged, and each unbridged break."""
     is_changed = (cells["deaths"] - cells["reported_deaths"]).abs() > 1e-9
     cure = {
         "published": f"No ratio for scheme {selection.scheme} applies. Add some: mortdb ratios add",

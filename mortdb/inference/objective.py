@@ -3,6 +3,12 @@
 η(x, t) depends only on the parameters of age x and of year t. So the information between two
 age factors is diagonal in age, that between two period factors is diagonal in the year, and
 each entry between an age and a period factor comes from one cell. No design matrix is needed.
+
+η is a sum of terms, each an age factor times a function of the year, such as β(x) κ(t). A part is a
+set of series that shares no parameter with the rest, and a cluster is the series that the
+likelihood couples, such as the causes of a multinomial. An anchor is a quadratic penalty that holds
+a common term to the pooled data's linear trend. A slot is an index into the flat array that stores
+the block arrowhead information matrix.
 """
 
 from __future__ import annotations
@@ -35,6 +41,7 @@ class Objective:
     """ℓ(θ) − ½ Σⱼ ridgeⱼ θⱼ² − the anchors' penalties, for one part and its `counts`."""
 
     def __init__(self, part: Part, likelihood: Likelihood, counts: Counts, ridge: Floats) -> None:
+        """Work out once where each cell contributes to the gradient and to the information."""
         self.part, self.likelihood, self.counts, self.ridge = part, likelihood, counts, ridge
         self.constraints = Constraints(part, counts.weight)
         arrow = part.arrow
@@ -44,11 +51,14 @@ class Objective:
             if isinstance(each.term, AgePeriod) and each.term.is_anchored
         ]
         self._bilinear = [(each, each.period) for each in part.terms if each.period]
-        # Age factors, then period factors, each with the axis that it is summed over.
+        # Age factors, then period factors. Each has its indices in θ, shaped to broadcast to
+        # [cluster, cause, age, year], and the axis that its derivatives are summed over.
         self._factors = [(each.age.of_series[..., :, None], YEAR) for each in part.terms]
         self._factors += [(period.of_series[..., None, :], AGE) for _, period in self._bilinear]
         self._pairs = list(combinations_with_replacement(range(len(self._factors)), 2))
 
+        # A pair's entries are [cluster, cause, cause, age, year], since the likelihood may couple
+        # causes. A factor paired with itself keeps the upper triangle, so no entry counts twice.
         slots = []
         for one, other in self._pairs:
             slots_of = arrow.upper_slots if one == other else arrow.slots
@@ -60,6 +70,7 @@ class Objective:
             [indices for indices, _ in self._factors], axis=None
         )
         self._diagonal_slots = arrow.slots(np.arange(arrow.size), np.arange(arrow.size))
+        # The entries between β(x) and κ(t) of each bilinear term, as [group, age, year].
         self._cross_slots = [
             arrow.slots(each.age.of_group[:, :, None], period.of_group[:, None, :])
             for each, period in self._bilinear
@@ -117,6 +128,8 @@ class Objective:
         matrix = at.information.copy()
         matrix[self._diagonal_slots] += damping * at.scale
         if exact:
+            # The only second derivatives of η are ∂²η/∂β(x)∂κ(t) = 1. So each such entry loses the
+            # score of cell (x, t), summed over the series that share the term.
             score = at.score.reshape(self.part.series.size, -1)
             for (each, _), slots in zip(self._bilinear, self._cross_slots, strict=True):
                 matrix[slots] -= (each.members @ score).reshape(slots.shape)
@@ -141,7 +154,10 @@ class Objective:
         return periods + [x for x, each in zip(ages, self.part.terms, strict=True) if each.period]
 
     def _gradient(self, score: Floats, partials: list[Floats]) -> Floats:
-        """∂ℓ/∂θ by the chain rule, with one extra element that collects the absent terms."""
+        """∂ℓ/∂θ by the chain rule, followed by one element for the caller to discard.
+
+        A series that lacks a term has indices one past the end of θ, and adds to that element.
+        """
         pairs = zip(partials, self._factors, strict=True)
         contributions = np.concatenate([(score * x).sum(axis) for x, (_, axis) in pairs], axis=None)
         return np.bincount(self._gradient_indices, contributions, self.part.arrow.size + 1).astype(

@@ -1,4 +1,4 @@
-"""Makes a batch of rows that hold one count each. No total is ever added to its own parts."""
+"""Prepares long-format rows, with one count each, for loading. Totals are not counted twice."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.fields.labels import BOTH_SEXES
 from mortdb.ingest.layout import Batch
 
+# The database takes the counts of each population, sex and year from a single source.
 HOLDING = ["population", "sex", "year"]
 
 
@@ -18,12 +19,13 @@ def long_batch(table: Table, source: str, rows: pd.DataFrame, options: dict[str,
     """Make a batch from rows of one count each, dropping totals and exact duplicates.
 
     `rows` is indexed by line. It has population, sex, year, age and last_age, and either exposure
-    or list, code and deaths.
+    or list (the cause classification), code and deaths. A negative age is `ages.UNKNOWN_AGE` or
+    `ages.ALL_AGES`. The result holds the rows for the table raw_deaths or raw_exposure.
     """
     measure = "deaths" if "deaths" in rows else "exposure"
     causes = ["list", "code"] if measure == "deaths" else []
     rows = rows.astype(dict.fromkeys(["population", "sex", *causes], "category"))
-    # A year with no count at all is not held, so that another source can give it.
+    # A year with no count at all is dropped, so that another source can supply it.
     rows = rows[rows.groupby(HOLDING, observed=True)[measure].transform("count") > 0]
     if rows.empty:
         raise table.error(table.header_line, f"every count of {measure} is missing. Add the data.")
@@ -61,13 +63,14 @@ def _without_all_ages(rows: pd.DataFrame, causes: list[str]) -> pd.DataFrame:
     if not is_total.any():
         return rows
 
-    def has_parts(keys: list[str]) -> pd.Series:
+    def has_rows_by_age(keys: list[str]) -> pd.Series:
+        """For each row, whether any row with the same `keys` is not a total over ages."""
         return (~is_total).groupby([rows[key] for key in keys], observed=True).transform("any")
 
-    is_repeat = has_parts(HOLDING + causes)
+    is_redundant = has_rows_by_age(HOLDING + causes)
     if causes:
-        is_repeat |= (rows["code"] == TOTAL) & has_parts(HOLDING)
-    return rows[~(is_total & is_repeat)]
+        is_redundant |= (rows["code"] == TOTAL) & has_rows_by_age(HOLDING)
+    return rows[~(is_total & is_redundant)]
 
 
 def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> None:
@@ -83,7 +86,12 @@ def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> No
 
 
 def _without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Drop a code such as I21 if it equals the sum of I21.0 to I21.9 throughout the file."""
+    """Drop a code such as I21 if it equals the sum of I21.0 to I21.9 throughout the file.
+
+    Codes of three characters are tested, then those of four. They are taken as subtotals if more
+    than half of the sums of longer codes have a row for the shorter code, and more than 90% of
+    those rows equal their sum to within a quarter of a death. Any that differs is then an error.
+    """
     cell = [*HOLDING, "age", "list"]
     for length in (3, 4):
         codes = set(rows["code"].unique())

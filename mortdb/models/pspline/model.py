@@ -1,4 +1,4 @@
-"""`fit pspline`: by penalised likelihood. A sampler starts from that fit."""
+"""Fits the P-spline model by penalised likelihood. MCMC, if asked for, starts from that fit."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ class PSpline:
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
     ) -> tuple[FittedPSpline, FitSummary]:
+        """Fit each cause separately, jointly over its populations and sexes."""
         options.require_only(OPTIONS, self.name)
         if options.inference not in ("ml", "nuts") or (
             options.overdispersion and not options.is_bayesian
@@ -50,6 +51,7 @@ class PSpline:
             for problem, penalty in zip(layout.problems, layout.penalties, strict=True):
                 refresh = problem.refit_dispersion if likelihood.has_dispersion else None
                 solutions.append(solve(problem, penalty, options.smoothing, refresh=refresh))
+        # A series has one dispersion, repeated in every cell. Collect them as [series, cause].
         dispersion = np.stack([each.counts.dispersion[:, 0, 0, 0] for each in layout.problems], 1)
         model = FittedPSpline(
             cube,
@@ -79,6 +81,7 @@ class PSpline:
     def restore(
         self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]
     ) -> FittedPSpline:
+        """Rebuild a fitted model from its stored arrays, at the posterior medians if Bayesian."""
         coefficients, covariance = (
             [state[f"{name}_{cause}"] for cause in range(len(cube.causes))]
             for name in ("coefficients", "covariance")
