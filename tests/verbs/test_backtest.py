@@ -91,8 +91,8 @@ def test_nothing_from_the_holdout_reaches_the_forecast(real_copy, shared, tmp_pa
 @pytest.mark.parametrize(
     ("window", "message"),
     [
-        ({}, "Give --holdout"),
-        ({"years": "1980-1990", "origins": "1995"}, "after the last of --years"),
+        ({}, "Give holdout="),
+        ({"years": "1980-1990", "origins": "1995"}, "after the last of `years`"),
         ({"holdout": "2010-2030"}, "the data end in 2015"),
         ({"holdout": "1961-1970"}, "too few years to fit"),
         ({"holdout": "2006", "bridge": "continuity", "bridge_to": "oldest"}, "newest coding"),

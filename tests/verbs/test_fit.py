@@ -59,7 +59,7 @@ def test_names(store):
     first, second = (fit(store, "M0", **THESIS) for _ in range(2))
     assert [first.name, second.name] == [f"mlg-lc-xew-female-1968-2005{end}" for end in ("", "-2")]
     forecast(store, first, to=2010, draws=100)
-    with pytest.raises(RunError, match="--replace"):  # before the unknown country is noticed
+    with pytest.raises(RunError, match="replace=True"):  # before the unknown country is noticed
         fit(store, "m0", population="Atlantis", name=first.name)
     fit(store, "m0", **THESIS, exposure="midyear", name=first.name, replace=True)
     listed = runs(store)
