@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mortdb import _aliases
 from mortdb.errors import (
     ConvergenceWarning,
     DatabaseError,
@@ -68,6 +69,8 @@ _LAZY_MODULES = {
 # In a checkout, cli/, data/, schema/ and sql/ are this folder's siblings and not its children.
 if not (Path(__file__).parent / "schema").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
+
+_aliases.install()
 
 
 def connect(path: str | Path | None = None) -> Database:

@@ -41,5 +41,15 @@ def test_the_numerical_code_never_sees_the_database():
     assert "models" in used and not used & {"database", "results"}
 
 
+def test_only_cube_from_frame_reaches_ahead_in_the_flow():
+    """It calls the readers, which themselves build cubes, so it imports them when it is called."""
+    late = {
+        (file.name, name)
+        for file in SOURCE.rglob("*.py")
+        for name in re.findall(r"from mortdb import ([a-z]\w*)", file.read_text("utf-8"))
+    }
+    assert late == {("cube.py", "frame_api")}
+
+
 def test_the_library_never_imports_the_command_line():
     assert "cli" not in {other for *_, other in imports()}

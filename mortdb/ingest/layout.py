@@ -68,5 +68,5 @@ def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batc
     error = table.error(table.header_line, problem)
     if options.is_named:
         raise error
-    table.notes.append(f"{error} Skipped.")
+    table.notes.append(f"{error.message} Skipped.")
     return ()
