@@ -51,7 +51,11 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
 
 
 def regroup(rows: pd.DataFrame, value: str, groups: AgeGroups) -> pd.DataFrame:
-    """Sum the column `value` into the age groups. Drop any group that the rows do not fill."""
+    """Sum the column `value` into the age groups. Drop any group that the rows do not fill.
+
+    `rows` has population, sex, cause, year, age and last_age. In the result, age is the first age
+    of the group.
+    """
     firsts, lasts = np.array(groups).T
     group = (np.searchsorted(firsts, rows["age"], side="right") - 1).clip(0)
     fits = (rows["age"] >= firsts[group]) & (rows["last_age"] <= lasts[group]) & rows[value].notna()

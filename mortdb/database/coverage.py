@@ -69,7 +69,10 @@ def _why_no_deaths(connection: Connection, selection: Selection, population: str
 
 
 def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
-    """Refuse years in which no `selected` age has an exposure, and suggest years that do."""
+    """Refuse years in which no selected age has an exposure, and suggest years that do.
+
+    `selected` holds the rows of `cells` that lie in the selected ages.
+    """
     is_exposed = selected.groupby(["population", "sex", "year"])["exposure"].count() > 0
     if is_exposed.all():
         return

@@ -70,7 +70,10 @@ def windows(
 def read_split(
     connection: Connection, selection: Selection, first: int, window: Window
 ) -> tuple[Selection, Cube, Cube]:
-    """The training selection, its cube, and the holdout with the same axes."""
+    """Return the training selection, its cube, and the holdout with the same causes and ages.
+
+    The training years run from `first` to the window's origin.
+    """
     origin, start, end = window
     # A break after the origin was not known then. If none is left, there is nothing to bridge.
     fitted = replace(selection, years=(first, origin))

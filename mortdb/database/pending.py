@@ -28,8 +28,8 @@ def keep(
 ) -> Path:
     """Save a run's tables in a file of their own, for the next command to store.
 
-    `seen` is `last_load` at the time when the run read its data. The table `claim` records it, with
-    the name that the run asks for. The file gets its final name only once it is complete.
+    `seen` is the id of the newest loaded file when the run read its data. The table `claim` records
+    it, with the name that the run asks for. The file gets its final name only once it is complete.
     """
     _folder(database).mkdir(exist_ok=True)
     unfinished = _folder(database) / f"{time.time_ns()}.part"

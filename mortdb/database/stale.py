@@ -41,7 +41,7 @@ def marking_stale_runs(connection: Connection, table: str) -> Iterator[None]:
 
 
 def last_load(connection: Connection) -> int:
-    """The `file_id` of the newest file whose data are in force, or 0 if there is none."""
+    """The highest `file_id` that still supplies any data, or 0. Later loads have higher ids."""
     [(number,)] = connection.execute("select coalesce(max(file_id), 0) from holdings").fetchall()
     return int(number)
 

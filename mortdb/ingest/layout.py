@@ -15,8 +15,8 @@ from mortdb.ingest.cells.table import Table
 class ReadOptions:
     """What the user said about the files, and what the database knows."""
 
-    lists: frozenset[str]
-    age_formats: frozenset[str]
+    lists: frozenset[str]  # the codes of WHO's cause lists, such as 09B
+    age_formats: frozenset[str]  # the codes of WHO's sets of age groups, such as 01
     decimal: str | None = None
     population: str | None = None  # a code
     scheme: str | None = None
@@ -33,7 +33,7 @@ class ReadOptions:
 class PlainCsv:
     """A file that looks exactly as published, which DuckDB reads many times faster than Python.
 
-    If it cannot, or if `is_clean` (SQL over the stored rows) is not true, it is read carefully.
+    If it cannot, or if `is_clean` (SQL over the stored rows) is not true, Python parses it.
     """
 
     path: Path

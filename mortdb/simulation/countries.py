@@ -14,7 +14,7 @@ YEARS = range(1960, 2020)
 AGES = np.arange(105.0)
 FIRST_NUMBER = 9871  # WHO's own country numbers are all lower
 NAMES = ("Aldoria", "Belmarch")
-MAX_COUNTRIES = 999  # WHO's numbers have four digits
+MAX_COUNTRIES = 999
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,12 @@ def simulate_country(index: int, seed: int) -> SimulatedCountry:
 
 
 def _rates(shared: np.random.Generator, own: np.random.Generator) -> Floats:
-    """Lee-Carter surfaces whose period effects are partly common to all countries."""
+    """Simulate Lee-Carter death rates, as [sex, disease, age, year].
+
+    For women, log m = a(x) + b(x) k(t): `pattern` is exp(a), `sensitivity` is b, and `period` is k,
+    a random walk with drift. `shared` draws the shocks that all countries have in common, and `own`
+    draws this country's. The constants are invented.
+    """
     causes, cause_of = np.unique([disease.cause for disease in DISEASES], return_inverse=True)
     shape = (len(causes), len(YEARS))
     walk = np.cumsum(shared.normal(0, 0.012, shape) + own.normal(0, 0.012, shape), axis=1)
@@ -59,11 +64,16 @@ def _rates(shared: np.random.Generator, own: np.random.Generator) -> Floats:
     male_excess = np.interp(AGES, [0, 20, 70, 104], [0.3, 1.0, 1.0, 0.2])
     male_ratio = np.array([disease.male_ratio for disease in DISEASES])[:, None] ** male_excess
     rates = np.stack([female, female * male_ratio[:, :, None]])
-    return rates / (1 + rates.sum(axis=1, keepdims=True) / 10)  # levels off among the oldest
+    # The all-cause rate m becomes m / (1 + m / 10), so that it levels off among the oldest.
+    return rates / (1 + rates.sum(axis=1, keepdims=True) / 10)
 
 
 def _population(rates: Floats, own: np.random.Generator) -> Floats:
-    """Age each cohort under the all-cause rates, from a stable population in the first year."""
+    """Age each cohort under the all-cause rates, from a stable population in the first year.
+
+    `rates` and the result are [sex, age, year]. The stable population grows by 0.6% a year, and
+    later births follow a random walk on the log scale.
+    """
     births = own.uniform(60_000, 300_000) * np.exp(np.cumsum(own.normal(0, 0.015, len(YEARS))))
     people = np.empty_like(rates)
     people[:, :, 0] = births[0] * np.exp(-np.cumsum(rates[:, :, 0], axis=1) - 0.006 * AGES)

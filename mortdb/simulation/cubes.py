@@ -23,7 +23,10 @@ def simulate_cube(
     seed: int,
     people: float = 1_000_000,
 ) -> tuple[Cube, Floats]:
-    """Deaths drawn from `model`, and the true central rates. Fit them on the `midyear` basis."""
+    """Deaths drawn from `model`, and the true central rates. Fit them on the `midyear` basis.
+
+    `shape` counts the populations, sexes, causes, ages and years. `people` is each cell's exposure.
+    """
     random = np.random.default_rng(seed)
     populations, sexes, causes, ages, years = shape
     cube = Cube(
@@ -36,6 +39,7 @@ def simulate_cube(
         exposure=np.full((populations, sexes, 1, ages, years), float(people)),
     )
     specification = SpecifiedModel(model, CATALOGUE[model]).specify(cube, options)
+    # The linear predictor starts as an age profile, which stands in for the model's first term.
     eta = np.linspace(-9, -4, ages)[:, None] + random.normal(0, 0.3, (*shape[:4], 1))
     for term in specification.terms[1:]:
         grouping = term.grouping(cube)
@@ -48,7 +52,11 @@ def simulate_cube(
 
 
 def _surfaces(term: Term, cube: Cube, groups: int, random: np.random.Generator) -> Floats:
-    """A term's part of the predictor, as [group, age, year]."""
+    """Draw a term's part of the predictor for each group of series, as [group, age, year].
+
+    An age-period term is β(x) κ(t), with κ a centred random walk. Any other term is its basis,
+    scaled to at most 1, times a random coefficient for each age.
+    """
     ages, years = cube.shape[3:]
     if not isinstance(term, AgePeriod):
         basis = term.basis(cube, cube.years)

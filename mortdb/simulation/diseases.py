@@ -11,6 +11,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 
+# WHO's cause lists for ICD-7, 8, 9 and 10.
 LISTS = ("07A", "08A", "09B", "104")
 ALL_CAUSE_CODES = dict(zip(LISTS, ("A000", "A000", "B00", "AAA"), strict=True))
 BASE_YEAR = 1990
@@ -23,15 +24,16 @@ class Disease:
     name: str
     cause: str  # its group among the six
     codes: str  # one entry per list; a code after a slash repeats the deaths of the one before
-    at_70: float
+    at_70: float  # the old-age term's rate at age 70
     ageing: float  # growth of the log rate with each year of age
     improvement: float  # yearly fall of the log rate
-    male_ratio: float
-    infant: float = 0.0
+    male_ratio: float  # men's rate over women's, in adulthood
+    infant: float = 0.0  # the childhood term's rate at age 0
     at_22: float = 0.0  # the height of a hump in early adulthood
     levelling: float = 0.0  # how fast the growth with age slows
 
     def codes_in(self, cause_list: str) -> list[str]:
+        """The codes under which one of `LISTS` counts this disease's deaths."""
         return self.codes.split()[LISTS.index(cause_list)].split("/")
 
     def age_pattern(self, ages: Floats) -> Floats:

@@ -66,7 +66,7 @@ def write_who_files(folder: Path, *, countries: int = 2, seed: int = 1) -> list[
 
 
 def _country_lines(country: SimulatedCountry, reporting: Reporting) -> Iterator[tuple[str, str]]:
-    """Each row of the country, with the file it belongs in."""
+    """Yield the file's key in `HEADERS` and the CSV line, for each of the country's rows."""
     for year_index, year in enumerate(YEARS):
         revision = bisect_right(reporting.changes, year)
         cause_list, age_format = LISTS[revision], reporting.death_formats[revision]
@@ -84,7 +84,7 @@ def _country_lines(country: SimulatedCountry, reporting: Reporting) -> Iterator[
 
 
 def _by_code(by_disease: NDArray[np.int64], cause_list: str) -> dict[str, NDArray[np.int64]]:
-    """Sum the diseases' deaths by age under each code of the list, all causes included."""
+    """Sum deaths, given as [disease, age], under each code of the list and its all-cause code."""
     rows: dict[str, list[int]] = defaultdict(list)
     for row, disease in enumerate(DISEASES):
         for code in (ALL_CAUSE_CODES[cause_list], *disease.codes_in(cause_list)):
@@ -93,7 +93,10 @@ def _by_code(by_disease: NDArray[np.int64], cause_list: str) -> dict[str, NDArra
 
 
 def _age_cells(by_age: NDArray[np.int64], age_format: str) -> str:
-    """All ages, each group in its first column with the others blank, and no unknown ages."""
+    """Format counts by single age as WHO's 26 CSV cells: the total, 24 ages and unknown age.
+
+    Each age group's count stands in the column of its first age, and its other columns are blank.
+    """
     first_ages = AGE_FORMATS[age_format]
     groups = dict(zip(first_ages, np.add.reduceat(by_age, first_ages).tolist(), strict=True))
     return ",".join(map(str, [by_age.sum(), *(groups.get(age, "") for age in COLUMN_AGES), 0]))

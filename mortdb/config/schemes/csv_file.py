@@ -32,6 +32,10 @@ OTHER_COLUMNS = {
 
 
 def read_csv(file: InputFile) -> Draft:
+    """Read a scheme with a column of codes per revision, or with revision and codes columns.
+
+    In the second, long form, a group may take several rows.
+    """
     table = _find_table(file)
     columns = _columns_by_field(table)
     is_long = "codes" in columns or "revision" in columns
@@ -80,6 +84,7 @@ def _remainder_mark(text: str) -> str:
 
 
 def _revision(text: str) -> str:
+    """Parse a revision cell such as 9 or ICD-10 to icd7 ... icd10, nodes, remainder or blank."""
     meaning = field_of(text) or field_of("icd" + re.sub(r"[.,]0$", "", text))
     if text and meaning not in (*CODE_FIELDS, "remainder"):
         raise ValueError("is not a revision. Write 7, 8, 9, 10 or nodes.")
@@ -109,7 +114,7 @@ def _field_of_heading(heading: str) -> str | None:
 
 def _find_table(file: InputFile) -> Table:
     """Return the first table whose header has a group column and a column of codes."""
-    doubtful = None
+    near_miss = None
     for sheet in (sheet for splittings in sheets(file) for sheet in splittings):
         for line, cells in islice(sheet.rows(), MAX_TITLE_ROWS):
             while cells and not cells[-1].strip():
@@ -121,9 +126,9 @@ def _find_table(file: InputFile) -> Table:
                 table.texts(_columns_by_field(table)["group"])  # read now, while a workbook is open
                 return table
             if len(cells) > 1 and sheet.delimiter != " " and meanings - {None}:
-                doubtful = doubtful or table
-    if doubtful:
-        _columns_by_field(doubtful)  # names the misspelt column
+                near_miss = near_miss or table
+    if near_miss:
+        _columns_by_field(near_miss)  # names the misspelt column
     raise InputError(f"{file.name} has no header with a group column and a column of codes.")
 
 

@@ -127,6 +127,7 @@ def _ensure_one_remainder(draft: Draft) -> None:
 
 
 def _parse(draft: DraftGroup) -> Group:
+    """Parse a group's nodes and ICD ranges. The word none means no code in that revision."""
     group = Group(draft)
     for name, text in draft.codes.items():
         try:

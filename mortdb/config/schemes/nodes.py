@@ -1,4 +1,7 @@
-"""CoDCM's nodes by code or name, and the ICD codes in each."""
+"""Looks up nodes by code or name, and the ICD codes in each.
+
+A node is a chapter (CH07) or a subchapter (CH17-5) of the CoDCM classification of causes.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from mortdb.config.schemes.ranges import Span, merged, parse_ranges
 from mortdb.files import resource_folder
 from mortdb.ingest.cells.table import column_key
 
+# The built-in schemes whose group names may be written in place of nodes.
 NAMING_LEVELS = ("six", "superhigh", "high")
 
 
@@ -24,6 +28,7 @@ def parse_nodes(text: str) -> list[str]:
 
 
 def subchapters_of(nodes: list[str]) -> list[str]:
+    """Expand each chapter among the nodes to its subchapters."""
     rows = _reference_rows("codcm")
     return [row["subchapter"] for row in rows if {row["subchapter"], row["chapter"]} & {*nodes}]
 
@@ -66,6 +71,7 @@ def _nodes_by_name() -> dict[str, list[list[str]]]:
     for level in NAMING_LEVELS:
         for name in {row[level] for row in rows}:
             inside = [row for row in rows if row[level] == name]
+            # A chapter that lies partly outside the group is listed by its subchapters.
             split = {row["chapter"] for row in rows if row[level] != name}
             nodes = (r["subchapter" if r["chapter"] in split else "chapter"] for r in inside)
             meanings = names.setdefault(column_key(name), [])

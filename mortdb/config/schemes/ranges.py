@@ -1,4 +1,4 @@
-"""ICD ranges as people write them, as spans of the positions that `stg_spans` uses."""
+"""Converts written ICD ranges to and from integer spans, numbered as in the view `stg_spans`."""
 
 from __future__ import annotations
 

@@ -47,7 +47,7 @@ def _polars_values(column: Any) -> np.ndarray | list[Any]:
 
 
 def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
-    """Yield each sheet's candidate splittings, as `sheets` does, but read Parquet too."""
+    """Yield the ways to split each sheet into cells, as `sheets` does, but read Parquet too."""
     with file.path.open("rb") as stream:
         is_parquet = stream.read(4) == b"PAR1"
     if is_parquet:

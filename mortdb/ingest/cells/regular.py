@@ -41,10 +41,12 @@ def regular_cells(sheet: Sheet, header_line: int, headings: list[str]) -> pd.Dat
 
 def _count_plain_lines(path: Path) -> int | None:
     """Count the lines. Return None if there are control characters, or a line may be too long."""
+    # A line over the limit must fill a whole block of half that size.
     count, last, size = 0, b"\n", MAX_LINE_CHARACTERS // 2
     with path.open("rb") as stream:
         while block := stream.read(size):
             is_unbroken = len(block) == size and b"\n" not in block
+            # These bytes are NUL, the DOS end-of-file mark, and a byte-order mark in mid-file.
             if is_unbroken or b"\0" in block or b"\x1a" in block or b"\xef\xbb\xbf" in block[1:]:
                 return None
             count, last = count + block.count(b"\n"), block[-1:]

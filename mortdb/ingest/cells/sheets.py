@@ -31,7 +31,10 @@ class Sheet:
 
 
 def sheets(file: InputFile) -> Iterator[list[Sheet]]:
-    """Yield each sheet's candidate splittings: one per delimiter, or one for a worksheet."""
+    """Yield, for each sheet, the ways to split it into cells, which are called its splittings.
+
+    A text file has one for each delimiter, a worksheet has just one, and a binary file has none.
+    """
     if is_workbook(file.path):
         yield from ([sheet] for sheet in _workbook_sheets(file))
         return

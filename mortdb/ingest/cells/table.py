@@ -145,6 +145,7 @@ class Table:
                 continue
             if cells[:width] == self.headings:  # files pasted one below another
                 continue
+            # A footnote fills only the first cell, and has a word of three or more letters.
             if not "".join(cells[1:]).strip() and re.search(r"[^\W\d]{3}", cells[0]):
                 footnote = footnote or line
                 continue

@@ -87,7 +87,7 @@ def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
 
 @contextmanager
 def _network() -> Iterator[None]:
-    """Marks the network's errors as worth a retry, which those of the disk are not."""
+    """Turn a network error into a transient one, so that it is retried and a disk error is not."""
     try:
         yield
     except (OSError, HTTPException) as error:

@@ -31,6 +31,7 @@ class Age(NamedTuple):
 
 
 _MONTH = "jan|feb|mar|mär|apr|avr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|ene|abr"
+# A month's name, 1/4/2020, 1/4, or Excel's serial number of a day (30000 to 49999).
 _DATE = re.compile(rf"\b(?:{_MONTH})|\d+[-/.] ?\d+[-/.] ?\d+|^\d+/\d+$|^[34]\d{{4}}$")
 _FILLER = re.compile(r"(?<![a-z])(?:years?|yrs?|y|age[ds]?|old|of)(?![a-z])|[\s_'\"=]")
 _RANGE = re.compile(r"\[?(\d+)(?:-|to|t|\.\.|,(?=\d+\]))(\d+)\]?")
@@ -103,12 +104,14 @@ def age_groups(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     groups = []
     seen = known.drop_duplicates([*keys, "age", "last_age"])
     for population, of_population in seen.groupby("population", observed=True):
+        # Every age group that the population has in any year, the most frequent first.
         usual = [Age(*age) for age in of_population[["age", "last_age"]].value_counts().index]
         for year, of_year in of_population.groupby("year"):
             lines = {Age(*age): line for line, *age in of_year[["age", "last_age"]].itertuples()}
             _refuse_overlaps(table, lines)
             count = series_counts[population, year]
-            # A full grid has every age in every series. A lone cause is weak evidence of one.
+            # A year is full if each series (sex and cause) lists every one of its ages. A single
+            # series always does, so with causes it must also have under half of the usual groups.
             is_full = row_counts[population, year] == count * len(lines) and (
                 count > 1 or "code" not in rows or 2 * len(lines) < len(usual)
             )
@@ -142,25 +145,31 @@ def _with_omitted_groups(own: Iterable[Age], usual: list[Age], *, has_own_grid: 
     reported = list({age.first: age for age in sorted(own)}.values())
     ages = list(reported)
     for age in usual:
-        # A group with no stated end may take in the absent one, unless the year is ragged.
+        # The group below may include this one if it has no stated end, and either it is the
+        # year's oldest, or the year has its own grid and this group has no stated end either.
         below = max((held for held in reported if held.first < age.first), default=None)
-        is_doubtful = (
+        may_be_included = (
             below is not None
             and below.last == UNSTATED
             and (below == reported[-1] or (has_own_grid and age.last == UNSTATED))
         )
-        if not is_doubtful and not any(_overlap(age, held) for held in ages):
+        if not may_be_included and not any(_overlap(age, held) for held in ages):
             ages.append(age)
     return sorted(ages)
 
 
 def _with_last_ages(ages: list[Age]) -> list[Age]:
-    """Give a last age to each group that is named by its first age alone."""
+    """Give a last age to each group that is named by its first age alone.
+
+    A group ends where the next begins, and the oldest is open. Single years of age are the
+    exception. They are recognised by a first age above 5 that is no multiple of 5, with most steps
+    being one year. The oldest is then open only if it is 85, 90, 95, or 99 or more.
+    """
     firsts = [age.first for age in ages]
     ends = [first - 1 for first in firsts[1:]] + [OPEN]
     steps = [older - younger for younger, older in pairwise(firsts)]
     if any(first > 5 and first % 5 for first in firsts) and 2 * steps.count(1) > len(steps):
-        # Single years of age: one that is absent is a gap, and only a usual top age is open.
+        # Single years of age: one that is absent is a gap, and does not widen the one below.
         top = firsts[-1]
         ends = [*firsts[:-1], OPEN if top >= 99 or (top >= 85 and top % 5 == 0) else top]
     return [

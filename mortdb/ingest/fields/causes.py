@@ -16,6 +16,7 @@ TOTAL = "AAA"
 ALL_CAUSES = {"list": "scheme:all", "code": "all"}
 
 _ICD10 = re.compile(r"([A-Z]\d\d)\.?(\d{0,2})[-X]?")
+# ICD-7, 8 or 9. It captures the category and detail of a dotted code, or an undotted code whole.
 _OLDER = re.compile(r"(?:E(?=[89]\d\d))?(?:(\d{1,3})\.(\d{0,2})|(\d{1,5}))[-X]?")
 _REVISION = re.compile(r"(?:icd)?0?(7|8|9|10)(?:th)?(?:revision)?")
 
@@ -29,14 +30,20 @@ def revision_in(text: str) -> int | None:
 def read_causes(
     table: Table, columns: dict[str, str], rows: pd.DataFrame, options: ReadOptions
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Return the columns list and code for `rows`, and the options that decided them."""
+    """Return the columns list and code for `rows`, and the options that decided them.
+
+    `columns` maps roles to column keys. The list names the classification, such as icd10 or
+    scheme:six.
+    """
     column = columns.get("cause")
     texts = [text for text in table.distinct(column) if not _is_total(text)] if column else []
     if column is None or not texts:
         return pd.DataFrame(ALL_CAUSES, index=rows.index), {}
     scheme = options.scheme
     groups = options.schemes[scheme] if scheme else ()
-    are_codes = all(_ICD10.fullmatch(_bare(t)) or _OLDER.fullmatch(_bare(t)) for t in texts)
+    are_codes = all(
+        _ICD10.fullmatch(_clean_code(t)) or _OLDER.fullmatch(_clean_code(t)) for t in texts
+    )
     if scheme and (not are_codes or any(_find_group(text, groups) for text in texts)):
         codes = table.parse(column, partial(_group, scheme=scheme, groups=groups))
         return pd.DataFrame({"list": f"scheme:{scheme}", "code": codes}), {"scheme": scheme}
@@ -52,10 +59,10 @@ def read_causes(
 
 def _is_total(text: str) -> bool:
     whole_ranges = r"AAA|A00-[YZ]\d\d|00[01]-E?999"
-    return labels.is_total(text) or bool(re.fullmatch(whole_ranges, _bare(text)))
+    return labels.is_total(text) or bool(re.fullmatch(whole_ranges, _clean_code(text)))
 
 
-def _bare(text: str) -> str:
+def _clean_code(text: str) -> str:
     """Remove the spaces, daggers and asterisks of printed codes, and a spreadsheet's quoting."""
     return re.sub(r"[\s*†+'\"=]", "", text.upper()).replace(",", ".")
 
@@ -68,6 +75,7 @@ def _find_group(text: str, groups: Sequence[str]) -> str | None:
 
 
 def _group(text: str, scheme: str, groups: Sequence[str]) -> str:
+    """Parse a cell as one of the scheme's groups, or as the total of all causes."""
     if group := _find_group(text, groups):
         return group
     if _is_total(text):
@@ -86,7 +94,12 @@ def _scheme_hint(texts: list[str], options: ReadOptions) -> str:
 
 
 def _check_form(text: str, hint: str) -> None:
-    if not (_is_total(text) or _ICD10.fullmatch(_bare(text)) or _OLDER.fullmatch(_bare(text))):
+    """Refuse text that is neither an ICD code nor a total. `hint` is a scheme to suggest."""
+    if not (
+        _is_total(text)
+        or _ICD10.fullmatch(_clean_code(text))
+        or _OLDER.fullmatch(_clean_code(text))
+    ):
         raise ValueError(
             "is not a detailed ICD code. Correct it or, if the causes are a scheme's groups, "
             f"add --scheme {hint}."
@@ -133,20 +146,20 @@ def _revision(text: str) -> int:
 
 def _code_form(text: str) -> int:
     """Return 1 if the code can only be ICD-10, -1 if it can only be older, or else 0."""
-    return bool(_ICD10.fullmatch(_bare(text))) - bool(_OLDER.fullmatch(_bare(text)))
+    return bool(_ICD10.fullmatch(_clean_code(text))) - bool(_OLDER.fullmatch(_clean_code(text)))
 
 
 def _parse_codes(table: Table, column: str, revision: int) -> pd.Series:
     """Parse a column of one revision's codes, to their form without dots."""
     if revision == 10:
         return table.parse(column, _icd10_code)
-    codes = {_bare(text) for text in table.distinct(column) if not _is_total(text)}
+    codes = {_clean_code(text) for text in table.distinct(column) if not _is_total(text)}
     parser = partial(
         _older_code,
         revision=revision,
         has_dots=any("." in code for code in codes),
         # Beside 4109, 119 may have been 0119, unless another code shows that zeros were kept.
-        is_doubtful=any(re.fullmatch(r"\d{4,}", code) for code in codes)
+        may_lack_zeros=any(re.fullmatch(r"\d{4,}", code) for code in codes)
         and not any(re.match(r"0\d", code) for code in codes),
         marks_external=any(code.startswith("E") for code in codes),
     )
@@ -156,29 +169,29 @@ def _parse_codes(table: Table, column: str, revision: int) -> pd.Series:
 def _icd10_code(text: str) -> str:
     if _is_total(text):
         return TOTAL
-    if not (match := _ICD10.fullmatch(_bare(text))):
+    if not (match := _ICD10.fullmatch(_clean_code(text))):
         raise ValueError("is not an ICD-10 code. Correct the code or the revision.")
     return match[1] + match[2]
 
 
 def _older_code(
-    text: str, revision: int, *, has_dots: bool, is_doubtful: bool, marks_external: bool
+    text: str, revision: int, *, has_dots: bool, may_lack_zeros: bool, marks_external: bool
 ) -> str:
     """Parse an ICD-7, 8 or 9 code. The flags describe the whole column.
 
-    `has_dots`: some code has a dot. `is_doubtful`: leading zeros may have been lost.
+    `has_dots`: some code has a dot. `may_lack_zeros`: leading zeros may have been lost.
     `marks_external`: external causes are written with an E.
     """
     if _is_total(text):
         return TOTAL
-    bare = _bare(text)
+    bare = _clean_code(text)
     if not (match := _OLDER.fullmatch(bare)):
         raise ValueError(f"is not an ICD-{revision} code. Correct the code or the revision.")
     category, detail, undotted = match.groups()
     code = category.zfill(3) + detail if category else undotted
-    if has_dots and not is_doubtful:
+    if has_dots and not may_lack_zeros:
         code = code.zfill(3)
-    if len(code) < 3 or (is_doubtful and len(bare) == 3 and bare.isdigit()):
+    if len(code) < 3 or (may_lack_zeros and len(bare) == 3 and bare.isdigit()):
         raise ValueError(
             "may have lost its leading zeros in a spreadsheet: 119 can be 011.9 or 119. Go back "
             "to the original file and keep the column as text, or write the codes with dots."

@@ -55,7 +55,10 @@ def parse_sex(text: str) -> str:
 def read_populations(
     table: Table, column: str | None, options: ReadOptions
 ) -> tuple[pd.Series | str, dict[str, str]]:
-    """Return each row's population code, or one for all, and the option if it decided that."""
+    """Return each row's population code, or one code for all rows, and the options used.
+
+    The options hold --population if it supplied the code, and are otherwise empty.
+    """
     if column is None:
         if options.population is None:
             raise table.error(

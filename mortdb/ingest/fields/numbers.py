@@ -54,22 +54,27 @@ def _parse_count(text: str, decimal: str) -> float:
 
 
 def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
-    """Infer the table's decimal mark from the numbers that can be read only one way."""
+    """Infer the table's decimal mark from the numbers that can be read only one way.
+
+    If only numbers such as 1,234 have a mark, it is a point where commas or spaces separate the
+    cells, or the cells are typed. Otherwise the unmarked numbers decide: one of 1000 or more shows
+    that the mark is decimal, and only smaller ones suggest that it groups thousands.
+    """
     texts = {
         _GROUPING_SPACE.sub("", text.strip())
         for column in columns
         for text in table.texts(column).cat.categories
     }
     numbers = {text for text in texts if re.fullmatch(r"[\d.,]*\d([eE][-+]?\d+)?", text)}
-    doubtful = {text for text in numbers if _EITHER_WAY.fullmatch(text)}
-    votes = [_evident_mark(text) for text in numbers - doubtful]
+    ambiguous = {text for text in numbers if _EITHER_WAY.fullmatch(text)}
+    votes = [_evident_mark(text) for text in numbers - ambiguous]
     if any(votes):
         return max(".,", key=votes.count)
-    if not doubtful or table.sheet.delimiter in (",", " ", None):
+    if not ambiguous or table.sheet.delimiter in (",", " ", None):
         return "."
-    example = min(doubtful)
+    example = min(ambiguous)
     mark, other = (",", ".") if "," in example else (".", ",")
-    plain = [float(text) for text in numbers - doubtful]
+    plain = [float(text) for text in numbers - ambiguous]
     if any(number >= 1000 for number in plain):  # thousands go unmarked here
         return mark
     if any(plain) or (mark == "." and table.sheet.delimiter == ";"):

@@ -32,6 +32,7 @@ def file_coverage(
 
 
 def _exposure_coverage(connection: Connection, file_id: int) -> pd.DataFrame:
+    """Return a row for each population, sex and year, with the columns about causes unset."""
     return connection.execute(
         """select 'exposure' as measure, population, sex, year, who_country,
             cast(null as varchar) as list, true as is_complete, false as has_total,

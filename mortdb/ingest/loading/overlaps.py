@@ -1,4 +1,7 @@
-"""Decides which file holds a population's year when two cover it. Counts are never added up."""
+"""Decides which file holds a population's year when two cover it. Counts are never added up.
+
+The table `holdings` names the one file that supplies each measure, population, sex and year.
+"""
 
 from __future__ import annotations
 

@@ -77,7 +77,11 @@ def roles_in(table: Table, options: ReadOptions) -> dict[str, str]:
 
 
 def _holds_counts(table: Table, roles: dict[str, str], options: ReadOptions) -> bool:
-    """Return whether the population column holds numbers of people, not names or WHO numbers."""
+    """Return whether the population column holds numbers of people, not names or WHO numbers.
+
+    Only a column that is headed population, or named so by --column, can. Beside deaths, numbers
+    that all identify countries are taken as WHO's country numbers.
+    """
     column = roles["population"]
     if "exposure" in roles or (column != "population" and "population" not in options.columns):
         return False

@@ -16,7 +16,7 @@ from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers.long_rows import long_batch
 
 FIRST_AGES = [0, 1, *range(5, 100, 5)]
-OPEN_AGES = [100, 95, 90, 85]  # each open column repeats the finer ones after it
+OPEN_AGES = [100, 95, 90, 85]  # an open column, such as d85p for 85+, includes all older ones
 CAUSE_COUNT = 16
 
 _CURE = "Load the short list's deaths, such as USA_d_short_idr.csv."
@@ -69,6 +69,7 @@ def _open_ages(rows: pd.DataFrame, counts: pd.DataFrame, prefix: str) -> pd.Seri
 
 
 def _cause(text: str) -> str:
+    """Parse a cause's number in the short list, where 0 means all causes."""
     number = numbers.whole_number(text, 0, CAUSE_COUNT, "a cause of HCD's short list, 0 to 16")
     return str(number) if number else TOTAL
 

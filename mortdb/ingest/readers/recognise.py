@@ -20,8 +20,12 @@ EXPECTED = (
 
 
 def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Table] | None:
-    """Return the sheet's layout and table, or None if no splitting shows a known header."""
-    # A title such as "Deaths by cause, year, sex, age" is a near miss too, so those come last.
+    """Return the sheet's layout and table, or None if it has no known header.
+
+    `splittings` holds the same sheet, split into cells by each candidate delimiter.
+    """
+    # A near miss is a header that lacks one required column. It is tried last, because a title
+    # such as "Deaths by cause, year, sex, age" looks like one.
     return _find_header(LAYOUTS, splittings, options) or _find_header(
         (tidy.NEAR_MISS,), splittings, options
     )

@@ -24,8 +24,8 @@ def read_tidy(table: Table, options: ReadOptions) -> Iterator[Batch]:
         return
     for column in {roles["year"], roles.get("population", roles["year"])}:
         table = table.only(~table.parse(column, labels.is_total, bool))
-    populations, decided = labels.read_populations(table, roles.get("population"), options)
-    decided |= {
+    populations, options_used = labels.read_populations(table, roles.get("population"), options)
+    options_used |= {
         f"{role} column": key
         for role, name in options.columns.items()
         if (key := column_key(name)) in table.columns
@@ -39,10 +39,10 @@ def read_tidy(table: Table, options: ReadOptions) -> Iterator[Batch]:
     counts = numbers.read_counts(table, [roles[name] for name in measures], options.decimal)
     unused = [key for key in table.columns if key and key not in roles.values()]
     if "deaths" in roles:
-        causes, by_options = read_causes(table, roles, rows, options)
+        causes, cause_options = read_causes(table, roles, rows, options)
         deaths = rows.join(causes).assign(deaths=counts[roles["deaths"]])
         _refuse_hidden_split(table, deaths.drop(columns="deaths"), unused)
-        yield long_batch(table, "table", deaths, decided | by_options)
+        yield long_batch(table, "table", deaths, options_used | cause_options)
     if "exposure" in roles:
         exposure = rows.assign(exposure=counts[roles["exposure"]])
         if "cause" in roles:  # the same people are at risk of every cause
@@ -50,7 +50,7 @@ def read_tidy(table: Table, options: ReadOptions) -> Iterator[Batch]:
         else:
             _refuse_hidden_split(table, rows, unused)
         if len(exposure):
-            yield long_batch(table, "table", exposure, decided)
+            yield long_batch(table, "table", exposure, options_used)
     if unused:
         headings = ", ".join(table.heading(key) for key in unused)
         table.notes.append(f"{table.name}: columns not used: {headings}.")

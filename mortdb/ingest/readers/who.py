@@ -89,6 +89,7 @@ def _parse_rows(
 
 
 def _region(text: str) -> str | None:
+    """Parse the code of a region or subpopulation. None means the whole country."""
     # R writes NA for a blank, which must not turn a country's rows into a region's.
     return None if text.casefold() in {*numbers.MISSING, "nan"} else _without_decimal(text).upper()
 
@@ -113,7 +114,7 @@ def _known_code(text: str, known: frozenset[str], meaning: str) -> str:
 
 
 def _two_digits(text: str) -> str:
-    """Restore the zero that a spreadsheet drops from format 01."""
+    """Restore the leading zero that a spreadsheet drops from age format 01, or pad 9B to 09B."""
     code = _without_decimal(text).upper()
     return "0" + code if re.fullmatch(r"\d|[789][A-Z]", code) else code
 
