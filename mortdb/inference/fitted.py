@@ -143,6 +143,7 @@ class FittedSpecification(FittedModel):
         return trend, np.copysign(shocks, trend)
 
     def trend_groups(self) -> NDArray[np.intp] | None:
+        """The common trend that each [population, sex, cause] follows, or None if there is none."""
         return self._common[1].of_series if self._common else None
 
     @property
@@ -151,7 +152,7 @@ class FittedSpecification(FittedModel):
 
     @property
     def deviation_process(self) -> str:
-        """Lyu's for models of rates, and Černín's for models of log-odds."""
+        """The default for deviations: AR(1) for log rates (Lyu), else ARIMA(1,1,0) (Černín)."""
         return "ar1" if isinstance(self.specification.likelihood, Poisson) else "arima110"
 
     def fitted(self) -> Rates:

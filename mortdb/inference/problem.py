@@ -1,4 +1,8 @@
-"""A specification joined to its data: the counts, the safeguards and the independent parts."""
+"""A specification joined to its data: the counts, the safeguards and the independent parts.
+
+A part is a set of series that shares no parameter with the rest. The safeguards are the ridge
+penalties and pseudo-counts that keep the estimates of sparse series finite.
+"""
 
 from __future__ import annotations
 

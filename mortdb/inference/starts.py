@@ -1,4 +1,7 @@
-"""Deterministic starting values: each term in turn is fitted to the earlier terms' residuals."""
+"""Deterministic starting values: each term in turn is fitted to the earlier terms' residuals.
+
+The crude predictor is each cell's observed log rate or log-odds. The level is the term α(x).
+"""
 
 from __future__ import annotations
 
@@ -52,6 +55,9 @@ def starting_values(objective: Objective, order: Sequence[PlacedTerm] = ()) -> F
 
 
 def _rank_one_fit(surfaces: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """The best β(x) κ(t) for each surface, by an SVD with ages weighted by their precision."""
+    """The best β(x) κ(t) for each surface, by an SVD with ages weighted by their precision.
+
+    `surfaces` is [group, age, year], and `precision` is [group, age].
+    """
     period = np.linalg.svd(surfaces * np.sqrt(precision)[:, :, None], full_matrices=False)[2][:, 0]
     return np.einsum("gxt,gt->gx", surfaces, period), period

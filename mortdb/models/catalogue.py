@@ -41,11 +41,13 @@ def _shared_axes(cube: Cube) -> tuple[str, ...]:
 
 
 def _cause_trend(cube: Cube, is_anchored: bool | None) -> AgePeriod:
+    """The term b(x) k(t) of each cause, which populations, or one population's sexes, share."""
     by = (*_shared_axes(cube), CAUSE)
     return AgePeriod("b", "k", by=by, ridge=0.3, is_anchored=bool(is_anchored))
 
 
 def _global_trend(cube: Cube) -> AgePeriod:
+    """The term B(x) K(t) that all causes share, across populations or one population's sexes."""
     return AgePeriod("B", "K", by=_shared_axes(cube), ridge=0.2)
 
 

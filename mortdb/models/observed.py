@@ -60,7 +60,7 @@ class ObservedRates(FittedModel):
         return constant_force_probabilities(rate)
 
     def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
-        """Poisson noise about the counts."""
+        """Copies of the data, each with its deaths redrawn as Poisson. Missing cells stay NaN."""
         deaths = np.nan_to_num(self.cube.deaths)
         drawn = (random.poisson(deaths) + 0 * self.cube.deaths for _ in range(count))
         return [replace(self, cube=replace(self.cube, deaths=each)) for each in drawn]

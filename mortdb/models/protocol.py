@@ -87,7 +87,7 @@ class FittedModel(ABC):
 
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
-    classic_draws_parameters = False  # whether its paper's forecasts carry their uncertainty
+    classic_draws_parameters = False  # whether classic forecasts include parameter uncertainty
 
     @property
     def source(self) -> Cube:

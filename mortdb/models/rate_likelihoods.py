@@ -14,7 +14,7 @@ CELLS = (-2, -1)  # a series' ages and years
 
 # 1/θ below this changes no count's variance noticeably, and is taken for the Poisson limit.
 LEAST_DISPERSION, MOST_DISPERSION = 1e-9, 1e3
-ZERO_STAND_IN = 0.5
+ZERO_STAND_IN = 0.5  # the deaths that the Gaussian family puts in a cell with none
 MAX_PREDICTOR = 50.0  # a cap on η, so that a wild trial step is merely very unlikely
 
 
@@ -115,9 +115,11 @@ class NegativeBinomial(Poisson):
             )
         poisson = self._kernels(eta, counts._replace(dispersion=np.zeros(1)))
         gain = log_likelihood(best) - poisson.sum(axis=CELLS, keepdims=True)
+        # Keep the Poisson limit, φ = 0, unless φ raises the log-likelihood by more than rounding.
         return np.where(gain > 1e-5, np.exp(best), 0.0)
 
     def _kernels(self, eta: Floats, counts: Counts) -> Floats:
+        """Each cell's weighted d η − (d + 1/φ) log(1 + φμ), for deaths d with mean μ."""
         spread = _log_partition(counts.deaths, self.expected(eta, counts), counts.dispersion)
         return counts.weight * (counts.deaths * np.minimum(eta, MAX_PREDICTOR) - spread)
 

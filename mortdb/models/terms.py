@@ -44,6 +44,7 @@ class Term:
         return np.ones(len(years))
 
     def unpenalised(self) -> Term:
+        """The same term with no ridge penalty and no anchor."""
         return self
 
     def grouping(self, cube: Cube) -> Grouping:

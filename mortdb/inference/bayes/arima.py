@@ -88,6 +88,7 @@ class Filter:
     def __init__(self, orders: Sequence[Orders], n_years: int) -> None:
         n_changes = n_years - 1
         self.differences = np.array([each.d for each in orders], dtype=float)
+        # d is 1 or 2. These [group, 1] arrays are 1 for the groups with that d, and else 0.
         self._once, self._twice = 2 - self.differences[:, None], self.differences[:, None] - 1
         self._has_ma = any(each.q for each in orders)
         self._lag_in_range = np.arange(n_changes)[:, None] + np.arange(1, MAX_ORDER + 1) < n_changes

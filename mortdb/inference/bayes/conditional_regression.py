@@ -26,7 +26,8 @@ from mortdb.models.terms import Integers
 class AgeRegressions:
     """The change of variables from the standardised errors z to the age parameters b.
 
-    Arrays are [block, age, ...]. Smaller blocks are padded with the index of the grid's zero.
+    Arrays are [block, age, coefficient]. Smaller blocks are padded with the index one past the end
+    of θ, which reads as 0. A slot is a flat index into such an array.
     """
 
     def __init__(

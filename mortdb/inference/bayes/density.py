@@ -4,6 +4,9 @@ Under the published Σβ = 1 the posterior is narrow and curved, because Σβ de
 with the fewest deaths. So we use parameter expansion: the scale of β against κ, on which no rate
 depends, becomes a free variable with a density of its own, and the priors are transformed with
 their Jacobian. The posterior of the identified parameters is unchanged.
+
+A part is a set of series that shares no parameter with the rest. θ holds its α, β and κ. An anchor
+is a penalty that holds a common term to the linear trend of the pooled data.
 """
 
 from __future__ import annotations

@@ -78,9 +78,11 @@ class AgeShrinkage:
         )
 
     def forward(self, point: Floats) -> tuple[float, tuple[Floats, ...]]:
+        """Replace z by β in place. Return the log Jacobian, and what `backward` needs."""
         return self._shrinkage.forward(point, np.exp(-point[self._sigma, None]))
 
     def backward(self, gradient: Floats, saved: tuple[Floats, ...]) -> None:
+        """Convert the gradient in β to that in z and log σ, in place."""
         by_log_gain = self._shrinkage.backward(gradient, saved)
         gradient[self._sigma] -= by_log_gain.sum(axis=1)
 
@@ -111,6 +113,7 @@ class PeriodShrinkage:
         self._lags = np.exp(1j * frequency[:, None] * np.array([[1], [2]]))
 
     def forward(self, point: Floats) -> tuple[float, tuple[Any, ...]]:
+        """Replace z by κ in place. Return the log Jacobian, and what `backward` needs."""
         partials = np.tanh(point[self._partials])
         response = 1 - _vector_times_matrix(coefficients(partials), self._lags)
         gain = np.abs(response[AR] / response[MA]) * np.exp(-point[self._sigma, None])
@@ -118,6 +121,7 @@ class PeriodShrinkage:
         return log_jacobian, (partials, response, saved)
 
     def backward(self, gradient: Floats, saved: tuple[Any, ...]) -> None:
+        """Convert the gradient in κ to that in z and the ARIMA prior's parameters, in place."""
         partials, response, of_shrinkage = saved
         by_log_gain = self._shrinkage.backward(gradient, of_shrinkage)
         gradient[self._sigma] -= by_log_gain.sum(axis=1)

@@ -76,7 +76,10 @@ class Hierarchical:
         return AgePriors(centre, np.ones(len(theta)), sigma)
 
     def owners(self) -> list[tuple[Integers, Integers]]:
-        """Pairs of index arrays: hyperparameters, and an age parameter of each one's group."""
+        """Pairs of index arrays: hyperparameters, and an age parameter that each one governs.
+
+        A caller uses them to put each hyperparameter in the same block as its series.
+        """
         of_trend = self._trends.age[:, 0]
         pairs = [(self._sigmas, np.concatenate([self._levels[:, 0], of_trend, of_trend]))]
         others = np.vstack([self._drift, *self.partials.swapaxes(1, 2)])
@@ -144,7 +147,7 @@ class Hierarchical:
         return float(value)
 
     def _residuals(self, point: Floats, lags: Floats) -> tuple[Floats, ...]:
-        """The sum of squares for each σ, then α, the centred β, and what the ARIMA filter gives."""
+        """Each σ's sum of squares, α, the centred β, κ's innovations and the filter's state."""
         trends, alpha, beta = self._trends, point[self._levels], point[self._trends.age]
         beta -= beta.sum(axis=1, keepdims=True) / beta.shape[1]
         saved = self.filter.forward(point[trends.period], point[self._drift, None], lags)

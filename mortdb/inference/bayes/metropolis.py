@@ -16,7 +16,10 @@ SWEEPS_PER_TUNING_ROUND = 300
 
 
 def tuning_factor(accepted: Floats) -> Floats:
-    """The factor on a block's proposal variance, given its acceptance rate (eq. 6.5)."""
+    """The factor on a block's proposal variance, given its acceptance rate (eq. 6.5).
+
+    It is 1 for rates from 20% to 25%, and follows a parabola down to 0.1 or up to 10 outside them.
+    """
     cases = [accepted < 0.01026334, accepted < 0.2, accepted <= 0.25, accepted < 0.85]
     rising = 1 + (accepted - 0.25) ** 2 / 0.16
     return np.select(cases, [0.1, -accepted * (accepted - 0.4) / 0.04, 1.0, rising], 10.0)
@@ -75,6 +78,7 @@ def metropolis(chain: Chain[Blocks]) -> Sample:
     state = [
         [blocks.theta[each[cause]] for each in blocks.indices] for cause in range(len(blocks.roots))
     ]
+    # `own` is each cause's Σ D η + log prior, and `shared` below is Σ N log(1 + Σ exp η).
     own, odds = map(
         list,
         zip(*(blocks.cause_log_posterior(c, *each) for c, each in enumerate(state)), strict=True),
@@ -106,6 +110,7 @@ def metropolis(chain: Chain[Blocks]) -> Sample:
                 accepted[cause, block] += 1
         return accepted / count
 
+    # A tuning round stands for 25 warm-up draws, and there are at least five rounds.
     for _ in range(max(plan.warmup // 25, 5)):
         variance *= tuning_factor(sweep(SWEEPS_PER_TUNING_ROUND))
     points = np.empty((plan.draws, blocks.size))

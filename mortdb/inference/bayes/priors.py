@@ -94,14 +94,17 @@ class Independent:
         self.size = part.arrow.size
 
     def start(self, theta: Floats) -> Floats:
+        """The starting point, which is θ alone."""
         return theta.copy()
 
     def of_ages(self, theta: Floats, information: Floats) -> AgePriors:
+        """The normal priors of α and β, with that of β rescaled to the Σβ of this θ."""
         precision, age = np.full(self.size, 1 / self._variances[0]), self._trends.age
         precision[age] = 1 / self._variances[1] / self._trends.totals(theta)[:, None] ** 2
         return AgePriors(np.zeros(self.size), precision, np.full(self.size, ZERO_INDEX))
 
     def owners(self) -> list[tuple[Integers, Integers]]:
+        """No hyperparameter needs to be assigned to a series."""
         return []
 
     def report(self, points: Floats) -> list[HyperparameterDraws]:

@@ -27,6 +27,8 @@ from mortdb.models.pspline.joint import Joint
 from mortdb.models.pspline.penalties import Penalty
 from mortdb.parallel import Workers
 
+# `null_space` is the prior standard deviation in the directions that no penalty touches, and
+# `most_sigma_kappa` is the upper bound of the uniform prior on σ.
 SCALES = {"null_space": 0.001**-0.5, "most_sigma_kappa": 10.0}
 LOW, HIGH = -10.0, 20.0  # of the uniform prior on each log λ
 UNITS_PER_LOGIT = 5  # scales the hyperparameters, so that their posterior spread is nearer 1

@@ -11,6 +11,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.bayes.density import Density
 from mortdb.models.terms import Integers
 
+# The first two are in units of the rough posterior standard deviations, `Density.spread`.
 DIFFERENCE_STEP = 1e-3
 LEAST_CURVATURE = 1e-5
 MODE_SEARCH_ITERATIONS = 30

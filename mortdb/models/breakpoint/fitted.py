@@ -1,4 +1,7 @@
-"""The lines that `fit breakpoint` found, as a `FittedModel`."""
+"""The lines that `fit breakpoint` found, as a `FittedModel`.
+
+For the break year ε, log m(t) = b0 + b1 (t − ε) + (b2 (t − ε) + b3) · [t ≥ ε].
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ from mortdb.models.protocol import (
 from mortdb.sampling import antithetic
 
 TERMS = ("b0", "b1", "b2", "b3")
-STEEPEST = 0.15
+STEEPEST = 0.15  # the largest yearly change in a log rate that is extrapolated
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,11 @@ class FittedBreakpoint(FittedModel):
     dispersion: Floats  # [population, sex, cause, age]
 
     def trend(self, years: Sequence[int], *, reverted: bool = False) -> Floats:
-        """The rates in any years or, if `reverted`, with the slope from before the break."""
+        """The rates in any years or, if `reverted`, with the slope from before the break.
+
+        They are [population, sex, cause, age, year], and capped at exp(5). Past the last year
+        fitted, the slope is limited by `clip_slope`.
+        """
         coefficients, last = self.coefficients * [1, 1, not reverted, 1], self.cube.years[-1]
         logs = coefficients @ design_matrix(np.minimum(years, last).tolist(), self.break_year).T
         slope = clip_slope(coefficients[..., 1:3].sum(axis=-1, keepdims=True))
@@ -74,6 +81,7 @@ class FittedBreakpoint(FittedModel):
         return counts._replace(dispersion=self.dispersion[..., None])
 
     def predictor(self) -> Floats:
+        """The log rates in the years fitted, with 0 where no regression was fitted."""
         return np.nan_to_num(self.coefficients) @ design_matrix(self.cube.years, self.break_year).T
 
     def residuals(self) -> Residuals:

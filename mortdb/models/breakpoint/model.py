@@ -36,6 +36,7 @@ class Breakpoint:
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
     ) -> tuple[FittedBreakpoint, FitSummary]:
+        """Regress each age and cause that averages a death a year, with one break year for all."""
         options.require_only(OPTIONS, self.name)
         likelihood, weights = (
             choose_family(FAMILIES, options.family, self.name),
@@ -102,7 +103,10 @@ class Breakpoint:
 
 
 def _best_break(cube: Cube, weights: Floats) -> int:
-    """The year with the lowest BIC over all the series, standardised to their own mean ages."""
+    """The break year with the lowest BIC, summed over the populations and sexes.
+
+    Each one's all-cause rate is age-standardised to its own mean population over the years.
+    """
     exposure = np.where(cube.exposure > 0, cube.exposure, np.nan)
     rates = np.nansum(
         cube.deaths.sum(2, keepdims=True)
@@ -123,7 +127,10 @@ def _best_break(cube: Cube, weights: Floats) -> int:
 
 
 def _require_both_sides(cube: Cube, used: np.ndarray, year: int) -> None:
-    """Raise unless every regression has enough years before and after the break."""
+    """Raise unless every regression has enough years before and after the break.
+
+    `used` is [regression, year], and marks the cells that have weight.
+    """
     is_after = np.array(cube.years) >= year
     if not len(used):
         raise ModelError("No age and cause has a death a year. Choose a coarser --scheme.")

@@ -18,6 +18,7 @@ from mortdb.models.likelihoods import Counts, Likelihood
 MAX_STEPS, MAX_ROUNDS = 60, 30
 TOLERANCE = 1e-7
 # Zero counts at one end of a segment make the estimates diverge. They then get a normal prior.
+# These are the standard error that marks divergence, and the prior's standard deviations.
 DIVERGENT_STD_ERROR, SLOPE_PRIOR, LEVEL_PRIOR = 10.0, 0.3, 1.0
 
 
@@ -40,11 +41,16 @@ def regress(
     prior = np.full((len(counts.deaths), 4), 1e-9)
 
     def precision(curvature: Floats) -> Floats:
+        """XᵀWX plus the prior precision, as [regression, 4, 4], for W = `curvature`."""
         return (curvature.reshape(len(prior), -1) @ squares).reshape(-1, 4, 4) + prior[
             ..., None
         ] * np.eye(4)
 
     def newton(coefficients: Floats) -> tuple[Floats, int]:
+        """The maximum and the number of steps, which is MAX_STEPS × MAX_ROUNDS on failure.
+
+        A step is shortened so that it moves no log rate by more than 2.
+        """
         for step in range(1, MAX_STEPS + 1):
             score, curvature = likelihood.derivatives((coefficients @ design.T)[:, None], counts)
             gradient = score[:, 0] @ design - prior * coefficients
@@ -56,6 +62,7 @@ def regress(
         return coefficients, MAX_STEPS * MAX_ROUNDS
 
     def covariance(coefficients: Floats) -> Floats:
+        """The inverse of the expected information plus the prior precision."""
         expected = likelihood.expected((coefficients @ design.T)[:, None], counts)
         return np.linalg.inv(
             precision(counts.weight * expected / (1 + counts.dispersion * expected))

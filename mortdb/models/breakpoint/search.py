@@ -26,7 +26,10 @@ class Candidate(NamedTuple):
 
 
 def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
-    """Equations 3 to 5 at every year, with the lowest BIC first."""
+    """Fit a straight line, and both kinds of break at each year (eqs. 3 to 5). Sort by BIC.
+
+    A break at ε adds (t − ε)₊ to the line. A discontinuous one adds [t > ε] as well.
+    """
     years, log_rates = years[np.isfinite(log_rates)], log_rates[np.isfinite(log_rates)]
     if len(years) < LEAST_YEARS:
         raise ModelError(f"Finding a break needs {LEAST_YEARS} years. Choose more --years.")

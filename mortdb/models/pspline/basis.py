@@ -27,7 +27,10 @@ class Splines:
         return (self.last - self.first) / (self.count - 3)
 
     def at(self, points: Floats) -> Floats:
-        """As [point, spline]. Past the end, further splines repeat the last one's coefficient."""
+        """Evaluate the basis, as [point, spline].
+
+        Past `last`, further splines share the last one's coefficient, so a curve levels off.
+        """
         further = max(int((points.max() - self.last) / self.spacing), 0) + 2
         knots = self.first + self.spacing * np.arange(-3, self.count + 1 + further)
         values = BSpline.design_matrix(points.clip(self.first), knots, 3).toarray()

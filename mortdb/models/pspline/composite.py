@@ -33,6 +33,7 @@ class GroupedDeaths:
         return np.linalg.solve(weighted @ design + penalty, target)
 
     def kernel(self, coefficients: Floats) -> float:
+        """The Poisson log-likelihood, up to a constant."""
         expected = self._by_age(coefficients).sum(axis=1)
         return float(self.deaths @ np.log(expected) - expected.sum())
 
@@ -48,9 +49,11 @@ class GroupedDeaths:
 
 
 def split_exposure(exposure: Floats, members: Floats, rate: Floats) -> Floats:
-    """Each group's people by single age: the survivors, under `rate`, of a smooth flow of births.
+    """Split each age group's exposure into single ages, in proportion to births × survival.
 
-    `members` is [group, age]. The groups keep their totals, and one without a figure gives NaN.
+    `exposure` is [group], `rate` is the death rate by age, and `members` is [group, age]. Log
+    births are interpolated between the groups' mean ages, and extrapolated at the slope of the last
+    three groups. The groups keep their totals, and one without a figure gives NaN.
     """
     ages = np.arange(members.shape[1])
     alive = np.exp((rate / 2 - rate.cumsum()).clip(-200))

@@ -78,7 +78,7 @@ class FittedPSpline(FittedModel):
 
     @cached_property
     def effects(self) -> Effects:
-        """As [population, sex, cause, index]."""
+        """α and β by age, κ by year and γ by spline, each as [population, sex, cause, index]."""
         pairs = zip(self.layout.problems, self.coefficients, strict=True)
         terms = zip(*(problem.effects(own) for problem, own in pairs), strict=True)
         return Effects(
@@ -104,7 +104,7 @@ class FittedPSpline(FittedModel):
             ),
         ]
         labels = self.layout.penalties[0].labels
-        of_smoothing, of_process = self._own_errors()
+        of_smoothing, of_process = self._hyperparameter_errors()
         for (name, sex), each, error in zip(labels, self.smoothing.T, of_smoothing.T, strict=True):
             owners = tuple(Group(None, sex, cause) for cause in cube.causes)
             found.append(Estimates(name, owners, None, each[:, None], error[:, None]))
@@ -117,7 +117,7 @@ class FittedPSpline(FittedModel):
             found.append(Estimates("dispersion", groups, None, dispersion, dispersion * np.nan))
         return found
 
-    def _own_errors(self) -> list[Floats]:
+    def _hyperparameter_errors(self) -> list[Floats]:
         """Return the posterior standard deviations of `smoothing` and `process`, or NaN."""
         if not self.sample:
             process = self.smoothing if self.process is None else self.process
@@ -153,7 +153,7 @@ class FittedPSpline(FittedModel):
         return len(self.sample[0]) if self.sample else 0
 
     def at_medians(self) -> FittedPSpline:
-        """The model at the centre of its sample, with the sample's covariance."""
+        """The model at the posterior medians, with the posterior sample's covariance."""
         pairs = zip(self.sample, self.coefficients, strict=True)
         covariance = [np.cov(x[:, : len(own)].T) + 1e-12 * np.eye(len(own)) for x, own in pairs]
         return self._at([np.median(each, axis=0) for each in self.sample], covariance=covariance)
@@ -194,6 +194,7 @@ class FittedPSpline(FittedModel):
 
     @cached_property
     def _std_errors(self) -> list[Floats]:
+        """The standard errors of α, β, κ and γ, each as [series, age or year or cohort]."""
         by_cause = []
         for problem, covariance in zip(self.layout.problems, self.covariance, strict=True):
             *others, gamma = problem.effects(np.linalg.cholesky(covariance).T)

@@ -24,7 +24,7 @@ from mortdb.selection import describe_years
 OPTIONS = ("exposure", "family", "seed", "penalty", "smoothing", "no_crossing")
 MAX_CURVES = 2000  # populations times causes times years
 MOST_ERROR = 3.0  # of a drawn log rate: the normal approximation fails where there are no deaths
-RISING_FROM = 80
+RISING_FROM = 80  # past this age, an all-cause rate that falls with age earns a note
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class Graduated(FittedModel):
         return Rates(rate, self.probabilities(rate))
 
     def estimates(self) -> list[Estimates]:
+        """Each log smoothing parameter, as [population and cause, year]."""
+
         def of(place: int, name: str, sex: str | None) -> Estimates:
             groups = (Group(p, sex, c) for p, c in product(self.data.populations, self.data.causes))
             values = self.smoothing[..., place].reshape(-1, len(self.data.years))
@@ -82,6 +84,7 @@ class Graduated(FittedModel):
         return 1000  # made afresh from the covariance, which costs less than keeping them
 
     def draws(self, count: int, random: np.random.Generator) -> list[Graduated]:
+        """Draw from the normal approximation, raising no log rate by more than MOST_ERROR."""
         root, count = np.linalg.cholesky(self.covariance), min(count, self.n_stored_draws)
         noises = (random.standard_normal((*self.coefficients.shape, 1)) for _ in range(count))
         errors = (self._log_rates((root @ noise)[..., 0]) for noise in noises)
@@ -92,6 +95,7 @@ class Graduated(FittedModel):
         return {name: getattr(self, name) for name in names}
 
     def _log_rates(self, coefficients: Floats) -> Floats:
+        """Evaluate the splines, as [population, sex, cause, age, year]."""
         by_sex = coefficients.reshape(*coefficients.shape[:3], len(self.data.sexes), -1)
         return np.asarray(by_sex @ self.schedule.basis.values.T).transpose(0, 3, 1, 4, 2)
 
@@ -103,6 +107,7 @@ class Graduation:
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
     ) -> tuple[Graduated, FitSummary]:
+        """Split the exposures into single ages, and smooth each population, cause and year."""
         options.require_only(OPTIONS, self.name)
         family, schedule = (
             choose_family([Poisson()], options.family, self.name),

@@ -53,6 +53,7 @@ class Penalty:
         return cls(rows, np.vstack(loadings), labels, np.array([*starts.values()], dtype=float))
 
     def weights(self, smoothing: Floats) -> Floats:
+        """Each row's weight λ, from the log smoothing parameters."""
         return np.exp(self.loadings @ smoothing)
 
     def matrix(self, smoothing: Floats) -> Floats:

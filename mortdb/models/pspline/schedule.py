@@ -20,6 +20,11 @@ OLDEST_AGES_LAMBDA = 300.0
 
 
 class Schedule:
+    """The spline basis and the penalties for single-age log rates, with the sexes stacked.
+
+    `members` is [age group, single age], and is 1 where the group holds the age.
+    """
+
     def __init__(self, cube: Cube, options: FitOptions) -> None:
         if len(cube.ages) < LEAST_GROUPS or cube.ages[-1] > OLDEST:
             raise ModelError(
@@ -42,11 +47,13 @@ class Schedule:
         )
         self.basis = AgeBasis.of(ages, infants_apart=cube.ages[:2] == (0, 1))
         self.design = block_diag(*[self.basis.values] * len(cube.sexes))
-        self._own = dict(
+        # For each sex, the matrix that picks its coefficients out of the stacked vector.
+        self._selectors = dict(
             zip(cube.sexes, np.split(np.eye(self.design.shape[1]), len(cube.sexes)), strict=True)
         )
 
-        splines = {sex: self.basis.splines @ own for sex, own in self._own.items()}
+        splines = {sex: self.basis.splines @ own for sex, own in self._selectors.items()}
+        # Starting values of log λ: one for the youngest age and one for the oldest, or one for all.
         start = (2.0, 12.0) if options.penalty == "adaptive" else (5.0,)
         terms = [Term("age", sex, roughness(each), start) for sex, each in splines.items()]
         if len(splines) == 2:
@@ -62,24 +69,32 @@ class Schedule:
         self.penalty = Penalty.of(terms)
 
     def fit(self, deaths: Floats, exposure: Floats) -> Solution | None:
-        """From deaths as [sex, group] and exposure as [sex, age]. None if they are too few."""
+        """Fit the curves to deaths as [sex, group] and exposure as [sex, age].
+
+        Return None if a sex has too few age groups with data.
+        """
         if not (problem := self.problem(deaths, exposure)):
             return None
         if not self._options.no_crossing:
             return solve(problem, self.penalty, self._options.smoothing)
-        excess = self._own["male"] - self._own["female"]
+        excess = self._selectors["male"] - self._selectors["female"]
         found = solve(problem, self.penalty, self._options.smoothing, non_negative=excess)
         # Rounding could leave a female coefficient a hair above the male one.
         found.coefficients[:] += (
-            np.minimum(excess @ found.coefficients - 1e-9, 0) @ self._own["female"]
+            np.minimum(excess @ found.coefficients - 1e-9, 0) @ self._selectors["female"]
         )
         return found
 
     def split(self, deaths: Floats, exposure: Floats) -> Floats:
-        """Exposure by single age, from all-cause deaths and exposure as [sex, group]."""
+        """Exposure by single age, from all-cause deaths and exposure as [sex, group].
+
+        The split depends on the death rates and the rates on the split, so the two are updated in
+        turn. The result is [sex, age], and NaN if too few groups have figures.
+        """
         if ((exposure > 0).sum(axis=1) < LEAST_GROUPS).any():
             return np.full((len(exposure), len(self.ages)), np.nan)
         penalty = self.penalty.matrix(self.penalty.start)
+        # The first guess is a Gompertz curve.
         rates = np.tile(1e-5 * np.exp(0.105 * np.array(self.ages)), (len(exposure), 1))
         for _ in range(SPLIT_ROUNDS):
             people = np.array(

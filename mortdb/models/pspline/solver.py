@@ -103,6 +103,7 @@ def maximise_penalised(
         if update @ precision @ update < TOLERANCE * (1 + len(point)):
             return point + update, step, True
         log_likelihood = problem.kernel(point)
+        # The first constrained step is taken whole, because it moves to the feasible region.
         for _ in range(0 if non_negative is not None and step == 1 else 30):
             penalty_increase = update @ penalty @ (point + update / 2)
             if problem.kernel(point + update) - penalty_increase >= log_likelihood:
@@ -154,6 +155,8 @@ def _projection_step(directions: Floats, rows: Floats, point: Floats) -> Floats:
     """Return the shortest step, in the Hessian's norm, that makes rows · point ≥ 0.
 
     The dual of this quadratic programme is a non-negative least squares problem.
+
+    `directions` is H⁻¹ rowsᵀ, for the penalised information H.
     """
     gram = rows @ directions
     root = np.linalg.cholesky((gram + gram.T) / 2 + 1e-13 * np.eye(len(gram)))

@@ -1,4 +1,7 @@
-"""One series' age-period-cohort design (eq. 5.2), worked on the age-year grid and never formed."""
+"""One series' age-period-cohort design (eq. 5.2), worked on the age-year grid and never formed.
+
+At age x in year t, log m = α(x) + β(x) (t − t̄) + κ(t) + γ(t − x). X is the design matrix.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,7 @@ class Grid:
     """The ages, years, cohorts and spline bases that all of a cube's series share."""
 
     def __init__(self, cube: Cube) -> None:
+        # Each age group is placed at its middle age, but at most four years above its first.
         middles = [first + min(last - first, 9) // 2 for first, last in cube.age_groups]
         if cube.last_age is None:  # an open group is as wide as the one before
             middles[-1] = cube.ages[-1] + (cube.ages[-1] - cube.ages[-2]) // 2
@@ -83,6 +87,7 @@ class Surface:
         )
 
     def predictor(self, coefficients: Floats) -> Floats:
+        """The log rates Xθ, as [age, year]."""
         alpha, beta, kappa, gamma = self.effects(coefficients)
         cohort = (self.grid.by_cohort @ gamma)[self.grid.cohort_of]
         return np.asarray(
@@ -104,10 +109,12 @@ class Surface:
         rows, columns = np.arange(len(age))[:, None], np.arange(len(year))
 
         def by_cohort(cells: Floats, index: np.ndarray) -> Floats:
+            """Sum [age, year] cells into [index, cohort], where `index` is the age or the year."""
             sheared = np.zeros((index.max() + 1, len(cohort)))
             np.add.at(sheared, (index, self.grid.cohort_of), cells)
             return sheared
 
+        # Each block is named for its two effects: a is α, b is β, k is κ and g is γ.
         timed: Floats = weights * self._time
         aa, ab, bb = ((age.T * w.sum(axis=1)) @ age for w in (weights, timed, timed * self._time))
         ak, bk = (age.T @ w @ year for w in (weights, timed))

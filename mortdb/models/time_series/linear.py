@@ -49,6 +49,7 @@ class LinearProcess:
     def paths(self, draws: int, random: np.random.Generator) -> Iterator[Floats]:
         """Each year after the history in turn, without end, as [draw, series]."""
         constant, ar, ma, residuals, sigma = self.equations
+        # Random combinations of past residuals have their correlation, and are scaled to σ.
         size = np.sqrt((residuals**2).sum(axis=1, keepdims=True))
         loadings = residuals * sigma[:, None] / np.where(size > 0, size, 1)
         levels = [self.history[:, -1 - lag] for lag in range(len(ar))]

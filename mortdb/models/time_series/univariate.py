@@ -52,6 +52,8 @@ class Arima(NamedTuple):
 
 
 class UnitRootTest(NamedTuple):
+    """An augmented Dickey-Fuller (ADF) test of a series after `differences` differences."""
+
     differences: int
     max_lags: int
     lags: int
@@ -98,6 +100,7 @@ def automatic(series: Floats, least_differences: int = 0) -> tuple[Arima, list[U
         tests.append(unit_root_test(series, d))
         if tests[-1].p_value < ADF_LEVEL:
             break
+    # With d = 0 there is a mean, with d = 1 a drift is optional, and with d = 2 there is none.
     constants = [(True,), (True, False), (False,)][d]
     orders = product(range(MAX_ORDER + 1), range(MAX_ORDER + 1), constants)
     fits = (fit_arima(series, p, d, q, has_constant) for p, q, has_constant in orders)

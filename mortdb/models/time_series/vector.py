@@ -14,7 +14,7 @@ MAX_JOHANSEN_SERIES = 12  # its critical values go no further
 
 
 def var(series: Floats) -> Equations:
-    """Δy(t) = c + Γ Δy(t−1) + ε(t)."""
+    """Fit the vector autoregression Δy(t) = c + Γ Δy(t−1) + ε(t) to [cause, year]."""
     from statsmodels.tsa.vector_ar.var_model import VAR
 
     _require_years("VAR", series, len(series) + 8)
@@ -24,7 +24,11 @@ def var(series: Floats) -> Equations:
 
 
 def vecm(series: Floats) -> tuple[Equations, int]:
-    """The VAR, plus error correction. Johansen's trace test at 5% gives the rank."""
+    """Fit the vector error-correction model Δy(t) = c + Π y(t−1) + Γ Δy(t−1) + ε(t).
+
+    `series` is [cause, year]. Return the equations and the rank of Π, which Johansen's trace test
+    chooses at 5%.
+    """
     from statsmodels.tsa.vector_ar.vecm import VECM, select_coint_rank
 
     _require_years("VECM", series, 3 * len(series) + 6)
