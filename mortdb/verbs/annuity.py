@@ -14,11 +14,13 @@ from mortdb.database.store import Connection, Store
 from mortdb.measures.scenarios import BASELINE
 from mortdb.results.tables import require_unchanged, write_tables
 from mortdb.selection import Names, SelectionOptions, parse_names
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.measure_input import MeasureInput, read_measure_input, with_notes
 
 KEYS = ("scenario", "year", "age", "interest", "timing", "first_payment_age")
 
 
+@explicit_keywords
 def annuity(
     store: Store,
     run: str | Run | None = None,

@@ -10,9 +10,11 @@ from mortdb.analysis.run import Run
 from mortdb.analysis.scenarios import net_rate_frame
 from mortdb.database.store import Store
 from mortdb.selection import Names, SelectionOptions, parse_names
+from mortdb.signatures import explicit_keywords
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 
+@explicit_keywords
 def bounds(
     store: Store,
     run: str | Run | None = None,

@@ -6,11 +6,14 @@ from collections.abc import Iterable
 
 from mortdb.analysis.comparison import Comparison, compare_runs
 from mortdb.analysis.run import Run, name_of
+from mortdb.cautions import warn_of
 from mortdb.database.store import Store
 from mortdb.errors import RunError
 from mortdb.results.tables import read_run
+from mortdb.signatures import explicit_keywords
 
 
+@explicit_keywords
 def compare(store: Store, *runs: str | Run | Iterable[str | Run]) -> Comparison:
     """Rank runs by BIC, and measure each one's fit by cause. Refuses runs of different data.
 
@@ -29,4 +32,5 @@ def compare(store: Store, *runs: str | Run | Iterable[str | Run]) -> Comparison:
         raise RunError("Name the runs to compare, as in: mortdb compare m0 m5")
     with store.reading() as connection:
         opened = [read_run(connection, name) for name in dict.fromkeys(names)]
+    warn_of(*(run.cautions for run in opened))
     return compare_runs(opened)

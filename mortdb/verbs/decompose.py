@@ -13,10 +13,12 @@ from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import CONVENTIONS
 from mortdb.selection import SelectionOptions, parse_names, parse_span
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 
+@explicit_keywords
 def decompose(
     store: Store,
     run: str | Run | None = None,

@@ -12,12 +12,14 @@ from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import CONVENTIONS
 from mortdb.selection import Names, SelectionOptions, parse_names, parse_span
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 MAX_COHORTS = 20
 
 
+@explicit_keywords
 def lifetable(
     store: Store,
     run: str | Run | None = None,

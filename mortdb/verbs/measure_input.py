@@ -11,6 +11,7 @@ import pandas as pd
 from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run, name_of
 from mortdb.analysis.timeline import Timeline
+from mortdb.cautions import warn_of
 from mortdb.database.cubes import read_cube
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
@@ -29,6 +30,7 @@ from mortdb.results.tables import (
 from mortdb.selection import Selection, SelectionOptions
 
 OBSERVED = "observed"
+DEFAULTS = (("scheme", "six"), ("bridge", "none"))  # giving one of these selects nothing
 
 
 @dataclass
@@ -88,7 +90,8 @@ def read_measure_input(
 
     A stored run of the same name and data is reused, so that it keeps its scenarios and results.
     """
-    if run is not None and (name or any(selected.values())):
+    has_selection = any(value and (key, value) not in DEFAULTS for key, value in selected.items())
+    if run is not None and (name or has_selection):
         raise RunError("Give a run, or a selection such as --population XEW, but not both.")
     with store.reading() as connection:
         if run is not None:
@@ -141,7 +144,11 @@ def _observed_run(connection: Connection, selected: SelectionOptions) -> Run:
 
 
 def with_notes(frame: pd.DataFrame, subject: MeasureInput, *notes: str) -> pd.DataFrame:
-    """A verb's result: `frame` with a first column `run`, and all notes in `attrs["notes"]`."""
+    """A verb's result: `frame` with a first column `run`, and all notes in `attrs["notes"]`.
+
+    The run's reasons for caution are issued as warnings too.
+    """
+    warn_of(subject.run.cautions)
     frame = frame.copy()
     frame.insert(0, "run", subject.run.name)
     frame.attrs["notes"] = (*subject.notes, *notes)

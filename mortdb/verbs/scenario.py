@@ -23,10 +23,12 @@ from mortdb.measures.life_table import CONVENTIONS
 from mortdb.measures.scenarios import METHODS, Scenario, Shock, check_name
 from mortdb.results.tables import forecast_tables, write_forecast
 from mortdb.selection import SelectionOptions, Span, parse_span
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 
+@explicit_keywords
 def scenario(
     store: Store,
     run: str | Run | None = None,

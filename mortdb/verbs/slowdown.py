@@ -13,6 +13,7 @@ from mortdb.database.store import Connection, Store
 from mortdb.measures.futures import require_breakpoint
 from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.selection import SelectionOptions
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_between
 from mortdb.verbs.measure_input import MeasureInput, read_measure_input, with_notes
 from mortdb.verbs.standardise import find_standard
@@ -20,6 +21,7 @@ from mortdb.verbs.standardise import find_standard
 PAPERS_STANDARD = "esp2013-85"  # Yiu, Kleinow and Streftaris's data end in the group 85+
 
 
+@explicit_keywords
 def find_break(
     store: Store,
     run: str | Run | None = None,
@@ -45,6 +47,7 @@ def find_break(
     return _save(measure_input, "break_candidates", frame, label)
 
 
+@explicit_keywords
 def slowdown(
     store: Store,
     run: str | Run,

@@ -17,12 +17,14 @@ from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.measures.standardised import Standard
 from mortdb.selection import SelectionOptions
+from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
 
 DEFAULT_STANDARD = "esp2013"
 
 
+@explicit_keywords
 def standardise(
     store: Store,
     run: str | Run | None = None,
