@@ -59,5 +59,5 @@ def test_every_flag_that_a_message_names_has_a_keyword():
     ]
     flags = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+\w", text)}
     assert len(flags) > 40
-    for flag in flags - {"--db", "--help"}:
+    for flag in flags - {"--db", "--help", "--search"}:  # the last is a benchmark's
         assert re.search(r"\w+", in_python_terms(flag))[0] in keywords, flag

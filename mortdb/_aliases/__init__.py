@@ -47,8 +47,10 @@ class _Finder(MetaPathFinder):
                 module, _, new_name = new.partition(":")
                 owner, attribute = new_name.split(".", 1)
                 self._attributes[module].append((owner, name.partition(".")[2], attribute))
-            elif name:
-                self._names[self._moved.get(module, module)][name] = new
+                continue
+            if not name:  # a module is also a name in its package
+                module, _, name = old.rpartition(".")
+            self._names[self._moved.get(module, module)][name] = new
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None

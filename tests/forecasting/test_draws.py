@@ -78,11 +78,11 @@ def test_quantiles_are_numpys(count, share):
     ("settings", "message"),
     [
         ({"to": 2011}, "ends in 2011, choose a whole number from 2012 to 2211"),
-        ({"to": 20300}, "--to 20300"),
-        ({"to": 2020.5}, "--to 2020.5"),
-        ({"draws": 0}, "--draws 0"),
+        ({"to": 20300}, "to=20300"),
+        ({"to": 2020.5}, "to=2020.5"),
+        ({"draws": 0}, "draws=0"),
         ({"draws": 10**9}, "to 2000000"),
-        ({"seed": -1}, "--seed -1"),
+        ({"seed": -1}, "seed=-1"),
         ({"method": "magic"}, "Choose one of: calibrated, classic"),
     ],
 )

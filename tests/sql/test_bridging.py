@@ -93,7 +93,7 @@ def test_a_run_keeps_the_ratios_it_used(db):
 
 def test_bridging_that_cannot_happen_is_said(db):
     assert "Name the breaks" in cube_of(db, "FRA", years="1990-2005", bridge="continuity").notes[0]
-    with pytest.raises(SelectionError, match="--break 2010 needs years on both sides"):
+    with pytest.raises(SelectionError, match="breaks=2010 needs years on both sides"):
         cube_of(db, "FRA", years="1990-2005", bridge="continuity", breaks=2010)
     with pytest.raises(SelectionError, match="Add --bridge continuity"):
         cube_of(db, "FRA", breaks=2000)

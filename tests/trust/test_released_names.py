@@ -1,4 +1,7 @@
-"""Each line of released_names.txt is a module of bf59f61, followed by the names that it defined."""
+"""Each line of released_names.txt is a module of bf59f61, and then the names that it defined.
+
+Three thresholds of `loading.offers` are left out, because they now stand in sql/0_loading.
+"""
 
 import re
 import subprocess

@@ -100,7 +100,7 @@ def test_every_kind_in_the_sql_has_words_and_a_place_in_the_manual():
 def test_filters_narrow_and_typos_are_refused(planted):
     assert set(planted.check(sex="male")["kind"]) == {"unknown_sex", "who_note"}
     assert list(planted.check(years="2006", severity="info")["kind"]) == ["coarse_ages"]
-    with pytest.raises(SelectionError, match="Choose from: jump"):
+    with pytest.raises(SelectionError, match="Choose one of: jump"):
         planted.check(kind="jumps")
 
 
