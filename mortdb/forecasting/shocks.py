@@ -1,0 +1,91 @@
+"""Chooses the years that a forecast treats as shocks, and says why. See docs/shocks.md."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats, Mask
+from mortdb.errors import ModelError
+
+COVID_YEARS = (2020, 2021, 2022)
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """The years whose mortality is left out of a forecast's trend and volatility."""
+
+    mask: Mask  # [population, year]
+    notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+
+
+def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = None) -> Shocks:
+    """Return the named years, or else COVID-19's and those that stand out in the data.
+
+    `weight` is each cell's weight in the fit. A year with no weight has no data, and is no shock.
+    """
+    years, has_data = np.array(cube.years), (weight > 0).any(axis=(1, 2, 3))
+    mask = has_data & np.isin(years, COVID_YEARS if shock_years is None else shock_years)
+    is_seen = (weight > 0).any(axis=2)
+    deaths = np.where(weight > 0, cube.deaths, 0).sum(axis=2)
+    exposure = np.where(is_seen, cube.exposure[:, :, 0], 0)
+    notes, cautions = {}, {}
+    for index, population in enumerate(cube.populations):
+        shocked, seen, kept = mask[index], has_data[index], ""
+        if shocked.any() and not (seen & ~shocked).any():
+            if shock_years is not None:
+                raise ModelError(
+                    f"Every year with data for {population} ({_spans(years[seen])}) is named as a "
+                    "shock, so none is left to forecast from. Name fewer in --shock-years, or fit "
+                    "more --years."
+                )
+            lowest = _lowest_year(deaths[index], exposure[index])
+            shocked[lowest] = False
+            kept = (
+                f" No year with data is free of COVID-19, so {years[lowest]}, whose mortality is "
+                "lowest, stands for a calm year."
+            )
+        reason = "COVID-19" if shock_years is None else "as named"
+        reasons = [f"{_spans(years[shocked])} ({reason})"] if shocked.any() else []
+        if reasons or kept:
+            notes[population] = (
+                f"{', '.join(reasons) or 'none'}.{kept} Choose others with --shock-years."
+            )
+        if shocked.any() and shocked[seen][-1]:
+            cautions[population] = (
+                f"ends in a shock ({years[seen][-1]}), so the data cannot yet show how much of it "
+                "will last. Fit later --years once they are published."
+            )
+    return Shocks(
+        mask,
+        tuple(f"Years treated as shocks{where}: {text}" for where, text in _group(notes, cube)),
+        tuple(f"The fit{where} {text}" for where, text in _group(cautions, cube)),
+    )
+
+
+def _lowest_year(deaths: Floats, exposure: Floats) -> int:
+    """The position of the lowest standardised mortality ratio, from arrays [sex, age, year]."""
+    rate = deaths.sum(axis=-1) / exposure.sum(axis=-1).clip(1e-12)
+    expected = (rate[..., None] * exposure).sum(axis=(0, 1))
+    ratio = deaths.sum(axis=(0, 1)) / expected.clip(1e-12)
+    return int(np.where(exposure.any(axis=(0, 1)), ratio, np.inf).argmin())
+
+
+def _group(texts: dict[str, str], cube: Cube) -> list[tuple[str, str]]:
+    """Each distinct text, after the populations that share it. None is named if all do."""
+    sharing: dict[str, list[str]] = {}
+    for population, text in texts.items():
+        sharing.setdefault(text, []).append(population)
+    return [
+        ("" if len(names) == len(cube.populations) else f" for {', '.join(names)}", text)
+        for text, names in sharing.items()
+    ]
+
+
+def _spans(years: Floats) -> str:
+    """Write increasing years as 1914-1918, 1940."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
