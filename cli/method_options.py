@@ -47,6 +47,15 @@ def _method_options(
         float | None,
         option("--target-error", "SD", "The target's standard error, as in 0.006.", PANEL),
     ] = None,
+    shock_years: Annotated[
+        list[str] | None,
+        option(
+            "--shock-years",
+            "YEARS|none",
+            "Years to treat as a shock, such as 2020-2022. Repeatable. Default: found in the data.",
+            PANEL,
+        ),
+    ] = None,
 ) -> None:
     """Declare the forecasting options. Only the signature is used."""
 

@@ -45,6 +45,8 @@ class Outcome:
 
     run: Run
     tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()  # what the method did
+    cautions: tuple[str, ...] = ()  # reasons not to rely on its forecast
 
 
 def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
@@ -52,7 +54,8 @@ def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     model, holdout = find_model(trial.model), trial.holdout
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))
-    draws = Draws(run.fitted_model, replace(trial.settings, to=holdout.years[-1]))
+    settings = replace(trial.settings.within(trial.training.years), to=holdout.years[-1])
+    draws = Draws(run.fitted_model, settings)
     noise = np.random.default_rng([trial.settings.seed, 1])
     by_cause, all_causes = predict_deaths(draws, holdout, noise)
     origin = trial.training.years[-1]
@@ -71,4 +74,5 @@ def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
             "settings": draws.settings.to_json(),
         }
     )
-    return Outcome(run, {name: each.assign(origin=origin) for name, each in tables.items()})
+    tables = {name: each.assign(origin=origin) for name, each in tables.items()}
+    return Outcome(run, tables, draws.notes, draws.cautions)

@@ -32,13 +32,13 @@ def forecast_run(run: Run, settings: ForecastSettings) -> Forecast:
     intervals = summarise(draws)
     frame = cell_frame(run.name, run.cube, draws.years, intervals.by_cause)
     notes = cautions(run, draws, intervals)
-    frame.attrs.update(method=draws.settings.method, notes=notes)
+    frame.attrs.update(method=draws.settings.method, notes=(*draws.notes, *notes))
     return Forecast(draws, intervals, frame, notes)
 
 
 def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
     """Reasons not to rely on a forecast."""
-    notes = run.cautions
+    notes = [*run.cautions, *draws.cautions]
     if len(draws.years) > 2 * len(run.cube.years):
         notes.append(
             f"The forecast runs {len(draws.years)} years on from only {len(run.cube.years)} fitted."

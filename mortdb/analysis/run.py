@@ -69,7 +69,7 @@ class Run(FitSummary):
             seed: The seed of the simulation. The same seed gives the same numbers.
             draws: The number of simulated paths.
         """
-        forecast = forecast_run(self, ForecastSettings(to, seed=seed, draws=draws, **options))
+        forecast = forecast_run(self, ForecastSettings.of(to, seed=seed, draws=draws, **options))
         # Kept for `plot`, outside the frozen fields, as `cached_property` keeps its values.
         vars(self)["_latest_forecast"] = forecast.frame.copy()
         warn_of(forecast.cautions)

@@ -8,7 +8,7 @@ from typing import Any
 
 from mortdb.config.toml_file import read_toml, require_keys
 from mortdb.errors import InputError
-from mortdb.forecasting.settings import DEFAULT_HORIZON, DEFAULT_SEED
+from mortdb.forecasting.settings import DEFAULT_HORIZON, DEFAULT_SEED, parse_shock_years
 from mortdb.selection import SEXES, parse_names, parse_span
 
 EXAMPLE = 'A plan looks like this:\n\npopulations = ["SWE", "DNK"]\nmodels = ["mlg-lc"]'
@@ -18,12 +18,13 @@ _SYNONYMS = {"population": "populations", "sex": "sexes", "model": "models", "to
 # A key has an effect only beside one of these others.
 _NEEDS = {
     "horizon": ["origins"],
-    **{key: ["forecast_to", "origins"] for key in ("method", "draws")},
+    **{key: ["forecast_to", "origins"] for key in ("method", "draws", "shock_years")},
 }
 _FIT_KEYS = ("years", "ages", "scheme", "bridge", "exposure", "family", "exclude_years")
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(
-        ("populations", "sexes", "models", "origins", "exclude_years"), list | str | int
+        ("populations", "sexes", "models", "origins", "exclude_years", "shock_years"),
+        list | str | int,
     ),
     **dict.fromkeys(("years", "ages"), str | int),
     **dict.fromkeys(("name", "scheme", "bridge", "exposure", "family", "method"), str),
@@ -46,6 +47,7 @@ class Plan:
     draws: int
     seed: int
     fit: dict[str, Any]  # keywords of the selection and the model
+    shock_years: tuple[int, ...] | None = None
 
 
 def read_plan(path: Path) -> Plan:
@@ -82,4 +84,5 @@ def read_plan(path: Path) -> Plan:
         draws=given.get("draws", DEFAULT_DRAWS),
         seed=given.get("seed", DEFAULT_SEED),
         fit={key: given[key] for key in _FIT_KEYS if key in given},
+        shock_years=parse_shock_years(given.get("shock_years")),
     )

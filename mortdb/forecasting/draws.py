@@ -17,6 +17,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import last_observed_rates
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.parallel import one_thread
+from mortdb.selection import describe_years
 from mortdb.validation import require_between
 
 MAX_HORIZON = 200
@@ -47,6 +48,12 @@ class Draws:
         method = method or model.methods[0]
         self.model, self.settings = model, replace(settings, method=method)
 
+        if outside := set(settings.shock_years or ()).difference(model.cube.years):
+            raise ModelError(
+                f"The fit has {describe_years(model.cube.years)}, and not "
+                f"{describe_years(outside)}. Choose --shock-years among the years fitted."
+            )
+
         last = model.cube.years[-1]
         most_draws = MAX_VALUES_A_YEAR // int(np.prod(model.cube.shape[:4]))
         require_between(
@@ -56,6 +63,16 @@ class Draws:
         self.years = range(last + 1, settings.to + 1)
         with one_thread():
             self.method = METHODS[method](model, self.settings)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the method did, such as the years that it took for a shock."""
+        return tuple(getattr(self.method, "notes", ()))
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The method's own reasons not to rely on the forecast."""
+        return tuple(getattr(self.method, "cautions", ()))
 
     def __iter__(self) -> Iterator[Rates]:
         model, settings = self.model, self.settings

@@ -22,5 +22,13 @@ class Method(Protocol):
     def details(self) -> Mapping[str, Sequence[Mapping[str, Any]]]:
         """What was estimated, as rows by table."""
 
+    @property
+    def notes(self) -> Sequence[str]:
+        """What the method did that its user should know, such as the years it took for a shock."""
+
+    @property
+    def cautions(self) -> Sequence[str]:
+        """Reasons not to rely on the forecast, each with its cure. They are issued as warnings."""
+
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         """Each year's rates, as [draw, population, sex, cause, age, 1]."""

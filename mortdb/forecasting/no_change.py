@@ -17,6 +17,9 @@ WIDEST_STEP = 0.5  # of a log rate in a year
 class NoChange:
     """A random walk without drift for each cell, with steps as large as its own past ones."""
 
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+
     def __init__(self, model: FittedModel, settings: ForecastSettings) -> None:
         cube, self._model = model.cube, model
         self.details: Mapping[str, Sequence[Mapping[str, Any]]] = {}

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypedDict
 
 from mortdb.errors import ModelError
 from mortdb.models.options import MAX_SEED
-from mortdb.selection import parse_span
+from mortdb.selection import Span, parse_span
 from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
 
@@ -37,6 +37,8 @@ class MethodOptions(TypedDict, total=False):
             0.012, or one for each of some ages, such as {60: 0.015, 90: 0.005}.
         converge_over: The number of years in which the trend reaches the target.
         target_error: The standard deviation of the target, in the same units.
+        shock_years: The years that the calibrated method treats as a shock, as a span such as
+            "2020-2022" or a list of years and spans. "none" means no year, and None finds them.
     """
 
     method: str | None
@@ -45,6 +47,7 @@ class MethodOptions(TypedDict, total=False):
     target_improvement: float | Mapping[int, float] | Sequence[str] | None
     converge_over: int
     target_error: float
+    shock_years: Span | Iterable[Span] | None
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,10 @@ class ForecastSettings:
     target_improvement: float | Mapping[int, float] | Sequence[str] | None = None
     converge_over: int = DEFAULT_CONVERGENCE_YEARS
     target_error: float = 0.0
+    shock_years: tuple[int, ...] | None = None  # None finds them, and () means that there are none
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "shock_years", parse_shock_years(self.shock_years))
         require_between("--seed", self.seed, 0, MAX_SEED)
         for option, value, choices in (
             ("--method", self.method, METHODS),
@@ -72,6 +77,11 @@ class ForecastSettings:
                 require_choice(option, value, choices)
         if self.process and self.method not in (None, "classic"):
             raise ModelError("--process belongs to the classic method. Choose --method classic.")
+        if self.shock_years and (self.process or self.method not in (None, "calibrated")):
+            raise ModelError(
+                "Only the calibrated method takes --shock-years. For another method, leave those "
+                "years out of the fit with --exclude-years."
+            )
         require_between("--converge-over", self.converge_over, 1, 200)
         if not self.targets and (
             self.target_error or self.converge_over != DEFAULT_CONVERGENCE_YEARS
@@ -82,6 +92,17 @@ class ForecastSettings:
             raise ModelError(
                 f"A target or its error is at most {MAX_IMPROVEMENT} a year. Write 1.2% as 0.012."
             )
+
+    @classmethod
+    def of(cls, to: int, **given: Any) -> ForecastSettings:
+        """Build settings from values as users give them, such as `shock_years="2020-2022"`."""
+        return cls(to, **given)
+
+    def within(self, years: Sequence[int]) -> ForecastSettings:
+        """These settings without the shock years that a fit of `years` does not reach."""
+        if not self.shock_years:
+            return self
+        return replace(self, shock_years=tuple(x for x in self.shock_years if x in years))
 
     @property
     def targets(self) -> list[tuple[int, float]]:
@@ -101,6 +122,22 @@ class ForecastSettings:
     @classmethod
     def from_json(cls, text: str) -> ForecastSettings:
         return cls(**json.loads(text))
+
+
+def parse_shock_years(given: Span | Iterable[Span] | None) -> tuple[int, ...] | None:
+    """Read "none", a year, a span, or several of them, as sorted years. A tuple lists its years."""
+    if given is None:
+        return None
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    spans: list[Any] = []
+    for each in listed:
+        spans += each.split(",") if isinstance(each, str) else [each]
+    if any(str(span).strip().lower() == "none" for span in spans):
+        if len(spans) > 1:
+            raise ModelError("Give --shock-years none or some years, but not both.")
+        return ()
+    ends = (parse_span(span, "--shock-years", "2020-2022") for span in spans)
+    return tuple(sorted({year for first, last in ends for year in range(first, last + 1)}))
 
 
 register_keywords(MethodOptions, defaults_from=[ForecastSettings])

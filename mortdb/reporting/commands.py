@@ -10,6 +10,7 @@ from typing import Any
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.scenarios import Scenario
 from mortdb.reporting.report_data import ReportData
+from mortdb.selection import describe_years
 
 # The settings whose flag is not simply their name with hyphens.
 _FLAGS = {
@@ -32,7 +33,7 @@ def reproducing_commands(material: ReportData) -> list[str]:
     fit_arguments = [run.model, *selection, *_flags(run.options), "--name", run.name]
     commands = [["fit", *fit_arguments]]
     if not backtests.empty:
-        settings = ForecastSettings.from_json(backtests["settings"].iloc[0])
+        settings = ForecastSettings.from_json(backtests.sort_values("origin")["settings"].iloc[-1])
         origins = [word for year in backtests["origin"] for word in ("--origins", str(year))]
         horizon = (backtests["last_year"] - backtests["origin"]).max()
         window = [*origins, "--horizon", str(horizon), *_flags(settings, omit="to")]
@@ -76,6 +77,8 @@ def _flag(name: str, value: Any) -> list[str]:
         return []
     if isinstance(value, bool):
         return [f"--{name}" if value else f"--no-{name}"]
+    if name == "shock-years":
+        value = describe_years(value).split(", ") if value else "none"
     if name in ("years", "ages", "shock-ages"):
         value = "-".join(map(str, value))
     values = value if isinstance(value, tuple | list) else [value]

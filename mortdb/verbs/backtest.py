@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
 import pandas as pd
@@ -28,7 +28,7 @@ from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
-from mortdb.selection import Span, parse_names
+from mortdb.selection import Span, describe_years, parse_names
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
@@ -140,12 +140,29 @@ def backtest(
         for outcome in outcomes
         if not outcome.run.converged
     ]
+    notes += _by_origin(outcomes, lambda outcome: outcome.cautions)
     warn_of(warnings, notes)
+    notes += _by_origin(outcomes, lambda outcome: outcome.notes)
+    if unused := set(settings.shock_years or ()).difference(splits[-1][1].years):
+        notes.append(f"No fit has {describe_years(unused)}, which --shock-years names.")
     if origins is None and selection.years and selection.years[1] >= periods[0][1]:
         notes.append(f"--years reaches into the holdout, so the fit stops at {periods[0][0]}.")
     if late := [year for year in selection.breaks or () if year > periods[0][0]]:
         notes.append(f"The break of {late[0]} is not bridged from origins before it.")
     return Backtest(names, scores, [*warnings, *notes])
+
+
+def _by_origin(
+    outcomes: Sequence[Outcome], texts_of: Callable[[Outcome], Sequence[str]]
+) -> list[str]:
+    """Each model's texts, once each, with the origins at which they arose."""
+    origins: dict[tuple[str, str], list[int]] = {}
+    for outcome in outcomes:
+        for text in texts_of(outcome):
+            origins.setdefault((outcome.run.model, text), []).append(outcome.run.cube.years[-1])
+    return [
+        f"{model} from {describe_years(years)}: {text}" for (model, text), years in origins.items()
+    ]
 
 
 def _tables(outcomes: Sequence[Outcome], warnings: tuple[str, ...]) -> Tables:

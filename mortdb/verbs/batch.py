@@ -145,7 +145,9 @@ def _jobs(
     cases = list(product(populations, selected.sexes, origins))
     if len(cases) * len(models) > MAX_JOBS:
         raise InputError(f"The plan has over {MAX_JOBS:,} jobs. Split it into several.")
-    settings = ForecastSettings(plan.forecast_to or 0, plan.method, plan.seed, plan.draws)
+    settings = ForecastSettings(
+        plan.forecast_to or 0, plan.method, plan.seed, plan.draws, shock_years=plan.shock_years
+    )
 
     for done, (population, sex, origin) in enumerate(cases, 1):
         progress("Reading the data", done, len(cases))
@@ -164,7 +166,7 @@ def _jobs(
             if isinstance(template, str):
                 yield name, template
             elif model == BASELINE:
-                no_method = replace(settings, method=None)
+                no_method = replace(settings, method=None, shock_years=None)
                 yield (
                     name,
                     replace(
@@ -187,6 +189,7 @@ def _job_template(
     if origin is None:
         cube = read_cube(connection, selection)
         options = options.within(cube.years)  # not every population has the years left out
+        settings = settings.within(cube.years)
         return Job("", "", selection, options, settings if settings.to else None, cube)
     first, [window] = windows(connection, selection, None, origin, 1, horizon)
     known, training, holdout = read_split(connection, selection, first, window)

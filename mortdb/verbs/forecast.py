@@ -45,7 +45,7 @@ def forecast(
     """
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
-    result = forecast_run(stored, ForecastSettings(to, seed=seed, draws=draws, **method))
+    result = forecast_run(stored, ForecastSettings.of(to, seed=seed, draws=draws, **method))
     tables = forecast_tables(stored, result.draws, result.intervals)
     with store.writing() as connection:
         require_unchanged(connection, stored)

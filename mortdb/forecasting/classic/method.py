@@ -23,8 +23,10 @@ from mortdb.models.protocol import FittedModel, Rates
 from mortdb.models.time_series import univariate, vector
 from mortdb.models.time_series.linear import Equations, LinearProcess
 from mortdb.models.time_series.random_walk import RandomWalk
+from mortdb.selection import describe_years
 
 MAX_PARAMETER_DRAWS = 200
+COVID_YEARS = range(2020, 2023)
 
 FOR_DEVIATIONS = {"ar1": univariate.ar1, "arima110": univariate.arima110}
 
@@ -55,6 +57,8 @@ class Classic:
         self._history = weighted_history(model)
         self._process = self._estimate(fill_gaps(self._history))
         self._shared_drift = self._drift_in_deviations()
+        self.notes: Sequence[str] = ()
+        self.cautions = _pandemic_cautions(model)
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         model = self._model
@@ -149,3 +153,19 @@ class Classic:
         common = self._history * ~self._deviations[:, None]
         gap = log_trend(model, self._history, ends) - log_trend(model, common, ends)
         return group_mean(mean_slope(gap, len(model.cube.years)), mean_deaths(model), groups)
+
+
+def _pandemic_cautions(model: FittedModel) -> list[str]:
+    """Warn of COVID-19's years, unless the fit gave them less weight than its other years."""
+    if model.cube.years[-1] < COVID_YEARS[0]:
+        return []
+    weight = model.residuals().weight.max(axis=(0, 1, 2, 3))
+    in_full = np.compress(weight == weight.max(), model.cube.years)
+    if not (years := describe_years(year for year in COVID_YEARS if year in in_full)):
+        return []
+    flags = " ".join(f"--exclude-years {span}" for span in years.split(", "))
+    other = ", or choose --method calibrated" if "calibrated" in model.methods else ""
+    return [
+        f"The classic method takes {years}, when COVID-19 raised mortality, for ordinary years. "
+        f"Fit again with {flags}{other}."
+    ]
