@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
+from mortdb.forecasting.spikes import find_spikes, standardised_deaths
 
 COVID_YEARS = (2020, 2021, 2022)
 
@@ -27,7 +28,7 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
 
     `weight` is each cell's weight in the fit. A year with no weight has no data, and is no shock.
     """
-    years, has_data = np.array(cube.years), (weight > 0).any(axis=(1, 2, 3))
+    years, has_data = np.array(cube.years), weight.max(axis=(1, 2, 3)) > 0
     mask = has_data & np.isin(years, COVID_YEARS if shock_years is None else shock_years)
     is_seen = (weight > 0).any(axis=2)
     deaths = np.where(weight > 0, cube.deaths, 0).sum(axis=2)
@@ -50,9 +51,19 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             )
         reason = "COVID-19" if shock_years is None else "as named"
         reasons = [f"{_spans(years[shocked])} ({reason})"] if shocked.any() else []
+        if shock_years is None:
+            found: dict[str, list[int]] = {}
+            calm = seen & ~shocked
+            for spike in find_spikes(deaths[index], exposure[index], calm, cube.sexes, cube.ages):
+                shocked[spike.positions] = True
+                found.setdefault(spike.band, []).extend(spike.positions)
+            reasons += [
+                f"{_spans(years[sorted(positions)])} (far above nearby years, most clearly {band})"
+                for band, positions in found.items()
+            ]
         if reasons or kept:
             notes[population] = (
-                f"{', '.join(reasons) or 'none'}.{kept} Choose others with --shock-years."
+                f"{'; '.join(sorted(reasons)) or 'none'}.{kept} Choose others with --shock-years."
             )
         if shocked.any() and shocked[seen][-1]:
             cautions[population] = (
@@ -68,10 +79,10 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
 
 def _lowest_year(deaths: Floats, exposure: Floats) -> int:
     """The position of the lowest standardised mortality ratio, from arrays [sex, age, year]."""
-    rate = deaths.sum(axis=-1) / exposure.sum(axis=-1).clip(1e-12)
-    expected = (rate[..., None] * exposure).sum(axis=(0, 1))
+    has_data = exposure.max(axis=(0, 1)) > 0
+    expected = standardised_deaths(deaths, exposure, has_data).sum(axis=(0, 1))
     ratio = deaths.sum(axis=(0, 1)) / expected.clip(1e-12)
-    return int(np.where(exposure.any(axis=(0, 1)), ratio, np.inf).argmin())
+    return int(np.where(has_data, ratio, np.inf).argmin())
 
 
 def _group(texts: dict[str, str], cube: Cube) -> list[tuple[str, str]]:
