@@ -30,6 +30,7 @@ def batch(
         f"{(jobs['status'] == each).sum()} {each}" for each in ("done", "unchanged", "failed")
     )
     typer.echo(f"Jobs: {', '.join(counts)}. They are listed in batch_jobs.")
+    show_notes(jobs.attrs["notes"])
     failed = jobs[jobs["status"] == "failed"]
     show_notes((f"{job.run}: {job.error}" for job in failed.itertuples()), label="Failed")
     if not failed.empty:

@@ -7,6 +7,7 @@ import typer
 
 from .measure_options import OptionalRun
 from .options import store_of, with_selection
+from .output import show_notes
 
 
 @with_selection
@@ -26,11 +27,13 @@ def report(
 
     Example: mortdb report m0
     """
-    from mortdb.verbs.report import report
+    from mortdb.verbs.report import write_report
 
     store = store_of(context)
-    path = report(store, run, output=output, charts=charts, chart_format=chart_format, **selection)
+    selected: Any = selection
+    path, cautions = write_report(store, run, output, charts, chart_format, selected)
     typer.echo(f"Wrote {path}.")
+    show_notes(cautions)
 
 
 def export(

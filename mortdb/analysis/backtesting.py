@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.frames import cell_frame, total_frame
+from mortdb.analysis.plausibility import Sample, describe, find_implausible
 from mortdb.analysis.run import Run
 from mortdb.cube import Cube
 from mortdb.forecasting.draws import Draws
@@ -16,10 +18,12 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
 from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
+from mortdb.models.protocol import Rates
 from mortdb.parallel import Workers
 from mortdb.selection import Selection
 
 BASELINE = "no-change"
+WILDEST_RATE = 1e12  # stands in for a rate that is not finite, so that it scores as a bad miss
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Outcome:
 
     run: Run
     tables: dict[str, pd.DataFrame]
-    notes: tuple[str, ...] = ()  # what the method did
+    notes: tuple[str, ...] = ()  # what the method did, and whatever is implausible in its result
     cautions: tuple[str, ...] = ()  # reasons not to rely on its forecast
 
 
@@ -57,7 +61,11 @@ def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     settings = replace(trial.settings.within(trial.training.years), to=holdout.years[-1])
     draws = Draws(run.fitted_model, settings)
     noise = np.random.default_rng([trial.settings.seed, 1])
-    by_cause, all_causes = predict_deaths(draws, holdout, noise)
+    sample = Sample()
+    with np.errstate(over="ignore", invalid="ignore"):
+        by_cause, all_causes = predict_deaths(_sampled(draws, sample), holdout, noise)
+    findings = [] if trial.model == BASELINE else find_implausible(draws, sample.intervals)
+    notes = (*draws.notes, *describe(draws, findings, has_end=False))
     origin = trial.training.years[-1]
     frames = {
         "backtest_cells": cell_frame(run.name, holdout, holdout.years, by_cause),
@@ -72,7 +80,18 @@ def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
             "seed": draws.settings.seed,
             "draws": draws.settings.draws,
             "settings": draws.settings.to_json(),
+            "notes": "\n".join([*notes, *draws.cautions]) or None,
         }
     )
     tables = {name: each.assign(origin=origin) for name, each in tables.items()}
-    return Outcome(run, tables, draws.notes, draws.cautions)
+    return Outcome(run, tables, notes, draws.cautions)
+
+
+def _sampled(draws: Draws, sample: Sample) -> Iterator[Rates]:
+    """Each year's draws, added to the sample and then made finite."""
+    for rates in draws:
+        sample.add(rates.rate)
+        if np.isfinite(rates.rate.sum()):
+            yield rates
+        else:
+            yield rates._replace(rate=np.fmin(rates.rate, WILDEST_RATE))

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from mortdb.analysis.frames import cell_frame
+from mortdb.analysis.plausibility import Finding, describe, find_implausible, require_possible
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals, summarise
 from mortdb.forecasting.settings import ForecastSettings
 
 if TYPE_CHECKING:
     from mortdb.analysis.run import Run
-
-RUNAWAY = 20  # a median rate that rises by more than this factor is not plausible
 
 
 class Forecast(NamedTuple):
@@ -23,32 +23,40 @@ class Forecast(NamedTuple):
     draws: Draws
     intervals: Intervals
     frame: pd.DataFrame  # its `attrs` hold the method and the notes
-    cautions: tuple[str, ...]
+    cautions: tuple[str, ...]  # the run's, and then the forecast's own
+    own_cautions: tuple[str, ...]  # these are stored, whereas the run's may change
 
 
 def forecast_run(run: Run, settings: ForecastSettings) -> Forecast:
-    """Simulate the run's future rates and summarise them. Nothing is stored."""
+    """Simulate the run's future rates, summarise them, and refuse an impossible result."""
     draws = Draws(run.fitted_model, settings)
-    intervals = summarise(draws)
-    frame = cell_frame(run.name, run.cube, draws.years, intervals.by_cause)
-    notes = cautions(run, draws, intervals)
-    frame.attrs.update(method=draws.settings.method, notes=(*draws.notes, *notes))
-    return Forecast(draws, intervals, frame, notes)
+    with np.errstate(over="ignore", invalid="ignore"):  # the guard reports what is not finite
+        intervals = summarise(draws)
+    findings = find_implausible(draws, intervals)
+    require_possible(draws, findings)
+    own = _own_cautions(draws, findings)
+    frame = forecast_frame(run, draws, intervals)
+    frame.attrs.update(method=draws.settings.method, notes=(*draws.notes, *run.cautions, *own))
+    return Forecast(draws, intervals, frame, (*run.cautions, *own), own)
+
+
+def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame:
+    """The rows of `forecasts`. `central_rate` shares out the total's median as the causes' are."""
+    medians, total = intervals.by_cause["rate"], intervals.all_causes["rate"]
+    summed = medians.sum(axis=2, keepdims=True)
+    equal = np.full(medians.shape, 1 / len(run.cube.causes))
+    shares = np.divide(medians, summed, out=equal, where=summed > 0)
+    columns = {**intervals.by_cause, "central_rate": shares * total}
+    return cell_frame(run.name, run.cube, draws.years, columns)
 
 
 def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
     """Reasons not to rely on a forecast."""
-    notes = [*run.cautions, *draws.cautions]
-    if len(draws.years) > 2 * len(run.cube.years):
-        notes.append(
-            f"The forecast runs {len(draws.years)} years on from only {len(run.cube.years)} fitted."
-        )
-    start = draws.method.start
-    runs_off = (intervals.by_cause["rate"] > RUNAWAY * start) & (intervals.by_cause["rate"] > 0.001)
-    if runs_off.any():
-        cure = "Try --method calibrated, or" if draws.settings.method == "classic" else "Try"
-        notes.append(
-            f"{runs_off.sum():,} median rates rise over {RUNAWAY}-fold, which is not plausible. "
-            f"{cure} more --years, a coarser --scheme or an earlier --to."
-        )
-    return tuple(notes)
+    return (*run.cautions, *_own_cautions(draws, find_implausible(draws, intervals)))
+
+
+def _own_cautions(draws: Draws, findings: list[Finding]) -> tuple[str, ...]:
+    texts, n_fitted = [*draws.cautions], len(draws.model.cube.years)
+    if len(draws.years) > 2 * n_fitted:
+        texts.append(f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted.")
+    return (*texts, *describe(draws, findings))

@@ -6,24 +6,31 @@ Every measure is written once against this, whether the rates are observed, fitt
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from mortdb.analysis.plausibility import (
+    OPEN_FROM,
+    Sample,
+    describe,
+    find_implausible,
+    require_possible,
+)
 from mortdb.analysis.run import Run
 from mortdb.cube import Floats
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import quantiles
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.versions import is_reproduced
 from mortdb.measures.scenarios import Scenario
 from mortdb.models.protocol import Rates
 from mortdb.selection import describe_years
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
-OPEN_FROM = 95  # a last group that reaches this age may stand for all older ones
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,10 @@ class Timeline:
 
     run: Run
     forecast: ForecastSettings | None
+    # The forecast's notes and reasons for caution. An extended timeline adds to the same lists.
+    notes: list[str] = field(default_factory=list, compare=False)
+    cautions: list[str] = field(default_factory=list, compare=False)
+    is_extended: bool = False  # whether it runs past what was checked when it was stored
 
     @property
     def years(self) -> range:
@@ -67,7 +78,8 @@ class Timeline:
         """The same paths, forecast at least to `year`. A model with no trend is not extended."""
         if year in self.years or self.run.fitted_model.methods[:1] in ((), ("no-change",)):
             return self
-        return replace(self, forecast=replace(self.forecast or ForecastSettings(year), to=year))
+        settings = replace(self.forecast or ForecastSettings(year), to=year)
+        return replace(self, forecast=settings, is_extended=True)
 
     def rates_by_year(
         self, years: Sequence[int], *scenarios: Scenario
@@ -91,7 +103,12 @@ class Timeline:
                 )
         if self.forecast and max(years) > fitted[-1]:
             draws = Draws(model, replace(self.forecast, to=max(years)))
+            sample = Sample()
             for year, rates in zip(draws.years, draws, strict=True):
+                if self.is_extended:
+                    sample.add(rates.rate)
+                    if year == draws.years[-1]:
+                        self._check_extension(self.forecast, draws, sample)
                 if year in years:
                     yield by_scenario(year, rates)
 
@@ -125,6 +142,14 @@ class Timeline:
             )
         empty = np.compress(is_absent.all(axis=(0, 1, 2)), cube.years)
         return [year for year in self.years if year not in empty]
+
+    def _check_extension(self, settings: ForecastSettings, draws: Draws, sample: Sample) -> None:
+        """Guard paths that no stored forecast covers. Those of an older version only warn."""
+        findings = find_implausible(draws, sample.intervals)
+        if is_reproduced(settings, len(self.run.cube.causes)):
+            require_possible(draws, findings, has_end=False)
+        self.notes.extend(draws.notes)
+        self.cautions.extend([*draws.cautions, *describe(draws, findings, has_end=False)])
 
     @cached_property
     def _fitted_draws(self) -> Rates:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.classic.method import Classic
@@ -15,6 +16,7 @@ from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import last_observed_rates
+from mortdb.forecasting.versions import current_version
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.parallel import one_thread
 from mortdb.selection import describe_years
@@ -46,7 +48,9 @@ class Draws:
             choices = " or ".join(model.methods)
             raise ModelError(f"This run has no {method} forecast. Choose --method {choices}.")
         method = method or model.methods[0]
-        self.model, self.settings = model, replace(settings, method=method)
+        settings = replace(settings, method=method)
+        version = current_version(settings, len(model.cube.causes))
+        self.model, self.settings = model, replace(settings, method_version=version)
 
         if outside := set(settings.shock_years or ()).difference(model.cube.years):
             raise ModelError(
@@ -65,6 +69,15 @@ class Draws:
             self.method = METHODS[method](model, self.settings)
 
     @property
+    def start(self) -> Floats:
+        """The rates in the last year fitted from which the paths set out, as [..., age, 1]."""
+        if self.settings.jump_off == "observed":
+            return last_observed_rates(self.model)
+        if self.settings.jump_off == "fitted":
+            return self.model.fitted().rate[..., -1:]
+        return self.method.start
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the method did, such as the years that it took for a shock."""
         return tuple(getattr(self.method, "notes", ()))
@@ -75,19 +88,22 @@ class Draws:
         return tuple(getattr(self.method, "cautions", ()))
 
     def __iter__(self) -> Iterator[Rates]:
-        model, settings = self.model, self.settings
-        shift = np.ones(1)
-        if settings.jump_off == "observed":
-            shift = last_observed_rates(model) / self.method.start
-        elif settings.jump_off == "fitted":
-            shift = model.fitted().rate[..., -1:] / self.method.start
+        settings = self.settings
         random = np.random.default_rng(settings.seed)
         with one_thread():
             paths = self.method.simulate(self.years, settings.draws, random)
-            if settings.targets:
-                paths = towards_target(paths, model, self.method.start, settings)
-            for rates in paths:
-                if np.allclose(shift, 1, rtol=1e-12):
-                    yield rates
-                else:
-                    yield Rates(rates.rate * shift, model.probabilities(rates.rate * shift))
+            if settings.jump_off:
+                paths = self._from_jump_off(paths)
+            if settings.targets:  # last, since a jump-off changes each cause's share of the total
+                paths = towards_target(paths, self.model, self.start, settings)
+            yield from paths
+
+    def _from_jump_off(self, paths: Iterator[Rates]) -> Iterator[Rates]:
+        """Scale the paths to the chosen start. A rate that the method holds at zero stays there."""
+        own = self.method.start
+        shift = np.divide(self.start, own, out=np.ones(own.shape), where=own > 0)
+        for rates in paths:
+            if np.allclose(shift, 1, rtol=1e-12):
+                yield rates
+            else:
+                yield Rates(rates.rate * shift, self.model.probabilities(rates.rate * shift))

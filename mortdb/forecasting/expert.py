@@ -7,8 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.forecasting.intervals import median
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import LEAST_RATE
+from mortdb.forecasting.versions import follows_tang
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.sampling import antithetic_normal
 
@@ -16,17 +18,27 @@ from mortdb.sampling import antithetic_normal
 def towards_target(
     paths: Iterator[Rates], model: FittedModel, start: Floats, settings: ForecastSettings
 ) -> Iterator[Rates]:
-    """Each year, the target takes the place of a growing share of the forecast's own trend."""
+    """Each year, the target takes the place of a growing share of the all-cause median's trend.
+
+    All the causes of an age are scaled alike, so they keep their trends relative to one another.
+    """
     target = -np.interp(model.cube.ages, *np.transpose(settings.targets))[:, None]
     random = np.random.default_rng([settings.seed, 2])
-    errors = antithetic_normal(random, settings.draws, (1, 1, 1, 1, 1))
-    target = target + settings.target_error * errors
-    slopes = model.linear_slopes() if settings.method == "classic" else None
-    before, shift = np.log(np.maximum(start, LEAST_RATE)), np.zeros(1)
+    yearly_error = settings.target_error * antithetic_normal(random, settings.draws, (1,) * 5)
+    is_tangs = follows_tang(settings, len(model.cube.causes))
+    slopes = model.linear_slopes() if is_tangs else None
+    before, shift, error = np.log(_total(start)), np.zeros(1), np.zeros(1)
     for ahead, rates in enumerate(paths, 1):
-        centre = np.log(np.maximum(rates.rate, LEAST_RATE)).mean(axis=0)
-        own, before = centre - before if slopes is None else slopes, centre
         done = min(ahead / settings.converge_over, 1)
-        shift = shift + (3 * done**2 - 2 * done**3) * (target - own)
-        rate = rates.rate * np.exp(shift)
+        share = 3 * done**2 - 2 * done**3
+        error = error + share * yearly_error
+        total = _total(rates.rate)
+        centre = np.log(total).mean(axis=0) if is_tangs else np.log(median(total * np.exp(error)))
+        own, before = centre - before if slopes is None else slopes, centre
+        shift = shift + share * (target - own)
+        rate = rates.rate * np.exp(shift + error)
         yield Rates(rate, model.probabilities(rate))
+
+
+def _total(rate: Floats) -> Floats:
+    return np.maximum(rate.sum(axis=-3, keepdims=True), LEAST_RATE)

@@ -64,6 +64,7 @@ class ForecastSettings:
     converge_over: int = DEFAULT_CONVERGENCE_YEARS
     target_error: float = 0.0
     shock_years: tuple[int, ...] | None = None  # None finds them, and () means that there are none
+    method_version: int | None = None  # of the draws, once they are made
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shock_years", parse_shock_years(self.shock_years))
@@ -95,7 +96,10 @@ class ForecastSettings:
 
     @classmethod
     def of(cls, to: int, **given: Any) -> ForecastSettings:
-        """Build settings from values as users give them, such as `shock_years="2020-2022"`."""
+        """Build settings from values as users give them, for whom a pair of years is a span."""
+        if isinstance(years := given.get("shock_years"), tuple) and len(years) == 2:
+            is_span = not any(isinstance(each, str | tuple | range) for each in years)
+            given["shock_years"] = [years] if is_span else years
         return cls(to, **given)
 
     def within(self, years: Sequence[int]) -> ForecastSettings:
@@ -121,7 +125,7 @@ class ForecastSettings:
 
     @classmethod
     def from_json(cls, text: str) -> ForecastSettings:
-        return cls(**json.loads(text))
+        return cls(**{"method_version": 1, **json.loads(text)})
 
 
 def parse_shock_years(given: Span | Iterable[Span] | None) -> tuple[int, ...] | None:

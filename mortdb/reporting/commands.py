@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import MISSING, fields
@@ -45,6 +46,14 @@ def reproducing_commands(material: ReportData) -> list[str]:
     return [*lines, shlex.join(["mortdb", "report", run.name])]
 
 
+def forecast_command(run_name: str, settings: ForecastSettings) -> str:
+    """The command that makes this forecast, as a message gives it."""
+    # Double quotes mark the name as an argument when the message is reworded for Python.
+    is_plain = re.fullmatch(r"[\w .+-]+", run_name)
+    name = f'"{run_name}"' if is_plain else shlex.quote(run_name)
+    return f"mortdb forecast {name} {shlex.join(_flags(settings))}"
+
+
 def _scenario_command(run_name: str, scenario: Scenario) -> str:
     """The command for a scenario, or a comment if flags alone cannot express it."""
     timings = {(shock.ages, shock.start, shock.phase_in) for shock in scenario.shocks}
@@ -65,7 +74,7 @@ def _flags(settings: Any, omit: str = "") -> Iterator[str]:
     """The flags for those fields of a settings dataclass that differ from their defaults."""
     for each in fields(settings):
         name = "targets" if each.name == "target_improvement" else each.name
-        if name != omit and (
+        if name not in (omit, "method_version") and (
             each.default is MISSING or getattr(settings, each.name) != each.default
         ):
             yield from _flag(_FLAGS.get(name, name.replace("_", "-")), getattr(settings, name))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.analysis.forecast import forecast_frame
 from mortdb.analysis.frames import cell_frame, total_frame
 from mortdb.analysis.run import Run
 from mortdb.database.rows import insert_rows
@@ -87,7 +88,9 @@ def _ratio_frame(run: Run) -> pd.DataFrame:
     return changed.assign(ratio=changed["deaths"] / before.where(before > 0))
 
 
-def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
+def forecast_tables(
+    run: Run, draws: Draws, intervals: Intervals, cautions: Sequence[str] = ()
+) -> Tables:
     """The rows that a forecast adds to each table."""
     settings = draws.settings
     row = {
@@ -99,11 +102,14 @@ def forecast_tables(run: Run, draws: Draws, intervals: Intervals) -> Tables:
         "draws": settings.draws,
         "version": __version__,
         "settings": settings.to_json(),
+        "method_version": settings.method_version,
+        "notes": "\n".join(draws.notes) or None,
+        "warnings": "\n".join(cautions) or None,
     }
     return {
         **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
         "forecast_settings": pd.DataFrame([row]),
-        "forecasts": cell_frame(run.name, run.cube, draws.years, intervals.by_cause),
+        "forecasts": forecast_frame(run, draws, intervals),
         "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),
     }
 
@@ -165,6 +171,12 @@ def read_draws(connection: Connection, name: str) -> Draws:
 def read_forecast_settings(connection: Connection, name: str) -> ForecastSettings | None:
     row = _row(connection, "forecast_settings", name)
     return ForecastSettings.from_json(row["settings"]) if row else None
+
+
+def read_forecast_notes(connection: Connection, name: str) -> tuple[list[str], list[str]]:
+    """What the stored forecast's method did, and the reasons for caution that were found then."""
+    row = _row(connection, "forecast_settings", name)
+    return (row.get("notes") or "").splitlines(), (row.get("warnings") or "").splitlines()
 
 
 def require_unchanged(connection: Connection, run: Run) -> None:

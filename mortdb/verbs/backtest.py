@@ -91,7 +91,7 @@ def backtest(
     given: Any = dict(keywords)
     method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}
     selection, options = split_keywords(given)
-    settings = ForecastSettings(0, seed=given.get("seed", DEFAULT_SEED), draws=paths, **method)
+    settings = ForecastSettings.of(0, seed=given.get("seed", DEFAULT_SEED), draws=paths, **method)
     suffixes = ["", *(f"-{each}" for each in (*models[1:], BASELINE))]
 
     with store.reading() as connection:

@@ -47,7 +47,7 @@ def batch(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Run the plan's jobs that are missing, have failed, or rest on changed data.
+    """Run the plan's jobs that are missing, have failed, or rest on changed data or methods.
 
     Returns each job's `run`, its `status` (done, unchanged or failed) and any `error`.
 
@@ -101,6 +101,9 @@ def batch(
                 cautions += job.warnings
                 if not result["runs"]["converged"].all():
                     cautions.append(f"The fit of '{job.name}' did not converge.")
+                if "forecast_settings" in result:
+                    texts = result["forecast_settings"]["warnings"].dropna()
+                    cautions += [f"'{job.name}': {x}" for text in texts for x in text.splitlines()]
             if time.monotonic() > written_at + SECONDS_BETWEEN_WRITES:
                 _store_finished(store, finished, load_seen)
                 written_at = time.monotonic()
@@ -112,7 +115,9 @@ def batch(
         status = "done" if name in done else "unchanged"
         rows.append((name, "failed" if error else status, error))
     warn_of(cautions)
-    return pd.DataFrame(rows, columns=["run", "status", "error"])
+    frame = pd.DataFrame(rows, columns=["run", "status", "error"])
+    frame.attrs["notes"] = tuple(dict.fromkeys(cautions))
+    return frame
 
 
 def _store_finished(store: Store, finished: dict[str, Tables], load_seen: int) -> None:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from dataclasses import dataclass, replace
 
-from mortdb.analysis.backtesting import Trial, run_trial
+from mortdb.analysis.backtesting import BASELINE, Trial, run_trial
 from mortdb.analysis.fitting import fit_run
+from mortdb.analysis.forecast import forecast_run
 from mortdb.cube import Cube
 from mortdb.errors import MortdbError
-from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import summarise
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.versions import current_version
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -34,11 +35,26 @@ class Job:
 
     @property
     def signature(self) -> str:
-        """A digest of the data and settings, by which a rerun knows that the job is unchanged."""
+        """A digest of the data, settings and method, by which a rerun knows an unchanged job."""
         cubes = [each.fingerprint() for each in (self.cube, self.holdout) if each]
-        given = (self.selection, self.options, self.settings)
-        texts = [self.model, *cubes, *(each.to_json() for each in given if each)]
+        texts = [self.model, *cubes, self.selection.to_json(), self.options.to_json()]
+        if self.settings:
+            texts.append(self._forecast_text(self.settings))
         return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]
+
+    def _forecast_text(self, settings: ForecastSettings) -> str:
+        """The settings with the method's version, as JSON.
+
+        Defaults that older signatures lack are left out, so those jobs are not done for nothing.
+        """
+        has_no_trend = self.model in (BASELINE, "observed")
+        chosen = replace(settings, method="no-change") if has_no_trend else settings
+        version = current_version(chosen, len(self.cube.causes))
+        fields = json.loads(replace(settings, method_version=version).to_json())
+        for key, default in (("shock_years", None), ("method_version", 1)):
+            if fields[key] == default:
+                del fields[key]
+        return json.dumps(fields)
 
 
 def run_job(job: Job) -> Tables | str:
@@ -61,5 +77,5 @@ def _tables(job: Job) -> Tables:
     tables = run_tables(replace(run, warnings=job.warnings))
     if job.settings is None:
         return tables
-    draws = Draws(run.fitted_model, job.settings)
-    return {**tables, **forecast_tables(run, draws, summarise(draws))}
+    made = forecast_run(run, job.settings)
+    return {**tables, **forecast_tables(run, made.draws, made.intervals, made.own_cautions)}

@@ -11,9 +11,10 @@ from mortdb.cautions import warn_of
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.reporting.export import stream_to_parquet
-from mortdb.results.tables import read_draws, read_run
+from mortdb.results.tables import read_draws
 from mortdb.selection import Span
 from mortdb.signatures import explicit_keywords
+from mortdb.verbs.measure_input import read_timeline
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +43,7 @@ def draws(
         quantity: "rate" for central death rates, or "probability" for probabilities of death.
     """
     paths, cautions = _read_paths(store, run, years, ages)
-    array = paths.to_array(quantity).assign_attrs(run=name_of(run))
+    array = paths.to_array(quantity).assign_attrs(run=name_of(run), notes=tuple(cautions))
     warn_of(cautions)
     return array
 
@@ -59,7 +60,7 @@ def write_draws(
     """Stream the same paths to a Parquet file of any size, which is written whole or not at all.
 
     The columns are draw, population, sex, year, age, cause, rate and probability. Returns the
-    number of rows, and the reasons for caution about the run.
+    number of rows, and the reasons for caution about the run and its forecast.
 
     Args:
         run: A run that has a forecast, or its name.
@@ -79,8 +80,8 @@ def write_draws(
 def _read_paths(
     store: Store, run: str | Run, years: Span | None, ages: Span | None
 ) -> tuple[Paths, list[str]]:
-    """The chosen part of the stored forecast's paths, and the run's reasons for caution."""
+    """The chosen part of the stored forecast's paths, and the reasons for caution."""
     with store.reading() as connection:
         simulated = read_draws(connection, name_of(run))
-        cautions = read_run(connection, name_of(run)).cautions
-    return Paths(simulated, years, ages), list(cautions)
+        timeline = read_timeline(connection, name_of(run))
+    return Paths(simulated, years, ages), [*timeline.run.cautions, *timeline.cautions]

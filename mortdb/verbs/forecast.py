@@ -46,7 +46,7 @@ def forecast(
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
     result = forecast_run(stored, ForecastSettings.of(to, seed=seed, draws=draws, **method))
-    tables = forecast_tables(stored, result.draws, result.intervals)
+    tables = forecast_tables(stored, result.draws, result.intervals, result.own_cautions)
     with store.writing() as connection:
         require_unchanged(connection, stored)
         cleared = write_forecast(connection, stored, tables)

@@ -16,11 +16,14 @@ from mortdb.database.cubes import read_cube
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
 from mortdb.errors import RunError, ScenarioError, SelectionError
+from mortdb.forecasting.versions import current_version, is_reproduced
 from mortdb.inference.registry import find_model
 from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.reporting.commands import forecast_command
 from mortdb.results.tables import (
+    read_forecast_notes,
     read_forecast_settings,
     read_run,
     require_unchanged,
@@ -48,10 +51,14 @@ class MeasureInput:
 
     @property
     def notes(self) -> list[str]:
-        """The run's reasons for caution and, if it is new, the notes on its data."""
-        if self.is_new:
-            return [*self.run.notes, *self.run.cautions]
-        return list(self.run.cautions)
+        """The notes on a new run's data or on the forecast, and then the reasons for caution."""
+        on_data = self.run.notes if self.is_new else ()
+        return list(dict.fromkeys([*on_data, *self.timeline.notes, *self.cautions]))
+
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons not to rely on the run, or on its forecast."""
+        return [*self.run.cautions, *self.timeline.cautions]
 
     def scenario(self, name: str) -> Scenario:
         """The run's stored scenario of this name."""
@@ -109,9 +116,26 @@ def read_measure_input(
     return MeasureInput(store, Timeline(observed, None), {BASELINE: Scenario()}, is_new=True)
 
 
+def read_timeline(connection: Connection, name: str) -> Timeline:
+    """A stored run with its forecast, which is flagged if today's draws are not the stored ones."""
+    run, settings = read_run(connection, name), read_forecast_settings(connection, name)
+    notes, cautions = read_forecast_notes(connection, name)
+    if settings and not is_reproduced(settings, len(run.cube.causes)):
+        is_earlier = (settings.method_version or 1) < current_version(
+            settings, len(run.cube.causes)
+        )
+        cautions.append(
+            f"The forecast of '{name}' was made by {'an earlier' if is_earlier else 'a later'} "
+            f"version of the {settings.method} method. Its stored rows are unchanged, but paths "
+            "drawn now, and measures made from them, will not match those rows. Renew it: "
+            f"{forecast_command(name, settings)}"
+        )
+    return Timeline(run, settings, notes, cautions)
+
+
 def _read_stored(store: Store, connection: Connection, name: str) -> MeasureInput:
     """A stored run, with its forecast's settings and its scenarios."""
-    timeline = Timeline(read_run(connection, name), read_forecast_settings(connection, name))
+    timeline = read_timeline(connection, name)
     rows = connection.execute("select definition from scenarios where run = ?", [name]).fetchall()
     scenarios = [Scenario(), *(Scenario.from_json(text) for (text,) in rows)]
     return MeasureInput(store, timeline, {each.name: each for each in scenarios})
@@ -146,9 +170,9 @@ def _observed_run(connection: Connection, selected: SelectionOptions) -> Run:
 def with_notes(frame: pd.DataFrame, subject: MeasureInput, *notes: str) -> pd.DataFrame:
     """A verb's result: `frame` with a first column `run`, and all notes in `attrs["notes"]`.
 
-    The run's reasons for caution are issued as warnings too.
+    The reasons for caution are issued as warnings too.
     """
-    warn_of(subject.run.cautions)
+    warn_of(subject.cautions)
     frame = frame.copy()
     frame.insert(0, "run", subject.run.name)
     frame.attrs["notes"] = (*subject.notes, *notes)

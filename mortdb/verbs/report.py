@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -41,6 +42,18 @@ def report(
         charts: A folder in which to save each chart as a file too.
         chart_format: The format of those files: "png" or "svg".
     """
+    return write_report(store, run, output, charts, chart_format, selected)[0]
+
+
+def write_report(
+    store: Store,
+    run: str | Run | None,
+    output: str | Path | None,
+    charts: str | Path | None,
+    chart_format: str,
+    selected: SelectionOptions,
+) -> tuple[Path, list[str]]:
+    """Do the work of `report`, and return the reasons for caution with the path."""
     from mortdb.reporting.charts.style import save_chart  # matplotlib is slow to import
     from mortdb.reporting.figures import draw_charts
     from mortdb.reporting.page import page
@@ -48,7 +61,7 @@ def report(
     require_choice("--chart-format", chart_format, ("png", "svg"))
     if output and Path(output).suffix.lower() not in (".html", ".htm"):
         raise OutputError(f"Cannot write a report to {output}. End the name in .html.")
-    data = _read_data(store, run, selected)
+    data, cautions = _read_data(store, run, selected)
     path = Path(output or f"{_file_name(data.run.name)}.html").expanduser()
     with replacing(path) as file:
         drawn = list(draw_charts(data))
@@ -61,8 +74,8 @@ def report(
             raise OutputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
         for name, _, figure in drawn:
             save_chart(figure, folder / f"{_file_name(name)}.{chart_format}")
-    warn_of(data.run.cautions)
-    return path
+    warn_of(cautions)
+    return path, cautions
 
 
 @explicit_keywords
@@ -78,19 +91,22 @@ def charts(
     """
     from mortdb.reporting.figures import draw_charts
 
-    data = _read_data(store, run, selected)
-    warn_of(data.run.cautions)
+    data, cautions = _read_data(store, run, selected)
+    warn_of(cautions)
     return {each.name: each.figure for each in draw_charts(data)}
 
 
-def _read_data(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:
-    """Gather all that a report shows, for a stored run or for selected observed data."""
+def _read_data(
+    store: Store, run: str | Run | None, selected: SelectionOptions
+) -> tuple[ReportData, list[str]]:
+    """Gather all that a report shows, for a run or selected data, and the reasons for caution."""
     source = read_measure_input(store, run, selected)
     scenarios = list(source.scenarios.values())
     with store.reading() as connection:
         data = read_report_data(connection, source.timeline, scenarios, is_stored=not source.is_new)
     add_life_expectancy(data)
-    return data
+    notes = (*data.run.notes, *source.timeline.notes, *source.timeline.cautions)
+    return replace(data, run=replace(data.run, notes=notes)), source.cautions
 
 
 def _file_name(name: str) -> str:

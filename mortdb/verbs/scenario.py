@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
 
+from mortdb.analysis.forecast import forecast_run
 from mortdb.analysis.life_tables import period_tables
 from mortdb.analysis.run import Run
 from mortdb.analysis.scenarios import checked_shock, forecast_for_future
+from mortdb.analysis.timeline import Timeline
 from mortdb.config.age_tables import UserTable, read_trends
 from mortdb.config.scenario_file import read_scenario
 from mortdb.database.store import Connection, Store
 from mortdb.errors import ScenarioError
-from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import summarise
 from mortdb.measures.futures import trend_change
 from mortdb.measures.life_table import CONVENTIONS
 from mortdb.measures.scenarios import METHODS, Scenario, Shock, check_name
@@ -99,9 +98,11 @@ def scenario(
             measure_input.run.fitted_model, future, cause, extra_improvement, targets
         )
         if settings := forecast_for_future(timeline, to):
-            draws = Draws(measure_input.run.fitted_model, settings)
-            forecast = forecast_tables(measure_input.run, draws, summarise(draws))
-            timeline = replace(timeline, forecast=draws.settings)
+            made = forecast_run(timeline.run, settings)
+            forecast = forecast_tables(timeline.run, made.draws, made.intervals, made.own_cautions)
+            timeline = measure_input.timeline = Timeline(
+                timeline.run, made.draws.settings, [*made.draws.notes], [*made.own_cautions]
+            )
             notes.append(
                 f"The run's forecast is now its fitted trends, carried on to {settings.to}."
             )

@@ -11,6 +11,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.forecasting.trends import (
     group_mean,
     log_trend,
@@ -26,7 +27,6 @@ from mortdb.models.time_series.random_walk import RandomWalk
 from mortdb.selection import describe_years
 
 MAX_PARAMETER_DRAWS = 200
-COVID_YEARS = range(2020, 2023)
 
 FOR_DEVIATIONS = {"ar1": univariate.ar1, "arima110": univariate.arima110}
 
