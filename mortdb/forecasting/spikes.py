@@ -1,8 +1,8 @@
 """Finds runs of years whose all-cause mortality stands far above the years on both sides.
 
 Each broad band of ages gives one series: the log of its standardised mortality ratio, less the
-median yearly change. A run's height is that of its lowest year over the higher of its two sides,
-so a lasting step has no height, and a slow swing has only one year's change.
+median yearly change. A run's height is its mean above the higher of its two sides, but at most
+twice its lowest year's. So a lasting step has no height, and a slow swing has little.
 """
 
 from __future__ import annotations
@@ -118,7 +118,8 @@ def _clearest_run(
             np.where(has_before, before[:, previous], -np.inf),
             np.where(has_after, after[:, following], -np.inf),
         )
-        height = sliding_window_view(logs, length, axis=1).min(axis=-1) - side
+        run = sliding_window_view(logs, length, axis=1)
+        height = np.minimum(run.mean(axis=-1) - side, 2 * (run.min(axis=-1) - side))
 
         earliest = np.clip(first - NEARBY // 2, 0, max(n_years - length - NEARBY, 0))
         latest = np.minimum(earliest + length + NEARBY, n_years) - 1

@@ -109,3 +109,4 @@ def test_the_world_wars_are_found_in_england_and_wales(shared):
     labels = (("EW",), ("female", "male"), ("all",), tuple(range(111)), tuple(range(1900, 2000)))
     cube = Cube(*labels, counts("Deaths"), counts("Exposures"))
     assert found(cube) == [*range(1914, 1920), *range(1940, 1946)]
+    assert found(cube.select(years="1900-1917")) == [*range(1914, 1918)]
