@@ -1,12 +1,23 @@
-"""Measures false alarms and power of the search for shocks, on simulated populations.
+"""Measures false alarms and power of the search for shocks, and the coverage of excess deaths.
 
 python -m benchmarks.shocks
 """
 
-from mortdb.cube import Cube
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mortdb.analysis.excess import forecast_excess
+from mortdb.cube import Cube, Floats
+from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import find_shocks
+from mortdb.inference.registry import find_model
+from mortdb.models.options import FitOptions
 from tests.simulated_shocks import calm_cube, with_shock
 
+PANEL = Path(__file__).parents[2] / "shared/panel/causes.csv.gz"
 REPEATS = 200
 POPULATIONS = {
     "large": {"people": 3e7},
@@ -27,7 +38,7 @@ def found(cube: Cube) -> list[int]:
     return [year for year, is_shock in zip(cube.years, mask, strict=True) if is_shock]
 
 
-def main() -> None:
+def measure_search() -> None:
     for name, traits in POPULATIONS.items():
         for n_years in (3, 5, 10, 20, 40, 60):
             years = range(2000 - n_years, 2000)
@@ -41,5 +52,38 @@ def main() -> None:
             print(f"{name}, {shock}: exactly those years in {exact / REPEATS:.0%}")
 
 
+def coverage(cube: Cube, years: list[int], added: Floats) -> dict[str, float]:
+    """The share of each table's intervals that hold the deaths added in `years`."""
+    model, _ = find_model("mlg-lc").fit(cube, FitOptions.of())
+    draws = Draws(model, ForecastSettings(cube.years[-1] + 1, shock_years=tuple(years)))
+    truth = pd.Series(added.ravel(), pd.MultiIndex.from_product(cube.labels.values()))
+    truth.index.names = list(cube.labels)
+    shares = {}
+    for table, rows in forecast_excess(draws).tables.items():
+        keys = [axis for axis in cube.labels if axis in rows]
+        rows = rows.join(truth.groupby(keys).sum().rename("truth"), on=keys)
+        shares[table] = rows["truth"].between(rows["lower_95"], rows["upper_95"]).mean()
+    return shares
+
+
+def measure_coverage() -> None:
+    """In real data, calm years are named as a shock, so the true excess is 0."""
+    panel, shares = pd.read_csv(PANEL), {}
+    for place, later_years in (("last", 0), ("inner", 4)):
+        simulated, real = [], []
+        for seed in range(60):
+            calm = calm_cube(seed, range(1975, 2000 + later_years), causes=3)
+            cube, added = with_shock(calm, [1997, 1998, 1999], 0.2)
+            simulated.append(coverage(cube, [1997, 1998, 1999], added))
+        for _, rows in panel.query(f"1980 <= year <= {2005 + later_years}").groupby("population"):
+            if rows["year"].nunique() > 15 and {2003, 2005 + later_years} <= set(rows["year"]):
+                cube = Cube.from_frame(rows)
+                real.append(coverage(cube, [2003, 2004, 2005], np.zeros(cube.shape)))
+        shares[f"simulated, {place}"] = pd.DataFrame(simulated).mean()
+        shares[f"{len(real)} real, {place}"] = pd.DataFrame(real).mean()
+    print(pd.DataFrame(shares).round(3).to_string())
+
+
 if __name__ == "__main__":
-    main()
+    measure_search()
+    measure_coverage()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.excess import forecast_excess
 from mortdb.analysis.frames import cell_frame
 from mortdb.analysis.plausibility import Finding, describe, find_implausible, require_possible
 from mortdb.forecasting.draws import Draws
@@ -36,7 +37,10 @@ def forecast_run(run: Run, settings: ForecastSettings) -> Forecast:
     require_possible(draws, findings)
     own = _own_cautions(draws, findings)
     frame = forecast_frame(run, draws, intervals)
-    frame.attrs.update(method=draws.settings.method, notes=(*draws.notes, *run.cautions, *own))
+    frame.attrs.update(
+        method=draws.settings.method,
+        notes=(*draws.notes, *forecast_excess(draws).notes, *run.cautions, *own),
+    )
     return Forecast(draws, intervals, frame, (*run.cautions, *own), own)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.analysis.excess import forecast_excess
 from mortdb.analysis.forecast import forecast_frame
 from mortdb.analysis.frames import cell_frame, total_frame
 from mortdb.analysis.run import Run
@@ -108,6 +109,7 @@ def forecast_tables(
     }
     return {
         **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
+        **forecast_excess(draws).tables,
         "forecast_settings": pd.DataFrame([row]),
         "forecasts": forecast_frame(run, draws, intervals),
         "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),
