@@ -29,7 +29,7 @@ SPARSE_FROM = 100  # from this age, even a fit's own rates are erratic
 
 # Life expectancy may gain some years at once, and more in each year ahead.
 GAIN_AT_ONCE, FASTEST_GAIN = 3.0, 0.4
-DOUBTFUL_LOSS, IMPOSSIBLE_LOSS, LEAST_LOSS_IN_YEARS = 0.05, 0.25, 1.0
+DOUBTFUL_LOSS, IMPOSSIBLE_LOSS, LEAST_LOSS_IN_YEARS = 0.05, 0.2, 1.0
 OPEN_FROM = 95  # a last group that reaches this age may stand for all older ones
 
 SAMPLED_PATHS = 200
