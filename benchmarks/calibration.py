@@ -1,116 +1,101 @@
-"""Scores the calibrated method on the holdouts that may be used to tune it, or searches there.
+"""Checks the calibrated method's constants on populations and years that did not set them.
 
-    python benchmarks/calibration.py [--search STEPS]
-
-England & Wales, Sweden and Denmark are used only up to 2005, because 2006-2014 is their test.
-The search prints values for mortdb/forecasting/calibrated/tuning.py.
+python benchmarks/calibration.py trend       the usual trend, learned without the population
+                                             scored, and also without years after the origin
+python benchmarks/calibration.py constants   each constant, chosen without the population scored
 """
 
 import argparse
-from dataclasses import asdict
-from functools import partial
+from dataclasses import replace
+from functools import cache
 
-import numpy as np
-from real_data import cube_of
-from scipy.special import expit, logit
+import pandas as pd
+import panel_scores
+from panel import panel_cubes
+from usual_trend import LAST_CALM_YEAR, learn
 
-from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
-from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
-from mortdb.measures.holdout import predict_deaths
-from mortdb.models.options import FitOptions
-from mortdb.parallel import Workers
 
-HORIZON, YEARS_FITTED, DRAWS = 9, 38, 300
-ORIGINS = {
-    **dict.fromkeys(("XEW", "SWE", "DNK"), (1960, (1984, 1990, 1996))),
-    "FRA": (1952, (1988, 1997, 2005)),
-    "USA": (1979, (2002, 2009)),
+MEASURES = ["error", "bias", "in_95", "interval_score"]
+# Each constant is tried at these values, with the others as shipped.
+CANDIDATES = {
+    "own_trend_weight": (0.0, 0.2, 0.4),
+    "recent_total_weight": (0.15, 0.35, 0.6),
+    "all_cause_width": (0.95, 1.1, 1.25),
+    "total_reversion": (0.04, 0.08, 0.14),
+    "pattern_error": (0.005, 0.015, 0.03),
+    "turbulence_power": (0.2, 0.5, 0.8),
+    "high_mortality_width": (0.02, 0.04, 0.06),
 }
-SHARES = {"persistence", "ageing", "jump_chance", "all_cause_weight", "cause_feedback"}
-COLUMNS = ("in 95%", "in 80%", "interval score", "weighted error", "CRPS")
+SHOCK_CANDIDATES = {"shock_stays": (0.1, 0.2, 0.35), "shock_fading": (0.25, 0.4, 0.55)}
 
 
-def cases() -> list[tuple]:
-    found = []
-    for population, (first, origins) in ORIGINS.items():
-        for sex in ("female", "male"):
-            read = partial(cube_of, population, sex=sex, ages="1-85")
-            for origin in origins:
-                training = read(years=(max(first, origin + 1 - YEARS_FITTED), origin))
-                model, _ = find_model("mlg-lc").fit(training, FitOptions())
-                found.append((model, read(years=(origin + 1, origin + HORIZON), like=training)))
-    return found
+@cache
+def learned_without(population: str, last_year: int) -> Tuning:
+    others = [cube for name, cube in panel_cubes("all_cause").items() if name != population]
+    return replace(TUNING, usual_trend=learn(others, last_year))
 
 
-def scores(columns: dict) -> np.ndarray:
-    """[cause, score]. The weighted errors average to that of all the cells."""
-    logs = {name: np.log(values + 0.5) for name, values in columns.items()}
-    seen, deaths = logs["observed"], columns["observed"]
-    low, high = logs["lower_95"] - seen, logs["upper_95"] - seen
-    cells = [
-        (low <= 0) & (high >= 0),
-        (logs["lower_80"] <= seen) & (seen <= logs["upper_80"]),
-        high - low + 40 * (low.clip(0) - high.clip(max=0)),
-        np.abs(logs["predicted"] - seen) * deaths / deaths.mean(),
-        columns["crps"],
-    ]
-    return np.mean(cells, axis=(1, 2, 4, 5)).T
+def trend() -> None:
+    for label, constants in {
+        "As shipped": lambda population, origin: TUNING,
+        "Without the population": lambda population, _: learned_without(population, LAST_CALM_YEAR),
+        "Without it, or later years": learned_without,
+    }.items():
+        rows = panel_scores.longevity(constants)
+        from_2010 = rows.loc[rows["origin"] == 2010, "bias"].mean()
+        print(label, rows[MEASURES].mean().round(3).to_dict(), f"bias from 2010 {from_2010:.2f}")
 
 
-def evaluate(found: list[tuple], tuning: Tuning) -> np.ndarray:
-    """[case, each cause and then all causes, score]."""
-    rows = []
-    for seed, (model, holdout) in enumerate(found):
-        random, years = np.random.default_rng(seed), range(holdout.years[0], holdout.years[-1] + 1)
-        method = Calibrated(model, ForecastSettings(years[-1]), tuning)
-        predicted = predict_deaths(method.simulate(years, DRAWS, random), holdout, random)
-        rows.append(np.vstack([scores(each) for each in predicted]))
-    return np.array(rows)
+@cache
+def calm_scores(tuning: Tuning) -> pd.DataFrame:
+    """By population: the scores of life expectancy, of all-cause cells and of cells by cause."""
+    cells = panel_scores.causes(lambda *_: tuning)
+    is_total = cells["cause"] == "all"
+    parts = {
+        "longevity": panel_scores.longevity(lambda *_: tuning)
+        .groupby("population")[MEASURES]
+        .mean(),
+        "totals": panel_scores.cell_scores(cells[is_total]),
+        "causes": panel_scores.cell_scores(cells[~is_total]),
+    }
+    return pd.concat(parts, axis=1)
 
 
-def loss(found: list[tuple], tuning: Tuning) -> float:
-    """Proper scores and the error, in logs so that each series counts alike, and each cause's
-    distance from nominal coverage."""
-    table = evaluate(found, tuning)
-    by_cause = np.log(table[:, :-1, 2:].mean(axis=1)).mean(axis=0) @ [1, 1.5, 0.8]
-    all_causes = np.log(table[:, -1, 2:]).mean(axis=0) @ [0.25, 0.25, 0.15]
-    return by_cause + all_causes + 40 * ((table[..., :2].mean(axis=0) - [0.95, 0.8]) ** 2).mean()
+@cache
+def shock_scores(tuning: Tuning) -> pd.DataFrame:
+    rows = panel_scores.pandemic(lambda *_: tuning)
+    return pd.concat({"pandemic": rows.groupby("population")[MEASURES].mean()}, axis=1)
 
 
-def search(found: list[tuple], steps: int) -> Tuning:
-    """Descend along slopes measured in random directions, with the same seeds throughout."""
-    names = list(asdict(TUNING))
-    is_share = np.array([name in SHARES for name in names])
-    values = np.array(list(asdict(TUNING).values()))
-    point = np.where(is_share, logit(values.clip(max=0.99)), np.log(values))
-    scale = np.where(is_share, 0.6, [0.1 if name.endswith("width") else 0.3 for name in names])
-
-    def at(point: np.ndarray) -> Tuning:
-        return Tuning(*np.where(is_share, expit(point), np.exp(point)).round(5).tolist())
-
-    random = np.random.default_rng(0)
-    for step in range(steps):
-        directions = np.linalg.qr(random.normal(size=(len(names), 6)))[0].T * 3
-        trials = [at(point + sign * scale * each) for each in directions for sign in (1, -1)]
-        losses = np.reshape(Workers().map(partial(loss, found), trials, ""), (-1, 2))
-        point -= scale * (6 * (losses @ [1, -1]) @ directions / len(directions)).clip(-1, 1)
-        print(f"step {step}: loss {loss(found, at(point)):.4f}", flush=True)
-    return at(point)
+def loss(scores: pd.DataFrame, shipped: pd.DataFrame) -> float:
+    """The errors and interval scores of every test, each relative to the shipped constants'."""
+    relative = scores.mean() / shipped.loc[scores.index].mean()
+    return relative[:, "error"].mean() + relative[:, "interval_score"].mean()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--search", type=int, default=0, metavar="STEPS")
-    found = cases()
-    tuning = search(found, parser.parse_args().search)
-    print(tuning, f"\n\n{len(found)} holdouts{'':<3}" + "".join(f"{each:>16}" for each in COLUMNS))
-    table = evaluate(found, tuning).mean(axis=0)
-    labels = (*found[0][1].causes, "all causes", "every cell")
-    for label, row in zip(labels, [*table, table[:-1].mean(axis=0)], strict=True):
-        print(f"{label:<14}" + "".join(f"{each:16.3f}" for each in row))
+def constants() -> None:
+    for score, candidates in ((calm_scores, CANDIDATES), (shock_scores, SHOCK_CANDIDATES)):
+        shipped = score(TUNING)
+        print("As shipped", shipped.mean().round(3).to_dict())
+        for name, values in candidates.items():
+            tried = {value: score(replace(TUNING, **{name: value})) for value in values}
+            chosen = pd.Series(
+                {
+                    left_out: min(tried, key=lambda x: loss(tried[x].drop(left_out), shipped))
+                    for left_out in shipped.index
+                }
+            )
+            held_out = pd.DataFrame([tried[value].loc[each] for each, value in chosen.items()])
+            print(
+                f"{name}: shipped {getattr(TUNING, name)},",
+                f"chosen {chosen.value_counts().to_dict()},",
+                f"loss when held out {loss(held_out, shipped) / 2:.3f} of the shipped one's",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("check", choices=("trend", "constants"))
+    {"trend": trend, "constants": constants}[parser.parse_args().check]()

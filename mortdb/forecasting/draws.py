@@ -80,12 +80,12 @@ class Draws:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the method did, such as the years that it took for a shock."""
-        return tuple(getattr(self.method, "notes", ()))
+        return tuple(self.method.notes)
 
     @property
     def cautions(self) -> tuple[str, ...]:
         """The method's own reasons not to rely on the forecast."""
-        return tuple(getattr(self.method, "cautions", ()))
+        return tuple(self.method.cautions)
 
     def __iter__(self) -> Iterator[Rates]:
         settings = self.settings

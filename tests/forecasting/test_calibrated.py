@@ -16,9 +16,11 @@ from mortdb.models.options import FitOptions
 from mortdb.simulation.cubes import simulate_cube
 
 
-def paths(name, cube, years=10, draws=400, **options):
+def paths(name, cube, years=10, draws=400, shock_years=None, **options):
     model, _ = find_model(name).fit(cube, FitOptions.of(**options))
-    found = Draws(model, ForecastSettings(cube.years[-1] + years, draws=draws))
+    found = Draws(
+        model, ForecastSettings(cube.years[-1] + years, draws=draws, shock_years=shock_years)
+    )
     return [np.concatenate(each, axis=-1) for each in zip(*found, strict=True)]
 
 
@@ -73,7 +75,9 @@ def test_a_down_weighted_shock_is_not_carried_forward():
     shocked = replace(cube, deaths=cube.deaths * np.where(np.array(cube.years) == 2019, 1.2, 1))
 
     def level(cube, **options):
-        return np.log(np.median(paths("lee-carter", cube, **options)[0], axis=0)).mean()
+        return np.log(
+            np.median(paths("lee-carter", cube, shock_years=(), **options)[0], axis=0)
+        ).mean()
 
     assert level(shocked) - level(cube) > 0.1
     for options in ({"exclude_years": 2019}, {"weights": {2019: 0.05}}):

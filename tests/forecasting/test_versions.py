@@ -22,11 +22,11 @@ from tests.trust.freeze import FROZEN
 
 # For each method, number of causes and target: the version, and three log rates.
 PINNED = {
-    ("calibrated", 3, None): (2, [-8.8299, -5.9709, -5.1272]),
-    ("calibrated", 3, 0.012): (2, [-8.6576, -5.7804, -4.973]),
+    ("calibrated", 3, None): (2, [-7.9725, -5.7949, -5.2234]),
+    ("calibrated", 3, 0.012): (2, [-7.8886, -5.7317, -5.1506]),
     ("classic", 1, 0.012): (1, [-8.5709, -5.4264, -5.2936]),
-    ("classic", 3, 0.012): (2, [-7.8426, -6.0751, -4.9534]),
     ("classic", 3, None): (1, [-8.0173, -6.2205, -5.0941]),
+    ("classic", 3, 0.012): (2, [-7.8426, -6.0751, -4.9534]),
     ("no-change", 3, 0.012): (2, [-6.7692, -5.3052, -4.6088]),
     ("no-change", 3, None): (1, [-6.6531, -5.2062, -4.5157]),
 }

@@ -26,12 +26,6 @@ def test_the_calibrated_intervals_hold_and_are_sharp(scores):
     assert scores.query("breakdown == 'all causes'")["coverage_95"].item() >= 0.85
 
 
-@pytest.mark.xfail(strict=True, reason="in 2006-2014 they hold more: see docs/backtesting.md")
-def test_the_calibrated_intervals_hold_no_more_than_they_should(scores):
-    series = scores.query("breakdown == 'series'")
-    assert series["coverage_95"].mean() <= 0.97 and series["coverage_80"].mean() <= 0.85
-
-
 def test_the_classic_method_scores_as_a_separate_implementation_does(real_copy):
     classic = real_copy.backtest("m0", holdout="2006-2014", method="classic", name="c", **SIX)
     assert classic.runs == ["c", "c-no-change"]

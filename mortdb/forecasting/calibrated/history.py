@@ -17,9 +17,11 @@ MOST_CORRELATED = 0.9
 
 def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
     """Each series' log rates less the long-run trend, with their Poisson variances."""
-    cube, weight = model.cube, model.residuals().weight
+    cube, weight = model.cube, long_run.weight
     deaths = long_run.with_total(np.where(weight > 0, cube.deaths, np.nan))
     is_seen = np.isfinite(deaths)
+    new = long_run.new_causes
+    is_seen[:, :, : len(cube.causes)] &= ~(new.before_onset | new.is_from_shock)
     exposure = np.where(is_seen, cube.exposure, 1)
     # A fit may put a sparse cell near zero, where one death would read as a thousandfold rise.
     least = long_run.deaths.clip(2e-3, 1) / 2
@@ -34,6 +36,9 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
     shift_prior, size_prior = yearly.copy(), yearly[..., :1].copy()
     if cube.coding_changes is not None:  # recoding moves deaths between causes, not the total
         shift_prior[:, :, :-1] += (tuning.known_break - 1) * cube.coding_changes[:, :, :, 0]
+    # What stays of a shock is a shift in the first year after it, and no trend.
+    is_gap = year_weight == 0
+    shift_prior[..., 1:] += (tuning.known_break - 1) * (is_gap[..., :-1] & ~is_gap[..., 1:])
     size_prior[:, :, -1] = tuning.all_cause_scale**2
     arrays = (
         np.where(is_seen, gaps, 0),
@@ -41,6 +46,7 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
         yearly / np.where(year_weight > 0, year_weight, 1) ** 2,
         shift_prior,
         size_prior,
+        np.median(long_run.own_weight, axis=3),
     )
     return History(*(each.reshape(-1, *each.shape[3:]) for each in arrays))
 

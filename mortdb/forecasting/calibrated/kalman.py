@@ -37,6 +37,7 @@ class History(NamedTuple):
     inflation: Floats  # [series, year]: of a down-weighted year's noise
     shift_prior: Floats  # [series, year]: the expected variance of a level shock, in usual ones
     size_prior: Floats  # [series, 1]
+    own_weight: Floats | float = 1.0  # [series, 1]: the share of its own past in a series' trend
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
         # The part of a level shock beyond twice the usual variance is a shift, and no trend.
         beyond = (level_scores * np.maximum(shifts - 2, 0)[..., None]).sum(axis=1)
         correction = -np.einsum("sab,sb->sa", filtered.level, beyond) / (n_years - 1)
+        correction *= history.own_weight
         shifts = tuning.degrees_of_freedom * history.shift_prior + shifts * squares[..., LEVEL].sum(
             -1
         )

@@ -1,4 +1,4 @@
-"""The long-run trend about which the data wander: the model's, shrunk where it is noisy.
+"""The long-run trend about which the data wander.
 
 Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
 """
@@ -9,14 +9,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mortdb.cube import Floats
-from mortdb.forecasting.calibrated.shapes import Shapes
+from mortdb.cube import Floats, Mask
+from mortdb.forecasting.calibrated.new_causes import find_new_causes
+from mortdb.forecasting.calibrated.shapes import MOST_KNOTS, Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
+from mortdb.forecasting.calibrated.usual_trend import (
+    life_expectancy,
+    on_standard_ages,
+    typical_ages,
+)
 from mortdb.forecasting.trends import (
     LEAST_RATE,
     drift_lines,
     group_mean,
-    log_trend,
     mean_deaths,
     mean_slope,
     weighted_history,
@@ -24,48 +29,50 @@ from mortdb.forecasting.trends import (
 from mortdb.models.period import fill_gaps
 from mortdb.models.protocol import FittedModel
 
-USUAL_SLOPE = -0.015  # what a very short all-cause series is shrunk towards
-USUAL_STEP, USUAL_TOTAL_STEP = 0.03, 0.015  # of a log rate in a year
+USUAL_SLOPE = -0.015  # of a log rate in a year: what the slopes of very sparse ages are shrunk to
+USUAL_STEP, USUAL_TOTAL_STEP = 0.03, 0.015  # the standard deviation of a log rate's yearly change
 PARAMETER_DRAWS = 200
+SMOOTHED_FROM = 85  # the age from which single ages may hold too few deaths to stand alone
+SMOOTHING_PENALTY = 1e4  # on second differences of log rates, in deaths
+ZERO_LOG_RATE = -20.0
+CELL_NOISE = 0.05  # of a log rate, beyond Poisson's
 
 
 class LongRun:
-    """The yearly change in each log rate, by empirical Bayes.
+    """The yearly change in each log rate, by empirical Bayes, from the years without a shock.
 
-    An age's slope is shrunk towards its neighbours', the total's towards the usual slope, and
-    each cause's towards the total's. The noisier a slope, the greater its shrinkage weight.
+    The all-cause rate follows the usual trend for its level, plus a share of what its own past has
+    added to that. Each cause keeps its own slope relative to the total's, shrunk where it is noisy.
     """
 
-    def __init__(self, model: FittedModel, shapes: Shapes, tuning: Tuning) -> None:
-        cube, self._model = model.cube, model
-        self._history, self._n_years = weighted_history(model), len(cube.years)
-        self.has_total = len(cube.causes) > 1
+    def __init__(
+        self, model: FittedModel, shapes: Shapes, tuning: Tuning, is_shock: Mask | None = None
+    ) -> None:
+        cube, self._model, self._tuning = model.cube, model, tuning
+        if is_shock is None:
+            is_shock = np.zeros((len(cube.populations), len(cube.years)), dtype=bool)
+        self.has_total, self._ages = len(cube.causes) > 1, typical_ages(cube)
+        self._ends, self._n_years = (cube.years[0], cube.years[-1]), len(cube.years)
         self.deaths = self.with_total(mean_deaths(model))
-        self._ends = ends = (cube.years[0], cube.years[-1])
-        lines = drift_lines(self._history, [0, self._n_years - 1])
-        total = model.rates_at(ends, lines).total().rate
-        self._total_ends = np.log(np.maximum(total, LEAST_RATE))
-        self._own_slope = mean_slope(self._unshrunk(ends), self._n_years)
-
-        noise = 2 / (self.deaths * (self._n_years - 1) ** 2)  # of a slope, from Poisson's alone
-        self._shrinkage = noise / (noise + tuning.age_spread**2)
-        self._slope_error = np.sqrt(noise * (1 - self._shrinkage))
-        slope = self._own_slope + self._shrinkage * (
-            shapes.smoother() @ self._own_slope - self._own_slope
-        )
-
-        def towards(target: Floats | float, own: Floats, step: float, noise: Floats) -> Floats:
-            variance = step**2 / (self._n_years - 1) + noise / 4
-            return own + variance / (variance + tuning.cause_spread**2) * (target - own)
-
-        total = towards(USUAL_SLOPE, slope[:, :, -1:], USUAL_TOTAL_STEP, noise[:, :, -1:])
-        causes = towards(total, slope[:, :, :-1], USUAL_STEP, noise[:, :, :-1])
-        self.slope = np.concatenate([causes, total], axis=2)
-
         self.groups = model.trend_groups()
         if self.groups is not None and self.has_total:
             self.groups = np.dstack([self.groups, self.groups[:, :, :1] + self.groups.max() + 1])
-        self.slope = self.shared(self.slope)
+
+        # A cell that the model left out, as too sparse, still tells the filter something.
+        weight = cube.observed * model.residuals().weight.max(axis=(2, 3), keepdims=True)
+        self.new_causes = find_new_causes(cube, weight, is_shock)
+        self.weight = weight * ~is_shock[:, None, None, None]  # of each cell, in the calm years
+        is_calm = self.weight.any(axis=(2, 3), keepdims=True)
+        since_first = np.arange(self._n_years) - is_calm.argmax(axis=-1)[..., None]
+        self.span = np.maximum((since_first * is_calm).max(axis=-1, keepdims=True), 0.5)
+
+        self._history = _without_shocks(weighted_history(model), is_shock)
+        self._keeps_curvature = _has_curvature(model, is_shock) and not self.is_new.any()
+        self._chord = self._model_trend(self._ends)
+        self._last = self._last_level()
+        own = mean_slope(self._chord, self._n_years)
+        own = own + is_shock.any(axis=1).reshape(-1, 1, 1, 1, 1) * self._residual_slope()
+        self._set_slopes(own, shapes)
 
     def with_total(self, values: Floats) -> Floats:
         """Append the sum over causes as one more series."""
@@ -76,10 +83,31 @@ class LongRun:
         """In a coherent model, the series that share a trend get the same slope."""
         return slopes if self.groups is None else group_mean(slopes, self.deaths, self.groups)
 
+    def usual_slopes(self, total_log_rates: Floats) -> Floats:
+        """The usual slope at the level of these all-cause log rates, [..., age, n]."""
+        by_sex = np.moveaxis(total_log_rates[:, :, 0], -1, 0)
+        slopes = self._tuning.usual_trend.slopes(by_sex, self._ages, self._model.cube.sexes)
+        return np.moveaxis(slopes, 0, -1)[:, :, None]
+
+    def expectancy(self, total_log_rates: Floats) -> Floats:
+        """The level of all-cause log rates, [..., age, 1], as a life expectancy at birth."""
+        return life_expectancy(on_standard_ages(total_log_rates[..., 0], self._ages))[..., None]
+
     def log_rates(self, years: Sequence[int] | range) -> Floats:
-        """The trend, which passes through the fit's last year with the shrunk slope."""
+        """The trend in the years fitted. Later years go on at the last one's slope."""
         since = np.asarray(years) - self._ends[1]
-        return self._unshrunk(years) + (self.slope - self._own_slope) * since
+        fitted = since.clip(1 - self._n_years, 0)
+        usual = self._usual_path[..., fitted - 1] + self._usual_now * (since - fitted)
+        return self._last + usual + self.departure * since + self.curvature(years)
+
+    def curvature(self, years: Sequence[int] | range) -> Floats:
+        """What the model adds to a straight line: its cohort effects, break or parabola."""
+        since = np.asarray(years) - self._ends[1]
+        line = self._chord[..., 1:] + mean_slope(self._chord, self._n_years) * since
+        curvature = (self._model_trend(years) - line) * self._keeps_curvature
+        if self.has_total:
+            curvature[:, :, -1] = 0  # summed causes drift pessimistic, so the total stays straight
+        return curvature
 
     def slope_errors(self, draws: int, random: np.random.Generator) -> Floats:
         """What the parameters' uncertainty does to the slope, as [..., age, draw]."""
@@ -93,14 +121,92 @@ class LongRun:
             slopes.append(mean_slope(logs, self._n_years))
         errors = np.concatenate(slopes, axis=-1)
         errors = (errors - errors.mean(axis=-1, keepdims=True)) * np.sqrt(1 - self._shrinkage)
-        return errors[..., np.arange(draws) % errors.shape[-1]]
+        return self.own_weight * errors[..., np.arange(draws) % errors.shape[-1]]
 
-    def _unshrunk(self, years: Sequence[int] | range) -> Floats:
-        """The model's own trend."""
-        causes = log_trend(self._model, self._history, years)
-        if not self.has_total:
-            return causes
-        # The total keeps its own straight line, since summed causes drift pessimistic.
-        since = np.asarray(years) - self._ends[1]
-        total = self._total_ends[..., 1:] + mean_slope(self._total_ends, self._n_years) * since
-        return np.concatenate([causes, total], axis=2)
+    @property
+    def is_new(self) -> Mask:
+        """The series that appeared from zero, as [population, 1, series, 1, 1]."""
+        is_new = self.new_causes.is_new
+        return np.pad(is_new, [(0, 0), (0, 0), (0, self.has_total), (0, 0), (0, 0)])
+
+    def _set_slopes(self, own: Floats, shapes: Shapes) -> None:
+        """Split each series' slope into the usual one and its `departure` from that."""
+        tuning = self._tuning
+        noise = 2 / (self.deaths * self.span**2)  # the variance of a slope, from Poisson's alone
+        self._shrinkage = noise / (noise + tuning.age_spread**2)
+        own = np.where(noise < 1, own, USUAL_SLOPE)
+        own = own + self._shrinkage * (shapes.smoother() @ own - own)
+
+        def credibility(step: float, spread: float, noise: Floats) -> Floats:
+            return spread**2 / (spread**2 + step**2 / self.span + noise / 4)
+
+        years = np.arange(1 - self._n_years, 1)
+        usual = self.usual_slopes(self._last[:, :, -1:] + own[:, :, -1:] * years)
+        usual = self.shared(np.broadcast_to(usual, (*own.shape[:-1], self._n_years)))
+        self._usual_now = usual[..., -1:]
+        self._usual_path = usual.cumsum(axis=-1) - usual.sum(axis=-1, keepdims=True)
+
+        total_departure = own[:, :, -1:] - usual[:, :, -1:].mean(axis=-1, keepdims=True)
+        trusted = credibility(USUAL_TOTAL_STEP, tuning.cause_spread, noise[:, :, -1:])
+        of_total = trusted * tuning.own_trend_weight
+        of_causes = credibility(USUAL_STEP, tuning.cause_spread, noise) * ~self.is_new
+        relative = of_causes * (own - own[:, :, -1:])
+        self.departure = self.shared(of_total * total_departure + relative)
+        self.own_weight = np.concatenate([of_causes[:, :, :-1], of_total], axis=2)
+        self._slope_error = self.own_weight * np.sqrt(noise * (1 - self._shrinkage))
+
+    def _model_trend(self, years: Sequence[int] | range) -> Floats:
+        """The model's log rates, with every period effect on its drift line."""
+        lines = drift_lines(self._history, [year - self._ends[0] for year in years])
+        rates = self.with_total(self._model.rates_at(years, lines).rate)
+        return np.log(np.maximum(rates, LEAST_RATE))
+
+    def _last_level(self) -> Floats:
+        """Where the trend ends. It gives the shape between knots, and the filter gives the rest."""
+        cube = self._model.cube
+        fitted = self.with_total(self._model.fitted().rate[..., -1:])
+        last = np.where(self.is_new, np.log(np.maximum(fitted, LEAST_RATE)), self._chord[..., 1:])
+        deaths, exposure = (
+            np.where(self.weight > 0, each, 0).sum(axis=-1, keepdims=True)
+            for each in (cube.deaths, cube.exposure)
+        )
+        deaths, exposure = self.with_total(deaths), exposure.max(axis=2, keepdims=True)
+        # A rate that the model set to zero would be out of the filter's reach.
+        last = np.where(last > ZERO_LOG_RATE, last, np.log((deaths + 0.1) / (exposure + 1)))
+        is_old = np.array(cube.ages) >= SMOOTHED_FROM
+        if len(cube.ages) > MOST_KNOTS and is_old.sum() > 2:
+            last[..., is_old, 0] = _whittaker(last[..., is_old, 0], deaths[..., is_old, 0])
+        return last
+
+    def _residual_slope(self) -> Floats:
+        """The trend that the fit misses in the calm years, because a shock has pulled it aside."""
+        cube = self._model.cube
+        deaths = self.with_total(np.where(self.weight > 0, cube.deaths, np.nan))
+        expected = self.with_total(self._model.fitted().rate) * cube.exposure
+        residual = np.nan_to_num(np.log((deaths + 0.5) / (expected + 0.5)))
+        precision = np.nan_to_num(1 / (1 / (deaths + 0.5) + CELL_NOISE**2)) + 1e-9
+        time = np.arange(self._n_years)
+        time = time - (precision * time).sum(-1, keepdims=True) / precision.sum(-1, keepdims=True)
+        spread = (precision * time**2).sum(axis=-1, keepdims=True)
+        return np.asarray((precision * time * residual).sum(axis=-1, keepdims=True) / (spread + 1))
+
+
+def _has_curvature(model: FittedModel, is_shock: Mask) -> bool:
+    """Whether the model's trend bends by design, and not because of its link or of a shock."""
+    axes = {each.axis for each in model.estimates()}
+    # A model with no period effects has only its trend with which to fit a shock.
+    return "cohort" in axes if "year" in axes else not is_shock.any()
+
+
+def _without_shocks(history: Floats, is_shock: Mask) -> Floats:
+    """The period effects with gaps in the shock years, unless too few would be left for a drift."""
+    calm = np.where(is_shock.any(axis=0), np.nan, history)
+    return np.where(np.isfinite(calm).sum(axis=1, keepdims=True) >= 2, calm, history)
+
+
+def _whittaker(log_rates: Floats, deaths: Floats) -> Floats:
+    """Whittaker-Henderson smoothing over age, which moves only the ages with few deaths."""
+    identity = np.eye(log_rates.shape[-1])
+    differences, weight = np.diff(identity, 2, axis=0), deaths[..., None] + 1e-3
+    matrix = weight * identity + SMOOTHING_PENALTY * differences.T @ differences
+    return np.linalg.solve(matrix, weight * log_rates[..., None])[..., 0]

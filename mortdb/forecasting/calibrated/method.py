@@ -1,4 +1,7 @@
-"""Simulates the filtered state forward, and reconciles the causes with their total."""
+"""Carries the filtered state forward, and reconciles the causes with their total.
+
+Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +11,28 @@ from typing import Any
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.aftermath import Aftermath, final_shock
 from mortdb.forecasting.calibrated.history import correlation_of_units, observe
 from mortdb.forecasting.calibrated.kalman import learn
 from mortdb.forecasting.calibrated.long_run import LongRun
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
+from mortdb.forecasting.calibrated.uncertainty import simulate_errors
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.shocks import find_shocks
+from mortdb.forecasting.trends import LEAST_RATE
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.sampling import antithetic
 
 # Beyond the horizons that a holdout can check, these keep long forecasts plausible.
 STEEPEST = 0.1  # yearly change in a long-run log rate
 RISE_PERSISTENCE = 0.97  # no cause rises for ever
+DEPARTURE_PERSISTENCE = 0.98  # and no population departs from the usual trend for ever
 OWN_SLOPE_PERSISTENCE = 0.85  # of a population's own recent slope, in a coherent model
 HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the year
-
+RISING_FROM = 60  # the age from which all-cause rates rise with age, in every path
 MAX_RECONCILIATION_WEIGHT = 2.0
+UNEVEN_GAP = 0.3  # in logs; the causes share any larger gap to their total pro rata
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
@@ -33,124 +42,120 @@ class Calibrated:
     def __init__(
         self, model: FittedModel, settings: ForecastSettings, tuning: Tuning = TUNING
     ) -> None:
-        self._model, self._tuning = model, tuning
-        self._shapes = Shapes(model.cube.ages, tuning)
-        self._long_run = LongRun(model, self._shapes, tuning)
-        history = observe(model, self._long_run, tuning)
-        self._state = learn(history, self._shapes, tuning)
-        self._series = self._long_run.deaths.shape[:3]
-        self._correlation = correlation_of_units(history, int(np.prod(self._series[:2])))
-        # A series' past level shocks, as a variance relative to the usual one.
-        seen = np.trace(self._state.level, axis1=1, axis2=2) * self._state.shifts.mean(axis=1)
-        self._relative_variance = (seen / np.trace(self._shapes.level.sum(0))).reshape(
-            *self._series, 1, 1
-        )
+        cube, weight = model.cube, model.residuals().weight
+        self.model, self.tuning = model, tuning
+        self.shocks = find_shocks(cube, weight, settings.shock_years)
+        self.shapes = Shapes(cube.ages, tuning)
+        self.long_run = LongRun(model, self.shapes, tuning, self.shocks.mask)
+        self.history = observe(model, self.long_run, tuning)
+        self.state = learn(self.history, self.shapes, tuning)
+        self.series = self.long_run.deaths.shape[:3]
+        self.correlation = correlation_of_units(self.history, int(np.prod(self.series[:2])))
 
-        level, _ = np.split(self._state.mean[..., None], 2, axis=1)
-        self._first = self._long_run.log_rates(model.cube.years[-1:]) + self._by_age(level)
-        self.start = self._reconcile(self._first, np.zeros_like(self._first))
+        # A series' past level shocks, as a variance relative to the usual one.
+        seen = np.trace(self.state.level, axis1=1, axis2=2) * self.state.shifts.mean(axis=1)
+        relative = (seen / np.trace(self.shapes.level.sum(0))).reshape(*self.series, 1, 1)
+        self.relative_variance = np.where(self.long_run.is_new, 1.0, relative)
+
+        baseline = self._baseline()
+        self.level = baseline[..., -1:]  # in the last year, without any shock
+        is_final = final_shock(self.shocks.mask, weight.max(axis=(1, 2, 3)) > 0)
+        self.aftermath = Aftermath(cube, is_final, baseline, self.long_run, self.shapes, tuning)
+        first = self.aftermath.added_to(self.level, 0)
+        self.start = self._reconcile(first, np.zeros_like(first))
         self.details = {"forecast_shifts": self._shifts()}
+        self.notes = (*self.shocks.notes, *self._new_cause_notes())
+        self.cautions = self.shocks.cautions
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
-        # Paths come in antithetic pairs, which halves the work and steadies the medians.
-        paths = zip(self._medians(years), self._errors((draws + 1) // 2, random), strict=False)
-        for median, errors in paths:
-            errors = antithetic(errors, draws, axis=-1)
-            rate = np.moveaxis(self._reconcile(median, errors), -1, 0)[..., None]
-            yield Rates(rate, self._model.probabilities(rate))
+        errors = simulate_errors(self, (draws + 1) // 2, random)
+        for median, half in zip(self._medians(years), errors, strict=False):
+            rate = self._reconcile(median, antithetic(half, draws, axis=-1))
+            rate = np.moveaxis(rate, -1, 0)[..., None]
+            yield Rates(rate, self.model.probabilities(rate))
+
+    def by_age(self, at_knots: Floats) -> Floats:
+        """From [series, knot, n] to [population, sex, series, age, n]."""
+        to_ages = self.shapes.to_ages.astype(at_knots.dtype)
+        values = at_knots if len(to_ages) == self.shapes.n_knots else to_ages @ at_knots
+        return values.reshape(*self.series, *values.shape[1:])
+
+    def _baseline(self) -> Floats:
+        """The log rates that the last years would have had without a shock, for every year fitted.
+
+        They run back from the filter's last state, so they hold only since the last calm year.
+        """
+        years = self.model.cube.years
+        level, slope = map(self.by_age, np.split(self.state.mean[..., None], 2, axis=1))
+        slope = slope + self.by_age(self.state.slope_correction[..., None])
+        baseline = self.long_run.log_rates(years) + level + slope * np.arange(1 - len(years), 1)
+        causes = baseline[:, :, : len(self.model.cube.causes)]
+        causes[...] = np.where(self.long_run.new_causes.is_from_shock, np.log(LEAST_RATE), causes)
+        return baseline.clip(max=10)
 
     def _medians(self, years: range) -> Iterator[Floats]:
         """Each year's central log rates, which follow the trend and the recent slope."""
-        long_run, shapes = self._long_run, self._shapes
-        correction = long_run.shared(self._by_age(self._state.slope_correction[..., None]))
-        steps = np.diff(long_run.log_rates([years[0] - 1, *years])) + correction
-        slope, level = self._state.mean[:, shapes.n_knots :, None], self._first
+        long_run, tuning, level = self.long_run, self.tuning, self.level
+        correction = long_run.shared(self.by_age(self.state.slope_correction[..., None]))
+        departure = long_run.departure + correction
+        total_departure = departure[:, :, -1:]
+        curvature = np.diff(long_run.curvature([years[0] - 1, *years]))
+        slope = self.state.mean[:, self.shapes.n_knots :, None]
         for ahead in range(len(years)):
-            step = steps[..., ahead, None].clip(-STEEPEST, STEEPEST)
-            recent = self._by_age(slope)
+            usual = np.broadcast_to(long_run.usual_slopes(level[:, :, -1:]), level.shape)
+            faded = total_departure * (1 - DEPARTURE_PERSISTENCE**ahead)
+            step = long_run.shared(usual - faded) + departure + curvature[..., ahead, None]
+            step = step.clip(-STEEPEST, STEEPEST)
+            step = np.where(step > 0, step * RISE_PERSISTENCE**ahead, step)
+
+            recent = self.by_age(slope).copy()
+            recent[:, :, -1] *= tuning.recent_total_weight
+            total = recent[:, :, -1]
+            both_sexes = total.mean(axis=1, keepdims=True)
+            total[...] = both_sexes + (total - both_sexes) * tuning.sex_persistence**ahead
             shared = long_run.shared(recent)
-            level = level + np.where(step > 0, step * RISE_PERSISTENCE**ahead, step)
-            level = level + shared + (recent - shared) * OWN_SLOPE_PERSISTENCE**ahead
-            slope = shapes.slope_step @ slope
-            yield level
+            step = step + shared + (recent - shared) * OWN_SLOPE_PERSISTENCE**ahead
 
-    def _errors(self, draws: int, random: np.random.Generator) -> Iterator[Floats]:
-        """Each year's departures from the median, as [population, sex, series, age, draw]."""
-        state, shapes, tuning = self._state, self._shapes, self._tuning
-        n_years, knots = len(self._model.cube.years), shapes.n_knots
-
-        def shocks(root: Floats) -> Floats:
-            noise = random.standard_normal((*self._series, root.shape[-1], draws), dtype=np.float32)
-            if self._correlation:
-                common = random.standard_normal(noise.shape[2:], dtype=np.float32)
-                noise = (1 - self._correlation) ** 0.5 * noise + self._correlation**0.5 * common
-            return root @ noise.reshape(-1, *noise.shape[3:])
-
-        is_cause = np.arange(self._series[2])[:, None, None] < self._series[2] - 1
-        cause_width = tuning.cause_width * self._relative_variance ** (tuning.width_power / 2)
-        width = np.where(is_cause, cause_width, tuning.all_cause_width)
-        width = width * np.exp(random.normal(0, tuning.width_error, (*self._series, 1, draws)))
-        level_root, slope_root, transitory_root, jump_root = map(
-            _cholesky, (state.level, state.slope, state.transitory, shapes.jump)
-        )
-        level, slope = np.split(shocks(_cholesky(state.covariance)), 2, axis=1)
-        drift_error = tuning.drift_error * np.sqrt(state.shifts.mean(axis=1) / n_years)
-        drift = shocks(level_root) * drift_error[:, None, None]
-        offset, trend = self._ratio_errors(draws, random)
-        trend = trend + self._long_run.slope_errors(draws, random)
-        slope_step = shapes.slope_step.astype(np.float32)
-        chance = np.broadcast_to(tuning.jump_chance * is_cause, (*self._series, 1, 1)).reshape(
-            -1, 1
-        )
-        while True:
-            level += slope + drift + shocks(level_root)
-            slope = slope_step @ slope + shocks(slope_root)
-            series, path = np.nonzero(random.random((len(level), draws)) < chance)
-            level[series, :, path] += random.standard_normal((len(path), knots)) @ jump_root.T
-            offset = offset + trend
-            transitory = shocks(transitory_root).reshape(offset.shape)
-            yield (width * (self._by_age(level) + offset + transitory)).astype(np.float32)
-
-    def _ratio_errors(self, draws: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """What an error in the published ratios does to the last level, and to the slope."""
-        errors, cube = np.zeros((2, *self._first.shape)), self._model.cube
-        if cube.ratio_error is not None:
-            last, first = cube.ratio_error[..., -1:], cube.ratio_error[..., :1]
-            errors[:, :, :, : len(cube.causes)] = last, (last - first) / (len(cube.years) - 1)
-        level, slope = errors * random.standard_normal((*self._series, 1, draws))
-        return level, slope
+            level = level + np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
+            slope = self.shapes.slope_step @ slope
+            yield self.aftermath.added_to(level, ahead + 1)
 
     def _reconcile(self, median: Floats, errors: Floats) -> Floats:
         """Rates by cause that sum, in every draw, to a total led by the all-cause forecast."""
         logs = (median.astype(np.float32) + errors).clip(-40, 10)
-        if not self._long_run.has_total:
-            return np.minimum(np.exp(logs), HIGHEST_RATE).astype(float)
-        tuning, causes = self._tuning, np.exp(logs[:, :, :-1])
+        if not self.long_run.has_total:
+            return self._bounded(logs).astype(float)
+        tuning, causes = self.tuning, np.exp(logs[:, :, :-1])
         summed = causes.sum(axis=2, keepdims=True)
         gap = np.log(np.exp(median[:, :, :-1]).sum(axis=2, keepdims=True)) - median[:, :, -1:]
         total = logs[:, :, -1:] + (1 - tuning.all_cause_weight) * gap
         total += tuning.cause_feedback * (np.log(summed) - total)
         # The less certain a cause is, the more of the gap to the total it takes.
-        weight = (self._relative_variance[:, :, :-1] ** tuning.reconciliation_power).astype(
-            np.float32
-        )
+        weight = self.relative_variance[:, :, :-1] ** tuning.reconciliation_power
+        weight = weight.astype(np.float32)
         weight = weight * (summed / (weight * causes).sum(axis=2, keepdims=True))
-        causes *= np.exp(
-            np.minimum(weight, MAX_RECONCILIATION_WEIGHT)
-            * (total - np.log(summed)).astype(np.float32)
-        )
-        total = np.minimum(np.exp(total), HIGHEST_RATE)
-        return np.asarray(causes * (total / causes.sum(axis=2, keepdims=True)), dtype=float)
+        shortfall = (total - np.log(summed)).astype(np.float32).clip(-UNEVEN_GAP, UNEVEN_GAP)
+        causes *= np.exp(np.minimum(weight, MAX_RECONCILIATION_WEIGHT) * shortfall)
+        return np.asarray(causes * (self._bounded(total) / causes.sum(2, keepdims=True)), float)
 
-    def _by_age(self, at_knots: Floats) -> Floats:
-        """From [series, knot, n] to [population, sex, series, age, n]."""
-        to_ages = self._shapes.to_ages.astype(at_knots.dtype)
-        values = at_knots if len(to_ages) == self._shapes.n_knots else to_ages @ at_knots
-        return values.reshape(*self._series, *values.shape[1:])
+    def _bounded(self, total_log_rates: Floats) -> Floats:
+        """All-cause rates that rise with age among the old, and leave someone alive."""
+        rates = np.minimum(np.exp(total_log_rates), HIGHEST_RATE)
+        ages = self.model.cube.ages
+        for place in range(int(np.searchsorted(ages, RISING_FROM)) + 1, len(ages)):
+            np.maximum(rates[..., place, :], rates[..., place - 1, :], out=rates[..., place, :])
+        return rates
+
+    def _new_cause_notes(self) -> list[str]:
+        is_new = self.long_run.new_causes.is_new.any(axis=(0, 1, 3, 4))
+        names = ", ".join(np.compress(is_new, self.model.cube.causes))
+        return (
+            [f"Deaths from {names} rose from zero, which is not taken as a trend."] if names else []
+        )
 
     def _shifts(self) -> list[dict[str, Any]]:
         """The rows of `forecast_shifts`: past level shocks far beyond the usual size."""
-        cube, shifts = self._model.cube, self._state.shifts.reshape(*self._series, -1)
+        cube, shifts = self.model.cube, self.state.shifts.reshape(*self.series, -1)
         causes = (*cube.causes, "all")
         return [
             {
@@ -162,8 +167,3 @@ class Calibrated:
             }
             for population, sex, cause, year in np.argwhere(shifts > SHIFT_SHOWN)
         ]
-
-
-def _cholesky(covariance: Floats) -> Floats:
-    jitter = 1e-12 + 1e-9 * np.abs(covariance).max(axis=(-2, -1), keepdims=True)
-    return np.linalg.cholesky(covariance + jitter * np.eye(covariance.shape[-1])).astype(np.float32)

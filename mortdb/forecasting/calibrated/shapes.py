@@ -15,6 +15,8 @@ from mortdb.forecasting.calibrated.tuning import Tuning
 MOST_KNOTS = 26
 TRANSITORY_LENGTH_SCALE = 30.0
 REFERENCE_AGE = 67.5
+PATTERN_AGE_SCALE = 40.0
+EXCESS_SIZE = 0.15  # the prior standard deviation of a shock year's log rates
 
 
 class Shapes:
@@ -46,6 +48,10 @@ class Shapes:
         )
         self.transitory = np.array([shared, t.transitory_own**2 * np.eye(len(self.ages))])
         self.jump = t.jump_size**2 * (1 + _matern(knots, TRANSITORY_LENGTH_SCALE)) / 2
+        self.excess = EXCESS_SIZE**2 * (1 + _matern(self.ages, TRANSITORY_LENGTH_SCALE)) / 2
+        # How a population's long-run slopes may differ from the usual ones, mostly among the young.
+        young = t.pattern_error * np.exp(-knots / PATTERN_AGE_SCALE)
+        self.pattern = np.outer(young, young) * _matern(knots, t.level_length_scale)
 
         # From age 20, a slope is more and more a cohort's, and moves up the ages with it.
         moved = t.ageing * ((knots - 20) / 20).clip(0, 1) / np.diff(knots, prepend=-np.inf).clip(1)

@@ -1,10 +1,13 @@
-"""The method's constants. `benchmarks/calibration.py --search` chooses them.
+"""The method's constants. Sizes are standard deviations of log rates, which each series revises.
 
-It sees holdouts that end by 2005 for England & Wales, Sweden and Denmark, and any years of France
-and the USA. Sizes are standard deviations of log rates, which each series' history then revises.
+Those of the filter come from `benchmarks/filter_constants.py`, which sees England & Wales, Sweden
+and Denmark up to 2005, France and the USA. `benchmarks/calibration.py` checks those of the
+all-cause trend and of shocks, by leaving out each population of the panel in turn.
 """
 
 from dataclasses import dataclass
+
+from mortdb.forecasting.calibrated.usual_trend import USUAL_TREND, UsualTrend
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,31 @@ class Tuning:
     all_cause_weight: float = 0.886  # in the median total, against the sum of the causes
     cause_feedback: float = 0.161  # of the summed causes' draw on the total's
     cause_width: float = 0.889
-    all_cause_width: float = 0.901
+    all_cause_width: float = 1.1
     width_power: float = 0.196  # a cause's width goes with its past shocks' size, to this power
     reconciliation_power: float = (
         1.07  # and its share of the gap to the total with their variance, to this one
     )
     width_error: float = 0.191  # of the log of each path's width, which makes the tails heavy
+
+    # The all-cause trend.
+    usual_trend: UsualTrend = USUAL_TREND
+    own_trend_weight: float = 0.2  # of a long series' own departure from the usual trend
+    recent_total_weight: float = 0.35  # of the recent slope that the filter finds
+    pattern_error: float = 0.015  # of the long-run slope at birth; it falls with age
+    total_reversion: float = 0.08  # the variance h years on is divided by 1 + this × h
+    turbulence_power: float = 0.5  # the width goes with past shocks' size, to this power
+    high_mortality_width: float = 0.04  # in logs, for each year of life expectancy under 76
+
+    # The sexes of one population.
+    sex_correlation: float = 0.9  # of their future shocks
+    sex_persistence: float = 0.95  # of the difference between their recent all-cause slopes
+
+    # After a shock. These were chosen knowing how COVID-19 went.
+    shock_stays: float = 0.2  # the share of the mean excess that stays for good
+    shock_fading: float = 0.4  # the share of the rest that is left after each year
+    shock_stays_error: float = 0.2
+    shock_fading_error: float = 0.4  # a year on, as a share of the last excess
 
 
 TUNING = Tuning()

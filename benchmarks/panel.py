@@ -1,0 +1,41 @@
+"""The panel of real populations in ../shared/panel, as cubes."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mortdb.cube import Cube
+
+PANEL = Path(__file__).resolve().parents[2] / "shared" / "panel"
+SEXES = ("female", "male")
+
+
+@cache
+def panel_cubes(name: str) -> dict[str, Cube]:
+    """Each population of `causes` or `all_cause`, with both sexes and every year."""
+    rows = pd.read_csv(PANEL / f"{name}.csv.gz")
+    rows = rows if "cause" in rows else rows.assign(cause="all")
+    cubes = {}
+    for population, own in rows.groupby("population"):
+        causes, ages = (tuple(sorted(set(own[axis]))) for axis in ("cause", "age"))
+        years = tuple(range(own["year"].min(), own["year"].max() + 1))
+        index = pd.MultiIndex.from_product([SEXES, causes, ages, years])
+        cells = own.set_index(["sex", "cause", "age", "year"]).reindex(index)
+        deaths, exposure = (
+            np.reshape(cells[column].to_numpy(), (1, *index.levshape))
+            for column in ("deaths", "exposure")
+        )
+        cubes[population] = Cube(
+            (population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1]
+        )
+    return cubes
+
+
+def between(cube: Cube, first: int, last: int) -> Cube:
+    """The cube's years from `first` to `last`, as far as it has them."""
+    kept = [first <= year <= last for year in cube.years]
+    years = tuple(np.compress(kept, cube.years).tolist())
+    counts = (each[..., kept] for each in (cube.deaths, cube.exposure))
+    return Cube(cube.populations, cube.sexes, cube.causes, cube.ages, years, *counts)
