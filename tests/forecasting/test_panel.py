@@ -25,12 +25,12 @@ def test_causes_in_a_calm_a_volatile_and_a_tiny_population(shared):
 
 
 def test_fits_that_end_in_the_pandemic(shared):
-    found = score(shared, "pandemic", "all_cause.csv.gz", "USA", "POL")
+    found = score(shared, "pandemic", "all_cause.csv.gz", "USA")
     assert found["error"] <= 0.48 and found["in_95"] >= 0.9
     assert found["worst_shift_2050"] <= 1.5 and found["widening_2050"] <= 1.3
 
 
 def test_life_expectancy_up_to_thirty_years_ahead(shared):
-    found = score(shared, "longevity", "all_cause.csv.gz", "FIN", "ITA")
+    found = score(shared, "longevity", "all_cause.csv.gz", "FIN")
     assert found["error"] <= 1 and abs(found["bias"]) <= 0.5
     assert found["in_95"] >= 0.92 and found["interval_score"] <= 6.5

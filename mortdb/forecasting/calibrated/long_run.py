@@ -31,6 +31,7 @@ from mortdb.models.protocol import FittedModel
 
 USUAL_SLOPE = -0.015  # of a log rate in a year: what the slopes of very sparse ages are shrunk to
 USUAL_STEP, USUAL_TOTAL_STEP = 0.03, 0.015  # the standard deviation of a log rate's yearly change
+USUAL_TREND_YEARS = 12  # the usual trend is worth so many years of a series' own
 PARAMETER_DRAWS = 200
 SMOOTHED_FROM = 85  # the age from which single ages may hold too few deaths to stand alone
 SMOOTHING_PENALTY = 1e4  # on second differences of log rates, in deaths
@@ -65,6 +66,7 @@ class LongRun:
         is_calm = self.weight.any(axis=(2, 3), keepdims=True)
         since_first = np.arange(self._n_years) - is_calm.argmax(axis=-1)[..., None]
         self.span = np.maximum((since_first * is_calm).max(axis=-1, keepdims=True), 0.5)
+        self.experience = self.span / (self.span + USUAL_TREND_YEARS)  # 0 to 1
 
         self._history = _without_shocks(weighted_history(model), is_shock)
         self._keeps_curvature = _has_curvature(model, is_shock) and not self.is_new.any()
@@ -148,7 +150,7 @@ class LongRun:
 
         total_departure = own[:, :, -1:] - usual[:, :, -1:].mean(axis=-1, keepdims=True)
         trusted = credibility(USUAL_TOTAL_STEP, tuning.cause_spread, noise[:, :, -1:])
-        of_total = trusted * tuning.own_trend_weight
+        of_total = trusted * self.experience * tuning.own_trend_weight
         of_causes = credibility(USUAL_STEP, tuning.cause_spread, noise) * ~self.is_new
         relative = of_causes * (own - own[:, :, -1:])
         self.departure = self.shared(of_total * total_departure + relative)

@@ -109,7 +109,7 @@ class Calibrated:
             step = np.where(step > 0, step * RISE_PERSISTENCE**ahead, step)
 
             recent = self.by_age(slope).copy()
-            recent[:, :, -1] *= tuning.recent_total_weight
+            recent[:, :, -1:] *= tuning.recent_total_weight * long_run.experience
             total = recent[:, :, -1]
             both_sexes = total.mean(axis=1, keepdims=True)
             total[...] = both_sexes + (total - both_sexes) * tuning.sex_persistence**ahead

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
 
 if TYPE_CHECKING:
     from mortdb.forecasting.calibrated.method import Calibrated
 
 WIDEST_CAUSE, WIDEST_TOTAL = 1.0, 0.6  # standard deviations at which log rates' errors level off
-FEWEST_YEARS = 12  # the usual trend is worth at least so many years of a series' own
 LOW_EXPECTANCY = 76.0  # below it, intervals widen
 
 
@@ -38,7 +38,7 @@ def simulate_errors(
     level, slope = np.split(shocks(_cholesky(state.covariance)), 2, axis=1)
     span = np.broadcast_to(method.long_run.span[..., 0, 0], series).ravel()
     drift_error = tuning.drift_error * np.sqrt(
-        state.shifts.mean(axis=1) / np.maximum(span + 1, FEWEST_YEARS)
+        state.shifts.mean(axis=1) / np.maximum(span + 1, USUAL_TREND_YEARS)
     )
     drift = shocks(level_root) * drift_error[:, None, None].astype(np.float32)
 
