@@ -22,6 +22,7 @@ _YEARLY_AXES = {
     "excess_deaths_by_cause": ("cause",),
     "excess_death_totals": (),
 }
+LONGEST_GAP = 1  # years without data before a shock, such as a missing 2020
 _BY_SHOCK = "excess_deaths_by_shock"
 EXCESS_TABLES = (*_YEARLY_AXES, _BY_SHOCK)
 
@@ -31,6 +32,7 @@ class Excess(NamedTuple):
 
     tables: Mapping[str, pd.DataFrame]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
 
 
 # A forecast's note and its stored tables both ask for the excess, which is simulated only once.
@@ -70,7 +72,27 @@ def estimate_excess(method: Learned, draws: int, seed: int) -> Excess:
     for table in ("excess_death_totals", _BY_SHOCK):
         expected = tables[table]["expected"]
         tables[table]["excess_share"] = tables[table]["excess"] / expected.where(expected > 0)
-    return Excess(tables, _notes(tables[_BY_SHOCK], len(cube.populations) > 1))
+    notes = _notes(tables[_BY_SHOCK], len(cube.populations) > 1)
+    return Excess(tables, notes, _weak_baselines(cube, tables[_BY_SHOCK]))
+
+
+def _weak_baselines(cube: Cube, shocks: pd.DataFrame) -> tuple[str, ...]:
+    """A caution for each shock that has no year with data just before it."""
+    cautions = []
+    for population, first in zip(shocks["population"], shocks["first_year"], strict=True):
+        has_data = cube.observed[cube.populations.index(population)].any(axis=(0, 1, 2))
+        earlier = [year for year in np.compress(has_data, cube.years) if year < first]
+        if not earlier:
+            why = "is measured against later years alone, and is probably too low"
+        elif first - earlier[-1] > LONGEST_GAP + 1:
+            why = f"includes any change of trend since {earlier[-1]}, the last year with data"
+        else:
+            continue
+        cautions.append(
+            f"The excess of {population} from {first} {why}. For a better figure, load and fit the "
+            "years just before it."
+        )
+    return tuple(cautions)
 
 
 def _yearly_rows(

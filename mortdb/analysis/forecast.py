@@ -60,7 +60,8 @@ def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
 
 
 def _own_cautions(draws: Draws, findings: list[Finding]) -> tuple[str, ...]:
-    texts, n_fitted = [*draws.cautions], len(draws.model.cube.years)
+    texts = [*draws.cautions, *forecast_excess(draws).cautions]
+    n_fitted = len(draws.model.cube.years)
     if len(draws.years) > 2 * n_fitted:
         texts.append(f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted.")
     return (*texts, *describe(draws, findings))

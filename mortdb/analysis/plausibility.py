@@ -120,7 +120,8 @@ def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Finding]:
         is_steep = is_well_known & (change > np.log(2) + FASTEST_RISE * ahead)
         what = f"more than doubles, at over {FASTEST_RISE:.0%} a year,"
         yield from _rates_found(draws, is_steep, what)
-    is_steep = is_well_known & (-change > np.log(2) + FASTEST_FALL * ahead)
+    fall = np.log(draws.start_without_shock.sum(axis=2, keepdims=True) / total["rate"])
+    is_steep = is_well_known & (fall > np.log(2) + FASTEST_FALL * ahead)
     yield from _rates_found(draws, is_steep, f"falls by over {FASTEST_FALL:.0%} a year")
 
     # An interval of log rates widens with the root of the horizon, as a random walk's does.
@@ -138,14 +139,15 @@ def _in_life_expectancy(draws: Draws, intervals: Intervals) -> Iterator[Finding]
     cube = draws.model.cube
     if cube.last_age is not None and cube.last_age < OPEN_FROM:
         return
-    rates = np.concatenate([draws.start.sum(axis=2), intervals.all_causes["rate"][:, :, 0]], -1)
+    starts = [each.sum(axis=2) for each in (draws.start, draws.start_without_shock)]
+    rates = np.concatenate([*starts, intervals.all_causes["rate"][:, :, 0]], -1)
     table = life_table(np.moveaxis(rates, -1, 0), cube.ages, cube.sexes)
-    start, later = table.expectancy[0, ..., 0], table.expectancy[1:, ..., 0]
+    (start, recovered), later = table.expectancy[:2, ..., 0], table.expectancy[2:, ..., 0]
     gain, ahead = later - start, np.arange(1, len(later) + 1)[:, None, None]
     for flags, verb, is_impossible in (
         (-gain > np.maximum(IMPOSSIBLE_LOSS * start, LEAST_LOSS_IN_YEARS), "falls", True),
         (-gain > np.maximum(DOUBTFUL_LOSS * start, LEAST_LOSS_IN_YEARS), "falls", False),
-        (gain > GAIN_AT_ONCE + FASTEST_GAIN * ahead, "rises", False),
+        (later - recovered > GAIN_AT_ONCE + FASTEST_GAIN * ahead, "rises", False),
     ):
         if flags.any():
             year, population, sex = np.unravel_index((flags * np.abs(gain)).argmax(), flags.shape)

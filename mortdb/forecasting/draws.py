@@ -87,6 +87,13 @@ class Draws:
         """The method's own reasons not to rely on the forecast."""
         return tuple(self.method.cautions)
 
+    @property
+    def start_without_shock(self) -> Floats:
+        """`start`, less the excess of a shock in which the data end."""
+        if isinstance(self.method, Calibrated):
+            return np.minimum(self.start, self.method.start_without_shock)
+        return self.start
+
     def __iter__(self) -> Iterator[Rates]:
         settings = self.settings
         random = np.random.default_rng(settings.seed)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mortdb
 from mortdb.cube import Cube
 from mortdb.forecasting.calibrated import usual_trend
 from mortdb.forecasting.calibrated.usual_trend import USUAL_TREND
@@ -162,3 +163,20 @@ def test_a_fit_to_2020_values_an_annuity_much_as_one_to_2019_does(db, shared):
         values.append(db.annuity(run, interest=0.02, year=2021)["value"].item())
     assert values[1] == pytest.approx(values[0], rel=0.015)
     assert any("2020 (COVID-19)" in note for note in notes)
+
+
+def test_one_calm_year_gives_no_cause_a_trend_and_the_excess_a_caution():
+    cube = simulated(range(2021, 2024), ages=AGES[-8:])
+    growing = np.round(cube.deaths * [0.01, 0.1, 0.06])
+    cube = replace(cube, causes=("a", "b"), deaths=np.concatenate([cube.deaths, growing], axis=2))
+    with pytest.warns(mortdb.MortdbWarning, match="measured against later years alone"):
+        forecast = mortdb.fit("mlg-lc", cube).forecast(2050, draws=200)
+    rates = forecast.query("cause == 'b'").groupby("year")["rate"].sum()
+    assert rates[2050] < rates[2024]
+
+
+def test_the_open_group_stops_improving_and_a_fading_war_is_no_alarm():
+    assert np.median(expectancy(simulated(range(1990, 2020)), 2219)[-1]) < 108
+    war = simulated(range(1900, 1919), excess={1917: 4, 1918: 5})
+    notes = mortdb.fit("lee-carter", war).forecast(1930, draws=200).attrs["notes"]
+    assert any("1917-1918" in note for note in notes) and "plausible" not in " ".join(notes)

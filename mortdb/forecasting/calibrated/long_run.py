@@ -88,7 +88,9 @@ class LongRun:
     def usual_slopes(self, total_log_rates: Floats) -> Floats:
         """The usual slope at the level of these all-cause log rates, [..., age, n]."""
         by_sex = np.moveaxis(total_log_rates[:, :, 0], -1, 0)
-        slopes = self._tuning.usual_trend.slopes(by_sex, self._ages, self._model.cube.sexes)
+        cube = self._model.cube
+        open_from = cube.ages[-1] if cube.last_age is None else None
+        slopes = self._tuning.usual_trend.slopes(by_sex, self._ages, cube.sexes, open_from)
         return np.moveaxis(slopes, 0, -1)[:, :, None]
 
     def expectancy(self, total_log_rates: Floats) -> Floats:
@@ -152,6 +154,7 @@ class LongRun:
         trusted = credibility(USUAL_TOTAL_STEP, tuning.cause_spread, noise[:, :, -1:])
         of_total = trusted * self.experience * tuning.own_trend_weight
         of_causes = credibility(USUAL_STEP, tuning.cause_spread, noise) * ~self.is_new
+        of_causes *= self.span >= 1  # one calm year shows no slope at all
         relative = of_causes * (own - own[:, :, -1:])
         self.departure = self.shared(of_total * total_departure + relative)
         self.own_weight = np.concatenate([of_causes[:, :, :-1], of_total], axis=2)

@@ -63,6 +63,7 @@ class Calibrated:
         self.aftermath = Aftermath(cube, is_final, baseline, self.long_run, self.shapes, tuning)
         first = self.aftermath.added_to(self.level, 0)
         self.start = self._reconcile(first, np.zeros_like(first))
+        self.start_without_shock = self._reconcile(self.level, np.zeros_like(first))
         self.details = {"forecast_shifts": self._shifts()}
         self.notes = (*self.shocks.notes, *self._new_cause_notes())
         self.cautions = self.shocks.cautions

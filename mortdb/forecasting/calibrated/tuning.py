@@ -67,8 +67,8 @@ class Tuning:
     # After a shock. These were chosen knowing how COVID-19 went.
     shock_stays: float = 0.2  # the share of the mean excess that stays for good
     shock_fading: float = 0.4  # the share of the rest that is left after each year
-    shock_stays_error: float = 0.2
-    shock_fading_error: float = 0.4  # a year on, as a share of the last excess
+    shock_stays_error: float = 0.15
+    shock_fading_error: float = 0.25  # a year on, as a share of the last excess
 
 
 TUNING = Tuning()

@@ -17,7 +17,9 @@ from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
 if TYPE_CHECKING:
     from mortdb.forecasting.calibrated.method import Calibrated
 
-WIDEST_CAUSE, WIDEST_TOTAL = 1.0, 0.6  # standard deviations at which log rates' errors level off
+# The standard deviations at which log rates' errors level off. The total's is less among the old.
+WIDEST_CAUSE = 1.0
+WIDEST_TOTAL = ((60, 90), (0.6, 0.2))
 LOW_EXPECTANCY = 76.0  # below it, intervals widen
 
 
@@ -51,8 +53,8 @@ def simulate_errors(
 
     slope_step = shapes.slope_step.astype(np.float32)
     is_cause = np.broadcast_to(np.arange(series[2]) < series[2] - 1, series).reshape(-1, 1)
-    widest = np.full((series[2], 1, 1), WIDEST_CAUSE, dtype=np.float32)
-    widest[-1] = WIDEST_TOTAL
+    widest = np.full((series[2], len(shapes.ages), 1), WIDEST_CAUSE, dtype=np.float32)
+    widest[-1, :, 0] = np.interp(shapes.ages, *WIDEST_TOTAL)
     for ahead in count(1):
         level += slope + drift + shocks(level_root)
         slope = slope_step @ slope + shocks(slope_root)

@@ -22,6 +22,7 @@ from mortdb.cube import OPEN, Cube, Floats
 
 PATTERN_AGES = (0, 8, 22, 42, 57, 72, 82, 92, 105)
 PATTERN_LEVELS = (68.0, 80.0)  # the life expectancies at which the two patterns hold
+OPEN_GROUP_SHARE = 0.65  # of 1 / rate: about how far into an open group its members are
 TURNING_WIDTH = 2.0
 HEAD_START = {"female": 0.0, "male": 3.0}  # assumed: about the gap at which the sexes settle
 
@@ -45,14 +46,24 @@ class UsualTrend:
         slowing = expit((self.turning_point - expectancy) / TURNING_WIDTH)
         return np.asarray(self.slowest + (self.gain - self.slowest) * slowing)
 
-    def slopes(self, log_rates: Floats, ages: Floats, sexes: Sequence[str]) -> Floats:
-        """The usual yearly change in all-cause log rates, which are given as [..., sex, age]."""
+    def slopes(
+        self, log_rates: Floats, ages: Floats, sexes: Sequence[str], open_from: int | None = None
+    ) -> Floats:
+        """The usual yearly change in all-cause log rates, which are given as [..., sex, age].
+
+        `open_from` is the first age of an open last group. Its members grow older as its rate
+        falls, and so it improves ever more slowly.
+        """
         standard = on_standard_ages(log_rates, ages)
         expectancy = life_expectancy(standard)
         nudge = 1e-3
         improved = life_expectancy(standard - nudge * self._pattern(expectancy, STANDARD_AGES))
         sensitivity = (improved - expectancy) / nudge
         gain = self.yearly_gain(expectancy + [[HEAD_START[sex]] for sex in sexes])
+        ages = np.broadcast_to(ages, log_rates.shape).copy()
+        if open_from is not None:
+            older = open_from + OPEN_GROUP_SHARE * np.exp(-log_rates[..., -1])
+            ages[..., -1] = np.maximum(ages[..., -1], np.minimum(older, open_from + 20))
         return -self._pattern(expectancy, ages) * gain / sensitivity
 
     def _pattern(self, expectancy: Floats, ages: Floats) -> Floats:
