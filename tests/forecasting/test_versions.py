@@ -22,8 +22,8 @@ from tests.trust.freeze import FROZEN
 
 # For each method, number of causes and target: the version, and three log rates.
 PINNED = {
-    ("calibrated", 3, 0.012): (2, [-7.8555, -5.69, -5.1173]),
-    ("calibrated", 3, None): (2, [-7.9185, -5.7327, -5.1682]),
+    ("calibrated", 3, 0.012): (2, [-7.8555, -5.6901, -5.1136]),
+    ("calibrated", 3, None): (2, [-7.9185, -5.7327, -5.1643]),
     ("classic", 1, 0.012): (1, [-8.5709, -5.4264, -5.2936]),
     ("classic", 3, None): (1, [-8.0173, -6.2205, -5.0941]),
     ("classic", 3, 0.012): (2, [-7.8426, -6.0751, -4.9534]),

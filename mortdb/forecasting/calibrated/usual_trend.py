@@ -22,7 +22,8 @@ from mortdb.cube import OPEN, Cube, Floats
 
 PATTERN_AGES = (0, 8, 22, 42, 57, 72, 82, 92, 105)
 PATTERN_LEVELS = (68.0, 80.0)  # the life expectancies at which the two patterns hold
-OPEN_GROUP_SHARE = 0.65  # of 1 / rate: about how far into an open group its members are
+OPEN_GROUP_SHARE = 0.75  # of 1 / rate: about how far into an open group its members are
+MOST_OF_PATTERN = 0.02  # twice its own pace; it binds once hardly anyone dies before 90
 TURNING_WIDTH = 2.0
 HEAD_START = {"female": 0.0, "male": 3.0}  # assumed: about the gap at which the sexes settle
 
@@ -33,7 +34,7 @@ STANDARD_AGES = (STANDARD_EDGES[:-1] + STANDARD_EDGES[1:]) / 2
 
 @dataclass(frozen=True)
 class UsualTrend:
-    """Gains are in years of life expectancy a year. Patterns are relative, at `PATTERN_AGES`."""
+    """Gains are in years of life expectancy a year. Patterns are in % a year, at `PATTERN_AGES`."""
 
     gain: float = 0.209
     slowest: float = 0.1
@@ -64,7 +65,7 @@ class UsualTrend:
         if open_from is not None:
             older = open_from + OPEN_GROUP_SHARE * np.exp(-log_rates[..., -1])
             ages[..., -1] = np.maximum(ages[..., -1], np.minimum(older, open_from + 20))
-        return -self._pattern(expectancy, ages) * gain / sensitivity
+        return -self._pattern(expectancy, ages) * np.minimum(gain / sensitivity, MOST_OF_PATTERN)
 
     def _pattern(self, expectancy: Floats, ages: Floats) -> Floats:
         """b(x, e), interpolated between the two patterns."""
