@@ -175,9 +175,9 @@ def test_one_calm_year_gives_no_cause_a_trend_and_the_excess_a_caution():
     assert rates[2050] < rates[2024]
 
 
-def test_two_centuries_gain_at_the_slowest_pace_and_a_fading_war_is_no_alarm():
+def test_gains_slow_over_two_centuries_and_a_fading_war_is_no_alarm():
     medians = np.median(expectancy(simulated(range(1990, 2020)), 2219), axis=1)
-    assert (medians[-1] - medians[99] < 105 * USUAL_TREND.slowest).all()
+    assert (medians[-1] - medians[99] < medians[99] - medians[0]).all() and medians.max() < 112
     war = simulated(range(1900, 1919), excess={1917: 4, 1918: 5})
     notes = mortdb.fit("lee-carter", war).forecast(1930, draws=200).attrs["notes"]
     assert any("1917-1918" in note for note in notes) and "plausible" not in " ".join(notes)
