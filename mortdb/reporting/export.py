@@ -70,7 +70,6 @@ def write_flat_files(
 def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> None:
     """Write each relation that has rows to a sheet of an Excel workbook."""
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     counts = {name: connection.table(name).shape[0] for name in names}
     if sum(counts.values()) > MAX_EXCEL_ROWS:
@@ -79,20 +78,34 @@ def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> 
             "Choose some with --relation, or export Parquet."
         )
 
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            value = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-            value.data_type = "s"  # never a formula
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
     book = Workbook(write_only=True)
     for name in [name for name in names if counts[name]] or names[:1]:
         sheet = book.create_sheet(name[:31])
         sheet.append([each[0] for each in connection.execute(f"from {quoted(name)}").description])
         while part := connection.fetchmany(10_000):
             for row in part:
-                sheet.append([*map(cell, row)])
+                sheet.append([excel_cell(sheet, value) for value in row])
     book.save(file)
+
+
+def excel_cell(sheet: Any, value: Any, *, is_bold: bool = False) -> Any:
+    """A value as a sheet takes it. Text is never a formula, and NaN is an empty cell."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if not (is_bold or isinstance(value, str)):
+        return value
+
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.styles import Font
+
+    if isinstance(value, str):
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        cell.data_type = "s"
+    else:
+        cell = WriteOnlyCell(sheet, value)
+    if is_bold:
+        cell.font = Font(bold=True)
+    return cell
 
 
 def stream_to_parquet(frames: Iterable[pd.DataFrame], target: Path) -> int:
