@@ -59,6 +59,14 @@ Ages = Annotated[
         "--ages", "FIRST-LAST", "The starting ages of the first and last age groups, as in 1-85."
     ),
 ]
+AgeGroups = Annotated[
+    str | None,
+    _selection_option(
+        "--age-groups",
+        "AGES|WIDTH",
+        "Sum ages into wider groups: their first ages, as in 0,15,65,85, or a width, as in 10.",
+    ),
+]
 Scheme = Annotated[
     str | None, _selection_option("--scheme", "NAME", "The cause grouping. Default: six.")
 ]
@@ -92,6 +100,7 @@ def _selection(
     sex: Sex = None,
     years: Years = None,
     ages: Ages = None,
+    age_groups: AgeGroups = None,
     scheme: Scheme = None,
     bridge: Bridge = None,
     breaks: Breaks = None,

@@ -70,6 +70,7 @@ class Cube:
         ages: Span | None = None,
         scheme: str | None = None,
         columns: Mapping[str, str] | None = None,
+        age_groups: Names | None = None,
     ) -> Cube:
         """Read a tidy pandas, Polars or Arrow table. Absent years become missing cells.
 
@@ -78,7 +79,9 @@ class Cube:
         # The readers themselves build cubes, so they can be imported only at the time of the call.
         from mortdb import frame_api
 
-        return frame_api.read_frame(frame, population, sex, years, ages, scheme, columns).cube
+        return frame_api.read_frame(
+            frame, population, sex, years, ages, scheme, columns, age_groups
+        ).cube
 
     def select(
         self,

@@ -10,12 +10,13 @@ from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
 from mortdb.cube import Cube
+from mortdb.database.regrouping import regroup_cube
 from mortdb.errors import SelectionError
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
-from mortdb.selection import Names, Selection, Span
+from mortdb.selection import Names, Selection, Span, parse_age_groups, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
 
@@ -31,6 +32,7 @@ def fit(
     sex: Names | None = None,
     years: Span | None = None,
     ages: Span | None = None,
+    age_groups: Names | None = None,
     scheme: str | None = None,
     columns: Mapping[str, str] | None = None,
     name: str | None = None,
@@ -53,6 +55,8 @@ def fit(
         sex: "female", "male" or both. The default is each that the data hold.
         years: The first and last year, such as "1968-2005".
         ages: The first ages of the first and last age group, such as "40-85".
+        age_groups: Wider age groups to sum the data into: their first ages, as "0,1,15,45,65,85"
+            or a list, or one width, such as 10.
         scheme: The scheme to use, where the frame's `scheme` column holds several.
         columns: The frame's headings by role, such as `{"deaths": "Anzahl"}`.
         name: The run's name. The default is one such as mlg-lc-xew-female-1968-2005.
@@ -64,10 +68,20 @@ def fit(
     if isinstance(data, Cube):
         if scheme is not None or columns is not None:
             raise SelectionError("`scheme` and `columns` apply only to a frame. Leave them out.")
-        cube = data.select(population=population, sex=sex, years=years, ages=ages)
-        selection = Selection(cube.populations, cube.sexes, scheme=OWN_SCHEME)
+        cube = data.select(population=population, sex=sex, years=years)
+        regrouping = parse_age_groups(age_groups)
+        if regrouping is None:
+            cube = cube.select(ages=ages)
+        else:
+            span = None if ages is None else parse_span(ages, "--ages", "1-85")
+            cube = regroup_cube(cube, regrouping, span)
+        selection = Selection(
+            cube.populations, cube.sexes, scheme=OWN_SCHEME, age_groups=regrouping
+        )
     else:
-        cube, selection, warnings = read_frame(data, population, sex, years, ages, scheme, columns)
+        cube, selection, warnings = read_frame(
+            data, population, sex, years, ages, scheme, columns, age_groups
+        )
     run = fit_run(chosen, cube, selection, fit_options, Workers(workers, progress or no_progress))
     run = replace(run, name=name or run.name, warnings=warnings)
     warn_of(run.warnings, run.cautions)

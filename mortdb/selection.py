@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 import re
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from typing import Any, TypedDict
 
 from mortdb.errors import SelectionError
@@ -13,6 +15,7 @@ from mortdb.signatures import register_keywords
 from mortdb.validation import require_choice
 
 Names = str | int | Sequence[str | int]
+Regrouping = int | tuple[int, ...]  # a width, or the first age of each group
 Span = str | int | tuple[int, int] | range
 
 SEXES = ("female", "male")
@@ -33,6 +36,8 @@ class SelectionOptions(TypedDict, total=False):
         breaks: The years of the changes that continuity bridges. None means the ICD changes.
         bridge_to: The coding that continuity bridges to: "newest" (if None) or "oldest".
         keep_totals: Whether continuity bridging keeps all-cause deaths as they were reported.
+        age_groups: Wider age groups to sum the data into: their first ages, as "0,1,15,45,65,85"
+            or a list, or one width, such as 10. None keeps the data's own groups.
     """
 
     population: Names
@@ -44,6 +49,7 @@ class SelectionOptions(TypedDict, total=False):
     breaks: int | Sequence[int] | None
     bridge_to: str | None
     keep_totals: bool
+    age_groups: Names | None
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,7 @@ class Selection:
     breaks: tuple[int, ...] | None = None  # None means the data's ICD changes
     bridge_to: str = "newest"
     keep_totals: bool = False
+    age_groups: Regrouping | None = None
 
     @classmethod
     def of(
@@ -72,6 +79,7 @@ class Selection:
         breaks: int | Sequence[int] | None = None,
         bridge_to: str | None = None,
         keep_totals: bool = False,
+        age_groups: Names | None = None,
     ) -> Selection:
         """Build a selection from values as users give them, such as `years="1968-2005"`."""
         populations = parse_names(population)
@@ -95,10 +103,14 @@ class Selection:
             tuple(sorted(break_years)) or None,
             _choice("--bridge-to", bridge_to or "newest", ("newest", "oldest")),
             keep_totals,
+            parse_age_groups(age_groups),
         )
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        values = asdict(self)
+        if self.age_groups is None:
+            del values["age_groups"]  # a batch knows its unchanged jobs by this text
+        return json.dumps(values)
 
     @classmethod
     def from_json(cls, text: str) -> Selection:
@@ -136,6 +148,32 @@ def parse_span(span: Span, option: str, example: str) -> tuple[int, int]:
             f"Cannot read {option} '{text}'. Give the first and the last, as in {option} {example}."
         )
     return int(match[1]), int(match[2] or match[1])
+
+
+def parse_age_groups(given: Names | None) -> Regrouping | None:
+    """Read first ages from '0,1,15,65' or a list of them, or a width from one number."""
+    if given is None:
+        return None
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    text = ",".join(map(str, given)) if is_list else str(given)  # type: ignore[arg-type]
+    if re.fullmatch(r"\s*\d{1,3}(\s*,\s*\d{1,3})*\+?\s*", text):
+        ages = [int(age) for age in re.findall(r"\d+", text)]
+        if len(ages) > 1 and ages == sorted(set(ages)):
+            return tuple(ages)
+        if len(ages) == 1 and ages[0] > 0 and "+" not in text:
+            return ages[0]
+    raise SelectionError(
+        f"Cannot read --age-groups '{text}'. Give the groups' first ages in rising order, such as "
+        "'0,1,15,45,65,85', or one width, such as 10."
+    )
+
+
+def longest_span(held: Iterable[int], avoided: Iterable[int]) -> str:
+    """The span with the most `held` years and no `avoided` one, as '1994-2021'. It may be empty."""
+    barriers = sorted(set(avoided))
+    runs = groupby(sorted(set(held) - set(barriers)), key=lambda year: bisect(barriers, year))
+    years = max((list(run) for _, run in runs), key=len, default=[])
+    return describe_years(range(years[0], years[-1] + 1)) if years else ""
 
 
 def describe_years(years: Iterable[int]) -> str:

@@ -20,13 +20,23 @@ _NEEDS = {
     "horizon": ["origins"],
     **{key: ["forecast_to", "origins"] for key in ("method", "draws", "shock_years")},
 }
-_FIT_KEYS = ("years", "ages", "scheme", "bridge", "exposure", "family", "exclude_years")
+_FIT_KEYS = (
+    "years",
+    "ages",
+    "age_groups",
+    "scheme",
+    "bridge",
+    "exposure",
+    "family",
+    "exclude_years",
+)
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(
         ("populations", "sexes", "models", "origins", "exclude_years", "shock_years"),
         list | str | int,
     ),
     **dict.fromkeys(("years", "ages"), str | int),
+    "age_groups": list | str | int,
     **dict.fromkeys(("name", "scheme", "bridge", "exposure", "family", "method"), str),
     **dict.fromkeys(("forecast_to", "horizon", "draws", "seed"), int),
 }

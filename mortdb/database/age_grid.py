@@ -3,14 +3,73 @@
 from __future__ import annotations
 
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mortdb.cube import OPEN
+from mortdb.database.age_formats import (
+    AgeGroups,
+    Formats,
+    Holder,
+    age_formats,
+    crossing,
+    describe_groups,
+    describe_holders,
+    edges_of,
+    how_to_avoid,
+)
+from mortdb.database.regrouping import (
+    groups_between,
+    requested_groups,
+    require_first_ages,
+    within_ages,
+)
 from mortdb.errors import SelectionError
+from mortdb.selection import Selection
 
-AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
+POOLED = "Ages are pooled"  # how every note on pooling starts
+# Years that are open from this age or below do not coarsen the others while they are this rare.
+LOW_OPEN_AGE, RARE_SHARE = 65, 0.1
+
+
+class AgeGrid(NamedTuple):
+    """A cube's age groups, the years too coarse to be measured in them, and notes on both."""
+
+    groups: AgeGroups
+    left_out: tuple[Holder, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def choose_age_grid(cells: pd.DataFrame, selection: Selection, whole_years: bool) -> AgeGrid:
+    """The age groups for the selected cells.
+
+    A model can do without some cells, so it gets the groups that the usual formats share. A measure
+    of observed data needs `whole_years`, so it gets those that all years share.
+    """
+    formats = age_formats(cells)
+    ordinary = _without_rare_low_tops(formats)
+    if selection.age_groups is not None:
+        shared = _shared_groups(ordinary.values())
+        groups = requested_groups(shared, selection.age_groups, selection.ages)
+        lacking = crossing(ordinary, edges_of(groups))
+        reason = (
+            f": {describe_holders(lacking, formats)}" if 0 < len(lacking) < len(ordinary) else ""
+        )
+        require_first_ages(groups, shared, reason)
+        notes = []
+    else:
+        groups = _usual_groups(formats, selection.ages)
+        if whole_years:
+            groups = _pooled_for_all(groups, ordinary)
+        notes = _pooling_notes(groups, formats)
+    too_coarse = crossing(formats, edges_of(groups))
+    if too_coarse:
+        outcome = "Those years are left out" if whole_years else "Those ages count as missing"
+        notes.append(coarse_years_note(groups, formats, outcome))
+    return AgeGrid(groups, tuple(too_coarse) if whole_years else (), tuple(notes))
 
 
 def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeGroups:
@@ -18,36 +77,89 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
 
     A few years in a coarser format then lose some cells, and do not coarsen all the others.
     """
-    distinct = cells[["population", "sex", "year", "age", "last_age"]].drop_duplicates()
-    grids: dict[str, Counter[AgeGroups]] = {}
-    for (population, *_), rows in distinct.groupby(["population", "sex", "year"]):
-        grid = tuple(sorted(zip(rows["age"].tolist(), rows["last_age"].tolist(), strict=True)))
-        grids.setdefault(population, Counter())[grid] += 1
+    return _usual_groups(age_formats(cells), ages)
 
-    def preference(grid: AgeGroups, counts: Counter[AgeGroups]) -> tuple[bool, int, int]:
-        """Rank a format: one that has the ages asked for, then the commonest, then the coarsest."""
-        has_ages = ages is None or set(ages) <= {first for first, _ in grid}
-        return has_ages, counts[grid], -len(grid)
 
-    usual_grids = [max(each, key=lambda grid: preference(grid, each)) for each in grids.values()]
-    spans = {span for grid in usual_grids for span in grid}
-    edges = {edge for first, last in spans for edge in (first, last + 1)}
-    # A boundary that falls inside another population's group cannot be shared.
-    shared = sorted(
-        edge for edge in edges if not any(first < edge <= last for first, last in spans)
-    )
-    groups = tuple((age, end - 1) for age, end in pairwise(shared))  # a gap is a group without data
-    if ages is None:
-        return groups
-    first_ages = [first for first, _ in groups]
-    for age in ages:
-        if age not in first_ages:
-            shown = first_ages if len(groups) < 30 else [*first_ages[:3], "...", first_ages[-1]]
-            raise SelectionError(
-                f"No age group starts at {age}. --ages names the first ages of the first and the "
-                f"last group, which here are among: {', '.join(map(str, shown))}."
-            )
-    return tuple(group for group in groups if ages[0] <= group[0] <= ages[1])
+def coarse_years_note(groups: AgeGroups, formats: Formats, outcome: str) -> str:
+    """Name the years that cannot give `groups`, what becomes of them, and how to pool instead."""
+    too_coarse = crossing(formats, edges_of(groups))
+    shared = _shared_groups([groups, *too_coarse.values()])
+    firsts = [str(first) for first, _ in shared if first <= groups[-1][0]]
+    # One number alone would be read as a width.
+    cure = f"pool all years with --age-groups {','.join(firsts)}" if len(firsts) > 1 else ""
+    cure = f"To use them, {cure}" if cure else f"To avoid them, {how_to_avoid(too_coarse, formats)}"
+    return f"Some ages are too coarse: {describe_holders(too_coarse, formats)}. {outcome}. {cure}."
+
+
+def _shared_groups(formats: Iterable[AgeGroups]) -> AgeGroups:
+    """The finest groups that every format can be summed to. A gap is a group without data."""
+    spans = {span for groups in formats for span in groups}
+    # A boundary that falls inside another format's group cannot be shared.
+    inner = {age for first, last in spans for age in range(first + 1, last + 1)}
+    return groups_between(sorted(edges_of(spans) - inner))
+
+
+def _usual_groups(formats: Formats, ages: tuple[int, int] | None) -> AgeGroups:
+    """The groups that each population's commonest format shares with the others', within `ages`."""
+
+    def usual(counts: Counter[AgeGroups]) -> AgeGroups:
+        """A format that has the ages asked for, then the commonest, then the coarsest."""
+        return max(
+            counts, key=lambda each: (set(ages or ()) <= set(dict(each)), counts[each], -len(each))
+        )
+
+    by_population: dict[str, Counter[AgeGroups]] = {}
+    by_sex: dict[tuple[str, str], Counter[AgeGroups]] = {}
+    for (population, sex, _), groups in formats.items():
+        by_population.setdefault(population, Counter())[groups] += 1
+        by_sex.setdefault((population, sex), Counter())[groups] += 1
+    chosen = [usual(counts) for counts in by_population.values()]
+    # A sex that is coarser in all its years would have some ages in no year at all.
+    edges = edges_of(within_ages(_shared_groups(chosen), ages))
+    fitting = {holder[:2] for holder in formats.keys() - crossing(formats, edges).keys()}
+    chosen += [usual(counts) for who, counts in by_sex.items() if who not in fitting]
+    return within_ages(_shared_groups(chosen), ages)
+
+
+def _without_rare_low_tops(formats: Formats) -> Formats:
+    """Leave out the odd year with no detail at old ages, which would spoil all the others."""
+    low = {
+        holder
+        for holder, groups in formats.items()
+        if groups[-1][1] == OPEN and groups[-1][0] <= LOW_OPEN_AGE
+    }
+    n_low, n_years = (Counter(holder[:2] for holder in each) for each in (low, formats))
+    rare = {holder for holder in low if n_low[holder[:2]] <= RARE_SHARE * n_years[holder[:2]]}
+    return {holder: groups for holder, groups in formats.items() if holder not in rare}
+
+
+def _pooled_for_all(groups: AgeGroups, formats: Formats) -> AgeGroups:
+    """Merge `groups` until every format can give them. Their first and last age must stay."""
+    start, end = groups[0][0], groups[-1][1] + 1
+    if lacking := crossing(formats, (start, end)):
+        raise SelectionError(
+            f"Not every year can give ages {describe_groups([(start, end - 1)])}: "
+            f"{describe_holders(lacking, formats)}. Choose other --ages, or "
+            f"{how_to_avoid(lacking, formats)}."
+        )
+    return _shared_groups([groups, *crossing(formats, edges_of(groups)).values()])
+
+
+def _pooling_notes(groups: AgeGroups, formats: Formats) -> list[str]:
+    """A note on the groups that are wider than some years have, and on who made them so."""
+    held = {first for each in set(formats.values()) for first, _ in each}
+    pooled = [span for span in groups if any(span[0] < age <= span[1] for age in held)]
+    lost = {age for age in held if any(first < age <= last for first, last in pooled)}
+    # A year that is too coarse even for these groups had no say in them.
+    too_coarse = crossing(formats, edges_of(groups))
+    coarse = crossing(formats, lost)
+    causes = {holder: each for holder, each in coarse.items() if holder not in too_coarse} or coarse
+    if not causes:
+        return []
+    return [
+        f"{POOLED} to {describe_groups(pooled)}, because {describe_holders(causes, formats)}. "
+        f"For finer ages, {how_to_avoid(causes, formats)}."
+    ]
 
 
 def regroup(rows: pd.DataFrame, value: str, groups: AgeGroups) -> pd.DataFrame:

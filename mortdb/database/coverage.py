@@ -6,7 +6,7 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.selection import Selection, describe_years
+from mortdb.selection import Selection, describe_years, longest_span
 
 
 def default_years(cells: pd.DataFrame) -> tuple[int, int]:
@@ -79,8 +79,7 @@ def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
     lacking = is_exposed.index[~is_exposed].to_frame(index=False)
     population = lacking["population"].iloc[0]
     years = lacking.loc[lacking["population"] == population, "year"]
-    usable = describe_years(set(cells["year"]) - set(lacking["year"])).split(", ")
-    longest = max(usable, key=lambda span: int(span[-4:] or 0) - int(span[:4] or 0))
+    longest = longest_span(cells["year"], lacking["year"])  # years without deaths may lie inside
     choose = f"Choose --years {longest}, or add" if longest else "Add"
     raise SelectionError(
         f"No population figures for {population} in {describe_years(years)}. "

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN, Cube, Floats
-from mortdb.database.age_grid import choose_age_groups, regroup
+from mortdb.database.age_formats import AgeGroups, age_formats, crossing, describe_groups, edges_of
+from mortdb.database.age_grid import POOLED, AgeGrid, choose_age_grid, coarse_years_note, regroup
 from mortdb.database.cells import bridged_cells, read_cells
 from mortdb.database.coverage import (
     default_years,
@@ -22,12 +23,21 @@ from mortdb.errors import SelectionError
 from mortdb.selection import Selection, describe_years
 from mortdb.validation import unknown_choice
 
+NOT_SCORED = "Those ages are not scored"
 
-def read_cube(connection: Connection, selection: Selection, like: Cube | None = None) -> Cube:
+
+def read_cube(
+    connection: Connection,
+    selection: Selection,
+    like: Cube | None = None,
+    *,
+    whole_years: bool = False,
+) -> Cube:
     """Read the selected deaths and exposures. Refuse years that have deaths and no population.
 
     With `like`, the cube has the same causes and ages as `like`, and starts in the year after
-    `like` ends. A backtest reads its holdout that way.
+    `like` ends. A backtest reads its holdout that way. With `whole_years`, ages are pooled until
+    every year has every group, as measures of observed data need.
     """
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(selection, populations=tuple(dict.fromkeys(codes)))
@@ -39,13 +49,20 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
     require_causes_together(cells, selection.scheme)
     cells, notes = bridged_cells(connection, replace(selection, years=(first, last)), cells)
 
-    groups = like.age_groups if like else choose_age_groups(cells, selection.ages)
+    grid = _holdout_grid(cells, like) if like else choose_age_grid(cells, selection, whole_years)
+    groups = grid.groups
+    age_notes = list(grid.notes)
+    if not like and selection.age_groups is None:
+        age_notes += _coarser_exposure_notes(connection, cells, groups)
     in_ages = cells["age"].between(groups[0][0], groups[-1][1])
     require_exposure(cells, cells[in_ages])
+    if grid.left_out:
+        holders = pd.MultiIndex.from_frame(cells[["population", "sex", "year"]])
+        cells = cells[~holders.isin(grid.left_out)]
     deaths = regroup(cells, "deaths", groups)
-    exposure = regroup(
-        cells.drop_duplicates(["population", "sex", "year", "age"]), "exposure", groups
-    )
+    # Every cause's row repeats the exposure. The cause of the row that is kept is dropped.
+    exposed = cells.drop_duplicates(["population", "sex", "year", "age"]).assign(cause="")
+    exposure = regroup(exposed, "exposure", groups)
     previous_exposure = regroup(_exposure_a_year_before(connection, selection), "exposure", groups)
     changes = connection.execute(
         "select *, '' as cause, 0 as age, 1 as change from icd_changes"
@@ -72,7 +89,7 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
         ages=tuple(age for age, _ in groups),
         years=years,
         deaths=counts,
-        exposure=_to_array(exposure.assign(cause=""), "exposure", shared_axes),
+        exposure=_to_array(exposure, "exposure", shared_axes),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],
         previous_exposure=_to_array(previous_exposure, "exposure", shared_axes),
         coding_changes=np.nan_to_num(_to_array(changes, "change", shared_axes | {"age": (0,)})),
@@ -83,7 +100,7 @@ def read_cube(connection: Connection, selection: Selection, like: Cube | None = 
     if selection.bridge == "published":
         errors = _to_array(regroup(cells, "deaths_error", groups), "deaths_error", axes)
         cube = replace(cube, ratio_error=np.nan_to_num(errors / np.where(counts > 0, counts, 1)))
-    return replace(cube, notes=(*notes, *_missing_cell_notes(cube)))
+    return replace(cube, notes=(*notes, *_missing_cell_notes(cube), *age_notes))
 
 
 def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
@@ -96,6 +113,37 @@ def scheme_causes(connection: Connection, scheme: str) -> tuple[str, ...]:
         names = sorted({name for name, _ in rows})
         raise SelectionError(unknown_choice("scheme", scheme, names))
     return causes
+
+
+def _holdout_grid(cells: pd.DataFrame, training: Cube) -> AgeGrid:
+    """The training data's age groups, with a note on any years of the holdout that lack them."""
+    groups, formats = training.age_groups, age_formats(cells)
+    if not crossing(formats, edges_of(groups)):
+        return AgeGrid(groups)
+    return AgeGrid(groups, notes=(coarse_years_note(groups, formats, NOT_SCORED),))
+
+
+def _coarser_exposure_notes(
+    connection: Connection, cells: pd.DataFrame, groups: AgeGroups
+) -> list[str]:
+    """One note for each population whose deaths `mortality` has pooled to its exposures' groups."""
+    merged = connection.execute(
+        """select distinct population, sex, year, aligned_age as age
+        from stg_aligned_ages join holdings using (holding_id)
+        where age <> aligned_age and population in (select unnest(?))""",
+        [cells["population"].unique().tolist()],
+    ).df()
+    if merged.empty:
+        return []
+    merged = cells.merge(merged[merged["age"].between(groups[0][0], groups[-1][1])])
+    notes = []
+    for population, rows in merged.groupby("population"):
+        spans = sorted(set(zip(rows["age"], rows["last_age"], strict=True)))
+        notes.append(
+            f"{POOLED} to {describe_groups(spans)} for {population} in "
+            f"{describe_years(rows['year'])}, whose population figures are coarser than its deaths."
+        )
+    return notes
 
 
 def _exposure_a_year_before(connection: Connection, selection: Selection) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from mortdb.cube import Cube
-from mortdb.database.cubes import read_cube
+from mortdb.database.cubes import NOT_SCORED, read_cube
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, Span, parse_span
@@ -35,7 +35,10 @@ def windows(
         raise SelectionError(
             "The holdout is in the newest coding, so a backtest cannot use --bridge-to oldest."
         )
-    held = read_cube(connection, replace(_as_reported(selection), years=None)).years
+    whole = replace(_as_reported(selection), years=None)
+    if selection.age_groups is not None:  # years outside the backtest need not have those groups
+        whole = replace(whole, ages=None, age_groups=None)
+    held = read_cube(connection, whole).years
     first, last = selection.years or (held[0], held[-1])
     if origins is None:
         if holdout is None:
@@ -84,7 +87,8 @@ def read_split(
     # Published ratios are constants, so they apply to the holdout too.
     scored = selection if selection.bridge == "published" else _as_reported(selection)
     holdout = read_cube(connection, replace(scored, years=(start, end)), like=training)
-    return fitted, training, holdout
+    unscored = [note for note in holdout.notes if NOT_SCORED in note]
+    return fitted, replace(training, notes=(*training.notes, *unscored)), holdout
 
 
 def _as_reported(selection: Selection) -> Selection:

@@ -90,6 +90,8 @@ def _flag(name: str, value: Any) -> list[str]:
         value = describe_years(value).split(", ") if value else "none"
     if name in ("years", "ages", "shock-ages"):
         value = "-".join(map(str, value))
+    if name == "age-groups" and isinstance(value, tuple):
+        value = ",".join(map(str, value))
     values = value if isinstance(value, tuple | list) else [value]
     texts = ("=".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in values)
     return [word for text in texts for word in (f"--{name}", text)]

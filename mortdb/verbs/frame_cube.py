@@ -64,6 +64,7 @@ def read_frame(
     ages: Span | None = None,
     scheme: str | None = None,
     columns: Mapping[str, str] | None = None,
+    age_groups: Names | None = None,
 ) -> FrameCube:
     """Read the selected part of a pandas, Polars or Arrow table. No file is touched."""
     if (frame := as_pandas(data)) is None:
@@ -100,6 +101,7 @@ def read_frame(
             years,
             ages,
             chosen,
+            age_groups=age_groups,
         )
         cube = read_cube(connection, selection)
         warnings = tuple(selection_warnings(connection, cube, chosen))

@@ -12,6 +12,7 @@ from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.run import Run, name_of
 from mortdb.analysis.timeline import Timeline
 from mortdb.cautions import warn_of
+from mortdb.database.age_grid import POOLED
 from mortdb.database.cubes import read_cube
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
@@ -44,6 +45,7 @@ class MeasureInput:
     timeline: Timeline
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # the baseline comes first
     is_new: bool = False  # true of observed data whose run is not stored yet
+    data_notes: tuple[str, ...] | None = None  # on the selection, where it has just been read
 
     @property
     def run(self) -> Run:
@@ -51,8 +53,10 @@ class MeasureInput:
 
     @property
     def notes(self) -> list[str]:
-        """The notes on a new run's data or on the forecast, and then the reasons for caution."""
-        on_data = self.run.notes if self.is_new else ()
+        """The notes on the data and on the forecast, and then the reasons for caution."""
+        on_data = self.run.notes if self.data_notes is None else self.data_notes
+        if self.run.model != OBSERVED:  # a fit gave its other notes when it was made
+            on_data = tuple(note for note in on_data if note.startswith(POOLED))
         return list(dict.fromkeys([*on_data, *self.timeline.notes, *self.cautions]))
 
     @property
@@ -110,7 +114,8 @@ def read_measure_input(
             "select model, fingerprint, is_stale from runs where run = ?", [observed.name]
         ).fetchall()
         if existing == [(OBSERVED, observed.cube.fingerprint(), False)]:
-            return _read_stored(store, connection, observed.name)
+            stored = _read_stored(store, connection, observed.name)
+            return dataclasses.replace(stored, data_notes=observed.notes)
     if existing and existing[0][0] != OBSERVED:
         raise RunError(f"There is already a fit named '{observed.name}'. Choose another --name.")
     return MeasureInput(store, Timeline(observed, None), {BASELINE: Scenario()}, is_new=True)
@@ -148,20 +153,24 @@ def _observed_run(connection: Connection, selected: SelectionOptions) -> Run:
     """
     selection = Selection.of(**selected)
     try:
-        cube = read_cube(connection, selection)
+        cube = read_cube(connection, selection, whole_years=True)
         if not selected.get("scheme") and len(cube.causes) < 6:
             raise SelectionError("The six groups are not all there.")
     except SelectionError:
         if "scheme" in selected:
             raise
         selection = dataclasses.replace(selection, scheme="all")  # such as the HMD's data
-        cube = read_cube(connection, selection)
+        cube = read_cube(connection, selection, whole_years=True)
     run = fit_run(find_model(OBSERVED), cube, selection, FitOptions(), Workers(1))
     details = []
     if selection.scheme not in ("six", "all"):
         details.append(selection.scheme)
     if selection.ages:
         details.append(f"ages-{cube.ages[0]}-{cube.ages[-1]}")
+    if isinstance(selection.age_groups, int):
+        details.append(f"width-{selection.age_groups}")
+    elif selection.age_groups:
+        details.append("-".join(["groups", *map(str, selection.age_groups)]))
     if selection.bridge != "none":
         details.append(selection.bridge)
     return dataclasses.replace(run, name="-".join([run.name, *details]))
