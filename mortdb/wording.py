@@ -46,7 +46,7 @@ METHODS = {
 
 # Prose follows a flag as often as a value does, so a value is known by its form: it holds a digit
 # or a capital, or it is a word after a flag that takes a name, and no word of the sentence.
-_CODE = r"(?:-?\d|[A-Z]|[a-z_]+=)[\w=.+-]*(?<!\.)"
+_CODE = r"(?:-?\d|[A-Z]|[a-z_]+=)(?:[\w=.+-]|,(?=\d))*(?<!\.)"
 _WORD = r"(?!(?:an?|and|belongs|does|for|from|in|is|needs|or|out|says|that|to|would)\b)[a-z][\w-]*"
 _TAKES_A_NAME = "bridge|bridge-to|closure|exposure|family|format|inference|method|process|scheme"
 _FLAG = (

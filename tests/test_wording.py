@@ -16,6 +16,7 @@ from mortdb.wording import in_python_terms
         ("Choose --years 1968-2014, or fewer.", 'Choose years="1968-2014", or fewer.'),
         ("Choose other --years or --ages.", "Choose other `years` or `ages`."),
         ("Choose --method classic.", 'Choose method="classic".'),
+        ("Give --age-groups 0,1,5, or less.", 'Give age_groups="0,1,5", or less.'),
         ("Leave --inference out.", "Leave `inference` out."),
         ("Try --target-accept 0.99.", "Try target_accept=0.99."),
         (
