@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .measure_options import Convention, ObservedName, OptionalRun, Standard
+from .measure_options import Closure, Convention, ObservedName, OptionalRun, Standard
 from .options import store_of, with_selection
 from .output import at_birth_and_65, show_frame, show_notes, some_years
 
@@ -27,6 +27,7 @@ def lifetable(
         list[str] | None, typer.Option(metavar="YEAR", help="A year of birth. Repeatable.")
     ] = None,
     name: ObservedName = None,
+    closure: Closure = "logistic",
 ) -> None:
     """Compute the life tables of a run, or of observed data.
 
@@ -35,10 +36,11 @@ def lifetable(
     from mortdb.verbs.lifetable import lifetable
 
     options = {"convention": convention, "layout": layout, "cohort": cohort or (), "name": name}
-    frame = lifetable(store_of(context), run, **options, **selection)  # type: ignore[arg-type]
+    frame = lifetable(store_of(context), run, closure=closure, **options, **selection)  # type: ignore[arg-type]
     rows = at_birth_and_65(frame if cohort else some_years(frame))
     keys = ["scenario", "population", "sex", "cohort" if cohort else "year", "age"]
-    show_frame(rows.sort_values(keys)[[*keys, "expectancy", *INTERVAL_COLUMNS]].round(2))
+    figures = ["expectancy", *INTERVAL_COLUMNS, *([] if cohort else ["basis"])]
+    show_frame(rows.sort_values(keys)[[*keys, *figures]].round(2))
     tables = "cohort_life_tables" if cohort else "life_expectancy, life_tables and cause_chances"
     typer.echo(f"\nStored in {tables}, as the run '{frame['run'].iloc[0]}'.")
     show_notes(frame.attrs["notes"])
@@ -75,6 +77,7 @@ def decompose(
     run: OptionalRun = None,
     convention: Convention = "standard",
     name: ObservedName = None,
+    closure: Closure = "logistic",
 ) -> None:
     """Split a difference in life expectancy by age and cause.
 
@@ -85,7 +88,9 @@ def decompose(
     """
     from mortdb.verbs.decompose import KEYS, decompose
 
-    frame = decompose(store_of(context), run, convention=convention, name=name, **selection)
+    frame = decompose(
+        store_of(context), run, convention=convention, name=name, closure=closure, **selection
+    )
     for pair, rows in frame.groupby(list(KEYS), sort=False):
         sides = [" ".join(map(str, side)) for side in (pair[:3], pair[3:])]
         typer.echo(f"From {sides[0]} to {sides[1]}: {rows['contribution'].sum():+.3f} years\n")

@@ -17,6 +17,12 @@ ObservedName = Annotated[
 Convention = Annotated[
     str, typer.Option(metavar="NAME", help="The life table's convention: standard, alai or yiu.")
 ]
+Closure = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="Rates in the last age group: logistic (rising to 120) or flat."
+    ),
+]
 Standard = Annotated[
     str,
     typer.Option(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .measure_options import Convention, ObservedName, OptionalRun
+from .measure_options import Closure, Convention, ObservedName, OptionalRun
 from .options import option, store_of, with_selection
 from .output import at_birth_and_65, show_frame, show_notes, some_years
 
@@ -144,6 +144,7 @@ def annuity(
         list[str] | None, typer.Option(metavar="RUN", help="Also value under this run. Repeatable.")
     ] = None,
     name: ObservedName = None,
+    closure: Closure = "logistic",
 ) -> None:
     """Value a life annuity of 1 a year, along the cohort's path.
 
@@ -161,6 +162,7 @@ def annuity(
         timing=timing,
         scenario=scenario or (),
         versus=versus or (),
+        closure=closure,
         name=name,
         **selection,
     )

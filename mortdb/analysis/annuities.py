@@ -83,7 +83,7 @@ def annuity_frame(
         age + years_to_first_payment(terms.years_deferred(age), terms.timing)
         for age in frame["age"]
     ]
-    return frame, notes
+    return frame.assign(closure=timeline.closure), notes
 
 
 def with_change_from(reference: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.analysis.timeline import Timeline, YearDraws, match_draw_counts
+from mortdb.cube import Floats
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import COHORTS_END, LifeTable, life_table
 from mortdb.measures.scenarios import Scenario
@@ -41,7 +42,7 @@ def follow_cohorts(
                 f"Choose an --age from {cube.ages[0]} to {COHORTS_END - 1}, not {age}."
             )
     last_needed = year + COHORTS_END - min(ages)
-    extended = timeline.extended_to(last_needed)
+    extended = timeline.under(convention).extended_to(last_needed)
     last = min(extended.years[-1], last_needed)
     years, notes = range(min(year, last), last + 1), []
     complete = extended.complete_years(min(ages), years=years)
@@ -52,19 +53,21 @@ def follow_cohorts(
     elif timeline.forecast is None and extended.forecast:
         notes.append(f"'{timeline.run.name}' has no stored forecast, so the default one is used.")
 
-    def group_of(age: int) -> int:
-        return int(np.searchsorted(cube.ages, age, side="right")) - 1
+    def rate_at(age: int, draws: YearDraws) -> Floats:
+        if draws.tail and age >= cube.ages[-1]:
+            return draws.tail.total_at(age - cube.ages[-1])
+        group = np.searchsorted(cube.ages, age, side="right") - 1
+        return np.asarray(draws.rate[..., group].sum(axis=-1))
 
     paths: list[list[list[np.ndarray]]] = [[[] for _ in ages] for _ in scenarios]
-    for by_scenario in extended.rates_by_year(years, *scenarios):
+    for by_scenario in extended.closed_by_year(years, *scenarios):
         now = by_scenario[0].year
         for scenario_paths, rates in zip(paths, by_scenario, strict=True):
-            total = rates.rate.sum(axis=3)
             for path, age in zip(scenario_paths, ages, strict=True):
                 age_now = age + max(now - year, 0)
                 # The last year supplies the rates of every age that the cohort has yet to reach.
                 oldest = COHORTS_END if now == last else min(age_now, COHORTS_END)
-                path += [total[..., group_of(each)].copy() for each in range(age_now, oldest + 1)]
+                path += [rate_at(each, rates) for each in range(age_now, oldest + 1)]
 
     def cohort(age: int, path: list[np.ndarray]) -> Cohort:
         rate, span = np.stack(match_draw_counts(*path), axis=-1), range(age, COHORTS_END + 1)

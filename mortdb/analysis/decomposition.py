@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.analysis.frames import measure_frame
-from mortdb.analysis.timeline import Timeline, match_draw_counts
+from mortdb.analysis.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.errors import SelectionError
 from mortdb.measures.decomposition import decompose, means_summing_to
 from mortdb.measures.life_table import life_table
@@ -36,10 +36,14 @@ def decomposition_frame(
     timeline: Timeline, pairs: list[tuple[Side, Side]], convention: str
 ) -> pd.DataFrame:
     """The rows of `decompositions`: what each age and cause adds, from one side to the other."""
+    timeline = timeline.under(convention)
     cube = timeline.run.cube
     years = sorted({year for pair in pairs for *_, year in pair})
     timeline.complete_years(years=years)  # refuses a gap in the ages
-    by_year = {draws.year: draws for [draws] in timeline.rates_by_year(years)}
+    by_year = {
+        draws.year: YearDraws(draws.year, draws.is_forecast, draws.table_rates())
+        for [draws] in timeline.closed_by_year(years)
+    }
     frames = []
     for pair in pairs:
         rates = match_draw_counts(
@@ -66,4 +70,5 @@ def decomposition_frame(
             columns["contribution"] = means_summing_to(float(last - first), contributions)
         frame = measure_frame({"cause": cube.causes, "age": cube.ages}, [columns])
         frames.append(frame.assign(**dict(zip(KEYS, (*pair[0], *pair[1]), strict=True))))
-    return pd.concat(frames, ignore_index=True)[[*KEYS, "age", "cause", *columns]]
+    rows = pd.concat(frames, ignore_index=True)[[*KEYS, "age", "cause", *columns]]
+    return rows.assign(closure=timeline.closure)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortdb.analysis.cohorts import follow_cohorts
 from mortdb.analysis.frames import measure_frame
+from mortdb.analysis.run import Run
 from mortdb.analysis.timeline import Timeline, YearDraws
 from mortdb.cube import Floats
 from mortdb.measures.life_table import (
@@ -20,10 +21,12 @@ from mortdb.measures.life_table import (
     life_table,
 )
 from mortdb.measures.scenarios import Scenario
+from mortdb.models.observed import ObservedRates
 
 RADIX = 100_000
 LAYOUTS = ("as-held", "abridged", "single")
 OLDEST_SINGLE, OLDEST_ABRIDGED = 100, 110
+OVERDISPERSED = 2.0  # a dispersion above this earns a note
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,19 @@ def period_tables(
 
     The first scenario is the baseline. Gains over it are computed draw by draw.
     """
+    timeline = timeline.under(convention)
     cube = timeline.run.cube
     layout = Layout.of(cube.ages, layout_name)
+    # Ages past the first of the last group come from the closure, one place to each.
+    source = np.add(layout.source, np.subtract(layout.ages, cube.ages[-1]).clip(min=0))
     ages = [layout.ages[place] for place in layout.shown]
     names, years = [each.name for each in scenarios], timeline.complete_years()
+    ends_in_open_group = cube.last_age is None and ages[-1] == cube.ages[-1]
     tables, expectancies, chances = [], [], []
-    for by_scenario in timeline.rates_by_year(years, *scenarios):
+    for by_scenario in timeline.closed_by_year(years, *scenarios):
         baseline = None
         for rates in by_scenario:
-            by_cause = rates.rate[..., layout.source]
+            by_cause = rates.table_rates(layout.ages[-1] - cube.ages[-1])[..., source]
             total = by_cause.sum(axis=3)
             unabridged = life_table(total, layout.ages, cube.sexes, convention)
             table = abridge(unabridged, layout.shown) if layout_name == "abridged" else unabridged
@@ -76,6 +83,9 @@ def period_tables(
             central = rates.interval(total)[0]
             central_table = life_table(central, layout.ages, cube.sexes, convention)
             tables.append(_columns(abridge(central_table, layout.shown)))
+            if rates.tail and ends_in_open_group:
+                # The group keeps its rate, though the table's people are older than the real ones.
+                tables[-1]["rate"][..., -1] = rates.interval(rates.rate[..., -1].sum(axis=-1))[0]
             chance = chances_by_cause(by_cause, unabridged)[..., layout.shown]
             bounds = rates.columns("probability", chance)
             # Means, unlike medians, sum to one over the causes.
@@ -89,11 +99,17 @@ def period_tables(
         "population": cube.populations,
         "sex": cube.sexes,
     }
-    return {
+    frames = {
         "life_expectancy": measure_frame(outer | {"age": ages}, expectancies),
         "life_tables": measure_frame(outer | {"age": ages}, tables).assign(convention=convention),
         "cause_chances": measure_frame(outer | {"cause": cube.causes, "age": ages}, chances),
     }
+    frames = {name: frame.assign(closure=timeline.closure) for name, frame in frames.items()}
+    past = "observed" if isinstance(timeline.run.fitted_model, ObservedRates) else "fitted"
+    is_forecast = frames["life_expectancy"]["year"] > cube.years[-1]
+    frames["life_expectancy"]["basis"] = np.where(is_forecast, "forecast", past)
+    timeline.notes.extend(_overdispersion_notes(timeline.run))
+    return frames
 
 
 def cohort_tables(
@@ -109,7 +125,19 @@ def cohort_tables(
         labels = {"scenario": [each.name for each in scenarios], "population": cube.populations}
         frame = measure_frame(labels | {"sex": cube.sexes, "age": cohorts[0][0].ages}, parts)
         frames.append(frame.assign(cohort=birth, year=birth + frame["age"], convention=convention))
-    return pd.concat(frames, ignore_index=True), list(dict.fromkeys(notes))
+    rows = pd.concat(frames, ignore_index=True).assign(closure=timeline.under(convention).closure)
+    return rows, list(dict.fromkeys(notes))
+
+
+def _overdispersion_notes(run: Run) -> list[str]:
+    """A note if the data vary much more than the intervals of the fitted years allow for."""
+    if run.options.overdispersion or not run.dispersion > OVERDISPERSED:
+        return []
+    return [
+        f"The fit's dispersion is {run.dispersion:.1f}, and its family assumes 1. The intervals of "
+        f"fitted years are therefore about {np.sqrt(run.dispersion):.1f} times too narrow, and may "
+        "miss the observed figure. To allow for that, fit again with --overdispersion."
+    ]
 
 
 def _cohort_columns(path: YearDraws, table: LifeTable) -> dict[str, Floats]:

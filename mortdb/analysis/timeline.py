@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mortdb.analysis.closing import Closing
 from mortdb.analysis.plausibility import (
     OPEN_FROM,
     Sample,
@@ -25,12 +26,14 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import quantiles
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import is_reproduced
-from mortdb.measures.scenarios import Scenario
+from mortdb.measures.closure import LAST_AGE, Tail, closure_errors
+from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.models.protocol import Rates
 from mortdb.selection import describe_years
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
+CLOSABLE_FROM = 79  # a last group that is not open must reach this age, to be carried on to 120
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,24 @@ class YearDraws:
     year: int
     is_forecast: bool
     rate: Floats
+    tail: Tail | None = None  # the last group by single ages, once it is closed with a curve
+
+    def single_rates(self, first_age: int) -> Floats:
+        """The rates by cause at each age from `first_age`, that of the last group, to 120."""
+        if self.tail:
+            return self.tail.by_cause()
+        return np.repeat(self.rate[..., -1:], max(LAST_AGE - first_age, 0) + 1, axis=-1)
+
+    def table_rates(self, single_years: int = 0) -> Floats:
+        """The rates for a period table, whose last group gives the closure's life expectancy.
+
+        The first `single_years` ages of the last group are split off, as groups of their own.
+        """
+        if not self.tail:
+            return np.concatenate([self.rate, *[self.rate[..., -1:]] * single_years], axis=-1)
+        singles = [self.tail.by_cause()[..., :single_years]] if single_years else []
+        last = self.tail.after(single_years).open_rates()[..., None]
+        return np.concatenate([self.rate[..., :-1], *singles, last], axis=-1)
 
     def interval(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The central value and the 95% bounds of a measure that was computed on each draw.
@@ -67,6 +88,7 @@ class Timeline:
     notes: list[str] = field(default_factory=list, compare=False)
     cautions: list[str] = field(default_factory=list, compare=False)
     is_extended: bool = False  # whether it runs past what was checked when it was stored
+    closure: str = "logistic"  # one of CLOSURES
 
     @property
     def years(self) -> range:
@@ -80,6 +102,40 @@ class Timeline:
             return self
         settings = replace(self.forecast or ForecastSettings(year), to=year)
         return replace(self, forecast=settings, is_extended=True)
+
+    def under(self, convention: str) -> Timeline:
+        """The timeline for a life table's convention. Those of the papers keep a flat closure."""
+        is_kept = convention == "standard" or self.closure == "flat"
+        return self if is_kept else replace(self, closure="flat")
+
+    def closed_by_year(
+        self, years: Sequence[int], *scenarios: Scenario
+    ) -> Iterator[list[YearDraws]]:
+        """Like `rates_by_year`, with the oldest ages closed. Shocks to causes apply afterwards."""
+        closing, cube = self._closing, self.run.cube
+        notes, cautions = closing.remarks(list(years), is_flat=self.closure == "flat")
+        self.notes.extend(each for each in notes if each not in self.notes)
+        self.cautions.extend(each for each in cautions if each not in self.cautions)
+        if self.closure == "flat" or cube.ages[-1] >= LAST_AGE:
+            yield from self.rates_by_year(years, *scenarios)
+            return
+        scenarios = scenarios or (Scenario(),)
+        unshocked = [
+            replace(each, name=BASELINE, shocks=(), method=Scenario.method) for each in scenarios
+        ]
+        bases = list(dict.fromkeys(unshocked))
+        shocked = [each for each in scenarios if each.shocks]
+        for draws in self.rates_by_year(years, *bases, *shocked):
+            year, after, results = draws[0].year, iter(draws[len(bases) :]), []
+            closed = [closing.close(year, each.rate) for each in draws[: len(bases)]]
+            for scenario, base in zip(scenarios, map(bases.index, unshocked), strict=True):
+                rate, tail = closed[base]
+                if scenario.shocks:
+                    rate, tail = closing.shock(
+                        year, closed[base], draws[base].rate, next(after).rate
+                    )
+                results.append(replace(draws[base], rate=rate, tail=tail))
+            yield results
 
     def rates_by_year(
         self, years: Sequence[int], *scenarios: Scenario
@@ -125,10 +181,12 @@ class Timeline:
         `needs_open_group`, it also refuses ages that stop too early for a life table.
         """
         cube = self.run.cube
-        if needs_open_group and cube.last_age is not None and cube.last_age < OPEN_FROM:
+        lowest = OPEN_FROM if self.closure == "flat" else CLOSABLE_FROM
+        if needs_open_group and cube.last_age is not None and cube.last_age < lowest:
             raise SelectionError(
                 f"These ages end at {cube.last_age}, and a life table must run to the oldest. "
-                "Choose --ages that take in the open group."
+                f"Choose --ages that take in the open group, or that reach {CLOSABLE_FROM} under "
+                "the standard convention with --closure logistic."
             )
         is_missing = np.isnan(self._fitted_draws.rate[0]).any(axis=2)
         is_absent = is_missing.all(axis=2, keepdims=True)
@@ -150,6 +208,12 @@ class Timeline:
             require_possible(draws, findings, has_end=False)
         self.notes.extend(draws.notes)
         self.cautions.extend([*draws.cautions, *describe(draws, findings, has_end=False)])
+
+    @cached_property
+    def _closing(self) -> Closing:
+        # One error to each fitted draw, so that a path that spans the last year fitted keeps it.
+        shape = self._fitted_draws.rate.shape[:3]
+        return Closing(self.run.fitted_model, closure_errors(shape, self.run.options.seed))
 
     @cached_property
     def _fitted_draws(self) -> Rates:

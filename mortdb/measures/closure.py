@@ -14,11 +14,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mortdb.cube import Floats
+from mortdb.measures.life_table import COHORTS_END, OLDEST
 
 CLOSURES = ("logistic", "flat")
-LAST_AGE = 120
+LAST_AGE = COHORTS_END
 
 # Fitted to the HMD's single ages. docs/measures.md gives the method and the errors.
 USUAL_SLOPE = 0.125  # b, where log rates rise by USUAL_RISE a year from 70-74 to 80-84
@@ -58,9 +60,51 @@ class Tail(NamedTuple):
         first, limit = (each.sum(axis=-1, keepdims=True) for each in (self.first, self.limit))
         return np.asarray((first + (limit - first) * self.progress) * self.curve)
 
+    def total_at(self, years: int) -> Floats:
+        """The all-cause rate at the one age that is `years` into the tail."""
+        weights = self.first + (self.limit - self.first) * self.progress[years]
+        return np.asarray(weights.sum(axis=-1) * self.curve[..., years])
+
     def scaled(self, factors: Floats) -> Tail:
         """The tail with each [..., cause] multiplied by its factor, and the others unchanged."""
         return Tail(self.curve, self.first * factors, self.limit * factors)
+
+    def after(self, years: int) -> Tail:
+        """The tail without its first `years` ages."""
+        first = self.limit + (self.first - self.limit) * np.exp(-years / SHARE_FADE)
+        return Tail(self.curve[..., years:], first, self.limit)
+
+    def grouped(self, starts: NDArray[np.intp]) -> Floats:
+        """The mean rates, [..., cause, group], of groups that start so many years into the tail."""
+        total = self.total()
+        alive = np.exp(total / 2 - total.cumsum(axis=-1))[..., None, :] + 1e-300
+        deaths, years = (np.add.reduceat(x, starts, -1) for x in (self.by_cause() * alive, alive))
+        return np.asarray(deaths / years)
+
+    def open_rates(self) -> Floats:
+        """The rates by [..., cause] of one open group with this tail's life expectancy and causes.
+
+        They are the life table's own deaths over its person-years, so a table that ends in them
+        has the same rows as one worked out at every age.
+        """
+        first, limit = self.first.sum(axis=-1), self.limit.sum(axis=-1)
+        curve = np.moveaxis(self.curve, -1, 0)
+        alive = np.ones_like(first)
+        years, deaths, later_deaths = np.zeros((3, *first.shape))
+        for age, progress in enumerate(self.progress):
+            rate = curve[age] * (first + (limit - first) * progress)
+            if age < len(curve) - 1:
+                lived = alive / np.maximum(1 + rate / 2, rate)
+            else:
+                lived = alive / np.maximum(rate, 1 / (OLDEST - LAST_AGE))
+            alive = alive - lived * rate
+            years += lived
+            deaths += lived * curve[age]
+            later_deaths += lived * curve[age] * progress
+        by_cause = (
+            self.first * deaths[..., None] + (self.limit - self.first) * later_deaths[..., None]
+        )
+        return np.asarray(_shares(by_cause) / years[..., None])
 
 
 def closed_ages(ages: Sequence[int]) -> list[int]:

@@ -33,6 +33,7 @@ def annuity(
     scenario: Names = (),
     versus: str | Run | Sequence[str | Run] = (),
     name: str | None = None,
+    closure: str = "logistic",
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
     """The value of 1 a year for life, to a person of `age` at the start of `year`.
@@ -53,12 +54,14 @@ def annuity(
         versus: Other runs, or their names, to value on the same terms.
         name: The name of the run that stores a selection of observed data. By default, a name
             is made from the selection.
+        closure: `logistic` lets rates go on rising within the last age group, up to 120. `flat`
+            holds them level.
     """
     ages = list(dict.fromkeys(np.atleast_1d(age).tolist()))
     terms = AnnuityTerms(ages, interest, deferred_to, timing)
-    measure_input = read_measure_input(store, run, selected, name)
+    measure_input = read_measure_input(store, run, selected, name).closed_by(closure)
     other_runs = [versus] if isinstance(versus, str | Run) else versus
-    others = [read_measure_input(store, other, {}) for other in other_runs]
+    others = [read_measure_input(store, other, {}).closed_by(closure) for other in other_runs]
     start = measure_input.run.cube.years[-1] + 1 if year is None else year
 
     def annuity_rows(source: MeasureInput, names: Iterable[str]) -> pd.DataFrame:

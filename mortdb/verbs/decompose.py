@@ -25,6 +25,7 @@ def decompose(
     *,
     convention: str = "standard",
     name: str | None = None,
+    closure: str = "logistic",
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
     """Split a difference in life expectancy at the first age, into `decompositions`.
@@ -40,6 +41,8 @@ def decompose(
         convention: The life table's rules: `standard`, or those of the papers, `alai` or `yiu`.
         name: The name of the run that stores a selection of observed data. By default, a name
             is made from the selection.
+        closure: `logistic` lets rates go on rising within the last age group, up to 120. `flat`
+            holds them level, as the conventions `alai` and `yiu` always do.
     """
     require_choice("--convention", convention, CONVENTIONS)
     if (span := selected.get("years")) is None:
@@ -48,7 +51,7 @@ def decompose(
     picked = selected.copy()
     if run:  # these three then pick from the run, and do not select observed data
         selected.update({"population": (), "sex": None, "years": None})
-    measure_input = read_measure_input(store, run, selected, name)
+    measure_input = read_measure_input(store, run, selected, name).closed_by(closure)
     cube = measure_input.run.cube
     with store.reading() as connection:
         names = parse_names(picked.get("population", ()))

@@ -28,6 +28,7 @@ def lifetable(
     layout: str = "as-held",
     cohort: Names = (),
     name: str | None = None,
+    closure: str = "logistic",
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
     """Life tables of a run and its scenarios, or of a selection of observed data.
@@ -45,6 +46,8 @@ def lifetable(
         cohort: Up to 20 years of birth, such as 1950 or "1950-1955", for cohort tables.
         name: The name of the run that stores a selection of observed data. By default, a name
             is made from the selection.
+        closure: `logistic` lets rates go on rising within the last age group, up to 120. `flat`
+            holds them level, as the conventions `alai` and `yiu` always do.
     """
     require_choice("--convention", convention, CONVENTIONS)
     require_choice("--layout", layout, LAYOUTS)
@@ -52,7 +55,7 @@ def lifetable(
     births = sorted({year for first, last in spans for year in range(first, last + 1)})
     if len(births) > MAX_COHORTS:
         raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
-    measure_input = read_measure_input(store, run, selected, name)
+    measure_input = read_measure_input(store, run, selected, name).closed_by(closure)
     scenarios = list(measure_input.scenarios.values())
     if births:
         frame, notes = cohort_tables(measure_input.timeline, births, scenarios, convention)

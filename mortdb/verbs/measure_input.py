@@ -19,6 +19,7 @@ from mortdb.database.store import Connection, Store
 from mortdb.errors import RunError, ScenarioError, SelectionError
 from mortdb.forecasting.versions import current_version, is_reproduced
 from mortdb.inference.registry import find_model
+from mortdb.measures.closure import CLOSURES
 from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -32,6 +33,7 @@ from mortdb.results.tables import (
     write_tables,
 )
 from mortdb.selection import Selection, SelectionOptions
+from mortdb.validation import require_choice
 
 OBSERVED = "observed"
 DEFAULTS = (("scheme", "six"), ("bridge", "none"))  # giving one of these selects nothing
@@ -63,6 +65,13 @@ class MeasureInput:
     def cautions(self) -> list[str]:
         """Reasons not to rely on the run, or on its forecast."""
         return [*self.run.cautions, *self.timeline.cautions]
+
+    def closed_by(self, closure: str) -> MeasureInput:
+        """The same input, whose measures treat the oldest ages by `closure`, one of CLOSURES."""
+        require_choice("--closure", closure, CLOSURES)
+        return dataclasses.replace(
+            self, timeline=dataclasses.replace(self.timeline, closure=closure)
+        )
 
     def scenario(self, name: str) -> Scenario:
         """The run's stored scenario of this name."""
