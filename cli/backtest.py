@@ -1,6 +1,6 @@
 """`mortdb backtest`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,13 +12,20 @@ from .options import NewName, Replace, Seed, Workers, store_of, with_selection
 from .output import show_frame, show_notes
 from .progress import showing_progress
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mortdb.verbs.backtest import Backtest
+
+COVERAGE_HEADINGS = {f"coverage_{level}": f"in {level}%" for level in (50, 80, 90, 95)}
 SCORE_HEADINGS = {
-    **{f"coverage_{level}": f"in {level}%" for level in (50, 80, 90, 95)},
+    **COVERAGE_HEADINGS,
     "interval_score": "interval score",
     "crps": "CRPS",
     "error": "error",
     "weighted_error": "weighted error",
 }
+OWN_SCHEME = "A model may have a scheme of its own, as in li-lee:all."
 
 
 @with_method_options
@@ -26,7 +33,7 @@ SCORE_HEADINGS = {
 @with_selection
 def backtest(
     context: typer.Context,
-    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help=MODELS)],
+    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help=f"{MODELS} {OWN_SCHEME}")],
     selection: dict[str, Any],
     options: dict[str, Any],
     method_options: dict[str, Any],
@@ -77,6 +84,17 @@ def backtest(
             **options,
             **method_options,
         )
+    _show_scores(result)
+    _show_survival(result)
+    _show_rmse(result)
+    typer.echo(
+        "Scores by age and population are in backtest_scores, and each cell in backtest_cells.\n"
+        "The last two tables come from backtest_coverage and backtest_rmse."
+    )
+    show_notes(result.notes)
+
+
+def _show_scores(result: "Backtest") -> None:
     scores = result.scores.round(3).rename(columns=SCORE_HEADINGS)
     for breakdown, heading, keys in (
         ("overall", "Every age and cause", ["run"]),
@@ -84,12 +102,29 @@ def backtest(
         ("cause", f"'{result.runs[0]}' by cause", ["cause"]),
         ("horizon", f"'{result.runs[0]}' by years ahead", ["horizon"]),
     ):
+        if breakdown == "overall" and len(set(result.schemes)) > 1:
+            continue  # scores of different causes are not comparable
         rows = scores[scores["breakdown"] == breakdown]
         rows = rows if keys == ["run"] else rows[rows["run"] == result.runs[0]]
-        typer.echo(f"{heading}\n")
-        show_frame(rows[[*keys, *SCORE_HEADINGS.values()]])
-        typer.echo()
-    typer.echo(
-        "Scores by age and population are in backtest_scores, and each cell in backtest_cells."
-    )
-    show_notes(result.notes)
+        _show(heading, rows[[*keys, *SCORE_HEADINGS.values()]])
+
+
+def _show_survival(result: "Backtest") -> None:
+    rows = result.coverage.round(3).rename(columns=COVERAGE_HEADINGS)
+    rows = rows[(rows["run"] == result.runs[0]) & (rows["outcome"] != "cause")]
+    _show(f"'{result.runs[0]}' with survival", rows[["outcome", *COVERAGE_HEADINGS.values()]])
+
+
+def _show_rmse(result: "Backtest") -> None:
+    pooled = result.rmse[result.rmse["population"].isna()]
+    table = pooled.pivot(index="horizon", columns="run", values="rmse")[result.runs].round(4)
+    # The later runs' names begin with the first's, which would make the table too wide.
+    first, *others = result.runs
+    table.columns = [f"'{first}'", *(name.removeprefix(first) for name in others)]
+    _show("RMSE of the log all-cause rate by years ahead", table.reset_index())
+
+
+def _show(heading: str, rows: "pd.DataFrame") -> None:
+    typer.echo(f"{heading}\n")
+    show_frame(rows)
+    typer.echo()

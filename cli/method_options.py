@@ -11,7 +11,13 @@ PANEL = "Forecast"
 
 def _method_options(
     method: Annotated[
-        str | None, option("--method", "NAME", "calibrated (default) or classic.", PANEL)
+        str | None,
+        option(
+            "--method",
+            "NAME",
+            "calibrated (default) or classic. Only classic forecasts the period effects.",
+            PANEL,
+        ),
     ] = None,
     process: Annotated[
         str | None,
@@ -19,6 +25,15 @@ def _method_options(
             "--process",
             "NAME",
             f"The classic method's time-series model: {', '.join(PROCESSES)}.",
+            PANEL,
+        ),
+    ] = None,
+    order: Annotated[
+        list[str] | None,
+        option(
+            "--order",
+            "[CAUSE=]P,D,Q",
+            "The classic method's ARIMA orders, as in 0,1,1 or other=1,1,0,no-drift. Repeatable.",
             PANEL,
         ),
     ] = None,

@@ -11,7 +11,7 @@ from mortdb.analysis.excess import forecast_excess
 from mortdb.analysis.frames import cell_frame
 from mortdb.analysis.plausibility import Finding, describe, find_implausible, require_possible
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import Intervals, summarise
+from mortdb.forecasting.intervals import PROBABILITY_BOUNDS, Intervals, summarise
 from mortdb.forecasting.settings import ForecastSettings
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame
     equal = np.full(medians.shape, 1 / len(run.cube.causes))
     shares = np.divide(medians, summed, out=equal, where=summed > 0)
     columns = {**intervals.by_cause, "central_rate": shares * total}
+    columns |= {name: columns.pop(name) for name in PROBABILITY_BOUNDS if name in columns}  # last
     return cell_frame(run.name, run.cube, draws.years, columns)
 
 

@@ -41,7 +41,7 @@ class Draws:
     """
 
     def __init__(self, model: FittedModel, settings: ForecastSettings) -> None:
-        method = settings.method or ("classic" if settings.process else None)
+        method = settings.chosen_method
         if not model.methods:
             raise ModelError("This run has no trend to carry forward. Fit a model that forecasts.")
         if method not in (None, *model.methods):

@@ -16,6 +16,7 @@ BOUNDS = {
     for level in LEVELS
     for side, sign in (("lower", -1), ("upper", 1))
 }
+PROBABILITY_BOUNDS = tuple(f"probability_{name}" for name in BOUNDS)
 
 
 class Intervals(NamedTuple):
@@ -58,9 +59,15 @@ def median(draws: Floats) -> Floats:
 
 def _columns(rates: Rates) -> dict[str, Floats]:
     # Single precision sorts twice as fast, and its error is far below that of the simulation.
-    rate, *bounds = quantiles(rates.rate.astype(np.float32), [0.5, *BOUNDS.values()])
-    probability = median(rates.probability.astype(np.float32)).astype(float)
-    return {"rate": rate, "probability": probability, **dict(zip(BOUNDS, bounds, strict=True))}
+    rates_found, probabilities_found = (
+        quantiles(each.astype(np.float32), [0.5, *BOUNDS.values()]) for each in rates
+    )
+    return {
+        "rate": rates_found[0],
+        "probability": probabilities_found[0],
+        **dict(zip(BOUNDS, rates_found[1:], strict=True)),
+        **dict(zip(PROBABILITY_BOUNDS, probabilities_found[1:], strict=True)),
+    }
 
 
 def join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:

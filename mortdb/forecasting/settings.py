@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, TypedDict
 
 from mortdb.errors import ModelError
+from mortdb.forecasting.classic.orders import Order, Orders, order_texts, parse_orders
 from mortdb.models.options import MAX_SEED
 from mortdb.selection import Span, parse_span
 from mortdb.signatures import register_keywords
@@ -39,6 +40,8 @@ class MethodOptions(TypedDict, total=False):
         target_error: The standard deviation of the target, in the same units.
         shock_years: The years that the calibrated method treats as a shock, as a span such as
             "2020-2022" or a list of years and spans. "none" means no year, and None finds them.
+        order: The classic method's ARIMA orders p, d and q: "0,1,1" for every period effect, or by
+            cause, as in ["0,1,1,no-drift", "circulatory=0,2,1"] or {"circulatory": (0, 2, 1)}.
     """
 
     method: str | None
@@ -48,6 +51,7 @@ class MethodOptions(TypedDict, total=False):
     converge_over: int
     target_error: float
     shock_years: Span | Iterable[Span] | None
+    order: Orders | None
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,11 @@ class ForecastSettings:
     target_error: float = 0.0
     shock_years: tuple[int, ...] | None = None  # None finds them, and () means that there are none
     method_version: int | None = None  # of the draws, once they are made
+    order: Orders | None = None  # kept as texts, such as "circulatory=0,2,1,no-drift"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shock_years", parse_shock_years(self.shock_years))
+        object.__setattr__(self, "order", order_texts(self.orders))
         require_between("--seed", self.seed, 0, MAX_SEED)
         for option, value, choices in (
             ("--method", self.method, METHODS),
@@ -76,9 +82,17 @@ class ForecastSettings:
         ):
             if value is not None:
                 require_choice(option, value, choices)
-        if self.process and self.method not in (None, "classic"):
-            raise ModelError("--process belongs to the classic method. Choose --method classic.")
-        if self.shock_years and (self.process or self.method not in (None, "calibrated")):
+        for option, given in (("--process", self.process), ("--order", self.order)):
+            if given and self.method not in (None, "classic"):
+                raise ModelError(
+                    f"{option} belongs to the classic method. Choose --method classic."
+                )
+        if self.order and self.process in ("var", "vecm"):
+            raise ModelError(
+                f"--order models each period effect alone, and --process {self.process} models "
+                "them together. Keep one."
+            )
+        if self.shock_years and self.chosen_method not in (None, "calibrated"):
             raise ModelError(
                 "Only the calibrated method takes --shock-years. For another method, leave those "
                 "years out of the fit with --exclude-years."
@@ -107,6 +121,16 @@ class ForecastSettings:
         if not self.shock_years:
             return self
         return replace(self, shock_years=tuple(x for x in self.shock_years if x in years))
+
+    @property
+    def chosen_method(self) -> str | None:
+        """The method that is named, or that a process or an order implies."""
+        return self.method or ("classic" if self.process or self.order else None)
+
+    @property
+    def orders(self) -> dict[str | None, Order]:
+        """The ARIMA orders by cause. The key None stands for every cause that is not named."""
+        return parse_orders(self.order)
 
     @property
     def targets(self) -> list[tuple[int, float]]:

@@ -22,7 +22,7 @@ def current_version(settings: ForecastSettings, n_causes: int) -> int:
     if follows_tang(settings, n_causes):
         return TANG_VERSION
     versions = VERSIONS_WITH_TARGET if settings.targets else VERSIONS
-    return versions[settings.method or ("classic" if settings.process else "calibrated")]
+    return versions[settings.chosen_method or "calibrated"]
 
 
 def is_reproduced(settings: ForecastSettings, n_causes: int) -> bool:

@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from mortdb.analysis.frames import cell_frame
 from mortdb.cube import Cube
 from mortdb.reporting.charts import panels
-from mortdb.reporting.charts.fan import fan_chart
+from mortdb.reporting.charts.fan import fan_chart, period_effect_fans
 from mortdb.reporting.report_data import ReportData
 
 MAX_SERIES = 4  # populations times sexes that are drawn
 FAN_AGE = 70  # the fan chart shows the age group that starts nearest to this
+_NO_TERMS = pd.DataFrame(columns=["term"])
 
 
 class Chart(NamedTuple):
@@ -91,6 +92,11 @@ def _series_charts(cube: Cube, tables: dict[str, pd.DataFrame], label: str) -> I
         yield Chart(
             "fan", "Forecast", fan_chart(past.assign(rate=past["observed"]), future, title=title)
         )
+    for term, future in tables.get("forecast_period_effects", _NO_TERMS).groupby("term"):
+        past = tables["parameters"][tables["parameters"]["term"] == term]
+        shared = ", which the populations share" if future["population"].isna().all() else ""
+        title = f"{label}: forecast of {term}{shared}"
+        yield Chart(f"{term}-fan", "Forecast", period_effect_fans(past, future, title=title))
     if not (rows := tables["life_expectancy"]).empty:
         rows, title = rows[rows["age"].isin([cube.ages[0], 65])], f"{label}: life expectancy"
         yield Chart("life-expectancy", "Life expectancy", panels.life_expectancy(rows, title=title))

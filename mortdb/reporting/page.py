@@ -107,6 +107,8 @@ def _section_contents(data: ReportData) -> dict[str, list[str]]:
         text = f"By the {forecast.method} method to {forecast.to}, from {forecast.draws:,} draws."
         if forecast.method == "classic":
             text += " Its intervals are known to be too narrow."
+        elif run.parameters["year"].notna().any():
+            text += " It forecasts no period effects. For their fans, choose --method classic."
         parts["Forecast"] = [_text(text)]
     parts["Life expectancy"] = _life_expectancy(data)
     parts["Annuities"] = [_table(tables["annuities"], _ANNUITY_COLUMNS, digits=3)]

@@ -18,7 +18,10 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.scenarios import Scenario
 
 # The result tables from which a report reads its run's rows.
-STORED = ("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities", "runs")
+STORED = (
+    *("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities", "runs"),
+    "forecast_period_effects",
+)
 
 
 @dataclass(frozen=True)

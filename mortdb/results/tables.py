@@ -13,6 +13,7 @@ from mortdb import __version__
 from mortdb.analysis.excess import forecast_excess
 from mortdb.analysis.forecast import forecast_frame
 from mortdb.analysis.frames import cell_frame, total_frame
+from mortdb.analysis.period_effects import period_effect_frame
 from mortdb.analysis.run import Run
 from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import require_run
@@ -110,6 +111,7 @@ def forecast_tables(
     return {
         **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
         **forecast_excess(draws).tables,
+        "forecast_period_effects": period_effect_frame(draws),
         "forecast_settings": pd.DataFrame([row]),
         "forecasts": forecast_frame(run, draws, intervals),
         "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),

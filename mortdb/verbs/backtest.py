@@ -9,12 +9,13 @@ from typing import Any, Unpack
 import pandas as pd
 
 from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trial
+from mortdb.analysis.contenders import parse_contenders, require_same_totals, settings_for
 from mortdb.cautions import warn_of
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.stale import last_load
-from mortdb.database.store import Store
+from mortdb.database.store import Connection, Store
 from mortdb.errors import ModelError
 from mortdb.forecasting.settings import (
     DEFAULT_HORIZON,
@@ -23,16 +24,16 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
-from mortdb.inference.registry import find_model
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
-from mortdb.selection import Span, describe_years, parse_names
+from mortdb.selection import Span, describe_years
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
 MIN_PARALLEL_TRIALS = 8  # fewer than this finish before worker processes could start
+_COVERAGE_ORDER = "cause, outcome != 'survival', outcome"  # pooled rows last
 
 
 class BacktestKeywords(FitKeywords, MethodOptions, total=False):
@@ -46,6 +47,10 @@ class Backtest:
     runs: list[str]  # one for each model, then the baseline
     scores: pd.DataFrame  # their rows of `backtest_scores`
     notes: list[str]
+    # Their rows of `backtest_coverage`, which scores survival too, and of `backtest_rmse`.
+    coverage: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    rmse: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
+    schemes: list[str] = dataclasses.field(default_factory=list)  # one for each run
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -74,7 +79,8 @@ def backtest(
         db.backtest("mlg-lc", population="XEW", years="1968-2005", holdout="2006-2014").summary
 
     Args:
-        model: The name of a model, or a list of names.
+        model: The name of a model, or a list of names. A name may end in a scheme of its own, as
+            "li-lee:all" does, so that all-cause and by-cause models meet on the all-cause rate.
         holdout: The years to score, as "2006-2014". Give this or `origins`.
         origins: For a rolling backtest, the last years fitted, as a span or a list.
         step: The number of years between the origins in a span.
@@ -85,27 +91,44 @@ def backtest(
         workers: The number of processes. None means one for each core.
         progress: A function to call with each step's name and, if known, its count and total.
     """
-    models = list(dict.fromkeys(find_model(each).name for each in parse_names(model)))
-    if not models or BASELINE in models:
-        raise ModelError(f"Name a model to test, such as mlg-lc. {BASELINE} is always beside it.")
     given: Any = dict(keywords)
     method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}
     selection, options = split_keywords(given)
+    models = parse_contenders(model, selection.scheme)
+    selections = {x.scheme: dataclasses.replace(selection, scheme=x.scheme) for x in models}
     settings = ForecastSettings.of(0, seed=given.get("seed", DEFAULT_SEED), draws=paths, **method)
-    suffixes = ["", *(f"-{each}" for each in (*models[1:], BASELINE))]
+    labels = [*(each.label for each in models), BASELINE]
+    schemes = [each.scheme for each in (*models, models[0])]
+    suffixes = ["", *(f"-{label.replace(':', '-')}" for label in labels[1:])]
 
     with store.reading() as connection:
         for suffix in suffixes if name is not None else ():
             check_new_name(connection, f"{name}{suffix}", replace=replace)
-        first, periods = windows(connection, selection, holdout, origins, step, horizon)
-        splits = [read_split(connection, selection, first, window) for window in periods]
-        warnings = selection_warnings(connection, splits[-1][1], selection.scheme)
+        spans = [
+            windows(connection, x, holdout, origins, step, horizon) for x in selections.values()
+        ]
+        # Every scheme is fitted to, and scored on, the years that all of them have.
+        first = max(year for year, _ in spans)
+        periods = min((each for _, each in spans), key=lambda each: [end for *_, end in each])
+        splits_of = {
+            scheme: [read_split(connection, each, first, window) for window in periods]
+            for scheme, each in selections.items()
+        }
+        warnings_of = {
+            scheme: tuple(selection_warnings(connection, each[-1][1], scheme))
+            for scheme, each in splits_of.items()
+        }
         load_seen = last_load(connection)
 
+    for index in range(len(periods)):
+        require_same_totals({scheme: each[index][2] for scheme, each in splits_of.items()})
+    splits = splits_of[schemes[0]]
+    warnings = list(dict.fromkeys(text for each in warnings_of.values() for text in each))
+    causes = {cause for each in splits_of.values() for cause in each[-1][1].causes}
     trials = [
-        Trial(each, known, options, settings, training, scored)
+        Trial(each.model, known, options, settings_for(settings, past.causes, causes), past, scored)
         for each in models
-        for known, training, scored in splits
+        for known, past, scored in splits_of[each.scheme]
     ]
     trials += [trial.baseline() for trial in trials[: len(splits)]]
     n_workers = workers if len(trials) >= MIN_PARALLEL_TRIALS else 1
@@ -119,7 +142,7 @@ def backtest(
         outcomes[start : start + len(splits)] for start in range(0, len(outcomes), len(splits))
     ]
 
-    tables = [_tables(of_model, tuple(warnings)) for of_model in by_model]
+    tables = [_tables(each, warnings_of[x]) for each, x in zip(by_model, schemes, strict=True)]
     default = f"backtest-{outcomes[0].run.name}"
     tables_by_run = {
         (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
@@ -130,36 +153,45 @@ def backtest(
         for each, of_model in zip(names, tables, strict=True):
             claim_name(connection, each, each, replace=replace or name is None)
             write_tables(connection, each, of_model)
-        scores = connection.execute(
-            """from backtest_scores where run in (select unnest($names))
-            order by list_position($names, run), breakdown, cause, age, horizon""",
-            {"names": names},
-        ).df()
+        scores = _rows(connection, "backtest_scores", names, "breakdown, cause, age, horizon")
+        coverage = _rows(connection, "backtest_coverage", names, _COVERAGE_ORDER)
+        rmse = _rows(connection, "backtest_rmse", names, "population, sex, horizon")
+    labelled = [(label, x) for label, each in zip(labels, by_model, strict=True) for x in each]
     notes = [
-        f"{outcome.run.model} did not converge at origin {outcome.run.cube.years[-1]}."
-        for outcome in outcomes
+        f"{label} did not converge at origin {outcome.run.cube.years[-1]}."
+        for label, outcome in labelled
         if not outcome.run.converged
     ]
-    notes += _by_origin(outcomes, lambda outcome: outcome.cautions)
+    notes += _by_origin(labelled, lambda outcome: outcome.cautions)
     warn_of(warnings, notes)
-    notes += _by_origin(outcomes, lambda outcome: outcome.notes)
+    notes += _by_origin(labelled, lambda outcome: outcome.notes)
+    if len(selections) > 1:
+        notes.append("The runs differ in their causes, so compare only their all-cause scores.")
     if unused := set(settings.shock_years or ()).difference(splits[-1][1].years):
         notes.append(f"No fit has {describe_years(unused)}, which --shock-years names.")
     if origins is None and selection.years and selection.years[1] >= periods[0][1]:
         notes.append(f"--years reaches into the holdout, so the fit stops at {periods[0][0]}.")
     if late := [year for year in selection.breaks or () if year > periods[0][0]]:
         notes.append(f"The break of {late[0]} is not bridged from origins before it.")
-    return Backtest(names, scores, [*warnings, *notes])
+    return Backtest(names, scores, [*warnings, *notes], coverage, rmse, schemes)
+
+
+def _rows(connection: Connection, view: str, names: list[str], order: str) -> pd.DataFrame:
+    return connection.execute(
+        f"""from {view} where run in (select unnest($names))
+        order by list_position($names, run), {order}""",
+        {"names": names},
+    ).df()
 
 
 def _by_origin(
-    outcomes: Sequence[Outcome], texts_of: Callable[[Outcome], Sequence[str]]
+    labelled: Sequence[tuple[str, Outcome]], texts_of: Callable[[Outcome], Sequence[str]]
 ) -> list[str]:
     """Each model's texts, once each, with the origins at which they arose."""
     origins: dict[tuple[str, str], list[int]] = {}
-    for outcome in outcomes:
+    for label, outcome in labelled:
         for text in texts_of(outcome):
-            origins.setdefault((outcome.run.model, text), []).append(outcome.run.cube.years[-1])
+            origins.setdefault((label, text), []).append(outcome.run.cube.years[-1])
     return [
         f"{model} from {describe_years(years)}: {text}" for (model, text), years in origins.items()
     ]

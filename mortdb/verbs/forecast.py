@@ -33,7 +33,8 @@ def forecast(
     """Simulate the run's rates up to the year `to`, in place of any earlier forecast of it.
 
     Returns the run's rows of `forecasts`, with any notes in the frame's `attrs["notes"]`.
-    All-cause rates go to `forecast_totals`.
+    All-cause rates go to `forecast_totals`. The classic method's period effects go to
+    `forecast_period_effects`; the calibrated method has none.
 
         db.forecast("m0", to=2014)
 

@@ -31,6 +31,7 @@ class Arima(NamedTuple):
     sigma: float
     residuals: Floats
     bic: float | None = None
+    log_likelihood: float | None = None
 
     def equations(self) -> Equations:
         """Multiply out the differences, to give an ARMA equation in levels."""
@@ -48,7 +49,8 @@ class Arima(NamedTuple):
         orders = {"p": len(self.ar), "d": self.d, "q": len(self.ma)}
         lagged = {f"ar{lag}": each for lag, each in enumerate(self.ar, 1)}
         lagged |= {f"ma{lag}": each for lag, each in enumerate(self.ma, 1)}
-        return orders | lagged | {"constant": self.constant, "sigma": self.sigma, "bic": self.bic}
+        figures = ("constant", "sigma", "bic", "log_likelihood")
+        return orders | lagged | {name: getattr(self, name) for name in figures}
 
 
 class UnitRootTest(NamedTuple):
@@ -128,11 +130,7 @@ def unit_root_test(series: Floats, differences: int) -> UnitRootTest:
 
 def fit_arima(series: Floats, p: int, d: int, q: int, has_constant: bool) -> Arima | None:
     """By exact maximum likelihood. None if the fit fails, or sits at the edge of stationarity."""
-    from statsmodels.tsa.arima.model import ARIMA
-
-    values: Floats = np.diff(series, d)
-    scale: float = max(float(np.diff(values).std()), 1e-12)  # the optimiser likes unit sizes
-    model = ARIMA(values / scale, order=(p, 0, q), trend="c" if has_constant else "n")
+    model, scale = scaled_model(series, p, d, q, has_constant)
     try:
         with warnings.catch_warnings(action="ignore"):
             fit = model.fit(cov_type="none")
@@ -140,10 +138,26 @@ def fit_arima(series: Floats, p: int, d: int, q: int, has_constant: bool) -> Ari
         return None
     if (np.abs([*fit.arroots, *fit.maroots]) < LEAST_ROOT).any():
         return None
+    return arima_of(fit, d, has_constant, scale)
+
+
+def scaled_model(series: Floats, p: int, d: int, q: int, has_constant: bool) -> tuple[Any, float]:
+    """Return statsmodels' ARMA model of the differences over their scale, and that scale."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    values: Floats = np.diff(series, d)
+    scale: float = max(float(np.diff(values).std()), 1e-12)  # the optimiser likes unit sizes
+    return ARIMA(values / scale, order=(p, 0, q), trend="c" if has_constant else "n"), scale
+
+
+def arima_of(fit: Any, d: int, has_constant: bool, scale: float) -> Arima:
+    """Turn the fit of a `scaled_model` back into the units of its series."""
+    p, _, q = fit.model.order
     ar, ma = np.asarray(fit.arparams if p else []), np.asarray(fit.maparams if q else [])
     constant = fit.params[0] * scale * (1 - ar.sum()) if has_constant else 0.0
-    bic = fit.bic + 2 * len(values) * np.log(scale)
-    return Arima(ar, d, ma, constant, np.sqrt(fit.params[-1]) * scale, fit.resid * scale, bic)
+    sigma, log_jacobian = np.sqrt(fit.params[-1]) * scale, fit.nobs * np.log(scale)
+    bic, log_likelihood = fit.bic + 2 * log_jacobian, fit.llf - log_jacobian
+    return Arima(ar, d, ma, constant, sigma, fit.resid * scale, bic, log_likelihood)
 
 
 def _least_squares(before: Floats, after: Floats) -> float:
