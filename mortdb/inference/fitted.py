@@ -46,6 +46,7 @@ class FittedSpecification(FittedModel):
     is_thin: NDArray[np.bool_]  # marks the sparse series, which have a ridge penalty
     error_scale: float  # the factor on the standard errors that allows for overdispersion
     sample: Mapping[str, Floats] = field(default_factory=dict)  # [draw, group, age or year]
+    is_sample_normal: bool = False  # whether the sample is from the normal approximation
 
     @classmethod
     def from_state(

@@ -25,6 +25,7 @@ COMMON_OPTIONS = (
     *("exposure", "family", "year_weights"),
     *("inference", "draws", "seed", "overdispersion", *SAMPLER_OPTIONS),
 )
+NORMAL_METHODS = ("normal", "block-normal")
 DEFAULT_DRAWS = {"normal": 1000, "block-normal": 1000, "bootstrap": 500}
 
 
@@ -68,6 +69,7 @@ class SpecifiedModel:
         if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
             model, notes = model.with_sample(sample), notes + more_notes
+            model = replace(model, is_sample_normal=options.inference in NORMAL_METHODS)
             if specification.in_steps:
                 notes.append(
                     "The two-step fit is slightly biased, and these intervals do not allow for "
@@ -79,9 +81,10 @@ class SpecifiedModel:
         self, cube: Cube, options: FitOptions, state: Mapping[str, Floats]
     ) -> FittedSpecification:
         """Rebuild a fitted model from the arrays that its `state` gave."""
-        return FittedSpecification.from_state(
+        model = FittedSpecification.from_state(
             self.specify(cube, options), cube, options.exposure, year_weights(cube, options), state
         )
+        return replace(model, is_sample_normal=options.inference in NORMAL_METHODS)
 
 
 def require_room_for_draws(draws: int, n_parameters: int, chains: int = 1) -> None:
