@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 
 from mortdb.analysis.diagnostics import diagnosed
 from mortdb.analysis.run import Run
+from mortdb.analysis.thin_ages import first_thin_age, pooled_from
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.inference.estimation import estimate
@@ -27,7 +28,14 @@ def fit_run(
             f"selection's {describe_years(cube.years)}. Correct them, or leave them out."
         )
     started = time.perf_counter()
-    fitted_model, summary = estimate(model, cube, options, workers)
+    try:
+        fitted_model, summary = estimate(model, cube, options, workers)
+    except ModelError:
+        # Only a refusal leads to pooling, so a model that can fit every age keeps them all.
+        if (age := first_thin_age(cube)) is None:
+            raise
+        cube = pooled_from(cube, age)
+        fitted_model, summary = estimate(model, cube, options, workers)
     seconds = time.perf_counter() - started
     run = Run(
         name=readable_name(model.name, cube),
