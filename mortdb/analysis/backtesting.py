@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from mortdb.analysis.fitting import fit_run
 from mortdb.analysis.frames import cell_frame, total_frame
 from mortdb.analysis.plausibility import Sample, describe, find_implausible
 from mortdb.analysis.run import Run
+from mortdb.analysis.thin_ages import pooled_from
 from mortdb.cube import Cube
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
@@ -53,11 +54,23 @@ class Outcome:
     cautions: tuple[str, ...] = ()  # reasons not to rely on its forecast
 
 
+def run_trials(trials: Sequence[Trial], workers: Workers) -> list[Outcome]:
+    """Run trials that are to be compared. If one fit pools its oldest ages, all do so alike."""
+    outcomes = workers.map(run_trial, trials, "Backtesting")
+    tops = [each.run.fitted_model.source.ages[-1] for each in outcomes]
+    pooled = [top for top, each in zip(tops, trials, strict=True) if top < each.training.ages[-1]]
+    if not pooled or len(set(tops)) == 1:
+        return outcomes
+    alike = [replace(each, training=pooled_from(each.training, min(pooled))) for each in trials]
+    return workers.map(run_trial, alike, "Backtesting")
+
+
 def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     """Fit the training years, then predict the holdout's deaths with their sampling noise."""
-    model, holdout = find_model(trial.model), trial.holdout
+    model = find_model(trial.model)
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))
+    holdout = pooled_from(trial.holdout, run.fitted_model.source.ages[-1])
     settings = replace(trial.settings.within(trial.training.years), to=holdout.years[-1])
     draws = Draws(run.fitted_model, settings)
     noise = np.random.default_rng([trial.settings.seed, 1])

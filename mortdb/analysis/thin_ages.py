@@ -16,7 +16,7 @@ FEW_DEATHS = 20  # with more in one cell, deaths that outnumber the people are a
 def first_thin_age(cube: Cube) -> int | None:
     """The age from which to pool, so that no group at the top is thin, or None if none is thin."""
     deaths, exposure = np.nansum(cube.deaths, axis=2), np.nan_to_num(cube.exposure[:, :, 0])
-    has_data = cube.observed.any(axis=(2, 3))[:, :, None]
+    has_data = np.expand_dims(cube.observed.any(axis=(2, 3)), 2)
 
     def is_thin(deaths: Floats, exposure: Floats) -> np.ndarray:
         is_rare = deaths.sum(axis=-1) < LEAST_DEATHS_A_YEAR * has_data.sum(axis=-1)
@@ -35,9 +35,9 @@ def first_thin_age(cube: Cube) -> int | None:
 
 def pooled_from(cube: Cube, age: int) -> Cube:
     """The cube with one group from `age` up, and a note. A sum with a missing part is missing."""
-    first = cube.ages.index(age)
-    if first == len(cube.ages) - 1:
+    if age not in cube.ages[:-1]:
         return cube
+    first = cube.ages.index(age)
 
     def summed(counts: Floats) -> Floats:
         return np.add.reduceat(counts, range(first + 1), axis=3)
@@ -61,7 +61,7 @@ def pooled_from(cube: Cube, age: int) -> Cube:
         coding_changes=at_first_age(cube.coding_changes),
     )
     note = (
-        f"The oldest ages hold too few people to be fitted one by one, so they are pooled as "
+        "The oldest ages hold too few people to be fitted one by one, so they are pooled as "
         f"{pooled.age_labels[-1]}."
     )
     return replace(pooled, notes=(*cube.notes, note))

@@ -26,6 +26,7 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import quantiles
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import is_reproduced
+from mortdb.inference.rate_draws import rate_draws
 from mortdb.measures.closure import LAST_AGE, Tail, closure_errors
 from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.models.protocol import Rates
@@ -220,8 +221,7 @@ class Timeline:
         """The fitted rates and then draws of them, as [draw, population, sex, cause, age, year]."""
         model = self.run.fitted_model
         count = int(np.clip(MAX_FITTED_VALUES // model.cube.deaths.size, 100, FITTED_DRAWS))
-        models = [model, *model.draws(count, np.random.default_rng(self.run.options.seed))]
-        return Rates(*map(np.array, zip(*(each.smoothed_top() for each in models), strict=True)))
+        return rate_draws(model, count, np.random.default_rng(self.run.options.seed))
 
 
 def match_draw_counts(*arrays: Floats) -> list[Floats]:
