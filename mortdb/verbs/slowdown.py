@@ -9,7 +9,7 @@ import pandas as pd
 from mortdb.analysis.run import Run
 from mortdb.analysis.standardised import break_candidate_frame, slowdown_frame
 from mortdb.config.age_tables import UserTable
-from mortdb.database.store import Connection, Store
+from mortdb.database.store import Store
 from mortdb.measures.futures import require_breakpoint
 from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.selection import SelectionOptions
@@ -44,7 +44,13 @@ def find_break(
     measure_input = read_measure_input(store, run, selected, name)
     label, people = find_standard(store, standard)
     frame = break_candidate_frame(measure_input.run, people)
-    return _save(measure_input, "break_candidates", frame, label)
+    jumps = frame.loc[frame["is_best"] & (frame["form"] == "discontinuous"), "break_year"]
+    notes = [
+        f"The discontinuous break of {year} jumps after that year. To fit it, give "
+        f"--break-year {year + 1}, the first year at the new level."
+        for year in jumps.astype(int).unique()
+    ]
+    return _save(measure_input, "break_candidates", frame, label, *notes)
 
 
 @explicit_keywords
@@ -77,15 +83,9 @@ def slowdown(
 
 
 def _save(
-    measure_input: MeasureInput, table: str, frame: pd.DataFrame, standard: str
+    measure_input: MeasureInput, table: str, frame: pd.DataFrame, standard: str, *notes: str
 ) -> pd.DataFrame:
-    """Store and return the rows. These tables hold one standard a run, so a change is noted."""
-    frame, notes = frame.assign(standard=standard), []
-
-    def note_replaced_standard(connection: Connection) -> None:
-        others = f"select distinct standard from {table} where run = ? and standard <> ?"
-        for (other,) in connection.execute(others, [measure_input.run.name, standard]).fetchall():
-            notes.append(f"These rows replace the run's {table} on the standard '{other}'.")
-
-    measure_input.save({table: frame}, first=note_replaced_standard)
+    """Store and return the rows. These tables hold one standard a run."""
+    frame = frame.assign(standard=standard)
+    measure_input.save({table: frame})
     return with_notes(frame, measure_input, *notes)

@@ -118,9 +118,8 @@ def _best_break(cube: Cube, weights: Floats) -> int:
     logs = np.log(np.where(is_usable, rates, np.nan)).reshape(-1, len(cube.years))
     totals: dict[int, float] = {}
     for series in logs:
-        best = {
-            each.break_year: each.bic for each in reversed(candidates(np.array(cube.years), series))
-        }
+        ranked = candidates(np.array(cube.years), series)
+        best = {each.first_year_of_new_line: each.bic for each in reversed(ranked)}
         for year in cube.years[LEAST_YEARS_A_SIDE : 1 - LEAST_YEARS_A_SIDE]:
             totals[year] = totals.get(year, 0) + best.get(year, np.inf)
     return min(totals, key=totals.__getitem__)

@@ -24,6 +24,11 @@ class Candidate(NamedTuple):
     slope_change_error: float | None
     level_change: float | None
 
+    @property
+    def first_year_of_new_line(self) -> int | None:
+        """The year for a regression, whose level steps at t ≥ ε (eq. 9), not at t > ε (eq. 5)."""
+        return self.break_year and self.break_year + (self.form == "discontinuous")
+
 
 def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
     """Fit a straight line, and both kinds of break at each year (eqs. 3 to 5). Sort by BIC.
