@@ -68,6 +68,14 @@ def read_trends(path: UserTable, cube: Cube) -> Floats:
     rows = table.without_duplicates(rows, ["sex", "cause", "age"]).sort_values("age")
     for line in rows.index[~rows["cause"].isin([each.casefold() for each in cube.causes])][:1]:
         raise table.error(line, f"the run has no such cause. It has: {', '.join(cube.causes)}.")
+    of_both = rows[rows["sex"] == labels.BOTH_SEXES].reset_index(names="line")
+    for clash in rows.reset_index(names="line").merge(of_both, on=["cause", "age"]).itertuples():
+        if clash.change_x != clash.change_y:
+            raise table.error(
+                clash.line_x,
+                f"this {clash.sex_x} trend conflicts with that for both sexes on line "
+                f"{clash.line_y}. Give one row for both sexes, or one for each.",
+            )
     targets = []
     for sex, cause in product(cube.sexes, cube.causes):
         own = rows[rows["sex"].isin([sex, labels.BOTH_SEXES]) & (rows["cause"] == cause.casefold())]
