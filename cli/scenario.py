@@ -72,11 +72,12 @@ def scenario(
         option(
             "--to",
             "YEAR",
-            "The last year. Default: the forecast's end, or ten years on.",
+            "The last year. Default: ten years after the data.",
             FUTURE_PANEL,
         ),
     ] = None,
     convention: Convention = "standard",
+    closure: Closure = "logistic",
 ) -> None:
     """Shock or eliminate causes, and store life expectancy beside the baseline's.
 
@@ -102,12 +103,16 @@ def scenario(
         trends=trends,
         to=to,
         convention=convention,
+        closure=closure,
         **selection,
     )
     keys = ["population", "sex", "year", "age"]
     rows = at_birth_and_65(some_years(frame)).sort_values(keys)
     typer.echo(f"Life expectancy under '{frame['scenario'].iloc[0]}', and the years gained\n")
-    show_frame(rows[[*keys, "expectancy", "gain", "gain_lower_95", "gain_upper_95"]].round(2))
+    figures = ["expectancy", "gain", "gain_lower_95", "gain_upper_95"]
+    if future:
+        figures[1:1] = ["lower_95", "upper_95", "point_estimate"]
+    show_frame(rows[[*keys, *figures]].round(2))
     typer.echo(f"\nEvery year and age is in life_expectancy, as the run '{frame['run'].iloc[0]}'.")
     show_notes(frame.attrs["notes"])
 

@@ -35,7 +35,7 @@ def checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
 
 
 def forecast_for_future(timeline: Timeline, to: int | None) -> ForecastSettings | None:
-    """The forecast that FS1 to FS5 need, which continues the fitted trends to the year `to`.
+    """The settings of a forecast that continues the fitted trends to the year `to`, as FS1 does.
 
     Returns None if the timeline has that forecast already.
     """

@@ -159,7 +159,7 @@ class Timeline:
                     year, Rates(*(each[..., place, None] for each in self._fitted_draws))
                 )
         if self.forecast and max(years) > fitted[-1]:
-            draws = Draws(model, replace(self.forecast, to=max(years)))
+            draws = self.forecast_draws(replace(self.forecast, to=max(years)))
             sample = Sample()
             for year, rates in zip(draws.years, draws, strict=True):
                 if self.is_extended:
@@ -168,6 +168,10 @@ class Timeline:
                         self._check_extension(self.forecast, draws, sample)
                 if year in years:
                     yield by_scenario(year, rates)
+
+    def forecast_draws(self, settings: ForecastSettings) -> Draws:
+        """The paths after the last year fitted."""
+        return Draws(self.run.fitted_model, settings)
 
     def complete_years(
         self,

@@ -51,6 +51,17 @@ class Shock:
 
 
 @dataclass(frozen=True)
+class Future:
+    """One of FS1 to FS5: the rule for a breakpoint run's slopes after its last year."""
+
+    name: str
+    to: int  # the last year of its period tables
+    cause: str | None = None
+    extra_improvement: float | None = None
+    targets: tuple[float, ...] | None = None  # a flat [population, sex, cause, age]
+
+
+@dataclass(frozen=True)
 class Scenario:
     """Named changes to a run's mortality. With no arguments it is the baseline, and has none."""
 
@@ -60,6 +71,8 @@ class Scenario:
     # Added to each year's change in log rates after the last year fitted, as a flat
     # [population, sex, cause, age].
     trend_change: tuple[float, ...] | None = None
+    # The rule that gave `trend_change` at the estimates. Measures apply it to each draw instead.
+    future: Future | None = None
 
     def apply(self, model: FittedModel, year: int, rates: Rates) -> Rates:
         """The rates of one year, [..., cause, age, 1], under this scenario."""
@@ -80,7 +93,10 @@ class Scenario:
 
     def to_json(self) -> str:
         """The definition that is stored in `scenarios`."""
-        return json.dumps(asdict(self))
+        stored = asdict(self)
+        if not self.future:
+            del stored["future"]
+        return json.dumps(stored, default=int)  # NumPy's integers
 
     @classmethod
     def from_json(cls, text: str) -> Scenario:
@@ -90,8 +106,14 @@ class Scenario:
             each | {"ages": each["ages"] and tuple(each["ages"])} for each in stored["shocks"]
         )
         change = stored["trend_change"] and tuple(stored["trend_change"])
+        if future := stored.get("future"):
+            future = Future(**future | {"targets": future["targets"] and tuple(future["targets"])})
         return cls(
-            stored["name"], tuple(Shock(**each) for each in shocks), stored["method"], change
+            stored["name"],
+            tuple(Shock(**each) for each in shocks),
+            stored["method"],
+            change,
+            future,
         )
 
 

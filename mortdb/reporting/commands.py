@@ -57,16 +57,25 @@ def forecast_command(run_name: str, settings: ForecastSettings) -> str:
 def _scenario_command(run_name: str, scenario: Scenario) -> str:
     """The command for a scenario, or a comment if flags alone cannot express it."""
     timings = {(shock.ages, shock.start, shock.phase_in) for shock in scenario.shocks}
-    if scenario.trend_change or len(timings) != 1:
+    future = scenario.future
+    if len(timings) > 1 or (future and future.targets):
         return f"# The scenario {scenario.name!r} is defined in the table scenarios."
-    first = scenario.shocks[0]
-    flags = [
-        *_flag("shock", [(shock.cause, shock.factor) for shock in scenario.shocks]),
-        *_flag("method", scenario.method),
-        *_flag("shock-ages", first.ages),
-        *_flag("from", first.start),
-        *_flag("phase-in", first.phase_in if first.start else None),
-    ]
+    flags = []
+    if future:
+        flags += [
+            *_flag("future", future.name),
+            *_flag("cause", future.cause),
+            *_flag("extra-improvement", future.extra_improvement),
+            *_flag("to", future.to),
+        ]
+    for first in scenario.shocks[:1]:
+        flags += [
+            *_flag("shock", [(shock.cause, shock.factor) for shock in scenario.shocks]),
+            *_flag("method", scenario.method),
+            *_flag("shock-ages", first.ages),
+            *_flag("from", first.start),
+            *_flag("phase-in", first.phase_in if first.start else None),
+        ]
     return shlex.join(["mortdb", "scenario", run_name, "--name", scenario.name, *flags])
 
 

@@ -131,7 +131,7 @@ def _life_expectancy(data: ReportData) -> list[str]:
     cube, rows = data.run.cube, data.tables["life_expectancy"]
     if rows.empty:
         return []
-    years = [cube.years[-1], rows["year"].max()]
+    years = [cube.years[-1], *rows.groupby("scenario")["year"].max()]
     rows = rows[rows["year"].isin(years) & rows["age"].isin([cube.ages[0], 65])]
     keys = ["population", "sex", "year", "age", "scenario"]
     columns = [*keys, "expectancy", "lower_95", "upper_95"]
@@ -140,7 +140,9 @@ def _life_expectancy(data: ReportData) -> list[str]:
     parts = []
     for scenario in data.scenarios[1:]:
         shocks = ", ".join(f"{shock.cause} × {shock.factor:g}" for shock in scenario.shocks)
-        parts.append(_text(f"Scenario {scenario.name}: {shocks or 'other trends'}."))
+        future = scenario.future and f"the trends of {scenario.future.name}, with gains over FS1"
+        changes = ", and ".join(filter(None, [shocks, future]))
+        parts.append(_text(f"Scenario {scenario.name}: {changes}."))
     return [*parts, _table(rows.sort_values(keys), columns)]
 
 

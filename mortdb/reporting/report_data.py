@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mortdb.analysis.backtesting import BASELINE
+from mortdb.analysis.futures import with_futures
 from mortdb.analysis.life_tables import period_tables
 from mortdb.analysis.run import Run
 from mortdb.analysis.timeline import Timeline
@@ -75,7 +76,15 @@ def add_life_expectancy(material: ReportData) -> None:
     If the run's ages cannot make a life table, the report goes without.
     """
     timeline, stored = Timeline(material.run, material.forecast), material.tables["life_expectancy"]
-    if stored.empty or stored["year"].max() < timeline.years[-1]:
+    # A future's rows stand apart, and are kept. The baseline's decide for all other scenarios.
+    futures = {each.name for each in material.scenarios if each.future}
+    kept = stored[stored["scenario"].isin(futures)]
+    others = stored.drop(kept.index)
+    if others.empty or others["year"].max() < timeline.years[-1]:
+        lacking = [each for each in material.scenarios if each.name not in set(kept["scenario"])]
         with suppress(SelectionError):
-            computed = period_tables(timeline, material.scenarios, "standard", "as-held")
-            material.tables["life_expectancy"] = computed["life_expectancy"]
+            computed = with_futures(
+                timeline, lacking, lambda own, some: period_tables(own, some, "standard", "as-held")
+            )["life_expectancy"]
+            rows = computed if kept.empty else pd.concat([computed, kept], ignore_index=True)
+            material.tables["life_expectancy"] = rows

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from mortdb.analysis.forecast import forecast_frame
 from mortdb.analysis.frames import cell_frame, total_frame
 from mortdb.analysis.period_effects import period_effect_frame
 from mortdb.analysis.run import Run
+from mortdb.analysis.scenarios import FUTURE_YEARS
 from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import require_run
 from mortdb.errors import RunError
@@ -22,7 +24,9 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
+from mortdb.measures.futures import future_from_change
 from mortdb.measures.life_table import COHORTS_END
+from mortdb.measures.scenarios import Scenario
 from mortdb.models.options import FitOptions
 from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
 from mortdb.selection import Selection
@@ -130,14 +134,46 @@ def write_tables(
 
 
 def write_forecast(connection: Connection, run: Run, tables: Tables) -> list[str]:
-    """Store a forecast. Returns the tables from which measures of the one before were cleared."""
+    """Store a forecast. Returns the tables from which measures of the one before were cleared.
+
+    FS1 to FS5 do not rest on a forecast, so their rows stay.
+    """
     write_tables(connection, run.name, tables)
+    futures = [each.name for each in read_scenarios(connection, run) if each.future]
     cleared = []
     for table, year in _MEASURE_YEARS.items():
         outdated = f"delete from {table} where run = ? and {year} > ?"
-        if connection.execute(outdated, [run.name, run.cube.years[-1]]).fetchall() != [(0,)]:
+        values: list[object] = [run.name, run.cube.years[-1]]
+        if futures and "scenario" in connection.table(table).columns:
+            outdated += " and not list_contains(?, scenario)"
+            values.append(futures)
+        if connection.execute(outdated, values).fetchall() != [(0,)]:
             cleared.append(table)
     return cleared
+
+
+def delete_scenario_measures(connection: Connection, run: str, scenario: str) -> None:
+    """Clear what was measured under a scenario, once its definition has changed."""
+    for table in _MEASURE_YEARS:
+        if "scenario" in connection.table(table).columns:
+            outdated = f"delete from {table} where run = ? and scenario = ?"
+            connection.execute(outdated, [run, scenario])
+
+
+def read_scenarios(connection: Connection, run: Run) -> list[Scenario]:
+    """The run's stored scenarios. A future that was stored as its β4 alone gets its rule back."""
+    rows = connection.execute("select definition from scenarios where run = ?", [run.name])
+    scenarios = [Scenario.from_json(text) for (text,) in rows.fetchall()]
+    for place, each in enumerate(scenarios):
+        if each.trend_change and not each.future:
+            [(to,)] = connection.execute(
+                "select max(year) from life_expectancy where run = ? and scenario = ? and year > ?",
+                [run.name, each.name, run.cube.years[-1]],
+            ).fetchall()
+            to = to or run.cube.years[-1] + FUTURE_YEARS
+            future = future_from_change(run.fitted_model, each.trend_change, to)
+            scenarios[place] = replace(each, future=future)
+    return scenarios
 
 
 def read_run(connection: Connection, name: str) -> Run:

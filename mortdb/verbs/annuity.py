@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from mortdb.analysis.annuities import AnnuityTerms, annuity_frame, with_change_from
+from mortdb.analysis.futures import rows_with_futures
 from mortdb.analysis.run import Run
 from mortdb.database.store import Connection, Store
 from mortdb.measures.scenarios import BASELINE
+from mortdb.results.losses import Losses
 from mortdb.results.tables import require_unchanged, write_tables
 from mortdb.selection import Names, SelectionOptions, parse_names
 from mortdb.signatures import explicit_keywords
@@ -66,7 +68,9 @@ def annuity(
 
     def annuity_rows(source: MeasureInput, names: Iterable[str]) -> pd.DataFrame:
         scenarios = [source.scenario(each) for each in names]
-        rows, notes = annuity_frame(source.timeline, terms, start, scenarios)
+        rows, notes = rows_with_futures(
+            source.timeline, scenarios, lambda own, some: annuity_frame(own, terms, start, some)
+        )
         return with_notes(rows, source, *notes)
 
     frame = annuity_rows(measure_input, dict.fromkeys([BASELINE, *parse_names(scenario)]))
@@ -74,13 +78,14 @@ def annuity(
     compared = [with_change_from(frame, other_frame) for other_frame in other_frames]
 
     def write_others(connection: Connection) -> None:
+        losses = Losses(connection, *(other.run.name for other in others))
         for other, other_frame in zip(others, other_frames, strict=True):
             require_unchanged(connection, other.run)
             write_tables(connection, other.run.name, {"annuities": other_frame}, KEYS)
+        measure_input.losses += losses.notes()
 
     measure_input.save({"annuities": frame}, KEYS, first=write_others)
     result = pd.concat([frame, *compared], ignore_index=True)
-    result.attrs["notes"] = tuple(
-        note for each in (frame, *other_frames) for note in each.attrs["notes"]
-    )
+    notes = (note for each in (frame, *other_frames) for note in each.attrs["notes"])
+    result.attrs["notes"] = (*notes, *measure_input.losses)
     return result

@@ -26,6 +26,7 @@ from mortdb.forecasting.settings import (
 )
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.results.losses import Losses
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.selection import Span, describe_years
@@ -148,11 +149,14 @@ def backtest(
         (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
     }
     with writing_runs(store, tables_by_run, load_seen, replace=replace) as connection:
+        losses = Losses(connection, *tables_by_run)
         main = claim_name(connection, name, default, replace=replace)
         names = [main + suffix for suffix in suffixes]
+        losses.watch(*names)
         for each, of_model in zip(names, tables, strict=True):
             claim_name(connection, each, each, replace=replace or name is None)
             write_tables(connection, each, of_model)
+        lost = losses.notes()
         scores = _rows(connection, "backtest_scores", names, "breakdown, cause, age, horizon")
         coverage = _rows(connection, "backtest_coverage", names, _COVERAGE_ORDER)
         rmse = _rows(connection, "backtest_rmse", names, "population, sex, horizon")
@@ -173,7 +177,7 @@ def backtest(
         notes.append(f"--years reaches into the holdout, so the fit stops at {periods[0][0]}.")
     if late := [year for year in selection.breaks or () if year > periods[0][0]]:
         notes.append(f"The break of {late[0]} is not bridged from origins before it.")
-    return Backtest(names, scores, [*warnings, *notes], coverage, rmse, schemes)
+    return Backtest(names, scores, [*warnings, *notes, *lost], coverage, rmse, schemes)
 
 
 def _rows(connection: Connection, view: str, names: list[str], order: str) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.results.losses import Losses
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, write_tables
 from mortdb.selection import Selection
@@ -91,6 +92,7 @@ def batch(
         if why and name not in not_from_batch
     }
     written_at = time.monotonic()
+    lost: list[str] = []
     try:
         for number, result in pool.as_finished(run_job, jobs, f"Running {len(jobs):,} jobs"):
             job = jobs[number]
@@ -105,10 +107,10 @@ def batch(
                     texts = result["forecast_settings"]["warnings"].dropna()
                     cautions += [f"'{job.name}': {x}" for text in texts for x in text.splitlines()]
             if time.monotonic() > written_at + SECONDS_BETWEEN_WRITES:
-                _store_finished(store, finished, load_seen)
+                lost += _store_finished(store, finished, load_seen)
                 written_at = time.monotonic()
     finally:
-        _store_finished(store, finished, load_seen)
+        lost += _store_finished(store, finished, load_seen)
     done = {job.name for job in jobs}
     rows = []
     for name, error in errors.items():
@@ -116,21 +118,26 @@ def batch(
         rows.append((name, "failed" if error else status, error))
     warn_of(cautions)
     frame = pd.DataFrame(rows, columns=["run", "status", "error"])
-    frame.attrs["notes"] = tuple(dict.fromkeys(cautions))
+    frame.attrs["notes"] = tuple(dict.fromkeys([*cautions, *lost]))
     return frame
 
 
-def _store_finished(store: Store, finished: dict[str, Tables], load_seen: int) -> None:
-    """Store the finished jobs, and empty `finished`. A failed job keeps any earlier run."""
+def _store_finished(store: Store, finished: dict[str, Tables], load_seen: int) -> list[str]:
+    """Store the finished jobs, empty `finished`, and return notes on the results that went.
+
+    A failed job keeps any earlier run.
+    """
     runs = {name: finished.pop(name) for name in [*finished]}
     if not runs:
-        return
+        return []
     with writing_runs(store, runs, load_seen, replace=True) as connection:
         held = {name for (name,) in connection.execute("select run from runs").fetchall()}
+        losses = Losses(connection, *runs)
         for name, tables in runs.items():
             if "runs" in tables and name in held:
                 delete_run(connection, name)
             write_tables(connection, name, tables)
+        return losses.notes()
 
 
 def _jobs(

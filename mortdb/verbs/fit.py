@@ -17,6 +17,7 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.results.losses import Losses
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.selection import Selection, SelectionOptions
@@ -67,8 +68,10 @@ def fit(
 
     tables_by_run = {run.name if name is None else name: tables}
     with writing_runs(store, tables_by_run, load_seen, replace=replace) as connection:
+        losses = Losses(connection, *tables_by_run)
         run = dataclasses.replace(run, name=claim_name(connection, name, run.name, replace=replace))
         write_tables(connection, run.name, tables)
+        run = dataclasses.replace(run, notes=(*run.notes, *losses.notes()))
     warn_of(run.warnings, run.cautions)
     return run
 

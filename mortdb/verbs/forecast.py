@@ -16,6 +16,7 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
+from mortdb.results.losses import Losses
 from mortdb.results.tables import forecast_tables, read_run, require_unchanged, write_forecast
 from mortdb.signatures import explicit_keywords
 
@@ -50,10 +51,8 @@ def forecast(
     tables = forecast_tables(stored, result.draws, result.intervals, result.own_cautions)
     with store.writing() as connection:
         require_unchanged(connection, stored)
-        cleared = write_forecast(connection, stored, tables)
-
-    if cleared:
-        note = f"Rows of the earlier forecast were cleared from {', '.join(cleared)}."
-        result.frame.attrs["notes"] += (note,)
+        losses = Losses(connection, stored.name)
+        write_forecast(connection, stored, tables)
+        result.frame.attrs["notes"] += tuple(losses.notes())
     warn_of(result.cautions)
     return result.frame

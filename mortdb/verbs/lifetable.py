@@ -6,6 +6,7 @@ from typing import Unpack
 
 import pandas as pd
 
+from mortdb.analysis.futures import rows_with_futures, with_futures
 from mortdb.analysis.life_tables import LAYOUTS, cohort_tables, period_tables
 from mortdb.analysis.run import Run
 from mortdb.database.store import Store
@@ -58,9 +59,17 @@ def lifetable(
     measure_input = read_measure_input(store, run, selected, name).closed_by(closure)
     scenarios = list(measure_input.scenarios.values())
     if births:
-        frame, notes = cohort_tables(measure_input.timeline, births, scenarios, convention)
+        frame, notes = rows_with_futures(
+            measure_input.timeline,
+            scenarios,
+            lambda own, some: cohort_tables(own, births, some, convention),
+        )
         measure_input.save({"cohort_life_tables": frame}, keys=("cohort",))
         return with_notes(frame, measure_input, *notes)
-    tables = period_tables(measure_input.timeline, scenarios, convention, layout)
+    tables = with_futures(
+        measure_input.timeline,
+        scenarios,
+        lambda own, some: period_tables(own, some, convention, layout),
+    )
     measure_input.save(tables)
     return with_notes(tables["life_expectancy"], measure_input)

@@ -24,10 +24,12 @@ from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.reporting.commands import forecast_command
+from mortdb.results.losses import Losses
 from mortdb.results.tables import (
     read_forecast_notes,
     read_forecast_settings,
     read_run,
+    read_scenarios,
     require_unchanged,
     run_tables,
     write_tables,
@@ -48,6 +50,7 @@ class MeasureInput:
     scenarios: dict[str, Scenario] = field(default_factory=dict)  # the baseline comes first
     is_new: bool = False  # true of observed data whose run is not stored yet
     data_notes: tuple[str, ...] | None = None  # on the selection, where it has just been read
+    losses: list[str] = field(default_factory=list)  # notes on the results that saving replaced
 
     @property
     def run(self) -> Run:
@@ -93,6 +96,7 @@ class MeasureInput:
         `first` is called in that transaction, before the tables are written.
         """
         with self.store.writing() as connection:
+            losses = Losses(connection, self.run.name)
             if self.is_new:
                 claim_name(connection, self.run.name, self.run.name, replace=True)
                 write_tables(connection, self.run.name, run_tables(self.run))
@@ -101,6 +105,7 @@ class MeasureInput:
             if first:
                 first(connection)
             write_tables(connection, self.run.name, tables, keys)
+            self.losses += losses.notes()
 
 
 def read_measure_input(
@@ -150,8 +155,7 @@ def read_timeline(connection: Connection, name: str) -> Timeline:
 def _read_stored(store: Store, connection: Connection, name: str) -> MeasureInput:
     """A stored run, with its forecast's settings and its scenarios."""
     timeline = read_timeline(connection, name)
-    rows = connection.execute("select definition from scenarios where run = ?", [name]).fetchall()
-    scenarios = [Scenario(), *(Scenario.from_json(text) for (text,) in rows)]
+    scenarios = [Scenario(), *read_scenarios(connection, timeline.run)]
     return MeasureInput(store, timeline, {each.name: each for each in scenarios})
 
 
@@ -193,5 +197,5 @@ def with_notes(frame: pd.DataFrame, subject: MeasureInput, *notes: str) -> pd.Da
     warn_of(subject.cautions)
     frame = frame.copy()
     frame.insert(0, "run", subject.run.name)
-    frame.attrs["notes"] = (*subject.notes, *notes)
+    frame.attrs["notes"] = (*subject.notes, *notes, *subject.losses)
     return frame

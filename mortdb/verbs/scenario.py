@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.forecast import forecast_run
+from mortdb.analysis.futures import check_future, with_futures
 from mortdb.analysis.life_tables import period_tables
 from mortdb.analysis.run import Run
-from mortdb.analysis.scenarios import checked_shock, forecast_for_future
-from mortdb.analysis.timeline import Timeline
+from mortdb.analysis.scenarios import FUTURE_YEARS, checked_shock
 from mortdb.config.age_tables import UserTable, read_trends
 from mortdb.config.scenario_file import read_scenario
 from mortdb.database.store import Connection, Store
 from mortdb.errors import ScenarioError
-from mortdb.measures.futures import trend_change
+from mortdb.measures.futures import checked_future, trend_change
 from mortdb.measures.life_table import CONVENTIONS
 from mortdb.measures.scenarios import METHODS, Scenario, Shock, check_name
-from mortdb.results.tables import forecast_tables, write_forecast
+from mortdb.results.tables import delete_scenario_measures, write_tables
 from mortdb.selection import SelectionOptions, Span, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.measure_input import read_measure_input, with_notes
+
+KEYS = ("scenario",)
 
 
 @explicit_keywords
@@ -45,6 +47,7 @@ def scenario(
     trends: UserTable | None = None,
     to: int | None = None,
     convention: str = "standard",
+    closure: str = "logistic",
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
     """Store a scenario, in place of any of its name, and return its rows of `life_expectancy`.
@@ -63,13 +66,15 @@ def scenario(
         method: `reweight` (the default) multiplies a cause's odds against survival, and `chiang`
             multiplies its force of mortality.
         future: One of FS1 to FS5, which change the trends of a breakpoint run after its last year.
+            It neither uses nor changes the run's forecast, and its gain is measured against FS1.
         cause: For FS2, the cause that returns to its trend before the break.
         extra_improvement: For FS4, a further yearly fall in every rate. Write 1% as 0.01.
         trends: For FS5, a file or a frame with the columns `cause`, `age`, `annual_change` (in the
             log rate) and optionally `sex`.
-        to: The last year of a `future`. By default, it is the last year of the run's forecast, or
-            else ten years after its data.
+        to: The last year of a `future`. By default, it is ten years after the run's data.
         convention: The life table's rules: `standard`, or those of the papers, `alai` or `yiu`.
+        closure: `logistic` lets rates go on rising within the last age group, up to 120. `flat`
+            holds them level, as the conventions `alai` and `yiu` always do.
     """
     from_file = read_scenario(Path(file).expanduser()) if file is not None else Scenario("")
     name = name if name is not None else from_file.name or (future or "").upper()
@@ -84,47 +89,41 @@ def scenario(
         raise ScenarioError("--shock-ages, --from and --phase-in shape a --shock. Add one.")
     if isinstance(trends, str) and not trends:
         trends = None
-    if not future and (cause or extra_improvement is not None or trends is not None or to):
+    if not future and (
+        cause or extra_improvement is not None or trends is not None or to is not None
+    ):
         raise ScenarioError("--cause, --extra-improvement, --trends and --to need a --future.")
     if not shocks and not future:
         raise ScenarioError("The scenario changes nothing. Add --shock CAUSE=FACTOR, or a file.")
 
-    measure_input = read_measure_input(store, run, selected)
-    timeline, cube, notes = measure_input.timeline, measure_input.run.cube, []
-    change, forecast = None, None
+    measure_input = read_measure_input(store, run, selected).closed_by(closure)
+    timeline, model = measure_input.timeline, measure_input.run.fitted_model
+    years, change, rule = timeline.years, None, None
     if future:
-        targets = None if trends is None else read_trends(trends, cube)
-        change = trend_change(
-            measure_input.run.fitted_model, future, cause, extra_improvement, targets
+        targets = None if trends is None else read_trends(trends, model.cube)
+        to = model.cube.years[-1] + FUTURE_YEARS if to is None else to
+        rule = checked_future(model, future, to, cause, extra_improvement, targets)
+        change = trend_change(model, future, cause, extra_improvement, targets)
+        years = range(years[0], to + 1)
+        # A future does not rest on the forecast, so the notes on that forecast do not apply.
+        timeline = measure_input.timeline = replace(
+            timeline, notes=[], cautions=check_future(timeline, rule)
         )
-        if settings := forecast_for_future(timeline, to):
-            made = forecast_run(timeline.run, settings)
-            forecast = forecast_tables(timeline.run, made.draws, made.intervals, made.own_cautions)
-            timeline = measure_input.timeline = Timeline(
-                timeline.run, made.draws.settings, [*made.draws.notes], [*made.own_cautions]
-            )
-            notes.append(
-                f"The run's forecast is now its fitted trends, carried on to {settings.to}."
-            )
-    checked = tuple(checked_shock(each, cube, timeline.years) for each in shocks)
-    scenarios = measure_input.scenarios | {name: Scenario(name, checked, method, change)}
-
-    # Every scenario is worked out again, so that all share the baseline's draws and convention.
-    tables = period_tables(timeline, list(scenarios.values()), convention, "as-held")
-    tables["scenarios"] = pd.DataFrame(
-        {"scenario": each.name, "method": each.method, "definition": each.to_json()}
-        for each in list(scenarios.values())[1:]
+    checked = tuple(checked_shock(each, model.cube, years) for each in shocks)
+    made = Scenario(name, checked, method, change, rule)
+    # Shocks are worked out again together, so that all share the baseline's draws and convention.
+    held = measure_input.scenarios | {name: made}
+    scenarios = [made] if future else [each for each in held.values() if not each.future]
+    tables = with_futures(
+        timeline, scenarios, lambda own, some: period_tables(own, some, convention, "as-held")
     )
 
-    def clear_what_is_outdated(connection: Connection) -> None:
-        if forecast:
-            write_forecast(connection, measure_input.run, forecast)
-        for table in ("annuities", "cohort_life_tables"):
-            connection.execute(
-                f"delete from {table} where run = ? and scenario = ?",
-                [measure_input.run.name, name],
-            )
+    def store_definition(connection: Connection) -> None:
+        row = {"scenario": name, "method": method, "definition": made.to_json()}
+        write_tables(connection, timeline.run.name, {"scenarios": pd.DataFrame([row])}, KEYS)
+        if measure_input.scenarios.get(name) != made:
+            delete_scenario_measures(connection, timeline.run.name, name)
 
-    measure_input.save(tables, first=clear_what_is_outdated)
+    measure_input.save(tables, KEYS, first=store_definition)
     rows = tables["life_expectancy"]
-    return with_notes(rows[rows["scenario"] == name].reset_index(drop=True), measure_input, *notes)
+    return with_notes(rows[rows["scenario"] == name].reset_index(drop=True), measure_input)

@@ -79,7 +79,6 @@ def test_no_route_stores_the_impossible(simulated_copy, tmp_path, monkeypatch, f
     spoil(monkeypatch, Classic, factor)
     for make in (
         lambda: db.forecast("m", to=2012, draws=100),
-        lambda: db.scenario("m", future="FS1"),
         lambda: db.annuity("m", age=100, interest=0.02),
     ):
         with pytest.raises(ModelError, match="impossible"):

@@ -81,6 +81,17 @@ def test_a_regression_matches_statsmodels(ons):
     np.testing.assert_allclose(np.diag(model.covariance[cell]) ** 0.5, theirs.bse, rtol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("future", "expected"), [("FS3", (81.76, 81.64, 81.88)), ("FS5", (80.85, 80.78, 80.91))]
+)
+def test_a_future_has_no_error_from_the_slopes_that_it_replaces(ons, shared, future, expected):
+    db, run = ons
+    trends = shared / "published/yiu_who_projected_trends.csv" if future == "FS5" else None
+    rows = db.scenario(run, future=future, trends=trends, convention="yiu")
+    men = rows.query("year == 2024 and age == 0 and sex == 'male'").iloc[0]
+    assert [*men[["expectancy", "lower_95", "upper_95"]]] == pytest.approx(expected, abs=0.03)
+
+
 def test_contributions_and_futures(ons, shared):
     db, run = ons
     shares = db.slowdown(run, draws=200)
