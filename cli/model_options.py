@@ -75,6 +75,9 @@ def _model_options(
     no_crossing: Annotated[
         bool, _model_option("--no-crossing", "", "graduation: female rates never exceed male ones.")
     ] = False,
+    to_age: Annotated[
+        int | None, _model_option("--to-age", "AGE", "pspline: extrapolate to this age, up to 120.")
+    ] = None,
     inference: Annotated[
         str,
         _uncertainty_option("--inference", "NAME", f"How to estimate: {', '.join(INFERENCES)}."),

@@ -14,6 +14,7 @@ from mortdb.analysis.plausibility import Sample, describe, find_implausible
 from mortdb.analysis.run import Run
 from mortdb.analysis.thin_ages import pooled_from
 from mortdb.cube import Cube
+from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
@@ -67,6 +68,8 @@ def run_trials(trials: Sequence[Trial], workers: Workers) -> list[Outcome]:
 
 def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     """Fit the training years, then predict the holdout's deaths with their sampling noise."""
+    if trial.options.to_age is not None:
+        raise ModelError("A backtest scores only the ages that have data. Leave --to-age out.")
     model = find_model(trial.model)
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))

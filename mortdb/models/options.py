@@ -46,6 +46,7 @@ class ModelOptions(TypedDict, total=False):
         penalty: The P-spline penalty: "adaptive" or "global".
         smoothing: A fixed value for every log λ of a P-spline. None chooses them by BIC.
         no_crossing: Whether `graduation` keeps female rates at or below male ones.
+        to_age: The age, up to 120, to which `pspline` extrapolates. None means the data's last.
         weights: Weights from 0 to 1 for some years, such as {"2020-2021": 0.25}.
         exclude_years: A span of years, or a list of spans, to give a weight of 0.
         inference: How to measure the parameters' uncertainty: "ml", "normal", "block-normal",
@@ -69,6 +70,7 @@ class ModelOptions(TypedDict, total=False):
     penalty: str
     smoothing: float | None
     no_crossing: bool
+    to_age: int | None
     weights: Mapping[Any, float] | Sequence[str]
     exclude_years: Span | list[Span] | None
     inference: str
@@ -103,6 +105,7 @@ class FitOptions:
     warmup: int | None = None
     target_accept: float | None = None
     priors: tuple[tuple[str, float], ...] = ()
+    to_age: int | None = None
 
     def __post_init__(self) -> None:
         require_choice("--exposure", self.exposure, BASES)

@@ -26,6 +26,7 @@ from mortdb.models.protocol import (
     year_weights,
 )
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE
+from mortdb.models.pspline.extension import extend_ages
 from mortdb.models.pspline.joint import LEAST_AGES, LEAST_YEARS, Joint
 from mortdb.models.pspline.surface import Effects, Grid
 from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
@@ -48,7 +49,9 @@ class Layout:
             raise ModelError(
                 f"pspline joins at most {MAX_SERIES} populations times sexes. Choose fewer."
             )
-        self.likelihood, self.grid = choose_family(FAMILIES, options.family, "pspline"), Grid(cube)
+        self.data, self.cube = cube, extend_ages(cube, options.to_age)
+        cube, self.likelihood = self.cube, choose_family(FAMILIES, options.family, "pspline")
+        self.grid = Grid(cube, is_extended=options.to_age is not None)
         self.counts = self.likelihood.counts(cube, "midyear", year_weights(cube, options))
         by_series = self.counts.map(lambda each: each.reshape(-1, *cube.shape[2:]))
         self.problems = [
@@ -75,6 +78,10 @@ class FittedPSpline(FittedModel):
     process: Floats | None = None  # a posterior's σ and ρ of κ, as [cause, 2 × series]
 
     classic_draws_parameters = True  # §5.3
+
+    @property
+    def source(self) -> Cube:
+        return self.layout.data
 
     @cached_property
     def effects(self) -> Effects:

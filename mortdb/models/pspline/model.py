@@ -22,6 +22,7 @@ OPTIONS = (
     "year_weights",
     "penalty",
     "smoothing",
+    "to_age",
     "inference",
     "draws",
     "overdispersion",
@@ -54,7 +55,7 @@ class PSpline:
         # A series has one dispersion, repeated in every cell. Collect them as [series, cause].
         dispersion = np.stack([each.counts.dispersion[:, 0, 0, 0] for each in layout.problems], 1)
         model = FittedPSpline(
-            cube,
+            layout.cube,
             layout,
             [each.coefficients for each in solutions],
             [each.covariance for each in solutions],
@@ -88,7 +89,7 @@ class PSpline:
         )
         layout = Layout(cube, options)
         model = FittedPSpline(
-            cube, layout, coefficients, covariance, state["smoothing"], state["dispersion"]
+            layout.cube, layout, coefficients, covariance, state["smoothing"], state["dispersion"]
         )
         if not options.is_bayesian:
             return model

@@ -27,7 +27,7 @@ class Effects(NamedTuple):
 class Grid:
     """The ages, years, cohorts and spline bases that all of a cube's series share."""
 
-    def __init__(self, cube: Cube) -> None:
+    def __init__(self, cube: Cube, *, is_extended: bool = False) -> None:
         # Each age group is placed at its middle age, but at most four years above its first.
         middles = [first + min(last - first, 9) // 2 for first, last in cube.age_groups]
         if cube.last_age is None:  # an open group is as wide as the one before
@@ -36,6 +36,8 @@ class Grid:
         most = min(MOST_SPLINES, len(middles))
         self.basis = AgeBasis.of(self.ages * 1.0, infants_apart=cube.ages[:2] == (0, 1), most=most)
         births = self.years - self.ages[:, None]
+        if is_extended:  # cohorts older than any in the data share the first one's effect
+            births = births.clip(births[cube.observed.any(axis=(0, 1, 2))].min())
         self.cohorts, self.cohort_of = (
             np.arange(births.min(), births.max() + 1),
             births - births.min(),
