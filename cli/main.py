@@ -26,6 +26,7 @@ from . import (
     scenario,
     scheme,
     slowdown,
+    table,
 )
 from .streams import configure_output_encoding
 
@@ -69,6 +70,7 @@ app.command()(forecast.forecast)
 app.command()(draws.draws)
 app.command()(backtest.backtest)
 app.command()(life.lifetable)
+app.command()(table.table)
 app.command()(life.standardise)
 app.command()(life.decompose)
 app.command()(life.bounds)

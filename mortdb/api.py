@@ -24,6 +24,7 @@ from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
 from mortdb.verbs.slowdown import find_break, slowdown
 from mortdb.verbs.standardise import standardise
+from mortdb.verbs.table import table, write_table
 
 
 class Database(Store):
@@ -48,6 +49,8 @@ class Database(Store):
     write_draws = write_draws
     backtest = backtest
     lifetable = lifetable
+    table = table
+    write_table = write_table
     standardise = standardise
     decompose = decompose
     bounds = bounds

@@ -39,7 +39,7 @@ METHODS = {
         name: name
         for name in (
             *("annuity", "backtest", "check", "compare", "demo", "download", "export", "fit"),
-            *("forecast", "lifetable", "load", "query", "runs", "scenario"),
+            *("forecast", "lifetable", "load", "query", "runs", "scenario", "table"),
         )
     },
 }

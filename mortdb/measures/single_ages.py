@@ -14,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.measures.life_table import GOMPERTZ_SLOPE
 
 # The spline is fitted to departures from this shape, which no smooth curve would follow.
 INFANT_RATIO = 12.0  # of the rate at age 0 to that at age 1
 CHILD_POWER, CHILDHOOD_END = -0.7, 10  # rates fall as this power of age, up to this age
 HUMP_AGES, HUMP_PENALTY = (12, 21), 0.2  # the spline bends more freely at the accident hump
 STEEPEST = 0.3  # the limit on the slope of log rates between groups, for each year of age
+WIDEST, HIGHEST_TILT = 10, 0.3  # the width and the rate up to which `_changes` can expand a mean
 RAKING_PASSES = 2
 TINY = 1e-30
 
@@ -32,6 +34,7 @@ class Spline(NamedTuple):
     offset: Floats  # [age]
     usual: Floats  # [change]: what the offset alone gives
     limit: Floats  # [change]: the furthest that a change may be from the usual one
+    variance: Floats  # [group]: of the ages within it
 
 
 def ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None = None) -> Floats:
@@ -60,8 +63,8 @@ def _ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None) ->
 
     spline, has_causes = _spline(tuple(ages)), rate.shape[-2] > 1
     total = rate.sum(axis=-2, keepdims=True)
-    total_changes = _changes(total, spline)
-    cause_changes = _changes(rate, spline) if has_causes else total_changes
+    total_changes = _changes(total, total, spline)
+    cause_changes = _changes(rate, total, spline) if has_causes else total_changes
     for group in wide:
         first, following = ages[group], ages[group + 1]
         span = slice(first - ages[0], following - ages[0])
@@ -76,13 +79,16 @@ def _ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None) ->
     return single
 
 
-def _changes(rate: Floats, spline: Spline) -> Floats:
+def _changes(rate: Floats, total: Floats, spline: Spline) -> Floats:
     """How far each change in log rate from group to group is from the usual one.
 
     A zero or a missing rate says nothing of the slope, and a sparse one must not bend it far.
     """
     used = rate[..., spline.groups]
-    change = np.diff(np.log(np.where(used > 0, used, np.nan))) - spline.usual
+    # To second order, the log of a group's weighted mean exceeds its mean log by this much.
+    tilt = GOMPERTZ_SLOPE / 2 - np.minimum(total[..., spline.groups], HIGHEST_TILT)
+    excess = spline.variance * GOMPERTZ_SLOPE * tilt
+    change = np.diff(np.log(np.where(used > 0, used, np.nan)) - excess) - spline.usual
     return np.where(np.isnan(change), 0, change.clip(-spline.limit, spline.limit))
 
 
@@ -104,7 +110,11 @@ def _rake(curves: Floats, weight: Floats, rate: Floats, total: Floats) -> Floats
         curves *= total / (curves.sum(axis=-1, keepdims=True) + TINY)
     # The remainders sum to zero over the causes, so adding them meets both conditions exactly.
     remainder = rate - (weight * curves).sum(axis=0)
-    return np.maximum(curves + remainder * (total / (rate.sum(axis=-1, keepdims=True) + TINY)), 0)
+    shape = total / (rate.sum(axis=-1, keepdims=True) + TINY)
+    curves += remainder * shape
+    # In a very wide group that can overshoot zero. Constant shares meet both conditions too.
+    has_negative = (curves < 0).any(axis=0).any(axis=-1, keepdims=True)
+    return np.where(has_negative, rate * shape, curves)
 
 
 @lru_cache(maxsize=32)
@@ -134,4 +144,5 @@ def _spline(ages: tuple[int, ...]) -> Spline:
         np.pad(offset, skipped),
         np.diff(np.log(means @ np.exp(offset))),
         STEEPEST * np.diff(means @ single),
+        (widths.clip(max=WIDEST) ** 2 - 1) / 12,
     )

@@ -33,9 +33,8 @@ def test_rates_from_19_groups_are_close_to_the_hmds_own(shared):
         observed = deaths[:, first:end]
         miss = abs(single[:, first:end] * exposure[:, first:end] - observed)
         assert miss.sum() / observed.sum() < limit
-    # The curve meets the closure without a step: the rise into age 85 is like those beside it.
-    rises = np.diff(np.log(single[:, 83:87]))
-    assert abs(rises[:, 1] - rises[:, [0, 2]].mean(axis=1)).max() < 0.03
+    # There is no step: a parabola through ages 82 to 84 meets the closure at 85, within 1%.
+    assert abs(np.diff(np.log(single[:, 82:86]), 3)).max() < 0.01
 
 
 def test_a_gompertz_curve_is_recovered():
