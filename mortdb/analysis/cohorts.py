@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.analysis.timeline import Timeline, YearDraws, match_draw_counts
-from mortdb.cube import Floats
+from mortdb.analysis.ungrouping import single_year_totals
 from mortdb.errors import SelectionError
 from mortdb.measures.life_table import COHORTS_END, LifeTable, life_table
 from mortdb.measures.scenarios import Scenario
@@ -53,21 +53,20 @@ def follow_cohorts(
     elif timeline.forecast is None and extended.forecast:
         notes.append(f"'{timeline.run.name}' has no stored forecast, so the default one is used.")
 
-    def rate_at(age: int, draws: YearDraws) -> Floats:
-        if draws.tail and age >= cube.ages[-1]:
-            return draws.tail.total_at(age - cube.ages[-1])
-        group = np.searchsorted(cube.ages, age, side="right") - 1
-        return np.asarray(draws.rate[..., group].sum(axis=-1))
-
     paths: list[list[list[np.ndarray]]] = [[[] for _ in ages] for _ in scenarios]
     for by_scenario in extended.closed_by_year(years, *scenarios):
         now = by_scenario[0].year
+        ages_now = [age + max(now - year, 0) for age in ages]
+        # The last year supplies the rates of every age that the cohort has yet to reach.
+        spans = [
+            range(age, (COHORTS_END if now == last else min(age, COHORTS_END)) + 1)
+            for age in ages_now
+        ]
+        wanted = sorted(set().union(*spans))
         for scenario_paths, rates in zip(paths, by_scenario, strict=True):
-            for path, age in zip(scenario_paths, ages, strict=True):
-                age_now = age + max(now - year, 0)
-                # The last year supplies the rates of every age that the cohort has yet to reach.
-                oldest = COHORTS_END if now == last else min(age_now, COHORTS_END)
-                path += [rate_at(each, rates) for each in range(age_now, oldest + 1)]
+            total = single_year_totals(rates, cube.ages, wanted)
+            for path, span in zip(scenario_paths, spans, strict=True):
+                path += [total[..., wanted.index(age)] for age in span]
 
     def cohort(age: int, path: list[np.ndarray]) -> Cohort:
         rate, span = np.stack(match_draw_counts(*path), axis=-1), range(age, COHORTS_END + 1)

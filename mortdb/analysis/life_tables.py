@@ -12,6 +12,7 @@ from mortdb.analysis.cohorts import follow_cohorts
 from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.run import Run
 from mortdb.analysis.timeline import Timeline, YearDraws
+from mortdb.analysis.ungrouping import single_year_rates
 from mortdb.cube import Floats
 from mortdb.measures.life_table import (
     LifeTable,
@@ -69,6 +70,8 @@ def period_tables(
         baseline = None
         for rates in by_scenario:
             by_cause = rates.table_rates(layout.ages[-1] - cube.ages[-1])[..., source]
+            if layout_name == "single" and (younger := range(cube.ages[0], cube.ages[-1])):
+                by_cause[..., : len(younger)] = single_year_rates(rates, cube.ages, younger)
             total = by_cause.sum(axis=3)
             unabridged = life_table(total, layout.ages, cube.sexes, convention)
             table = abridge(unabridged, layout.shown) if layout_name == "abridged" else unabridged

@@ -73,14 +73,14 @@ def period_table(
 ) -> SingleYearTable:
     """The table of these calendar years. A year without data is NaN."""
     cube = timeline.run.cube
+    # The first year's improvement needs the year before it.
+    span = range(years[0] - 1, years[-1] + 1)
+    shape = table_shape(timeline, len(span), by_cause)
     if absent := set(years).difference(timeline.years):
         raise SelectionError(
             f"The run '{timeline.run.name}' has {describe_years(timeline.years)}, and not "
             f"{describe_years(absent)}. Choose another --from or --to, or a model that forecasts."
         )
-    # The first year's improvement needs the year before it.
-    span = range(years[0] - 1, years[-1] + 1)
-    shape = table_shape(timeline, len(span), by_cause)
     values = {name: np.full(shape, np.nan) for name in COLUMNS}
     complete = [year for year in timeline.complete_years(years=years) if year in span]
     if not set(complete).intersection(years):

@@ -48,6 +48,7 @@ class YearDraws:
     is_forecast: bool
     rate: Floats
     tail: Tail | None = None  # the last group by single ages, once it is closed with a curve
+    unshocked: YearDraws | None = None  # the same closed draws before a scenario's shocks
 
     def single_rates(self, first_age: int) -> Floats:
         """The rates by cause at each age from `first_age`, that of the last group, to 120."""
@@ -130,12 +131,13 @@ class Timeline:
             year, after, results = draws[0].year, iter(draws[len(bases) :]), []
             closed = [closing.close(year, each.rate) for each in draws[: len(bases)]]
             for scenario, base in zip(scenarios, map(bases.index, unshocked), strict=True):
-                rate, tail = closed[base]
+                result = replace(draws[base], rate=closed[base][0], tail=closed[base][1])
                 if scenario.shocks:
                     rate, tail = closing.shock(
                         year, closed[base], draws[base].rate, next(after).rate
                     )
-                results.append(replace(draws[base], rate=rate, tail=tail))
+                    result = replace(result, rate=rate, tail=tail, unshocked=result)
+                results.append(result)
             yield results
 
     def rates_by_year(

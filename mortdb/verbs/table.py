@@ -62,7 +62,8 @@ class _Request:
         if births and span != (None, None):
             raise SelectionError("A cohort is followed for life. Leave --from and --to out.")
         held = source.timeline.years
-        first, last = (held[end] if year is None else year for year, end in zip(span, (0, -1), strict=True))
+        first = held[0] if span[0] is None else span[0]
+        last = held[-1] if span[1] is None else span[1]
         if first > last:
             raise SelectionError(
                 f"There are no years from {first} to {last}. Choose another --from or --to."
@@ -83,7 +84,9 @@ class _Request:
             found, notes = period_table(extended, self.years, scenario, self.by_cause), []
         last = self.births[-1] + found.ages[-1] if self.births else self.years[-1]
         if timeline.forecast is None and last > timeline.years[-1] and not notes:
-            notes.append(f"'{timeline.run.name}' has no stored forecast, so the default one is used.")
+            notes.append(
+                f"'{timeline.run.name}' has no stored forecast, so the default one is used."
+            )
         return found, notes
 
 
@@ -190,7 +193,8 @@ def _describe(request: _Request, closure: str) -> dict[str, str]:
     about = {
         "Run": run.name,
         "Model": run.model,
-        "Data": f"{describe_years(run.cube.years)}, with the last age group {run.cube.age_labels[-1]}",
+        "Data": describe_years(run.cube.years),
+        "Last age group": run.cube.age_labels[-1],
         "Scenario": request.scenario,
         "Closure": closure,
         "Basis": "cohort: columns are years of birth"

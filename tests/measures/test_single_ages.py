@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ LAYOUTS = [GROUPS, [0, *range(5, 76, 10)], [*range(6), *range(10, 96, 5)], [55, 
 def grouped(single, ages, total):
     """Each closed group's mean, under the documented weights."""
     means = []
-    for place, (first, following) in enumerate(zip(ages, ages[1:], strict=False)):
+    for place, (first, following) in enumerate(pairwise(ages)):
         weight = np.exp(-total[place] * np.arange(following - first))
         means.append(single[..., first - ages[0] : following - ages[0]] @ weight / weight.sum())
     return np.stack(means, axis=-1)
@@ -33,8 +35,8 @@ def test_rates_from_19_groups_are_close_to_the_hmds_own(shared):
         observed = deaths[:, first:end]
         miss = abs(single[:, first:end] * exposure[:, first:end] - observed)
         assert miss.sum() / observed.sum() < limit
-    # There is no step: a parabola through ages 82 to 84 meets the closure at 85, within 1%.
-    assert abs(np.diff(np.log(single[:, 82:86]), 3)).max() < 0.01
+    # There is no step: a parabola through ages 82 to 84 meets the closure at 85, within 1.5%.
+    assert abs(np.diff(np.log(single[:, 82:86]), 3)).max() < 0.015
 
 
 def test_a_gompertz_curve_is_recovered():

@@ -106,7 +106,7 @@ def test_the_files_hold_the_frames_figures(forecasted, tmp_path):
         ({"scenario": "cure"}, "no scenario 'cure'"),
         ({"quantity": "odds"}, "probability"),
         ({"to": 9000, "by_cause": True}, "the limit is 5,000,000"),
-        ({"to": 9000}, "at most"),
+        ({"to": 9000}, "from 2011 to 2210"),
     ],
 )
 def test_bad_requests_are_refused_and_write_nothing(forecasted, tmp_path, options, message):

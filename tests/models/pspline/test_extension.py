@@ -31,7 +31,9 @@ def test_the_extrapolation_finds_the_simulated_truth_and_is_restored():
     np.testing.assert_allclose(rate[0, 0, 0], simulated_rates(range(60, 121)), rtol=0.01)
     errors = model.estimates()[0].std_errors[0]
     assert errors[-1] > 10 * errors[30]
-    np.testing.assert_array_equal(PSpline().restore(cube, options, model.state()).fitted().rate, rate)
+    np.testing.assert_array_equal(
+        PSpline().restore(cube, options, model.state()).fitted().rate, rate
+    )
 
 
 @pytest.mark.parametrize(
