@@ -32,4 +32,6 @@ def forecast(
         f"with {draws:,} draws from seed {seed}.\n"
         f"Stored {len(frame):,} rows in forecasts, and all-cause rates in forecast_totals."
     )
+    if frame.attrs["method"] == "classic":
+        typer.echo("Any period effects are in forecast_period_effects.")
     show_notes(frame.attrs["notes"])
