@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,9 +63,8 @@ class FutureTimeline(Timeline):
         """The timeline without its forecast, and without the notes on that forecast."""
         cells = int(np.prod(timeline.run.cube.shape[:4]))
         paths = int(np.clip(MAX_VALUES // cells, LEAST_PATHS, PATHS))
-        kept = {each.name: getattr(timeline, each.name) for each in fields(Timeline)}
         settings = ForecastSettings(to, "classic", draws=paths)
-        return cls(**kept | {"forecast": settings, "notes": [], "cautions": []})
+        return cls(timeline.run, settings, closure=timeline.closure)
 
     def rates_by_year(
         self, years: Sequence[int], *scenarios: Scenario
@@ -99,6 +98,11 @@ class FutureTimeline(Timeline):
         """Warn, and do not refuse: a cohort outlives the years for which a future was checked."""
         if self.future and (findings := find_implausible(draws, sample.intervals)):
             self.cautions.append(_describe(draws, findings, self.future))
+
+
+def timeline_for(timeline: Timeline, scenario: Scenario) -> Timeline:
+    """The timeline on which one scenario is measured: a future's own, or else the run's."""
+    return FutureTimeline.of(timeline, scenario.future.to) if scenario.future else timeline
 
 
 def check_future(timeline: Timeline, future: Future) -> list[str]:

@@ -140,9 +140,10 @@ def _life_expectancy(data: ReportData) -> list[str]:
     parts = []
     for scenario in data.scenarios[1:]:
         shocks = ", ".join(f"{shock.cause} × {shock.factor:g}" for shock in scenario.shocks)
-        future = scenario.future and f"the trends of {scenario.future.name}, with gains over FS1"
-        changes = ", and ".join(filter(None, [shocks, future]))
-        parts.append(_text(f"Scenario {scenario.name}: {changes}."))
+        changes = [shocks] if shocks else []
+        if scenario.future:
+            changes.append(f"the trends of {scenario.future.name}, with gains over FS1")
+        parts.append(_text(f"Scenario {scenario.name}: {', and '.join(changes)}."))
     return [*parts, _table(rows.sort_values(keys), columns)]
 
 
