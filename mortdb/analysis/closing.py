@@ -14,6 +14,7 @@ from mortdb.models.observed import ObservedRates
 from mortdb.models.protocol import FittedModel
 
 ENOUGH_DEATHS = 20  # in a year, for a rate on which to build the tail
+ENOUGH_PAST_95 = 100  # there, pooling costs little, and a rate may be near 1
 POOLED_FROM = 70  # younger groups are never pooled with the oldest
 USUALLY_THIN_FROM = 90  # pooling from this age up moves life expectancy little
 SAFE_OPEN_AGE = 80
@@ -85,14 +86,14 @@ class Closing:
             )
         columns = sorted({self._column(year) for year in years})
         starts, deaths = self._starts[..., columns], self._counts[0][..., -1, columns]
-        is_thin = (deaths < ENOUGH_DEATHS) & (self._counts[1][..., columns].sum(axis=2) > 0)
+        is_thin = (deaths < self._enough[-1]) & (self._counts[1][..., columns].sum(axis=2) > 0)
         if self._is_smooth or not is_thin.any():
             return notes, cautions
         lowest = np.where(is_thin, starts, len(cube.ages))
         population, sex, _ = np.unravel_index(lowest.argmin(), lowest.shape)
         age, others = cube.ages[lowest.min()], is_thin.any(axis=2).sum() - 1
         text = (
-            f"The last age group, {cube.age_labels[-1]}, holds fewer than {ENOUGH_DEATHS} deaths "
+            f"The last age group, {cube.age_labels[-1]}, holds under {self._enough[-1]} deaths "
             f"in a year for {cube.populations[population]} {cube.sexes[sex]}"
             + (f" and {others} more series." if others else ".")
         )
@@ -109,6 +110,11 @@ class Closing:
         """Whether the model makes smooth old ages of its own, which need no pooling."""
         cube = self.model.cube
         return self.model.source is not cube or cube.ages[-1] >= LAST_AGE
+
+    @property
+    def _enough(self) -> NDArray[np.intp]:
+        """The deaths that a tail needs, if it starts at each of the groups."""
+        return np.where(np.array(self.model.cube.ages) > 95, ENOUGH_PAST_95, ENOUGH_DEATHS)
 
     @cached_property
     def _counts(self) -> tuple[Floats, Floats]:
@@ -130,7 +136,7 @@ class Closing:
         last = len(ages) - 1
         from_here_up = np.flip(np.flip(deaths, 2).cumsum(axis=2), 2)
         lowest = last if self._is_smooth else min(int(np.searchsorted(ages, POOLED_FROM)), last)
-        starts = np.maximum((from_here_up >= ENOUGH_DEATHS).sum(axis=2) - 1, lowest)
+        starts = np.maximum((from_here_up >= self._enough[:, None]).sum(axis=2) - 1, lowest)
         return np.where(exposure[:, :, lowest:].sum(axis=2) > 0, starts, last)
 
     def _column(self, year: int) -> int:

@@ -69,28 +69,37 @@ def period_tables(
     for by_scenario in timeline.closed_by_year(years, *scenarios):
         baseline = None
         for rates in by_scenario:
-            by_cause = rates.table_rates(layout.ages[-1] - cube.ages[-1])[..., source]
+            by_cause = rates.table_rates(layout.ages[-1] - cube.ages[-1])
+            if layout_name == "single":
+                by_cause = by_cause[..., source]
             if layout_name == "single" and (younger := range(cube.ages[0], cube.ages[-1])):
                 by_cause[..., : len(younger)] = single_year_rates(rates, cube.ages, younger)
             total = by_cause.sum(axis=3)
             unabridged = life_table(total, layout.ages, cube.sexes, convention)
             table = abridge(unabridged, layout.shown) if layout_name == "abridged" else unabridged
-            baseline = table.expectancy if baseline is None else baseline
-            gain = rates.interval(table.expectancy - baseline)
+            if baseline is None:
+                baseline, gain = table.expectancy, (0 * table.expectancy[0],) * 3
+            else:
+                gain = rates.interval(table.expectancy - baseline)
             expectancies.append(
                 rates.columns("expectancy", table.expectancy)
                 | dict(zip(("gain", "gain_lower_95", "gain_upper_95"), gain, strict=True))
             )
             # Medians of the columns would not make a life table, so it is built from the central
             # rates: the estimate in a fitted year, or each age's median in a forecast year.
-            central = rates.interval(total)[0]
+            central = rates.centre(total)
             central_table = life_table(central, layout.ages, cube.sexes, convention)
             tables.append(_columns(abridge(central_table, layout.shown)))
             if rates.tail and ends_in_open_group:
                 # The group keeps its rate, though the table's people are older than the real ones.
-                tables[-1]["rate"][..., -1] = rates.interval(rates.rate[..., -1].sum(axis=-1))[0]
-            chance = chances_by_cause(by_cause, unabridged)[..., layout.shown]
-            bounds = rates.columns("probability", chance)
+                tables[-1]["rate"][..., -1] = rates.centre(rates.rate[..., -1].sum(axis=-1))
+            chance = chances_by_cause(by_cause, unabridged)
+            if layout_name == "abridged":
+                chance = chance[..., layout.shown]
+            # Single precision sorts twice as fast. The flat closure keeps every released digit.
+            bounds = rates.columns(
+                "probability", chance.astype(np.float32) if rates.tail else chance
+            )
             # Means, unlike medians, sum to one over the causes.
             chances.append(
                 bounds | {"probability": chance.mean(0) if rates.is_forecast else chance[0]}
@@ -137,15 +146,15 @@ def _overdispersion_notes(run: Run) -> list[str]:
     if run.options.overdispersion or not run.dispersion > OVERDISPERSED:
         return []
     return [
-        f"The fit's dispersion is {run.dispersion:.1f}, and its family assumes 1. The intervals of "
-        f"fitted years are therefore about {np.sqrt(run.dispersion):.1f} times too narrow, and may "
-        "miss the observed figure. To allow for that, fit again with --overdispersion."
+        f"The fit's dispersion is {run.dispersion:.1f}, and its family assumes 1. Errors in its "
+        f"parameters are understated about {np.sqrt(run.dispersion):.1f} times, so the intervals "
+        "of fitted years may be too narrow. To allow for that, fit again with --overdispersion."
     ]
 
 
 def _cohort_columns(path: YearDraws, table: LifeTable) -> dict[str, Floats]:
     """The central value of each column over the draws, with bounds for life expectancy."""
-    centre = LifeTable(*(path.interval(column)[0] for column in table))
+    centre = LifeTable(*(path.centre(column) for column in table))
     return _columns(centre) | path.columns("expectancy", table.expectancy)
 
 

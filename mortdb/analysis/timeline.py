@@ -23,7 +23,7 @@ from mortdb.analysis.run import Run
 from mortdb.cube import Floats
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import quantiles
+from mortdb.forecasting.intervals import median, quantiles
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
@@ -61,19 +61,27 @@ class YearDraws:
 
         The first `single_years` ages of the last group are split off, as groups of their own.
         """
-        if not self.tail:
-            return np.concatenate([self.rate, *[self.rate[..., -1:]] * single_years], axis=-1)
-        singles = [self.tail.by_cause()[..., :single_years]] if single_years else []
-        last = self.tail.after(single_years).open_rates()[..., None]
-        return np.concatenate([self.rate[..., :-1], *singles, last], axis=-1)
+        last = self.rate.shape[-1] - 1
+        # With the draws next to each other in memory, a table's sums and sorts are far quicker.
+        rate = np.empty((*self.rate.shape[:-1], last + 1 + single_years), order="F")
+        rate[..., :last], rate[..., last:] = self.rate[..., :last], self.rate[..., last:]
+        if self.tail:
+            if single_years:
+                rate[..., last:-1] = self.tail.by_cause()[..., :single_years]
+            rate[..., -1] = self.tail.after(single_years).open_rates()
+        return rate
+
+    def centre(self, values: Floats) -> Floats:
+        """The central value of `interval` alone, which is quicker."""
+        return median(values) if self.is_forecast else values[0]
 
     def interval(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The central value and the 95% bounds of a measure that was computed on each draw.
 
         The central value is the estimate in a fitted year, and the median in a forecast year.
         """
-        median, lower, upper = quantiles(values, (0.5, 0.025, 0.975))
-        return median if self.is_forecast else values[0], lower, upper
+        middle, lower, upper = quantiles(values, (0.5, 0.025, 0.975))
+        return middle if self.is_forecast else values[0], lower, upper
 
     def columns(self, name: str, values: Floats) -> dict[str, Floats]:
         """The same three values, as the columns `name`, `lower_95` and `upper_95`."""

@@ -87,7 +87,7 @@ class Tail(NamedTuple):
         They are the life table's own deaths over its person-years, so a table that ends in them
         has the same rows as one worked out at every age.
         """
-        first, limit = self.first.sum(axis=-1), self.limit.sum(axis=-1)
+        first, limit = (each.sum(axis=-1).copy() for each in (self.first, self.limit))
         curve = np.moveaxis(self.curve, -1, 0)
         alive = np.ones_like(first)
         years, deaths, later_deaths = np.zeros((3, *first.shape))
@@ -129,7 +129,7 @@ def fit_tail(
     errors in the slope and in the population's growth, as [..., 2]. The estimate has none.
     """
     start = ages[-1]
-    slope = _slope(rate.sum(axis=-2), ages)
+    slope = _slope(rate, ages)
     growth = np.full_like(slope, np.interp(start, GROWTH_AGES, GROWTH))
     if errors is not None:
         slope, growth = slope + SLOPE_ERROR * errors[..., 0], growth + GROWTH_ERROR * errors[..., 1]
@@ -166,8 +166,10 @@ def _logistic(
     It also returns the distribution of deaths over those ages. The mean is weighted by the stable
     population l(x) exp(−growth x), and the level is found by the secant method.
     """
-    # Ages come first here, so that each step works on long contiguous rows.
-    age = (np.arange(count) + 0.5).reshape(-1, *[1] * target.ndim)
+    # For speed, the arrays are [age, series] in single precision, which keeps the rate to 1 in 10⁶.
+    shape = target.shape
+    target, slope, growth = (each.astype(np.float32).ravel() for each in (target, slope, growth))
+    age = np.arange(count, dtype=np.float32)[:, None] + 0.5
     ceiling = np.maximum(1, 1.25 * target)  # a rate near 1, or above it, needs room to rise
     decay = np.exp(-slope * age)
     # The search starts from the curve that meets the target at about the group's mean age.
@@ -186,29 +188,32 @@ def _logistic(
             gradient = ((miss - last_miss) / np.where(step == 0, 1, step)).clip(0.05, 1)
         step, last_miss = -miss / gradient, miss
     curve *= np.exp(-miss)
-    return np.moveaxis(curve, 0, -1), np.moveaxis(deaths / deaths.sum(axis=0), 0, -1)
+    curve, deaths = curve.astype(float), deaths / deaths.sum(axis=0, dtype=float)
+    return curve.T.reshape(*shape, count), deaths.T.reshape(*shape, within)
 
 
 def _stable_population(rate: Floats, growth: Floats) -> Floats:
     """The relative number of people in the middle of each year of age, as [age, ...]."""
     log_people = np.empty_like(rate)
     log_people[0] = 0
-    falls = (rate[:-1] + rate[1:]) / 2 + growth
+    falls = rate[:-1] + rate[1:]
+    falls *= 0.5
+    falls += growth
     for age, fall in enumerate(falls):  # several times faster than cumsum along this axis
-        log_people[age + 1] = log_people[age] - fall
-    return np.exp(log_people)
+        np.subtract(log_people[age], fall, out=log_people[age + 1])
+    return np.exp(log_people, out=log_people)
 
 
-def _slope(total: Floats, ages: Sequence[int]) -> Floats:
+def _slope(rate: Floats, ages: Sequence[int]) -> Floats:
     """The curve's slope, from the rise in log rates over the fifteen years up to age 85."""
     end = min(ages[-1], 85)
     (younger, from_age), (older, to_age) = (
-        _mean_over(total, ages, first, first + 5) for first in (max(end - 15, ages[0]), end - 5)
+        _mean_over(rate, ages, first, first + 5) for first in (max(end - 15, ages[0]), end - 5)
     )
     if not to_age - from_age >= 5:  # the groups are too few or too wide to show a rise
-        return np.full(total.shape[:-1], USUAL_SLOPE)
+        return np.full(rate.shape[:-2], USUAL_SLOPE)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rise = np.log(older / younger) / (to_age - from_age)
+        rise = np.log(older.sum(axis=-1) / younger.sum(axis=-1)) / (to_age - from_age)
     rise = np.where(np.isfinite(rise), rise, USUAL_RISE).clip(*RISE_LIMITS)
     return np.asarray(USUAL_SLOPE + RISE_WEIGHT * (rise - USUAL_RISE))
 

@@ -63,7 +63,7 @@ def life_table(
     probability = np.concatenate([1 - survival, np.ones_like(rate[..., :1])], axis=-1)
     survivors = np.concatenate([np.ones_like(rate[..., :1]), survival.cumprod(axis=-1)], axis=-1)
     # The recursion runs from the oldest age, so an age that no one reaches still has an expectancy.
-    expectancy = np.moveaxis(years, -1, 0).copy()
+    expectancy = np.moveaxis(years, -1, 0).copy(order="K")
     for age in reversed(range(len(ages) - 1)):
         expectancy[age] += survival[..., age] * expectancy[age + 1]
     expectancy = np.moveaxis(expectancy, 0, -1)
@@ -77,13 +77,14 @@ def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
     """
     total = rate.sum(axis=-2, keepdims=True)
     # An open group with no deaths shares them out as all ages together do, or else evenly.
-    over_all_ages = rate.sum(axis=-1, keepdims=True) + 1e-300
-    chance = np.where(total > 0, rate, over_all_ages)
-    chance /= chance.sum(axis=-2, keepdims=True)
+    if not (total > 0).all():
+        rate = np.where(total > 0, rate, rate.sum(axis=-1, keepdims=True) + 1e-300)
+        total = rate.sum(axis=-2, keepdims=True)
+    chance = rate / total
     dying = table.probability[..., None, :]
     for age in reversed(range(rate.shape[-1] - 1)):
         chance[..., age] += (1 - dying[..., age]) * (chance[..., age + 1] - chance[..., age])
-    return chance
+    return np.asarray(chance)
 
 
 def abridge(table: LifeTable, kept: Sequence[int]) -> LifeTable:
