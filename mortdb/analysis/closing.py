@@ -44,7 +44,7 @@ class Closing:
             own = fit_tail(
                 np.concatenate([rate[series][..., :start], pooled], axis=-1),
                 cube.ages[: start + 1],
-                cube.last_age,
+                cube.ages[-1] - 1 if self._falls(year, population, sex) else cube.last_age,
                 errors[series],
             )
             rate[series][..., start:] = own.grouped(np.array(cube.ages[start:]) - cube.ages[start])
@@ -143,11 +143,18 @@ class Closing:
         """The place of the counts that stand for this year."""
         return min(year - self.model.cube.years[0], self._counts[0].shape[-1] - 1)
 
+    def _falls(self, year: int, population: int, sex: int) -> bool:
+        """Whether a thin last group's rate is below the one before it, and so is left out."""
+        deaths, exposure = (each[population, sex, :, self._column(year)] for each in self._counts)
+        return bool(deaths[-1] * exposure[-2] < deaths[-2] * exposure[-1] and exposure[-2] > 0)
+
     def _pooled(self, year: int, rate: Floats, population: int, sex: int) -> Floats:
         """The rate of one series' thin ages together, from [..., cause, age] to [..., cause]."""
         column = self._column(year)
         start = self._starts[population, sex, column]
-        exposure = self._counts[1][population, sex, start:, column]
+        exposure = self._counts[1][population, sex, start:, column].copy()
+        if self._falls(year, population, sex):
+            exposure[-1] = 0
         weighted = np.where(exposure > 0, rate[..., start:], 0) @ exposure
         return np.asarray(weighted / exposure.sum())
 

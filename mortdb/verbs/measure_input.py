@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -97,6 +98,7 @@ class MeasureInput:
         """
         with self.store.writing() as connection:
             losses = Losses(connection, self.run.name)
+            closures = _rows_of_other_closures(connection, self.run.name, tables)
             if self.is_new:
                 claim_name(connection, self.run.name, self.run.name, replace=True)
                 write_tables(connection, self.run.name, run_tables(self.run))
@@ -106,6 +108,24 @@ class MeasureInput:
                 first(connection)
             write_tables(connection, self.run.name, tables, keys)
             self.losses += losses.notes()
+            replaced = closures - _rows_of_other_closures(connection, self.run.name, tables)
+            self.losses += [
+                f"Rows made with --closure {closure} were replaced by rows that treat the oldest "
+                "ages differently, so their figures have changed."
+                for closure in replaced
+            ]
+
+
+def _rows_of_other_closures(
+    connection: Connection, run: str, tables: Mapping[str, pd.DataFrame]
+) -> Counter[str]:
+    """How many of the run's rows in these tables have each closure other than the frames'."""
+    counts: Counter[str] = Counter()
+    for table, frame in tables.items():
+        if "closure" in frame and not frame.empty:
+            sql = f"select closure, count(*) from {table} where run = ? and closure != ? group by 1"
+            counts.update(dict(connection.execute(sql, [run, frame["closure"].iloc[0]]).fetchall()))
+    return counts
 
 
 def read_measure_input(

@@ -36,7 +36,7 @@ def test_nineteen_groups_match_the_hmd_at_birth(real_copy, shared):
 def test_curing_cancer_in_france(real_copy):
     bridge = {"bridge": "continuity", "breaks": 2000, "bridge_to": "oldest"}
     run = real_copy.fit("mlg-trend", population="FRA", sex="female", years="1952-2008", **bridge)
-    cure = real_copy.scenario(run, name="cure", shock={"neoplasms": 0})
+    cure = real_copy.scenario(run, name="cure", shock={"neoplasms": 0}, convention="alai")
     gains = cure.query("year == 2008 and age in (0, 65)")["gain"].tolist()
     assert gains == pytest.approx([3.38, 2.15], abs=0.2)
 
