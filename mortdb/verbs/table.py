@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb import __version__
+from mortdb.analysis.futures import timeline_for
 from mortdb.analysis.run import Run
 from mortdb.analysis.single_years import (
     QUANTITIES,
@@ -61,6 +62,7 @@ class _Request:
         births = sorted({year for first, last in spans for year in range(first, last + 1)})
         if births and span != (None, None):
             raise SelectionError("A cohort is followed for life. Leave --from and --to out.")
+        source = replace(source, timeline=timeline_for(source.timeline, source.scenario(scenario)))
         held = source.timeline.years
         first = held[0] if span[0] is None else span[0]
         last = held[-1] if span[1] is None else span[1]
@@ -120,10 +122,11 @@ def table(
         closure: `logistic` lets rates go on rising to 120. `flat` holds them level in every group.
     """
     source = read_measure_input(store, run, selected).closed_by(closure)
-    found, notes = _Request.of(source, scenario, by_cause, (start, to), cohort).compute()
+    request = _Request.of(source, scenario, by_cause, (start, to), cohort)
+    found, notes = request.compute()
     frame = found.frame()
     frame.insert(0, "scenario", scenario)
-    return with_notes(frame, source, *notes)
+    return with_notes(frame, request.source, *notes)
 
 
 @explicit_keywords
@@ -173,7 +176,7 @@ def write_table(
     check_size(target, int(np.prod(shape[:-2])), int(np.prod(shape)))
 
     found, notes = request.compute()
-    notes = [*source.notes, *notes]
+    notes = [*request.source.notes, *notes]
     values = {
         GridKey(found.populations[p], found.sexes[s], found.causes[c], measure): (
             found.values[column][p, s, c]
@@ -183,7 +186,7 @@ def write_table(
     }
     about = _describe(request, closure) | {measure: MEANINGS[measure] for measure in columns}
     write_grids(Grids(found.ages, found.years, values, about, notes), target)
-    warn_of(source.cautions)
+    warn_of(request.source.cautions)
     return len(values), notes
 
 
@@ -203,5 +206,7 @@ def _describe(request: _Request, closure: str) -> dict[str, str]:
         "Made by": f"mortdb {__version__}",
     }
     if forecast:
-        about["Forecast"] = f"{forecast.method}, {forecast.draws:,} paths, seed {forecast.seed}"
+        future = request.source.scenario(request.scenario).future
+        method = future.name if future else forecast.method or "the default method"
+        about["Forecast"] = f"{method}, {forecast.draws:,} paths, seed {forecast.seed}"
     return about

@@ -80,6 +80,15 @@ def test_a_shock_stays_within_its_ages(forecasted, tmp_path):
     np.testing.assert_allclose(ratio.drop(range(65, 75)), 1, rtol=1e-5)
 
 
+def test_a_future_has_its_own_years_and_paths(simulated_copy):
+    db = simulated_copy
+    db.fit("breakpoint", population="XAA", sex="male", years="2001-2010", break_year=2006, name="b")
+    db.scenario("b", name="future", future="FS2", cause="circulatory", to=2012)
+    stored = db.query("from life_tables where scenario = 'future' and year = 2012 and age = 0")
+    infants = db.table("b", start=2012, scenario="future").query("age == 0")
+    assert infants["rate"].item() == pytest.approx(stored["rate"].item())
+
+
 def test_the_files_hold_the_frames_figures(forecasted, tmp_path):
     options = {"start": 2011, "by_cause": True, "bounds": True}
     for name in ("t.csv", "t.xlsx"):
