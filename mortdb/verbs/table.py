@@ -58,6 +58,7 @@ class _Request:
         span: tuple[int | None, int | None],
         cohort: Names,
     ) -> _Request:
+        source.timeline = timeline_for(source.timeline, source.scenario(scenario))
         spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
         births = sorted({year for first, last in spans for year in range(first, last + 1)})
         if births and span != (None, None):

@@ -120,11 +120,13 @@ def test_futures_and_the_forecast_leave_each_other_alone(db, tmp_path):
     assert "--future FS2 --cause circulatory --to 2018" in page and ">baseline<" in page
     annuity = db.annuity("m", age=90, interest=0.02, scenario="FS2").query("scenario == 'FS2'")
     assert annuity["change_lower_95"].item() > 0
+    single_years = db.table("m", scenario="FS2", start=2017)
     future = rows_held(db, "scenario = 'FS2'")
 
     db.forecast("m", to=2016, draws=100)
     db.scenario("m", name="cure", shock={"neoplasms": 0}, convention="alai")
     assert rows_held(db, "scenario = 'FS2'") == future
+    assert db.table("m", scenario="FS2", start=2017).equals(single_years)
     again = db.annuity("m", age=90, interest=0.02, scenario="FS2").query("scenario == 'FS2'")
     assert again["value"].item() == annuity["value"].item()
 
