@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.intervals import quantiles
+from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.protocol import FittedModel
 
 MAX_VALUES = 20_000_000  # draws times cells; past it, the draws are thinned
@@ -31,7 +32,7 @@ def spread_of(model: FittedModel) -> Spread | None:
     count = max(MAX_VALUES // model.cube.deaths.size, 200)
     draws = model.draws(count, np.random.default_rng(0))
     terms = zip(*(draw.estimates() for draw in draws), strict=True)
-    rates = np.array([draw.fitted().rate for draw in draws])
+    rates = rate_draws(model, count, np.random.default_rng(0)).rate[1:]
     return Spread(
         [quantiles(np.array([each.values for each in term]), SHARES) for term in terms],
         quantiles(rates, SHARES),

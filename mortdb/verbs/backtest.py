@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trial
+from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trials
 from mortdb.analysis.contenders import parse_contenders, require_same_totals, settings_for
 from mortdb.cautions import warn_of
 from mortdb.database.holdouts import read_split, windows
@@ -134,7 +134,7 @@ def backtest(
     trials += [trial.baseline() for trial in trials[: len(splits)]]
     n_workers = workers if len(trials) >= MIN_PARALLEL_TRIALS else 1
     try:
-        outcomes = Workers(n_workers, progress or no_progress).map(run_trial, trials, "Backtesting")
+        outcomes = run_trials(trials, Workers(n_workers, progress or no_progress))
     except ModelError as error:
         if options.inference == "ml":  # the fit has no draws, so --draws can only mean the paths
             error.keywords = {"--draws": "paths"}
