@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import islice
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -93,6 +94,18 @@ def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any
                 f"The cluster at {address} has no workers, or lost them. Check that they run the "
                 "same mortdb, and run the command again."
             ) from error
+
+
+def prefetched(items: Iterator[Result]) -> Iterator[Result]:
+    """The same items, each made in a second thread while the caller works on the one before.
+
+    NumPy releases the interpreter's lock, so the two halves of a pipeline use two cores.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        ahead = pool.submit(lambda: list(islice(items, 1)))
+        while made := ahead.result():
+            ahead = pool.submit(lambda: list(islice(items, 1)))
+            yield made[0]
 
 
 def one_thread() -> AbstractContextManager[Any]:

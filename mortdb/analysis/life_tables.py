@@ -23,6 +23,7 @@ from mortdb.measures.life_table import (
 )
 from mortdb.measures.scenarios import Scenario
 from mortdb.models.observed import ObservedRates
+from mortdb.parallel import prefetched
 
 RADIX = 100_000
 LAYOUTS = ("as-held", "abridged", "single")
@@ -66,7 +67,7 @@ def period_tables(
     names, years = [each.name for each in scenarios], timeline.complete_years()
     ends_in_open_group = cube.last_age is None and ages[-1] == cube.ages[-1]
     tables, expectancies, chances = [], [], []
-    for by_scenario in timeline.closed_by_year(years, *scenarios):
+    for by_scenario in prefetched(timeline.closed_by_year(years, *scenarios)):
         baseline = None
         for rates in by_scenario:
             by_cause = rates.table_rates(layout.ages[-1] - cube.ages[-1])
