@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.intervals import quantiles
+from mortdb.inference.bias import corrected_rates
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.protocol import FittedModel
 
@@ -32,7 +33,10 @@ def spread_of(model: FittedModel) -> Spread | None:
     count = max(MAX_VALUES // model.cube.deaths.size, 200)
     draws = model.draws(count, np.random.default_rng(0))
     terms = zip(*(draw.estimates() for draw in draws), strict=True)
-    rates = rate_draws(model, count, np.random.default_rng(0)).rate[1:]
+    if corrected_rates(model) is None:
+        rates = np.array([draw.fitted().rate for draw in draws])
+    else:  # a small population, in whose sparse cells the plain draws are wild
+        rates = rate_draws(model, count, np.random.default_rng(0)).rate[1:]
     return Spread(
         [quantiles(np.array([each.values for each in term]), SHARES) for term in terms],
         quantiles(rates, SHARES),

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.cohorts import follow_cohorts
+from mortdb.analysis.cohorts import Cohort, follow_cohorts
 from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline, YearDraws
+from mortdb.analysis.timeline import Timeline
 from mortdb.analysis.ungrouping import single_year_rates
 from mortdb.cube import Floats
 from mortdb.measures.life_table import (
+    OLDEST,
     LifeTable,
     abridge,
     central_rates,
@@ -25,6 +26,7 @@ from mortdb.measures.scenarios import Scenario
 from mortdb.models.observed import ObservedRates
 from mortdb.parallel import prefetched
 
+LONGEST_MEAN_LIFE = 105
 RADIX = 100_000
 LAYOUTS = ("as-held", "abridged", "single")
 OLDEST_SINGLE, OLDEST_ABRIDGED = 100, 110
@@ -122,6 +124,7 @@ def period_tables(
     is_forecast = frames["life_expectancy"]["year"] > cube.years[-1]
     frames["life_expectancy"]["basis"] = np.where(is_forecast, "forecast", past)
     timeline.notes.extend(_overdispersion_notes(timeline.run))
+    timeline.cautions.extend(_end_of_table_cautions(frames["life_expectancy"]))
     return frames
 
 
@@ -134,12 +137,24 @@ def cohort_tables(
         age = max(cube.ages[0], cube.years[0] - birth)
         cohorts, cohort_notes = follow_cohorts(timeline, [age], birth + age, scenarios, convention)
         notes += cohort_notes
-        parts = [_cohort_columns(each.path, each.table) for [each] in cohorts]
+        is_flat = timeline.under(convention).closure == "flat"
+        parts = [_cohort_columns(each, cube.sexes, is_flat=is_flat) for [each] in cohorts]
         labels = {"scenario": [each.name for each in scenarios], "population": cube.populations}
         frame = measure_frame(labels | {"sex": cube.sexes, "age": cohorts[0][0].ages}, parts)
         frames.append(frame.assign(cohort=birth, year=birth + frame["age"], convention=convention))
     rows = pd.concat(frames, ignore_index=True).assign(closure=timeline.under(convention).closure)
     return rows, list(dict.fromkeys(notes))
+
+
+def _end_of_table_cautions(rows: pd.DataFrame) -> list[str]:
+    """A caution for each scenario in which so few die that the table's end sets the result."""
+    youngest = rows[rows["age"] == rows["age"].min()]
+    too_long = youngest[youngest["age"] + youngest["expectancy"] > LONGEST_MEAN_LIFE]
+    return [
+        f"Under '{name}' people live past {LONGEST_MEAN_LIFE} on average, so life expectancy "
+        f"depends on the rule that no one lives past about {OLDEST}. Do not rely on it."
+        for name in too_long["scenario"].unique()
+    ]
 
 
 def _overdispersion_notes(run: Run) -> list[str]:
@@ -153,9 +168,16 @@ def _overdispersion_notes(run: Run) -> list[str]:
     ]
 
 
-def _cohort_columns(path: YearDraws, table: LifeTable) -> dict[str, Floats]:
-    """The central value of each column over the draws, with bounds for life expectancy."""
-    centre = LifeTable(*(path.centre(column) for column in table))
+def _cohort_columns(cohort: Cohort, sexes: Sequence[str], *, is_flat: bool) -> dict[str, Floats]:
+    """The table of the central rates, with the median and bounds of life expectancy.
+
+    The flat closure takes each column's own median, so its columns do not quite add up.
+    """
+    path, table = cohort.path, cohort.table
+    if is_flat:
+        centre = LifeTable(*(path.centre(column) for column in table))
+    else:
+        centre = life_table(path.centre(path.rate), cohort.ages, sexes)
     return _columns(centre) | path.columns("expectancy", table.expectancy)
 
 

@@ -45,6 +45,7 @@ class Finding(NamedTuple):
     year: int
     age: int
     is_impossible: bool
+    is_of_rates: bool = True  # or else of life expectancy at the first age
 
 
 class Sample:
@@ -157,7 +158,7 @@ def _in_life_expectancy(draws: Draws, intervals: Intervals) -> Iterator[Finding]
                 f"{later[year, population, sex]:.1f} by {draws.years[year]}."
             )
             first = draws.years[flags.any(axis=(1, 2)).argmax()]
-            yield Finding(text, first, cube.ages[0], is_impossible)
+            yield Finding(text, first, cube.ages[0], is_impossible, is_of_rates=False)
             return
 
 

@@ -162,5 +162,7 @@ def _summarise(
         causes = np.where(central[1:].sum(axis=0) > 0, central[1:], rate[:, 1:].mean(axis=0))
         central[1:] = causes * central[0] / np.maximum(causes.sum(axis=0), 1e-300)
     bounds = (*rates.interval(probability(rate))[1:], *rate_bounds)
+    # A cell with no deaths has none in any draw, which does not show that its risk is zero.
+    bounds = tuple(np.where(rate_bounds[1] > 0, each, np.nan) for each in bounds)
     columns = {"probability": probability(central), "rate": central}
     return columns | dict(zip(BOUNDS, bounds, strict=True))

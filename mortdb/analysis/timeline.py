@@ -220,7 +220,8 @@ class Timeline:
         """Guard paths that no stored forecast covers. Those of an older version only warn."""
         findings = find_implausible(draws, sample.intervals)
         if is_reproduced(settings, len(self.run.cube.causes)):
-            require_possible(draws, findings, has_end=False)
+            # A cohort of pensioners does not rest on life expectancy at birth, so that only warns.
+            require_possible(draws, [each for each in findings if each.is_of_rates], has_end=False)
         self.notes.extend(draws.notes)
         self.cautions.extend([*draws.cautions, *describe(draws, findings, has_end=False)])
 

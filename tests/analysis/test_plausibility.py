@@ -106,7 +106,8 @@ def test_central_rates_sum_to_the_median_of_the_total(simulated_copy):
     db = simulated_copy
     db.fit("mlg-lc", name="m", population="XAA", sex="male", years="1995-2009")
     frame = db.forecast("m", to=2040, draws=100)
-    assert frame.columns[-1] == db.query("from forecasts").columns[-1] == "central_rate"
+    for columns in (frame.columns, db.query("from forecasts").columns):
+        assert columns[list(columns).index("upper_95") + 1] == "central_rate"
     summed = frame.groupby(["year", "age"])[["rate", "central_rate"]].sum()
     total = db.query("from forecast_totals order by year, age")["rate"]
     np.testing.assert_allclose(summed["central_rate"], total, rtol=1e-12)
