@@ -9,7 +9,7 @@ from .options import option, option_group
 
 MODELS = (
     "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee, "
-    "breakpoint, graduation or pspline."
+    "cbd, cbd-m7, apc, renshaw-haberman, plat, breakpoint, graduation or pspline."
 )
 
 
@@ -75,6 +75,9 @@ def _model_options(
     no_crossing: Annotated[
         bool, _model_option("--no-crossing", "", "graduation: female rates never exceed male ones.")
     ] = False,
+    clip_cohorts: Annotated[
+        int, _model_option("--clip-cohorts", "N", "Give the N first and last cohorts no weight.")
+    ] = 0,
     to_age: Annotated[
         int | None, _model_option("--to-age", "AGE", "pspline: extrapolate to this age, up to 120.")
     ] = None,

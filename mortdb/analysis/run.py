@@ -107,7 +107,7 @@ class Run(FitSummary):
             f"The fit of '{self.name}' did not converge.": not self.converged,
             f"The run '{self.name}' is stale: its data have changed.": self.is_stale,
         }
-        return [text for text, applies in found.items() if applies]
+        return [text for text, applies in found.items() if applies] + self.fitted_model.cautions
 
     @property
     def scheme(self) -> str:

@@ -53,12 +53,13 @@ def fit_specification(
             maximum, objective = _fit_part(problem, part, start, max_iterations)
             maxima.append(maximum)
             theta, constraints = maximum.theta, objective.constraints
-            part.unpack(constraints.as_published(theta), parameters)
+            part.unpack(objective.without_uninformed(constraints.as_published(theta)), parameters)
             part.place(objective.predictor(theta), eta)
-            n_constraints += constraints.n_constraints
+            n_constraints += objective.n_constraints
             if std_errors:
                 if information := objective.information(theta):
-                    part.unpack(constraints.std_errors(theta, information), errors)
+                    found = constraints.std_errors(theta, information)
+                    part.unpack(objective.without_uninformed(found), errors)
                 else:
                     is_singular = True
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from mortdb.cube import Cube, Floats
 from mortdb.inference.normal import normal_draws
 from mortdb.inference.problem import Problem
+from mortdb.models.cohorts import cohort_grid, held_at_ends
 from mortdb.models.likelihoods import Counts
 from mortdb.models.period import fill_gaps
 from mortdb.models.protocol import (
@@ -26,7 +28,7 @@ from mortdb.models.protocol import (
 )
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
-from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Term
+from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Lookup, Term
 
 # The parameters of each term's prior that a posterior may report.
 HYPERPARAMETERS = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
@@ -114,10 +116,11 @@ class FittedSpecification(FittedModel):
     def estimates(self) -> list[Estimates]:
         found = []
         for term, grouping in self._terms:
-            found.append(self._estimates(term.name, grouping, "age"))
-            if isinstance(term, AgePeriod):
-                period = self._estimates(term.period_name, grouping, "year")
-                found.append(replace(period, is_deviation=term.is_deviation))
+            for name, axis, labels in term.vectors(self.cube):
+                arrays = self.parameters[name], self.std_errors[name]
+                is_deviation = axis == "year" and getattr(term, "is_deviation", False)
+                cohorts = list(labels) if axis == "cohort" else None
+                found.append(Estimates(name, grouping.groups, axis, *arrays, is_deviation, cohorts))
         for each, kind in product([*found], HYPERPARAMETERS):
             if (name := f"{kind}_{each.term}") in self.parameters:
                 found.append(
@@ -162,9 +165,21 @@ class FittedSpecification(FittedModel):
     def residuals(self) -> Residuals:
         return self.specification.likelihood.residuals(self.fitted_predictor(), self.counts())
 
-    def rates_at(self, years: Sequence[int], period_effects: Floats) -> Rates:
-        eta = self.predictor(years, period_effects)
+    def rates_at(
+        self, years: Sequence[int], period_effects: Floats, cohort_effects: Floats | None = None
+    ) -> Rates:
+        eta = self.predictor(years, period_effects, cohort_effects)
         return self.specification.likelihood.rates(eta, self.exposure)
+
+    def cohort_effects(self) -> Floats:
+        """The estimates by cohort, stacked as [series, knot]. NaN for cohorts without data."""
+        effects = [each.values for each in self.estimates() if each.axis == "cohort"]
+        return np.vstack(effects) if effects else np.empty((0, 0))
+
+    @property
+    def cautions(self) -> list[str]:
+        found = (text for term in self.specification.terms for text in term.cautions(self.cube))
+        return list(dict.fromkeys(found))
 
     def probabilities(self, rate: Floats) -> Floats:
         return self.specification.likelihood.probabilities(rate, self.exposure)
@@ -175,23 +190,36 @@ class FittedSpecification(FittedModel):
     def fitted_predictor(self) -> Floats:
         return self.predictor(self.cube.years, fill_gaps(self.period_effects()))
 
-    def predictor(self, years: Sequence[int], period_effects: Floats) -> Floats:
-        """η as [..., population, sex, cause, age, year], from effects as [..., series, year]."""
-        eta = np.zeros((*period_effects.shape[:-2], *self.cube.shape[:4], len(years)))
-        first_series = 0
-        for term, grouping in self._terms:
-            group = grouping.of_series
-            age = self.parameters[term.name][group] * (group != ABSENT)[..., None]
-            if isinstance(term, AgePeriod):
-                period = period_effects[..., first_series + group, :]
-                first_series += len(grouping.groups)
-            else:
-                period = term.basis(self.cube, years)
-            eta += age[..., :, None] * period[..., None, :]
-        return eta
+    def predictor(
+        self, years: Sequence[int], period_effects: Floats, cohort_effects: Floats | None = None
+    ) -> Floats:
+        """η as [..., population, sex, cause, age, year], from effects as [..., series, year].
 
-    def _estimates(self, name: str, grouping: Grouping, axis: str) -> Estimates:
-        return Estimates(name, grouping.groups, axis, self.parameters[name], self.std_errors[name])
+        `cohort_effects` are [..., series, knot]. By default, a cohort with no estimate takes the
+        effect of the nearest that has one.
+        """
+        effects, taken = {"year": period_effects, "cohort": cohort_effects}, Counter[str]()
+        eta = np.zeros((*period_effects.shape[:-2], *self.cube.shape[:4], len(years)))
+        for term, grouping in self._terms:
+            group, count, by_series = grouping.of_series, len(grouping.groups), {}
+            for name, axis, _ in term.vectors(self.cube):
+                if (given := effects.get(axis)) is not None:
+                    values = given[..., taken[axis] : taken[axis] + count, :]
+                    taken[axis] += count
+                elif axis == "cohort":
+                    length = len(cohort_grid(self.cube).knots([*years, self.cube.years[-1]]))
+                    values = held_at_ends(self.parameters[name], length)
+                else:
+                    values = self.parameters[name]
+                by_series[name] = values[..., group, :]
+            is_present = (group != ABSENT)[..., None, None]
+            for left, right in term.products(self.cube, years):
+                other = (
+                    by_series[right.name][..., right.place] if isinstance(right, Lookup) else right
+                )
+                part = by_series[left.name][..., left.place] * is_present * other
+                eta = eta + part if part.ndim > eta.ndim else np.add(eta, part, out=eta)
+        return eta
 
     @cached_property
     def _terms(self) -> list[tuple[Term, Grouping]]:

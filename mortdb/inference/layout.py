@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +17,33 @@ from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.inference.arrowhead import BlockArrowhead
 from mortdb.models.specification import Specification
-from mortdb.models.terms import ABSENT, AgePeriod, Integers, Term
+from mortdb.models.terms import ABSENT, Integers, Lookup, Term
 
 MAX_BLOCK_PARAMETERS = 6000  # a dense block of this order takes 290 MB
 
 
 @dataclass(frozen=True)
 class Factor:
-    """The indices in θ of one term's age parameters, or of its period parameters."""
+    """The indices in θ of one of a term's vectors."""
 
     name: str
-    of_group: Integers  # [group, age or year]
-    of_series: Integers  # [cluster, cause, age or year]; past the end where the term is absent
+    of_group: Integers  # [group, age, year or cohort]
+    of_series: Integers  # [cluster, cause, the same]; past the end where the term is absent
+    axis: str = "age"
+
+
+class Operand(NamedTuple):
+    """One side of a product, which broadcasts to [cluster, cause, age, year].
+
+    It is estimated if it has an `axis`, and is then read from θ at `indices`. Else it has `values`.
+    """
+
+    axis: str | None
+    indices: Integers = np.zeros(0, dtype=np.intp)
+    values: Floats = np.zeros(0)
+
+    def at(self, padded_theta: Floats) -> Floats:
+        return padded_theta[self.indices] if self.axis else self.values
 
 
 @dataclass(frozen=True)
@@ -37,9 +53,29 @@ class PlacedTerm:
     term: Term
     groups: Integers  # the term's groups that lie in this part
     members: Floats  # [group, series]: 1 where the series uses the group
-    age: Factor
-    period: Factor | None  # None where the function of the year is fixed
-    basis: Floats  # [year]: that fixed function, such as 1 or t − t̄
+    factors: tuple[Factor, ...]
+    products: tuple[tuple[Operand, Operand], ...]  # the first of each pair is estimated
+    cube: Cube
+    has_level: bool  # whether the model has α(x)
+
+    @property
+    def is_by_age(self) -> bool:
+        """Whether the term estimates a function of age, which `age` then is."""
+        return self.factors[0].axis == "age"
+
+    @property
+    def age(self) -> Factor:
+        return self.factors[0]
+
+    @property
+    def period(self) -> Factor | None:
+        """The κ of a bilinear term β(x) κ(t), and None for any other."""
+        return self.factors[1] if len(self.factors) > 1 else None
+
+    @property
+    def basis(self) -> Floats:
+        """The fixed function of the year that multiplies `age`, such as 1 or t − t̄."""
+        return self.term.basis(self.cube, self.cube.years)
 
 
 @dataclass(frozen=True)
@@ -62,14 +98,14 @@ class Part:
         """This part's vector, from the whole model's arrays of [group, age or year]."""
         theta = np.zeros(self.arrow.size)
         for placed in self.terms:
-            for factor in filter(None, (placed.age, placed.period)):
+            for factor in placed.factors:
                 theta[factor.of_group] = np.nan_to_num(parameters[factor.name][placed.groups])
         return theta
 
     def unpack(self, theta: Floats, parameters: dict[str, Floats]) -> None:
         """Write this part's vector, or a stack of them, into the whole model's arrays."""
         for placed in self.terms:
-            for factor in filter(None, (placed.age, placed.period)):
+            for factor in placed.factors:
                 parameters[factor.name][..., placed.groups, :] = theta[..., factor.of_group]
 
 
@@ -80,7 +116,7 @@ def split_into_parts(specification: Specification, cube: Cube) -> list[Part]:
     groups = [term.grouping(cube).of_series.ravel() for term in specification.terms]
     part_of = _connected_components(series, groups)
     return [
-        _lay_out_part(specification.terms, groups, series[part_of == part], cube)
+        _lay_out_part(specification, groups, series[part_of == part], cube)
         for part in np.unique(part_of)
     ]
 
@@ -101,12 +137,11 @@ def _connected_components(series: Integers, groups: Sequence[Integers]) -> Integ
 
 
 def _lay_out_part(
-    terms: Sequence[Term], groups: Sequence[Integers], series: Integers, cube: Cube
+    specification: Specification, groups: Sequence[Integers], series: Integers, cube: Cube
 ) -> Part:
     """Order one part's parameters so that its information matrix is block arrowhead."""
-    ages, years = cube.shape[3:]
     present = []
-    for term, of_series in zip(terms, groups, strict=True):
+    for term, of_series in zip(specification.terms, groups, strict=True):
         group = of_series[series.ravel()]
         if (numbers := np.unique(group[group != ABSENT])).size:
             present.append((term, numbers, numbers[:, None] == group))
@@ -118,9 +153,10 @@ def _lay_out_part(
     offsets = []
     for (term, *_), group_blocks in zip(present, term_blocks, strict=True):
         offsets.append(np.empty_like(group_blocks))
+        length = sum(len(vector.labels) for vector in term.vectors(cube))
         for group_number, block in enumerate(group_blocks):
             offsets[-1][group_number] = filled[block]
-            filled[block] += ages + years if isinstance(term, AgePeriod) else ages
+            filled[block] += length
     if filled.max() > MAX_BLOCK_PARAMETERS:
         raise ModelError(
             f"This fit has {filled.max():,} parameters to solve at once, and the limit is "
@@ -128,22 +164,27 @@ def _lay_out_part(
         )
     arrow = BlockArrowhead(int(corner), int(filled[:-1].max(initial=0)), int(filled[-1]))
 
-    def factor(name: str, first: Integers, length: int, members: Integers) -> Factor:
-        of_group = first[:, None] + np.arange(length)
-        of_series = np.where(members.max(0)[:, None], of_group[members.argmax(0)], arrow.size)
-        return Factor(name, of_group, of_series.reshape(*series.shape, length))
+    def operand(side: Lookup | Floats, factors: Mapping[str, Factor]) -> Operand:
+        if isinstance(side, Lookup):
+            return Operand(side.axis, factors[side.name].of_series[..., side.place])
+        return Operand(None, values=side[None, None])
 
     placed = []
     for (term, numbers, members), group_blocks, offset in zip(
         present, term_blocks, offsets, strict=True
     ):
-        first = group_blocks % (corner + 1) * arrow.own + offset
-        period = None
-        if isinstance(term, AgePeriod):
-            period = factor(term.period_name, first + ages, years, members)
-        age = factor(term.name, first, ages, members)
-        basis = term.basis(cube, cube.years)
-        placed.append(PlacedTerm(term, numbers, members.astype(float), age, period, basis))
+        first, factors = group_blocks % (corner + 1) * arrow.own + offset, {}
+        for name, axis, labels in term.vectors(cube):
+            of_group = first[:, None] + np.arange(len(labels))
+            of_series = np.where(members.max(0)[:, None], of_group[members.argmax(0)], arrow.size)
+            factors[name] = Factor(name, of_group, of_series.reshape(*series.shape, -1), axis)
+            first = first + len(labels)
+        products = tuple(
+            (operand(left, factors), operand(right, factors))
+            for left, right in term.products(cube, cube.years)
+        )
+        layout = numbers, members.astype(float), tuple(factors.values()), products
+        placed.append(PlacedTerm(term, *layout, cube, specification.has_level))
     return Part(series, tuple(placed), arrow)
 
 

@@ -37,8 +37,12 @@ def normal_draws(
             noise: Floats = scale * random.standard_normal((part.arrow.size, count))
             if in_pairs:
                 noise = antithetic_neighbours(noise)
+            if by_block and objective.linear_penalties:
+                raise ModelError(
+                    "This model has no --inference block-normal. Choose --inference normal."
+                )
             sample = (_block_diagonal if by_block else _full_covariance)(objective, theta, noise)
-            part.unpack(sample, draws)
+            part.unpack(objective.without_uninformed(sample), draws)
     return draws
 
 

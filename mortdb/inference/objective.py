@@ -1,10 +1,10 @@
 """One part's penalised log-likelihood and its derivatives, worked out on the age-year grid.
 
-η(x, t) depends only on the parameters of age x and of year t. So the information between two
-age factors is diagonal in age, that between two period factors is diagonal in the year, and
-each entry between an age and a period factor comes from one cell. No design matrix is needed.
+η is a sum of products, such as β(x) κ(t) or 1 · γ(t − x), so its derivative in one operand is the
+other. The information between two age vectors is diagonal in age, that between period vectors is
+diagonal in the year, and any other entry comes from single cells. No design matrix is needed.
 
-η is a sum of terms, each an age factor times a function of the year, such as β(x) κ(t). A part is a
+A part is a
 set of series that shares no parameter with the rest, and a cluster is the series that the
 likelihood couples, such as the causes of a multinomial. An anchor is a quadratic penalty that holds
 a common term to the pooled data's linear trend. A slot is an index into the flat array that stores
@@ -23,10 +23,12 @@ from mortdb.inference.anchor import Anchor
 from mortdb.inference.arrowhead import Cholesky
 from mortdb.inference.constraints import Constraints
 from mortdb.inference.layout import Part
+from mortdb.inference.linear_penalty import LinearPenalty
 from mortdb.models.likelihoods import Counts, Likelihood
 from mortdb.models.terms import AgePeriod
 
 AGE, YEAR = -2, -1
+SUMMED_OVER = {"age": YEAR, "year": AGE}  # a vector by age gathers its derivatives over the years
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Derivatives:
 
 
 class Objective:
-    """ℓ(θ) − ½ Σⱼ ridgeⱼ θⱼ² − the anchors' penalties, for one part and its `counts`."""
+    """ℓ(θ) − ½ Σⱼ ridgeⱼ θⱼ² − the anchors' and linear penalties, for one part and its `counts`."""
 
     def __init__(self, part: Part, likelihood: Likelihood, counts: Counts, ridge: Floats) -> None:
         """Work out once where each cell contributes to the gradient and to the information."""
@@ -50,11 +52,21 @@ class Objective:
             for each in part.terms
             if isinstance(each.term, AgePeriod) and each.term.is_anchored
         ]
+        self.linear_penalties = [
+            LinearPenalty(each, part, counts, ridge) for each in part.terms if not each.is_by_age
+        ]
+        if self.linear_penalties:  # those terms apply their ridge in their own way
+            self.ridge = ridge.copy()
+            for each in self.linear_penalties:
+                self.ridge[each.indices] = 0
+        self._penalties: list[Anchor | LinearPenalty] = [*self.anchors, *self.linear_penalties]
         self._bilinear = [(each, each.period) for each in part.terms if each.period]
-        # Age factors, then period factors. Each has its indices in θ, shaped to broadcast to
-        # [cluster, cause, age, year], and the axis that its derivatives are summed over.
-        self._factors = [(each.age.of_series[..., :, None], YEAR) for each in part.terms]
-        self._factors += [(period.of_series[..., None, :], AGE) for _, period in self._bilinear]
+        # Each estimated operand, with the operand that is the derivative of η in it.
+        self._products = [product for each in part.terms for product in each.products]
+        self._estimated = [*self._products, *((b, a) for a, b in self._products if b.axis)]
+        self._factors = [
+            (each.indices, SUMMED_OVER.get(str(each.axis))) for each, _ in self._estimated
+        ]
         self._pairs = list(combinations_with_replacement(range(len(self._factors)), 2))
 
         # A pair's entries are [cluster, cause, cause, age, year], since the likelihood may couple
@@ -78,14 +90,35 @@ class Objective:
 
     def predictor(self, theta: Floats) -> Floats:
         """The predictor η, as [cluster, cause, age, year]."""
-        return _sum_of_products(*self._factor_values(theta))
+        padded = np.append(theta, 0.0)  # what a series reads for a term that it lacks
+        eta = sum(left.at(padded) * right.at(padded) for left, right in self._products)
+        return np.broadcast_to(eta, self.counts.deaths.shape)
 
     def value(self, theta: Floats) -> float:
         """The penalised log-likelihood, without its constant. Not finite where η overflows."""
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = self.likelihood.kernel(self.predictor(theta), self.counts)
-            anchors = sum(anchor.penalty(theta) for anchor in self.anchors)
+            anchors = sum(each.penalty(theta) for each in self._penalties)
             return kernel - float(self.ridge @ theta**2) / 2 - anchors
+
+    def gradient(self, theta: Floats) -> Floats:
+        """The gradient of `value` alone, for samplers."""
+        score = self.likelihood.score(self.predictor(theta), self.counts)
+        gradient = self._gradient(score, self._partial_derivatives(theta))
+        for each in self._penalties:
+            each.subtract(theta, gradient)
+        return gradient[:-1] - self.ridge * theta
+
+    @property
+    def n_constraints(self) -> int:
+        return self.constraints.n_constraints + sum(x.n_constraints for x in self.linear_penalties)
+
+    def without_uninformed(self, values: Floats) -> Floats:
+        """`values`, shaped like θ, with NaN where a linear term's year or cohort has no data."""
+        values = values.copy()
+        for each in self.linear_penalties:
+            values[..., each.indices[~each.informed]] = np.nan
+        return values
 
     def derivatives(self, theta: Floats, *, anchored: bool = True) -> Derivatives:
         """The gradient Jᵀ ∂ℓ/∂η and Fisher's information Jᵀ W J, with the penalties' terms.
@@ -93,13 +126,8 @@ class Objective:
         J is ∂η/∂θ, and W is the likelihood's curvature in η. `anchored=False` omits the anchors.
         """
         arrow = self.part.arrow
-        ages, periods = self._factor_values(theta)
-        eta = _sum_of_products(ages, periods)
-        score, curvature = self.likelihood.derivatives(eta, self.counts)
-        partials, axes = (
-            self._partial_derivatives(ages, periods),
-            [axis for _, axis in self._factors],
-        )
+        score, curvature = self.likelihood.derivatives(self.predictor(theta), self.counts)
+        partials, axes = self._partial_derivatives(theta), [axis for _, axis in self._factors]
         gradient = self._gradient(score, partials)
 
         entries = []
@@ -107,7 +135,9 @@ class Objective:
             if one == other:
                 weighted = curvature * partials[one][:, :, None]
             cells = weighted * partials[other][:, None]
-            entries.append(cells.sum(axes[one]) if axes[one] == axes[other] else cells)
+            entries.append(
+                cells.sum(axes[one]) if axes[one] and axes[one] == axes[other] else cells
+            )
         information = np.asarray(
             np.bincount(
                 self._information_slots, np.concatenate(entries, axis=None), arrow.spare_slot + 1
@@ -121,6 +151,8 @@ class Objective:
         scale[scale <= 0] = 1.0
         information[self._diagonal_slots] = scale
         self.constraints.constrain(information, theta, scale)
+        for each in self.linear_penalties:
+            each.subtract(theta, gradient, information)
         return Derivatives(gradient[:-1] - self.ridge * theta, information, scale, score)
 
     def matrix(self, at: Derivatives, *, exact: bool, damping: float = 0.0) -> Floats:
@@ -149,9 +181,10 @@ class Objective:
         """
         return self.factor(self.derivatives(theta, anchored=False), exact=False)
 
-    def _partial_derivatives(self, ages: list[Floats], periods: list[Floats]) -> list[Floats]:
-        """∂η/∂(each factor), which is the other factor of the same term."""
-        return periods + [x for x, each in zip(ages, self.part.terms, strict=True) if each.period]
+    def _partial_derivatives(self, theta: Floats) -> list[Floats]:
+        """∂η/∂(each estimated operand), which is the other operand of its product."""
+        padded = np.append(theta, 0.0)
+        return [other.at(padded) for _, other in self._estimated]
 
     def _gradient(self, score: Floats, partials: list[Floats]) -> Floats:
         """∂ℓ/∂θ by the chain rule, followed by one element for the caller to discard.
@@ -159,23 +192,9 @@ class Objective:
         A series that lacks a term has indices one past the end of θ, and adds to that element.
         """
         pairs = zip(partials, self._factors, strict=True)
-        contributions = np.concatenate([(score * x).sum(axis) for x, (_, axis) in pairs], axis=None)
+        contributions = np.concatenate(
+            [(score * x).sum(axis or ()) for x, (_, axis) in pairs], axis=None
+        )
         return np.bincount(self._gradient_indices, contributions, self.part.arrow.size + 1).astype(
             float
         )
-
-    def _factor_values(self, theta: Floats) -> tuple[list[Floats], list[Floats]]:
-        """Each term's functions of age and of year, shaped for [cluster, cause, age, year]."""
-        padded = np.append(theta, 0.0)  # what a series reads for a term that it lacks
-        ages = [padded[each.age.of_series][..., :, None] for each in self.part.terms]
-        periods = [
-            padded[each.period.of_series][..., None, :]
-            if each.period
-            else each.basis[None, None, None, :]
-            for each in self.part.terms
-        ]
-        return ages, periods
-
-
-def _sum_of_products(ages: list[Floats], periods: list[Floats]) -> Floats:
-    return np.asarray(sum(age * period for age, period in zip(ages, periods, strict=True)))

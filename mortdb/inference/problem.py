@@ -14,7 +14,6 @@ from mortdb.inference.objective import Objective
 from mortdb.inference.sparse import Safeguards
 from mortdb.models.likelihoods import Counts
 from mortdb.models.specification import Specification
-from mortdb.models.terms import AgePeriod
 
 
 class Problem:
@@ -31,22 +30,19 @@ class Problem:
         """One part's objective, with each term's own ridge penalty and that of sparse series."""
         ridge = np.zeros(part.arrow.size)
         of_series = self.safeguards.ridge(part)
-        for placed in part.terms[1:]:
+        for placed in part.terms[self.specification.has_level :]:
             # One series with enough deaths identifies a term that it shares, so take the least.
             weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
-            if isinstance(placed.term, AgePeriod) and placed.period:
-                weight = weight + placed.term.ridge
-                ridge[placed.period.of_group] = weight
-            ridge[placed.age.of_group] = weight
+            for factor in placed.factors:
+                ridge[factor.of_group] = weight + getattr(placed.term, "ridge", 0.0)
         counts = self.safeguards.counts._replace(dispersion=self.dispersion).map(part.select)
         return Objective(part, self.likelihood, counts, ridge)
 
     def empty_parameters(self, *leading: int) -> dict[str, Floats]:
-        """An array of NaN for each parameter vector, as [..., group, age or year]."""
+        """An array of NaN for each parameter vector, as [..., group, age, year or cohort]."""
         arrays = {}
         for term in self.specification.terms:
             groups = len(term.grouping(self.cube).groups)
-            arrays[term.name] = np.full((*leading, groups, len(self.cube.ages)), np.nan)
-            if isinstance(term, AgePeriod):
-                arrays[term.period_name] = np.full((*leading, groups, len(self.cube.years)), np.nan)
+            for vector in term.vectors(self.cube):
+                arrays[vector.name] = np.full((*leading, groups, len(vector.labels)), np.nan)
         return arrays

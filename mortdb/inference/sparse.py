@@ -46,7 +46,8 @@ class Safeguards:
             | (self._is_zero.sum(axis=(-2, -1)) > SPARSE_SHARE_OF_ZEROS * used.sum(axis=(-2, -1)))
         )
         # In a year that lacks some ages, κ can diverge while β shrinks to zero at the other ages.
-        self._has_partial_years = (used.any(axis=-2) & ~used.all(axis=-2)).any(axis=-1)
+        is_complete = (used | cube.observed.all(axis=2, keepdims=True)).all(axis=-2)  # or clipped
+        self._has_partial_years = (used.any(axis=-2) & ~is_complete).any(axis=-1)
 
         people = counts.at_risk * used
         share = people / people.sum(axis=-1, keepdims=True)

@@ -13,16 +13,17 @@ from mortdb.inference.bootstrap import bootstrap
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.normal import normal_draws
 from mortdb.inference.stages import fit_as_published
-from mortdb.models.catalogue import LEVEL, ON_LOG_ODDS, Entry
+from mortdb.models.catalogue import LEVEL, Entry
+from mortdb.models.cohorts import unclipped_cells
 from mortdb.models.likelihoods import choose_family
 from mortdb.models.options import MAX_DRAWN_VALUES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
-from mortdb.models.rate_likelihoods import Gaussian
+from mortdb.models.rate_likelihoods import Gaussian, Poisson
 from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 
 COMMON_OPTIONS = (
-    *("exposure", "family", "year_weights"),
+    *("exposure", "family", "year_weights", "clip_cohorts"),
     *("inference", "draws", "seed", "overdispersion", *SAMPLER_OPTIONS),
 )
 NORMAL_METHODS = ("normal", "block-normal")
@@ -41,10 +42,10 @@ class SpecifiedModel:
         options.require_only((*COMMON_OPTIONS, *self.entry.options), self.name)
         likelihood = choose_family(self.entry.families, options.family, self.name)
         terms = self.entry.terms(cube, options)
-        in_two_steps = (
-            isinstance(likelihood, Gaussian) and len(terms) > 1 and options.anchor is None
-        )
-        return Specification(likelihood, LEVEL, *terms, in_steps=in_two_steps)
+        has_deviation = any(getattr(term, "is_deviation", False) for term in terms)
+        in_two_steps = isinstance(likelihood, Gaussian) and has_deviation and options.anchor is None
+        level = [LEVEL] if self.entry.has_level else []
+        return Specification(likelihood, *level, *terms, in_steps=in_two_steps)
 
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
@@ -55,16 +56,16 @@ class SpecifiedModel:
             specification,
             cube,
             options.exposure,
-            weights=year_weights(cube, options),
+            weights=cell_weights(cube, options),
             overdispersion=options.overdispersion,
         )
-        notes = [*summary.notes]
+        notes = [*model.cautions, *summary.notes]
         if isinstance(specification.likelihood, Gaussian) and (zeros := (cube.deaths == 0).sum()):
             notes.append(
                 f"{zeros:,} cells have no deaths, and count as half a death so that they have a "
                 "log. --family poisson needs no such change."
             )
-        if options.exposure == "january" and self.entry.families is not ON_LOG_ODDS:
+        if options.exposure == "january" and isinstance(specification.likelihood, Poisson):
             notes.append("Models of rates use the mid-year population, whatever --exposure says.")
         if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
@@ -82,9 +83,17 @@ class SpecifiedModel:
     ) -> FittedSpecification:
         """Rebuild a fitted model from the arrays that its `state` gave."""
         model = FittedSpecification.from_state(
-            self.specify(cube, options), cube, options.exposure, year_weights(cube, options), state
+            self.specify(cube, options), cube, options.exposure, cell_weights(cube, options), state
         )
         return replace(model, is_sample_normal=options.inference in NORMAL_METHODS)
+
+
+def cell_weights(cube: Cube, options: FitOptions) -> Floats:
+    """The years' weights, and none for the cells of clipped cohorts."""
+    weights = year_weights(cube, options)
+    return (
+        weights * unclipped_cells(cube, options.clip_cohorts) if options.clip_cohorts else weights
+    )
 
 
 def require_room_for_draws(draws: int, n_parameters: int, chains: int = 1) -> None:

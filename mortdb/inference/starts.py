@@ -39,6 +39,10 @@ def starting_values(objective: Objective, order: Sequence[PlacedTerm] = ()) -> F
             (placed.members @ cells).reshape(-1, ages, years)
             for cells in (weight, weight * residual, weight * deaths)
         )
+        if not placed.is_by_age:
+            surface = _start_linear_term(placed, total_weight, weighted_sum, theta)
+            residual = residual - placed.members.T @ surface.reshape(len(surface), -1)
+            continue
         if placed.period:
             precision = group_deaths.mean(axis=2) + 0.5
             age, period = _rank_one_fit(
@@ -52,6 +56,21 @@ def starting_values(objective: Objective, order: Sequence[PlacedTerm] = ()) -> F
         surface = age[:, :, None] * period[:, None, :]
         residual = residual - placed.members.T @ surface.reshape(len(age), -1)
     return theta
+
+
+def _start_linear_term(
+    placed: PlacedTerm, weight: Floats, weighted_sum: Floats, theta: Floats
+) -> Floats:
+    """Set a period effect in θ by least squares in each year, and return its surfaces.
+
+    A cohort effect starts at zero, so that the other terms take the trend first.
+    """
+    [factor], function = placed.factors, placed.products[0][1].values[0, 0]
+    if factor.axis == "cohort":
+        return np.zeros_like(weight)
+    kappa = (weighted_sum * function).sum(1) / np.maximum((weight * function**2).sum(1), 1e-12)
+    theta[factor.of_group] = kappa
+    return np.asarray(function * kappa[:, None, :])
 
 
 def _rank_one_fit(surfaces: Floats, precision: Floats) -> tuple[Floats, Floats]:

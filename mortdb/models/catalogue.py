@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.models.likelihoods import Likelihood
+from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.options import FitOptions
 from mortdb.models.probability_likelihoods import Binomial, Multinomial
 from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
@@ -22,6 +23,9 @@ OWN_TREND = AgePeriod("beta", "kappa", by=EACH)
 BOUNDED_TREND = replace(OWN_TREND, ridge=3.0)
 DEVIATION = replace(BOUNDED_TREND, is_deviation=True)
 POPULATION_TREND = AgePeriod("b_population", "k_population", by=(POPULATION, SEX), ridge=0.5)
+# In Renshaw-Haberman, opposite trends in γ and κ can grow without limit while β turns constant.
+# This penalty is a normal prior on γ's slope, with a standard deviation of 2% a year.
+COHORT_TREND_PENALTY = 1 / 0.02**2
 
 # Names for cancer and for vascular disease in the built-in schemes.
 CANCER_AND_VASCULAR = (
@@ -112,6 +116,36 @@ def nested_li_lee(cube: Cube, options: FitOptions) -> list[Term]:
     return [replace(common, name="B", period_name="K", causes=pools), DEVIATION]
 
 
+def cbd(cube: Cube, options: FitOptions) -> list[Term]:
+    """Cairns, Blake and Dowd: κ₁(t) + (x − x̄) κ₂(t)."""
+    return [PeriodEffect("kappa1", by=EACH), PeriodEffect("kappa2", by=EACH, power=1)]
+
+
+def cbd_m7(cube: Cube, options: FitOptions) -> list[Term]:
+    """Cairns and others' M7: CBD + ((x − x̄)² − σ²) κ₃(t) + γ(t − x)."""
+    curvature = PeriodEffect("kappa3", by=EACH, power=2)
+    return [*cbd(cube, options), curvature, CohortEffect("gamma", by=EACH, degree=2)]
+
+
+def apc(cube: Cube, options: FitOptions) -> list[Term]:
+    """The age-period-cohort model: α(x) + κ(t) + γ(t − x)."""
+    return [PeriodEffect("kappa", by=EACH), CohortEffect("gamma", by=EACH)]
+
+
+def renshaw_haberman(cube: Cube, options: FitOptions) -> list[Term]:
+    """α(x) + β(x) κ(t) + γ(t − x)."""
+    return [OWN_TREND, CohortEffect("gamma", by=EACH, degree=0, trend_penalty=COHORT_TREND_PENALTY)]
+
+
+def plat(cube: Cube, options: FitOptions) -> list[Term]:
+    """Plat's model for older ages: α(x) + κ₁(t) + (x̄ − x) κ₂(t) + γ(t − x)."""
+    return [
+        PeriodEffect("kappa1", by=EACH),
+        PeriodEffect("kappa2", by=EACH, power=1, scale=-1.0),
+        CohortEffect("gamma", by=EACH, degree=2),
+    ]
+
+
 @dataclass(frozen=True)
 class Entry:
     """A named model: its terms, and the likelihoods and options that it accepts."""
@@ -119,10 +153,12 @@ class Entry:
     terms: Terms
     families: tuple[Likelihood, ...]  # the default first
     options: tuple[str, ...] = ()  # beyond those that every specification takes
+    has_level: bool = True  # whether α(x) comes before the terms
 
 
 ON_LOG_ODDS = (Multinomial(), Binomial())
 ON_LOG_RATES = (Poisson(), NegativeBinomial(), Gaussian())
+ON_EITHER = (*ON_LOG_ODDS, *ON_LOG_RATES)
 
 CATALOGUE = {
     "mlg-lc": Entry(lee_carter, ON_LOG_ODDS),
@@ -135,5 +171,10 @@ CATALOGUE = {
     "lee-carter": Entry(lee_carter, ON_LOG_RATES),
     "li-lee": Entry(li_lee, ON_LOG_RATES, ("anchor",)),
     "nested-li-lee": Entry(nested_li_lee, ON_LOG_RATES, ("anchor", "shared_causes")),
+    "cbd": Entry(cbd, ON_EITHER, has_level=False),
+    "cbd-m7": Entry(cbd_m7, ON_EITHER, has_level=False),
+    "apc": Entry(apc, ON_EITHER),
+    "renshaw-haberman": Entry(renshaw_haberman, ON_EITHER),
+    "plat": Entry(plat, ON_EITHER),
 }
 ALIASES = {"m0": "mlg-lc", "m5": "mlg-ll"}

@@ -47,6 +47,7 @@ class ModelOptions(TypedDict, total=False):
         smoothing: A fixed value for every log λ of a P-spline. None chooses them by BIC.
         no_crossing: Whether `graduation` keeps female rates at or below male ones.
         to_age: The age, up to 120, to which `pspline` extrapolates. None means the data's last.
+        clip_cohorts: The number of first and of last years of birth whose cells get no weight.
         weights: Weights from 0 to 1 for some years, such as {"2020-2021": 0.25}.
         exclude_years: A span of years, or a list of spans, to give a weight of 0.
         inference: How to measure the parameters' uncertainty: "ml", "normal", "block-normal",
@@ -71,6 +72,7 @@ class ModelOptions(TypedDict, total=False):
     smoothing: float | None
     no_crossing: bool
     to_age: int | None
+    clip_cohorts: int
     weights: Mapping[Any, float] | Sequence[str]
     exclude_years: Span | list[Span] | None
     inference: str
@@ -106,6 +108,7 @@ class FitOptions:
     target_accept: float | None = None
     priors: tuple[tuple[str, float], ...] = ()
     to_age: int | None = None
+    clip_cohorts: int = 0
 
     def __post_init__(self) -> None:
         require_choice("--exposure", self.exposure, BASES)
@@ -115,6 +118,7 @@ class FitOptions:
         if not low <= (self.smoothing or 0) <= high:
             raise ModelError(f"--smoothing is the log of λ. Choose one from {low:g} to {high:g}.")
         require_between("--seed", self.seed, 0, MAX_SEED)
+        require_between("--clip-cohorts", self.clip_cohorts, 0, 100)
         if self.draws is not None:
             require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)
             if self.inference == "ml":
@@ -179,7 +183,9 @@ class FitOptions:
                 raise ModelError(f"{flag} does not apply to {model}. Leave it out.")
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=int)  # NumPy's integers
+        # Leaving out unused later options keeps the signatures of batches that ran before them.
+        used = {k: v for k, v in asdict(self).items() if v or k not in ("to_age", "clip_cohorts")}
+        return json.dumps(used, default=int)  # NumPy's integers
 
     @classmethod
     def from_json(cls, text: str) -> FitOptions:

@@ -147,6 +147,11 @@ class FittedModel(ABC):
         return None
 
     @property
+    def cautions(self) -> list[str]:
+        """Reasons why the model does not suit its data."""
+        return []
+
+    @property
     def is_anchored(self) -> bool:
         """Whether the shared terms carry the whole of the shared trend."""
         return True

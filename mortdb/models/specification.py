@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from mortdb.models.likelihoods import Likelihood
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, Term
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, Term
 
 
 class Specification:
-    """η = the sum of `terms`. Their order sets the start, and so can decide between maxima.
+    """η = the sum of the terms. Their order sets the start, and so can decide between maxima.
 
+    The first term, `level`, varies by every axis that any term does. It is usually α(x).
     `in_steps` fits a common trend and then the deviations from it, and not both at once.
     """
 
@@ -18,14 +19,20 @@ class Specification:
         self.likelihood, self.in_steps = likelihood, in_steps
         self.terms: tuple[Term, ...] = (level, *terms)
 
-        names = [term.name for term in self.terms]
-        names += [term.period_name for term in terms if isinstance(term, AgePeriod)]
+        names = [name for term in self.terms for name in term.names]
         if len(set(names)) < len(names):
             raise ValueError(f"Each term needs a name of its own, but these are {names}.")
         axes = {axis for term in self.terms for axis in term.by}
         axes |= {CAUSE for term in terms if term.causes}
         if not axes <= {POPULATION, SEX, CAUSE}:
             raise ValueError(f"Terms vary by population, sex and cause only, not by {axes}.")
+        if level.causes or not axes <= set(level.by):
+            raise ValueError("The first term must vary by every axis used, for every cause.")
         # Σκ = 0 leaves the fit unchanged only if α can absorb each period effect's mean.
-        if not isinstance(level, AgeEffect) or level.causes or not axes <= set(level.by):
-            raise ValueError("The first term must be an AgeEffect that varies by every axis used.")
+        if not self.has_level and any(term.needs_level for term in self.terms):
+            raise ValueError("With a term estimated by age, the first term must be an AgeEffect.")
+
+    @property
+    def has_level(self) -> bool:
+        """Whether the model starts with α(x), a level for each age."""
+        return isinstance(self.terms[0], AgeEffect)

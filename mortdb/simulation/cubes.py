@@ -9,6 +9,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import CATALOGUE
+from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod, Term
 
@@ -41,7 +42,9 @@ def simulate_cube(
     specification = SpecifiedModel(model, CATALOGUE[model]).specify(cube, options)
     # The linear predictor starts as an age profile, which stands in for the model's first term.
     eta = np.linspace(-9, -4, ages)[:, None] + random.normal(0, 0.3, (*shape[:4], 1))
-    for term in specification.terms[1:]:
+    if not specification.has_level:  # the model's own terms can only express a straight line
+        eta = np.broadcast_to(np.linspace(-9, -4, ages)[:, None], eta.shape)
+    for term in specification.terms[specification.has_level :]:
         grouping = term.grouping(cube)
         eta = eta + _surfaces(term, cube, len(grouping.groups), random)[grouping.of_series]
     likelihood = specification.likelihood
@@ -54,10 +57,18 @@ def simulate_cube(
 def _surfaces(term: Term, cube: Cube, groups: int, random: np.random.Generator) -> Floats:
     """Draw a term's part of the predictor for each group of series, as [group, age, year].
 
-    An age-period term is β(x) κ(t), with κ a centred random walk. Any other term is its basis,
+    A period or cohort effect is a random walk, and so is the centred κ of a term β(x) κ(t). Any
+    other term is its basis,
     scaled to at most 1, times a random coefficient for each age.
     """
     ages, years = cube.shape[3:]
+    if isinstance(term, PeriodEffect | CohortEffect):
+        [vector] = term.vectors(cube)
+        walk = random.normal(0, 0.02, (groups, len(vector.labels))).cumsum(axis=1)
+        surfaces = np.zeros((groups, ages, years))
+        for lookup, fixed in term.products(cube, cube.years):
+            surfaces += walk[:, lookup.place] * fixed / np.abs(fixed).max()
+        return surfaces
     if not isinstance(term, AgePeriod):
         basis = term.basis(cube, cube.years)
         return random.normal(-0.2, 0.1, (groups, ages, 1)) * basis / np.abs(basis).max()

@@ -7,6 +7,7 @@ from mortdb.inference.arrowhead import Cholesky
 from mortdb.inference.layout import split_into_parts
 from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_values
+from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.probability_likelihoods import Binomial, Multinomial
 from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
 from mortdb.models.specification import Specification
@@ -20,6 +21,12 @@ TERMS = {
     "shared": [AgePeriod("B", "K", by=()), AgePeriod("b", "k", by=(CAUSE,)), OWN],
     "sexes tied": [AgePeriod("B", "K", by=()), AgePeriod("b", "k", by=(POPULATION,))],
     "pooled": [AgePeriod("b", "k", by=(CAUSE,), causes={"pair": ["c0", "c2"]}), OWN],
+    "cohorts": [OWN, CohortEffect("gamma", by=(SEX, CAUSE), degree=0, trend_penalty=50)],
+    "fixed ages": [
+        PeriodEffect("k1", by=ALL),
+        PeriodEffect("k2", by=(CAUSE,), power=1, scale=0.2),
+        CohortEffect("gamma", by=(POPULATION,), causes=["c1", "c2"]),
+    ],
     "trends": [AgeTrend("slope", by=ALL), AgeTrend("bend", by=(CAUSE,), power=2)],
 }
 
@@ -55,6 +62,7 @@ def central_differences(function, theta, step=1e-5):
 )
 def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
     monkeypatch.setattr("mortdb.inference.constraints.PENALTY_WEIGHT", 0.0)
+    monkeypatch.setattr("mortdb.inference.linear_penalty.STIFFNESS", 0.01)
     objective = objective_for(TERMS[name], likelihood)
     theta = starting_values(objective)
     theta += np.random.default_rng(0).normal(0, 0.1, len(theta))
@@ -62,6 +70,7 @@ def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
     assert at.gradient == pytest.approx(
         central_differences(objective.value, theta), rel=1e-5, abs=1e-4
     )
+    assert objective.gradient(theta) == pytest.approx(at.gradient)
     hessian = central_differences(lambda each: objective.derivatives(each).gradient, theta)
     ours = dense(objective.part.arrow, objective.matrix(at, exact=True))
     np.testing.assert_allclose(ours, -hessian, rtol=1e-5, atol=1e-4)
