@@ -4,16 +4,26 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.inference.bayes.chains import require_extra
-from mortdb.inference.bayes.pspline import sample_pspline
+from mortdb.inference.bayes.pspline import require_spline_options, sample_pspline
 from mortdb.inference.bayes.specification import sample_specification
+from mortdb.inference.bayes.support import checked_scales, is_linear
 from mortdb.inference.fitted import FittedSpecification
+from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Model
 from mortdb.models.pspline.fitted import FittedPSpline
+from mortdb.models.pspline.model import PSpline
 from mortdb.parallel import Workers
+
+FILLED_YEARS = (
+    "A year without data takes its κ from the years around it, so the intervals of its fitted "
+    "rates are too narrow."
+)
 
 
 def estimate(
@@ -26,7 +36,12 @@ def estimate(
     """
     if not options.is_bayesian:
         return model.fit(cube, options, workers)
-    require_extra()  # A missing package should be reported before any time goes into the fit.
+    # What cannot work is refused before any time goes into the fit.
+    if isinstance(model, SpecifiedModel):
+        checked_scales(model.specify(cube, options), cube, options)
+    elif isinstance(model, PSpline) and options.inference == "nuts":
+        require_spline_options(options)
+    require_extra()
     fitted_model, summary = model.fit(cube, options, workers)
     return sample_posterior(fitted_model, summary, options, workers)
 
@@ -39,6 +54,8 @@ def sample_posterior(
         model, divergences = sample_pspline(model, summary.dispersion, options, workers)
     elif isinstance(model, FittedSpecification):
         model, divergences = sample_specification(model, options, workers)
+        if is_linear(model.specification) and np.isnan(model.period_effects()).any():
+            summary = replace(summary, notes=(*summary.notes, FILLED_YEARS))
     else:
         raise ModelError("This model has no sampler. Leave --inference out.")
     return model, replace(summary, divergences=divergences)

@@ -61,7 +61,7 @@ class Density:
             information**-0.5, np.full(self.size - len(theta), HYPERPARAMETER_SD)
         )
         self._sparse = SparsePenalty(objective)
-        series = _linked_series(part)
+        series = linked_series(part)
         self.blocks = self._blocks(series)
 
         squared_norm = (information * theta**2)[trends.age].sum(axis=1, keepdims=True)
@@ -130,7 +130,7 @@ class Density:
         return [np.flatnonzero(label == number) for number in range(len(series))]
 
 
-def _linked_series(part: Part) -> list[Integers]:
+def linked_series(part: Part) -> list[Integers]:
     """The connected components of the series, where sharing a term links two of them."""
     members = np.vstack([each.members for each in part.terms])
     count, labels = connected_components(members.T @ members > 0)

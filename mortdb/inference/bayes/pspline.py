@@ -173,12 +173,18 @@ class SplinePosterior:
         return cholesky_in_place(prior), cholesky_in_place(posterior)
 
 
+def require_spline_options(options: FitOptions) -> None:
+    """Refuse the options that do not suit this posterior."""
+    if options.smoothing is not None:
+        raise ModelError("--inference nuts samples the smoothing. Leave --smoothing out.")
+    priors.choose_scales(options.priors, SCALES)
+
+
 def sample_pspline(
     model: FittedPSpline, dispersion: float, options: FitOptions, workers: Workers
 ) -> tuple[FittedPSpline, int]:
     """The model with its posterior draws, and the number of divergences."""
-    if options.smoothing is not None:
-        raise ModelError("--inference nuts samples the smoothing. Leave --smoothing out.")
+    require_spline_options(options)
     layout, dispersion = model.layout, max(dispersion, 1) if options.overdispersion else 1.0
     parts = zip(layout.problems, layout.penalties, model.coefficients, model.smoothing, strict=True)
     plan = PSPLINE.with_options(options, sum(each.size for each in layout.problems))

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.errors import ModelError
-from mortdb.inference.bayes import chains, priors
+from mortdb.inference.bayes import chains
 from mortdb.inference.bayes.density import Density
 from mortdb.inference.bayes.hierarchy import Hierarchical
+from mortdb.inference.bayes.linear import sample_linear
 from mortdb.inference.bayes.metropolis import Blocks, metropolis
 from mortdb.inference.bayes.sparse import restart_zero_terms
+from mortdb.inference.bayes.support import checked_scales, is_linear
 from mortdb.inference.bayes.whitening import Whitened
 from mortdb.inference.constraints import Constraints
 from mortdb.inference.fitted import FittedSpecification
-from mortdb.models.catalogue import OWN_TREND
 from mortdb.models.options import FitOptions
 from mortdb.models.terms import AgePeriod
 from mortdb.parallel import Workers, one_thread
@@ -30,6 +30,9 @@ def sample_specification(
     Returns the model with its draws and posterior medians, and the number of divergences.
     """
     problem, specification = model.problem(), model.specification
+    scales = checked_scales(specification, model.cube, options)
+    if is_linear(specification):
+        return sample_linear(model, scales, options, workers)
     objectives = [problem.objective(part) for part in problem.parts]
     starts = [
         restart_zero_terms(x, x.constraints.normalise(x.part.pack(model.parameters)))
@@ -39,19 +42,13 @@ def sample_specification(
     pairs, densities = list(zip(objectives, starts, strict=True)), []
     n_parameters = sum(map(len, starts))
     if options.inference == "metropolis":
-        if specification.terms[1:] != (OWN_TREND,) or not specification.likelihood.couples_causes:
-            raise ModelError("--inference metropolis is for the multinomial mlg-lc. Choose nuts.")
-        if options.target_accept is not None:
-            raise ModelError("--target-accept is for --inference nuts. Leave it out.")
         plan = chains.METROPOLIS.with_options(options, n_parameters)
-        scales = priors.choose_scales(options.priors, priors.INDEPENDENT)
         blocks = [Blocks(*pair, scales, dispersion) for pair in pairs]
         samples = chains.run_chains(metropolis, blocks, plan, workers)
     else:
         trends = sum(isinstance(term, AgePeriod) for term in specification.terms)
         defaults = chains.SHARED_TRENDS if trends > 1 else chains.ONE_TREND
         plan = defaults.with_options(options, n_parameters)
-        scales = priors.choose_scales(options.priors, priors.HIERARCHICAL, priors.INDEPENDENT)
         with one_thread():
             densities = [Density(*pair, scales, dispersion) for pair in pairs]
             targets = [Whitened(density) for density in densities]

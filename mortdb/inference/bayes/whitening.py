@@ -18,6 +18,15 @@ MODE_SEARCH_ITERATIONS = 30
 MAX_BLOCK = 3000  # parameters: every step multiplies by a square matrix of this order, twice
 
 
+def require_room_for_block(n_parameters: int) -> None:
+    """Refuse to whiten more parameters together than a sampler can afford."""
+    if n_parameters > MAX_BLOCK:
+        raise ModelError(
+            f"This model ties {n_parameters:,} parameters together, and --inference nuts takes "
+            f"{MAX_BLOCK:,}. Choose fewer populations or causes, or --inference normal."
+        )
+
+
 class Whitened:
     """A density in the coordinates z, where its own variables are centre + R z.
 
@@ -26,11 +35,7 @@ class Whitened:
     """
 
     def __init__(self, density: Density) -> None:
-        if (largest := max(map(len, density.blocks))) > MAX_BLOCK:
-            raise ModelError(
-                f"This model ties {largest:,} parameters together, and --inference nuts takes "
-                f"{MAX_BLOCK:,}. Choose fewer populations or causes, or --inference normal."
-            )
+        require_room_for_block(max(map(len, density.blocks)))
         self.density, self._centre = density, density.start
         normals, spread = _constraint_gradients(density), density.spread
         directions = [spread[x, None] * null_space(normals[:, x]) for x in density.blocks]
