@@ -96,8 +96,8 @@ def test_a_tight_prior_has_the_stated_scale():
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("renshaw-haberman", {}, "bootstrap, or fit cbd, cbd-m7, apc"),
-        ("renshaw-haberman", {"inference": "metropolis"}, "mlg-lc. Choose --inference normal"),
+        ("renshaw-haberman", {}, "bootstrap.*, or fit cbd, cbd-m7, apc"),
+        ("renshaw-haberman", {"inference": "metropolis"}, 'Choose inference="normal"'),
         ("cbd", {"inference": "metropolis"}, "mlg-lc. Choose nuts"),
         ("cbd", {"priors": {"gamma": 1}}, "Choose from: kappa."),
         ("apc", {"priors": {"drift": 1}}, "Choose from: alpha, kappa, gamma."),
