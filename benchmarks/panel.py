@@ -14,7 +14,7 @@ SEXES = ("female", "male")
 
 @cache
 def panel_cubes(name: str) -> dict[str, Cube]:
-    """Each population of `causes` or `all_cause`, with both sexes and every year."""
+    """Each population of one of the panel's files, with both sexes and every year."""
     rows = pd.read_csv(PANEL / f"{name}.csv.gz")
     rows = rows if "cause" in rows else rows.assign(cause="all")
     cubes = {}
@@ -38,4 +38,4 @@ def between(cube: Cube, first: int, last: int) -> Cube:
     kept = [first <= year <= last for year in cube.years]
     years = tuple(np.compress(kept, cube.years).tolist())
     counts = (each[..., kept] for each in (cube.deaths, cube.exposure))
-    return Cube(cube.populations, cube.sexes, cube.causes, cube.ages, years, *counts)
+    return Cube(cube.populations, cube.sexes, cube.causes, cube.ages, years, *counts, cube.last_age)

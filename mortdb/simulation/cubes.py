@@ -67,6 +67,7 @@ def _surfaces(term: Term, cube: Cube, groups: int, random: np.random.Generator) 
         walk = random.normal(0, 0.02, (groups, len(vector.labels))).cumsum(axis=1)
         surfaces = np.zeros((groups, ages, years))
         for lookup, fixed in term.products(cube, cube.years):
+            assert isinstance(fixed, np.ndarray)
             surfaces += walk[:, lookup.place] * fixed / np.abs(fixed).max()
         return surfaces
     if not isinstance(term, AgePeriod):

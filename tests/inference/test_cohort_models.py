@@ -32,9 +32,9 @@ def simulated(ages, cohort_effect=np.zeros_like):
     # A period effect that is a straight line could not be told from a cohort effect.
     period = np.random.default_rng(1).normal(-0.015, 0.03, len(years)).cumsum()
     logs = 0.1 * middle[:, None] - 10.5 + period + cohort_effect(years - middle[:, None] + 0.0)
-    deaths = np.random.default_rng(0).poisson(1e6 * np.exp(logs))[None, None, None] + 0.0
+    deaths = np.random.default_rng(0).poisson(1e7 * np.exp(logs))[None, None, None] + 0.0
     labels = ("S",), ("male",), ("all",), tuple(ages), tuple(years.tolist())
-    return Cube(*labels, deaths, np.full_like(deaths, 1e6), last_age=2 * ages[-1] - ages[-2] - 1)
+    return Cube(*labels, deaths, np.full_like(deaths, 1e7), last_age=2 * ages[-1] - ages[-2] - 1)
 
 
 @pytest.mark.parametrize("name", IN_THE_PAPER)
@@ -107,8 +107,8 @@ def test_by_cause_with_a_missing_year(name, family):
 @pytest.mark.parametrize("name", NEW)
 def test_sparse_deaths_give_finite_rates(name):
     cube = simulated(range(55, 75))
-    few = np.random.default_rng(1).binomial(cube.deaths.astype(int), 3e-5) + 0.0
-    run = mortdb.fit(name, replace(cube, deaths=few, exposure=cube.exposure * 3e-5))
+    few = np.random.default_rng(1).binomial(cube.deaths.astype(int), 3e-6) + 0.0
+    run = mortdb.fit(name, replace(cube, deaths=few, exposure=cube.exposure * 3e-6))
     assert run.converged and 1e-5 < run.fitted["rate"].min() < run.fitted["rate"].max() < 1
 
 
