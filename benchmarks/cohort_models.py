@@ -37,8 +37,8 @@ fits <- list(
         q ~ -1 + x + Mult(x, t) + c, start = c(lc, rep(0, nlevels(d$c) - 1))))
 result <- do.call(rbind, lapply(names(fits), function(model) {
     repeats <- if (model == "renshaw-haberman") 1 else 3
-    times <- replicate(repeats, system.time(found <<- fits[[model]]())[[3]])
-    data.frame(name = model, seconds = min(times), deviance = deviance(found), converged = found$converged)
+    times <- replicate(repeats, system.time(found <<- fits[[model]]())[[1]])
+    data.frame(seconds = min(times), model, deviance = deviance(found), converged = found$converged)
 }))
 """
 
@@ -49,7 +49,7 @@ def main() -> None:
     counts = (table[name].to_numpy(float)[None, None, None] for name in ("deaths", "exposure"))
     labels = ("XEW",), ("male",), ("all",), tuple(table.index), tuple(table["deaths"].columns)
     cube, options = Cube(*labels, *counts, 89), FitOptions(family="binomial", clip_cohorts=3)
-    for name, theirs in run_r(GNM, cube).set_index("name").iterrows():
+    for name, theirs in run_r(GNM, cube).set_index("model").iterrows():
         fit = partial(find_model(name).fit, cube, options)
         seconds = best_seconds(fit, 10)
         detail = (
