@@ -9,7 +9,7 @@ from .options import option, option_group
 
 MODELS = (
     "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee, "
-    "cbd, cbd-m7, apc, renshaw-haberman, plat, breakpoint, graduation or pspline."
+    "cbd, cbd-m7, apc, renshaw-haberman, plat, coda, breakpoint, graduation or pspline."
 )
 
 
