@@ -161,6 +161,16 @@ def test_bootstrap_errors_match_the_delta_method_and_are_restored():
     assert all((each.components.beta * model.components.beta).sum(-1).min() > 0 for each in draws)
 
 
+def test_overdispersion_widens_the_draws_by_its_square_root():
+    cube, options = noisy_cube(), FitOptions.of(overdispersion=True)
+    model, summary = Coda().fit(cube, options)
+    draws = Coda().restore(cube, options, model.state()).draws(150, np.random.default_rng(3))
+    expected = np.sqrt(summary.dispersion * (1 / cube.deaths[0, 0, 0, 0]).sum()) / 12
+    assert summary.dispersion > 4
+    spread = np.std([each.components.alpha[0, 0, 0] for each in draws])
+    assert spread == pytest.approx(expected, rel=0.2)
+
+
 @pytest.mark.parametrize("method", [None, "calibrated"])
 def test_both_methods_carry_the_simulated_decline_on(method):
     model = mortdb.fit("coda", noisy_cube(shape=(1, 2, 2))).fitted_model
@@ -176,7 +186,7 @@ def test_both_methods_carry_the_simulated_decline_on(method):
     [
         ({"inference": "normal"}, "Choose bootstrap"),
         ({"family": "binomial"}, "does not apply to coda"),
-        ({"overdispersion": True}, "does not apply to coda"),
+        ({"break_year": 2005}, "does not apply to coda"),
         ({"exclude_years": "2000-2009"}, "needs 3 years of data, and has 2"),
     ],
 )

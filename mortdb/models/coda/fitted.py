@@ -35,6 +35,7 @@ class FittedCoda(FittedModel):
     weights: Floats  # [population, sex, year]; zero in a year without data
     components: Components
     sample: Components | None = None  # the bootstrap's refits, along a first axis
+    dispersion: float = 1.0  # the variance of the refits' deaths, over their mean
     # The calibrated method keeps only a model's trend, so it would not be Oeppen's forecast.
     methods: tuple[str, ...] = ("classic", "calibrated", "no-change")
 
@@ -111,12 +112,20 @@ class FittedCoda(FittedModel):
         return [replace(self, components=each, sample=None) for each in drawn]
 
     def refits(self, count: int, random: np.random.Generator) -> list[Components]:
-        """The parametric bootstrap: fit again to Poisson deaths drawn from the fitted rates."""
-        eta, counts, parts = self.predictor(), self.counts(), n_parts(self.cube)
-        simulated = (Poisson().simulate(eta, counts, random) for _ in range(count))
+        """The parametric bootstrap: fit again to deaths drawn from the fitted rates."""
+        expected, parts = Poisson().expected(self.predictor(), self.counts()), n_parts(self.cube)
+        simulated = (_simulate(expected, self.dispersion, random) for _ in range(count))
         refits = (decompose(self.cube, deaths, self.weights, self.rank) for deaths in simulated)
         return [each.aligned_with(self.components, parts) for each in refits]
 
     def state(self) -> Mapping[str, Floats]:
         sample = {} if self.sample is None else self.sample._asdict()
-        return {**self.components._asdict(), **prefixed("sample", sample)}
+        dispersion = np.asarray(self.dispersion)
+        return {**self.components._asdict(), "dispersion": dispersion, **prefixed("sample", sample)}
+
+
+def _simulate(expected: Floats, dispersion: float, random: np.random.Generator) -> Floats:
+    """Draw Poisson deaths. A gamma-distributed mean adds any variance beyond Poisson's."""
+    if (excess := dispersion - 1) > 0:
+        expected = random.gamma(expected / excess, excess)
+    return np.asarray(random.poisson(expected), dtype=float)

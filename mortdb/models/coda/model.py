@@ -18,7 +18,7 @@ from mortdb.models.rate_likelihoods import Poisson
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
 
-OPTIONS = ("exposure", "year_weights", "inference", "draws", "seed")
+OPTIONS = ("exposure", "year_weights", "inference", "draws", "seed", "overdispersion")
 LEAST_YEARS = 3
 DEFAULT_REFITS = 500
 
@@ -44,14 +44,16 @@ class Coda:
         rank = min(self.rank, int(n_years.min()) - 2, parts - 1)
         with one_thread():
             model = FittedCoda(cube, weights, decompose(cube, cube.deaths, weights, rank))
-            if options.inference == "bootstrap":
-                model = _bootstrapped(model, options)
 
         # α, then a matrix of that rank whose rows and columns sum to zero, then an open group.
         free = parts - 1 + rank * (parts + n_years - 2 - rank)
         n_parameters = int((free + (cube.last_age is None) * (1 + rank)).sum())
         counts, poisson = model.counts(), Poisson()
         cells, deviance, dispersion = model.residuals().summary(n_parameters)
+        if options.overdispersion:
+            model = replace(model, dispersion=max(dispersion, 1.0))
+        if options.inference == "bootstrap":
+            model = _bootstrapped(model, options)
         notes = [f"{self.name} does not maximise the likelihood, so AIC and BIC count against it."]
         if zeros := np.count_nonzero((counts.deaths == 0) & (counts.weight > 0)):
             notes.append(
@@ -77,6 +79,7 @@ class Coda:
             _unit_weights(cube, options),
             Components(*(state[name] for name in Components._fields)),
             Components(**sample) if sample else None,
+            float(state["dispersion"]),
         )
 
 
@@ -114,5 +117,6 @@ def _bootstrapped(model: FittedCoda, options: FitOptions) -> FittedCoda:
     most = MAX_DRAWN_VALUES // sum(each.size for each in model.components)
     if count > most:
         raise ModelError(f"A fit of this size can keep {most:,} refits. Choose fewer --draws.")
-    refits = model.refits(count, np.random.default_rng(options.seed))
+    with one_thread():
+        refits = model.refits(count, np.random.default_rng(options.seed))
     return replace(model, sample=Components(*map(np.array, zip(*refits, strict=True))))
