@@ -1,11 +1,14 @@
 """`mortdb compare`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .options import store_of
 from .output import show_frame, show_notes
+
+if TYPE_CHECKING:
+    from mortdb.analysis.comparison import Comparison
 
 HEADINGS = {
     "mse": "Mean squared error of the probability of death (for all causes, also of survival)",
@@ -17,7 +20,7 @@ HEADINGS = {
 def compare(
     context: typer.Context, runs: Annotated[list[str], typer.Argument(metavar="RUN...")]
 ) -> None:
-    """Rank runs of the same data by BIC, and show their fit by cause.
+    """Rank runs of the same data by BIC, and show their fit by cause and by cohort.
 
     Example: mortdb compare m0 m5
     """
@@ -31,4 +34,23 @@ def compare(
         if not table.empty:
             typer.echo(f"\n{heading}\n")
             show_frame(table.reset_index(), digits=3)
+    _show_cohorts(comparison)
     show_notes(comparison.notes)
+
+
+def _show_cohorts(comparison: "Comparison") -> None:
+    """Print the residuals' pattern by cohort, and the extremes of any cohort effects."""
+    typer.echo(
+        "\nShare of the residuals' variation that lies along cohorts, and the cohorts that stand "
+        "out most\n(with their deaths against the fit's)\n"
+    )
+    show_frame(comparison.cohort_summary.round(3))
+    if comparison.cohort_effects.empty:
+        return
+    keys = ["run", "term", "population", "sex", "cause"]
+    effects = comparison.cohort_effects.fillna(dict.fromkeys(keys, "all")).set_index("cohort")
+    extremes = effects.groupby(keys, sort=False)["estimate"].agg(
+        lowest="min", lowest_cohort="idxmin", highest="max", highest_cohort="idxmax"
+    )
+    typer.echo("\nCohort effects\n")
+    show_frame(extremes.reset_index(), digits=3)

@@ -1,13 +1,15 @@
-"""Ranks runs that were fitted to the same data, and measures each one's fit by cause."""
+"""Ranks runs of the same data, and measures each one's fit by cause and cohort."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from mortdb.analysis.cohort_residuals import cohort_summary, residuals_by_cohort
+from mortdb.analysis.frames import PARAMETER_COLUMNS
 from mortdb.analysis.run import Run
 from mortdb.errors import RunError
 from mortdb.measures.goodness import goodness
@@ -18,6 +20,7 @@ FIGURES = (
     *("deviance", "dispersion", "converged"),
 )
 PROBABILITY_FAMILIES = ("multinomial", "binomial")
+COHORT_EFFECT_COLUMNS = ["run", "term", "population", "sex", "cause", "cohort", *PARAMETER_COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,9 @@ class Comparison:
     ranking: pd.DataFrame  # one row per run, lowest BIC first
     by_cause: pd.DataFrame  # mean squared errors and explanation ratios
     notes: list[str]
+    cohort_effects: pd.DataFrame = field(default_factory=pd.DataFrame)  # γ, of runs that have it
+    by_cohort: pd.DataFrame = field(default_factory=pd.DataFrame)  # residuals by year of birth
+    cohort_summary: pd.DataFrame = field(default_factory=pd.DataFrame)  # one row per run
 
 
 def compare_runs(runs: Sequence[Run]) -> Comparison:
@@ -51,7 +57,17 @@ def compare_runs(runs: Sequence[Run]) -> Comparison:
             "The families differ. Deviances and dispersions then do not compare, and BIC only "
             "roughly: binomial counts the survivors once for each cause, and gaussian is a density."
         )
-    return Comparison(ranking, pd.concat(map(_by_cause, ranked), ignore_index=True), notes)
+    by_cause, by_cohort, summary = (
+        pd.concat(map(measure, ranked), ignore_index=True)
+        for measure in (_by_cause, residuals_by_cohort, cohort_summary)
+    )
+    effects = _cohort_effects(ranked)
+    if len({run.model for run in ranked if run.name in set(effects["run"])}) > 1:
+        notes.append(
+            "Each model's constraints set the level and trend of its cohort effects, so compare "
+            "only their shapes."
+        )
+    return Comparison(ranking, by_cause, notes, effects, by_cohort, summary)
 
 
 def _data_difference(one: Run, other: Run) -> str | None:
@@ -64,6 +80,9 @@ def _data_difference(one: Run, other: Run) -> str | None:
         return "other counts, from bridging or a later load"
     if (year_weights(one.cube, one.options) != year_weights(other.cube, other.options)).any():
         return "other weights for the years"
+    clipped = [run.options.clip_cohorts or 0 for run in (one, other)]
+    if clipped[0] != clipped[1]:
+        return f"other cohorts, from --clip-cohorts {clipped[0]} and --clip-cohorts {clipped[1]}"
     if one.n_observations != other.n_observations:
         return "other cells left out"
     both_use_people_at_risk = (
@@ -79,6 +98,17 @@ def _sorted_counts(run: Run) -> np.ndarray:
     cube = run.cube
     counts = np.concatenate([cube.deaths, cube.exposure], axis=2)
     return counts[np.argsort(cube.populations)][:, np.argsort(cube.sexes)]
+
+
+def _cohort_effects(runs: Sequence[Run]) -> pd.DataFrame:
+    """The parameters by year of birth, of those runs that have any."""
+    frames = [
+        run.parameters.dropna(subset="cohort")
+        for run in runs
+        if any(each.axis == "cohort" for each in run.fitted_model.estimates())
+    ]
+    effects = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    return effects.reindex(columns=COHORT_EFFECT_COLUMNS)
 
 
 def _by_cause(run: Run) -> pd.DataFrame:

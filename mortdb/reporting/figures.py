@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mortdb.analysis.cohort_residuals import residuals_by_cohort
 from mortdb.analysis.frames import cell_frame
 from mortdb.cube import Cube
 from mortdb.reporting.charts import panels
@@ -36,6 +37,8 @@ def draw_charts(material: ReportData) -> Iterator[Chart]:
     columns = {"deaths": cube.deaths, "observed": observed, "rate": run.fitted_model.fitted().rate}
     cells = cell_frame(run.name, cube, cube.years, columns)
     frames = {**tables, "cells": cells, "parameters": run.parameters, "residuals": run.residuals}
+    if has_cohorts(cube) and not frames["parameters"].empty:
+        frames["cohorts"] = residuals_by_cohort(run)
     names = dict(tables["populations"][["population", "name"]].to_numpy())
     for population, sex in islice(product(cube.populations, cube.sexes), MAX_SERIES):
         # A row with no population or sex, such as a shared parameter, belongs to every series.
@@ -56,6 +59,11 @@ def draw_charts(material: ReportData) -> Iterator[Chart]:
         )
 
 
+def has_cohorts(cube: Cube) -> bool:
+    """Whether years of birth can be told apart from both ages and years."""
+    return len(cube.ages) > 1 and len(cube.years) > 1
+
+
 def _series_charts(cube: Cube, tables: dict[str, pd.DataFrame], label: str) -> Iterator[Chart]:
     """The charts of one population and sex. A chart is left out if its table is empty."""
     cells = tables["cells"]
@@ -71,17 +79,24 @@ def _series_charts(cube: Cube, tables: dict[str, pd.DataFrame], label: str) -> I
     title = f"{label}: {shown} in {last}"
     figure = panels.observed_and_fitted(cells[cells["year"] == last], title=title)
     yield Chart("rates", "Fit" if has_model else "Data", figure)
+    terms = set(tables["parameters"]["term"])
     for term, rows in tables["parameters"].groupby("term", sort=False):
         for axis in ("age", "year", "cohort"):
             if rows[axis].notna().all() and not term.startswith("log_lambda"):
+                title = f"{label}: {term} by {panels.AXIS_LABELS[axis].lower()}"
                 yield Chart(
-                    term, "Fit", panels.effects(rows, axis, title=f"{label}: {term} by {axis}")
+                    _chart_name(term, terms), "Fit", panels.effects(rows, axis, title=title)
                 )
     if has_model and len(cube.years) > 1:
         yield Chart(
             "residuals",
             "Fit",
             panels.residual_maps(tables["residuals"], title=f"{label}: residuals"),
+        )
+    if "cohorts" in tables and not tables["cohorts"].empty:
+        title = f"{label}: residuals by cohort"
+        yield Chart(
+            "cohort-residuals", "Fit", panels.cohort_residuals(tables["cohorts"], title=title)
         )
     if not tables["forecasts"].empty:
         age_index = int(np.abs(np.array(cube.ages) - FAN_AGE).argmin())
@@ -96,7 +111,16 @@ def _series_charts(cube: Cube, tables: dict[str, pd.DataFrame], label: str) -> I
         past = tables["parameters"][tables["parameters"]["term"] == term]
         shared = ", which the populations share" if future["population"].isna().all() else ""
         title = f"{label}: forecast of {term}{shared}"
-        yield Chart(f"{term}-fan", "Forecast", period_effect_fans(past, future, title=title))
+        yield Chart(
+            f"{_chart_name(term, terms)}-fan",
+            "Forecast",
+            period_effect_fans(past, future, title=title),
+        )
     if not (rows := tables["life_expectancy"]).empty:
         rows, title = rows[rows["age"].isin([cube.ages[0], 65])], f"{label}: life expectancy"
         yield Chart("life-expectancy", "Life expectancy", panels.life_expectancy(rows, title=title))
+
+
+def _chart_name(term: str, terms: set[str]) -> str:
+    """Charts' names are in lower case, so B needs another name where a model has b too."""
+    return f"capital-{term}" if term.lower() in terms - {term} else term

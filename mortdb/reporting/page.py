@@ -10,8 +10,10 @@ from io import BytesIO
 import pandas as pd
 
 from mortdb import __version__
+from mortdb.analysis.cohort_residuals import cohort_summary
+from mortdb.reporting.charts.style import fix_layout
 from mortdb.reporting.commands import reproducing_commands
-from mortdb.reporting.figures import MAX_SERIES, Chart
+from mortdb.reporting.figures import MAX_SERIES, Chart, has_cohorts
 from mortdb.reporting.report_data import ReportData
 
 SECTIONS = (
@@ -45,6 +47,7 @@ th, td { text-align: left; padding: .25rem .8rem .25rem 0; border-bottom: 1px so
 pre { white-space: pre-wrap; background: #f5f5f5; padding: 1rem }
 .warning { border-left: 4px solid #d55e00; padding-left: 1rem }
 """
+DPI = 110
 _FIT_COLUMNS = ("family", "inference", "log_likelihood", "n_parameters", "bic", "dispersion")
 _ANNUITY_COLUMNS = (
     *("scenario", "population", "sex", "year", "age", "interest", "first_payment_age"),
@@ -102,7 +105,7 @@ def _section_contents(data: ReportData) -> dict[str, list[str]]:
         _table(tables["quality"], ["population", "severity", "summary"]),
     ]
     if run.model != "observed":
-        parts["Fit"] = [_table(tables["runs"], _FIT_COLUMNS)]
+        parts["Fit"] = [_table(tables["runs"], _FIT_COLUMNS), _cohorts(data)]
     if forecast := data.forecast:
         text = f"By the {forecast.method} method to {forecast.to}, from {forecast.draws:,} draws."
         if forecast.method == "classic":
@@ -124,6 +127,21 @@ def _section_contents(data: ReportData) -> dict[str, list[str]]:
         ]
     parts["Sources"] = _sources(data)
     return parts
+
+
+def _cohorts(data: ReportData) -> str:
+    """A paragraph on how far the residuals follow years of birth."""
+    if not has_cohorts(data.run.cube):
+        return ""
+    summary = cohort_summary(data.run).iloc[0]
+    if pd.isna(summary["share"]):
+        return ""
+    return _text(
+        f"Of the residuals' variation, {summary['share']:.0%} lies along cohorts, where chance "
+        f"would give {summary['share_by_chance']:.0%}. The cohorts that stand out most, with their "
+        f"deaths against the fit's: {summary['standing_out']}. In the charts of residuals by "
+        "cohort, chance would keep about 95% of the points in the grey band."
+    )
 
 
 def _life_expectancy(data: ReportData) -> list[str]:
@@ -182,6 +200,7 @@ def _table(frame: pd.DataFrame, columns: Sequence[str], digits: int = 2) -> str:
 def _image(chart: Chart) -> str:
     """The chart as an embedded PNG image, with its title as the alternative text."""
     buffer = BytesIO()
-    chart.figure.savefig(buffer, format="png", dpi=110, facecolor="white")
+    fix_layout(chart.figure, DPI)
+    chart.figure.savefig(buffer, format="png", dpi=DPI, facecolor="white")
     text, data = escape(chart.figure.get_suptitle()), b64encode(buffer.getvalue()).decode()
     return f'<img alt="{text}" src="data:image/png;base64,{data}">'

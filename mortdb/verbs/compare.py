@@ -15,7 +15,7 @@ from mortdb.signatures import explicit_keywords
 
 @explicit_keywords
 def compare(store: Store, *runs: str | Run | Iterable[str | Run]) -> Comparison:
-    """Rank runs by BIC, and measure each one's fit by cause. Refuses runs of different data.
+    """Rank runs by BIC, and measure their fit by cause and cohort. Refuses runs of different data.
 
         db.compare("m0", "m5").ranking
 

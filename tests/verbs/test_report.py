@@ -21,6 +21,7 @@ def test_a_report_is_whole_escaped_and_reproducible(simulated_copy, cli, tmp_pat
         "beta",
         "kappa",
         "residuals",
+        "cohort-residuals",
         "fan",
         "life-expectancy",
     }
@@ -41,3 +42,16 @@ def test_a_selection_needs_no_model_and_a_backtest_shows_its_coverage(simulated_
     simulated_copy.backtest("m0", holdout="2011-2012", paths=100, name="b", **SMALL)
     text = simulated_copy.report("b", output=simulated_copy.path.with_suffix(".html")).read_text()
     assert "How often the intervals held" in text and "b-no-change" in text
+
+
+def test_a_cohort_model_shows_its_own_terms_in_charts_and_comparisons(simulated_copy, cli):
+    run = simulated_copy.fit("cbd-m7", name="m7", scheme="all", **SMALL)
+    charts = simulated_copy.charts("m7")
+    kinds = {name.split("-xaa")[0] for name in charts}
+    assert kinds >= {"kappa1", "kappa2", "kappa3", "gamma", "cohort-residuals"}
+    assert not kinds & {"alpha", "beta"}
+    [panel] = charts["gamma-xaa-female"].axes
+    gamma = run.parameters.query("term == 'gamma'")[["cohort", "estimate"]]
+    assert panel.lines[0].get_xydata().tolist() == gamma.to_numpy(float).tolist()
+    shown = cli("--db", simulated_copy.path, "compare", "m7").stdout
+    assert "share_by_chance" in shown and "highest_cohort" in shown

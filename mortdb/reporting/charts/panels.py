@@ -18,6 +18,7 @@ from mortdb.reporting.charts.style import FURTHER_COLOURS, INK, MUTED_INK, cause
 
 Draw = Callable[[Axes, pd.DataFrame, str], object]
 RESIDUAL_LIMIT = 4
+AXIS_LABELS = {"age": "Age", "year": "Year", "cohort": "Year of birth"}
 
 
 def cause_shares(deaths: pd.DataFrame, icd_changes: pd.DataFrame, *, title: str) -> Figure:
@@ -54,7 +55,7 @@ def effects(parameters: pd.DataFrame, axis: str, *, title: str) -> Figure:
         panel.plot(along, centre, color=colour)
 
     return _by_cause(
-        parameters.fillna({"cause": "all"}), draw, title, axis.capitalize(), "Estimate"
+        parameters.fillna({"cause": "all"}), draw, title, AXIS_LABELS[axis], "Estimate"
     )
 
 
@@ -100,6 +101,17 @@ def residual_maps(residuals: pd.DataFrame, *, title: str) -> Figure:
     figure = _by_cause(residuals, draw, title, "Year", "Age")
     figure.colorbar(meshes[0], ax=figure.axes, label="Deviance residual", extend="both", shrink=0.7)
     return figure
+
+
+def cohort_residuals(cohorts: pd.DataFrame, *, title: str) -> Figure:
+    """Each `cohort`'s `mean_residual`, over a band of two standard errors about zero."""
+
+    def draw(panel: Axes, rows: pd.DataFrame, colour: str) -> None:
+        reach = 2 * rows["std_error"]
+        panel.fill_between(rows["cohort"], -reach, reach, color=MUTED_INK, alpha=0.2, lw=0)
+        panel.plot(rows["cohort"], rows["mean_residual"], ".-", color=colour, lw=0.8, ms=4)
+
+    return _by_cause(cohorts, draw, title, AXIS_LABELS["cohort"], "Mean deviance residual")
 
 
 def life_expectancy(rows: pd.DataFrame, *, title: str) -> Figure:

@@ -69,6 +69,14 @@ def panel_grid(count: int, *, title: str, x_label: str, y_label: str) -> tuple[F
     return figure, panels
 
 
+def fix_layout(figure: Figure, dpi: float) -> None:
+    """Lay the figure out once. Otherwise each save lays it out again, and draws it twice."""
+    if engine := figure.get_layout_engine():
+        figure.set_dpi(dpi)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def save_chart(figure: Figure, path: Path) -> None:
     """Write the figure in the format that the file's ending names."""
     if path.suffix.lower() not in FORMATS:
