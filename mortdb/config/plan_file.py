@@ -2,43 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from mortdb.config.toml_file import read_toml, require_keys
 from mortdb.errors import InputError
-from mortdb.forecasting.settings import DEFAULT_HORIZON, DEFAULT_SEED, parse_shock_years
-from mortdb.selection import SEXES, parse_names, parse_span
+from mortdb.forecasting.settings import (
+    DEFAULT_HORIZON,
+    DEFAULT_SEED,
+    MethodOptions,
+    parse_shock_years,
+)
+from mortdb.models.options import ModelOptions
+from mortdb.selection import SEXES, Names, SelectionOptions, parse_names, parse_span
 
 EXAMPLE = 'A plan looks like this:\n\npopulations = ["SWE", "DNK"]\nmodels = ["mlg-lc"]'
 DEFAULT_DRAWS = 2000
 
 _SYNONYMS = {"population": "populations", "sex": "sexes", "model": "models", "to": "forecast_to"}
+# A plan takes every keyword of a fit and of a forecast. Its `draws` are the forecast's paths, so
+# those of a fit's inference are `fit_draws`, as in `mortdb backtest`.
+_FIT_TYPES = {
+    "fit_draws" if key == "draws" else key: hint
+    for key, hint in (get_type_hints(SelectionOptions) | get_type_hints(ModelOptions)).items()
+    if key not in ("population", "sex", "seed")
+}
+_METHOD_TYPES = get_type_hints(MethodOptions)
+_TYPES: dict[str, Any] = {
+    "name": str,
+    **dict.fromkeys(("populations", "sexes", "models", "origins"), Names),
+    **dict.fromkeys(("forecast_to", "horizon", "draws", "seed"), int),
+    **_FIT_TYPES,
+    **_METHOD_TYPES,
+}
 # A key has an effect only beside one of these others.
 _NEEDS = {
     "horizon": ["origins"],
-    **{key: ["forecast_to", "origins"] for key in ("method", "draws", "shock_years")},
+    "fit_draws": ["inference"],
+    **{key: ["forecast_to", "origins"] for key in ("draws", *_METHOD_TYPES)},
 }
-_FIT_KEYS = (
-    "years",
-    "ages",
-    "age_groups",
-    "scheme",
-    "bridge",
-    "exposure",
-    "family",
-    "exclude_years",
-)
-_TYPES: dict[str, Any] = {
-    **dict.fromkeys(
-        ("populations", "sexes", "models", "origins", "exclude_years", "shock_years"),
-        list | str | int,
-    ),
-    **dict.fromkeys(("years", "ages"), str | int),
-    "age_groups": list | str | int,
-    **dict.fromkeys(("name", "scheme", "bridge", "exposure", "family", "method"), str),
-    **dict.fromkeys(("forecast_to", "horizon", "draws", "seed"), int),
+_KINDS = {
+    bool: "true or false",
+    int: "a whole number, without quotes",
+    float: "a number, without quotes",
+    str: "text in quotes",
+    Mapping: "a table",
+    Sequence: "a list",
 }
 
 
@@ -58,6 +70,7 @@ class Plan:
     seed: int
     fit: dict[str, Any]  # keywords of the selection and the model
     shock_years: tuple[int, ...] | None = None
+    forecast: dict[str, Any] = field(default_factory=dict)  # the method's other keywords
 
 
 def read_plan(path: Path) -> Plan:
@@ -66,8 +79,8 @@ def read_plan(path: Path) -> Plan:
     given = {_SYNONYMS.get(key.lower(), key.lower()): value for key, value in document.items()}
     require_keys(given, _TYPES, path.name)
     for key, value in given.items():
-        if not isinstance(value, _TYPES[key]) or isinstance(value, bool) or value in ([], ""):
-            kind = "a whole number, without quotes" if _TYPES[key] is int else "text in quotes"
+        if not _is_of_type(value, _TYPES[key]) or value in ([], "", {}):
+            kind = _describe_type(_TYPES[key])
             raise InputError(f"{path.name}: {key} is empty, or of the wrong kind. Give {kind}.")
     for key, needs in _NEEDS.items():
         if key in given and not set(needs) & set(given):
@@ -93,6 +106,31 @@ def read_plan(path: Path) -> Plan:
         method=given.get("method"),
         draws=given.get("draws", DEFAULT_DRAWS),
         seed=given.get("seed", DEFAULT_SEED),
-        fit={key: given[key] for key in _FIT_KEYS if key in given},
+        fit={
+            "draws" if key == "fit_draws" else key: given[key] for key in _FIT_TYPES if key in given
+        },
         shock_years=parse_shock_years(given.get("shock_years")),
+        forecast={
+            key: given[key]
+            for key in _METHOD_TYPES
+            if key in given and key not in ("method", "shock_years")
+        },
     )
+
+
+def _is_of_type(value: Any, hint: Any) -> bool:
+    """Whether a value from TOML suits a keyword's type. A list stands for any kind of sequence."""
+    kind, arguments = get_origin(hint) or hint, get_args(hint)
+    if kind in (Union, UnionType):
+        return any(_is_of_type(value, each) for each in arguments)
+    if kind is Mapping:  # TOML's keys are always text, which the keywords' own parsers read
+        return isinstance(value, dict) and all(_is_of_type(x, arguments[1]) for x in value.values())
+    if kind in (Sequence, Iterable, list, tuple):
+        return isinstance(value, list) and all(_is_of_type(x, arguments[0]) for x in value)
+    return type(value) is kind or (kind is float and type(value) is int)
+
+
+def _describe_type(hint: Any) -> str:
+    choices = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
+    kinds = {get_origin(each) or each for each in choices}
+    return ", or ".join(text for kind, text in _KINDS.items() if kind in kinds)

@@ -23,7 +23,6 @@ from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, MortdbError
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
@@ -33,6 +32,7 @@ from mortdb.results.tables import Tables, write_tables
 from mortdb.selection import Selection
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.batch_job import Job, run_job
+from mortdb.verbs.batch_options import Share, share_options
 from mortdb.verbs.fit import split_keywords
 
 MAX_JOBS = 20_000
@@ -61,6 +61,9 @@ def batch(
         progress: A function to call with each step's name and, if known, its count and total.
     """
     parsed = read_plan(Path(plan).expanduser())
+    keywords: Any = parsed.fit | {"population": "any", "sex": parsed.sexes, "seed": parsed.seed}
+    selected, options = split_keywords(keywords)
+    models, notes = share_options(parsed, options)
     progress = progress or no_progress
     pool = Workers(workers, progress, scheduler)
     jobs: list[Job] = []
@@ -74,7 +77,7 @@ def batch(
         ).fetchall()
         up_to_date = {(run, signature) for run, signature, is_stale in held if not is_stale}
         not_from_batch = {run for run, signature, _ in held if signature is None}
-        for name, job in _jobs(connection, parsed, progress):
+        for name, job in _jobs(connection, parsed, selected, models, progress):
             errors[name] = job if isinstance(job, str) else None
             if name in not_from_batch:
                 errors[name] = "A run of this name is not the batch's. Give the plan another name."
@@ -118,7 +121,7 @@ def batch(
         rows.append((name, "failed" if error else status, error))
     warn_of(cautions)
     frame = pd.DataFrame(rows, columns=["run", "status", "error"])
-    frame.attrs["notes"] = tuple(dict.fromkeys([*cautions, *lost]))
+    frame.attrs["notes"] = tuple(dict.fromkeys([*notes, *cautions, *lost]))
     return frame
 
 
@@ -141,34 +144,30 @@ def _store_finished(store: Store, finished: dict[str, Tables], load_seen: int) -
 
 
 def _jobs(
-    connection: Connection, plan: Plan, progress: Progress
+    connection: Connection,
+    plan: Plan,
+    selected: Selection,
+    models: dict[str, Share],
+    progress: Progress,
 ) -> Iterator[tuple[str, Job | str]]:
     """Each job's name, with the job or with why its data cannot be read."""
-    models = list(dict.fromkeys(find_model(each).name for each in plan.models))
     populations = plan.populations
     if [each.lower() for each in populations] == ["all"]:
         rows = connection.execute("from populations where first_year is not null order by 1")
         populations = tuple(row[0] for row in rows.fetchall())
-    keywords: Any = plan.fit | {"population": "any", "sex": plan.sexes, "seed": plan.seed}
-    selected, options = split_keywords(keywords)
     origins: list[int | None] = [*plan.origins]
     if plan.forecast_to or not plan.origins:
         origins.insert(0, None)  # a fit to all the years, which is no backtest
     cases = list(product(populations, selected.sexes, origins))
     if len(cases) * len(models) > MAX_JOBS:
         raise InputError(f"The plan has over {MAX_JOBS:,} jobs. Split it into several.")
-    settings = ForecastSettings(
-        plan.forecast_to or 0, plan.method, plan.seed, plan.draws, shock_years=plan.shock_years
-    )
 
     for done, (population, sex, origin) in enumerate(cases, 1):
         progress("Reading the data", done, len(cases))
         try:
             population = held_population(connection, population)
             selection = replace(selected, populations=(population,), sexes=(sex,))
-            template: Job | str = _job_template(
-                connection, selection, options, settings, origin, plan.horizon
-            )
+            template: Job | str = _job_template(connection, selection, origin, plan.horizon)
         except MortdbError as error:
             template = error.message
         for model in dict.fromkeys([*models, BASELINE] if origin else models):
@@ -178,31 +177,18 @@ def _jobs(
             if isinstance(template, str):
                 yield name, template
             elif model == BASELINE:
-                no_method = replace(settings, method=None, shock_years=None)
-                yield (
-                    name,
-                    replace(
-                        template, name=name, model=model, options=FitOptions(), settings=no_method
-                    ),
-                )
+                no_method = ForecastSettings(plan.forecast_to or 0, None, plan.seed, plan.draws)
+                yield name, replace(template, name=name, model=model, settings=no_method)
             else:
-                yield name, replace(template, name=name, model=model)
+                yield name, replace(template, name=name, model=model).with_choices(*models[model])
 
 
 def _job_template(
-    connection: Connection,
-    selection: Selection,
-    options: FitOptions,
-    settings: ForecastSettings,
-    origin: int | None,
-    horizon: int,
+    connection: Connection, selection: Selection, origin: int | None, horizon: int
 ) -> Job:
     """Read the data of one population, sex and origin, as a job with no name or model yet."""
     if origin is None:
-        cube = read_cube(connection, selection)
-        options = options.within(cube.years)  # not every population has the years left out
-        settings = settings.within(cube.years)
-        return Job("", "", selection, options, settings if settings.to else None, cube)
+        return Job("", "", selection, FitOptions(), None, read_cube(connection, selection))
     first, [window] = windows(connection, selection, None, origin, 1, horizon)
     known, training, holdout = read_split(connection, selection, first, window)
-    return Job("", "", known, options, replace(settings, to=0), training, holdout)
+    return Job("", "", known, FitOptions(), None, training, holdout)

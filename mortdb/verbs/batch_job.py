@@ -19,6 +19,12 @@ from mortdb.parallel import Workers
 from mortdb.results.tables import Tables, forecast_tables, run_tables
 from mortdb.selection import Selection
 
+# The forecast settings that the first signatures held. Any other counts only when it is used.
+ALWAYS_SIGNED = (
+    *("to", "method", "seed", "draws", "process", "jump_off"),
+    *("target_improvement", "converge_over", "target_error"),
+)
+
 
 @dataclass(frozen=True)
 class Job:
@@ -32,6 +38,13 @@ class Job:
     cube: Cube
     holdout: Cube | None = None
     warnings: tuple[str, ...] = ()
+
+    def with_choices(self, options: FitOptions, settings: ForecastSettings) -> Job:
+        """This job under a plan's options, less the years to weight or shock that it lacks."""
+        if self.holdout:  # a trial drops those years itself, and forecasts to its holdout's end
+            return replace(self, options=options, settings=replace(settings, to=0))
+        own = settings.within(self.cube.years) if settings.to else None
+        return replace(self, options=options.within(self.cube.years), settings=own)
 
     @property
     def signature(self) -> str:
@@ -51,10 +64,10 @@ class Job:
         chosen = replace(settings, method="no-change") if has_no_trend else settings
         version = current_version(chosen, len(self.cube.causes))
         fields = json.loads(replace(settings, method_version=version).to_json())
-        for key, default in (("shock_years", None), ("method_version", 1)):
-            if fields[key] == default:
-                del fields[key]
-        return json.dumps(fields)
+        defaults = json.loads(ForecastSettings(0, method_version=1).to_json())
+        return json.dumps(
+            {key: x for key, x in fields.items() if key in ALWAYS_SIGNED or x != defaults[key]}
+        )
 
 
 def run_job(job: Job) -> Tables | str:
