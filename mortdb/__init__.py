@@ -33,26 +33,45 @@ if TYPE_CHECKING:
     from mortdb.api import Database
     from mortdb.cube import Cube
     from mortdb.frame_api import fit
+    from mortdb.models.linear_terms import CohortEffect, PeriodEffect
+    from mortdb.models.probability_likelihoods import Binomial, Multinomial
+    from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
+    from mortdb.models.specification import Specification
+    from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
 
 __version__ = "0.1.0"
 __all__ = [
+    "CAUSE",
+    "POPULATION",
+    "SEX",
+    "AgeEffect",
+    "AgePeriod",
+    "AgeTrend",
+    "Binomial",
+    "CohortEffect",
     "ConvergenceWarning",
     "Cube",
     "Database",
     "DatabaseError",
     "DatabaseLockedError",
     "DownloadError",
+    "Gaussian",
     "InputError",
     "ModelError",
     "MortdbError",
     "MortdbWarning",
+    "Multinomial",
+    "NegativeBinomial",
     "OutputError",
     "OverlapError",
+    "PeriodEffect",
+    "Poisson",
     "QueryError",
     "Run",
     "RunError",
     "ScenarioError",
     "SelectionError",
+    "Specification",
     "__version__",
     "connect",
     "fit",
@@ -64,6 +83,20 @@ _LAZY_MODULES = {
     "Database": "mortdb.api",
     "Run": "mortdb.analysis.run",
     "fit": "mortdb.frame_api",
+    "CohortEffect": "mortdb.models.linear_terms",
+    "PeriodEffect": "mortdb.models.linear_terms",
+    "Binomial": "mortdb.models.probability_likelihoods",
+    "Multinomial": "mortdb.models.probability_likelihoods",
+    "Gaussian": "mortdb.models.rate_likelihoods",
+    "NegativeBinomial": "mortdb.models.rate_likelihoods",
+    "Poisson": "mortdb.models.rate_likelihoods",
+    "Specification": "mortdb.models.specification",
+    "CAUSE": "mortdb.models.terms",
+    "POPULATION": "mortdb.models.terms",
+    "SEX": "mortdb.models.terms",
+    "AgeEffect": "mortdb.models.terms",
+    "AgePeriod": "mortdb.models.terms",
+    "AgeTrend": "mortdb.models.terms",
 }
 
 # In a checkout, cli/, data/, schema/ and sql/ are this folder's siblings and not its children.

@@ -12,8 +12,9 @@ from mortdb.cautions import warn_of
 from mortdb.cube import Cube
 from mortdb.database.regrouping import regroup_cube
 from mortdb.errors import SelectionError
-from mortdb.inference.registry import find_model
+from mortdb.inference.custom import resolve_model
 from mortdb.models.options import FitOptions, ModelOptions
+from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.selection import Names, Selection, Span, parse_age_groups, parse_span
@@ -25,7 +26,7 @@ __all__ = ["fit", "read_frame"]
 
 @explicit_keywords
 def fit(
-    model: str,
+    model: str | Specification,
     data: Any,
     *,
     population: Names | None = None,
@@ -47,7 +48,7 @@ def fit(
         run = mortdb.fit("mlg-lc", frame, sex="female", years="1968-2005")
 
     Args:
-        model: The model's name, such as "mlg-lc".
+        model: The model's name, such as "mlg-lc", or a `Specification` of your own.
         data: A `Cube`, or a pandas, Polars or Arrow table with columns for year, sex, age, deaths
             and exposure, and perhaps population and cause. Its causes are fitted as they stand.
         population: The populations to fit; all by default. If no column holds the population,
@@ -63,7 +64,7 @@ def fit(
         workers: The number of processes for a bootstrap or for chains.
         progress: A function that is told of each step.
     """
-    chosen, fit_options = find_model(model), FitOptions.of(**options)
+    chosen, fit_options = resolve_model(model), FitOptions.of(**options)
     warnings: tuple[str, ...] = ()
     if isinstance(data, Cube):
         if scheme is not None or columns is not None:

@@ -72,7 +72,7 @@ def reference():
             f"| `{key}` | {_summary(x.help)} |" for key, x in (parts or {name: command}).items()
         ]
     names = [name for name in mortdb.__all__ if name != "__version__"]
-    public = [f"| `{name}` | {_summary(getattr(mortdb, name).__doc__)} |" for name in names]
+    public = [f"| `{name}` | {_described(getattr(mortdb, name))} |" for name in names]
     lines += ["", PYTHON.format(public="\n".join(public)), "| Method | Does |", "|---|---|"]
     verbs = {name: each for name, each in vars(Database).items() if inspect.isfunction(each)}
     lines += [f"| `db.{name}` | {_summary(each.__doc__)} |" for name, each in verbs.items()]
@@ -81,6 +81,12 @@ def reference():
 
 def pages(db):
     return {"dictionary.md": dictionary(db), "reference.md": reference()}
+
+
+def _described(public):
+    if isinstance(public, str):
+        return f"The {public} axis, for the `by` of a term."
+    return _summary(public.__doc__)
 
 
 def _summary(text):

@@ -17,10 +17,11 @@ from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
+from mortdb.inference.custom import resolve_model
 from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Rates
+from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 from mortdb.selection import Selection
 
@@ -32,7 +33,7 @@ WILDEST_RATE = 1e12  # stands in for a rate that is not finite, so that it score
 class Trial:
     """One backtest: a model, its settings, and the data on each side of the forecast origin."""
 
-    model: str
+    model: str | Specification
     selection: Selection
     options: FitOptions
     settings: ForecastSettings
@@ -70,7 +71,7 @@ def run_trial(trial: Trial, workers: Workers | None = None) -> Outcome:
     """Fit the training years, then predict the holdout's deaths with their sampling noise."""
     if trial.options.to_age is not None:
         raise ModelError("A backtest scores only the ages that have data. Leave --to-age out.")
-    model = find_model(trial.model)
+    model = resolve_model(trial.model)
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))
     holdout = pooled_from(trial.holdout, run.fitted_model.source.ages[-1])

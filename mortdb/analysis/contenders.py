@@ -13,31 +13,51 @@ from mortdb.cube import Cube
 from mortdb.errors import ModelError, SelectionError
 from mortdb.forecasting.classic.orders import order_texts
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.custom import CUSTOM, resolve_model
 from mortdb.inference.registry import find_model
+from mortdb.models.serialising import specification_to_json
+from mortdb.models.specification import Specification
 from mortdb.selection import parse_names
 
 
 class Contender(NamedTuple):
     """A model on a scheme. `label` is as a user writes it: "li-lee" or "li-lee:all"."""
 
-    model: str
+    model: str | Specification
     scheme: str
     label: str
 
 
-def parse_contenders(given: str | Sequence[str], default_scheme: str) -> list[Contender]:
-    """Read MODEL or MODEL:SCHEME texts, in order and without repeats."""
+def parse_contenders(
+    given: str | Specification | Sequence[str | Specification], default_scheme: str
+) -> list[Contender]:
+    """Read MODEL or MODEL:SCHEME texts and specifications, in order and without repeats."""
     found: dict[tuple[str, str], Contender] = {}
-    for text in parse_names(given):
+    for text in _listed(given):
+        if isinstance(text, Specification):
+            resolve_model(text)  # any fault in it is reported before the data are read
+            number = 1 + sum(isinstance(x.model, Specification) for x in found.values())
+            each = Contender(text, default_scheme, f"{CUSTOM}-{number}" if number > 1 else CUSTOM)
+            found.setdefault((specification_to_json(text), default_scheme), each)
+            continue
         name, has_scheme, scheme = (part.strip() for part in text.partition(":"))
         if has_scheme and not scheme:
             raise ModelError(f"'{text}' lacks its scheme. Write it as {name}:all, or as {name}.")
         model = find_model(name).name
         each = Contender(model, scheme or default_scheme, f"{model}:{scheme}" if scheme else model)
-        found.setdefault((each.model, each.scheme), each)
+        found.setdefault((model, each.scheme), each)
     if not found or any(model == BASELINE for model, _ in found):
         raise ModelError(f"Name a model to test, such as mlg-lc. {BASELINE} is always beside it.")
     return list(found.values())
+
+
+def _listed(
+    given: str | Specification | Sequence[str | Specification],
+) -> list[str | Specification]:
+    models: list[str | Specification] = []
+    for each in [given] if isinstance(given, str | Specification) else given:
+        models += [each] if isinstance(each, Specification) else parse_names(each)
+    return models
 
 
 def settings_for(

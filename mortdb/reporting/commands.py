@@ -9,6 +9,8 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.custom import CUSTOM
+from mortdb.inference.fitted import FittedSpecification
 from mortdb.measures.scenarios import Scenario
 from mortdb.reporting.report_data import ReportData
 from mortdb.selection import describe_years
@@ -42,6 +44,17 @@ def reproducing_commands(material: ReportData) -> list[str]:
     if material.forecast:
         commands.append(["forecast", run.name, *_flags(material.forecast)])
     lines = [shlex.join(["mortdb", *words]) for words in commands]
+    if run.model == CUSTOM and isinstance(run.fitted_model, FittedSpecification):
+        verb, _, *flags = commands[0]
+        specification = run.fitted_model.specification
+        lines[:1] = [
+            f"# This model came from Python. Pass db.{verb} a Specification of:",
+            f"#     {type(specification.likelihood).__name__}(),",
+            *(f"#     {term!r}," for term in specification.terms),
+            *(["#     in_steps=True,"] if specification.in_steps else []),
+            # A line break in a name must not end the comment.
+            f"# and the keywords for: {' '.join(shlex.join(flags).splitlines())}",
+        ]
     lines += [_scenario_command(run.name, scenario) for scenario in material.scenarios[1:]]
     return [*lines, shlex.join(["mortdb", "report", run.name])]
 

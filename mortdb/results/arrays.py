@@ -11,7 +11,12 @@ from duckdb import DuckDBPyConnection as Connection
 from numpy.typing import NDArray
 
 from mortdb.cube import Cube
+from mortdb.inference.custom import CUSTOM, CustomModel
+from mortdb.inference.fitted import FittedSpecification
+from mortdb.inference.registry import find_model
+from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FittedModel
+from mortdb.models.serialising import specification_from_json, specification_to_json
 
 
 def array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
@@ -23,6 +28,22 @@ def array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
         for name, value in values.items()
         if value is not None
     ]
+
+
+def specification_rows(name: str, model: FittedModel) -> list[tuple[str, str, bytes]]:
+    """The row that holds a user's own specification as JSON. A named model needs none."""
+    if name != CUSTOM or not isinstance(model, FittedSpecification):
+        return []
+    return [("model", "specification", _encode(specification_to_json(model.specification)))]
+
+
+def read_model(connection: Connection, run: str, name: str, options: FitOptions) -> FittedModel:
+    """Rebuild a run's fitted model, from the model's name or from its stored specification."""
+    cube, state = read_run_cube(connection, run), read_arrays(connection, run, "model")
+    if name != CUSTOM:
+        return find_model(name).restore(cube, options, state)
+    specification = specification_from_json(str(state.pop("specification", "")))
+    return CustomModel.of(specification).restore(cube, options, state)
 
 
 def read_arrays(connection: Connection, run: str, owner: str) -> dict[str, NDArray[Any]]:

@@ -23,12 +23,11 @@ from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import find_model
 from mortdb.measures.futures import future_from_change
 from mortdb.measures.life_table import COHORTS_END
 from mortdb.measures.scenarios import Scenario
 from mortdb.models.options import FitOptions
-from mortdb.results.arrays import array_rows, read_arrays, read_run_cube
+from mortdb.results.arrays import array_rows, read_model, specification_rows
 from mortdb.selection import Selection
 
 Tables = Mapping[str, pd.DataFrame]
@@ -70,6 +69,7 @@ def run_tables(run: Run) -> Tables:
         "warnings": "\n".join(run.warnings) or None,
         "options": run.options.to_json(),
     }
+    arrays = [*array_rows(run.fitted_model), *specification_rows(run.model, run.fitted_model)]
     return {
         "runs": pd.DataFrame([row]),
         "parameters": run.parameters,
@@ -78,7 +78,7 @@ def run_tables(run: Run) -> Tables:
         "residuals": run.residuals,
         "diagnostics": pd.DataFrame(run.diagnostics),
         "run_ratios": _ratio_frame(run),
-        "run_arrays": pd.DataFrame(array_rows(run.fitted_model), columns=["owner", "name", "npy"]),
+        "run_arrays": pd.DataFrame(arrays, columns=["owner", "name", "npy"]),
     }
 
 
@@ -181,7 +181,6 @@ def read_run(connection: Connection, name: str) -> Run:
     require_run(connection, name)
     row = _row(connection, "runs", name)
     options = FitOptions.from_json(row["options"])
-    cube, state = read_run_cube(connection, name), read_arrays(connection, name, "model")
     plain: dict[str, Any] = {
         key: math.nan if row[key] is None else row[key] for key in _PLAIN_FIELDS
     }
@@ -195,7 +194,7 @@ def read_run(connection: Connection, name: str) -> Run:
         notes=tuple((row["notes"] or "").splitlines()),
         warnings=tuple((row["warnings"] or "").splitlines()),
         is_stale=row["is_stale"],
-        fitted_model=find_model(row["model"]).restore(cube, options, state),
+        fitted_model=read_model(connection, name, row["model"], options),
         **plain,
     )
 

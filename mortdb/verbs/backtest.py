@@ -24,6 +24,7 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
+from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.losses import Losses
@@ -62,7 +63,7 @@ class Backtest:
 @explicit_keywords
 def backtest(
     store: Store,
-    model: str | Sequence[str],
+    model: str | Specification | Sequence[str | Specification],
     *,
     holdout: Span | None = None,
     origins: Span | list[Any] | None = None,
@@ -82,6 +83,7 @@ def backtest(
     Args:
         model: The name of a model, or a list of names. A name may end in a scheme of its own, as
             "li-lee:all" does, so that all-cause and by-cause models meet on the all-cause rate.
+            A `Specification` may stand for any name. They are called custom, custom-2 and so on.
         holdout: The years to score, as "2006-2014". Give this or `origins`.
         origins: For a rolling backtest, the last years fitted, as a span or a list.
         step: The number of years between the origins in a span.

@@ -13,8 +13,9 @@ from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.stale import last_load
 from mortdb.database.store import Store
-from mortdb.inference.registry import find_model
+from mortdb.inference.custom import resolve_model
 from mortdb.models.options import FitOptions, ModelOptions
+from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.losses import Losses
@@ -31,7 +32,7 @@ class FitKeywords(SelectionOptions, ModelOptions, total=False):
 @explicit_keywords
 def fit(
     store: Store,
-    model: str,
+    model: str | Specification,
     *,
     name: str | None = None,
     replace: bool = False,
@@ -46,13 +47,14 @@ def fit(
 
     Args:
         model: The model's name, such as "mlg-lc" or "lee-carter". docs/models.md has them all.
+            Or a `Specification` of your own, which is stored with the run.
         name: The run's name. None makes one, such as mlg-lc-xew-female-1968-2005.
         replace: Whether to delete any run of that name and its results, rather than refuse it.
         workers: The number of processes. None means one for each core.
         scheduler: The address of a Dask scheduler whose workers do the work instead.
         progress: A function to call with each step's name and, if known, its count and total.
     """
-    chosen = find_model(model)
+    chosen = resolve_model(model)
     selection, options = split_keywords(keywords)
     with store.reading() as connection:
         if name is not None:

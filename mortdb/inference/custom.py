@@ -1,0 +1,122 @@
+"""A user's own `Specification` as a `Model`, with the checks that the catalogue never needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from mortdb.cube import Cube
+from mortdb.errors import ModelError
+from mortdb.inference.fitted import HYPERPARAMETERS, FittedSpecification
+from mortdb.inference.identification import is_identified
+from mortdb.inference.registry import find_model
+from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
+from mortdb.models.catalogue import Entry
+from mortdb.models.options import FitOptions
+from mortdb.models.protocol import FitSummary, Model
+from mortdb.models.rate_likelihoods import Gaussian
+from mortdb.models.serialising import specification_from_json, specification_to_json
+from mortdb.models.specification import Specification
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
+from mortdb.parallel import Workers
+
+CUSTOM = "custom"  # the model's name in every run of a user's specification
+NOT_IDENTIFIED = (
+    "The data cannot identify this specification: some of its terms can offset one another and "
+    "leave every rate unchanged. Drop a term that the others can express, raise the degree of a "
+    "CohortEffect, or give each AgePeriod a different ridge."
+)
+
+
+@dataclass(frozen=True)
+class CustomModel(SpecifiedModel):
+    """A model whose likelihood and terms no option changes."""
+
+    specification: Specification
+
+    @classmethod
+    def of(cls, given: Specification) -> CustomModel:
+        """Check a specification. What is fitted is a copy read from the JSON that is stored."""
+        text = specification_to_json(given)
+        for term in given.terms:
+            _require_sound_term(term)
+        own = specification_from_json(text)
+        kinds = [type(each) for each in (own.likelihood, *own.terms)]
+        if own.in_steps and kinds != [Gaussian, AgeEffect, AgePeriod, AgePeriod]:
+            raise ModelError(
+                "`in_steps` is for a Gaussian model with an AgeEffect, a common AgePeriod and a "
+                "deviation from it. Leave it out."
+            )
+        entry = Entry(lambda *_: list(own.terms), (own.likelihood,), has_level=False)
+        return cls(CUSTOM, entry, own)
+
+    def specify(self, cube: Cube, options: FitOptions) -> Specification:
+        options.require_only(COMMON_OPTIONS, "a Specification")
+        family, level = self.specification.likelihood.name, self.specification.terms[0]
+        if options.family not in (None, family):
+            raise ModelError(
+                f"--family {options.family} conflicts with the specification's own likelihood, "
+                f"which is {family}. Leave it out, and change the specification."
+            )
+        for axis, size in zip((POPULATION, SEX, CAUSE), cube.shape, strict=False):
+            if size > 1 and axis not in level.by:
+                raise ModelError(
+                    f"The data vary by {axis}, but the first term, '{level.name}', does not. Add "
+                    f"{axis.upper()} to its `by`, or select one {axis}."
+                )
+        return self.specification
+
+    def fit(
+        self, cube: Cube, options: FitOptions, workers: Workers | None = None
+    ) -> tuple[FittedSpecification, FitSummary]:
+        """Fit the model, and refuse one that is not identified before any draws are made."""
+        try:
+            model, summary = super().fit(cube, _without_draws(options), workers)
+        except np.linalg.LinAlgError:
+            raise ModelError(NOT_IDENTIFIED) from None
+        if not is_identified(model):
+            raise ModelError(NOT_IDENTIFIED)
+        if options.inference == "ml" or options.is_bayesian:  # a sampler starts from this fit
+            return model, summary
+        return super().fit(cube, options, workers)
+
+
+def resolve_model(given: str | Specification) -> Model:
+    """The model of this name, or the one that a user has specified."""
+    if isinstance(given, Specification):
+        return CustomModel.of(given)
+    if not isinstance(given, str):
+        raise ModelError(
+            f"A model is a name, such as 'mlg-lc', or a Specification, and not {given!r}."
+        )
+    return find_model(given)
+
+
+def _require_sound_term(term: Term) -> None:
+    """Refuse the values that the engine would misread."""
+    for name in term.names:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ModelError(f"Cannot name a term {name!r}. Use letters, digits and underscores.")
+        if name == "dispersion" or name.startswith(tuple(f"{x}_" for x in HYPERPARAMETERS)):
+            raise ModelError(f"mortdb keeps the name '{name}' for its own results. Choose another.")
+    ridge, profile = getattr(term, "ridge", 0.0), getattr(term, "profile", None)
+    scale = getattr(term, "scale", 1.0)
+    has_profile_of_numbers = isinstance(profile, dict) and all(
+        isinstance(each, Real) for pair in profile.items() for each in pair
+    )
+    needs = {
+        "a list of causes": not isinstance(term.causes, str),
+        "a ridge of 0 or more": isinstance(ridge, Real) and float(ridge) >= 0,
+        "a scale that is a number other than 0": isinstance(scale, Real) and scale != 0,
+        "a profile such as {40: 1, 80: 0}": profile is None or has_profile_of_numbers,
+        "a power of 1, 2 or 3": not isinstance(term, AgeTrend) or term.power in (1, 2, 3),
+    }
+    for need, is_met in needs.items():
+        if not is_met:
+            raise ModelError(f"Give the term '{term.name}' {need}.")
+
+
+def _without_draws(options: FitOptions) -> FitOptions:
+    return options if options.is_bayesian else replace(options, inference="ml", draws=None)
