@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
 from mortdb.models.breakpoint import model as breakpoint_model
+from mortdb.models.coda import model as coda_model
 from mortdb.models.likelihoods import Likelihood
 from mortdb.models.options import INFERENCES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import Model
@@ -27,6 +28,7 @@ class Accepted(NamedTuple):
 
 _OFF_THE_ENGINE = {
     "breakpoint": Accepted(breakpoint_model.OPTIONS, breakpoint_model.FAMILIES),
+    "coda": Accepted(coda_model.OPTIONS, inferences=("ml", "bootstrap")),
     "graduation": Accepted(graduation.OPTIONS, [Poisson()]),
     "pspline": Accepted(pspline_model.OPTIONS, pspline_fitted.FAMILIES, ("ml", "nuts")),
     **dict.fromkeys(("observed", "no-change"), Accepted(("exposure", "seed"))),

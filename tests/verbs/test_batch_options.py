@@ -6,6 +6,8 @@ import pytest
 from mortdb.config.plan_file import read_plan
 from mortdb.errors import InputError
 from mortdb.forecasting.settings import ForecastSettings, MethodOptions
+from mortdb.inference.accepted import options_for
+from mortdb.inference.registry import MODELS
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.selection import Selection
 from mortdb.verbs.batch_job import Job
@@ -62,6 +64,11 @@ def test_each_model_gets_the_options_that_it_takes(simulated_copy, plan):
 def test_a_bad_option_is_refused_before_the_database_is_opened(db, plan, line, message):
     with pytest.raises(InputError, match=message):
         db.batch(plan(f'models = ["mlg-lc", "pspline"]\n{line}'))
+
+
+def test_every_models_options_are_listed():
+    mixed = FitOptions(quadratic=True, break_year=2000)  # no model takes both
+    assert [name for name, model in MODELS.items() if options_for(model, mixed) == mixed] == []
 
 
 def test_a_plan_knows_every_keyword(plan):
