@@ -10,7 +10,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.cohorts import cohort_grid, middle_ages
-from mortdb.models.terms import Lookup, Product, Term, Vector
+from mortdb.models.terms import Lookup, Product, SpecificationError, Term, Vector
 
 ADULT_FROM = 40  # the age from which log-odds are about linear in age
 
@@ -31,7 +31,9 @@ class PeriodEffect(Term):
 
     def __post_init__(self) -> None:
         if self.power not in (0, 1, 2) or (self.power and self.profile):
-            raise ValueError(f"Give the term {self.name} a power of 0, 1 or 2, or a profile.")
+            raise SpecificationError(
+                f"Give the term {self.name} a power of 0, 1 or 2, or a profile."
+            )
 
     def age_function(self, cube: Cube) -> Floats:
         """f at each of the cube's ages."""
@@ -88,7 +90,9 @@ class CohortEffect(Term):
 
     def __post_init__(self) -> None:
         if self.degree not in (0, 1, 2, 3) or not self.trend_penalty >= 0:
-            raise ValueError(f"Give {self.name} a degree from 0 to 3, and no negative penalty.")
+            raise SpecificationError(
+                f"Give {self.name} a degree from 0 to 3, and no negative penalty."
+            )
 
     def vectors(self, cube: Cube) -> tuple[Vector, ...]:
         if len(cube.ages) < self.degree + 2:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from mortdb.models.likelihoods import Likelihood
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, Term
+from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, SpecificationError, Term
 
 
 class Specification:
@@ -19,18 +21,29 @@ class Specification:
         self.likelihood, self.in_steps = likelihood, in_steps
         self.terms: tuple[Term, ...] = (level, *terms)
 
+        for term in self.terms:
+            if not isinstance(term, Term):
+                raise SpecificationError(f"{term!r} is not a term. Give each as its own argument.")
+            if not isinstance(term.by, Collection) or isinstance(term.by, str):
+                raise SpecificationError(f"Give '{term.name}' a tuple of axes, as in by=(CAUSE,).")
         names = [name for term in self.terms for name in term.names]
         if len(set(names)) < len(names):
-            raise ValueError(f"Each term needs a name of its own, but these are {names}.")
+            raise SpecificationError(f"Each term needs a name of its own, but these are {names}.")
         axes = {axis for term in self.terms for axis in term.by}
         axes |= {CAUSE for term in terms if term.causes}
         if not axes <= {POPULATION, SEX, CAUSE}:
-            raise ValueError(f"Terms vary by population, sex and cause only, not by {axes}.")
+            raise SpecificationError(
+                f"Terms vary by population, sex and cause only, not by {axes}."
+            )
         if level.causes or not axes <= set(level.by):
-            raise ValueError("The first term must vary by every axis used, for every cause.")
+            raise SpecificationError(
+                "The first term must vary by every axis used, for every cause."
+            )
         # Σκ = 0 leaves the fit unchanged only if α can absorb each period effect's mean.
         if not self.has_level and any(term.needs_level for term in self.terms):
-            raise ValueError("With a term estimated by age, the first term must be an AgeEffect.")
+            raise SpecificationError(
+                "With a term estimated by age, the first term must be an AgeEffect."
+            )
 
     @property
     def has_level(self) -> bool:

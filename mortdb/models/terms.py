@@ -26,6 +26,10 @@ POPULATION, SEX, CAUSE = "population", "sex", "cause"
 ABSENT = -1  # the group of a series that a term does not touch
 
 
+class SpecificationError(ModelError, ValueError):
+    """A term or a specification is wrongly written, whatever the data."""
+
+
 @dataclass(frozen=True)
 class Grouping:
     """Which of a term's parameter vectors each series, [population, sex, cause], uses."""

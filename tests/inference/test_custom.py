@@ -95,6 +95,9 @@ class OwnLikelihood(Poisson):
     [
         ((Poisson(), ALPHA, OwnTerm("slope", by=EACH)), {}, "OwnTerm.*reopened"),
         ((OwnLikelihood(), ALPHA, TREND), {}, "OwnLikelihood.*reopened"),
+        ((Poisson(), [ALPHA, TREND]), {}, "not a term"),
+        ((Poisson(), AgeEffect("alpha", by=CAUSE)), {}, "tuple of axes"),
+        ((Poisson(), TREND), {}, "must be an AgeEffect"),
         ((Poisson, ALPHA, TREND), {}, r"Poisson\(\)"),
         ((Poisson(), ALPHA, TREND), {"family": "binomial"}, "family=.*conflicts"),
         ((Poisson(), ALPHA, TREND), {"quadratic": True}, "does not apply"),
