@@ -11,6 +11,7 @@ from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.classic.method import Classic
+from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange
@@ -66,7 +67,7 @@ class Draws:
         require_between("--draws", settings.draws, MIN_DRAWS, most_draws, "For a fit of this size")
         self.years = range(last + 1, settings.to + 1)
         with one_thread():
-            self.method = METHODS[method](model, self.settings)
+            self.method = METHODS[method](with_standard_constraints(model), self.settings)
 
     @property
     def start(self) -> Floats:

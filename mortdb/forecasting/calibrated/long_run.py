@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mortdb.cube import Floats, Mask
+from mortdb.forecasting.calibrated.cohorts import CarriedCohorts
 from mortdb.forecasting.calibrated.new_causes import find_new_causes
 from mortdb.forecasting.calibrated.shapes import MOST_KNOTS, Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
@@ -18,6 +19,7 @@ from mortdb.forecasting.calibrated.usual_trend import (
     on_standard_ages,
     typical_ages,
 )
+from mortdb.forecasting.cohorts import has_cohort_terms
 from mortdb.forecasting.trends import (
     LEAST_RATE,
     drift_lines,
@@ -69,10 +71,13 @@ class LongRun:
         self.experience = self.span / (self.span + USUAL_TREND_YEARS)  # 0 to 1
 
         self._history = _without_shocks(weighted_history(model), is_shock)
+        self._cohorts = (
+            CarriedCohorts(model, self.new_causes.is_new) if has_cohort_terms(model) else None
+        )
         self._keeps_curvature = _has_curvature(model, is_shock) and not self.is_new.any()
         self._chord = self._model_trend(self._ends)
         self._last = self._last_level()
-        own = mean_slope(self._chord, self._n_years)
+        own = mean_slope(self._chord - self.cohort_change(self._ends), self._n_years)
         own = own + is_shock.any(axis=1).reshape(-1, 1, 1, 1, 1) * self._residual_slope()
         self._set_slopes(own, shapes)
 
@@ -102,10 +107,21 @@ class LongRun:
         since = np.asarray(years) - self._ends[1]
         fitted = since.clip(1 - self._n_years, 0)
         usual = self._usual_path[..., fitted - 1] + self._usual_now * (since - fitted)
-        return self._last + usual + self.departure * since + self.curvature(years)
+        trend = self._last + usual + self.departure * since + self.curvature(years)
+        return trend + self.cohort_change(years)
+
+    def cohort_change(self, years: Sequence[int] | range) -> Floats:
+        """What the cohorts at each age add to its log rate, less what they add in the last year.
+
+        It is part of the trend, so the filter never sees it, and cannot take it for a slope.
+        """
+        if self._cohorts is None:
+            return np.zeros(len(years))
+        added = self._cohorts.log_ratios([self._ends[1], *years])
+        return added[..., 1:] - added[..., :1]
 
     def curvature(self, years: Sequence[int] | range) -> Floats:
-        """What the model adds to a straight line: its cohort effects, break or parabola."""
+        """What the model adds to a straight line: its cohort spline, break or parabola."""
         since = np.asarray(years) - self._ends[1]
         line = self._chord[..., 1:] + mean_slope(self._chord, self._n_years) * since
         curvature = (self._model_trend(years) - line) * self._keeps_curvature
@@ -198,6 +214,8 @@ class LongRun:
 
 def _has_curvature(model: FittedModel, is_shock: Mask) -> bool:
     """Whether the model's trend bends by design, and not because of its link or of a shock."""
+    if has_cohort_terms(model):  # `CarriedCohorts` has their bends
+        return False
     axes = {each.axis for each in model.estimates()}
     # A model with no period effects has only its trend with which to fit a shock.
     return "cohort" in axes if "year" in axes else not is_shock.any()

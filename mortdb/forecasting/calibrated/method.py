@@ -101,6 +101,7 @@ class Calibrated:
         departure = long_run.departure + correction
         total_departure = departure[:, :, -1:]
         curvature = np.diff(long_run.curvature([years[0] - 1, *years]))
+        cohorts = long_run.cohort_change(years)
         slope = self.state.mean[:, self.shapes.n_knots :, None]
         for ahead in range(len(years)):
             usual = np.broadcast_to(long_run.usual_slopes(level[:, :, -1:]), level.shape)
@@ -119,7 +120,7 @@ class Calibrated:
 
             level = level + np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
             slope = self.shapes.slope_step @ slope
-            yield self.aftermath.added_to(level, ahead + 1)
+            yield self.aftermath.added_to(level + cohorts[..., ahead, None], ahead + 1)
 
     def _reconcile(self, median: Floats, errors: Floats) -> Floats:
         """Rates by cause that sum, in every draw, to a total led by the all-cause forecast."""
