@@ -10,6 +10,7 @@ from mortdb.models.cohorts import cohort_grid
 
 SERIES = ["run", "population", "sex", "cause"]
 STANDS_OUT = 3  # standard errors
+NEGLIGIBLE = 0.01  # a mean residual below this is rounding, as in a fit with no freedom left
 MOST_NAMED = 3  # cohorts in a summary
 
 
@@ -67,6 +68,7 @@ def _cells(run: Run) -> pd.DataFrame:
 def _standing_out(cohorts: pd.DataFrame) -> str:
     """The cohorts that are most standard errors from zero, with their deaths against the fit's."""
     distance = (cohorts["mean_residual"] / cohorts["std_error"]).abs()
+    distance = distance[cohorts["mean_residual"].abs() > NEGLIGIBLE]
     furthest = cohorts.loc[distance[distance > STANDS_OUT].nlargest(MOST_NAMED).index]
     varying = [axis for axis in SERIES if cohorts[axis].nunique() > 1]
     named = [

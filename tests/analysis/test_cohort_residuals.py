@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,11 +8,13 @@ from scipy.stats import f_oneway
 import mortdb
 from mortdb.analysis.cohort_residuals import cohort_summary, residuals_by_cohort
 from mortdb.analysis.comparison import compare_runs
+from mortdb.cube import Cube
 from mortdb.errors import RunError
 
 AGES, YEARS = np.arange(60, 80), np.arange(1990, 2015)
 
 
+@cache
 def simulated(excess):
     """Gompertz rates that fall 2% a year, with an excess for those born in 1930."""
     rate = 0.01 * np.exp(0.1 * (AGES[:, None] - 60) - 0.02 * (YEARS - 1990))
@@ -19,7 +23,7 @@ def simulated(excess):
     ages, years = np.meshgrid(AGES, YEARS, indexing="ij")
     cells = {"age": ages.ravel(), "year": years.ravel(), "deaths": deaths.ravel()}
     labels = {"population": "XAA", "sex": "male", "cause": "all"}
-    return pd.DataFrame(cells | labels | {"exposure": 2e5})
+    return Cube.from_frame(pd.DataFrame(cells | labels | {"exposure": 2e5}))
 
 
 def fit(model, excess=0.1, **options):
@@ -35,7 +39,7 @@ def test_a_simulated_cohort_stands_out_and_the_share_is_that_of_an_analysis_of_v
     assert summary["share"] == pytest.approx(odds / (1 + odds))
     cohorts = residuals_by_cohort(run)
     assert cohorts["mean_residual"].tolist() == pytest.approx([x.mean() for x in groups])
-    assert cohorts["observed"].sum() == simulated(0.1)["deaths"].sum()
+    assert cohorts["observed"].sum() == simulated(0.1).deaths.sum()
 
 
 def test_without_a_cohort_effect_the_share_is_near_chance():
