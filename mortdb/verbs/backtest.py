@@ -171,6 +171,15 @@ def backtest(
     notes += _by_origin(labelled, lambda outcome: outcome.cautions)
     warn_of(warnings, notes)
     notes += _by_origin(labelled, lambda outcome: outcome.notes)
+    methods = {
+        label: each[0].tables["backtests"]["method"].iloc[0]
+        for label, each in zip(labels[:-1], by_model, strict=False)
+    }
+    if len(set(methods.values())) > 1:
+        used = ", ".join(f"{label} {method}" for label, method in methods.items())
+        notes.append(
+            f"Each model has its own default method: {used}. To match them, give --method."
+        )
     if len(selections) > 1:
         notes.append("The runs differ in their causes, so compare only their all-cause scores.")
     if unused := set(settings.shock_years or ()).difference(splits[-1][1].years):

@@ -1,0 +1,3 @@
+-- Cohort, CBD and compositional models have constraints of their own.
+
+comment on column parameters.estimate is 'Estimate or posterior median, under the constraints of its model';
