@@ -59,6 +59,11 @@ class SpecifiedModel:
             weights=cell_weights(cube, options),
             overdispersion=options.overdispersion,
         )
+        if model.cohort_effects().size and summary.n_parameters >= summary.n_observations:
+            raise ModelError(
+                f"The fit has {summary.n_parameters:,} parameters for {summary.n_observations:,} "
+                "cells. Choose more --years, or a model with no cohort effect, such as mlg-lc."
+            )
         notes = [*model.cautions, *summary.notes]
         if isinstance(specification.likelihood, Gaussian) and (zeros := (cube.deaths == 0).sum()):
             notes.append(

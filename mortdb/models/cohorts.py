@@ -58,9 +58,14 @@ def cohort_grid(cube: Cube) -> CohortGrid:
 
 
 def unclipped_cells(cube: Cube, count: int) -> Floats:
-    """1 for each [age, year] outside the first and last `count` years of birth, and else 0."""
-    births = cohort_grid(cube).births(cube.years)
-    is_kept = (births >= births.min() + count) & (births <= births.max() - count)
+    """1 for each [age, year] outside the first and last `count` years of birth, and else 0.
+
+    What is kept starts and ends at a knot, since a knot with only a sliver of data is wild.
+    """
+    grid = cohort_grid(cube)
+    births, knots = grid.births(cube.years), np.array(grid.knots(cube.years))
+    inside = knots[(knots >= births.min() + count) & (knots <= births.max() - count)]
+    is_kept = (births >= inside.min(initial=births.max() + 1)) & (births <= inside.max(initial=0))
     if not (is_kept.any(axis=0).all() and is_kept.any(axis=1).all()):
         raise ModelError(
             f"--clip-cohorts {count} leaves an age or a year with no cells. Clip fewer, or choose "

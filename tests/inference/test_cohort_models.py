@@ -119,3 +119,31 @@ def test_cbd_from_birth_is_warned_of_and_too_few_cells_are_refused():
         mortdb.fit("plat", simulated(range(60, 63)))
     with pytest.raises(mortdb.ModelError, match="leaves an age or a year with no cells"):
         mortdb.fit("apc", simulated(range(60, 65)), clip_cohorts=5)
+
+
+def test_a_forecast_starts_from_the_data_at_an_age_that_cbd_misses():
+    cube = simulated(range(60))
+    cube.deaths[..., 0, :] *= 150  # infants
+    forecast = mortdb.fit("cbd", cube).forecast(2021, draws=100).query("year == 2020")
+    last_seen = (cube.deaths / cube.exposure)[0, 0, 0, :, -1]
+    assert forecast["rate"].iloc[0] == pytest.approx(last_seen[0], rel=0.15)
+    assert np.abs(np.log(forecast["rate"] / last_seen)).max() < 0.3
+
+
+def test_clipping_age_groups_leaves_no_knot_with_a_sliver_of_data():
+    cube = simulated(range(50, 85, 5))
+    cube.deaths[0, 0, 0, 0, -4] *= 1.05  # the one cell that would pull on the last knot
+    whole, clipped = (mortdb.fit("apc", cube, clip_cohorts=n).fitted["rate"] for n in (0, 3))
+    assert np.abs(np.log(clipped / whole)).max() < 0.03
+
+
+def test_a_saturated_fit_is_refused():
+    with pytest.raises(mortdb.ModelError, match="parameters for 12 cells"):
+        mortdb.fit("renshaw-haberman", simulated(range(60, 64)), years="2017-2019")
+
+
+def test_a_classic_forecast_warns_of_opposite_trends(real_cube):
+    cube = real_cube("XEW", sex="male", years="1980-2014", ages="50-80")
+    for name, is_warned in (("renshaw-haberman", True), ("apc", False)):
+        notes = mortdb.fit(name, cube).forecast(2020, method="classic", draws=100).attrs["notes"]
+        assert any("cohort effect has a trend" in note for note in notes) == is_warned

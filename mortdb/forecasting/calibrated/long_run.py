@@ -38,6 +38,7 @@ PARAMETER_DRAWS = 200
 SMOOTHED_FROM = 85  # the age from which single ages may hold too few deaths to stand alone
 SMOOTHING_PENALTY = 1e4  # on second differences of log rates, in deaths
 ZERO_LOG_RATE = -20.0
+LEAST_DEATHS = 5  # at one age in all years, to correct a model's level there
 CELL_NOISE = 0.05  # of a log rate, beyond Poisson's
 
 
@@ -76,7 +77,8 @@ class LongRun:
         )
         self._keeps_curvature = _has_curvature(model, is_shock) and not self.is_new.any()
         self._chord = self._model_trend(self._ends)
-        self._last = self._last_level()
+        self.age_misfit = self._age_misfit()
+        self._last = self._last_level() + np.log(self.age_misfit)
         own = mean_slope(self._chord - self.cohort_change(self._ends), self._n_years)
         own = own + is_shock.any(axis=1).reshape(-1, 1, 1, 1, 1) * self._residual_slope()
         self._set_slopes(own, shapes)
@@ -198,6 +200,17 @@ class LongRun:
         if len(cube.ages) > MOST_KNOTS and is_old.sum() > 2:
             last[..., is_old, 0] = _whittaker(last[..., is_old, 0], deaths[..., is_old, 0])
         return last
+
+    def _age_misfit(self) -> Floats:
+        """Observed over fitted deaths at each age. A model with a level for each age has none."""
+        model = self._model
+        if any(each.axis == "age" for each in model.estimates()):
+            return np.ones(1)
+        observed, fitted = (
+            self.with_total(np.where(self.weight > 0, each, 0)).sum(axis=-1, keepdims=True)
+            for each in (model.cube.deaths, model.fitted().rate * model.cube.exposure)
+        )
+        return np.where(observed >= LEAST_DEATHS, observed / np.maximum(fitted, 1e-300), 1.0)
 
     def _residual_slope(self) -> Floats:
         """The trend that the fit misses in the calm years, because a shock has pulled it aside."""

@@ -20,6 +20,7 @@ from mortdb.models.period import fill_gaps, period_series
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.selection import describe_years
 
+STEEP_COHORT_TREND = 0.01
 MAX_PARAMETER_DRAWS = 200
 
 
@@ -39,6 +40,8 @@ class Classic:
         self._shared_drift = self._drift_in_deviations()
         self.notes: Sequence[str] = ()
         self.cautions = [*_pandemic_cautions(model), *self._processes.cautions]
+        if self._cohorts:
+            self.cautions += _cohort_trend_cautions(model)
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         for ahead, pieces in enumerate(self._rates_by_variant(years, draws, random), 1):
@@ -131,6 +134,23 @@ def _has_fixed_age_function(model: FittedModel) -> np.ndarray:
 
 def _drift(model: FittedModel) -> Floats:
     return mean_slope(fill_gaps(model.period_effects()), len(model.cube.years))[:, 0]
+
+
+def _cohort_trend_cautions(model: FittedModel) -> list[str]:
+    """A caution if γ has a trend of its own, which κ offsets only in the years fitted."""
+    slopes = [
+        np.polyfit(np.compress(known, each.labels or ()), values[known], 1)[0]
+        for each in model.estimates()
+        if each.axis == "cohort"
+        for values, known in zip(each.values, np.isfinite(each.values), strict=True)
+    ]
+    if (steepest := np.abs(slopes).max()) < STEEP_COHORT_TREND:
+        return []
+    return [
+        f"The cohort effect has a trend of up to {steepest:.1%} a year, which the data hardly tell "
+        "from the period effect's. The classic method extrapolates both, so it may be far off. Try "
+        "--method calibrated, or fit apc or plat."
+    ]
 
 
 def _pandemic_cautions(model: FittedModel) -> list[str]:

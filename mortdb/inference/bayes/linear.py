@@ -15,13 +15,15 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
-from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 from mortdb.cube import Cube, Floats
 from mortdb.inference.bayes import chains, priors
 from mortdb.inference.bayes.density import linked_series
-from mortdb.inference.bayes.whitening import MODE_SEARCH_ITERATIONS, require_room_for_block
+from mortdb.inference.bayes.whitening import (
+    require_room_for_block,
+    towards_mode,
+)
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.objective import Objective
 from mortdb.models.linear_terms import PeriodEffect
@@ -90,15 +92,7 @@ class LinearPosterior:
             self._centre[indices] = basis @ (basis.T @ theta[indices])
         self._roots = self._whitening()
         # A tight prior moves the mode from the maximum of the likelihood, so whiten again there.
-        with np.errstate(all="ignore"):
-            found = minimize(
-                lambda z: tuple(-each for each in self(z)),
-                np.zeros(self.size),
-                jac=True,
-                method="L-BFGS-B",
-                options={"maxiter": MODE_SEARCH_ITERATIONS},
-            )
-        self._centre = self.point(found.x)
+        self._centre = self.point(towards_mode(self, self.size))
         self._roots = self._whitening()
 
     def point(self, z: Floats) -> Floats:

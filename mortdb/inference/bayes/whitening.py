@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import minimize
@@ -42,15 +44,7 @@ class Whitened:
         self._indices = np.concatenate(density.blocks)
         self._set_roots(directions)
         # The priors move the mode from the maximum of the likelihood, so whiten again nearer it.
-        with np.errstate(all="ignore"):
-            found = minimize(
-                lambda z: tuple(-each for each in self(z)),
-                np.zeros(self.size),
-                jac=True,
-                method="L-BFGS-B",
-                options={"maxiter": MODE_SEARCH_ITERATIONS},
-            )
-        self._centre = self._unwhiten(found.x)
+        self._centre = self._unwhiten(towards_mode(self, self.size))
         self._set_roots(directions)
 
     def point(self, z: Floats) -> Floats:
@@ -111,3 +105,16 @@ def _constraint_gradients(density: Density) -> Floats:
             normals.append(np.zeros(density.size))
             normals[-1][indices] = normal / np.linalg.norm(normal)
     return np.array(normals)
+
+
+def towards_mode(log_density: Callable[[Floats], tuple[float, Floats]], size: int) -> Floats:
+    """A few quasi-Newton steps from zero, up a log density that also returns its gradient."""
+    with np.errstate(all="ignore"):
+        found = minimize(
+            lambda z: tuple(-each for each in log_density(z)),
+            np.zeros(size),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxiter": MODE_SEARCH_ITERATIONS},
+        )
+    return np.asarray(found.x)
