@@ -17,7 +17,7 @@ with cells as (
 
 -- Each cell counts towards its own row, and towards the pooled rows.
 labelled as (
-    select *, if(cause is null, 'survival', 'cause') as outcome from cells
+    select *, case when cause is null then 'survival' else 'cause' end as outcome from cells
     union all by name
     select * exclude (cause), 'causes' as outcome from cells where cause is not null
     union all by name

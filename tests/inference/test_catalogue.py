@@ -140,7 +140,9 @@ def test_intervals_cover_the_simulated_truth(name, family):
     coverage = []
     for seed in range(3):
         options = FitOptions("midyear", family, inference="normal", draws=300, **joint)
-        cube, truth = simulate_cube(name, options, (3, 1, 3, 10, 20), seed)
+        # M7 has a parameter for every three cells, so it needs more deaths to be as precise.
+        people = 2_000_000 if name == "cbd-m7" else 1_000_000
+        cube, truth = simulate_cube(name, options, (3, 1, 3, 10, 20), seed, people)
         model, summary = find_model(name).fit(cube, options)
         assert summary.converged
         assert np.sqrt(np.mean(np.log(model.fitted().rate / truth) ** 2)) < 0.04

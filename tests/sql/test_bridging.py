@@ -95,7 +95,7 @@ def test_bridging_that_cannot_happen_is_said(db):
     assert "Name the breaks" in cube_of(db, "FRA", years="1990-2005", bridge="continuity").notes[0]
     with pytest.raises(SelectionError, match="breaks=2010 needs years on both sides"):
         cube_of(db, "FRA", years="1990-2005", bridge="continuity", breaks=2010)
-    with pytest.raises(SelectionError, match="Add --bridge continuity"):
+    with pytest.raises(SelectionError, match='Add bridge="continuity"'):
         cube_of(db, "FRA", breaks=2000)
 
 
