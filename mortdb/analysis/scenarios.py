@@ -11,7 +11,6 @@ from mortdb.analysis.frames import measure_frame
 from mortdb.analysis.timeline import Timeline
 from mortdb.cube import Cube
 from mortdb.errors import ScenarioError
-from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.competing_risks import peterson_bounds
 from mortdb.measures.scenarios import Shock, find_cause
 
@@ -32,18 +31,6 @@ def checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
             "further first: mortdb forecast RUN --to YEAR"
         )
     return shock
-
-
-def forecast_for_future(timeline: Timeline, to: int | None) -> ForecastSettings | None:
-    """The settings of a forecast that continues the fitted trends to the year `to`, as FS1 does.
-
-    Returns None if the timeline has that forecast already.
-    """
-    current = timeline.forecast
-    end = to or (current.to if current else timeline.run.cube.years[-1] + FUTURE_YEARS)
-    if current and (current.method, current.to, current.jump_off) == ("classic", end, None):
-        return None
-    return ForecastSettings(end, "classic")
 
 
 def net_rate_frame(timeline: Timeline, cause: str, against: Sequence[str]) -> pd.DataFrame:

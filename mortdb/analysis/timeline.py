@@ -50,12 +50,6 @@ class YearDraws:
     tail: Tail | None = None  # the last group by single ages, once it is closed with a curve
     unshocked: YearDraws | None = None  # the same closed draws before a scenario's shocks
 
-    def single_rates(self, first_age: int) -> Floats:
-        """The rates by cause at each age from `first_age`, that of the last group, to 120."""
-        if self.tail:
-            return self.tail.by_cause()
-        return np.repeat(self.rate[..., -1:], max(LAST_AGE - first_age, 0) + 1, axis=-1)
-
     def table_rates(self, single_years: int = 0) -> Floats:
         """The rates for a period table, whose last group gives the closure's life expectancy.
 

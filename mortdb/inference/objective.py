@@ -4,11 +4,10 @@
 other. The information between two age vectors is diagonal in age, that between period vectors is
 diagonal in the year, and any other entry comes from single cells. No design matrix is needed.
 
-A part is a
-set of series that shares no parameter with the rest, and a cluster is the series that the
-likelihood couples, such as the causes of a multinomial. An anchor is a quadratic penalty that holds
-a common term to the pooled data's linear trend. A slot is an index into the flat array that stores
-the block arrowhead information matrix.
+A part is a set of series that shares no parameter with the rest, and a cluster is the series that
+the likelihood couples, such as the causes of a multinomial. An anchor is a quadratic penalty that
+holds a common term to the pooled data's linear trend. A slot is an index into the flat array that
+stores the block arrowhead information matrix.
 """
 
 from __future__ import annotations
