@@ -10,19 +10,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from mortdb.ingest.cells.table import Table
+from mortdb.ingest.description import Description
 
 
 @dataclass(frozen=True)
-class ReadOptions:
+class ReadOptions(Description):
     """What the user said about the files, and what the database knows."""
 
-    lists: frozenset[str]  # the codes of WHO's cause lists, such as 09B
-    age_formats: frozenset[str]  # the codes of WHO's sets of age groups, such as 01
-    decimal: str | None = None
-    population: str | None = None  # a code
-    scheme: str | None = None
-    icd: int | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # headings by role
+    lists: frozenset[str] = frozenset()  # the codes of WHO's cause lists, such as 09B
+    age_formats: frozenset[str] = frozenset()  # the codes of WHO's sets of age groups, such as 01
     schemes: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the groups of each
     find_population: Callable[[str], str | None] = field(default=lambda name: None)
     location: Path = Path()  # of the file, through any archive

@@ -23,6 +23,7 @@ from mortdb.errors import InputError, SelectionError
 from mortdb.ingest.cells.frames import FRAME_NAME, as_pandas, frame_sheet
 from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.description import Description
 from mortdb.ingest.fields.labels import is_total
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
@@ -84,7 +85,7 @@ def read_frame(
         connection.execute("set enable_progress_bar = false")
         store = _MemoryStore(connection)
         migrations.upgrade(connection, store.path)
-        options = read_options(connection, None, None, None, columns, None)
+        options = read_options(connection, Description(columns=columns))
         headings = _headings_by_role(frame, options)
         chosen, notes = "all", list[str]()
         if "cause" in headings:

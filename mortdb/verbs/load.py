@@ -15,6 +15,7 @@ from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import as_pandas
+from mortdb.ingest.description import Description
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
@@ -42,6 +43,14 @@ def load(
     scheme: str | None = None,
     icd: int | None = None,
     columns: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    given: Mapping[str, str] | None = None,
+    units: Mapping[str, float] | None = None,
+    within: Mapping[str, str] | None = None,
+    one_row_per_death: bool = False,
+    complete: bool = False,
+    accept: str | Iterable[str] = (),
+    encoding: str | None = None,
     replace: bool = False,
     fill: bool = False,
     decimal: str | None = None,
@@ -63,6 +72,14 @@ def load(
             causes that have no ICD codes.
         icd: The ICD revision of codes that do not show theirs.
         columns: The headings of columns by role, such as {"deaths": "Anzahl"}.
+        labels: What labels mean, as ROLE:LABEL, such as {"sex:H": "male", "deaths:-": "0"}.
+        given: The value of every row for a role that has no column, such as {"sex": "female"}.
+        units: What a count of 1 stands for, by role, such as {"exposure": 1000}.
+        within: The cause that holds each cause, such as {"Lung cancer": "Total cancers"}.
+        one_row_per_death: Whether each row is one death, as in a list of certificates.
+        complete: Whether the table holds every death, so that an absent row is a zero.
+        accept: The checks of the result that are not to refuse it.
+        encoding: The text encoding, such as "cp1250", where it is not Unicode or cp1252.
         replace: Whether years that another source supplied may be replaced.
         fill: Whether to add only the years that are not held yet.
         decimal: The decimal mark, for a file that leaves it in doubt.
@@ -75,13 +92,28 @@ def load(
         raise InputError("--replace and --fill contradict each other. Choose one.")
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
     sources = _paths_and_frames([paths, *more_paths])
-    given: dict[str, object] = {
+    said = Description(
+        population=population,
+        scheme=scheme,
+        icd=icd,
+        decimal=decimal,
+        encoding=encoding,
+        columns=columns or {},
+        labels=labels or {},
+        given=given or {},
+        units=units or {},
+        within=within or {},
+        one_row_per_death=one_row_per_death,
+        complete=complete,
+        accept=frozenset([accept] if isinstance(accept, str) else accept),
+    )
+    asked: dict[str, object] = {
         "population": population,
         "scheme": scheme,
         "icd": icd,
         "column": columns,
     }
-    given |= {"decimal": decimal, "replace": bool(replace), "fill": bool(fill)}
+    asked |= {"decimal": decimal, "replace": bool(replace), "fill": bool(fill)}
     careful_files: set[str] = set()
     while True:  # start again whenever a file turns out to need the slower, careful reader
         try:
@@ -90,7 +122,7 @@ def load(
                 marking_stale_runs(connection, "holdings"),
             ):
                 _refuse_mixing(connection, store, simulated)
-                options = read_options(connection, population, scheme, icd, columns or {}, decimal)
+                options = read_options(connection, said)
                 report = progress or no_progress
                 loader = Loader(connection, options, policy, simulated, careful_files, report)
                 seen = last_load(connection)
@@ -100,7 +132,7 @@ def load(
                     else:
                         loader.add_path(source)
                 loader.finish(join)
-                record_load(connection, seen, sources, given)
+                record_load(connection, seen, sources, asked)
         except NeedsCarefulReading as retry:
             if retry.content_checksum in careful_files:
                 raise InputError("A WHO file could not be read. Fetch it again.") from retry

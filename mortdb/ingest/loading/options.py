@@ -2,31 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 from mortdb.database.populations import known_populations, name_key, two_letter_codes
 from mortdb.database.store import Connection
 from mortdb.errors import InputError
 from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.description import Description
 from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.januaries import held_januaries
 from mortdb.ingest.readers.columns import ALIASES, SPELLINGS
 
 
-def read_options(
-    connection: Connection,
-    population: str | None,
-    scheme: str | None,
-    icd: int | None,
-    columns: Mapping[str, str],
-    decimal: str | None,
-) -> ReadOptions:
+def read_options(connection: Connection, said: Description) -> ReadOptions:
     """Validate the load's options, and add the populations, schemes and lists that are known."""
 
     def values(query: str) -> frozenset[str]:
         return frozenset(value for (value,) in connection.execute(query).fetchall())
 
+    population, scheme, icd, decimal = said.population, said.scheme, said.icd, said.decimal
     if decimal not in (None, ".", ","):
         raise InputError(f"'{decimal}' is no decimal mark. Choose --decimal . or --decimal ,")
     if icd is not None and revision_in(str(icd)) is None:
@@ -42,17 +37,17 @@ def read_options(
             group by scheme order by scheme <> 'six', scheme"""
         ).fetchall()
     )
-    return ReadOptions(
+    return replace(
+        ReadOptions(**vars(said)),
         lists=values("select list from ref_lists where title like 'WHO%'"),
         age_formats=values("select age_format from ref_age_formats where age_format <> 'NS0'"),
         countries=values("select population from ref_countries"),
         two_letter_codes=two_letter_codes(connection),
         held_januaries=lambda: held_januaries(connection),
-        decimal=decimal,
         population=population,
         scheme=None if scheme is None else _known_scheme(scheme, list(schemes)),
         icd=revision_in(str(icd)),
-        columns={_column_role(role, heading): heading for role, heading in columns.items()},
+        columns={_column_role(role, heading): heading for role, heading in said.columns.items()},
         schemes=schemes,
         named_schemes=values("from stg_named_schemes"),
         find_population=lambda name: known.get(name_key(name)),

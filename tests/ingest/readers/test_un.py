@@ -29,7 +29,7 @@ def frame():
 def read(tmp_path):
     def run(frame, name="wpp.csv", **saving):
         frame.to_csv(tmp_path / name, index=False, **saving)
-        options = ReadOptions(frozenset(), frozenset())
+        options = ReadOptions()
         files = unpack(tmp_path / name)
         layout, table = recognise(next(sheets_in(next(files))), options)
         [batch] = layout.read(table, options)
