@@ -18,6 +18,13 @@ def show_notes(notes: Iterable[str], label: str = "Note") -> None:
         typer.echo(f"{label}: {note}", err=True)
 
 
+def exit_if_incomplete(failures: Sequence[str]) -> None:
+    """End a command that did only part of its work: say what was not done, and exit with 1."""
+    if failures:
+        show_notes(failures, label="Failed")
+        raise typer.Exit(1)
+
+
 def say(text: str, format: Format) -> None:
     """Print sentences: on stdout beside a table, and on stderr beside CSV or JSON."""
     typer.echo(text, err=format is not Format.table)

@@ -73,3 +73,7 @@ class MortdbWarning(UserWarning):
 
 class ConvergenceWarning(MortdbWarning):
     """A fit did not reach its maximum, or a sampler's chains did not mix."""
+
+
+class IncompleteWarning(MortdbWarning):
+    """Part of the work could not be done. The rest is stored, and the command line exits with 1."""
