@@ -14,8 +14,10 @@ KEYWORDS = {
     "--break": "breaks",
     "--column": "columns",
     "--from": "start",
+    "--label": "labels",
     "--prior": "priors",
     "--shared-cause": "shared_causes",
+    "--unit": "units",
     "--weight": "weights",
 }
 # Flags that take no value, as Python writes them.
@@ -30,7 +32,10 @@ SWITCHES = {
     "--db": "mortdb.connect(FILE)",
     **{
         f"--{name}": f"{name.replace('-', '_')}=True"
-        for name in ("fill", "keep-totals", "no-crossing", "overdispersion", "quadratic", "replace")
+        for name in (
+            *("complete", "dry-run", "fill", "keep-totals", "no-crossing", "one-row-per-death"),
+            *("overdispersion", "quadratic", "replace"),
+        )
     },
 }
 # Each command that a message may advise, and the method that does the same.
@@ -55,10 +60,14 @@ METHODS = {
 _CODE = r"(?:-?\d|[A-Z]|[a-z_]+=)(?:[\w=.+-]|,(?=\d))*(?<!\.)"
 _WORD = r"(?!(?:an?|and|belongs|does|for|from|in|is|needs|or|out|says|that|to|would)\b)[a-z][\w-]*"
 _TAKES_A_NAME = (
-    "bridge|bridge-to|closure|exposure|family|format|inference|method|process|scheme|sex"
+    "accept|bridge|bridge-to|closure|encoding|exposure|family|format|inference|method|process"
+    "|scheme|sex"
 )
+# A statement holds a user's own label, which is in quotes if the shell needs them.
+_STATEMENT = r"""(?:"[^"\n]*=[^"\n]*"|'[^'\n]*=[^'\n]*'|[^\s"']*=\S*[^\s.,;:)])"""
 _FLAG = (
     rf"(?<![\w/.-])(?:--(?:{_TAKES_A_NAME}) {_WORD}|--shock-years none"
+    rf"|--(?:column|given|label|within) {_STATEMENT}"
     rf"|(?!--name )--[a-z][a-z-]* {_CODE}|--[a-z][a-z-]*)"
 )
 _ARGUMENT = rf'"[^"]*"|{_CODE}|m\d|breakpoint|subchapter'
@@ -100,7 +109,8 @@ def _keyword(flag_and_value: str, names: Mapping[str, str]) -> str:
     if not value:
         return f"`{name}`"
     if "=" in value:
-        key, _, item = value.partition("=")
+        split = str.rpartition if flag == "--label" else str.partition
+        key, _, item = split(value.strip("\"'"), "=")
         return f"{name}={{{_literal(key)}: {_literal(item)}}}"
     return f"{name}={_literal(value)}"
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
 from urllib.parse import urlsplit
@@ -48,6 +48,8 @@ def option_words(options: Mapping[str, object]) -> list[str]:
             words += [
                 word for key, item in value.items() for word in (f"--{name}", f"{key}={item}")
             ]
+        elif isinstance(value, Set):
+            words += [word for item in sorted(value) for word in (f"--{name}", item)]
         elif value is True:
             words.append(f"--{name}")
         elif value is not None and value is not False:

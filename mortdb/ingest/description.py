@@ -2,8 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from mortdb.config.toml_file import read_toml, require_keys
+from mortdb.errors import InputError
+
+EXAMPLE = 'Write lines such as population = "ESP" and labels.sex = { H = "male", M = "female" }.'
+# The flag that repeats to fill each mapping.
+FLAGS = {"columns": "column", "labels": "label", "units": "unit"}
 
 
 @dataclass(frozen=True)
@@ -23,3 +33,58 @@ class Description:
     one_row_per_death: bool = False
     complete: bool = False
     accept: frozenset[str] = frozenset()  # The checks of the result that are not to refuse it.
+
+    def stating(self, statements: Mapping[str, Any], place: str = "") -> Description:
+        """This description, overridden by more statements. `place` names their file, if any."""
+        changes: dict[str, Any] = {}
+        for name, value in statements.items():
+            if value is None:
+                continue
+            held, where = getattr(self, name), f"{place}{name}"
+            if isinstance(held, bool):
+                if value not in (True, False):
+                    raise InputError(f"{where} is '{value}'. Make it true or false.")
+                changes[name] = held or bool(value)
+            elif isinstance(held, frozenset):
+                is_list = isinstance(value, Iterable) and not isinstance(value, str)
+                names = value if is_list else [value]
+                changes[name] = held | {_text(each, where).strip().casefold() for each in names}
+            elif isinstance(held, Mapping):
+                changes[name] = {**held, **_entries(value, where, is_by_role=name == "labels")}
+            else:
+                changes[name] = _text(value, where)
+        return replace(self, **changes)
+
+    def as_flags(self) -> dict[str, object]:
+        """The statements, by the names of their flags."""
+        return {
+            FLAGS.get(each.name, each.name.replace("_", "-")): getattr(self, each.name)
+            for each in fields(Description)
+        }
+
+
+def read_description(path: Path) -> Description:
+    """Read a TOML file whose keys are the keywords of `load`."""
+    statements = read_toml(path, EXAMPLE)
+    require_keys(statements, [each.name for each in fields(Description)], path.name)
+    return Description().stating(statements, f"{path.name}: ")
+
+
+def _entries(table: Any, where: str, *, is_by_role: bool = False) -> dict[str, str]:
+    """A table's entries as text. Labels may be nested: {"sex": {"H": "male"}} is sex:H=male."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table of names and values, and is '{table}'.")
+    entries = {}
+    for key, value in table.items():
+        if is_by_role and isinstance(value, Mapping):
+            nested = _entries(value, f"{where}.{key}")
+            entries |= {f"{key}:{label}": meaning for label, meaning in nested.items()}
+        else:
+            entries[str(key)] = _text(value, f"{where}.{key}")
+    return entries
+
+
+def _text(value: object, where: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise InputError(f"{where} must be one text or number, and is '{value}'.")
+    return str(value)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import pandas as pd
@@ -15,7 +17,7 @@ from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import as_pandas
-from mortdb.ingest.description import Description
+from mortdb.ingest.description import Description, read_description
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
@@ -51,6 +53,8 @@ def load(
     complete: bool = False,
     accept: str | Iterable[str] = (),
     encoding: str | None = None,
+    describe: str | os.PathLike[str] | None = None,
+    dry_run: bool = False,
     replace: bool = False,
     fill: bool = False,
     decimal: str | None = None,
@@ -80,6 +84,8 @@ def load(
         complete: Whether the table holds every death, so that an absent row is a zero.
         accept: The checks of the result that are not to refuse it.
         encoding: The text encoding, such as "cp1250", where it is not Unicode or cp1252.
+        describe: A TOML file of such statements about the tables. The keywords override it.
+        dry_run: Whether only to report what was understood, and store nothing.
         replace: Whether years that another source supplied may be replaced.
         fill: Whether to add only the years that are not held yet.
         decimal: The decimal mark, for a file that leaves it in doubt.
@@ -92,33 +98,30 @@ def load(
         raise InputError("--replace and --fill contradict each other. Choose one.")
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
     sources = _paths_and_frames([paths, *more_paths])
-    said = Description(
-        population=population,
-        scheme=scheme,
-        icd=icd,
-        decimal=decimal,
-        encoding=encoding,
-        columns=columns or {},
-        labels=labels or {},
-        given=given or {},
-        units=units or {},
-        within=within or {},
-        one_row_per_death=one_row_per_death,
-        complete=complete,
-        accept=frozenset([accept] if isinstance(accept, str) else accept),
+    described = Description() if describe is None else read_description(Path(describe).expanduser())
+    said = described.stating(
+        {
+            "population": population,
+            "scheme": scheme,
+            "icd": icd,
+            "decimal": decimal,
+            "encoding": encoding,
+            "columns": columns,
+            "labels": labels,
+            "given": given,
+            "units": units,
+            "within": within,
+            "one_row_per_death": one_row_per_death,
+            "complete": complete,
+            "accept": accept,
+        }
     )
-    asked: dict[str, object] = {
-        "population": population,
-        "scheme": scheme,
-        "icd": icd,
-        "column": columns,
-    }
-    asked |= {"decimal": decimal, "replace": bool(replace), "fill": bool(fill)}
+    asked = said.as_flags() | {"replace": bool(replace), "fill": bool(fill)}
     careful_files: set[str] = set()
     while True:  # start again whenever a file turns out to need the slower, careful reader
         try:
             with (
-                store.writing(create=True) as connection,
+                _rehearsing(store) if dry_run else store.writing(create=True) as connection,
                 marking_stale_runs(connection, "holdings"),
             ):
                 _refuse_mixing(connection, store, simulated)
@@ -140,6 +143,20 @@ def load(
         else:
             files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields)
             return LoadReport(files.astype({"populations": "Int64"}), loader.notes)
+
+
+class _RollBack(Exception):
+    """Ends a transaction that has done its work, so that none of it is stored."""
+
+
+@contextmanager
+def _rehearsing(store: Store) -> Iterator[Connection]:
+    """A transaction that is never committed. A database that does not exist is not created."""
+    with TemporaryDirectory(prefix="mortdb-") as folder, suppress(_RollBack):
+        target = store if store.path.exists() else Store(Path(folder, store.path.name))
+        with target.writing(create=True) as connection:
+            yield connection
+            raise _RollBack
 
 
 def _paths_and_frames(sources: Iterable[object]) -> list[Path | pd.DataFrame]:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 
 from mortdb.database.populations import known_populations, name_key, two_letter_codes
 from mortdb.database.store import Connection
@@ -13,6 +16,9 @@ from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.januaries import held_januaries
 from mortdb.ingest.readers.columns import ALIASES, SPELLINGS
+
+COUNTS = ("deaths", "exposure")
+MAX_UNIT = 10**9
 
 
 def read_options(connection: Connection, said: Description) -> ReadOptions:
@@ -48,6 +54,11 @@ def read_options(connection: Connection, said: Description) -> ReadOptions:
         scheme=None if scheme is None else _known_scheme(scheme, list(schemes)),
         icd=revision_in(str(icd)),
         columns={_column_role(role, heading): heading for role, heading in said.columns.items()},
+        labels=dict(_label(key, meaning) for key, meaning in said.labels.items()),
+        given=dict(_given(role, value) for role, value in said.given.items()),
+        units=dict(_unit(role, factor) for role, factor in said.units.items()),
+        within=_nesting(said.within),
+        encoding=None if said.encoding is None else _encoding(said.encoding),
         schemes=schemes,
         named_schemes=values("from stg_named_schemes"),
         find_population=lambda name: known.get(name_key(name)),
@@ -64,11 +75,59 @@ def _known_scheme(name: str, known: list[str]) -> str:
     return name.strip()
 
 
-def _column_role(name: str, heading: str) -> str:
-    """Return the role that --column NAME=HEADING refers to."""
+def _role(name: str, roles: Collection[str], statement: str, form: str, value: str) -> str:
+    """Return the role that a statement is about. Refuse an unknown role, or a blank value."""
     role = ALIASES.get(column_key(name), column_key(name))
-    if role not in SPELLINGS or not column_key(heading):
-        raise InputError(
-            f"--column {name}={heading} is not ROLE=HEADING. The roles are {', '.join(SPELLINGS)}."
-        )
+    if role not in roles or not value.strip():
+        raise InputError(f"{statement} is not {form}. The roles are {', '.join(roles)}.")
     return role
+
+
+def _column_role(name: str, heading: str) -> str:
+    return _role(name, SPELLINGS, f"--column {name}={heading}", "ROLE=HEADING", column_key(heading))
+
+
+def _label(key: str, meaning: str) -> tuple[str, str]:
+    """The label may be blank, which says what an empty cell means."""
+    name, colon, label = key.partition(":")
+    statement = f"--label {key}={meaning}"
+    role = _role(name if colon else "", SPELLINGS, statement, "ROLE:LABEL=MEANING", meaning)
+    return f"{role}:{label.strip()}", meaning.strip()
+
+
+def _given(name: str, value: str) -> tuple[str, str]:
+    roles = [role for role in SPELLINGS if role not in COUNTS]
+    return _role(name, roles, f"--given {name}={value}", "ROLE=VALUE", value), value.strip()
+
+
+def _unit(name: str, factor: float | str) -> tuple[str, float]:
+    role = _role(name, COUNTS, f"--unit {name}={factor}", "ROLE=FACTOR", str(factor))
+    with suppress(ValueError):
+        if 0 < float(factor) <= MAX_UNIT:
+            return role, float(factor)
+    raise InputError(
+        f"The unit of {role} is '{factor}', and must be a number above 0 and at most "
+        f"{MAX_UNIT}. For thousands, use --unit {role}=1000."
+    )
+
+
+def _nesting(within: Mapping[str, str]) -> dict[str, str]:
+    """Refuse a blank cause, and causes that lie within each other."""
+    parents = {cause.strip(): parent.strip() for cause, parent in within.items()}
+    if not all([*parents, *parents.values()]):
+        raise InputError("--within has a blank side. Give it as CAUSE=PARENT.")
+    try:
+        TopologicalSorter({x.casefold(): [y.casefold()] for x, y in parents.items()}).prepare()
+    except CycleError as error:
+        raise InputError(f"--within puts '{error.args[1][0]}' inside itself. Correct it.") from None
+    return parents
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)  # This also refuses codecs that are not for text, such as zip.
+    except (LookupError, ValueError):
+        raise InputError(
+            f"'{name}' is no text encoding. Give one such as --encoding cp1250."
+        ) from None
+    return name
