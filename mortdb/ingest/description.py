@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
@@ -54,6 +55,12 @@ class Description:
             else:
                 changes[name] = _text(value, where)
         return replace(self, **changes)
+
+    def meanings(self) -> dict[str, str]:
+        """The statements that change what a table says, for `sources`, which lists its options."""
+        names = ("labels", "given", "units", "within", "one_row_per_death", "complete", "encoding")
+        stated = {name: getattr(self, name) for name in names}
+        return {name: json.dumps(value, sort_keys=True) for name, value in stated.items() if value}
 
     def as_flags(self) -> dict[str, object]:
         """The statements, by the names of their flags."""
