@@ -1,4 +1,4 @@
-"""Creates the relations in `sql/`, in the order that sqlglot finds from what each one reads.
+"""Creates the relations in `sql/`, each after those that it reads.
 
 A file holds one SELECT and is named after its relation. Its opening comment documents it:
 
@@ -9,14 +9,16 @@ A file holds one SELECT and is named after its relation. Its opening comment doc
 
 from __future__ import annotations
 
+import json
 import re
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
 from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
-import sqlglot
+import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import literal, quoted
@@ -36,7 +38,9 @@ class Relation:
 @cache
 def relations() -> tuple[Relation, ...]:
     """Return every relation in `sql/`, each after those it reads."""
-    found = {file.stem: _parse(file) for file in sorted(resource_folder("sql").rglob("*.sql"))}
+    files = sorted(resource_folder("sql").rglob("*.sql"))
+    with duckdb.connect(config={"threads": 1}) as parser:
+        found = {file.stem: _parse(file, parser) for file in files}
     order = TopologicalSorter({name: sorted(each.reads) for name, each in found.items()})
     return tuple(found[name] for name in order.static_order() if name in found)
 
@@ -46,12 +50,11 @@ def install(connection: Connection) -> None:
     for name, kind in connection.execute("select distinct name, kind from lineage").fetchall():
         connection.execute(f'drop {kind} if exists "{name}"')
     connection.execute("delete from lineage")
+    rows = []
     for relation in relations():
         kind = _create(connection, relation)
-        connection.execute(
-            "insert into lineage select ?, ?, unnest(?)",
-            [relation.name, kind, sorted(relation.reads)],
-        )
+        rows += [f"('{relation.name}', '{kind}', '{each}')" for each in sorted(relation.reads)]
+    connection.execute(f"insert into lineage values {', '.join(rows)}")
     # A database in memory only reads a frame, and no one ever sees its comments.
     if connection.execute("from duckdb_databases() where path is not null").fetchall():
         _comment_columns(connection)
@@ -90,24 +93,39 @@ def _comment_columns(connection: Connection) -> None:
             connection.execute(f"comment on column {target} is {literal(meaning)}")
 
 
-def _parse(file: Path) -> Relation:
+def _parse(file: Path, parser: Connection) -> Relation:
     """Read a SQL file's documentation from its header, and its dependencies from its query."""
     text = file.read_text(encoding="utf-8")
     header = "\n".join(line[3:] for line in takewhile(_is_comment, text.splitlines()))
     description, *entries = re.split(r"\n(?=stored:|column \w+:)", header)
     notes = dict(" ".join(entry.split()).split(": ", 1) for entry in entries)
     is_stored = notes.pop("stored", None) is not None
-    tree = sqlglot.parse_one(text, read="duckdb")
-    steps = {cte.alias for cte in tree.find_all(sqlglot.exp.CTE)}
-    tables = {table.name for table in tree.find_all(sqlglot.exp.Table) if table.name}
     return Relation(
         name=file.stem,
         select=text,
         description=" ".join(description.split()),
         column_comments={key.removeprefix("column "): note for key, note in notes.items()},
         is_stored=is_stored,
-        reads=frozenset(tables - steps),
+        reads=_tables_read(text, parser),
     )
+
+
+def _tables_read(select: str, parser: Connection) -> frozenset[str]:
+    """The tables and views that a query names, from DuckDB's own syntax tree."""
+    tables, steps = set(), set()
+
+    def visit(node: dict[str, Any]) -> dict[str, Any]:
+        if node.get("error"):
+            raise duckdb.ParserException(f"{node['error_message']} in:\n{select}")
+        if node.get("type") == "BASE_TABLE":
+            tables.add(node["table_name"])
+        if "cte_map" in node:
+            steps.update(step["key"] for step in node["cte_map"]["map"])
+        return node
+
+    [(tree,)] = parser.execute("select json_serialize_sql(?::varchar)", [select]).fetchall()
+    json.loads(tree, object_hook=visit)
+    return frozenset(tables - steps)
 
 
 def _is_comment(line: str) -> bool:

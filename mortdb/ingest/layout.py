@@ -27,6 +27,7 @@ class ReadOptions(Description):
     countries: frozenset[str] = frozenset()  # the codes that stand for whole countries
     named_schemes: frozenset[str] = frozenset()  # the schemes whose groups have no ICD codes
     two_letter_codes: Mapping[str, str] = field(default_factory=dict)  # FR gives FRA
+    matched: set[str] = field(default_factory=set)  # the statements that some table has used
     held_januaries: Callable[[], pd.DataFrame] | None = None  # rows like those of raw_january
 
 

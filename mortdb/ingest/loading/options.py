@@ -88,10 +88,10 @@ def _column_role(name: str, heading: str) -> str:
 
 
 def _label(key: str, meaning: str) -> tuple[str, str]:
-    """The label may be blank, which says what an empty cell means."""
+    """Either the label or its meaning may be blank, and then stands for an empty cell."""
     name, colon, label = key.partition(":")
     statement = f"--label {key}={meaning}"
-    role = _role(name if colon else "", SPELLINGS, statement, "ROLE:LABEL=MEANING", meaning)
+    role = _role(name if colon else "", SPELLINGS, statement, "ROLE:LABEL=MEANING", key)
     return f"{role}:{label.strip()}", meaning.strip()
 
 
