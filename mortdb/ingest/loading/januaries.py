@@ -6,14 +6,19 @@ import pandas as pd
 
 from mortdb.database.rows import insert_rows
 from mortdb.database.store import Connection
+from mortdb.ingest.loading import territories
 
 
 def held_januaries(connection: Connection) -> pd.DataFrame:
-    """Return the counts on 1 January that were loaded last for each population and year."""
-    return connection.execute(
+    """Return the counts on 1 January that were loaded last for each population and year.
+
+    They have the codes that a reader gives, so that it can pair them with its own.
+    """
+    counts = connection.execute(
         """select * exclude (file_id) from raw_january
         qualify file_id = max(file_id) over (partition by population, year)"""
     ).df()
+    return counts.replace({"population": {territories.OWN_CODE: territories.SHARED_CODE}})
 
 
 def store_januaries(connection: Connection, file_id: int, counts: pd.DataFrame) -> set[int]:
@@ -21,6 +26,7 @@ def store_januaries(connection: Connection, file_id: int, counts: pd.DataFrame) 
 
     Return the files that lost a year. A lone year stood in for the mid-year exposure.
     """
+    counts = counts.replace({"population": territories.stored_codes(connection, file_id)})
     displaced = connection.execute(
         """delete from holdings as h
         where measure = 'exposure'
