@@ -9,6 +9,7 @@ from pathlib import Path
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
+from mortdb.database import views
 from mortdb.database.catalogue import literal
 from mortdb.errors import DatabaseError
 from mortdb.files import resource_folder
@@ -60,8 +61,6 @@ def upgrade(connection: Connection, path: Path) -> None:
     """Bring the file up to this release, inside the caller's transaction."""
     if is_current(connection, path):
         return
-    from mortdb.database import views  # sqlglot is slow to import and seldom needed
-
     version = format_version(connection, path)
     for number, file in migration_files().items():
         if number > version:

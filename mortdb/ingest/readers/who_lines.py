@@ -15,7 +15,6 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from mortdb.ingest.cells.encoding import WINDOWS_FALLBACK
 from mortdb.ingest.cells.sheets import MAX_LINE_CHARACTERS, Row
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers.who_odd_rows import country_years
@@ -78,7 +77,7 @@ def mended_copy(path: Path, is_doubtful: np.ndarray, parsed: pd.DataFrame) -> It
 
 
 def _lines(path: Path) -> Iterator[str]:
-    with path.open(encoding="utf-8-sig", errors=WINDOWS_FALLBACK) as text:
+    with path.open(encoding="utf-8-sig", errors="replace") as text:
         yield from iter(partial(text.readline, MAX_LINE_CHARACTERS + 1), "")
 
 
