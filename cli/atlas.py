@@ -10,7 +10,7 @@ import typer
 from .findings import end_with
 from .formats import Format, FormatOption
 from .options import Population, Scheduler, Scheme, Workers, store_of
-from .output import show_notes, show_result
+from .output import exit_if_incomplete, show_notes, show_result
 from .progress import showing_progress
 
 if TYPE_CHECKING:
@@ -23,8 +23,9 @@ def atlas(
     context: typer.Context,
     to: Annotated[int, typer.Option(metavar="YEAR", help="The last year to forecast.")] = 2050,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML page to write.")
-    ] = Path("atlas.html"),
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The page. Default: atlas.html"),
+    ] = None,
     scheme: Scheme = None,
     population: Population = None,
     workers: Workers = None,
@@ -35,13 +36,13 @@ def atlas(
 
     Example: mortdb atlas --to 2050
     """
-    from mortdb.verbs.atlas import atlas
+    from mortdb.verbs.atlas import DEFAULT_OUTPUT, atlas
 
     with showing_progress() as progress:
         frame = atlas(
             store_of(context),
             to=to,
-            output=output,
+            output=output or DEFAULT_OUTPUT,
             scheme=scheme,
             population=population or (),
             workers=workers,
@@ -54,10 +55,8 @@ def atlas(
     if len(left_out) <= MOST_REASONS_SHOWN:
         reasons = (f"{x.population}: {x.reason} {x.cure}" for x in left_out.itertuples())
         show_notes(reasons, label="Left out")
-    show_notes(frame.attrs["failures"], label="Failed")
     end_with(frame.attrs["findings"], frame.attrs["notes"], format)
-    if frame.attrs["failures"]:
-        raise typer.Exit(1)
+    exit_if_incomplete(frame.attrs["failures"])
 
 
 def _display(made: pd.DataFrame, to: int) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import typer
 
 from .findings import end_with
 from .options import Scheduler, Workers, store_of
-from .output import show_notes
+from .output import exit_if_incomplete, show_notes
 from .progress import showing_progress
 
 
@@ -32,8 +32,5 @@ def batch(
     )
     typer.echo(f"Jobs: {', '.join(counts)}. They are listed in batch_jobs.")
     show_notes(jobs.attrs["notes"])
-    failed = jobs[jobs["status"] == "failed"]
-    show_notes((f"{job.run}: {job.error}" for job in failed.itertuples()), label="Failed")
     end_with(jobs.attrs["findings"])
-    if not failed.empty:
-        raise typer.Exit(1)
+    exit_if_incomplete(jobs.attrs["failures"])

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -33,6 +34,7 @@ from . import (
     table,
 )
 from .help_text import PlainHelpGroup
+from .interruption import ending_on_interrupt
 from .streams import configure_output_encoding
 
 app = typer.Typer(
@@ -101,8 +103,11 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     configure_output_encoding()
+    # macOS's BLAS reads this as it loads, and cannot be limited later as the others are.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     try:
-        app(prog_name="mortdb")
+        with ending_on_interrupt():
+            app(prog_name="mortdb")
     except MortdbError as error:
         typer.echo(f"Error: {error.message}", err=True)
         raise SystemExit(1) from None

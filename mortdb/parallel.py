@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
@@ -18,6 +24,8 @@ from mortdb.progress import Progress, no_progress
 
 CONNECT_SECONDS = 10
 TASKS_AHEAD = 6  # for each process, so that none waits while the caller reads or stores
+# A worker's BLAS reads these as it loads. That is the only way to limit macOS's, Accelerate.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -80,7 +88,14 @@ class Workers:
         import joblib  # its processes start cleanly from scripts and notebooks alike
 
         count = max(min(self.count or joblib.cpu_count(), joblib.cpu_count(), len(tasks)), 1)
-        pool = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)
+        with joblib.parallel_config("loky", inner_max_num_threads=1):  # this covers ONE_THREAD
+            pool = joblib.Parallel(
+                count,
+                return_as="generator_unordered",
+                max_nbytes=None,
+                initializer=_end_with_parent,
+                initargs=(os.getpid(),),
+            )
         yield from pool(map(joblib.delayed(function), tasks))
 
 
@@ -92,7 +107,9 @@ def _in_processes(
     """Keep `count` local processes supplied with tasks. They start with the first task."""
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, env={"OPENBLAS_NUM_THREADS": "1"})
+    pool = ProcessPoolExecutor(
+        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=ONE_THREAD
+    )
     running: dict[Future[tuple[int, Result]], Task] = {}
     try:
         while True:
@@ -109,6 +126,21 @@ def _in_processes(
         ) from error
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _end_with_parent(parent: int) -> None:
+    """Make this worker end when its parent does, even if that is killed with no time to tell it."""
+
+    def watch() -> None:
+        if sys.platform == "win32":  # there an orphan keeps its parent's id
+            multiprocessing.parent_process().join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C, the parent ends its workers
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 import shutil
-from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import literal, quoted
 from mortdb.errors import DatabaseError
+from mortdb.files import copy_permissions, staging
 
 # Free space is worth a mention once it is both this many bytes and this share of the file.
 NOTABLE_BYTES, NOTABLE_SHARE = 10_000_000, 0.2
@@ -38,7 +37,7 @@ def rewrite(connection: Connection, path: Path) -> None:
     """
     [(source,)] = connection.execute("select current_database()").fetchall()
     connection.execute("checkpoint")  # no write-ahead log may outlive the file that it belongs to
-    with TemporaryDirectory(dir=path.parent, prefix=".mortdb-") as folder, connection:
+    with staging(_staging_folder(path)) as folder, connection:
         copy = Path(folder, path.name)
         connection.execute(f"attach {literal(copy)} as {quoted(_COPY)} (storage_version 'v1.2.0')")
         connection.execute(f"copy from database {quoted(source)} to {quoted(_COPY)}")
@@ -48,10 +47,19 @@ def rewrite(connection: Connection, path: Path) -> None:
             raise DatabaseError(f"The copy of {path} differed from it, so the file is unchanged.")
         if copy.stat().st_size >= path.stat().st_size:
             return
-        _copy_permissions(path, copy)
+        copy_permissions(path, copy)
         if os.name == "nt":  # Windows cannot rename an open file; elsewhere both stay locked
             connection.close()
         copy.replace(path)
+
+
+def clear_abandoned_copy(path: Path) -> None:
+    """Remove what a killed compaction left. The caller's lock shows that none is under way."""
+    shutil.rmtree(_staging_folder(path.resolve()), ignore_errors=True)
+
+
+def _staging_folder(path: Path) -> Path:
+    return path.with_name(f".mortdb-compacting-{path.name}")
 
 
 def _copy_comments(connection: Connection, source: str) -> None:
@@ -87,14 +95,3 @@ def _inventory(connection: Connection, database: str) -> list[object]:
         [row for row in listed("table_name, column_name, comment", "duckdb_columns") if row[-1]],
         [connection.execute(f"select count(*) from {name}").fetchall() for name in names],
     ]
-
-
-def _copy_permissions(source: Path, target: Path) -> None:
-    """Give `target` the mode and attributes of `source`, and its group and owner where allowed."""
-    status = source.stat()
-    if hasattr(os, "chown"):
-        with suppress(PermissionError):
-            os.chown(target, -1, status.st_gid)
-            os.chown(target, status.st_uid, -1)
-    shutil.copystat(source, target)
-    os.utime(target)

@@ -13,6 +13,7 @@ import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import literal, quoted
+from mortdb.database.compaction import clear_abandoned_copy
 from mortdb.errors import DatabaseError, DatabaseLockedError
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
@@ -31,6 +32,7 @@ def connect(path: Path, seconds: float, *, read_only: bool, isolated: bool) -> I
     """Open the file, and retry for `seconds` while it is locked."""
     try:
         with _open(path, seconds, read_only=read_only, isolated=isolated) as connection:
+            clear_abandoned_copy(path)
             yield connection
     finally:
         _renew_read_lock(path)

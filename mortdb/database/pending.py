@@ -18,6 +18,7 @@ from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import claim_name, run_names
 from mortdb.database.siblings import settle_old_siblings
 from mortdb.database.stale import mark_overtaken
+from mortdb.files import finished
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,7 +134,9 @@ def _save(
         for table, frame in tables.items():
             if not frame.empty:
                 kept.from_df(frame).create(table)
-    return unfinished.rename(unfinished.with_suffix(ending))
+    file = unfinished.rename(unfinished.with_suffix(ending))
+    finished.add(file.parent)
+    return file
 
 
 def _folder(database: Path) -> Path:

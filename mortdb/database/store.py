@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -14,6 +16,7 @@ from mortdb.database import migrations, pending, read_only_files
 from mortdb.database.connections import connect
 from mortdb.database.connections import is_duckdb_file as is_duckdb_file
 from mortdb.errors import DatabaseError, DatabaseLockedError
+from mortdb.files import finished
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -22,6 +25,23 @@ LOCK_WAIT_SECONDS = 5.0
 
 # DuckDB spills to disk past this, so a load of any size stays under 2 GB.
 WRITE_MEMORY = "1100MB"
+
+
+@contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """Hold back Ctrl-C until the block ends. DuckDB would report a commit as failed that is not."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if received:
+        handler(signal.SIGINT, None)
 
 
 class Store:
@@ -139,7 +159,10 @@ class Store:
                 pending_runs = [] if is_new else pending.pending_files(self.path)
                 notes = self._catch_up(connection, pending_runs)
                 yield connection
-                connection.commit()
+                with _deferring_interrupts():
+                    connection.commit()
+                    is_new = False  # it now holds work, which an interruption must not delete
+                    finished.add(self.path)
             except BaseException as error:
                 with suppress(duckdb.Error):
                     connection.rollback()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -43,18 +45,9 @@ def write_snapshot(connection: Connection, comments: Mapping[str, str], file: Pa
     connection.execute("checkpoint new_snapshot; detach new_snapshot")
 
 
-def write_flat_files(
-    connection: Connection, names: Sequence[str], target: Path, format: str, *, is_folder: bool
-) -> list[Path]:
-    """Write each relation to a Parquet or CSV file, and return the files."""
-    if is_folder:
-        target.mkdir(parents=True, exist_ok=True)
-    elif len(names) > 1:
-        raise OutputError(
-            f"{target} can hold one relation. Name it with --relation, or name a folder."
-        )
-    paths = [target / f"{name}.{format}" if is_folder else target for name in names]
-    for name, path in zip(names, paths, strict=True):
+def write_flat_files(connection: Connection, paths: Mapping[str, Path], format: str) -> None:
+    """Write each relation to its Parquet or CSV file."""
+    for name, path in paths.items():
         rows, columns = connection.table(name), []
         for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
             # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
@@ -65,13 +58,10 @@ def write_flat_files(
         with replacing(path) as file:
             select = f"select {', '.join(columns)} from {quoted(name)}"
             connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
-    return paths
 
 
 def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> None:
     """Write each relation that has rows to a sheet of an Excel workbook."""
-    from openpyxl import Workbook
-
     counts = {name: connection.table(name).shape[0] for name in names}
     if sum(counts.values()) > MAX_EXCEL_ROWS:
         raise OutputError(
@@ -79,17 +69,47 @@ def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> 
             "Choose some with --relation, or export Parquet."
         )
 
-    book = Workbook(write_only=True)
-    for name in [name for name in names if counts[name]] or names[:1]:
-        sheet = book.create_sheet(name[:31])
-        header = [each[0] for each in connection.execute(f"from {quoted(name)}").description]
-        part = connection.fetchmany(10_000)
-        start_sheet(sheet, header, part, n_rows=counts[name])
-        while part:
-            for row in part:
-                sheet.append([excel_cell(sheet, value) for value in row])
+    with workbook(file) as book:
+        for name in [name for name in names if counts[name]] or names[:1]:
+            sheet = book.create_sheet(name[:31])
+            header = [each[0] for each in connection.execute(f"from {quoted(name)}").description]
             part = connection.fetchmany(10_000)
-    book.save(file)
+            start_sheet(sheet, header, part, n_rows=counts[name])
+            while part:
+                for row in part:
+                    sheet.append([excel_cell(sheet, value) for value in row])
+                part = connection.fetchmany(10_000)
+
+
+@contextmanager
+def workbook(file: Path) -> Iterator[Any]:
+    """A workbook whose sheets stream to the temporary folder, and which is saved at the end.
+
+    After a failure, openpyxl's open streams would each print a traceback when they are collected.
+    So they are closed here, and the archive is packed in memory, where it cannot fail half-way.
+    """
+    from openpyxl import Workbook
+
+    book, packed = Workbook(write_only=True), BytesIO()
+    try:
+        yield book
+        for sheet in book.worksheets:
+            if not sheet.closed:
+                sheet.close()
+        book.save(packed)
+    except BaseException as error:
+        for sheet in book.worksheets:
+            for stream in filter(None, (sheet._rows, sheet._writer)):
+                with suppress(Exception):
+                    stream.close()
+        # Where lxml is installed, openpyxl writes through it, and it has an error of its own.
+        if isinstance(error, OSError) or type(error).__name__ == "SerialisationError":
+            raise OutputError(
+                f"Cannot write {file.name}, because its sheets could not be made in the temporary "
+                f"folder ({error}). Make room there, or name another with TMPDIR."
+            ) from error
+        raise
+    file.write_bytes(packed.getbuffer())
 
 
 def start_sheet(

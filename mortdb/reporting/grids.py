@@ -14,7 +14,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import OutputError
 from mortdb.files import replacing
-from mortdb.reporting.export import FORMULA, excel_cell, start_sheet
+from mortdb.reporting.export import FORMULA, excel_cell, start_sheet, workbook
 
 SUFFIXES = (".csv", ".xlsx")
 MAX_SHEETS, MAX_WORKBOOK_CELLS = 500, 3_000_000
@@ -74,26 +74,24 @@ def _write_csv(grids: Grids, file: Path) -> None:
 
 def _write_workbook(grids: Grids, file: Path) -> None:
     """Write a sheet that describes and lists the grids, and then a sheet for each."""
-    from openpyxl import Workbook
-
-    book, titles = Workbook(write_only=True), _sheet_titles(list(grids.values))
-    about = book.create_sheet("About")
-    for letter, width in zip("ABCDE", (34, 16, 10, 20, 16), strict=True):
-        about.column_dimensions[letter].width = width
-    for label, text in (*grids.about.items(), *(("Note", note) for note in grids.notes)):
-        about.append([excel_cell(about, label, is_bold=True), excel_cell(about, text)])
-    about.append([])
-    header = [name.capitalize() for name in ("sheet", *GridKey._fields)]
-    about.append([excel_cell(about, label, is_bold=True) for label in header])
-    for key, title in zip(grids.values, titles, strict=True):
-        about.append([excel_cell(about, text) for text in (title, *key)])
-        sheet = book.create_sheet(title)
-        rows = list(grids.rows(key))
-        start_sheet(sheet, ["age", *grids.columns], rows, n_rows=len(rows), frozen_at="B2")
-        for age, *figures in rows:
-            sheet.append([excel_cell(sheet, age, is_bold=True), *figures])
-        sheet.close()  # each open sheet holds a file
-    book.save(file)
+    titles = _sheet_titles(list(grids.values))
+    with workbook(file) as book:
+        about = book.create_sheet("About")
+        for letter, width in zip("ABCDE", (34, 16, 10, 20, 16), strict=True):
+            about.column_dimensions[letter].width = width
+        for label, text in (*grids.about.items(), *(("Note", note) for note in grids.notes)):
+            about.append([excel_cell(about, label, is_bold=True), excel_cell(about, text)])
+        about.append([])
+        header = [name.capitalize() for name in ("sheet", *GridKey._fields)]
+        about.append([excel_cell(about, label, is_bold=True) for label in header])
+        for key, title in zip(grids.values, titles, strict=True):
+            about.append([excel_cell(about, text) for text in (title, *key)])
+            sheet = book.create_sheet(title)
+            rows = list(grids.rows(key))
+            start_sheet(sheet, ["age", *grids.columns], rows, n_rows=len(rows), frozen_at="B2")
+            for age, *figures in rows:
+                sheet.append([excel_cell(sheet, age, is_bold=True), *figures])
+            sheet.close()  # each open sheet holds a file
 
 
 def _sheet_titles(keys: Sequence[GridKey]) -> list[str]:

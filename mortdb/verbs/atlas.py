@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +11,10 @@ from mortdb.atlas.entries import Entry, intact_runs, settle
 from mortdb.atlas.series import LeftOut
 from mortdb.atlas.summary import atlas_findings, read_summary
 from mortdb.cautions import warn_of
+from mortdb.database.outputs import guarding
 from mortdb.database.run_names import some_names
 from mortdb.database.store import Connection, Store
-from mortdb.errors import OutputError
+from mortdb.errors import IncompleteWarning, OutputError
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.selection import Names, parse_names
@@ -56,6 +58,8 @@ def atlas(
     progress = progress or no_progress
     pool, names = Workers(workers, progress, scheduler), parse_names(population)
     page = None if output is None else _page_path(output)
+    with _guarding_page(store, page, output):  # refuse the page before the work, and not after it
+        pass
     with store.reading() as connection:
         plan = AtlasPlan.read(connection, scheme, names, to)
         intact = intact_runs(connection, plan.scheme, plan.settings)
@@ -84,11 +88,16 @@ def atlas(
     if page and current:
         from mortdb.reporting.atlas import write_atlas  # its templates are slow to import
 
-        write_atlas(store, page, plan.scheme, tuple(statuses) if names else (), progress=progress)
+        with _guarding_page(store, page, output):
+            shown = tuple(statuses) if names else ()
+            write_atlas(store, page, plan.scheme, shown, progress=progress)
         findings.append(f"The page is {page}.")
     elif page:
         findings.append("With no forecast to show, no page was written.")
-    warn_of(notes, failures)
+    if not current:
+        failures.append("No population could be forecast. The table atlas gives each one's cure.")
+    warn_of(notes)
+    warn_of(failures, category=IncompleteWarning)
     frame.attrs.update(notes=tuple(notes), failures=tuple(failures), findings=tuple(findings))
     return frame
 
@@ -125,6 +134,14 @@ def _page_path(output: str | Path) -> Path:
     if not path.parent.is_dir():
         raise OutputError(f"Cannot write the page to {path}, because its folder does not exist.")
     return path
+
+
+def _guarding_page(
+    store: Store, page: Path | None, output: str | Path | None
+) -> AbstractContextManager[None]:
+    """Guard the page, which counts as named by the user unless `output` is the default."""
+    chosen = [page] if page and page.name == DEFAULT_OUTPUT else []
+    return guarding(store, named=None if output == DEFAULT_OUTPUT else page, chosen=chosen)
 
 
 def _runs_with_scenarios(connection: Connection) -> set[str]:

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from mortdb.analysis.backtesting import BASELINE
+from mortdb.cautions import warn_of
 from mortdb.config.plan_file import Plan, read_plan
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme
@@ -20,7 +21,7 @@ from mortdb.database.holdouts import read_split, windows
 from mortdb.database.populations import held_population
 from mortdb.database.source_rows import RowReader, SharedRows
 from mortdb.database.store import Connection, Store
-from mortdb.errors import InputError, SelectionError
+from mortdb.errors import IncompleteWarning, InputError, SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -71,6 +72,11 @@ def batch(
     with store.reading() as connection:
         stored = frame.loc[frame["status"] != "failed", "run"].tolist()
         frame.attrs["findings"] = batch_findings(connection, stored)
+    failures = [f"{x.run}: {x.error}" for x in frame.itertuples() if x.status == "failed"]
+    if frame.empty:
+        failures.append("The plan has no jobs, because no population has deaths. Load some first.")
+    frame.attrs["failures"] = tuple(failures)
+    warn_of(failures, category=IncompleteWarning)
     return frame
 
 

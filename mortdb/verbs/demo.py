@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from mortdb.analysis.run import Run
 from mortdb.database.load_log import loading_for
+from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
+from mortdb.files import replacing
 from mortdb.progress import Progress, no_progress
 from mortdb.signatures import explicit_keywords
 from mortdb.simulation.countries import YEARS
@@ -61,14 +64,9 @@ def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
     chart = store.path.with_name(f"{store.path.stem}_forecast.png")
     page = store.path.with_name(f"{store.path.stem}_atlas.html")
 
-    progress("Simulating two countries")
-    try:
-        files = write_who_files(folder, countries=len(POPULATIONS), seed=SEED)
-    except OSError as error:
-        raise OutputError(
-            f"Cannot write the simulated files to {folder}: {error.strerror}. Name a database "
-            "in another folder with --db."
-        ) from error
+    with guarding(store, chosen=[chart, page]):  # refuse them before the work, and not after it
+        progress("Simulating two countries")
+        files = _write_files(store, folder)
     progress("Loading their files")
     with loading_for("demo"):
         load(store, files, simulated=True)
@@ -82,8 +80,9 @@ def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
     progress("Drawing")
     observed = query(store, f"from mortality where scheme = 'six' and {_SHOWN} order by year")
     predicted = query(store, f"from forecasts where run = '{RUN}' and {_SHOWN} order by rate desc")
-    _draw(observed, predicted, chart)
-    atlas(store, to=HORIZON, output=page, population=POPULATIONS, progress=progress)
+    with guarding(store, chosen=[chart, page]):
+        _draw(observed, predicted, chart)
+        atlas(store, to=HORIZON, output=page, population=POPULATIONS, progress=progress)
     outlook = _outlook(observed, predicted)
     return DemoReport(folder, _countries(store), run, _SUBJECT, outlook, chart, page)
 
@@ -95,6 +94,26 @@ def _refuse_real_data(store: Store) -> None:
             f"{store.path} holds real data, and the demo's are simulated, so nothing was added. "
             "Give the demo a file of its own: mortdb --db demo-only.duckdb demo"
         )
+
+
+def _write_files(store: Store, folder: Path) -> list[Path]:
+    """Write the simulated files, but for those that an earlier demo wrote and loaded."""
+    try:
+        with TemporaryDirectory() as scratch:
+            made = write_who_files(Path(scratch), countries=len(POPULATIONS), seed=SEED)
+            contents = {folder / file.name: file.read_bytes() for file in made}
+        new = [x for x in contents if not x.is_file() or x.read_bytes() != contents[x]]
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(
+            f"Cannot write the simulated files to {folder}: {error.strerror}. Name a database "
+            "in another folder with --db."
+        ) from error
+    with guarding(store, chosen=new):
+        for path in new:
+            with replacing(path) as file:
+                file.write_bytes(contents[path])
+    return list(contents)
 
 
 def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from mortdb.analysis.paths import Paths
 from mortdb.analysis.run import Run, name_of
 from mortdb.cautions import warn_of
+from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.reporting.export import stream_to_parquet
@@ -69,10 +70,11 @@ def write_draws(
         ages: The first ages of the first and the last age group, as "65-85". None means all.
     """
     target = Path(output).expanduser()
-    if target.suffix.lower() != ".parquet" or target.resolve() == store.path.resolve():
+    if target.suffix.lower() != ".parquet":
         raise OutputError(f"Cannot write draws to {target}. Choose a new name ending in .parquet.")
-    paths, cautions = _read_paths(store, run, years, ages)
-    n_rows = stream_to_parquet(paths.frames(), target)
+    with guarding(store, named=target):
+        paths, cautions = _read_paths(store, run, years, ages)
+        n_rows = stream_to_parquet(paths.frames(), target)
     warn_of(cautions)
     return n_rows, cautions
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import duckdb
 
 from mortdb.database.catalogue import public_relations
-from mortdb.database.store import Store, is_duckdb_file
+from mortdb.database.outputs import guarding
+from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
-from mortdb.reporting.export import SNAPSHOT_MARK, write_flat_files, write_snapshot, write_workbook
+from mortdb.reporting.export import write_flat_files, write_snapshot, write_workbook
 from mortdb.selection import Names, parse_names
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
@@ -44,38 +45,32 @@ def export(
             f"Cannot tell what to write to {target}. End it in {', '.join(BY_ENDING)}, or name a "
             "folder with --format parquet or csv."
         )
-    _refuse_a_database(store, target)
     with store.reading() as connection:
         known = public_relations(connection)
-        names = [name.lower() for name in parse_names(relation)] or list(known)
-        if unknown := set(names) - set(known):
-            raise OutputError(unknown_choice("--relation", min(unknown), known))
-        try:
-            if format in ("duckdb", "excel"):
+    names = [name.lower() for name in parse_names(relation)] or list(known)
+    if unknown := set(names) - set(known):
+        raise OutputError(unknown_choice("--relation", min(unknown), known))
+    is_flat = format in ("parquet", "csv")
+    if is_flat and ending and len(names) > 1:
+        raise OutputError(
+            f"{target} can hold one relation. Name it with --relation, or name a folder."
+        )
+    in_folder = {name: target / f"{name}.{format}" for name in names if is_flat and not ending}
+    try:
+        with (
+            guarding(store, named=None if in_folder else target, chosen=[*in_folder.values()]),
+            store.reading() as connection,
+        ):
+            if in_folder:
+                target.mkdir(parents=True, exist_ok=True)
+            if is_flat:
+                write_flat_files(connection, in_folder or {names[0]: target}, format)
+            else:
                 with replacing(target) as file:
                     if format == "duckdb":
                         write_snapshot(connection, {name: known[name] for name in names}, file)
                     else:
                         write_workbook(connection, names, file)
-                return [target]
-            return write_flat_files(connection, names, target, format, is_folder=not ending)
-        except (duckdb.OperationalError, OSError) as error:
-            raise OutputError(
-                f"Cannot write {target}. Check its disk and folder: {error}"
-            ) from error
-
-
-def _refuse_a_database(store: Store, target: Path) -> None:
-    """Refuse to overwrite any DuckDB file but an earlier snapshot."""
-    if not target.is_file() or not is_duckdb_file(target):
-        return
-    try:
-        with duckdb.connect(target, read_only=True) as held:
-            is_snapshot = (SNAPSHOT_MARK,) in held.execute("show tables").fetchall()
-    except duckdb.Error:
-        is_snapshot = False
-    if not is_snapshot or target.samefile(store.path):
-        raise OutputError(
-            f"{target} is a database and no snapshot, or is open for writing, so it is left as it "
-            "is. Choose another name."
-        )
+    except (duckdb.OperationalError, OSError) as error:
+        raise OutputError(f"Cannot write {target}. Check its disk and folder: {error}") from error
+    return [*in_folder.values()] or [target]

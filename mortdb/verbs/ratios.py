@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortdb.config.ratios import read_ratios
+from mortdb.database.outputs import remember_settings
 from mortdb.database.populations import known_populations, name_key
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Store
@@ -45,6 +46,7 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
             where not is_remainder group by scheme order by scheme"""
         ).fetchall()
         rows = read_ratios(Path(path).expanduser(), population_code, dict(groups))
+        remember_settings(connection, Path(path).expanduser())
         connection.register("new_ratios", rows)
         same_cells = " and ".join(
             f"held.{name}::varchar is not distinct from new_ratios.{name}::varchar"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 
 from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
+from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
@@ -66,19 +67,23 @@ def write_report(
         raise OutputError(f"Cannot write a report to {output}. End the name in .html.")
     progress("Reading the results")
     data = _read_data(store, run, selected)
-    path = Path(output or f"{_file_name(data.run.name)}.html").expanduser()
-    with replacing(path) as file:
+    default = Path(f"{_file_name(data.run.name)}.html")
+    path = Path(output or default).expanduser()
+    chosen = [path] if path.name == default.name else []
+    with guarding(store, named=path if output else None, chosen=chosen), replacing(path) as file:
         subject = subject_of(data, progress)
         progress("Drawing the report")
         file.write_text(page_of(subject), encoding="utf-8")
     if charts:
-        _save_charts(data, Path(charts).expanduser(), chart_format, progress)
+        _save_charts(store, data, Path(charts).expanduser(), chart_format, progress)
     cautions = cautions_of(subject)
     warn_of(cautions)
     return path, cautions
 
 
-def _save_charts(data: ReportData, folder: Path, chart_format: str, progress: Progress) -> None:
+def _save_charts(
+    store: Store, data: ReportData, folder: Path, chart_format: str, progress: Progress
+) -> None:
     from mortdb.reporting.charts.style import save_chart  # matplotlib is slow to import
     from mortdb.reporting.figures import draw_charts
 
@@ -88,10 +93,14 @@ def _save_charts(data: ReportData, folder: Path, chart_format: str, progress: Pr
         raise OutputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
     progress("Saving the charts")
     add_life_expectancy(data)
-    drawn = list(draw_charts(data))
-    for done, (name, _, figure) in enumerate(drawn, 1):
-        save_chart(figure, folder / f"{_file_name(name)}.{chart_format}")
-        progress("Saving the charts", done, len(drawn))
+    figures = {
+        folder / f"{_file_name(name)}.{chart_format}": figure
+        for name, _, figure in draw_charts(data)
+    }
+    with guarding(store, chosen=list(figures)):
+        for done, (path, figure) in enumerate(figures.items(), 1):
+            save_chart(figure, path)
+            progress("Saving the charts", done, len(figures))
 
 
 @explicit_keywords

@@ -10,6 +10,7 @@ import pandas as pd
 from mortdb.config.schemes.definition import scheme_rows
 from mortdb.config.schemes.files import read_draft
 from mortdb.database import views
+from mortdb.database.outputs import remember_settings
 from mortdb.database.scheme_gaps import missing_groups
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
@@ -51,6 +52,7 @@ def add_scheme(
         store.writing(create=True) as connection,
         marking_stale_runs(connection, "user_scheme_groups"),
     ):
+        remember_settings(connection, Path(path).expanduser())
         held = _held_name(connection, draft.name)
         stored = "from user_scheme_groups where scheme = ? order by position"
         if connection.execute(stored, [held]).fetchall() == rows:

@@ -20,6 +20,7 @@ from mortdb.analysis.single_years import (
     table_shape,
 )
 from mortdb.cautions import warn_of
+from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError, SelectionError
 from mortdb.measures.scenarios import BASELINE
@@ -194,7 +195,7 @@ def write_table_file(
     """Do what `write_table` does, and return the table's findings too."""
     require_choice("--quantity", quantity, QUANTITIES)
     target = Path(output).expanduser()
-    if target.suffix.lower() not in SUFFIXES or target.resolve() == store.path.resolve():
+    if target.suffix.lower() not in SUFFIXES:
         raise OutputError(
             f"Cannot write a table to {target}. Choose a new name that ends in .csv or .xlsx."
         )
@@ -216,7 +217,8 @@ def write_table_file(
         for measure, column in columns.items()
     }
     about = _describe(request, closure) | {measure: MEANINGS[measure] for measure in columns}
-    write_grids(Grids(found.ages, found.years, values, about, notes), target)
+    with guarding(store, named=target):
+        write_grids(Grids(found.ages, found.years, values, about, notes), target)
     warn_of(request.source.cautions)
     return WrittenTable(len(values), notes, table_findings(found, source.names))
 

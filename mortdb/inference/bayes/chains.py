@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -87,9 +89,12 @@ def load_arviz() -> ModuleType:
     """Import ArviZ, which is slow to load, without its warning."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # its notice of a coming release
-        import arviz
-
-    return arviz
+        # The day's first import renames a file of a fixed name, to date that notice. If several
+        # processes do so at once, some fail, and then find the date already written.
+        for _ in range(3):
+            with suppress(OSError):
+                return import_module("arviz")
+        return import_module("arviz")
 
 
 def run_chains(

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mortdb.errors import OutputError
+from mortdb.files import replacing
 from mortdb.reporting.charts.palette import GRID, INK, MUTED_INK
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -56,7 +57,5 @@ def save_chart(figure: Figure, path: Path) -> None:
     """Write the figure in the format that the file's ending names."""
     if path.suffix.lower() not in FORMATS:
         raise OutputError(f"Cannot save a chart as {path}. End the name in {', '.join(FORMATS)}.")
-    try:
-        figure.savefig(path, dpi=130, facecolor="white")
-    except OSError as error:
-        raise OutputError(f"Cannot write {path}: {error.strerror}. Choose another.") from error
+    with replacing(path) as file:
+        figure.savefig(file, dpi=130, facecolor="white")
