@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +12,7 @@ import typer
 from .findings import end_with
 from .formats import Format, FormatOption
 from .options import option, store_of
-from .output import show_notes, show_result
+from .output import exit_if_incomplete, show_notes, show_result
 from .progress import showing_progress
 
 if TYPE_CHECKING:
@@ -137,9 +137,10 @@ def load(
         )
     show_report(report, format)
     if dry_run:
-        end_with(["This was a dry run, so nothing was stored."], format=format)
+        end_with([*report.summary, "This was a dry run, so nothing was stored."], format=format)
     else:
-        show_holdings(store_of(context), report, format)
+        show_holdings(store_of(context), report, format, report.summary)
+    exit_if_incomplete(report.failures)
 
 
 def _pairs(
@@ -167,7 +168,9 @@ def show_report(report: LoadReport, format: Format = Format.table) -> None:
     show_notes(report.notes)
 
 
-def show_holdings(store: Store, report: LoadReport, format: Format) -> None:
+def show_holdings(
+    store: Store, report: LoadReport, format: Format, summary: Sequence[str] = ()
+) -> None:
     """End a load by saying what it added, and what the database now holds."""
     from mortdb.database.coverage import held_years
     from mortdb.errors import DatabaseError
@@ -178,4 +181,4 @@ def show_holdings(store: Store, report: LoadReport, format: Format) -> None:
     # The load is stored, so another program that has taken the file since must not fail it.
     with suppress(DatabaseError), store.reading() as connection:
         said += holdings_findings(held_years(connection))
-    end_with([" ".join(said)], format=format)
+    end_with([*summary, " ".join(said)], format=format)

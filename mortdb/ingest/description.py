@@ -6,13 +6,10 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
-from mortdb.config.toml_file import read_toml, require_keys
 from mortdb.errors import InputError
 
-EXAMPLE = 'Write lines such as population = "ESP" and labels.sex = { H = "male", M = "female" }.'
 # The flag that repeats to fill each mapping.
 FLAGS = {"columns": "column", "labels": "label", "units": "unit"}
 
@@ -68,13 +65,6 @@ class Description:
             FLAGS.get(each.name, each.name.replace("_", "-")): getattr(self, each.name)
             for each in fields(Description)
         }
-
-
-def read_description(path: Path) -> Description:
-    """Read a TOML file whose keys are the keywords of `load`."""
-    statements = read_toml(path, EXAMPLE)
-    require_keys(statements, [each.name for each in fields(Description)], path.name)
-    return Description().stating(statements, f"{path.name}: ")
 
 
 def _entries(table: Any, where: str, *, is_by_role: bool = False) -> dict[str, str]:

@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import pandas as pd
 
+from mortdb.cautions import warn_of
+from mortdb.config.description_file import read_description
 from mortdb.database.load_log import record_load
+from mortdb.database.outputs import remember_inputs
 from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
-from mortdb.errors import InputError
+from mortdb.errors import IncompleteWarning, InputError
 from mortdb.ingest.cells.frames import as_pandas
-from mortdb.ingest.description import Description, read_description
+from mortdb.ingest.description import Description
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
 from mortdb.ingest.loading.raw import NeedsCarefulReading
 from mortdb.progress import Progress, no_progress
+from mortdb.reporting.load_summary import UnderstoodTable, summary_lines, understood_tables
 from mortdb.signatures import explicit_keywords
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -34,6 +38,10 @@ class LoadReport:
 
     files: pd.DataFrame  # one row per file that was stored
     notes: list[str]
+    # One row for each table's deaths, and one for its exposure: what they were taken to be.
+    understood: pd.DataFrame = field(default_factory=pd.DataFrame)
+    summary: Sequence[str] = ()  # the same in words, as the command prints it
+    failures: Sequence[str] = ()  # the work that was not done
 
 
 @explicit_keywords
@@ -136,13 +144,23 @@ def load(
                         loader.add_path(source)
                 loader.finish(join)
                 record_load(connection, seen, sources, asked)
+                remember_inputs(connection, sources)
+                tables = understood_tables(connection, seen) if loader.loaded else []
         except NeedsCarefulReading as retry:
             if retry.content_checksum in careful_files:
                 raise InputError("A WHO file could not be read. Fetch it again.") from retry
             careful_files.add(retry.content_checksum)
         else:
-            files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields)
-            return LoadReport(files.astype({"populations": "Int64"}), loader.notes)
+            break
+    files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields).astype({"populations": "Int64"})
+    understood = pd.DataFrame(tables, columns=UnderstoodTable._fields)
+    failures = _failures(loader)
+    warn_of(failures, category=IncompleteWarning)
+    return LoadReport(files, loader.notes, understood, summary_lines(tables), failures)
+
+
+def _failures(loader: Loader) -> list[str]:
+    return []
 
 
 class _RollBack(Exception):
