@@ -8,7 +8,7 @@ import typer
 from .formats import Format, FormatOption
 from .load import Join, show_holdings, show_report
 from .options import store_of
-from .output import say, show_notes
+from .output import exit_if_incomplete, say, show_notes
 from .progress import showing_progress
 
 
@@ -63,3 +63,4 @@ def download(
     show_report(report.loaded, format)
     show_notes(report.notes)
     show_holdings(store_of(context), report.loaded, format)
+    exit_if_incomplete(report.failures)

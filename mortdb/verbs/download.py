@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from mortdb.cautions import warn_of
 from mortdb.database.load_log import loading_for, public_address
 from mortdb.database.store import Store
-from mortdb.errors import DownloadError, InputError
+from mortdb.errors import DownloadError, IncompleteWarning, InputError
 from mortdb.ingest.download import un as un_site
 from mortdb.ingest.download import who
 from mortdb.ingest.download.cache import Cache
@@ -32,8 +34,16 @@ class DownloadReport:
     files: pd.DataFrame  # each `file`, and its `status`, such as downloaded or unchanged
     cache: Path
     loaded: LoadReport
-    notes: list[str]  # on the files that could not be had
+    notes: list[str]  # on the files that a mirror does not hold, or that may not exist yet
     terms: str = who.TERMS
+    failures: Sequence[str] = ()  # on the files that should have come and did not
+
+
+class _Lack(NamedTuple):
+    """What a load goes without. A mirror holds what its keeper chose, so a gap is no failure."""
+
+    text: str
+    is_failure: bool
 
 
 @explicit_keywords
@@ -49,8 +59,9 @@ def download(
 ) -> DownloadReport:
     """Fetch the WHO Mortality Database's files that are new or revised, and load them together.
 
-    The UN's populations are fetched too, to fill the years that WHO's lack. If one of WHO's files
-    cannot be fetched whole, nothing is loaded. If the UN's cannot, WHO's still are.
+    The UN's populations and projection are fetched too, to fill the years that WHO's lack. If one
+    of WHO's files arrives damaged, nothing is loaded. If access to some is refused, or the UN's
+    cannot be had, the rest are loaded, and the report's `failures` say what is lacking.
 
     Args:
         base_url: The address of the files' folder. None means `$MORTDB_BASE_URL`, or else WHO's.
@@ -68,28 +79,34 @@ def download(
     base_url, copies = who.choose_base_url(base_url), Cache(cache)
     files = who.fetch_all(base_url, copies, progress or no_progress)
     _require_deaths(files, base_url)
-    notes = _lack_notes(files, base_url)
-    paths = [copies.folder / file.name for file in files if file.is_at_hand]
+    un_files = un_site.fetch_all(un_url, copies, progress or no_progress) if un_url else {}
 
-    flags = _address_flags(base_url, un_url)
-    loaded = None
-    if un_url is not None:
-        un_file = un_site.fetch_populations(un_url, copies, progress or no_progress)
-        if un_file.is_at_hand:
-            try:  # the UN's file goes first, so that little work is lost if it is at fault
-                both = [copies.folder / un_file.name, *paths]
-                with loading_for("download", flags):
-                    loaded = load(store, both, join=join, progress=progress)
-            except InputError as error:  # a fault in WHO's files is raised again below
-                un_file = Fetched(un_file.name, "unreadable", str(error).rstrip("."))
-        if not un_file.is_at_hand:
-            notes.append(un_site.lack_note(un_url, un_file))
-        files.append(un_file)
-    with loading_for("download", _address_flags(base_url, None)):
-        loaded = loaded or load(store, paths, join=join, progress=progress)
-    statuses = pd.DataFrame([(f.name, f.status) for f in files], columns=["file", "status"])
+    while True:  # Load again without any file of the UN's that turns out to be unreadable.
+        usable = {url: file for url, file in un_files.items() if file.is_at_hand}
+        # The UN's files go first, so that little work is lost if one is at fault.
+        paths = [copies.folder / f.name for f in [*usable.values(), *files] if f.is_at_hand]
+        try:
+            with loading_for("download", _address_flags(base_url, un_url if usable else None)):
+                loaded = load(store, paths, join=join, progress=progress)
+            break
+        except InputError as error:
+            named = [url for url, f in usable.items() if f.name.partition(".")[0] in error.message]
+            if not named:
+                raise
+            un_files[named[0]] = Fetched(
+                usable[named[0]].name, "unreadable", str(error).rstrip(".")
+            )
+
+    lacks = [*_who_lacks(files, base_url), *_un_lacks(un_files, store)]
+    notes = [lack.text for lack in lacks if not lack.is_failure]
+    failures = [lack.text for lack in lacks if lack.is_failure]
+    statuses = [(file.name, file.status) for file in [*files, *un_files.values()]]
     warn_of(notes)
-    return DownloadReport(statuses, copies.folder, loaded, notes)
+    warn_of(failures, category=IncompleteWarning)
+    table = pd.DataFrame(statuses, columns=["file", "status"])
+    return DownloadReport(
+        table, copies.folder, loaded, notes, failures=[*loaded.failures, *failures]
+    )
 
 
 def _address_flags(base_url: str, un_url: str | None) -> list[str]:
@@ -119,22 +136,36 @@ def _require_deaths(files: list[Fetched], base_url: str) -> None:
     )
 
 
-def _lack_notes(files: list[Fetched], base_url: str) -> list[str]:
-    """One note for WHO's absent files and one for those refused, with what the load lacks."""
-    notes = []
+def _who_lacks(files: list[Fetched], base_url: str) -> Iterator[_Lack]:
+    """Describe WHO's absent files, and those refused, with what the load lacks."""
     if absent := [file for file in files if file.status == "absent"]:
-        notes.append(
+        yield _Lack(
             f"{_names(absent)} should be at {base_url} but {'are' if absent[1:] else 'is'} absent "
-            f"(the server gave {_answers(absent)}). This load lacks {_contents(absent)}."
+            f"(the server gave {_answers(absent)}). This load lacks {_contents(absent)}. Name a "
+            "folder that has every file with --base-url.",
+            is_failure=base_url == who.DEFAULT_BASE_URL,
         )
-    if refused := [file for file in files if not file.is_at_hand and file.status != "absent"]:
-        note = f"Access to {_names(refused)} was refused at {base_url} ({_answers(refused)})."
+    if refused := [file for file in files if file.status == "refused"]:
+        text = f"Access to {_names(refused)} was refused at {base_url} ({_answers(refused)})."
         if contents := _contents(refused):
-            note += f" This load lacks {contents}. {_IF_REFUSED}"
+            text += f" This load lacks {contents}. {_IF_REFUSED}"
         else:
-            note += " WHO may not have published that part yet. If it has, this load lacks it."
-        notes.append(note)
-    return notes
+            text += " WHO may not have published that part yet. If it has, this load lacks it."
+        yield _Lack(text, is_failure=bool(contents))
+
+
+def _un_lacks(files: dict[str, Fetched], store: Store) -> Iterator[_Lack]:
+    """Describe the UN's files that were not loaded. The projection matters once deaths reach it."""
+    for url, file in files.items():
+        if file.is_at_hand:
+            continue
+        is_failure = file.status != "absent" or url.startswith(un_site.DEFAULT_URL)
+        if is_failure and un_site.is_projection(file):
+            with store.reading() as connection:
+                query = "select 1 from holdings where measure = 'deaths' and year >= ? limit 1"
+                years = connection.execute(query, [un_site.FIRST_PROJECTED_YEAR]).fetchall()
+            is_failure = bool(years)
+        yield _Lack(un_site.lack_note(url, file), is_failure)
 
 
 def _names(files: list[Fetched]) -> str:

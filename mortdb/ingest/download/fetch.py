@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gzip
+import os
+import ssl
 import time
 import zipfile
 import zlib
@@ -13,8 +15,10 @@ from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from typing import Literal
-from urllib.error import HTTPError
+from urllib.error import HTTPError, URLError
 from urllib.request import Request, urlopen
+
+import truststore
 
 from mortdb import __version__
 from mortdb.errors import DownloadError
@@ -78,9 +82,9 @@ def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
     conditions = cache.conditions(name, url)
     request = Request(url, headers={"User-Agent": f"mortdb/{__version__}", **conditions})
     with cache.scratch(name) as scratch:
-        with _network():
+        with _network(url):
             try:
-                response = urlopen(request, timeout=SILENCE_SECONDS)
+                response = urlopen(request, timeout=SILENCE_SECONDS, context=_system_trust())
             except HTTPError as refusal:
                 with refusal:
                     return _read_status(refusal, url, name, is_cached=bool(conditions))
@@ -96,13 +100,30 @@ def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
     return Fetched(name, "downloaded")
 
 
+def _system_trust() -> ssl.SSLContext:
+    """Trust what the system trusts. Python's own list is empty in python.org's macOS build."""
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if os.environ.get("SSL_CERT_FILE"):  # Only on Linux would truststore read it unasked.
+        context.set_default_verify_paths()
+    return context
+
+
 @contextmanager
-def _network() -> Iterator[None]:
+def _network(url: str) -> Iterator[None]:
     """Turn a network error into a transient one, so that it is retried and a disk error is not."""
     try:
         yield
     except (OSError, HTTPException) as error:
-        raise _TransientError(str(getattr(error, "reason", error))) from error
+        reason = error.reason if isinstance(error, URLError) else error
+        if isinstance(reason, ssl.SSLCertVerificationError):
+            raise DownloadError(
+                f"Could not fetch {url}: the server's certificate is not trusted "
+                f"({getattr(reason, 'verify_message', reason)}). If your network or mirror has "
+                "its own certificate authority, add it to the system's certificates, or name its "
+                "file in $SSL_CERT_FILE. Or fetch the files in a browser and run mortdb load "
+                "FOLDER."
+            ) from None
+        raise _TransientError(str(reason)) from error
 
 
 def _read_status(refusal: HTTPError, url: str, name: str, *, is_cached: bool) -> Fetched:
@@ -130,7 +151,7 @@ def _receive(response: HTTPResponse, target: Path, name: str, progress: Progress
         while True:
             _check_size(name, promised or received, MAX_BYTES)
             progress(f"Fetching {name}", received, promised)
-            with _network():
+            with _network(response.url):
                 block = response.read1(1 << 18)
             if not block:
                 break

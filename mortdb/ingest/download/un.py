@@ -14,7 +14,9 @@ from mortdb.progress import Progress
 DEFAULT_URL = (
     "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES"
 )
-FILE = "WPP2024_PopulationExposureBySingleAgeSex_Medium_1950-2023.csv.gz"
+ESTIMATED_YEARS, PROJECTED_YEARS = "1950-2023", "2024-2100"
+FIRST_PROJECTED_YEAR = int(PROJECTED_YEARS[:4])
+FILE = f"WPP2024_PopulationExposureBySingleAgeSex_Medium_{ESTIMATED_YEARS}.csv.gz"
 
 
 def choose_url(given: str | None, base_url: str | None) -> str:
@@ -26,6 +28,28 @@ def choose_url(given: str | None, base_url: str | None) -> str:
         return f"{who.users_base_url(base_url) or DEFAULT_URL}/{FILE}"
     url = who.web_address(given, "--un-url", "the UN's file, or of its folder")
     return url if urlsplit(url).path.lower().endswith((".csv", ".gz", ".zip")) else f"{url}/{FILE}"
+
+
+def projection_url(url: str) -> str | None:
+    """Return the address of the projection beside the estimates, if they have the UN's name."""
+    parts = urlsplit(url)
+    folder, slash, name = parts.path.rpartition("/")
+    if ESTIMATED_YEARS not in name:
+        return None
+    path = folder + slash + name.replace(ESTIMATED_YEARS, PROJECTED_YEARS)
+    return parts._replace(path=path).geturl()
+
+
+def fetch_all(url: str, cache: Cache, progress: Progress) -> dict[str, Fetched]:
+    """Fetch the estimates and, if they came, the projection. Return each by its address."""
+    files = {url: fetch_populations(url, cache, progress)}
+    if files[url].is_at_hand and (beside := projection_url(url)):
+        files[beside] = fetch_populations(beside, cache, progress)
+    return files
+
+
+def is_projection(file: Fetched) -> bool:
+    return PROJECTED_YEARS in file.name
 
 
 def fetch_populations(url: str, cache: Cache, progress: Progress) -> Fetched:
@@ -48,8 +72,9 @@ def lack_note(url: str, file: Fetched) -> str:
         "failed": f"could not be fetched ({file.answer})",
         "unreadable": f"could not be read ({file.answer})",
     }[file.status]
+    contents = "projected populations" if is_projection(file) else "populations"
     return (
-        f"The UN's file of populations, {url}, {problem}. WHO's files are loaded without it. Name "
+        f"The UN's file of {contents}, {url}, {problem}. WHO's files are loaded without it. Name "
         "another address with --un-url, or fetch it in a browser and run mortdb load FILE. Use "
         "--no-un to leave it out."
     )

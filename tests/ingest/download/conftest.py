@@ -21,6 +21,11 @@ class Site(HTTPServer):
         self.when_absent = (404, b"")
         self.validator = ("ETag", "If-None-Match")
         self.answered = []
+        self.tls = None  # A server's SSLContext makes it speak HTTPS.
+
+    def get_request(self):
+        client, address = super().get_request()
+        return self.tls.wrap_socket(client, server_side=True) if self.tls else client, address
 
     def handle_error(self, request, client_address):
         """A client may hang up first."""

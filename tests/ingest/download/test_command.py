@@ -1,6 +1,9 @@
 import gzip
+import io
+import zipfile
 
 import duckdb
+import pandas as pd
 import pytest
 
 from mortdb.ingest.download import un
@@ -8,7 +11,7 @@ from mortdb.ingest.download.cache import Cache
 from mortdb.progress import no_progress
 from mortdb.simulation.countries import simulate_country
 from mortdb.simulation.who_files import write_who_files
-from tests.un_files import shared_populations, write_un_file
+from tests.un_files import shared_populations, un_layout, write_un_file
 
 PUBLISHED_AS = {
     "simulated_pop.zip": "mort_pop.zip",
@@ -112,10 +115,52 @@ def test_whos_files_load_though_the_uns_cannot_be_read(cli, site, publish):
     del site.files["morticd07.zip"]
     site.faults["morticd07.zip"] = [(403, b"")]
     outcome = cli("download")
-    assert outcome.exit_code == 0, outcome.stderr
+    assert outcome.exit_code == 1
     assert "could not be read" in outcome.stderr
     assert "morticd07.zip was refused" in outcome.stderr
     assert 0 < total_deaths() < deaths
+
+
+def test_files_that_the_publisher_itself_lacks_are_a_failure(cli, site, publish, monkeypatch):
+    deaths = publish(seed=1)
+    site.files = {f"default/{name}": body for name, body in site.files.items()}
+    monkeypatch.delenv("MORTDB_BASE_URL")  # The site's fixture has replaced both default addresses.
+    outcome = cli("download", "--no-un")
+    assert outcome.exit_code == 1
+    assert "morticd10_part3.zip" in outcome.stderr.splitlines()[-1]
+    assert total_deaths() == deaths
+
+
+def test_the_projection_is_sought_beside_the_estimates(site):
+    projection = "WPP2024_PopulationExposureBySingleAgeSex_Medium_2024-2100.csv.gz"
+    folder = f"{site.url}/1950-2023"
+    assert un.projection_url(f"{folder}/{un.FILE}?v=1") == f"{folder}/{projection}?v=1"
+    assert un.projection_url(f"{folder}/mine.csv") is None
+
+
+def test_the_projection_is_stored_whole_and_fills_only_years_with_deaths(cli, site):
+    def un_file(years):
+        rows = [("SWE", year, sex, "0+", 5e6) for year in years for sex in ("female", "male")]
+        people = pd.DataFrame(rows, columns=["population", "year", "sex", "age", "exposure"])
+        return gzip.compress(un_layout(people).to_csv(index=False).encode())
+
+    deaths = io.BytesIO()
+    with zipfile.ZipFile(deaths, "w") as archive:
+        archive.writestr("deaths.csv", "country,year,sex,age,deaths\nSWE,2024,female,0+,45000\n")
+    projection = un.projection_url(un.FILE)
+    site.files = {"morticd10_part6.zip": deaths.getvalue(), un.FILE: un_file([2023])}
+    site.files[projection] = gzip.compress(b"This is no table.")
+    lacking = cli("download")
+    assert lacking.exit_code == 1
+    assert "projected populations" in lacking.stderr.splitlines()[-1]
+
+    site.files[projection] = un_file(range(2024, 2101))
+    outcome = cli("download")
+    assert outcome.exit_code == 0, outcome.stderr
+    with duckdb.connect("mortdb.duckdb", read_only=True) as connection:
+        used = "select year, is_projection from exposure_sources where sex = 'female' order by 1"
+        assert connection.execute(used).fetchall() == [(2023, False), (2024, True)]
+        assert connection.execute("select max(year) from raw_un_population").fetchone() == (2100,)
 
 
 def test_whos_own_files_load_with_an_exposure_wherever_the_un_has_one(cli, site, shared, tmp_path):

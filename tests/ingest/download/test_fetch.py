@@ -1,8 +1,10 @@
 import io
+import ssl
 import time
 import zipfile
 
 import pytest
+import trustme
 
 from mortdb.errors import DownloadError
 from mortdb.ingest.download import fetch as fetching
@@ -87,6 +89,19 @@ def test_a_silent_server_times_out(site, get, monkeypatch):
     site.faults["a.zip"] = [lambda handler: time.sleep(0.5)]
     with pytest.raises(DownloadError, match="timed out"):
         get()
+
+
+def test_an_untrusted_certificate_is_named_at_once_and_its_cure_works(site, monkeypatch, tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    site.tls, site.files["a.zip"] = context, NEW
+    url, steps = site.url.replace("http:", "https:"), []
+    with pytest.raises(DownloadError, match=r"certificate is not trusted.*SSL_CERT_FILE"):
+        fetching.fetch(url, "a.zip", Cache(), lambda *step: steps.append(step))
+    assert not steps  # A retry would have been reported.
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
+    assert fetching.fetch(url, "a.zip", Cache(), no_progress).status == "downloaded"
 
 
 def test_a_refusal_is_not_retried(site, get):
