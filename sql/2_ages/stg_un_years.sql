@@ -19,11 +19,24 @@ held as (
     group by population, sex, year
 ),
 
+-- The years in which another source counts both sexes together.
+combined as (
+    select population, year from held where sex = 'combined' and has_ages
+),
+
 held_spans as (
     select population, sex, min(year) as first_held, max(year) as last_held
-    from held
+    from (select population, year, has_ages, unnest(if(sex = 'combined', ['female', 'male'], [sex])) as sex from held)
     where has_ages
     group by population, sex
+),
+
+-- Deaths of both sexes together need each sex's figures, unless they have an exposure of their own.
+death_years as (
+    select population, year, unnest(if(sex = 'combined', ['female', 'male'], [sex])) as sex
+    from holdings
+    where measure = 'deaths'
+        and not (sex = 'combined' and (population, year) in (select (population, year) from combined))
 ),
 
 -- The population on 1 January is worked out from the year before, so deaths need that year too.
@@ -31,8 +44,7 @@ needed as (
     select population, sex, year, bool_or(has_deaths) as has_deaths
     from (
         select population, sex, unnest([year, year - 1]) as year, unnest([true, false]) as has_deaths
-        from holdings
-        where measure = 'deaths'
+        from death_years
     )
     group by population, sex, year
 ),
@@ -45,12 +57,16 @@ marked as (
         needed.has_deaths is not null as is_needed,
         case
             when held.has_ages is not null then not held.has_ages and coalesce(needed.has_deaths, false)
+            when combined.year is not null then coalesce(needed.has_deaths, false)
             else not is_projection or coalesce(needed.has_deaths, false)
         end as is_gap,
         case when held.has_ages then year end as common_year
     from offered
     left join held using (population, sex, year)
     left join needed using (population, sex, year)
+    left join combined using (population, year)
+    -- The projection runs to 2100. Its years that nothing else reaches stay in the raw table.
+    where not is_projection or needed.has_deaths is not null or held.has_ages is not null
 ),
 
 placed as (

@@ -25,6 +25,7 @@ with figures as (
     from stg_held_exposure
     join (select * from holdings where measure = 'exposure') as held using (population, sex, year)
     anti join (select * from stg_un_years where is_gap) as filled using (population, sex, year)
+    where not (sex = 'combined' and (population, year) in (select (population, year) from stg_un_years where is_gap))
     union all
     select
         population, sex, year, age, age_label, exposure, file_id,
