@@ -153,10 +153,49 @@ def test_each_state_is_a_population_and_none_is_the_country(path):
 
 
 def test_a_partial_year_is_left_out_and_a_lost_footer_is_noted(shared):
-    rows, notes = deaths_of(shared / "cases/wonder_provisional.txt", population="USA")
+    rows, notes = deaths_of(shared / "cases/wonder_provisional.txt", given={"cause": "all"})
     assert records(rows, "year", "deaths") == [(2021, 9000)]
     assert "in 2022, only a part of the year" in notes
     assert "lacks WONDER's footer" in notes
+
+
+def without_footer(path):
+    path.write_text(path.read_text().partition('"---"')[0])
+    return path
+
+
+def test_without_its_footer_an_export_must_be_told_its_causes(path):
+    without_footer(export(path, "ICD-10 Codes: C00-C97 (Malignant neoplasms)"))
+    with pytest.raises(InputError, match="which causes were selected"):
+        deaths_of(path)
+    rows, _ = deaths_of(path, given={"cause": "C00-C97"})
+    assert (set(rows["code"]), rows["deaths"].sum()) == ({"C00-C97"}, 140)
+    assert deaths_of(path, given={"cause": "all"})[0]["code"].isin(["all", "AAA"]).all()
+
+
+def test_without_its_footer_a_total_over_causes_is_not_all_causes(path):
+    causes = {("Breast", "C50.9"): 3, ("Colon", "C18.9"): 4, "": 7}
+    rows = [(*ROWS[0][:3], cause, deaths, 9000) for cause, deaths in causes.items()]
+    without_footer(export(path, by=[*BY, "Cause of death"], rows=rows))
+    assert sorted(deaths_of(path)[0]["deaths"]) == [3, 4]
+    assert sorted(deaths_of(path, given={"cause": "all"})[0]["deaths"]) == [3, 4, 7]
+    cancers, _ = deaths_of(path, given={"cause": "C00-C97"})
+    assert cancers["deaths"].sum() == 7 and not cancers["code"].isin(["all", "AAA"]).any()
+
+
+@pytest.mark.parametrize(
+    "by",
+    [
+        ["Race", "Hispanic Origin", "State"],
+        ["State", "Hispanic Origin", "Race"],
+        ["Hispanic Origin", "State", "Census Region", "Race"],
+    ],
+)
+def test_the_same_people_have_one_code_however_they_are_grouped(path, by):
+    labels = {"Race": "White", "Hispanic Origin": "Hispanic", "State": "Ohio"}
+    people = [labels.get(name, "Midwest") for name in by]
+    rows, _ = deaths_of(export(path, by=[*by, *BY], rows=[(*people, *row) for row in ROWS]))
+    assert set(rows["population"]) == {"USA-Ohio-Hispanic-White"}
 
 
 def test_a_total_is_checked_against_its_rows(path):

@@ -18,6 +18,9 @@ _KINDS = {
     "other time": r".*(mmwr|month|weeks?$|infantage).*",
     "people": r".*(state|county|counties|region|division|urbanization|race|hispanic|ethnic).*",
 }
+# The order of the parts of a population's code. Each area lies within the areas before it.
+_AREAS = ("region", "division", "state", "count")
+_TRAITS = ("urbanization", "hispanic", "ethnic", "race")
 _MEASURES = re.compile(
     r"notes|deaths|population|.*rate.*|.*oftotal.*|.*(confidence|standarderror).*"
 )
@@ -25,6 +28,19 @@ _MEASURES = re.compile(
 
 def kind_of(key: str) -> str:
     return next((kind for kind, names in _KINDS.items() if re.fullmatch(names, key)), "other")
+
+
+def naming_columns(keys: list[str]) -> list[str]:
+    """Return the columns of people that name a population: the finest area, and then the traits.
+
+    The order is fixed, so that the same people have one code however an export is grouped.
+    """
+
+    def ordered(words: tuple[str, ...]) -> list[str]:
+        return list(dict.fromkeys(key for word in words for key in sorted(keys) if word in key))
+
+    traits = ordered(_TRAITS)
+    return [key for key in ordered(_AREAS) if key not in traits][-1:] + traits
 
 
 def dimensions_of(table: Table) -> dict[str, str]:

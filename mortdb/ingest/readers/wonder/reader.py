@@ -10,10 +10,11 @@ import pandas as pd
 from mortdb.ingest.cells.reshape import from_cells
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import numbers
+from mortdb.ingest.fields.labels import is_total as means_total
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
 from mortdb.ingest.readers.publisher import Extract, Publisher
 from mortdb.ingest.readers.tidy import read_tidy
-from mortdb.ingest.readers.wonder.dimensions import dimensions_of, kind_of
+from mortdb.ingest.readers.wonder.dimensions import dimensions_of, kind_of, naming_columns
 from mortdb.ingest.readers.wonder.footer import Footer, read_footer
 from mortdb.ingest.readers.wonder.selection import MENTIONS, Selection, ranges_in, read_selection
 from mortdb.ingest.readers.wonder.totals import MOST_SUPPRESSED, check_totals
@@ -52,13 +53,24 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     footer, dimensions = read_footer(table.footer_lines), dimensions_of(table)
     table.notes[:] = [note for note in table.notes if not note.endswith("is not data.")]
     has_footer = footer.setting("groupby") is not None
+    selection = read_selection(table, footer, dimensions)
+    _require_dimensions(table, dimensions, selection)
+    is_unstated, stated = not (has_footer or selection.causes), options.given.get("cause")
+    lacks_causes = is_unstated and not stated
+    if is_unstated and stated and not means_total(stated) and "cause" in dimensions.values():
+        selection.causes = stated  # The totals over the rows are then of these causes.
+    if lacks_causes and "cause" not in dimensions.values():
+        raise table.error(
+            table.header_line,
+            "the export lacks WONDER's footer, which alone says which causes were selected. "
+            "Export it again, or say which with --given cause=all or, for example, --given "
+            "cause=C00-C97.",
+        )
     if not has_footer:
         table.notes.append(
             f"{table.name} lacks WONDER's footer, which alone says what was selected. It is "
             "assumed to cover whole years, underlying causes, and all residents of the USA."
         )
-    selection = read_selection(table, footer, dimensions)
-    _require_dimensions(table, dimensions, selection)
     labels = pd.DataFrame({key: table.parse(key, str) for key in dimensions})
     deaths = numbers.read_counts(table, ["deaths"], options.decimal, MISSING)["deaths"]
     is_total = table.parse("notes", lambda text: text.casefold() == "total", bool)
@@ -78,6 +90,12 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     cells = _with_people(table, cells, labels, dimensions, selection, options)
     # Totals over ages or causes stay, as they count the deaths that were suppressed.
     cells = cells[(cells.filter(["year", "sex", "country"]) != "").all(axis=1)]
+    if lacks_causes and (is_of_selection := cells["cause"] == "total").any():
+        table.notes.append(
+            f"{table.name}: its totals over causes are left out, as they may not be of all causes. "
+            "If they are, say so with --given cause=all."
+        )
+        cells = cells[~is_of_selection]
     if not selection.has_every_age:  # what such a total leaves is not of the other ages
         cells = cells[cells["age"] != ""]
     cells = _whole_years(table, cells.replace({"age": {"": "total"}}), selection)
@@ -168,7 +186,8 @@ def _with_people(
         selection.people += [f"{table.heading(key)}: {distinct[key].iloc[0]}" for key in groups]
         return cells[is_named[cells.index]]
     codes = pd.Series(options.population or COUNTRY, index=groups.index)
-    return cells.assign(country=codes.str.cat(groups, sep="-").where(is_named, ""))
+    codes = codes.str.cat(groups[naming_columns(list(groups))], sep="-")
+    return cells.assign(country=codes.where(is_named, ""))
 
 
 def _whole_years(table: Table, cells: pd.DataFrame, selection: Selection) -> pd.DataFrame:
