@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pandas as pd
 
 from mortdb.ingest.cells import reshape
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import ages, labels, numbers
-from mortdb.ingest.layout import ReadOptions
+from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers import eurostat_areas, tidy
 from mortdb.ingest.readers.publisher import Extract, Publisher
+from mortdb.selection import describe_years
 
 _YEAR = re.compile(r"\d{4}")
 _DATASET = re.compile(r"(?<![a-z])(?:demo|hlth|migr|proj|cens)_[a-z0-9_]+")
@@ -52,11 +53,11 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     value = "obsvalue" if "obsvalue" in table.columns else "value"
     table.require([year, value], "Eurostat's files")
     measure = _measure(table, options, value)
-    table = _of_residents(table)
     table = reshape.with_columns(
         table, {table.heading(value): table.parse(value, lambda text: _FLAGS.sub("", text))}
     )
-    has_count = table.parse(value, lambda text: text not in numbers.MISSING, bool)
+    table = _of_residents(table, year, _has_count(table, value))
+    has_count = _has_count(table, value)
     table = _with_open_ages(table, year, has_count)
     table = eurostat_areas.with_population_codes(table, year, has_count, options)
     return Extract(
@@ -123,25 +124,47 @@ def _is_rate(table: Table) -> bool:
     return bool({"rt", "rate"} & set(map(column_key, table.distinct("unit"))))
 
 
-def _of_residents(table: Table) -> Table:
-    """Keep the deaths of residents, which match the population, or else all in the country."""
+def _has_count(table: Table, value: str) -> pd.Series:
+    return table.parse(value, lambda text: text not in numbers.MISSING, bool)
+
+
+def _of_residents(table: Table, year: str, has_count: pd.Series) -> Table:
+    """Keep, for each country and year, the deaths of residents, or else all in the country.
+
+    Residents' deaths match the population, but are published later, and not for every area.
+    """
     if "resid" not in table.columns:
         return table
     is_resident = table.parse("resid", _starts("totresid", "alldeathsofresidents"), bool)
-    if is_resident.any():
-        if not is_resident.all():
-            table.notes.append(f"{table.name}: only the deaths of residents (TOT_RESID) are used.")
-        return table.only(is_resident)
     is_in_country = table.parse("resid", _starts("totin", "alldeathsreported"), bool)
-    if not is_in_country.any():
+    if not (is_resident | is_in_country).any():
         raise table.error(
             table.header_line, "column resid selects only some deaths. Export TOT_RESID."
         )
-    table.notes.append(
-        f"{table.name} counts the deaths in each country (TOT_IN), visitors included. Those of "
-        "residents (TOT_RESID) match the population better."
-    )
-    return table.only(is_in_country)
+    areas, years = table.parse("geo", str), table.parse(year, numbers.year, int)
+    counts = pd.DataFrame({"resident": is_resident, "in_country": is_in_country})
+    filled = counts.mul(has_count, axis="index").groupby([areas, years]).transform("sum")
+    # A few more confidential cells are no reason to count visitors, so half as many will do.
+    lacks_residents = (2 * filled["resident"] < filled["in_country"]) | (not is_resident.any())
+    is_kept = is_in_country.where(lacks_residents, is_resident)
+    spans = years[lacks_residents & is_kept & has_count].groupby(areas).unique()
+    if not is_resident.any():
+        table.notes.append(
+            f"{table.name} counts the deaths in each country (TOT_IN), visitors included. Those "
+            "of residents (TOT_RESID) match the population better."
+        )
+    elif len(spans):
+        described = spans.map(describe_years)
+        places = [
+            f"{span} in {', '.join(each.index)}" for span, each in described.groupby(described)
+        ]
+        table.notes.append(
+            f"{table.name}: the deaths of residents (TOT_RESID) are used where it has them. All "
+            f"deaths in the country (TOT_IN), visitors included, are used for {'; '.join(places)}."
+        )
+    elif not is_kept.all():
+        table.notes.append(f"{table.name}: only the deaths of residents (TOT_RESID) are used.")
+    return table.only(is_kept)
 
 
 def _starts(*prefixes: str) -> Callable[[str], bool]:
@@ -173,13 +196,29 @@ def _with_open_ages(table: Table, year: str, has_count: pd.Series) -> Table:
     return reshape.with_columns(table, {table.heading("age"): texts}).only(~is_open | is_placed)
 
 
+def _is_workbook(keys: list[str], options: ReadOptions) -> bool:
+    return bool(re.fullmatch(r"openproductpage|dataextractedon\d+fromestat", keys[0]))
+
+
+def _read(table: Table, options: ReadOptions) -> Iterable[Batch]:
+    if not _is_workbook(table.columns, options):
+        return tidy.read_tidy(table, options, EUROSTAT)
+    return pass_over(
+        table,
+        options,
+        "this is a spreadsheet from Eurostat's Data Browser, which is laid out for reading. In "
+        "its Download menu, choose SDMX-CSV or TSV instead.",
+    )
+
+
 EUROSTAT = Publisher(
     "eurostat",
     _claims,
     headings={"year": "timeperiod time", "population": "geo", "cause": "icd10"},
-    harmless=r"dataflow|structure\w*|lastupdate|freq|resid|obsflag|confstatus|flagandfootnotes",
+    harmless=r"dataflow|structure\w*|lastupdate|freq|resid|obsflag|confstatus|flagandfootnotes"
+    r"|remarks?|notes?|comments?",
     prepare=_prepare,
     has_single_ages=True,
     parent_of=eurostat_areas.parent_of,
 )
-LAYOUT = tidy.layout_of(EUROSTAT)
+LAYOUT = Layout(lambda keys, options: _claims(keys, options) or _is_workbook(keys, options), _read)

@@ -20,7 +20,7 @@ def at_mid_year(table: Table, batch: Batch, options: ReadOptions) -> Batch:
     """Give each year the mean of its population on 1 January and the next year's.
 
     The last year of a run has no exposure. A year with neither neighbour keeps its own count.
-    A neighbour may come from an earlier file.
+    A neighbour may come from an earlier file. One with only a total takes the other's ages.
     """
     assert isinstance(batch.rows, pd.DataFrame) and batch.age_groups is not None
     januaries = batch.rows.astype({"population": str, "sex": str}).merge(
@@ -35,12 +35,13 @@ def at_mid_year(table: Table, batch: Batch, options: ReadOptions) -> Batch:
             neighbours = new_years & {(population, year - 1), (population, year + 1)}
             grid = held_grids[population, year]
             is_alike = any(
-                counts[new].keys() <= held.keys() and _span(grids[new]) == _span(grid)
+                counts[new].keys() <= held.keys()
+                and (_span(grids[new]) == _span(grid) or not (grids[new] and grid))
                 for new in neighbours
             )
             if is_alike and (population, year) not in new_years:
                 counts[population, year], grids[population, year] = held, grid
-    rows, groups, lone_years = [], [], set()
+    rows, groups, lone_years, borrowing_years = [], [], set(), set()
     for (population, year), start in counts.items():
         end_year = year + 1
         if (population, end_year) not in counts:
@@ -52,15 +53,24 @@ def at_mid_year(table: Table, batch: Batch, options: ReadOptions) -> Batch:
             continue
         end = counts[population, end_year]
         own, later = grids[population, year], grids[population, end_year]
+        own, later = own or later, later or own
         grid = _shared_grid(own, later)
         groups += [(population, year, *group) for group in grid.items()]
         for sex in sorted(start.keys() & end.keys()):
-            sums = _regrouped(start[sex], own, grid) + _regrouped(end[sex], later, grid)
+            first, second = _with_ages(start[sex], end[sex]), _with_ages(end[sex], start[sex])
+            if first is not start[sex] or second is not end[sex]:
+                borrowing_years.add(year)
+            sums = _regrouped(first, own, grid) + _regrouped(second, later, grid)
             means = zip([*grid, None], sums / 2, strict=True)
             rows += [(population, sex, year, age, n) for age, n in means if age is not None or n]
     if not rows:
         raise table.error(table.header_line, "its years share no sex or age. Export both alike.")
     _note_method(table, {row[2] for row in rows} - lone_years, lone_years)
+    if borrowing_years:
+        table.notes.append(
+            f"{table.name}: for {describe_years(sorted(borrowing_years))}, some populations have "
+            "only a total on one of the two dates. It is shared among the ages of the other date."
+        )
     exposure = pd.DataFrame(rows, columns=["population", "sex", "year", "age", "exposure"])
     return replace(
         batch,
@@ -86,7 +96,22 @@ def _by_year(
         grid = grids.setdefault((population, year), {})
         if age != UNKNOWN_AGE:
             grid[age] = last_age
+    for key, sexes in counts.items():
+        if not any(map(_has_ages, sexes.values())):
+            grids[key] = {}
     return counts, grids
+
+
+def _has_ages(counts: dict[int, float]) -> bool:
+    return any(age != UNKNOWN_AGE and not np.isnan(people) for age, people in counts.items())
+
+
+def _with_ages(counts: dict[int, float], neighbour: dict[int, float]) -> dict[int, float]:
+    """Return the counts, or if they are only a total, the neighbour's scaled to that total."""
+    total, neighbours_total = counts.get(UNKNOWN_AGE, 0), np.nansum(list(neighbour.values()))
+    if _has_ages(counts) or not (_has_ages(neighbour) and total > 0 and neighbours_total > 0):
+        return counts
+    return {age: people * total / neighbours_total for age, people in neighbour.items()}
 
 
 def _span(grid: Grid) -> tuple[int | None, int | None]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
+from itertools import islice
 
 from mortdb.ingest.cells import reshape
 from mortdb.ingest.cells.table import Table, column_key
-from mortdb.ingest.layout import ReadOptions
+from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers import tidy
 from mortdb.ingest.readers.publisher import Extract, Publisher
 
@@ -23,9 +25,13 @@ _HEADINGS = {
     "cause": "causeofdeathicd10 leadingcausesofdeathicd10",
 }
 _UNPUBLISHED = ("x", "f", "..", "...")  # confidential, unreliable, not available, not applicable
+_BOOKKEEPING = "dguid|uomid|scalarid|vector|coordinate|status|symbol|terminated|decimals"
+_TABLE_NUMBER = re.compile(r"table\d{10}(formerly.*)?")  # A title line: "Table: 17-10-0005-01".
+_MAX_TITLE_ROWS = 30
 
 
 def _prepare(table: Table, options: ReadOptions) -> Extract:
+    table = _without_added_columns(table, options)
     measure = _measure(table, options)
     cells = {
         table.heading(key): table.parse(key, lambda text: _AFFIXES.sub("", text))
@@ -41,6 +47,21 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     )
     table = _without_other_causes(table.only(~is_summary))
     return Extract(table, headings={measure: "value"}, omits_unknown_counts=True)
+
+
+def _without_added_columns(table: Table, options: ReadOptions) -> Table:
+    """Drop unknown columns if COORDINATE, which numbers each dimension, leaves none for them."""
+    known = {*" ".join(_HEADINGS.values()).split(), "characteristics"} - {"refdate"}
+    dimensions = known & set(table.columns)
+    if {text.count(".") + 1 for text in table.distinct("coordinate")} != {len(dimensions)}:
+        return table
+    kept = {*dimensions, *_BOOKKEEPING.split("|"), "refdate", "uom", "scalarfactor", "value"}
+    kept |= set(map(column_key, options.columns.values()))
+    cells = reshape.cells_of(table)
+    if not (added := [heading for heading in cells if column_key(heading) not in kept]):
+        return table
+    table.notes.append(f"{table.name}: columns not used: {', '.join(added)}.")
+    return reshape.from_cells(table, {name: cells[name] for name in cells if name not in added})
 
 
 def _without_other_causes(table: Table) -> Table:
@@ -73,14 +94,37 @@ def _measure(table: Table, options: ReadOptions) -> str:
     )
 
 
+def _claims(keys: list[str], options: ReadOptions) -> bool:
+    return {"refdate", "geo", "value"} <= set(keys) or bool(_TABLE_NUMBER.fullmatch(keys[0]))
+
+
+def _read(table: Table, options: ReadOptions) -> Iterable[Batch]:
+    """Read an export. Under the title of a table as displayed, read only one that was tidied."""
+    if not _TABLE_NUMBER.fullmatch(table.columns[0]):
+        return tidy.read_tidy(table, options, STATCAN)
+    title: list[str] = []
+    for line, cells in islice(table.sheet.rows(), _MAX_TITLE_ROWS):
+        if cells and tidy.LAYOUT.claims(list(map(column_key, cells)), options):
+            tidied = Table(table.sheet, line, cells, " ".join(title), table.notes, title)
+            return tidy.LAYOUT.read(tidied, options)
+        title.append(" ".join(cells))
+    return pass_over(
+        table,
+        options,
+        "this is Statistics Canada's table as displayed, which is laid out for reading. Select "
+        "each sex and age group on its page, and under Download options choose 'Download "
+        "selected data (for database loading)' or 'Download entire table'.",
+    )
+
+
 STATCAN = Publisher(
     "statcan",
-    lambda keys, options: {"refdate", "geo", "value"} <= set(keys),
+    _claims,
     headings=_HEADINGS,
     missing=frozenset(_UNPUBLISHED),
-    harmless="dguid|uomid|scalarid|vector|coordinate|status|symbol|terminated|decimals",
+    harmless=f"{_BOOKKEEPING}|remarks?|notes?|comments?",
     prepare=_prepare,
     has_single_ages=True,
     parent_of=lambda population, options: None if population == "CAN" else "CAN",
 )
-LAYOUT = tidy.layout_of(STATCAN)
+LAYOUT = Layout(_claims, _read)

@@ -1,9 +1,11 @@
 """Eurostat's layouts, with invented numbers, and the control totals of its real files."""
 
+import pandas as pd
 import pytest
 
 from mortdb.errors import InputError, SelectionError
 from tests.ingest.readers.readers import read, records
+from tests.un_files import UN_NAME, un_layout
 
 SDMX = "DATAFLOW,LAST UPDATE,freq,unit,sex,age,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG"
 CELLS = [
@@ -198,3 +200,53 @@ def test_the_deaths_that_nearly_empty_ages_lack_are_not_of_unknown_age(tmp_path,
     path.write_text("\n".join(["unit,sex,age,icd10,geo\\time\t2019", *lines]))
     [batch], _ = read(path)
     assert set(records(batch.rows, "age", "deaths")) == {(0, 100), (15, 300), (65, 14000), *wanted}
+
+
+def test_residents_are_preferred_for_each_country_and_year(load):
+    rows = ["TOT_IN,EL,11,12", "TOT_RESID,EL,10,:", "TOT_IN,FX,21,22", "TOT_RESID,UK,30,31"]
+    header = "unit,sex,age,icd10,resid,geo,2020,2021"
+    batch, notes = load([header, *(f"NR,F,Y_GE65,TOTAL,{row}" for row in rows)], name="a.csv")
+    assert records(batch.rows, "population", "year", "deaths") == [
+        *[("FXX", 2020, 21), ("FXX", 2021, 22), ("GBR", 2020, 30), ("GBR", 2021, 31)],
+        *[("GRC", 2020, 10), ("GRC", 2021, 12)],
+    ]
+    assert "are used for 2020-2021 in FX; 2021 in EL" in notes
+
+
+@pytest.mark.parametrize(("by_age", "total_only"), [(2019, 2020), (2020, 2019)])
+@pytest.mark.parametrize("has_blanks", [True, False])
+def test_a_january_with_only_a_total_takes_its_neighbours_ages(
+    load, by_age, total_only, has_blanks
+):
+    counts = {"TOTAL": 1000, "Y_LT65": 800, "Y_GE65": 200}
+    rows = [f"{age},UK,{by_age},{n}" for age, n in counts.items()]
+    rows += [f"TOTAL,UK,{total_only},1100"]
+    rows += [f"{age},UK,{total_only},:" for age in ("Y_LT65", "Y_GE65") if has_blanks]
+    batch, notes = load(sdmx("DEMO_PJANGROUP", *rows))
+    assert records(batch.rows, "year", "age", "exposure") == [(2019, 0, 840), (2019, 65, 210)]
+    assert "only a total" in notes
+
+
+def test_the_data_browsers_workbook_names_the_download_to_choose(shared):
+    with pytest.raises(InputError, match="choose SDMX-CSV or TSV"):
+        read(shared / "cases/publishers/demo_pjan__custom_12038045_spreadsheet.xlsx")
+
+
+@pytest.mark.parametrize("position", [0, 2, 3])
+def test_two_frances_never_make_one_rate_in_any_order_of_loading(db, tmp_path, position):
+    files = {
+        "deaths.csv": sdmx("DEMO_MAGEC", "Y_LT65,FR,2019,100", "Y_GE65,FR,2019,900"),
+        "2019.csv": sdmx("DEMO_PJAN", "Y_LT65,FR,2019,80000", "Y_GE65,FR,2019,20000"),
+        "2020.csv": sdmx("DEMO_PJAN", "Y_LT65,FR,2020,82000", "Y_GE65,FR,2020,22000"),
+    }
+    for name, lines in files.items():
+        (tmp_path / name).write_text("\n".join(lines) + "\n")
+    people = [("FRA", 2019, sex, "0+", 97_000) for sex in ("female", "male")]
+    people = pd.DataFrame(people, columns=["population", "year", "sex", "age", "exposure"])
+    un_layout(people).to_csv(tmp_path / UN_NAME, index=False)
+    names = list(files)
+    names.insert(position, UN_NAME)
+    assert "held as XFR" in " ".join(db.load(tmp_path / name for name in names).notes)
+    assert records(db.query("select distinct population from deaths")) == [("XFR",)]
+    exposure = "select population, sum(exposure) as n from exposure where sex = 'female' group by 1"
+    assert records(db.query(exposure), "population", "n") == [("FRA", 97_000), ("XFR", 102_000)]

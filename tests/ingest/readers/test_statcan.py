@@ -64,3 +64,22 @@ def test_the_rest_of_the_leading_causes_stays_within_the_total(tmp_path):
     header = "REF_DATE,GEO,Sex,Age at time of death,Leading causes of death (ICD-10),VALUE"
     counts = dict(records(load(tmp_path, header, *rows).rows, "code", "deaths"))
     assert counts == {"AAA": 90, "C00-C97": 30, "A00-B99 C98-Z99": 60}
+
+
+@pytest.mark.parametrize("name", ["1710000501-eng.csv", "1310039401-eng.csv"])
+def test_a_table_as_displayed_names_the_download_to_choose(shared, name):
+    with pytest.raises(InputError, match="for database loading"):
+        read(shared / "cases/publishers" / name)
+
+
+def test_a_tidied_table_may_keep_the_publishers_title(tmp_path):
+    lines = ["Table: 13-10-0709-01", "", "country,year,sex,age,deaths", "Canada,2019,male,85+,7"]
+    assert records(load(tmp_path, *lines).rows, "population", "deaths") == [("CAN", 7)]
+
+
+def test_an_added_column_is_told_from_a_dimension_by_the_coordinate(tmp_path):
+    header = "REF_DATE,GEO,Age at time of death,Sex,COORDINATE,VALUE,Extra"
+    row = "2019,Canada,90 years and over,Males,{},7,Widowed"
+    assert list(load(tmp_path, header, row.format("1.2.2")).rows["deaths"]) == [7]
+    with pytest.raises(InputError, match="only a part"):
+        load(tmp_path, header, row.format("1.2.2.4"))
