@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from mortdb.errors import ScenarioError
+
 from .findings import end_with, working
 from .formats import Format, FormatOption
 from .measure_options import Closure, Convention, ObservedName, OptionalRun
@@ -89,6 +91,11 @@ def scenario(
     from mortdb.verbs.scenario import scenario
 
     if run is not None and "ages" in selection:  # a run's ages are fixed, so these are the shock's
+        if shock_ages is not None:
+            raise ScenarioError(
+                "With a run, --ages and --shock-ages both give the ages to shock, as the run's own "
+                "ages are fixed. Keep only --shock-ages."
+            )
         shock_ages = selection.pop("ages")
     with working("Computing life tables"):
         frame = scenario(

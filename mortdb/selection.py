@@ -29,8 +29,8 @@ class SelectionOptions(TypedDict, total=False):
 
     Args:
         population: One population or several, each by its code, its name or WHO's number.
-        sex: "female", "male" or a list of them. None means each of the two. Measures of observed
-            data also take "combined", for both sexes as one population.
+        sex: "female", "male" or a list of them. None means each that the data hold. "combined" is
+            both as one population, and the default where some year is not split by sex.
         years: The first and last year, as "1968-2005", (1968, 2005) or a range. None means all.
         ages: The first ages of the first and the last age group, as "1-85". None means all.
         scheme: The grouping of causes. `db.schemes()` lists the choices. None means "six", or else
@@ -76,6 +76,8 @@ class Selection:
     redistribute: bool = False
     # The scheme that was supplied because none was named. It is not stored.
     assumed_scheme: str | None = field(default=None, compare=False, repr=False)
+    # Whether no sex was named, so that the data are still to decide. It is not stored either.
+    are_sexes_open: bool = field(default=False, compare=False, repr=False)
 
     @classmethod
     def of(
@@ -119,12 +121,13 @@ class Selection:
             parse_age_groups(age_groups),
             bool(redistribute),
             DEFAULT_SCHEME if scheme is None else None,
+            are_sexes_open=not sex,
         )
 
     @property
     def source_sexes(self) -> tuple[str, ...]:
-        """The sexes whose figures are read: both, if they are to be combined."""
-        return SEXES if self.sexes == (COMBINED,) else self.sexes
+        """The sexes whose figures are read: all, if they are to be combined."""
+        return (*SEXES, COMBINED) if self.sexes == (COMBINED,) else self.sexes
 
     def assuming(self, scheme: str) -> Selection:
         """The same selection with a scheme that the user did not name."""
@@ -132,7 +135,7 @@ class Selection:
 
     def to_json(self) -> str:
         values = asdict(self)
-        del values["assumed_scheme"]
+        del values["assumed_scheme"], values["are_sexes_open"]
         # A batch knows its unchanged jobs by this text, so later fields appear only when used.
         for name in ("age_groups", "redistribute"):
             if not values[name]:

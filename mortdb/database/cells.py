@@ -13,7 +13,7 @@ from mortdb.cube import OPEN
 from mortdb.database.catalogue import literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.selection import Selection
+from mortdb.selection import COMBINED, SEXES, Selection
 
 CELL = ["population", "sex", "year", "age"]  # the keys within which causes sum to a total
 
@@ -36,14 +36,36 @@ def read_cells(
         connection.execute(
             f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
             from {view} where scheme = ? and population = ? and cause <> 'unresolved'
-                and sex in {literals(selection.sexes)}""",
+                and sex in {literals(selection.source_sexes)}""",
             [selection.scheme, population],
         ).df()
         for population in selection.populations
     ]
     cells = pd.concat(frames, ignore_index=True)
     codes, labels = cells["age_label"].factorize()
-    return cells.assign(last_age=np.array([_last_age(label) for label in labels], int)[codes])
+    cells = cells.assign(last_age=np.array([_last_age(label) for label in labels], int)[codes])
+    if COMBINED in selection.sexes and cells["exposure"].isna().any():
+        return _with_combined_exposure(connection, selection, cells)
+    return cells
+
+
+def _with_combined_exposure(
+    connection: Connection, selection: Selection, cells: pd.DataFrame
+) -> pd.DataFrame:
+    """Give each sex half of an exposure that is held for both, so that their sum restores it."""
+    halves = connection.execute(
+        f"""select c.population, c.sex, c.year, c.age, sum(e.exposure) / 2 as half
+        from stg_age_cells as c join stg_spread_exposure as e using (population, year)
+        where e.sex = 'combined' and c.sex in {literals(SEXES)}
+            and c.population in {literals(selection.populations)}
+            and e.age >= c.age and e.last_age <= c.last_age
+        group by c.population, c.sex, c.year, c.age, c.last_age
+        having sum(e.last_age - e.age + 1) = c.last_age - c.age + 1"""
+    ).df()
+    if halves.empty:
+        return cells
+    half = cells[CELL].merge(halves, how="left")["half"]
+    return cells.assign(exposure=cells["exposure"].fillna(half))
 
 
 def bridged_cells(

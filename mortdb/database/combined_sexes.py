@@ -1,4 +1,7 @@
-"""Both sexes as one population: their deaths and exposures summed, with deaths of unknown sex."""
+"""Both sexes as one population: their deaths and exposures summed, with deaths of unknown sex.
+
+A population's deaths in one year are held either by sex or combined, and so is its exposure.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,8 @@ from mortdb.cube import OPEN, Cube, Floats
 from mortdb.database.catalogue import literals
 from mortdb.database.cells import CELL, read_cells
 from mortdb.database.store import Connection
-from mortdb.selection import COMBINED, Selection
+from mortdb.errors import SelectionError
+from mortdb.selection import COMBINED, Selection, describe_years
 
 SERIES = ["population", "year", "cause"]
 
@@ -84,11 +88,29 @@ def _unknown_sex_rows(connection: Connection, selection: Selection) -> pd.DataFr
     return rows[rows["deaths"] > 0]
 
 
+def summed_years_notes(selection: Selection, cells: pd.DataFrame) -> list[str]:
+    """A note on each population whose deaths are by sex in only some years. Refuse to bridge it."""
+    notes = []
+    for population, rows in cells.groupby("population"):
+        is_combined = rows["sex"] == COMBINED
+        if is_combined.any() and not is_combined.all():
+            years = describe_years(rows.loc[is_combined, "year"])
+            reason = f"The deaths of {population} in {years} are not split by sex"
+            if selection.bridge != "none":
+                raise SelectionError(
+                    f"{reason}, so they cannot be bridged to those that are. Choose --years of "
+                    "one kind, or leave out --bridge."
+                )
+            notes.append(f"{reason}, so the sexes are summed in the other years too.")
+    return notes
+
+
 def summed_over_sexes(cube: Cube) -> Cube:
-    """The cube with the one sex `combined`. A cell is missing if it is missing for either sex."""
+    """Make one sex of female, male and combined. A sum is missing if either of its parts is."""
 
     def total(counts: Floats) -> Floats:
-        return np.asarray(counts.sum(axis=1, keepdims=True))
+        female, male, combined = np.split(counts, 3, axis=1)
+        return np.where(np.isnan(combined), female + male, combined)
 
     deaths = total(cube.deaths)
     parts = {

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
 
-from mortdb.database.held_schemes import held_schemes
+from mortdb.database.catalogue import literals
+from mortdb.database.held_schemes import held_schemes, held_sexes
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.selection import Selection, describe_years, longest_span
+from mortdb.selection import COMBINED, SEXES, Selection, describe_years, longest_span
 
 MAX_NAMED = 4  # populations in one message
 
@@ -36,6 +38,61 @@ def default_years(cells: pd.DataFrame) -> tuple[int, int]:
     return int(first), int(last)
 
 
+def since_groups_changed(
+    connection: Connection, selection: Selection, first: int, last: int
+) -> tuple[int, list[str]]:
+    """The first year to use by default, with a note if that is later than `first`.
+
+    Some groups exist only in older ICD revisions, and their deaths later lie in other groups. To
+    carry one forward would count those deaths twice, so only years with the newest groups are used.
+    """
+    if selection.years or selection.scheme in ("six", "all"):  # every revision has their groups
+        return first, []
+    rows = connection.execute(
+        f"""select h.population, year, list(distinct cause) as causes
+        from stg_holding_causes as c join holdings as h using (holding_id)
+        where scheme = ? and h.population in {literals(selection.populations)}
+            and sex in {literals(selection.source_sexes)} and is_complete and year between ? and ?
+        group by all having not list_contains(causes, 'unresolved') order by year""",
+        [selection.scheme, first, last],
+    ).fetchall()
+    newest = {population: set(causes) for population, _, causes in rows}
+    retired = {cause for name, _, causes in rows for cause in set(causes) - newest[name]}
+    if not retired:
+        return first, []
+    changed = max(year for name, year, causes in rows if set(causes) != newest[name])
+    first = min(year for _, year, _ in rows if year > changed)
+    return first, [
+        f"Some groups of scheme {selection.scheme} exist only in older cause lists "
+        f"({', '.join(sorted(retired))}), so the years from {first}, which all have the same "
+        "groups, are used. For a longer series, choose a coarser --scheme."
+    ]
+
+
+def has_combined_years(connection: Connection, selection: Selection) -> bool:
+    """Whether any year of the populations has deaths or exposures that are not split by sex."""
+    return held_sexes(connection, replace(selection, years=None)) == (COMBINED,)
+
+
+@contextmanager
+def advising_combined(connection: Connection, selection: Selection) -> Iterator[None]:
+    """Add to a refusal of one sex that the data may be there for both together."""
+    try:
+        yield
+    except SelectionError as error:
+        if COMBINED in selection.sexes or not has_combined_years(connection, selection):
+            raise
+        advice = "Some years are not split by sex. To use them, choose --sex combined."
+        raise SelectionError(f"{advice} {error.message}") from None
+
+
+def _by_sex(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each population, sex and year of the rows. The combined sexes stand for each of the two."""
+    held = rows[["population", "sex", "year"]].drop_duplicates()
+    is_combined = held["sex"] == COMBINED
+    return pd.concat([held[~is_combined], *(held[is_combined].assign(sex=x) for x in SEXES)])
+
+
 def require_deaths(
     connection: Connection,
     selection: Selection,
@@ -49,10 +106,10 @@ def require_deaths(
     `held` has the same cells in every year, from which other years are advised.
     """
     held = cells if held is None else held
-    present = set(cells[["population", "sex"]].drop_duplicates().itertuples(index=False))
+    present = set(_by_sex(cells)[["population", "sex"]].itertuples(index=False))
     for population in selection.populations:
         for sex in selection.sexes:
-            if (population, sex) not in present:
+            if sex != COMBINED and (population, sex) not in present:
                 raise SelectionError(_why_no_deaths(connection, selection, population, sex, held))
     held_first, held_last = cells["year"].min(), cells["year"].max()
     if (held_first, held_last) != (first, last):
@@ -69,18 +126,19 @@ def _why_no_deaths(
     connection: Connection, selection: Selection, population: str, sex: str, cells: pd.DataFrame
 ) -> str:
     """The error message for a population and sex that have no rows in `mortality`."""
+    sexes = (sex, COMBINED) if COMBINED in selection.sexes else (sex,)
     held = connection.execute(
-        "select year, is_complete, list from holdings"
-        " where measure = 'deaths' and population = ? and sex = ?",
-        [population, sex],
+        "select year, is_complete, list, sex from holdings"
+        f" where measure = 'deaths' and population = ? and sex in {literals(sexes)}",
+        [population],
     ).df()
     chosen = held[held["year"].between(*selection.years)] if selection.years else held
-    who = f"{population} ({sex})"
+    who = population if COMBINED in set(held["sex"]) else f"{population} ({sex})"
     if held.empty:
         return (
             f"No deaths are loaded for {who}. Choose another --sex, or add them: mortdb load FILE"
         )
-    has_scheme = (cells["population"] == population) & (cells["sex"] == sex)
+    has_scheme = (cells["population"] == population) & cells["sex"].isin(sexes)
     # Without --years, the years are those that the populations share, and one may have a gap there.
     if chosen.empty or (selection.years is None and has_scheme.any()):
         span = _usable_span(cells) or _shared_span(cells)
@@ -88,7 +146,7 @@ def _why_no_deaths(
         if not span and len(selection.populations) > 1:
             cure = "The populations have no year in common, so select them one at a time."
         return f"No deaths for {who} in those years. It has {describe_years(held.year)}. {cure}"
-    alone = replace(selection, populations=(population,), sexes=(sex,))
+    alone = replace(selection, populations=(population,), sexes=sexes)
     others = [each for each in held_schemes(connection, alone) if each != selection.scheme]
     choices = f"The data have these schemes: {', '.join(others)}." if others else ""
     if not chosen["is_complete"].any():
@@ -146,7 +204,7 @@ def _shared_span(cells: pd.DataFrame, avoided: Iterable[int] = ()) -> str:
 
     Years without deaths may lie inside it.
     """
-    held = cells[["population", "sex", "year"]].drop_duplicates()
+    held = _by_sex(cells)
     counts = held["year"].value_counts()
     n_series = len(held.drop_duplicates(["population", "sex"]))
     return longest_span(counts.index[counts == n_series], avoided)

@@ -11,14 +11,17 @@ from mortdb.cube import OPEN, Cube, Floats
 from mortdb.database.age_formats import AgeGroups, age_formats, crossing, describe_groups, edges_of
 from mortdb.database.age_grid import POOLED, AgeGrid, choose_age_grid, coarse_years_note, regroup
 from mortdb.database.cells import bridged_cells
-from mortdb.database.combined_sexes import summed_over_sexes, with_unknown_sex
+from mortdb.database.combined_sexes import summed_over_sexes, summed_years_notes, with_unknown_sex
 from mortdb.database.coverage import (
+    advising_combined,
     default_years,
+    has_combined_years,
     require_causes_together,
     require_deaths,
     require_exposure,
+    since_groups_changed,
 )
-from mortdb.database.held_schemes import assumed_scheme_notes
+from mortdb.database.held_schemes import assumed_scheme_notes, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import redistributed_cells, without_emptied_groups
 from mortdb.database.source_rows import RowReader, read_source_rows
@@ -41,13 +44,15 @@ def read_cube(
 
     With `like`, the cube has the same causes and ages as `like`, and starts in the year after
     `like` ends. A backtest reads its holdout that way. With `whole_years`, ages are pooled until
-    every year has every group, as measures of observed data need. Only they may combine the sexes.
+    every year has every group, as measures of observed data need. Only they may combine sexes that
+    the data always give apart.
     """
+    selection = with_held_sexes(connection, selection)
     is_combined = selection.sexes == (COMBINED,)
-    if is_combined and not whole_years:
+    if is_combined and not whole_years and not has_combined_years(connection, selection):
         raise SelectionError(
-            "Only measures of observed data can combine the sexes. Leave --sex out to model each "
-            "of the two, or choose --sex female or --sex male."
+            "Only measures of observed data can combine sexes that every year gives apart. Leave "
+            "--sex out to model each of the two, or choose --sex female or --sex male."
         )
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(
@@ -56,14 +61,16 @@ def read_cube(
     source = read_rows(connection, selection)
     held = source.cells
     first, last = selection.years or default_years(held)
+    first, on_groups = since_groups_changed(connection, selection, first, last)
     cells = held[held["year"].between(first, last)]
-    require_deaths(connection, selection, cells, first, last, held)
+    with advising_combined(connection, selection):
+        require_deaths(connection, selection, cells, first, last, held)
     require_causes_together(cells, selection.scheme)
     cells, notes = _adjusted_cells(connection, replace(selection, years=(first, last)), cells)
-    notes = [*assumed_scheme_notes(connection, selection), *notes]
+    notes = [*assumed_scheme_notes(connection, selection), *on_groups, *notes]
     if is_combined:
         cells, on_unknown_sex = with_unknown_sex(connection, selection, cells)
-        notes += on_unknown_sex
+        notes += [*summed_years_notes(selection, cells), *on_unknown_sex]
 
     grid = _holdout_grid(cells, like) if like else choose_age_grid(cells, selection, whole_years)
     groups = grid.groups
@@ -71,7 +78,8 @@ def read_cube(
     if not like and selection.age_groups is None:
         age_notes += _coarser_exposure_notes(source.merged_ages, cells, groups)
     in_ages = cells["age"].between(groups[0][0], groups[-1][1])
-    require_exposure(cells, cells[in_ages])
+    with advising_combined(connection, selection):
+        require_exposure(cells, cells[in_ages])
     if grid.left_out:
         holders = pd.MultiIndex.from_frame(cells[["population", "sex", "year"]])
         cells = cells[~holders.isin(grid.left_out)]

@@ -1,11 +1,40 @@
-"""The schemes that the data can give, and the one to use when none was named."""
+"""The sexes and schemes that the data can give, and those to use when none was named."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from mortdb.database.catalogue import literals
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
-from mortdb.selection import DEFAULT_SCHEME, Selection
+from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection
+
+# The sexes of the deaths. Deaths count as combined where their only exposure is.
+_HELD_SEXES = """
+select distinct coalesce(e.sex, h.sex)
+from holdings as h
+left join (select distinct population, sex, year from stg_exposure where sex = 'combined') as e
+    using (population, year)
+where h.measure = 'deaths' and list_contains(?, population) and year between ? and ?
+"""
+
+
+def held_sexes(connection: Connection, selection: Selection) -> tuple[str, ...]:
+    """Each sex that the selected populations and years have, or combined if any is not split."""
+    codes = [held_population(connection, name) for name in selection.populations]
+    rows = connection.execute(_HELD_SEXES, [codes, *(selection.years or (0, 9999))]).fetchall()
+    return (COMBINED,) if (COMBINED,) in rows else tuple(x for x in SEXES if (x,) in rows)
+
+
+def with_held_sexes(connection: Connection, selection: Selection) -> Selection:
+    """If no sex was named, take those that the data have."""
+    if not selection.are_sexes_open:
+        return selection
+    # Where the years have no data at all, the refusal should be about the years.
+    held = held_sexes(connection, selection) or held_sexes(
+        connection, replace(selection, years=None)
+    )
+    return replace(selection, sexes=held or SEXES, are_sexes_open=False)
 
 
 def held_schemes(connection: Connection, selection: Selection) -> dict[str, int]:
@@ -29,7 +58,9 @@ def with_held_scheme(
 
     Data by cause also give the scheme `all`, which is taken only if no other covers every year.
     With `needs_all_causes`, as for a life table, a scheme of just a few causes is never taken.
+    The schemes depend on the sexes, so those are settled first.
     """
+    selection = with_held_sexes(connection, selection)
     if not selection.scheme == selection.assumed_scheme == DEFAULT_SCHEME:
         return selection
     held = held_schemes(connection, selection)

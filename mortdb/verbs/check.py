@@ -10,7 +10,7 @@ from mortdb.database.populations import held_population
 from mortdb.database.quality import KINDS, REDISTRIBUTION_ADVICE, SEVERITIES, read_findings
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
-from mortdb.selection import SEXES, Names, Span, parse_names, parse_span
+from mortdb.selection import COMBINED, SEXES, Names, Span, parse_names, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 
@@ -31,12 +31,12 @@ def check(
 
     Args:
         population: One population or several. None means all.
-        sex: "female", "male", "unknown" or a list of them. None means all.
+        sex: "female", "male", "combined", "unknown" or a list of them. None means all.
         years: The first and last year, as "1968-2005". None means all.
         kind: One kind of finding or several, as docs/quality.md names them. None means all.
         severity: "warning" or "info". None means both.
     """
-    sexes = _choices("--sex", sex, (*SEXES, "unknown"))
+    sexes = _choices("--sex", sex, (*SEXES, COMBINED, "unknown"))
     kinds = _choices("--kind", kind, KINDS) or list(KINDS)
     severities = _choices("--severity", severity, SEVERITIES) or list(SEVERITIES)
     span = None if years is None else parse_span(years, "--years", "1968-2005")

@@ -10,9 +10,9 @@ from mortdb.analysis.run import Run
 from mortdb.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.cube import Cube
 from mortdb.database.cells import read_cells
-from mortdb.database.coverage import default_years
+from mortdb.database.coverage import default_years, since_groups_changed
 from mortdb.database.cubes import read_cube
-from mortdb.database.held_schemes import with_held_scheme
+from mortdb.database.held_schemes import with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import RedistributionError
 from mortdb.database.run_names import check_new_name, run_names
@@ -82,7 +82,7 @@ def _usable_data(
     connection: Connection, selected: SelectionOptions
 ) -> tuple[Selection, Cube, list[str]]:
     """The selected data. If no scheme is named and the six groups are not there, all causes."""
-    selection = Selection.of(**selected)
+    selection = with_held_sexes(connection, Selection.of(**selected))
     codes = (held_population(connection, each) for each in selection.populations)
     selection = dataclasses.replace(selection, populations=tuple(dict.fromkeys(codes)))
     if selection.assumed_scheme is None:
@@ -112,9 +112,10 @@ def _with_usable_years(
     connection: Connection, selection: Selection
 ) -> tuple[Selection, Cube, list[str]]:
     """Unless years are named, choose them as the atlas does. Each must have a population."""
-    notes = []
+    notes: list[str] = []
     if selection.years is None and not (cells := read_cells(connection, selection)).empty:
         first, last = default_years(cells)
+        first, notes = since_groups_changed(connection, selection, first, last)
         counts = cells.groupby(["population", "sex", "year"])["exposure"].count()
         lacking = set(counts[counts == 0].index.get_level_values("year"))
         usable = {year for year in set(cells["year"]) - lacking if first <= year <= last}

@@ -10,18 +10,19 @@ with age_groups as (
 ),
 
 -- Sum the exposures inside each group, and keep the sum only if they cover every age in it.
+-- Deaths of both sexes combined may take the exposures of women and men, which cover each age twice.
 exposed as (
     select g.holding_id, g.age, sum(e.exposure) as exposure
     from age_groups as g
     join holdings as h using (holding_id)
     join stg_spread_exposure as e
         on e.population = h.population
-        and e.sex = h.sex
+        and (e.sex = h.sex or (h.sex = 'combined' and e.sex <> 'unknown'))
         and e.year = h.year
         and e.age >= g.age
         and e.last_age <= g.last_age
     group by g.holding_id, g.age, g.width
-    having sum(e.last_age - e.age + 1) = g.width
+    having sum(e.last_age - e.age + 1) = g.width * if(bool_and(e.sex = h.sex), 1, 2)
 ),
 
 -- Deaths from all causes in each group.

@@ -2,17 +2,19 @@
 -- joins once deaths and exposures share their boundaries.
 -- stored: deaths and exposures are both summed by it
 
--- A boundary of the deaths is kept unless it falls inside an age group of the exposures.
+-- A boundary of the deaths is kept unless it falls inside an age group of the exposures. Where
+-- either is for both sexes combined, the exposures of every sex count.
 with boundaries as (
-    select d.holding_id, d.age, d.last_age, e.age is null as is_kept
+    select d.holding_id, d.age, d.last_age, count(e.age) = 0 as is_kept
     from stg_death_ages as d
     join holdings as h using (holding_id)
     left join stg_exposure as e
         on e.population = h.population
-        and e.sex = h.sex
+        and (e.sex = h.sex or 'combined' in (e.sex, h.sex))
         and e.year = h.year
         and d.age > e.age
         and d.age <= e.last_age
+    group by d.holding_id, d.age, d.last_age
 )
 
 select

@@ -49,9 +49,12 @@ forecast as (
         population, sex, year, age, cause, central_rate, lower_95, upper_95, run,
         lead(age, 1, 1000) over (partition by population, sex, year, cause order by age) - 1
             as last_age
-    from forecasts
+    from forecasts as f
     semi join stg_dashboard_runs using (run, population, sex)
-    anti join observed_years using (population, sex, year)
+    anti join observed_years as o
+        on o.population = f.population
+        and o.year = f.year
+        and (o.sex = f.sex or 'combined' in (o.sex, f.sex))
 ),
 
 timeline as (

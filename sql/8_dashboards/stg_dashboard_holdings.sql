@@ -1,11 +1,20 @@
 -- The holdings of deaths that count each death once: no two of a sex and year share any people.
 
--- Of several codes for one area, keep a complete holding before an extract, then the usual code.
-with held as (
-    select population, sex, year, holding_id, is_complete, population_name, country_name, area
+-- A holding of both sexes combined competes as women and as men.
+with offered as (
+    select
+        * exclude (sex),
+        sex as held_sex,
+        unnest(if(sex = 'combined', ['female', 'male'], [sex])) as sex
     from holdings
     join stg_dashboard_populations using (population)
     where measure = 'deaths'
+),
+
+-- Of several codes for one area, keep a complete holding before an extract, then the usual code.
+held as (
+    select *
+    from offered
     qualify row_number() over (partition by area, sex, year order by is_complete desc, rank) = 1
 ),
 
@@ -29,8 +38,25 @@ left_out as (
     select case when w.gives_way then w.whole else o.population end as area, w.sex, w.year
     from wholes as w
     join ref_population_overlaps as o on o.other = w.whole and o.relation <> 'same'
+),
+
+-- A combined holding must win as both.
+kept as (
+    select population, held_sex as sex, year, holding_id, is_complete, population_name, country_name, area
+    from held
+    anti join left_out using (area, sex, year)
+    group by all
+    having count(*) = if(held_sex = 'combined', 2, 1)
+),
+
+-- A combined holding also has the deaths of unknown sex of every area that it overlaps.
+sexless_counted as (
+    select unnest([k.area, o.population, o.other]) as area, 'unknown' as sex, year
+    from kept as k
+    left join ref_population_overlaps as o on k.area in (o.population, o.other)
+    where sex = 'combined'
 )
 
-select population, sex, year, holding_id, is_complete, population_name, country_name
-from held
-anti join left_out using (area, sex, year)
+select * exclude (area)
+from kept
+anti join sexless_counted using (area, sex, year)

@@ -10,8 +10,7 @@ with sound as (
         unnest(string_split(populations, ', ')) as each_population (population),
         unnest(string_split(sexes, ', ')) as each_sex (sex)
     where scheme in ('six', 'all')
-        and sex <> 'combined'  -- beside women and men, it would count each death twice
-        and sex in ('female', 'male')  -- the two combined would be a total beside its parts
+        and (sex <> 'combined' or population in (select population from holdings where sex = 'combined'))
         and first_age = 0
         and converged
         and not coalesce(is_stale, false)
@@ -35,6 +34,8 @@ whole as (
         on g.population = s.population
         and g.year between s.first_year and s.last_year
         and (s.has_every_age or g.age = s.last_age)
+    -- Beside women or men, the sexes combined would be a total beside its parts.
+    qualify s.sex <> 'combined' or bool_and(s.sex = 'combined') over (partition by s.population)
 ),
 
 ranked as (

@@ -26,7 +26,8 @@ PATTERN_LEVELS = (68.0, 80.0)  # the life expectancies at which the two patterns
 OPEN_GROUP_SHARE = 0.75  # of 1 / rate: about how far into an open group its members are
 MOST_OF_PATTERN = 0.02  # twice its own pace; it binds once hardly anyone dies before 90
 TURNING_WIDTH = 2.0
-HEAD_START = {"female": 0.0, "male": 3.0}  # assumed: about the gap at which the sexes settle
+# Assumed: about the gap at which the sexes settle, and half of it for both together.
+HEAD_START = {"female": 0.0, "male": 3.0, "combined": 1.5}
 
 # Any run's ages are carried to these groups, so that its level does not depend on its grouping.
 STANDARD_EDGES = np.array([0, 1, *range(5, 115, 5)], dtype=float)

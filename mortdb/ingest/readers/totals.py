@@ -8,6 +8,7 @@ import pandas as pd
 from mortdb.ingest.cells.reshape import line_of
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.labels import BOTH_SEXES
+from mortdb.selection import COMBINED, SEXES
 
 # The database takes the counts of each population, sex and year from a single source.
 HOLDING = ["population", "sex", "year"]
@@ -72,28 +73,23 @@ def report_shortfall(table: Table, totals: pd.Series, parts: np.ndarray, over: s
 
 
 def without_both_sexes(table: Table, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """Check and drop the rows for both sexes together, with a note if a year has no others."""
+    """Check and drop the totals over sex. A year that has nothing finer keeps them, as combined."""
     _refuse_total_as_unknown_sex(table, rows, measure)
     is_both = (rows["sex"] == BOTH_SEXES).to_numpy()
     if not is_both.any():
         return rows
-    if is_both.all():
-        raise table.error(
-            rows.index[0], "the counts are for both sexes together. Give them for each sex."
-        )
+    has_sex = rows["sex"].isin(SEXES).to_numpy()
     years = group_numbers(rows, ["population", "year"])
-    if lone_years := len(set(years[group_sums(years, ~is_both) == 0])):
-        table.notes.append(
-            f"{table.name}: {lone_years} years have only both sexes together, and are left out."
-        )
+    is_combined_year = (group_sums(years, has_sex) == 0) & (group_sums(years, is_both) > 0)
     cells = group_numbers(rows, [key for key in rows if key not in ("sex", measure)])
     is_part = ~is_both & rows[measure].notna().to_numpy() & ~rows.duplicated().to_numpy()
     parts = group_sums(cells, rows[measure] * is_part)
     report_excess(table, rows[measure][is_both], parts[is_both], "sexes")
-    is_known_sex = is_part & (rows["sex"] != "unknown").to_numpy()
-    has_each = is_both & (group_sums(cells, is_known_sex) == 2)
+    has_each = is_both & (group_sums(cells, is_part & has_sex) == 2)
     report_shortfall(table, rows[measure][has_each], parts[has_each], "sexes")
-    return rows[~is_both]
+    kept = rows[is_both == is_combined_year]
+    sexes = kept["sex"].cat.remove_unused_categories()
+    return kept.assign(sex=sexes.cat.rename_categories({BOTH_SEXES: COMBINED}))
 
 
 def _refuse_total_as_unknown_sex(table: Table, rows: pd.DataFrame, measure: str) -> None:
@@ -103,11 +99,11 @@ def _refuse_total_as_unknown_sex(table: Table, rows: pd.DataFrame, measure: str)
         return
     years = group_numbers(rows, ["population", "year"])
     unknown = group_sums(years, rows[measure] * is_unknown)
-    known = group_sums(years, rows[measure] * rows["sex"].isin(["female", "male"]).to_numpy())
+    known = group_sums(years, rows[measure] * rows["sex"].isin(SEXES).to_numpy())
     is_total = is_unknown & (known > RANDOM_ROUNDING) & np.isclose(unknown, known, rtol=0.02)
     if is_total.any():
         raise table.error(
             rows.index[is_total][0],
             "the rows of unknown sex (9) add up to females and males together, so they look like "
-            "totals. Write total as their sex, or delete them.",
+            "totals. If they are, add --label sex:9=both.",
         )

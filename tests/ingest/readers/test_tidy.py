@@ -122,7 +122,6 @@ def test_a_frame_with_named_columns_keeps_nan_missing():
         (f"{PLAIN} | 2000,f,0,1 | 2000,f,0-4,1", {}, "0-4 overlaps 0"),
         (f"{PLAIN} | 2000,f,0,1 | 2000,f,1,2 | 2000,f,,3", {}, "look like totals"),
         (f"{PLAIN} | 2000,0,0,1 | 2000,1,0,1", {}, "coded 0 and 1"),
-        (f"{PLAIN} | 2000,both,0,1", {}, "both sexes together"),
         (f"{PLAIN} | 2000,f,0,1 | 2000,f,0", {}, "line 3: 3 cells under 4"),
         (f"{PLAIN} | 2000,f,0,1,1 | 2000,f,1,1,1", {}, "line 2: 5 cells under 4"),
         (f"{PLAIN} | 2000,f,0,1", {"population": None}, "with `population`"),
