@@ -50,7 +50,7 @@ Sex = Annotated[
     _selection_option(
         "--sex",
         "female|male",
-        "Repeatable. Default: each of the two. Measures of observed data take combined too.",
+        "Repeatable. Default: those that the data have. Both together are combined.",
     ),
 ]
 Years = Annotated[

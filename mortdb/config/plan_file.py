@@ -17,7 +17,7 @@ from mortdb.forecasting.settings import (
     parse_shock_years,
 )
 from mortdb.models.options import ModelOptions
-from mortdb.selection import SEXES, Names, SelectionOptions, parse_names, parse_span
+from mortdb.selection import Names, SelectionOptions, parse_names, parse_span
 
 EXAMPLE = 'A plan looks like this:\n\npopulations = ["SWE", "DNK"]\nmodels = ["mlg-lc"]'
 DEFAULT_DRAWS = 2000
@@ -60,7 +60,7 @@ class Plan:
 
     name: str
     populations: tuple[str, ...]  # or only "all"
-    sexes: tuple[str, ...]
+    sexes: tuple[str, ...]  # or none, for those that each population has
     models: tuple[str, ...]
     origins: tuple[int, ...]
     horizon: int
@@ -98,7 +98,7 @@ def read_plan(path: Path) -> Plan:
     return Plan(
         name=given.get("name", path.stem),
         populations=parse_names(given["populations"]),
-        sexes=parse_names(given.get("sexes", SEXES)),
+        sexes=parse_names(given.get("sexes", ())),
         models=parse_names(given["models"]),
         origins=tuple(sorted({year for first, last in spans for year in range(first, last + 1)})),
         horizon=given.get("horizon", DEFAULT_HORIZON),

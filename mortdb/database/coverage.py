@@ -82,8 +82,8 @@ def advising_combined(connection: Connection, selection: Selection) -> Iterator[
     except SelectionError as error:
         if COMBINED in selection.sexes or not has_combined_years(connection, selection):
             raise
-        advice = "Some years are not split by sex. To use them, choose --sex combined."
-        raise SelectionError(f"{advice} {error.message}") from None
+        advice = "To use the years that are not split by sex, choose --sex combined."
+        raise SelectionError(f"{error.message}\n{advice}") from None
 
 
 def _by_sex(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from mortdb.database.catalogue import literals
 from mortdb.database.cells import read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.selection import Selection
+from mortdb.selection import COMBINED, SEXES, Selection
 from mortdb.validation import unknown_choice
 
 
@@ -51,10 +51,12 @@ class SharedRows:
     """A `RowReader` that reads all of `sexes` at once, and keeps the last populations' rows."""
 
     def __init__(self, sexes: Sequence[str]) -> None:
-        self._sexes = tuple(sexes)
+        self._sexes = tuple(sex for sex in sexes if sex in SEXES)
         self._last: dict[tuple[object, ...], SourceRows] = {}
 
     def __call__(self, connection: Connection, selection: Selection) -> SourceRows:
+        if COMBINED in selection.sexes:  # the rows of a sum are no use to one sex alone
+            return read_source_rows(connection, selection)
         if (key := (selection.populations, selection.scheme)) not in self._last:
             self._last = {key: read_source_rows(connection, replace(selection, sexes=self._sexes))}
         rows = self._last[key]

@@ -103,6 +103,11 @@ def backtest(
     """
     if with_siblings and not replace:
         raise RunError("--with-siblings deletes the runs of an earlier backtest. Add --replace.")
+    if origins is None and (step, horizon) != (1, DEFAULT_HORIZON):
+        raise RunError(
+            "--step and --horizon shape a rolling backtest, and --holdout alone is scored whole. "
+            "Add --origins, or leave them out."
+        )
     given: Any = dict(keywords)
     method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}
     selection, options = split_keywords(given)

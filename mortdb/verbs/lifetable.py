@@ -56,6 +56,8 @@ def lifetable(
     require_choice("--layout", layout, LAYOUTS)
     spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
     births = sorted({year for first, last in spans for year in range(first, last + 1)})
+    if births and layout != "as-held":
+        raise SelectionError("--layout groups the ages of period tables. Leave it or --cohort out.")
     if len(births) > MAX_COHORTS:
         raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
     measure_input = read_measure_input(store, run, selected, name).closed_by(closure)

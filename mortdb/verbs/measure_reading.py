@@ -46,7 +46,10 @@ def read_measure_input(
         raise RunError("Give a run, or a selection such as --population XEW, but not both.")
     with store.reading() as connection:
         if run is not None:
-            return _read_stored(store, connection, name_of(run))
+            stored = _read_stored(store, connection, name_of(run))
+            if selected.get("scheme") not in (None, "", stored.run.scheme):
+                raise RunError(f"The run's scheme is {stored.run.scheme}. Leave --scheme out.")
+            return stored
         observed = observed_run(connection, selected, needs_all_causes)
         observed = dataclasses.replace(observed, name=observed.name if name is None else name)
         check_new_name(connection, observed.name, replace=True)

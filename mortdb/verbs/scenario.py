@@ -84,6 +84,8 @@ def scenario(
     from_file = read_scenario(Path(file).expanduser()) if file is not None else Scenario("")
     name = name if name is not None else from_file.name or (future or "").upper()
     check_name(name)
+    if method and future and not (shock or from_file.shocks):
+        raise ScenarioError("--method says how a --shock acts. Add one, or leave --method out.")
     method = method or from_file.method
     require_choice("--method", method, METHODS)
     require_choice("--convention", convention, CONVENTIONS)

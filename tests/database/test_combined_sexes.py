@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.errors import OverlapError, SelectionError
+from mortdb.errors import OverlapError, RunError, SelectionError
 
 AGES = {"0": 0, "1-14": 8, "15-44": 30, "45-64": 55, "65-84": 74, "85+": 90}
 YEARS = range(2000, 2016)
@@ -113,3 +113,24 @@ def test_dashboards_show_a_combined_whole_or_its_part_but_never_both(db):
     db.load(pd.concat([whole, simulated("XSC")]).drop(columns="exposure"))
     shown = db.query("from dashboard_deaths where population in ('GBR', 'XSC')")
     assert shown["deaths"].sum() == whole["deaths"].sum()
+
+
+def test_the_uns_figures_by_sex_fill_combined_deaths_and_never_repeat_a_year(db, shared):
+    rows = together(simulated("NOR"))
+    db.load(rows.assign(exposure=rows["exposure"].where(rows["year"] < 2010)))
+    db.load(shared / "data/wpp", fill=True)
+    held = db.query("from exposure where population = 'NOR' and year between 2000 and 2015")
+    sexes = held.groupby("year")["sex"].agg(frozenset)
+    assert set(sexes) == {frozenset(["combined"]), frozenset(["female", "male"])}
+    assert sexes[2005] == {"combined"}
+    cube = db.fit("lee-carter", population="NOR").cube
+    assert cube.years == tuple(YEARS)
+    np.testing.assert_allclose(
+        cube.exposure.sum(axis=3).ravel(), held.groupby("year")["exposure"].sum()
+    )
+
+
+def test_a_measure_refuses_a_scheme_that_its_run_does_not_have(db):
+    run = db.fit("lee-carter", population="WOMEN")
+    with pytest.raises(RunError, match="scheme is all"):
+        db.lifetable(run, scheme="six")
