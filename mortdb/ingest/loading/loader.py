@@ -18,7 +18,7 @@ from mortdb.ingest.cells.sheets import Sheet, why_unreadable
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.cells.unpack import InputFile, unpack
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
-from mortdb.ingest.loading import raw, set_aside, un_fills
+from mortdb.ingest.loading import checks, raw, set_aside, territories, un_fills
 from mortdb.ingest.loading.file_coverage import file_coverage
 from mortdb.ingest.loading.januaries import store_januaries
 from mortdb.ingest.loading.named_schemes import add_named_causes
@@ -50,10 +50,18 @@ class Loader:
     progress: Progress
     loaded: list[LoadedFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # the notes on files that were not read
+    contents_seen: set[str] = field(default_factory=set)  # whether or not already loaded
     _displaced: set[int] = field(default_factory=set)
     _columns_seen: set[str] = field(default_factory=set)
     _layouts: dict[str, Layout] = field(default_factory=dict)  # of each file's latest sheet
     _excused: list[InputError] = field(default_factory=list)  # the errors of broken side files
+
+    def __post_init__(self) -> None:
+        self._accepted = checks.accepted_checks(
+            self.options.accept, is_complete=self.options.complete
+        )
+        self._first_file = raw.next_file_id(self.connection)
 
     def add_path(self, path: Path) -> None:
         folder = path.absolute().parent
@@ -73,7 +81,7 @@ class Loader:
         self._add_file(as_file(sheet), [[sheet]], Path())
 
     def finish(self, join: bool | None = None) -> None:
-        """Check that each --column was used, drop superseded rows and rebuild the stored tables."""
+        """Check that each --column was used, rebuild the stored tables and check the result."""
         if self._excused and not self._columns_seen:  # there was nothing else to load
             raise self._excused[0]
         for role, heading in self.options.columns.items():
@@ -93,6 +101,7 @@ class Loader:
             filled = un_fills.filled_years(self.connection)
             with marking_stale_runs(self.connection, "stg_un_fills"):
                 views.refresh(self.connection)
+            checks.refuse_impossible(self.connection, self._first_file, self._accepted)
             self.notes += un_fills.fill_notes(self.connection, filled)
 
     def _excuse(self, name: str, error: InputError) -> bool:
@@ -134,11 +143,17 @@ class Loader:
             foreign = None if file.is_named else why_unreadable(file)
             if file.is_named or set_aside.side_contents(file.name):
                 raise InputError(foreign or f"{unknown} {EXPECTED}")
-            self.notes.append(f"{foreign or unknown} Skipped.")
+            self.skipped.append(f"{foreign or unknown} Skipped.")
+            self.notes.append(self.skipped[-1])
         return is_recognised
 
     def _add_batch(self, file: InputFile, name: str, batch: Batch) -> None:
         """Store a batch unless it is already loaded, and enter its years in `holdings`."""
+        self.contents_seen.add(batch.contents)
+        is_declared_complete = self.options.complete and batch.contents == "deaths"
+        if batch.source not in ("who", "un") or is_declared_complete:
+            # The same file under other statements is another load.
+            batch = replace(batch, options=batch.options | self.options.meanings())
         earlier = raw.earlier_load(self.connection, file, name, batch)
         if earlier is not None and (self.policy != "replace" or self._is_in_force(earlier)):
             cure = "" if self._is_in_force(earlier) else " Use --replace to put all of it in force."
@@ -148,6 +163,7 @@ class Loader:
         file_id, rows = raw.store(
             self.connection, file, name, batch, is_simulated=self.is_simulated
         )
+        self.notes += territories.keep_apart(self.connection)
         if batch.contents not in ("deaths", "exposure"):
             self.loaded.append(LoadedFile(name, batch.contents, rows))
             return
@@ -156,7 +172,12 @@ class Loader:
             self.loaded.append(LoadedFile(name, batch.contents, rows, *extent))
             return
         self.notes += set_aside.record_years(self.connection, file_id, name, batch)
+        omits_only_zeros = is_declared_complete or self.options.one_row_per_death
+        if batch.table == "raw_deaths" and not omits_only_zeros:
+            self.notes += checks.mark_absent_rows(self.connection, file_id, name)
         coverage, notes = file_coverage(self.connection, batch.table, file_id)
+        if is_declared_complete:
+            coverage = coverage.assign(is_complete=True)
         self.connection.execute(
             "update sources set offered_count = ? where file_id = ?", [len(coverage), file_id]
         )
@@ -174,7 +195,8 @@ class Loader:
         if not taken["is_complete"].all():
             self.notes.append(
                 f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a few "
-                "causes with no all-cause row. The other causes count as missing, not as zero."
+                "causes with no all-cause row. The other causes count as missing, not as zero. "
+                "If it holds every death, add --complete."
             )
         years = describe_years(taken["year"])
         self.loaded.append(

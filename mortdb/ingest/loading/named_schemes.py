@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shlex
+
 import pandas as pd
 
 from mortdb.database.store import Connection
@@ -74,7 +76,7 @@ def _refuse_unnamed_total(name: str, rows: pd.DataFrame) -> None:
     if (gaps.abs() <= ROUNDING).all():
         raise InputError(
             f"{name}: the cause {sums.idxmax()} is the sum of all the others, so it looks like "
-            "their total. Rename it total, or delete it."
+            f"their total. Say so with --label {shlex.quote(f'cause:{sums.idxmax()}=total')}."
         )
 
 
@@ -92,6 +94,6 @@ def _check_total(name: str, rows: pd.DataFrame) -> bool:
         population, sex, year = is_over.index[is_over][0]
         raise InputError(
             f"{name}: the causes of {population} {year} ({sex}) add up to more than all causes, "
-            "so some include others. Keep one level of causes, or give their ICD codes."
+            "so some include others. Say which, as in --within 'CAUSE=PARENT'."
         )
     return bool((gaps.abs() > ROUNDING).any())

@@ -13,17 +13,22 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.errors import OverlapError
-from mortdb.selection import describe_years
+from mortdb.selection import COMBINED, describe_years
 
 Policy = Literal["refuse", "replace", "fill"]
 
 KEYS = ["measure", "population", "sex", "year"]
+YEAR = ["measure", "population", "year"]
 POPULATIONS_SHOWN = 5
+THINNER_SHARE = 0.9
+SHORTEST_LIST = 40  # WHO's shortest lists have about 50 causes
 
 _NOTES = {
     "later": "{name} replaces {what} from {held}, as the later load.",
     "completes": "{name} replaces the partial extract {held} for {what}.",
     "partial": "{name} is a partial extract, so {held} is kept for {what}.",
+    "thinner": "{name} has far fewer causes, so {held} is kept for {what}. To put it in their "
+    "place, use --replace.",
     "filled": "{name} fills gaps only, so {held} is kept for {what}.",
 }
 
@@ -43,17 +48,21 @@ def settle(
     """Enter in `holdings` the years of `offered`, a new file's coverage, that take precedence.
 
     A complete year beats a partial extract. Otherwise the policy decides, except that a later WHO
-    file replaces an earlier one without being asked. An unresolved overlap raises OverlapError.
+    file replaces an earlier one without being asked, unless it has far fewer causes. An unresolved
+    overlap raises OverlapError.
     """
     [(name, source)] = connection.execute(
         "select name, source from sources where file_id = ?", [file_id]
     ).fetchall()
     held = connection.execute(
         """select measure, population, sex, year, holding_id, file_id as held_file,
-            is_complete as held_complete, name as held_name, source as held_source
+            is_complete as held_complete, name as held_name, source as held_source,
+            list as held_list
         from holdings join sources using (file_id)"""
     ).df()
-    clashes = offered.merge(held, on=KEYS)
+    clashes = offered.merge(held, on=YEAR, suffixes=("", "_held"))
+    is_combined = (clashes[["sex", "sex_held"]] == COMBINED).any(axis="columns")
+    clashes = clashes[is_combined | (clashes["sex"] == clashes["sex_held"])].reset_index(drop=True)
     clashes["outcome"] = np.select(
         [
             clashes["is_complete"] & ~clashes["held_complete"],
@@ -64,6 +73,9 @@ def settle(
         ["completes", "partial", "filled", "later"],
         "refused",
     )
+    is_later = (clashes["outcome"] == "later") & (clashes["measure"] == "deaths")
+    if policy != "replace" and is_later.any():
+        clashes.loc[is_later & _is_thinner(connection, clashes, file_id), "outcome"] = "thinner"
     notes = []
     for (outcome, held_name), rows in clashes.groupby(["outcome", "held_name"]):
         if outcome == "refused":
@@ -75,6 +87,9 @@ def settle(
         notes.append(_NOTES[outcome].format(name=name, held=held_name, what=describe(rows)))
 
     wins = clashes["outcome"].isin(["completes", "later"])
+    # Both sexes combined and the sexes apart are the same people, so the year changes hands whole.
+    is_mixed = clashes["sex"] != clashes["sex_held"]
+    wins &= ~is_mixed | wins.groupby([clashes[key] for key in YEAR]).transform("all")
     lost = pd.MultiIndex.from_frame(clashes.loc[~wins, KEYS])
     taken = offered[~pd.MultiIndex.from_frame(offered[KEYS]).isin(lost)].sort_values(KEYS)
     first_id = held["holding_id"].to_numpy().max(initial=0) + 1
@@ -87,6 +102,28 @@ def settle(
     connection.unregister("displaced")
     connection.unregister("taken")
     return Settlement(taken, set(map(int, clashes.loc[wins, "held_file"])), notes)
+
+
+def _is_thinner(connection: Connection, clashes: pd.DataFrame, file_id: int) -> np.ndarray:
+    """Mark the years in which the new file's causes leave out much that the held file's give.
+
+    A revision may use a shorter list, so rows are not compared. An extract shows in the share of
+    all deaths that its causes reach, or, where they nest, in having only a handful of them.
+    """
+
+    def detail(wanted: pd.DataFrame) -> pd.DataFrame:
+        files = ", ".join(map(str, wanted["file_id"].unique()))
+        found = connection.execute(f"from stg_file_detail where file_id in ({files})").df()
+        return wanted.merge(found, how="left")
+
+    years = clashes[["population", "sex", "year"]]
+    new = detail(years.assign(file_id=file_id, list=clashes["list"]))
+    held = detail(years.assign(file_id=clashes["held_file"], list=clashes["held_list"]))
+    is_short = new["share"] < THINNER_SHARE * held["share"]
+    is_handful = (new["codes"] < SHORTEST_LIST) & (new["codes"] < held["codes"] / 4)
+    # The sexes stay together, so that a year does not come from two files.
+    is_thinner = (is_short | is_handful) & (new["sex"] != "unknown")
+    return is_thinner.groupby([new["population"], new["year"]]).transform("any").to_numpy()
 
 
 def describe(holdings: pd.DataFrame) -> str:

@@ -39,13 +39,16 @@ def earlier_load(connection: Connection, file: InputFile, name: str, batch: Batc
     return None if file_id is None else int(file_id)
 
 
+def next_file_id(connection: Connection) -> int:
+    [(last,)] = connection.execute("select coalesce(max(file_id), 0) from sources").fetchall()
+    return int(last) + 1
+
+
 def store(
     connection: Connection, file: InputFile, name: str, batch: Batch, *, is_simulated: bool
 ) -> tuple[int, int]:
     """Insert the batch and record its file. Return the file's id and its number of rows."""
-    [(file_id,)] = connection.execute(
-        "select coalesce(max(file_id), 0) + 1 from sources"
-    ).fetchall()
+    file_id = next_file_id(connection)
     if isinstance(batch.rows, PlainCsv):
         row_count = _insert_csv(connection, batch.table, file_id, batch.rows)
         if row_count is None:

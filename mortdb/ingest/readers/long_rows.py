@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from mortdb.cube import OPEN
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import ages
 from mortdb.ingest.layout import Batch
@@ -55,6 +56,8 @@ def long_batch(
     rows = on_one_grid(table, rows, measure, expects_overlaps=expects_overlaps)
     groups = ages.age_groups(table, rows)
     refuse_unstated_end(table, rows, measure)
+    assumed_open = set(groups.loc[groups["last_age"] == OPEN, "age"])
+    assumed_open -= set(rows.loc[rows["last_age"] == OPEN, "age"].unique())
     keys = [*HOLDING, "age", *causes]
     rows = table.without_duplicates(rows[[*keys, measure]], keys)
     _refuse_unnamed_totals(table, rows, measure)
@@ -67,6 +70,9 @@ def long_batch(
         rows = count_once(table, rows, covers, is_exhaustive=is_exhaustive)
         rows = without_cancelling_ages(rows)
     rows = rows.assign(age=rows["age"].astype("Int32").mask(rows["age"] < 0))
+    if assumed_open:  # the check of the result asks whether such a group can be open
+        is_open = groups["last_age"] == OPEN
+        groups = groups.assign(is_assumed_open=is_open & groups["age"].isin(assumed_open))
     return Batch(source, measure, f"raw_{measure}", rows, groups, options)
 
 
