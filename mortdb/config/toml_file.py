@@ -18,7 +18,7 @@ def read_toml(path: Path, example: str) -> dict[str, Any]:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path.name} is over the limit of 1 MB. Check the path.")
-        return tomllib.loads(decode_text(path.read_bytes()))
+        return tomllib.loads(decode_text(path.read_bytes(), path.name))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

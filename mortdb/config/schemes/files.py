@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from mortdb.config.schemes.csv_file import read_csv
 from mortdb.config.schemes.draft import Draft, format_error
@@ -13,7 +11,7 @@ from mortdb.config.schemes.toml_file import read_toml
 from mortdb.config.toml_file import MAX_BYTES
 from mortdb.errors import InputError
 from mortdb.files import resource_folder
-from mortdb.ingest.cells.encoding import decode_text, detect_encoding
+from mortdb.ingest.cells.encoding import WINDOWS, decode_text, detect_encoding
 from mortdb.ingest.cells.unpack import InputFile, unpack
 
 
@@ -46,35 +44,18 @@ def _check_size(name: str, path: Path) -> None:
 
 
 def _read(file: InputFile) -> Draft:
-    """Read a file that may be in a code page of another script than Windows-1252's."""
     content = file.path.read_bytes()
-    is_legacy = detect_encoding(content) == "utf-8-sig" and _decoded(content, "utf-8") is None
-    # Western languages never have four accented letters in a row, and two Chinese characters do.
-    if not (is_legacy and re.search(rb"[\x80-\xff]{4}", content)):
-        return _parse(file)
-    if (text := _decoded(content, "gb2312")) is None:
-        draft, problem = _parse(file), "is not Unicode, and was read as Windows-1252"
-    else:
-        with TemporaryDirectory() as folder:
-            copy = Path(folder, "scheme")
-            copy.write_bytes(text.encode())
-            draft, problem = _parse(replace(file, path=copy)), "was read as Chinese (GBK)"
-    draft.notes.append(f"{file.name} {problem}. If its titles look wrong, save it as UTF-8.")
-    return draft
-
-
-def _decoded(content: bytes, encoding: str) -> str | None:
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-
-
-def _parse(file: InputFile) -> Draft:
-    text = decode_text(file.path.read_bytes())
+    encoding = detect_encoding(content)
+    text = decode_text(content) if encoding else ""  # a workbook is not text
     is_toml = re.search(
         r"^[ \t]*(\[\[?groups?\b|groups?\.\w+ *=)", text, re.MULTILINE | re.IGNORECASE
     )
     if is_toml or file.name.lower().endswith(".toml"):
-        return read_toml(file.name, text)
-    return read_csv(file)
+        draft = read_toml(file.name, decode_text(content, file.name))
+    else:
+        draft = read_csv(file)
+    if encoding == WINDOWS:
+        draft.notes.append(
+            f"{file.name} was read as Windows-1252. If its titles look wrong, save it as UTF-8."
+        )
+    return draft

@@ -1,52 +1,58 @@
-"""Detects the text encoding of every file that mortdb reads: data, schemes and settings."""
+"""Turns the bytes of every file that mortdb reads into text: data, schemes and settings."""
 
 from __future__ import annotations
 
-import codecs
 import re
+from functools import partial
+from pathlib import Path
 
-SAMPLE_BYTES = 4096
-WINDOWS_FALLBACK = "mortdb-cp1252"  # the name of an error handler, for `open` and `decode`
+from mortdb.errors import InputError
+
+UTF8, WINDOWS = "utf_8", "cp1252"
+# With more candidates, Western European names are taken for those of other code pages.
+CANDIDATES = [UTF8, "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", WINDOWS]
+SAMPLE_BYTES = 1 << 16
 
 
 def detect_encoding(content: bytes) -> str | None:
-    """Return the encoding that the first bytes show, or None if they are not text.
+    """Return the content's encoding, or None if it is not text."""
+    from charset_normalizer import from_bytes
 
-    Text with neither a byte-order mark nor a zero byte is taken for UTF-8. Decode it with
-    `errors=WINDOWS_FALLBACK`, which reads any invalid bytes as Windows-1252.
-    """
-    sample = content[:SAMPLE_BYTES]
-    if sample.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" not in sample:
-        return "utf-8-sig"
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if _looks_like_text(sample.decode(encoding, "replace")):
-            return encoding
-    return None
+    # A table of numbers is mostly punctuation, which the default threshold rejects as noise.
+    matches = from_bytes(content, cp_isolation=CANDIDATES, threshold=10.0)
+    found = [match.encoding for match in matches if "\0" not in str(match)]
+    # The library ranks by resemblance to prose, and so would read UTF-8's ≥85 as Windows-1252.
+    return min(found, key=lambda name: (name != UTF8, name != WINDOWS), default=None)
 
 
-def decode_text(content: bytes) -> str:
+def file_encoding(path: Path) -> str | None:
+    """Return a file's encoding from its first block that is not ASCII, however far down that is."""
+    with path.open("rb") as stream:
+        blocks = iter(partial(stream.read, SAMPLE_BYTES), b"")
+        if (sample := next((block for block in blocks if not block.isascii()), None)) is None:
+            stream.seek(0)
+            sample = stream.read(SAMPLE_BYTES)
+        # The sample must not end in the middle of a character.
+        while not sample[-4:].isascii() and len(sample) < 2 * SAMPLE_BYTES:
+            if not (more := stream.read(4)):
+                break
+            sample += more
+    return detect_encoding(sample)
+
+
+def known_encoding(name: str) -> str:
+    """Check the name that --encoding gives."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"'{name}' is no text encoding. Give one such as --encoding cp1250."
+        ) from None
+    return name
+
+
+def decode_text(content: bytes, name: str = "The file") -> str:
     """Decode a whole file, with Unix line ends and no byte-order or end-of-file mark."""
-    text = content.decode(detect_encoding(content) or "latin-1", WINDOWS_FALLBACK)
-    return re.sub(r"\r+\n?", "\n", text).strip("\ufeff\x1a")
-
-
-def _looks_like_text(sample: str) -> bool:
-    """Return whether a trial decoding is mostly Latin characters, or valid lines in any script."""
-    if "\0" in sample:
-        return False
-    is_mostly_latin = sum(character <= "\xff" for character in sample) > 0.8 * len(sample)
-    # The sample may end in the middle of a character.
-    return is_mostly_latin or ("\n" in sample and "\ufffd" not in sample[:-1])
-
-
-def _decode_as_windows(error: UnicodeError) -> tuple[str, int]:
-    """Read bytes that are not UTF-8 as Windows-1252. Only names and notes hold any."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(WINDOWS_FALLBACK, _decode_as_windows)
+    if (encoding := detect_encoding(content)) is None:
+        raise InputError(f"{name} is not text in Unicode or Windows-1252. Save it as UTF-8.")
+    return re.sub(r"\r+\n?", "\n", content.decode(encoding)).strip("\ufeff\x1a")

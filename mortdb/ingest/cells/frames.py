@@ -46,14 +46,14 @@ def _polars_values(column: Any) -> np.ndarray | list[Any]:
     return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
 
 
-def sheets_in(file: InputFile) -> Iterator[list[Sheet]]:
+def sheets_in(file: InputFile, encoding: str | None = None) -> Iterator[list[Sheet]]:
     """Yield the ways to split each sheet into cells, as `sheets` does, but read Parquet too."""
     with file.path.open("rb") as stream:
         is_parquet = stream.read(4) == b"PAR1"
     if is_parquet:
         yield [frame_sheet(file.name, _read_parquet(file))]
     else:
-        yield from sheets(file)
+        yield from sheets(file, encoding)
 
 
 def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mortdb.errors import InputError
-from mortdb.ingest.cells.encoding import SAMPLE_BYTES, WINDOWS_FALLBACK, detect_encoding
+from mortdb.ingest.cells.encoding import UTF8, WINDOWS, file_encoding, known_encoding
 from mortdb.ingest.cells.formats import COMPOUND_FILE, first_bytes, foreign_format
 from mortdb.ingest.cells.unpack import InputFile, is_workbook
 from mortdb.ingest.cells.xls import open_xls, xls_values
@@ -35,9 +35,11 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None  # None where the cells come typed, as in a workbook
     utf8_path: Path | None = None  # set where DuckDB could read the same text
+    windows_path: Path | None = None  # set where the text is in Windows-1252
+    lists_deaths: bool = False  # rows that are alike are separate deaths, and add up
 
 
-def sheets(file: InputFile) -> Iterator[list[Sheet]]:
+def sheets(file: InputFile, encoding: str | None = None) -> Iterator[list[Sheet]]:
     """Yield, for each sheet, the ways to split it into cells, which are called its splittings.
 
     A text file has one for each delimiter, a worksheet has just one, and a binary file has none.
@@ -53,28 +55,22 @@ def sheets(file: InputFile) -> Iterator[list[Sheet]]:
     if is_workbook(file.path):
         yield from ([sheet] for sheet in _workbook_sheets(file))
         return
-    encoding = _encoding(file)
+    encoding = known_encoding(encoding) if encoding else file_encoding(file.path)
     if encoding is None:
         yield []
         return
-    utf8_path = file.path if encoding == "utf-8-sig" else None
+    utf8, windows = (file.path if encoding == each else None for each in (UTF8, WINDOWS))
     yield [
-        Sheet(file.name, partial(_text_rows, file, encoding, delimiter), delimiter, utf8_path)
+        Sheet(file.name, partial(_text_rows, file, encoding, delimiter), delimiter, utf8, windows)
         for delimiter in DELIMITERS
     ]
-
-
-def _encoding(file: InputFile) -> str | None:
-    """Return the file's text encoding, or None if it is not text."""
-    with file.path.open("rb") as stream:
-        return detect_encoding(stream.read(SAMPLE_BYTES))
 
 
 def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
     """Yield each row with the line it starts on. The delimiter " " means any white space."""
 
     def lines() -> Iterator[str]:
-        with file.path.open(encoding=encoding, errors=WINDOWS_FALLBACK, newline="") as text:
+        with file.path.open(encoding=encoding, newline="") as text:
             read_line = partial(text.readline, MAX_LINE_CHARACTERS + 1)
             for number, line in enumerate(iter(read_line, ""), 1):
                 if len(line) > MAX_LINE_CHARACTERS:
@@ -84,15 +80,20 @@ def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
                     )
                 yield line.lstrip("\ufeff").rstrip("\x1a")
 
-    if delimiter == " ":
-        yield from enumerate(map(str.split, lines()), 1)
-        return
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
+        if delimiter == " ":
+            yield from enumerate(map(str.split, lines()), 1)
+            return
         for cells in reader:
             yield start, cells
             start = reader.line_num + 1
+    except UnicodeError as error:
+        raise InputError(
+            f"{file.name} is not all {encoding} text, at or below line {start}. Name its "
+            "encoding, as in --encoding cp1250, or save it as UTF-8."
+        ) from error
     except csv.Error as error:
         raise InputError(
             f"{file.name}, line {start}: {error}. Look for a quotation mark that is not closed."

@@ -122,9 +122,9 @@ def test_a_three_digit_code_among_four_digit_ones_is_named(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "title"), [("gbk", "恶性肿瘤"), ("cp1252", "Tumeurs bénignes")]
+    ("encoding", "title"), [("utf-16", "恶性肿瘤"), ("cp1252", "Tumeurs bénignes")]
 )
-def test_a_title_in_a_legacy_code_page_is_kept(tmp_path, encoding, title):
+def test_a_title_outside_utf8_is_kept(tmp_path, encoding, title):
     path = tmp_path / "mine.csv"
     path.write_text(f"group,title,icd10\ncancer,{title},C00-C97\n", encoding=encoding)
     assert read_draft(path).groups[0].title == title
