@@ -26,6 +26,7 @@ Closure = Annotated[
 Standard = Annotated[
     str,
     typer.Option(
-        metavar="NAME|FILE", help="The standard population: esp2013, esp2013-85, who, or a file."
+        metavar="NAME|FILE",
+        help="The standard population: esp2013, esp2013-85, who, us2000, segi, or a file.",
     ),
 ]

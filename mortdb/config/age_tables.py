@@ -19,7 +19,17 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import ages, labels, numbers
 
 # The headings that are accepted for the column of values in each table.
-PEOPLE = ("population", "weight", "standard", "people")
+PEOPLE: tuple[str, ...] = (
+    "population",
+    "weight",
+    "standard",
+    "people",
+    "pop",
+    "standard_pop",
+    "std_pop",
+)
+PEOPLE += ("standard_population", "standard_million")
+ROW_NUMBERS = ("id", "no", "nr", "number", "row", "index", "group", "code")
 CHANGES = ("annual_change_in_log_rate", "annual_change", "trend", "change")
 STEEPEST = 0.5  # the largest yearly change in a log rate that is taken as meant
 
@@ -38,10 +48,15 @@ def read_standard(path: UserTable) -> dict[int, float]:
 
     `path` is a file, a frame, or a Series or mapping of people by age. All get the same checks.
     """
-    table = _open_table(_by_age_as_frame(path), ["age"], PEOPLE, "a standard population")
-    column = _one_of(table, PEOPLE)
+    known = [*PEOPLE, *ROW_NUMBERS]
+    table = _open_table(_by_age_as_frame(path), ["age"], known, "a standard population")
+    # A column called number holds the people only if no other does.
+    has_people = any(column_key(heading) in table.columns for heading in PEOPLE)
+    column = _one_of(table, PEOPLE if has_people else (*PEOPLE, "number"))
     rows = ages.read_ages(table, "age").join(numbers.read_counts(table, [column]))
     rows = table.without_duplicates(rows[rows["age"] != ages.ALL_AGES], ["age"]).sort_values("age")
+    if len(rows) > 1 and (rows[column].diff().iloc[1:] == 1).all() and not has_people:
+        raise table.error(table.header_line, "only row numbers are given. Add a column population.")
     if rows.empty:
         raise InputError(f"{table.name} has a total, but no age groups. Add a row for each group.")
     ends = (rows["age"].shift(-1) - 1).fillna(rows["last_age"])

@@ -29,6 +29,8 @@ STANDARD_TITLES = {
     "esp2013": "the European Standard Population of 2013",
     "esp2013-85": "the European Standard Population of 2013, closed at 85+",
     "who": "the WHO World Standard Population of 2000-2025",
+    "us2000": "the US Standard Population of 2000",
+    "segi": "Segi's World Standard Population of 1960",
 }
 
 
@@ -57,8 +59,9 @@ def standardise(
 
     Args:
         run: A stored run, or its name. Leave it out to use a selection of observed data.
-        standard: The standard population: `esp2013`, `esp2013-85` or `who`; a file or a frame
-            with the columns `age` and `population`; or a Series or mapping of people by age.
+        standard: The standard population: `esp2013`, `esp2013-85`, `who`, `us2000` or `segi`; a
+            file or a frame with the columns `age` and `population`; or a Series or mapping of
+            people by age.
         name: The name of the run that stores a selection of observed data. By default, a name
             is made from the selection.
     """
