@@ -17,6 +17,7 @@ from mortdb.ingest.cells.regular import regular_cells
 from mortdb.ingest.cells.sheets import Row, Sheet
 
 CHUNK_ROWS = 20_000
+FEW_DEATHS = 5  # up to this count, identical rows may well be separate deaths
 
 _FOOTER_START = re.compile(r"[^\W\d]{3}|^-{3,}\s*$")
 
@@ -62,9 +63,17 @@ class Table:
         """Return the column's heading as the file spells it."""
         return self.headings[self.columns.index(column)].strip()
 
+    def line_of(self, row: int) -> int:
+        """Return the line of the file that a row's index stands for."""
+        return row
+
+    def heading_at(self, row: int, column: str) -> str:
+        """Return the heading that a cell has in the file."""
+        return self.heading(column)
+
     def error(self, line: int, problem: str) -> InputError:
         place = "line" if self.sheet.delimiter else "row"
-        return InputError(f"{self.name}, {place} {line}: {problem}")
+        return InputError(f"{self.name}, {place} {self.line_of(line)}: {problem}")
 
     def require(self, headings: Sequence[str], layout: str) -> None:
         """Raise an error if any of the headings is absent. `layout` names the kind of file."""
@@ -105,18 +114,25 @@ class Table:
             try:
                 values.append(parser(text.strip()))
             except ValueError as error:
-                heading = self.heading(column)
                 shown = f"'{text.strip()[:40]}'" if text.strip() else "the blank"
                 line = int((cells == text).idxmax())
+                heading = self.heading_at(line, column)
                 raise self.error(line, f"{shown} in column {heading} {error}") from None
         parsed = np.fromiter(values, dtype=dtype, count=len(values))
         return pd.Series(parsed[cells.cat.codes], index=cells.index, dtype=dtype)
 
     def without_duplicates(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-        """Keep one of each row that is repeated exactly. Refuse repeats that disagree."""
+        """Keep one of each row that is repeated exactly. Refuse repeats that disagree.
+
+        In a list of deaths, the rows are added up instead.
+        """
         is_repeat = rows.duplicated(keys)
         if not is_repeat.any():
             return rows
+        if self.sheet.lists_deaths:
+            deaths = rows.groupby(keys, observed=True, dropna=False)["deaths"].transform("sum")
+            return rows.assign(deaths=deaths.mask(rows["deaths"].isna()))[~is_repeat]
+        or_add = " If they are separate deaths, add --one-row-per-death." * ("deaths" in rows)
         distinct = rows[rows.duplicated(keys, keep=False)].drop_duplicates()
         groups = distinct.groupby(keys, dropna=False, sort=False).ngroup()
         if groups.duplicated().any():
@@ -125,9 +141,14 @@ class Table:
             key = clash.iloc[0][keys].dropna()
             raise self.error(
                 second,
-                f"a conflicting duplicate of line {first} "
+                f"a conflicting duplicate of line {self.line_of(first)} "
                 f"({', '.join(f'{name} {value}' for name, value in key.items())}). "
-                "Delete the wrong one.",
+                f"Delete the wrong one.{or_add}",
+            )
+        if or_add and 0 < rows["deaths"][is_repeat].max() <= FEW_DEATHS:
+            raise self.error(
+                int((is_repeat & (rows["deaths"] > 0)).idxmax()),
+                f"the same as an earlier row. If such rows are copies, delete them.{or_add}",
             )
         self.notes.append(
             f"{self.name}: {is_repeat.sum():,} rows were exact repeats, counted once."
@@ -151,6 +172,10 @@ class Table:
             raise self.error(self.header_line, "there are no rows below the header. Add the data.")
         columns = dict(enumerate(map(pd.api.types.union_categoricals, chunks)))
         return pd.DataFrame(columns, index=np.concatenate(lines))
+
+    def scan(self) -> Iterator[Row]:
+        """Yield the rows of data one by one, keeping nothing, for a file too large to hold."""
+        return replace(self, notes=[], _footer={})._data_rows()
 
     def _data_rows(self) -> Iterator[Row]:
         """Yield the rows below the header, skipping blanks, repeated headers and footnotes."""

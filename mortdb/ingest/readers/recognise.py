@@ -4,12 +4,25 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 from mortdb.ingest.cells.sheets import Row, Sheet
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.layout import Layout, ReadOptions
-from mortdb.ingest.readers import eurostat, hcd, hmd, ons, statcan, tidy, un, who, who_portal
+from mortdb.ingest.readers import (
+    certificates,
+    eurostat,
+    hcd,
+    hmd,
+    ons,
+    statcan,
+    tidy,
+    un,
+    who,
+    who_portal,
+    wide,
+)
 from mortdb.ingest.readers.wonder import reader as wonder
 
 MAX_TITLE_ROWS = 50
@@ -26,7 +39,6 @@ LAYOUTS: tuple[Layout, ...] = (
     wonder.LAYOUT,
     eurostat.LAYOUT,
     statcan.LAYOUT,
-    tidy.LAYOUT,
 )
 
 EXPECTED = (
@@ -41,26 +53,58 @@ def recognise(splittings: list[Sheet], options: ReadOptions) -> tuple[Layout, Ta
 
     `splittings` holds the same sheet, split into cells by each candidate delimiter.
     """
-    # A near miss is a header that lacks one required column. It is tried last, because a title
-    # such as "Deaths by cause, year, sex, age" looks like one.
-    return _find_header(LAYOUTS, splittings, options) or _find_header(
-        (tidy.NEAR_MISS,), splittings, options
+    # A title such as "Deaths by year, sex and age" can look like a header. So a plain header is
+    # first sought above a row of data, and a near miss, which lacks a column, is tried last.
+    plain, near = certificates.LAYOUT, tidy.NEAR_MISS
+    delimited = [sheet for sheet in splittings if sheet.delimiter != " "]
+    return (
+        _find_header(splittings, options, LAYOUTS, plain)
+        or _find_header(splittings, options, (), near)
+        or _find_header(delimited, options, (plain, near))
     )
 
 
 def _find_header(
-    layouts: tuple[Layout, ...], splittings: list[Sheet], options: ReadOptions
+    splittings: list[Sheet],
+    options: ReadOptions,
+    layouts: tuple[Layout, ...],
+    above_data: Layout | None = None,
 ) -> tuple[Layout, Table] | None:
-    """Search the first rows of each splitting for a header that one of the layouts claims."""
+    """Search the first rows of each splitting for a header that a layout claims, or a wide one."""
     for sheet in splittings:
         title: list[str] = []  # a line at a time
-        for line, cells in islice(_opening_rows(sheet), MAX_METADATA_ROWS):
+        for rows in _with_rows_below(islice(_opening_rows(sheet), MAX_METADATA_ROWS)):
+            line, cells = rows[0]
             keys = [column_key(cell) for cell in cells]
-            for layout in layouts:
-                if layout.claims(keys, options):
-                    return layout, Table(sheet, line, cells, " ".join(title), title_lines=title)
+            table = partial(Table, sheet, title=" ".join(title[:MAX_TITLE_ROWS]), title_lines=title)
+            if found := next((each for each in layouts if each.claims(keys, options)), None):
+                return found, table(line, cells, title=" ".join(title))
+            if above_data and len(rows) > 1 and _may_head(cells, rows[1][1], sheet):
+                if header := wide.wide_header(rows, options):
+                    whole = table(header.line, header.headings)
+                    return tidy.LAYOUT, wide.melted(whole, header, options)
+                is_claimed = above_data.claims(keys, options) and _has_numbers(rows[1][1])
+                if is_claimed and not wide.wide_header(rows[1:], options):
+                    return above_data, table(line, cells)
             title.append(" ".join(cells))
     return None
+
+
+def _may_head(cells: list[str], below: list[str], sheet: Sheet) -> bool:
+    """Return whether the next row has cells enough to lie under these. A title's words do not."""
+    return len(below) == len(cells) if sheet.delimiter == " " else min(len(below), len(cells)) > 1
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return any(re.search(r"\d", cell) and not re.search(r"[;\t|]", cell) for cell in cells)
+
+
+def _with_rows_below(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    """Yield each row with the few that follow it."""
+    window = list(islice(rows, wide.MAX_HEADER_ROWS + 2))
+    while window:
+        yield window
+        window = [*window[1:], *islice(rows, 1)]
 
 
 def _opening_rows(sheet: Sheet) -> Iterator[Row]:

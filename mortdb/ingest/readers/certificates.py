@@ -1,0 +1,335 @@
+"""Lists of death certificates, with a row for each death. DuckDB counts them into a tidy table."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+import numpy as np
+import pandas as pd
+
+from mortdb.ingest.cells.reshape import cells_of, reshaped
+from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.cells.unpack import literal_path
+from mortdb.ingest.fields import labels, numbers
+from mortdb.ingest.layout import Batch, Layout, ReadOptions
+from mortdb.ingest.readers import tidy
+from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_in
+
+SAMPLE_ROWS = 1000  # these decide the columns' roles
+OPEN_AGE = 110  # a list's single ages run to here, though no one died at the last of them
+MANY = 20  # a list with this many deaths at its first or last age was cut there
+SIZE = "group size"  # no column's key has a space, so this is none of theirs
+
+_DATE_HEADING = re.compile(
+    r"dateofdeath|deathdate|datedeath|dod|died(on)?|datedied|dthdate|deathdt|date(de|du)?d[eé]c[eè]s"
+    r"|sterbedatum|fecha(de)?defunci[oó]n"
+)
+_BARE_COUNT = re.compile(r"count|n|number|value|obsvalue|freq")
+_DAY_MONTH_YY = re.compile(r"(\w+)[-/. ]+\w+[-/., ]+(\d\d)(?: \d+:.*)?")
+# A date's four-digit year, or else the whole date. The two usual forms need no regular expression.
+_YEAR_SQL = """case
+    when strlen({0}) <= 4 then {0}
+    when {0} like '____-__-__%' then {0}[:4]
+    when {0} like '__/__/____' then {0}[7:]
+    else coalesce(nullif(regexp_extract({0}, '(?:^|\\D)(\\d{{4}})(?:\\D|$)', 1), ''), {0}) end"""
+
+
+def _claims(keys: list[str], options: ReadOptions) -> bool:
+    if not options.one_row_per_death:
+        return tidy.LAYOUT.claims(keys, options)
+    return not absent_roles([*keys, "deaths"], _with_date_as_year(keys, options))
+
+
+def _with_date_as_year(keys: list[str], options: ReadOptions) -> ReadOptions:
+    """Take the year from the date of death, unless a column holds the year itself."""
+    dates = [*filter(_DATE_HEADING.fullmatch, keys), *(key for key in keys if key == "date")]
+    if not dates or roles_by_heading(keys, options).get("year", "time") != "time":
+        return options
+    return replace(options, columns={"year": dates[0], **options.columns})
+
+
+def _read(table: Table, options: ReadOptions) -> Iterator[Batch]:
+    """Read a list of deaths, or hand the table to the tidy reader if it is none."""
+    counted = _counted(table, options)
+    if counted is None:
+        yield from tidy.LAYOUT.read(table, options)
+        return
+    summed, listed = counted
+    columns = {r: name for r, name in options.columns.items() if column_key(name) in summed.columns}
+    for batch in tidy.LAYOUT.read(summed, replace(options, columns=columns)):
+        assert isinstance(batch.rows, pd.DataFrame)
+        if not np.isclose(loaded := batch.rows["deaths"].sum(), listed, rtol=0, atol=0.5):
+            raise table.error(
+                table.header_line,
+                f"the list has {listed:,.0f} deaths, but {loaded:,.0f} would be loaded, as some "
+                "labels are read as totals. Say what they mean, as in --label sex:3=unknown.",
+            )
+        yield batch
+    table.notes.append(f"{table.name} is read as a list of {listed:,.0f} separate deaths.")
+
+
+def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
+    """Return a list's tidy form and its number of deaths, or None for an ordinary table."""
+    is_stated = options.one_row_per_death
+    opening = dict(islice(table.scan(), SAMPLE_ROWS))
+    if not opening or len(set(filter(None, table.columns))) < sum(map(bool, table.columns)):
+        return None
+    cells = pd.DataFrame(opening.values(), index=list(opening), columns=table.columns)
+    sample = reshaped(table, cells.drop(columns="", errors="ignore"), int)
+    roles = _roles(sample, _with_date_as_year(table.columns, options) if is_stated else options)
+    others = [key for key in sample.columns if key not in roles.values()]
+    if "exposure" in roles or not (is_stated or _looks_like_list(sample, roles, others)):
+        return None
+    for key in others if "deaths" not in roles else ():
+        if _BARE_COUNT.fullmatch(key) and not _is_one_or_serial(sample, key):
+            raise table.error(
+                table.header_line,
+                f"column {table.heading(key)} may count deaths or people. Say which, with "
+                f"--column deaths={table.heading(key)} or --column exposure={table.heading(key)}.",
+            )
+    # A column that never varies may show that the list is of one region, so it is kept.
+    steady = [key for key in others if len(texts := sample.distinct(key)) == 1 and texts[0]]
+    keys = list(dict.fromkeys([*roles.values(), *steady * (len(opening) > MANY)]))
+    groups = _groups(table, keys, roles.get("year"))
+    groups.index += table.header_line + 1  # so that no row is taken for the header
+    sizes = groups.pop(SIZE).to_numpy()
+    groups = groups[[key for key in keys if key not in steady or groups[key].nunique() == 1]]
+    found = reshaped(table, groups, lambda row: _first_line(table, groups, row, roles.get("year")))
+    if "deaths" in roles:
+        counts = numbers.read_counts(found, [roles["deaths"]], options.decimal).iloc[:, 0]
+        if not is_stated and (counts != 1).any():
+            return None
+        found.parse(roles["deaths"], _refuse_missing)
+        sizes = sizes * counts.to_numpy()
+    frame = _tidied(found, groups.drop(columns=roles.get("deaths", [])), roles).assign(deaths=sizes)
+    if "age" in roles:
+        frame = _with_every_age(frame, roles, options)
+    frame["deaths"] = frame["deaths"].astype("category").cat.rename_categories(_count_text)
+    headings = {key: table.heading(key) for key in groups if key != "deaths"}
+    if "year" in roles:
+        headings[roles["year"]] = "year"
+    summed = reshaped(found, frame.rename(columns=headings), found.line_of)
+    summed.sheet = replace(table.sheet, lists_deaths=True)
+    return summed, float(sizes.sum())
+
+
+def _roles(sample: Table, options: ReadOptions) -> dict[str, str]:
+    """Return the roles of a list's columns. A serial number is no count, nor a ward a country."""
+    frame = pd.DataFrame({key: sample.texts(key) for key in sample.columns})
+    named = set(map(column_key, options.columns.values()))
+    if options.one_row_per_death:
+        personal = [key for key in frame if _BARE_COUNT.fullmatch(str(key))]
+        personal += ["location"] * bool(options.population)
+        frame = frame.drop(columns=list(set(personal) - named), errors="ignore")
+    roles = roles_in(reshaped(sample, frame, int), options)
+    if "deaths" not in roles and "exposure" not in roles:  # causes are sought beside deaths
+        roles = roles_in(reshaped(sample, frame.assign(deaths="1"), int), options)
+        del roles["deaths"]
+    return roles
+
+
+def _looks_like_list(sample: Table, roles: Mapping[str, str], others: list[str]) -> bool:
+    """Return whether every count is 1, some rows are identical, and none is a total of others."""
+    if "deaths" not in roles or not set(sample.distinct(roles["deaths"])) <= {"1", "1.0"}:
+        return False
+    has_totals = any(labels.is_total(text) for key in others for text in sample.distinct(key))
+    return not has_totals and bool(pd.DataFrame(cells_of(sample)).duplicated().any())
+
+
+def _is_one_or_serial(sample: Table, key: str) -> bool:
+    values = pd.to_numeric(sample.texts(key).astype(str), errors="coerce")
+    is_serial = values.is_unique and values.is_monotonic_increasing
+    return bool(values.isna().all() or (values == 1).all() or is_serial)
+
+
+def _refuse_missing(text: str) -> None:
+    if text.casefold() in numbers.MISSING:
+        raise ValueError("gives no number of deaths. Fill it in.")
+
+
+def _count_text(count: float) -> str:
+    return str(int(count)) if count == int(count) else f"{count:.10e}"
+
+
+def _groups(table: Table, keys: list[str], year: str | None) -> pd.DataFrame:
+    """Count the rows that agree in `keys`. A file that DuckDB cannot read is first copied clean."""
+    sheet = table.sheet
+    if (path := sheet.utf8_path or sheet.windows_path) and sheet.delimiter not in (None, " "):
+        with suppress(duckdb.Error):
+            encoding = "utf-8" if sheet.utf8_path else "latin-1"
+            skip = table.header_line - 1
+            dialect = {"delim": sheet.delimiter, "skip": skip, "encoding": encoding}
+            groups = _group_by(path, table.columns, keys, year, dialect)
+            if (clean := _without_header(groups, table.columns[0])) is not None:
+                return clean
+    places = [table.columns.index(key) for key in keys]
+    with TemporaryDirectory(prefix="mortdb-") as folder:
+        copy = Path(folder, "list.csv")
+        with copy.open("w", encoding="utf-8", errors="replace", newline="") as stream:
+            rows = ([cells[place] for place in places] for _, cells in table.scan())
+            csv.writer(stream, quoting=csv.QUOTE_ALL).writerows(rows)
+        return _group_by(copy, keys, keys, year, {"delim": ",", "skip": 0, "encoding": "utf-8"})
+
+
+def _without_header(groups: pd.DataFrame, first_column: str) -> pd.DataFrame | None:
+    """Drop the header, which DuckDB read as a row. Return None if any other row may be no death.
+
+    Meeting the header exactly once shows that no row was skipped with the title.
+    """
+    is_header, is_blank = pd.Series(False, groups.index), pd.Series(True, groups.index)
+    for key in groups.columns[:-1]:
+        texts = groups[key].cat.categories
+        if any(text.lstrip().startswith('"') for text in texts):
+            return None
+        is_header |= groups[key].isin([text for text in texts if column_key(text) == key])
+        if key != first_column:  # a footnote fills the first
+            is_blank &= groups[key].isin([text for text in texts if not text.strip()])
+    if groups[SIZE][is_header].sum() != 1 or is_blank.any():
+        return None
+    rest = groups[~is_header].reset_index(drop=True)
+    return rest.assign(
+        **{key: rest[key].cat.remove_unused_categories() for key in rest.columns[:-1]}
+    )
+
+
+def _group_by(
+    path: Path, columns: list[str], keys: list[str], year: str | None, dialect: Mapping[str, object]
+) -> pd.DataFrame:
+    names = [f"c{columns.index(key)}" for key in keys]
+    cells = [_YEAR_SQL.format(n) if key == year else n for key, n in zip(keys, names, strict=True)]
+    selected = ", ".join(f"coalesce({c}, '') as k{n}" for n, c in enumerate(cells))
+    types = {f"c{place}": "varchar" for place in range(len(columns))}
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        connection.execute(
+            f"""create table counted as select {selected}, count(*) as size
+            from read_csv($path, columns = {types}, header = false, auto_detect = false,
+                quote = '"', escape = '"', delim = $delim, skip = $skip, encoding = $encoding,
+                compression = 'none', hive_partitioning = false)
+            group by all""",
+            {"path": literal_path(path), **dialect},
+        )
+        # Enumerations arrive as categories, with no Python string for each cell.
+        for n in range(len(keys)):
+            connection.execute(
+                f"create type t{n} as enum (select distinct k{n} from counted order by 1)"
+            )
+        coded = ", ".join(f"k{n}::t{n}" for n in range(len(keys)))
+        groups = connection.execute(f"select {coded}, size from counted order by all").df()
+    groups = groups.set_axis([*keys, SIZE], axis="columns")
+    return groups.assign(**{key: groups[key].cat.as_unordered() for key in keys})
+
+
+def _first_line(table: Table, groups: pd.DataFrame, row: int, year: str | None) -> int:
+    """Find the first line of a group, for a message. Counting keeps no line numbers."""
+    if row not in groups.index:
+        return table.header_line
+    wanted = [(table.columns.index(key), groups.at[row, key].strip(), key) for key in groups]
+    for line, cells in table.scan():
+        if all(
+            cells[place].strip() == text or (key == year and text and text in cells[place])
+            for place, text, key in wanted
+        ):
+            return line
+    return table.header_line
+
+
+def _tidied(found: Table, groups: pd.DataFrame, roles: Mapping[str, str]) -> pd.DataFrame:
+    """Turn dates into years and exact ages into completed years. A blank sex is unknown."""
+
+    def changed(role: str, texts: Mapping[str, str]) -> None:
+        if any(old != new for old, new in texts.items()):
+            groups[roles[role]] = groups[roles[role]].map(texts).astype("category")
+
+    def texts_of(role: str) -> list[str]:
+        return list(groups[roles[role]].cat.categories) if role in roles else []
+
+    changed("year", _years(found, texts_of("year")))
+    changed("sex", {text: text.strip() or "unknown" for text in texts_of("sex")})
+    changed("age", {t: re.sub(r"^(\d+)[.,]\d+$", r"\1", t.strip()) for t in texts_of("age")})
+    return groups
+
+
+def _years(table: Table, texts: list[str]) -> dict[str, str]:
+    """Return the year of each date in which no four digits stand alone."""
+    is_year_first = all(
+        re.fullmatch(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d", text)
+        for text in texts
+        if re.fullmatch(r"\d{7,8}", text)
+    )
+    short = [match for text in texts if (match := _DAY_MONTH_YY.fullmatch(text.strip()))]
+    # In 21/03/15 the year may come first. It does not if the first part is a name, or varies more.
+    firsts, lasts = ({match[part] for match in short} for part in (1, 2))
+    is_year_last = len(firsts) > len(lasts) or not all(map(re.compile(r"\d\d").fullmatch, firsts))
+    if short and is_year_last:
+        table.notes.append(f"{table.name}: two-digit years are taken to be of the last 100 years.")
+
+    def year(text: str) -> str:
+        if re.fullmatch(r"\d{7,8}", text):
+            return text[:4] if is_year_first else text[-4:]
+        if re.fullmatch(r"[3-5]\d{4}(\.\d+)?", text):  # Excel's number of the day
+            return str((date(1899, 12, 30) + timedelta(float(text))).year)
+        if is_year_last and (match := _DAY_MONTH_YY.fullmatch(text)):
+            now = date.today().year
+            return str(now - (now - int(match[2])) % 100)
+        return text
+
+    return {text: year(text.strip()) for text in texts}
+
+
+def _with_every_age(
+    frame: pd.DataFrame, roles: Mapping[str, str], options: ReadOptions
+) -> pd.DataFrame:
+    """Give a list of single ages a row for each age, so that one with no deaths is a zero.
+
+    Ages run from 0 to an open group above the oldest, unless the list was cut at some age. A heap
+    of deaths at the oldest age is an open group already.
+    """
+    column = roles["age"]
+    by_label = frame.groupby(column, observed=True)["deaths"].sum()
+    stated = {key.partition(":")[2]: to for key, to in options.labels.items() if key[:4] == "age:"}
+    meant = by_label.rename(lambda text: stated.get(text, text)).rename(str)
+    singles = (
+        meant[meant.index.str.fullmatch(r"0*(\d\d?|1[0-2]\d)")].rename(int).groupby(level=0).sum()
+    )
+    ages = singles.index
+    has_groups = meant.index.str.contains(r"\d\D+\d").any()
+    are_group_starts = singles.sum() >= MANY and not any(age > 1 and age % 5 for age in ages)
+    if singles.empty or has_groups or are_group_starts:
+        return frame
+    first = ages[0] if singles.iloc[0] >= MANY else 0
+    oldest, last = ages[-1], max(OPEN_AGE, ages[-1] + 1)
+    top = f"{last}+"
+    if open_ages := re.findall(r"(\d+) ?(?:\+|and|or|plus)", " ".join(meant.index)):
+        last, top = int(open_ages[0]), ""
+    elif singles[oldest] >= MANY:
+        is_heap = singles[oldest] > 2 * singles.get(oldest - 1, 0)
+        last, top = oldest, ""
+        label = f"{oldest}+" if is_heap else f"{oldest}-{oldest}"
+        names = {
+            text: label if text.lstrip("0") == str(oldest) else text for text in by_label.index
+        }
+        frame = frame.assign(**{column: frame[column].map(names).astype("category")})
+    every = [text for text in [*map(str, range(first, last)), top] if text and text not in stated]
+    series = [roles[role] for role in ("population", "year", "sex") if role in roles]
+    in_years = frame[
+        frame[column].isin([str(age) for age in ages[ages >= ages.to_series().median()]])
+    ]
+    models = in_years.drop_duplicates(series or None) if len(in_years) else frame[:1]
+    zeros = models.loc[models.index.repeat(len(every))].assign(
+        **{column: np.tile(every, len(models)), "deaths": 0}
+    )
+    labels_of_all = pd.CategoricalDtype(sorted({*every, *frame[column].cat.categories}))
+    zeros.index = pd.RangeIndex(len(zeros)) + frame.index[-1] + 1
+    return pd.concat([part.astype({column: labels_of_all}) for part in (frame, zeros)])
+
+
+LAYOUT = Layout(_claims, _read)
