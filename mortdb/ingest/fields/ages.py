@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
 from mortdb.cube import OPEN
-from mortdb.ingest.cells.table import Table
+from mortdb.ingest.cells.reshape import line_of
+from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels
 
 OLDEST = 130
@@ -40,6 +42,27 @@ _UNDER = re.compile(r"(?:<|lt|under|below|lessthan)(\d+)")
 _OVER = re.compile(
     r"(\d+)(?:\+|p|plus|-|(?:and|or|&)(?:over|older|above|more|up))|(?:≥|ge|>)(\d+)|\[(\d+),inf.*"
 )
+# Spanish, French and German labels, without their accents, are put into the words above.
+_IN_ENGLISH = {
+    r"\b(?:menor(?:es)? de|menos de|moins d(?:e\b|['’])|unter)": "under ",
+    r"\b(?:y|o|et|ou|und|oder) (?:mas|plus|mehr|alter|\+)(?!\w)": "+",
+    r"\b(?:mas de|mayores de|plus de|uber)\b": ">",
+    r"\b(?:a partir de|ab)\b": "≥",
+    r"\b(?:a|bis)\b": "to",
+    r"\b(?:un|einem)\b": "1",
+    r"(?<![a-z])(?:anos?|ans?|jahren?|jahr|de|edad|von)\b|-?jahrige\b": "",
+}
+_PER_YEAR = {
+    "y yr yrs year years ano anos an ans annee annees jahr jahre": 1,
+    "mo month months mes meses mois monat monate": 12,
+    "w wk week weeks semana semanas semaine semaines woche wochen": 365.25 / 7,
+    "d day days dia dias jour jours tag tage": 365,
+    "h hr hrs hour hours hora horas heure heures stunde stunden": 365 * 24,
+    "min mins minute minutes minuto minutos minuten": 365 * 24 * 60,
+}
+UNITS_PER_YEAR = {unit: n for units, n in _PER_YEAR.items() for unit in units.split()}
+MOST_CODES = 26  # no list of age groups is longer
+_UNKNOWN_CODES = (98, 99, 999)
 
 
 def parse_age(text: str) -> Age:
@@ -48,7 +71,9 @@ def parse_age(text: str) -> Age:
         return Age(ALL_AGES, UNSTATED)
     if labels.is_unknown(text) or text == "999":
         return Age(UNKNOWN_AGE, UNSTATED)
-    lower = re.sub("[‐-―−]", "-", text.casefold())
+    lower = re.sub("[‐-―−]", "-", _unaccented(text))
+    for words, english in _IN_ENGLISH.items():
+        lower = re.sub(words, english, lower)
     if _DATE.search(lower):
         raise ValueError(
             "is a date: a spreadsheet turns age groups such as 1-4 into dates. Go back to the "
@@ -58,8 +83,86 @@ def parse_age(text: str) -> Age:
         _FILLER.sub("", re.sub(r"(?<=\d)_(?=\d)", "-", lower.replace(">=", "≥")))
     )
     if age is None or age.first > OLDEST or age.last not in (UNSTATED, OPEN, *range(age[0], 131)):
-        raise ValueError("is not an age. Write it like 0, 1-4, 85+, unknown or total.")
+        raise ValueError(
+            "is not an age such as 0, 1-4, 85+, unknown or total. Say what it means, with "
+            + labels.label_flags("age", {text[:40]: "AGE"})
+        )
     return age
+
+
+def _unaccented(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
+
+
+def refuse_codes(table: Table, column: str, stated: Collection[str]) -> None:
+    """Refuse small whole numbers that may number the age groups, unless all are `stated`."""
+    texts = [t for t in table.distinct(column) if not (labels.is_total(t) or labels.is_unknown(t))]
+    numbered = {text: re.fullmatch(r"(\d{1,3})(?:[.,]0+)?", text) for text in texts}
+    values = {text: int(match[1]) for text, match in numbered.items() if match}
+    if any(text not in values and text not in stated for text in texts):
+        return
+    unknown = [text for text, value in values.items() if value in _UNKNOWN_CODES]
+    codes = sorted({value for text, value in values.items() if text not in unknown})
+    fewest = 3 if re.search("gr|code|cat|band|class|id$", column) else 6
+    is_grid = all(code <= 1 or code % 5 == 0 for code in codes)
+    if len(codes) < fewest or codes[-1] > MOST_CODES or is_grid:
+        return
+    if all(text in stated or values[text] == 999 for text in values):
+        return
+    first, last = min(codes[0], 1), codes[-1]
+    count, run = last - first + 1, f"{first}..{last}"
+    if count > 12:
+        lists = [f"0-4,5-9,...,{5 * count - 5}+", f"0,1-4,5-9,...,{5 * count - 10}+"]
+    else:
+        lists = [f"0-9,10-19,...,{10 * count - 10}+"]
+    groups = " or ".join(labels.label_flags("age", {run: each}) for each in lists)
+    rest = labels.label_flags("age", dict.fromkeys(unknown, "unknown"))
+    raise table.error(
+        table.header_line,
+        f"the numbers {codes[0]} to {last} in column {table.heading(column)} may be the codes of "
+        f"age groups, or years of age. For codes, list the groups in order, as in {groups} and "
+        f"for years, add {labels.label_flags('age', {run: f'{first},{first + 1},...,{last}'})}"
+        + (f" Either way, add {rest}" if rest else ""),
+    )
+
+
+def in_years(table: Table, column: str, unit_column: str | None) -> pd.Series | None:
+    """Return the ages in completed years, if a column or the heading gives another unit."""
+    words = set(re.findall("[a-z]{4,}", _unaccented(table.heading(column)).replace("age", " ")))
+    in_heading = {UNITS_PER_YEAR[word] for word in words if word in UNITS_PER_YEAR}
+    if not unit_column and len(in_heading) != 1:
+        return None
+    is_counted = ~table.parse(column, lambda t: labels.is_total(t) or labels.is_unknown(t), bool)
+    if unit_column:
+        per_year = table.only(is_counted).parse(unit_column, units_per_year, float)
+    else:
+        per_year = pd.Series(in_heading.pop(), index=is_counted.index[is_counted], dtype=float)
+    is_short = (per_year != 1).reindex(is_counted.index, fill_value=False)
+    if not is_short.any():
+        return None
+    years = table.only(is_short).parse(column, _units_of_age, float) // per_year[per_year != 1]
+    texts = table.texts(column).astype(object)
+    texts[is_short] = years.map(lambda age: "unknown" if pd.isna(age) else f"{age:.0f}")
+    return texts
+
+
+def units_per_year(text: str) -> float:
+    """Parse a unit of age. It is NaN if the unit is unknown, as the age then is."""
+    if text and labels.is_unknown(text):
+        return float("nan")
+    if (count := UNITS_PER_YEAR.get(column_key(_unaccented(text)))) is None:
+        raise ValueError(
+            "is not a unit of age. Say whether it is years, months, weeks, days, hours, minutes "
+            f"or unknown, with {labels.label_flags('ageunit', {text[:40]: 'UNIT'})}"
+        )
+    return count
+
+
+def _units_of_age(text: str) -> int:
+    """Parse a number of days or the like. A range such as 7-27 goes by its start."""
+    if not (match := re.fullmatch(r"(<)? ?(\d+)(?:[.,]0+| ?[-–] ?\d+)?", text)):
+        raise ValueError("is not a whole number of its unit. Correct it.")
+    return 0 if match[1] else int(match[2])
 
 
 def _match_age_label(text: str) -> Age | None:
@@ -131,8 +234,9 @@ def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
         if _overlap(younger, older) and str(younger) != str(older):
             raise table.error(
                 lines[older],
-                f"age group {older} overlaps {younger} of line {lines[younger]}, in the same "
-                "year. Keep one set of age groups, so that no one counts twice.",
+                f"age group {older} overlaps {younger} of line "
+                f"{line_of(table, lines[younger])}, in the same year. "
+                "Keep one set of age groups, so that no one counts twice.",
             )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from functools import partial
 
@@ -22,13 +22,20 @@ from mortdb.ingest.fields.icd_codes import (
     parse_codes,
     range_code,
 )
+from mortdb.ingest.fields.labels import label_flags
 from mortdb.ingest.layout import ReadOptions
 
 ALL_CAUSES = {"list": "scheme:all", "code": "all"}
 RANGES = "-ranges"  # ends the name of a list whose codes are ranges, such as icd10-ranges
 MANY_CODES = 200
 
-
+_ICD10_CHAPTERS = (
+    "I:A00-B99 II:C00-D48 III:D50-D89 IV:E00-E90 V:F00-F99 VI:G00-G99 VII:H00-H59 VIII:H60-H95 "
+    "IX:I00-I99 X:J00-J99 XI:K00-K93 XII:L00-L99 XIII:M00-M99 XIV:N00-N99 XV:O00-O99 XVI:P00-P96 "
+    "XVII:Q00-Q99 XVIII:R00-R99 XIX:S00-T98 XX:V01-Y98 XXI:Z00-Z99 XXII:U00-U99"
+)
+_CHAPTERS = dict(chapter.split(":") for chapter in _ICD10_CHAPTERS.split())
+_NUMERAL = re.compile(r"(?i:chapter )?([IVX]+)(?:[.:]? [^\d]*|\.)?")
 _REVISION = re.compile(r"(?:icd)?0?(7|8|9|10)(?:th)?(?:revision)?")
 
 
@@ -36,6 +43,43 @@ def revision_in(text: str) -> int | None:
     """Return the ICD revision that text such as '10' or 'ICD-9' names, or None."""
     match = _REVISION.fullmatch(column_key(text.removesuffix(".0")))
     return int(match[1]) if match else None
+
+
+def roman_chapters(
+    table: Table, columns: Mapping[str, str], options: ReadOptions, stated: Collection[str]
+) -> dict[str, str]:
+    """Return the ranges of causes that are ICD-10's chapters, by number. `stated` ones are skipped.
+
+    I, V and X are also the first letters of codes, so they need other numerals beside them.
+    """
+    column = columns["cause"]
+    texts = [text for text in table.distinct(column) if not is_total_cause(text)]
+    numerals = {t: m[1] for t in texts if (m := _NUMERAL.fullmatch(t)) and m[1] in _CHAPTERS}
+    chapters = {text: _CHAPTERS[each] for text, each in numerals.items() if text not in stated}
+    are_numerals = any(len(each) > 1 or t[0] in "Cc" for t, each in numerals.items())
+    has_letters = any(re.match(r"[A-HJ-UWYZ](?:$|[-_:])", text) for text in texts)
+    if not chapters or (has_letters and not are_numerals):
+        return {}
+    if options.scheme and (are_numerals or "icd" not in column):
+        return {}
+    if not are_numerals:
+        letters = {text: f"{numerals[text]}00-{numerals[text]}99" for text in chapters}
+        raise table.error(
+            table.header_line,
+            f"'{next(iter(chapters))}' in column {table.heading(column)} may be a chapter's number "
+            f"or the first letter of codes. For ICD-10's chapters, add "
+            f"{label_flags('cause', chapters)} and for letters, add "
+            f"{label_flags('cause', letters)}",
+        )
+    said = table.distinct(columns["icd"]) if "icd" in columns else re.findall(r"icd(\d+)", column)
+    if {revision_in(text) for text in said or [str(options.icd)]} != {10}:
+        raise table.error(
+            table.header_line,
+            f"column {table.heading(column)} numbers the chapters, which differ between ICD "
+            "revisions. For ICD-10's, add --icd 10 and otherwise give each one's codes, as in "
+            "--label cause:II=140-239",
+        )
+    return chapters
 
 
 def read_causes(
@@ -134,8 +178,9 @@ def _check_form(text: str, ranges: Mapping[str, Ranges], hint: str) -> None:
     if not (text in ranges or is_total_cause(text) or is_code(text)):
         kind = "a scheme's groups or only names" if hint == "NAME" else "a scheme's groups"
         raise ValueError(
-            f"is not a detailed ICD code or a range of them. Correct it or, if the causes are "
-            f"{kind}, add --scheme {hint}."
+            f"is not a detailed ICD code or a range of them. If the causes are {kind}, add "
+            f"--scheme {hint}. Or give its codes, with "
+            + label_flags("cause", {text[:100]: "CODES"})
         )
 
 

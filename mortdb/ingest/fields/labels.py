@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+import shlex
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
@@ -14,15 +15,32 @@ from mortdb.ingest.layout import ReadOptions
 
 BOTH_SEXES = "both"
 
-_TOTAL = re.compile(r"(grand|sub)?(total|tot|all|sum)s?(all)?(ages?|causes?|deaths|years|sexes)?")
-_UNKNOWN = re.compile(r"(age)?(unk|unknown|ns|notstated|notknown|unspecified|missing|nan)(age)?")
+_TOTAL = re.compile(
+    r"(grand|sub)?(total|tot|all|sum)s?(all)?(ages?|causes?|deaths|years|sexes)?"
+    r"|todaslas(edades|causas)|tous[aâ]ges|toutes(les)?causes|ensemble|(ins)?gesamt|zusammen"
+    r"|alle(altersgruppen|todesursachen)|totaal|totalt|totale"
+)
+_UNKNOWN = re.compile(
+    r"(age)?(unk|unknown|ns|notstated|notknown|unspecified|missing|nan)(age)?"
+    r"|noconsta|(edad)?(desconocid|ignorad|noespecificad)[oa]|([aâ]ge)?inconnu|(alter)?unbekannt"
+)
+SEX_WORDS = {
+    "male": "male males man men boys homme hommes masculin hombre hombres varón varones masculino "
+    "homens männlich männer mannen män menn mænd maschi",
+    "female": "female females woman women girls femme femmes féminin mujer mujeres femenino "
+    "feminino mulheres weiblich frauen vrouwen kvinnor kvinner kvinder femmine",
+}
 _SEXES = {
-    "male": "1 m male males man men boys h homme hommes masculin hombres männlich",
-    "female": "2 f female females woman women girls w femme femmes féminin mujeres weiblich",
+    "male": f"1 m h {SEX_WORDS['male']}",
+    "female": f"2 f w {SEX_WORDS['female']}",
     "unknown": "9 u indeterminate",
-    BOTH_SEXES: "0 3 t b p both bothsexes persons allpersons people mf btsx",
+    BOTH_SEXES: "0 3 t b p both bothsexes persons allpersons people mf btsx ambos ambossexos "
+    "lesdeuxsexes deuxsexes beidegeschlechter",
 }
 _SEX_OF = {spelling: sex for sex, spellings in _SEXES.items() for spelling in spellings.split()}
+# The codes for male and female that go together. The first that has a code is its usual reading.
+_PAIRS = ("mf", "mw", "mk", "mn", "mv", "mz", "mž", "hf", "hm", "vm", "12", "10", "01")
+_TOTAL_OR_UNKNOWN = ("0", "3")  # beside 1 and 2
 
 
 def is_total(text: str) -> bool:
@@ -33,14 +51,81 @@ def is_unknown(text: str) -> bool:
     return text.casefold() in numbers.MISSING or bool(_UNKNOWN.fullmatch(column_key(text)))
 
 
-def read_sexes(table: Table, column: str) -> pd.Series:
-    spellings = {text.removesuffix(".0") for text in table.distinct(column)}
-    if "0" in spellings and "2" not in spellings:
-        raise table.error(
-            table.header_line,
-            "sexes coded 0 and 1 can be read either way. Write female and male, or 2 and 1.",
-        )
-    return table.parse(column, parse_sex).astype("category")
+def is_both_sexes(text: str) -> bool:
+    """Return whether the text is a word for both sexes. A digit may be one, or may not."""
+    key = column_key(text)
+    return is_total(text) or (not key.isdigit() and _SEX_OF.get(key) == BOTH_SEXES)
+
+
+def label_flags(role: str, meanings: Mapping[str, str]) -> str:
+    """Write the flags that give these labels their meanings, ready to paste into a shell."""
+    return " ".join(
+        f"--label {shlex.quote(f'{role}:{label}={meaning}')}" for label, meaning in meanings.items()
+    )
+
+
+def read_sexes(
+    table: Table, column: str, adds_up: Callable[[pd.Series], bool] = lambda is_total: True
+) -> pd.Series:
+    """Read the column as a whole, since M is a man beside F and a woman beside H.
+
+    `adds_up` says whether the marked rows are the sum of the others.
+    """
+    codes = table.parse(column, _code).astype("category")
+    texts = {_code(text): text for text in table.distinct(column)}
+    meanings = {}
+    for code in _TOTAL_OR_UNKNOWN:
+        if code in texts and (code != "0" or "2" in texts):
+            if not adds_up(codes == code):
+                flags = (label_flags("sex", {texts[code]: sex}) for sex in ("unknown", BOTH_SEXES))
+                raise table.error(
+                    int((codes == code).idxmax()),
+                    f"sex {code} may be unknown sex or both sexes, and its rows are not the sum "
+                    f"of the others. Say which, with {' or with '.join(flags)}",
+                )
+            meanings[code] = BOTH_SEXES
+    meanings |= _males_and_females(
+        table, column, {code: text for code, text in texts.items() if code not in meanings}
+    )
+
+    def sex(text: str) -> str:
+        return meanings.get(_code(text)) or parse_sex(text)
+
+    return table.parse(column, sex).astype("category")
+
+
+def _code(text: str) -> str:
+    return column_key(text.removesuffix(".0"))
+
+
+def _males_and_females(table: Table, column: str, texts: dict[str, str]) -> dict[str, str]:
+    """Return the one reading that fits all the column's codes. `texts` has each code's spelling."""
+    codes = sorted(set(texts) & set("".join(_PAIRS)))
+    in_words = set(table.parse(column, lambda t: len(_code(t)) > 1 and parse_sex(t)).unique())
+    readings: dict[str, str] = {}
+    # Files that were pasted together may have both digits and letters.
+    for kind in filter(None, ([c for c in codes if c.isdigit() == d] for d in (True, False))):
+        fitting = [
+            {code: ("male", "female")[pair.index(code)] for code in kind}
+            for pair in _PAIRS
+            if set(kind) <= set(pair)
+        ]
+        reading = fitting[0] if fitting else dict(zip(kind, ["male", "female"] * 9, strict=False))
+        is_usual = kind == ["1"] or (kind == ["m"] and column != "sexo")
+        is_clear = all(each == reading for each in fitting) or (is_usual and "male" not in in_words)
+        if not (fitting and is_clear) or kind in (["n"], ["k"]):
+            other = {code: "female" if sex == "male" else "male" for code, sex in reading.items()}
+            flags = (
+                label_flags("sex", {texts[code]: sex for code, sex in each.items()})
+                for each in (reading, other)
+            )
+            raise table.error(
+                table.header_line,
+                f"sexes coded {' and '.join(texts[code] for code in kind)} can be read in more "
+                f"than one way. Say which, as with {' or with '.join(flags)}",
+            )
+        readings |= reading
+    return readings
 
 
 def parse_sex(text: str) -> str:
@@ -50,7 +135,10 @@ def parse_sex(text: str) -> str:
         return BOTH_SEXES
     if text and is_unknown(text):
         return "unknown"
-    raise ValueError("is not a sex. Write female, male, unknown or total; or 1 male, 2 female.")
+    raise ValueError(
+        "is not a sex. Say whether it is female, male, unknown or both, as in "
+        + label_flags("sex", {text[:40]: "unknown"})
+    )
 
 
 def population_finder(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -23,14 +24,19 @@ def read_counts(
     columns: Sequence[str],
     decimal: str | None = None,
     missing: frozenset[str] = frozenset(),
+    roles: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Return the columns as non-negative numbers, with NaN where missing.
 
-    `missing` holds a publisher's own marks for a missing count, in lower case.
+    `missing` holds a publisher's own marks for a missing count, in lower case. `roles` has the
+    role of each column whose marks the user can explain with --label.
     """
     decimal = decimal or _decimal_mark(table, columns)
     parser = partial(_parse_count, decimal=decimal, missing=MISSING | missing)
-    return pd.DataFrame({column: table.parse(column, parser, float) for column in columns})
+    role_of = (roles or {}).get
+    return pd.DataFrame(
+        {key: table.parse(key, partial(parser, role=role_of(key)), float) for key in columns}
+    )
 
 
 def read_counts_or_nan(table: Table, column: str, decimal: str | None) -> pd.Series:
@@ -63,7 +69,9 @@ def whole_number(text: str, low: int, high: int, meaning: str) -> int:
 year = partial(whole_number, low=1500, high=2200, meaning="a four-digit year")
 
 
-def _parse_count(text: str, decimal: str, missing: frozenset[str] = MISSING) -> float:
+def _parse_count(
+    text: str, decimal: str, missing: frozenset[str] = MISSING, role: str | None = None
+) -> float:
     """Parse a count, given the decimal mark. The other mark may group thousands."""
     if text.casefold() in missing:
         return math.nan
@@ -71,6 +79,12 @@ def _parse_count(text: str, decimal: str, missing: frozenset[str] = MISSING) -> 
     whole = rf"\d*|[1-9]\d{{0,2}}(?:{re.escape(grouping)}\d{{2,3}})*{re.escape(grouping)}\d{{3}}"
     digits = _GROUPING_SPACE.sub("", text).replace("−", "-")
     if not re.fullmatch(rf"[-+]?(?={mark}?\d)(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?", digits):
+        if role:
+            zero, blank = (shlex.quote(f"{role}:{text[:40]}={each}") for each in ("0", "missing"))
+            raise ValueError(
+                f"is not a number. Correct it, or add --label {zero} if it means none, or "
+                f"--label {blank} if the count is not known."
+            )
         raise ValueError("is not a number. Correct it, or leave it blank if it is missing.")
     count = float(digits.replace(grouping, "").replace(decimal, "."))
     if count < 0:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
-from mortdb.ingest.fields.ages import parse_age
+from mortdb.ingest.fields.ages import UNITS_PER_YEAR, parse_age
 from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 
@@ -17,10 +17,12 @@ from mortdb.ingest.layout import ReadOptions
 SPELLINGS = {
     "year": "year yr calendaryear yearofdeath deathyear datayear registrationyear "
     "yearofregistration period timeperiod time annee année jahr año",
-    "sex": "sex gender sexe sexo geschlecht sexcode",
+    "sex": "sex gender sexe sexo geschlecht sexcode kön kjønn køn sukupuoli geslacht sesso",
     "age": "age agegroup agegrp agegroups ageband ageclass agerange agelabel ages agecat "
     "agecategory agestart agefrom ageyears ageatdeath fiveyearagegroups tenyearagegroups "
     "âge alter edad",
+    "ageunit": "ageunit ageunits ageunitcode unitofage unitage unidadedad unidaddeedad "
+    "alterseinheit",
     "cause": "icdcode icd10code icd9code icd8code icd7code icd10 icd9 icd8 icd7 causecode "
     "causeofdeathcode code cause causeofdeath underlyingcause underlyingcauseofdeath ucod cod "
     "causegroup causes diagnosis group",
@@ -32,7 +34,7 @@ SPELLINGS = {
     "population": "country countrycode iso3 iso popname countryname geo location population",
 }
 ALIASES = {"code": "cause", "country": "population", "revision": "icd", "icdrevision": "icd"}
-REQUIRED = ("year", "sex", "age", "deaths or exposure")
+REQUIRED = ("year", "age", "deaths or exposure")
 
 _BARE_COUNTS = ("count", "n", "number", "value", "obsvalue", "freq")
 _LABEL_HEADINGS = {"age": r"^age|age(s|group|band|name|label)", "sex": "sex|gender"}
@@ -67,8 +69,8 @@ def roles_by_heading(
 
 
 def absent_roles(keys: Sequence[str], options: ReadOptions) -> list[str]:
-    """Return the required roles that no heading fills."""
-    roles = roles_by_heading(keys, options)
+    """Return the required roles that no heading fills, and that are not given."""
+    roles = {**options.given, **roles_by_heading(keys, options)}
     if "population" in keys:
         roles.setdefault("exposure", "population")
     return [needed for needed in REQUIRED if not set(needed.split(" or ")) & set(roles)]
@@ -93,6 +95,10 @@ def roles_in(
     ):
         roles.setdefault("population", roles.pop("exposure"))
     free = [key for key in table.columns if key and key not in roles.values()]
+    for role, holds in (("sex", _holds_sexes), ("ageunit", _holds_units_of_age)):
+        if found := [k for k in free if role not in roles and holds(table, k)]:
+            roles[role] = found[0]
+            free.remove(found[0])
     for role, parser in (("age", parse_age), ("sex", labels.parse_sex)):
         if role in roles and (label := _label_column(table, roles[role], role, free, parser)):
             roles[role] = label
@@ -104,6 +110,26 @@ def roles_in(
         if codes in free and any(map(_ICD10_CODE.search, table.distinct(codes))):
             roles["cause"] = codes
     return roles
+
+
+def _holds_sexes(table: Table, column: str) -> bool:
+    """Return whether a column is of sexes, by a word in its heading or by its cells."""
+    if table.columns.count(column) > 1:
+        return False
+    texts = set(map(column_key, table.distinct(column)))
+    if re.search("^sex(?!ratio)|gender|sex$", column):
+        return len(texts) <= 5 and all(len(t) == 1 or not t.isdigit() for t in texts)
+    words = " ".join(labels.SEX_WORDS.values()).split()
+    is_named = {"m", "f"} <= texts or not texts.isdisjoint(words)
+    return is_named and all(_can_parse(labels.parse_sex, text) for text in texts)
+
+
+def _holds_units_of_age(table: Table, column: str) -> bool:
+    """Return whether a column has several units of time, such as days and years."""
+    if table.columns.count(column) > 1:
+        return False
+    keys = [column_key(text).replace("ñ", "n").replace("í", "i") for text in table.distinct(column)]
+    return len({UNITS_PER_YEAR[key] for key in keys if len(key) > 2 and key in UNITS_PER_YEAR}) > 1
 
 
 def _label_column(

@@ -9,14 +9,10 @@ import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
+from mortdb.ingest.fields.regions import AREA_HEADING
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers import totals
 
-_AREA = re.compile(
-    r"(usual|residence)?(region|state|province|territory|county|district|municipality|city|canton"
-    r"|area|geography|geo|location|nuts\d?|localauthority|admin1|subdiv|prefecture|departement"
-    r"|bundesland)(of(usual)?residence)?(name|label|code)?"
-)
 _SUBGROUP = re.compile(
     r"(single|bridged)?race\w*|ethnic\w*|hispanic\w*|education\w*|marital\w*|occupation\w*"
     r"|deprivation\w*|imd\w*|income|urban\w*|rural\w*|nationality|citizen\w*|countryofbirth"
@@ -48,7 +44,7 @@ def only_wholes(
     """
     for column in unused:
         is_of_year = "deaths" in roles and bool(_PART_OF_YEAR.fullmatch(column))
-        is_dimension = is_of_year or _AREA.fullmatch(column) or _SUBGROUP.fullmatch(column)
+        is_dimension = is_of_year or AREA_HEADING.fullmatch(column) or _SUBGROUP.fullmatch(column)
         is_text = not all(map(numbers.is_numeric, table.distinct(column)))
         if not (is_dimension or (is_strict and is_text)) or _has_label(table, column):
             continue
@@ -144,7 +140,7 @@ def _is_whole(table: Table, column: str, populations: pd.Series, options: ReadOp
         return labels.is_total(text) or bool(_WHOLE.fullmatch(text.casefold().replace("_", " ")))
 
     is_whole = table.parse(column, is_total, bool)
-    if not _AREA.fullmatch(column):
+    if not AREA_HEADING.fullmatch(column):
         return is_whole
     is_whole |= populations == table.parse(
         column, lambda text: options.find_population(text) or options.two_letter_codes.get(text)

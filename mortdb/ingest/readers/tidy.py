@@ -9,15 +9,17 @@ from functools import partial
 
 import pandas as pd
 
+from mortdb.ingest.cells.reshape import with_columns
 from mortdb.ingest.cells.table import Table, column_key
-from mortdb.ingest.fields import labels, numbers
-from mortdb.ingest.fields.ages import read_ages
-from mortdb.ingest.fields.causes import read_causes
+from mortdb.ingest.fields import ages, labels, numbers
+from mortdb.ingest.fields.causes import read_causes, roman_chapters
+from mortdb.ingest.fields.regions import regions_named_as_countries
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
-from mortdb.ingest.readers import dimensions, units
+from mortdb.ingest.readers import dimensions, statements, titles, units
 from mortdb.ingest.readers.columns import absent_roles, roles_in
 from mortdb.ingest.readers.january import at_mid_year
 from mortdb.ingest.readers.long_rows import long_batch
+from mortdb.ingest.readers.nested_names import count_names_once
 from mortdb.ingest.readers.publisher import Publisher
 
 PLAIN = Publisher("table", lambda keys, options: not absent_roles(keys, options))
@@ -33,7 +35,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     extract = publisher.prepare(table, options)
     table = extract.table
     roles = roles_in(table, options, {**publisher.headings, **extract.headings})
-    if absent := [role for role in ("year", "sex", "age") if role not in roles]:
+    if absent := [role for role in ("year", "age") if role not in {*roles, *options.given}]:
         yield from _report_absent_role(table, options, absent)
         return
     measures = [measure for measure in ("deaths", "exposure") if measure in roles]
@@ -41,12 +43,17 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         yield from _report_absent_role(table, options, ["deaths or exposure"])
         return
     unused = _unused_columns(table, roles, publisher)
+    is_plain = publisher is PLAIN
+    remarks = titles.remarks_of(table, unused) if is_plain else []
+    table, roles, given = statements.with_given(table, roles, options)
+    table, merged = _interpreted(table, roles, options, is_plain=is_plain)
+    if is_plain:
+        titles.refuse_unstated_selection(table, roles, remarks, given)
     unit_columns = units.unit_columns(unused, [roles[measure] for measure in measures])
     unused = [key for key in unused if key not in unit_columns]
     table = units.only_counts(table, unit_columns)
     for column in {roles["year"], roles.get("population", roles["year"])}:
         table = dimensions.without_totals(table, roles, column, options)
-    is_plain = publisher is PLAIN
     whole = extract.population or publisher.population
     whole = whole and (options.find_population(whole) or whole)
     table = dimensions.only_wholes(
@@ -58,17 +65,22 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         for role, name in options.columns.items()
         if (key := column_key(name)) in table.columns
     }
-    rows = read_ages(table, roles["age"]).assign(
+    columns = {roles[measure]: measure for measure in measures}
+    counts = numbers.read_counts(table, list(columns), options.decimal, publisher.missing, columns)
+    stated_units = {role: options.units[role] for role in measures if role in options.units}
+    counts = units.scaled(table, counts, unit_columns, columns, stated_units, remarks)
+    rows = ages.read_ages(table, roles["age"]).assign(
         population=populations,
-        sex=labels.read_sexes(table, roles["sex"]),
+        sex=labels.read_sexes(
+            table, roles["sex"], partial(_adds_up, table, roles, counts.iloc[:, 0])
+        )
+        if "sex" in roles
+        else labels.BOTH_SEXES,
         year=table.parse(roles["year"], numbers.year, int),
     )
     rows = rows.astype({"population": "category"})
     if publisher.has_single_ages:
         rows["last_age"] = rows[["age", "last_age"]].max(axis="columns")
-    columns = [roles[measure] for measure in measures]
-    counts = numbers.read_counts(table, columns, options.decimal, publisher.missing)
-    counts = units.scaled(table, counts, unit_columns)
 
     def batch(rows: pd.DataFrame, measure: str, used: dict[str, str]) -> Batch:
         if not is_plain:
@@ -91,20 +103,64 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
             table, roles, rows, replace(options, scheme=options.scheme or publisher.scheme)
         )
         deaths = rows.join(causes).assign(deaths=counts[roles["deaths"]])
-        _refuse_hidden_split(table, deaths.drop(columns="deaths"), unused)
+        _refuse_hidden_split(table, deaths.drop(columns="deaths").join(merged), unused)
+        deaths = statements.added_up(table, deaths, merged, "deaths")
+        deaths = count_names_once(table, deaths, options, may_ask=is_plain)
         yield batch(deaths, "deaths", options_used | cause_options)
     if "exposure" in roles:
         exposure = rows.assign(exposure=counts[roles["exposure"]])
+        merged = merged.drop(
+            columns=[statements.FORMER + role for role in ("cause", "ageunit")], errors="ignore"
+        )
         if "cause" in roles:  # the same people are at risk of every cause
-            exposure = exposure.dropna().drop_duplicates()
+            exposure = exposure[~exposure.join(merged).duplicated()].dropna()
         else:
-            _refuse_hidden_split(table, rows, unused)
+            _refuse_hidden_split(table, rows.join(merged), unused)
+        exposure = statements.added_up(table, exposure, merged, "exposure")
         if len(exposure):
             people = batch(exposure, "exposure", options_used)
             yield at_mid_year(table, people, options) if extract.counts_on_1_january else people
     if unused:
         headings = ", ".join(table.heading(key) for key in unused)
         table.notes.append(f"{table.name}: columns not used: {headings}.")
+
+
+def _interpreted(
+    table: Table, roles: dict[str, str], options: ReadOptions, *, is_plain: bool
+) -> tuple[Table, pd.DataFrame]:
+    """Put in place of each label its meaning, as the user states it or its whole column shows.
+
+    Also return the former cells of the columns in which several labels now mean one thing.
+    """
+    meanings = {role: statements.meanings(table, key, role, options) for role, key in roles.items()}
+    if is_plain:  # a publisher's conventions are known
+        if "ageunit" not in roles:
+            ages.refuse_codes(table, roles["age"], meanings["age"])
+        if "cause" in roles:
+            meanings["cause"] |= roman_chapters(table, roles, options, meanings["cause"])
+        if "population" in roles:
+            meanings["population"] |= regions_named_as_countries(
+                table, roles["population"], options, meanings["population"]
+            )
+    table, merged = statements.relabelled(table, roles, meanings)
+    if (years := ages.in_years(table, roles["age"], roles.get("ageunit"))) is not None:
+        units_of_age = table.texts(roles.get("ageunit", "")).astype(str)
+        former = table.texts(roles["age"]).astype(str) + " " + units_of_age
+        merged = merged.assign(**{statements.FORMER + "ageunit": former})
+        table = with_columns(table, {table.heading(roles["age"]): years})
+    return table, merged
+
+
+def _adds_up(table: Table, roles: dict[str, str], counts: pd.Series, is_total: pd.Series) -> bool:
+    """Return whether the marked rows are about the sum of the others, in the years with both."""
+    years = table.texts(roles["year"])
+    totals, parts = (
+        counts.where(rows).groupby(years, observed=True).sum(min_count=1)
+        for rows in (is_total, ~is_total)
+    )
+    in_both = totals.notna() & parts.notna()
+    # A total may exceed its parts by the cells that are suppressed.
+    return bool(0 < 0.9 * parts[in_both].sum() <= totals[in_both].sum() <= 1.25 * parts.sum())
 
 
 def _unused_columns(table: Table, roles: dict[str, str], publisher: Publisher) -> list[str]:
@@ -146,7 +202,8 @@ def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) ->
             raise table.error(
                 int(is_split.idxmax()),
                 f"only column {heading} tells this row from an earlier one. Give its role, as in "
-                f"--column cause={heading} or --column population={heading}, or sum over it first.",
+                f"--column cause={heading}, --column sex={heading} or "
+                f"--column population={heading}, or sum over it first.",
             )
 
 
@@ -156,7 +213,16 @@ def _report_absent_role(
     """Refuse or skip a table that lacks a required column, and say how to name it."""
     [role, *_] = absent or absent_roles(table.columns, options)
     example = f"--column {role.split()[0]}=HEADING"
-    return pass_over(table, options, f"no column is known to hold {role}. Name it with {example}.")
+    if role in ("year", "age"):
+        example += f", or give every row's with --given {role}={role.upper()}"
+    cure = (
+        " If each row is one death, add --one-row-per-death."
+        if role.startswith("deaths")
+        else f" If each {role} is a column, say what its heading means, as in "
+        f"--label {role}:HEADING={role.upper()}."
+    )
+    problem = f"no column is known to hold {role}. Name it with {example}.{cure}"
+    return pass_over(table, options, problem)
 
 
 LAYOUT = layout_of(PLAIN)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -26,10 +26,20 @@ _COUNT_WORDS = (
     "by age sex occurring occurrences nb dth dths de décès deces sterbefälle gestorbene defunciones"
 )
 _SCALES = {
-    r"\b(thousands?|ths|1?[,']?000s?)\b": 1e3,
+    r"\b(thousands?|ths|miles|milliers|tausend|tsd|(x?1[ .,']?)?000s?)\b": 1e3,
     r"\bmillions?\b": 1e6,
     r"\bhundreds\b": 1e2,
     r"\btens\b": 1e1,
+}
+_SCALE_IN_PROSE = re.compile(
+    r"(?<!per )(?<!of )(?<!nearest )(?<!\d )\b(?:thousands|millions|milliers|en miles|miles de"
+    r"|tausend|tsd|in (?:thousand|million)|thousand(?= ?[)\]]| persons| people))\b"
+    r"|(?:\bin |\bx ?|× ?|^)(?:1[ .,']?)?000s?(?![\d,.]?\d)(?: ?[)\]]|s\b|\W*$| persons| people)"
+    r"|(?<!\d)['’]000|\b1,?000s\b"
+)
+_SUBJECTS = {
+    "deaths": r"death|d[ée]c[èe]s|defunci|gestorben|sterbef",
+    "exposure": r"popula|exposure|person.years|inhabitants|poblaci|habitant|bevölk|einwohner",
 }
 
 
@@ -60,30 +70,75 @@ def only_counts(table: Table, columns: Sequence[str]) -> Table:
     return table
 
 
-def scaled(table: Table, counts: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    """Multiply counts that are in thousands, as their heading or a column of units says."""
+def scaled(
+    table: Table,
+    counts: pd.DataFrame,
+    columns: Sequence[str],
+    roles: Mapping[str, str],
+    stated: Mapping[str, float],
+    remarks: Sequence[str],
+) -> pd.DataFrame:
+    """Multiply counts that are in thousands.
+
+    `roles` has each count column's role, and `stated` the user's factors by role. Otherwise a
+    factor comes from the heading or a column of units, or failing those from `remarks`,
+    the table's title and the like.
+    """
     by_row = pd.Series(1.0, index=counts.index)
     for column in columns:
         by_row = by_row.clip(lower=table.parse(column, _scale, float))
     if (by_row != 1).any() and counts.shape[1] > 1:
-        raise table.error(
-            int((by_row != 1).idxmax()),
-            "the unit could be that of the deaths or of the population. Delete its column, and "
-            "put it in the heading, as in --column 'exposure=Population (thousands)'.",
-        )
-    for column in counts:
-        heading = table.heading(str(column))
-        if _NOT_A_COUNT.search(_words(heading)):
+        if not stated:
+            raise table.error(
+                int((by_row != 1).idxmax()),
+                "the unit could be that of the deaths or of the population. Say which, as with "
+                f"--unit exposure={by_row.max():.0f} or with --unit deaths={by_row.max():.0f}",
+            )
+        by_row[:] = 1.0
+    titled = {} if stated or (by_row != 1).any() else _titled_scales(table, roles, remarks)
+    for column, role in roles.items():
+        heading = table.heading(column)
+        if role in stated:
+            factors = pd.Series(float(stated[role]), index=counts.index)
+        elif _NOT_A_COUNT.search(_words(heading)):
             raise table.error(
                 table.header_line,
                 f"column {heading} holds rates or shares, and not counts. Name the column of "
-                "counts with --column, or rename this one if it does hold them.",
+                f"counts with --column or, if this one does hold them, add --unit {role}=1",
             )
-        factors = by_row.clip(lower=_scale(heading))
+        else:
+            factors = by_row.clip(lower=max(_scale(heading), titled.get(role, 1.0)))
         if (factors != 1).any():
             table.notes.append(f"{table.name}: {heading} is multiplied by {factors.max():,.0f}.")
             counts = counts.assign(**{str(column): (counts[column] * factors).round(6)})
     return counts
+
+
+def _titled_scales(
+    table: Table, roles: Mapping[str, str], remarks: Sequence[str]
+) -> dict[str, float]:
+    """Return the factors that clauses such as 'population in thousands' give, by role."""
+    scales = {}
+    is_headed = any(_scale(table.heading(column)) != 1 for column in roles)
+    for remark in remarks:
+        for clause in re.split(r"[;(\[]|[,.] ", _words(remark)):
+            if not (found := _SCALE_IN_PROSE.search(clause)):
+                continue
+            scale = 1e6 if "million" in found[0] else 1e3
+            named = [role for role, words in _SUBJECTS.items() if re.search(words, clause)] or [
+                role for role, words in _SUBJECTS.items() if re.search(words, _words(remark))
+            ]
+            if len(named) == 1:
+                scales[named[0]] = scale
+            elif not is_headed:
+                flags = [f"--unit {role}={scale:.0f}" for role in reversed(list(roles.values()))]
+                raise table.error(
+                    table.header_line,
+                    f"the table says '{remark.strip()[:80]}', but not of which counts. Say which, "
+                    f"with {' or '.join(flags)} or, if of none, with "
+                    f"--unit {next(iter(roles.values()))}=1",
+                )
+    return scales
 
 
 def _words(text: str) -> str:
