@@ -20,13 +20,11 @@ from mortdb.validation import unknown_choice
 _FINDINGS = {
     "wrong_sex": (
         "sex",
-        "The labels of the sexes may be misread. Say what each means, as in --label sex:1=female "
-        "--label sex:2=male.",
+        "The labels of the sexes may be misread. Say what each means, as in --label sex:1=female.",
     ),
     "age_codes": (
         "shape",
-        "They may be the numbers of age groups. Say what each means, as in --label age:1=0-4 "
-        "--label age:2=5-9.",
+        "They may be the numbers of age groups. Say what each means, as in --label age:1=0-4.",
     ),
     "too_high": (
         "level",
