@@ -68,7 +68,7 @@ class Loader:
         known_count, excused_before = 0, len(self._excused)
         for file in unpack(path, self._excuse):
             try:
-                known_count += self._add_file(file, sheets_in(file), folder)
+                known_count += self._add_file(file, sheets_in(file, self.options.encoding), folder)
             except InputError as error:
                 if not self._excuse(file.name, error):
                     raise
