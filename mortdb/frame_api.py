@@ -19,9 +19,13 @@ from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.selection import Names, Selection, Span, parse_age_groups, parse_span
 from mortdb.signatures import explicit_keywords
-from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
+from mortdb.verbs.frame_cube import OWN_SCHEME, Statements, read_frame
 
 __all__ = ["fit", "read_frame"]
+
+
+class FrameOptions(ModelOptions, Statements):
+    """The options of the model, and what the frame means."""
 
 
 @explicit_keywords
@@ -40,7 +44,7 @@ def fit(
     workers: int | None = None,
     progress: Progress | None = None,
     redistribute: bool = False,
-    **options: Unpack[ModelOptions],
+    **options: Unpack[FrameOptions],
 ) -> Run:
     """Fit a model to a tidy frame or a `Cube`, and return the run. No file is touched.
 
@@ -73,11 +77,15 @@ def fit(
             "tell which are ill-defined or external. Load the data with db.load and call db.fit, "
             "or give rows of the view mortality_redistributed."
         )
-    chosen, fit_options = resolve_model(model), FitOptions.of(**options)
+    others: dict[str, Any] = dict(options)
+    statements = {name: others.pop(name) for name in Statements.__annotations__ if name in others}
+    chosen, fit_options = resolve_model(model), FitOptions.of(**others)
     warnings: tuple[str, ...] = ()
     if isinstance(data, Cube):
         if scheme is not None or columns is not None:
             raise SelectionError("`scheme` and `columns` apply only to a frame. Leave them out.")
+        if statements:
+            raise SelectionError(f"`{min(statements)}` applies only to a frame. Leave it out.")
         cube = data.select(population=population, sex=sex, years=years)
         regrouping = parse_age_groups(age_groups)
         if regrouping is None:
@@ -90,7 +98,7 @@ def fit(
         )
     else:
         cube, selection, warnings = read_frame(
-            data, population, sex, years, ages, scheme, columns, age_groups
+            data, population, sex, years, ages, scheme, columns, age_groups, **statements
         )
     run = fit_run(chosen, cube, selection, fit_options, Workers(workers, progress or no_progress))
     run = replace(run, name=name or run.name, warnings=warnings)

@@ -77,6 +77,7 @@ _COMMAND = (
 )
 # A user's own text is in single quotes, and DuckDB repeats their SQL after "LINE 1:".
 _VERBATIM = r"(?<!\w)'[^'\n]*'(?!\w)|LINE \d+:.*"
+_REPEATED = r"\b(\w+)=\{[^{}]*\}(?: \1=\{[^{}]*\})+"
 _PATTERN = rf"{_VERBATIM}|{_COMMAND}|(?P<flag>{_FLAG})"
 
 
@@ -97,7 +98,9 @@ def in_python_terms(message: str, keywords: Mapping[str, str] | None = None) -> 
         database = f'mortdb.connect("{match["db"]}")' if match["db"] else "db"
         return f"{database}.{METHODS[match['verb']]}({', '.join(arguments)})"
 
-    return re.sub(_PATTERN, reword, message)
+    reworded = re.sub(_PATTERN, reword, message)
+    # A flag repeats, but a keyword cannot, so its entries are gathered in one dict.
+    return re.sub(_REPEATED, lambda run: run[0].replace(f"}} {run[1]}={{", ", "), reworded)
 
 
 def _keyword(flag_and_value: str, names: Mapping[str, str]) -> str:

@@ -6,10 +6,10 @@ Headings, age groups, totals and duplicates therefore mean the same with and wit
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import duckdb
 import pandas as pd
@@ -24,17 +24,34 @@ from mortdb.ingest.cells.frames import FRAME_NAME, as_pandas, frame_sheet
 from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.description import Description
-from mortdb.ingest.fields.labels import is_total
+from mortdb.ingest.fields.cause_labels import Ranges, find_ranges
+from mortdb.ingest.fields.icd_codes import is_code, is_total_cause
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
 from mortdb.selection import SEXES, Names, Selection, Span, parse_names
+from mortdb.signatures import register_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.load import load
 
 OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
+_NOT_FOR_FRAMES = ("columns not used", "make the new scheme", "causes to scheme", "partial extract")
+
+
+class Statements(TypedDict, total=False):
+    labels: Mapping[str, str] | None
+    given: Mapping[str, str] | None
+    units: Mapping[str, float] | None
+    within: Mapping[str, str] | None
+    complete: bool
+    accept: str | Iterable[str]
+
+
+# These are the keywords that `load` names in its refusals, so they are documented there.
+Statements.__doc__ = load.__doc__
+register_keywords(Statements, defaults_from=[load])
 
 
 class FrameCube(NamedTuple):
@@ -66,6 +83,7 @@ def read_frame(
     scheme: str | None = None,
     columns: Mapping[str, str] | None = None,
     age_groups: Names | None = None,
+    **statements: Unpack[Statements],
 ) -> FrameCube:
     """Read the selected part of a pandas, Polars or Arrow table. No file is touched."""
     if (frame := as_pandas(data)) is None:
@@ -85,14 +103,24 @@ def read_frame(
         connection.execute("set enable_progress_bar = false")
         store = _MemoryStore(connection)
         migrations.upgrade(connection, store.path)
-        options = read_options(connection, Description(columns=columns))
+        options = read_options(
+            connection, Description().stating({"columns": columns, **statements})
+        )
         headings = _headings_by_role(frame, options)
         chosen, notes = "all", list[str]()
         if "cause" in headings:
-            frame, chosen, notes = _own_causes(connection, frame, headings, options.schemes, scheme)
-        given_name = None if "population" in headings else _population_name(population)
-        report = load(store, frame, population=given_name, scheme=chosen, columns=columns)
-        notes += [note for note in report.notes if "columns not used" not in note]
+            frame, chosen, notes = _own_causes(connection, frame, headings, options, scheme)
+        is_named = "population" in {*headings, *options.given}
+        given_name = None if is_named else _population_name(population)
+        report = load(
+            store, frame, population=given_name, scheme=chosen, columns=columns, **statements
+        )
+        notes += [x for x in report.notes if not any(words in x for words in _NOT_FOR_FRAMES)]
+        # A load keeps new causes in the order of their rows, which must not change a fit.
+        connection.execute(
+            """update user_scheme_groups as own set position =
+            (select count(*) from user_scheme_groups as other where other.cause <= own.cause)"""
+        )
 
         held = connection.execute("select population, sex from holdings where measure = 'deaths'")
         pairs = held.fetchall()
@@ -136,8 +164,8 @@ def _headings_by_role(frame: pd.DataFrame, options: ReadOptions) -> dict[str, An
     roles = roles_in(found[1], options) if found else {}
     by_key = {column_key(str(name)): name for name in frame}
     headings = {role: by_key[key] for role, key in roles.items() if key in by_key}
-    needed = ("year", "sex", "age", "deaths", "exposure")
-    if absent := [role for role in needed if role not in headings]:
+    needed = ("year", "age", "deaths", "exposure")
+    if absent := [role for role in needed if role not in {*roles, *options.given}]:
         raise InputError(
             f"The frame needs columns for {', '.join(needed)}, and has "
             f"{', '.join(map(str, frame))}. Add or rename the column for {' and '.join(absent)}."
@@ -157,17 +185,19 @@ def _own_causes(
     connection: Connection,
     frame: pd.DataFrame,
     headings: Mapping[str, Any],
-    built_in: Mapping[str, Sequence[str]],
+    options: ReadOptions,
     scheme: str | None,
 ) -> tuple[pd.DataFrame, str, list[str]]:
     """Return the rows to load, the scheme of their causes, and a note on any rows left out.
 
     Groups of a built-in scheme take that scheme's order. Other causes are sorted by name.
     """
+    built_in = options.schemes
     labels = frame[headings["cause"]].astype(object).fillna("").map(cell_text).str.strip()
+    labels = labels.map({x: options.labels.get(f"cause:{x}", x) for x in labels.unique()})
     # In `mortality`, 'unresolved' stands for groups that are missing, and no fit uses it.
     frame, labels = frame[labels != "unresolved"], labels[labels != "unresolved"]
-    totals = [label for label in labels.unique() if is_total(label) or label == "AAA"]
+    totals = [label for label in labels.unique() if is_total_cause(label)]
     causes = sorted({x.casefold(): x for x in sorted(set(labels) - {"", *totals})}.values())
     if not causes or scheme in built_in:
         return frame, scheme or "all", []
@@ -183,13 +213,31 @@ def _own_causes(
     notes = ["The rows for all causes together are left out."] if is_total_row.any() else []
     if partial := [name for name in groups if groups[name] > keys]:
         return frame[~is_total_row], partial[0], notes
-    connection.executemany(
-        """insert into user_scheme_groups (scheme, position, cause, is_remainder, icd10)
-        values (?, ?, ?, ?, ?)""",
-        [
-            (OWN_SCHEME, position, cause, is_last, None if is_last else "none")
-            for position, cause in enumerate(causes, 1)
-            for is_last in [position == len(causes)]
-        ],
-    )
+    coded = find_ranges([cause for cause in causes if not is_code(cause)], "cause")
+    coded |= {cause: Ranges(cause.upper()) for cause in causes if is_code(cause)}
+    _refuse_overlap(coded, options.within)
+    if all(cause in coded for cause in causes):
+        # Once one of them is a group of the scheme, `load` takes codes for names too.
+        first = next((x for x in causes if x not in options.within.values()), causes[0])
+        connection.execute(
+            """insert into user_scheme_groups (scheme, position, cause, is_remainder)
+            values (?, 1, ?, false)""",
+            [OWN_SCHEME, first],
+        )
     return frame[~is_total_row], OWN_SCHEME, notes
+
+
+def _refuse_overlap(coded: Mapping[str, Ranges], within: Mapping[str, str]) -> None:
+    """Refuse causes that share ICD codes, unless the user has said how they nest."""
+    revision = 10 if all(each.fits(10) for each in coded.values()) else 9
+    seen, earlier = 0, dict[str, int]()
+    for cause, ranges in coded.items():
+        codes = ranges.codes(revision) if ranges.fits(revision) and cause not in within else 0
+        if codes & seen:
+            other = next(name for name in earlier if earlier[name] & codes)
+            part, whole = (other, cause) if earlier[other] & ~codes == 0 else (cause, other)
+            raise InputError(
+                f"The causes '{part}' and '{whole}' share ICD codes, so deaths would count twice. "
+                f'Keep one level of causes or, if one holds the other, add --within "{part}={whole}"'
+            )
+        seen, earlier[cause] = seen | codes, codes
