@@ -28,6 +28,7 @@ class ReadOptions(Description):
     named_schemes: frozenset[str] = frozenset()  # the schemes whose groups have no ICD codes
     two_letter_codes: Mapping[str, str] = field(default_factory=dict)  # FR gives FRA
     matched: set[str] = field(default_factory=set)  # the statements that some table has used
+    passed_over: list[str] = field(default_factory=list)  # why some tables were not read
     held_januaries: Callable[[], pd.DataFrame] | None = None  # rows like those of raw_january
 
 
@@ -80,5 +81,6 @@ def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batc
     error = table.error(table.header_line, problem)
     if options.is_named:
         raise error
+    options.passed_over.append(error.message)
     table.notes.append(f"{error.message} Skipped.")
     return ()

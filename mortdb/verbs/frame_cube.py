@@ -17,6 +17,7 @@ import pandas as pd
 from mortdb.cube import Cube
 from mortdb.database import migrations
 from mortdb.database.cubes import read_cube
+from mortdb.database.held_schemes import with_held_sexes
 from mortdb.database.quality import selection_warnings
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
@@ -30,7 +31,7 @@ from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
-from mortdb.selection import SEXES, Names, Selection, Span, parse_names
+from mortdb.selection import Names, Selection, Span, parse_names
 from mortdb.signatures import register_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.load import load
@@ -94,6 +95,9 @@ def read_frame(
     frame, columns = _one_scheme(frame, scheme), dict(columns or {})
     if "age_label" in frame:  # unlike the first age, a label shows where the last group ends
         columns.setdefault("age", "age_label")
+    given = dict(statements.get("given") or {})
+    if (cause := given.pop("cause", None)) and not is_total_cause(cause):
+        frame, statements["given"] = frame.assign(cause=cause), given  # It is fitted as it stands.
     settings: dict[str, Any] = {
         "temp_directory": "",  # never spill to disk
         "autoinstall_known_extensions": False,
@@ -122,16 +126,16 @@ def read_frame(
             (select count(*) from user_scheme_groups as other where other.cause <= own.cause)"""
         )
 
-        held = connection.execute("select population, sex from holdings where measure = 'deaths'")
-        pairs = held.fetchall()
+        held = connection.execute("select population from holdings where measure = 'deaths'")
         selection = Selection.of(
-            sorted({name for name, _ in pairs}) if population is None else population,
-            sex or [each for each in SEXES if each in {name for _, name in pairs}],
+            sorted({name for (name,) in held.fetchall()}) if population is None else population,
+            sex,
             years,
             ages,
             chosen,
             age_groups=age_groups,
         )
+        selection = with_held_sexes(connection, selection)
         cube = read_cube(connection, selection)
         warnings = tuple(selection_warnings(connection, cube, chosen))
     return FrameCube(replace(cube, notes=(*notes, *cube.notes)), selection, warnings)
@@ -238,6 +242,6 @@ def _refuse_overlap(coded: Mapping[str, Ranges], within: Mapping[str, str]) -> N
             part, whole = (other, cause) if earlier[other] & ~codes == 0 else (cause, other)
             raise InputError(
                 f"The causes '{part}' and '{whole}' share ICD codes, so deaths would count twice. "
-                f'Keep one level of causes or, if one holds the other, add --within "{part}={whole}"'
+                f'Keep one level or, if one holds the other, add --within "{part}={whole}"'
             )
         seen, earlier[cause] = seen | codes, codes

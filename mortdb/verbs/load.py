@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -26,10 +27,13 @@ from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
 from mortdb.ingest.loading.raw import NeedsCarefulReading
 from mortdb.progress import Progress, no_progress
+from mortdb.reporting.findings.data import counted
 from mortdb.reporting.load_summary import UnderstoodTable, summary_lines, understood_tables
 from mortdb.signatures import explicit_keywords
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_DOCUMENTATION = re.compile(r"(?i)read.?me|licen[cs]e|documentation|codebook|\.md\b")
 
 
 @dataclass(frozen=True)
@@ -154,13 +158,26 @@ def load(
             break
     files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields).astype({"populations": "Int64"})
     understood = pd.DataFrame(tables, columns=UnderstoodTable._fields)
-    failures = _failures(loader)
+    failures = _failures(loader, join)
     warn_of(failures, category=IncompleteWarning)
     return LoadReport(files, loader.notes, understood, summary_lines(tables), failures)
 
 
-def _failures(loader: Loader) -> list[str]:
-    return []
+def _failures(loader: Loader, join: bool | None) -> list[str]:
+    """Say so if no deaths were read, where the files that were skipped may have held them."""
+    if not loader.contents_seen and join is None:
+        return ["No file held deaths or populations. Load files of counts; the notes say why."]
+    unread = [
+        note for note in loader.skipped if not _DOCUMENTATION.search(note.partition(" is ")[0])
+    ]
+    unread += loader.options.passed_over
+    if "deaths" in loader.contents_seen or not unread:
+        return []
+    return [
+        f"No deaths were read, and {counted(len(unread), 'file')} could not be. "
+        f"{unread[0].removesuffix(' Skipped.')} If it holds deaths, load it by name to see what "
+        "it needs. If not, name the other files and leave it out."
+    ]
 
 
 class _RollBack(Exception):

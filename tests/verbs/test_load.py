@@ -1,4 +1,4 @@
-"""What `load` is told, what it says that it understood, and how it ends. All counts are simulated."""
+"""What `load` is told, what it says that it understood, and how it ends. Counts are simulated."""
 
 import math
 
@@ -157,5 +157,7 @@ def test_a_folder_with_no_readable_deaths_keeps_its_people_and_fails(cli, tmp_pa
     outcome = cli("load", folder, "--population", "Mine")
     assert outcome.exit_code == 1 and "No deaths were read" in outcome.stderr
     assert "3600000" in cli("query", "select sum(exposure)::int from exposure").stdout
+    table().drop(columns=["year", "exposure"]).to_csv(folder / "deaths.csv", index=False)
+    assert cli("load", folder, "--population", "Mine").exit_code == 1
     (folder / "deaths.csv").unlink()
     assert cli("load", folder, "--population", "Mine").exit_code == 0
