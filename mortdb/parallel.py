@@ -10,10 +10,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 import numpy as np
@@ -96,7 +97,9 @@ class Workers:
                 initializer=_end_with_parent,
                 initargs=(os.getpid(),),
             )
-        yield from pool(map(joblib.delayed(function), tasks))
+        with _starting_workers():
+            results = pool(map(joblib.delayed(function), tasks))
+        yield from results
 
 
 def _in_processes(
@@ -114,7 +117,8 @@ def _in_processes(
     try:
         while True:
             while len(running) < TASKS_AHEAD * count and (tasks := next(lists, None)) is not None:
-                running |= {pool.submit(call, (0, task)): task for task in tasks}
+                with _starting_workers():
+                    running |= {pool.submit(call, (0, task)): task for task in tasks}
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -125,7 +129,23 @@ def _in_processes(
             "stored. Run the command again, with fewer --workers."
         ) from error
     finally:
+        # loky would look these tasks up after it has dropped them, and print a KeyError.
+        pool._work_ids.queue.clear()
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _starting_workers() -> Iterator[None]:
+    """Block Ctrl-C here. New workers inherit that, and so print no traceback while they load."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _end_with_parent(parent: int) -> None:

@@ -16,7 +16,7 @@ from mortdb.analysis.backtesting import BASELINE
 from mortdb.cautions import warn_of
 from mortdb.config.plan_file import Plan, read_plan
 from mortdb.database.cubes import read_cube
-from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme
+from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme, with_held_sexes
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.populations import held_population
 from mortdb.database.source_rows import RowReader, SharedRows
@@ -127,10 +127,12 @@ def _job_readers(
 
     read_rows = SharedRows(selected.source_sexes)
     for population in populations:
+        own = replace(selected, populations=(population,))
         with suppress(SelectionError):  # each of an unknown population's jobs fails, and says why
             population = held_population(connection, population)
-        for sex, origin in product(selected.sexes, origins):
-            selection = replace(selected, populations=(population,), sexes=(sex,))
+            own = with_held_sexes(connection, replace(own, populations=(population,)))
+        for sex, origin in product(own.sexes, origins):
+            selection = replace(own, sexes=(sex,), are_sexes_open=False)
             case = _Case(plan, selection, origin, on_schemes, read_rows)
             for model in dict.fromkeys([*models, BASELINE] if origin else models):
                 name = f"{plan.name}-{model}-{population.lower()}-{sex}"

@@ -63,6 +63,8 @@ def write_report(
 
     progress = progress or no_progress
     require_choice("--chart-format", chart_format, ("png", "svg"))
+    if chart_format != "png" and not charts:
+        raise OutputError("--chart-format is that of the files of --charts. Add --charts FOLDER.")
     if output and Path(output).suffix.lower() not in (".html", ".htm"):
         raise OutputError(f"Cannot write a report to {output}. End the name in .html.")
     progress("Reading the results")

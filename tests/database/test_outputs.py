@@ -12,7 +12,7 @@ from mortdb.errors import OutputError
 from mortdb.files import replacing
 
 TABLE = "population,year,sex,age,deaths,exposure\n" + "".join(
-    f"SWE,{year},female,{age},{round(20 * 1.06**age) + year - 2000},100000\n"
+    f"SWE,{year},female,{age},{round(8 * 1.09**age) + 300 * (age == 0) + year - 2000},100000\n"
     for year in (2000, 2001)
     for age in range(101)
 )

@@ -58,6 +58,16 @@ def test_ctrl_c_gives_130_and_says_what_was_kept(db, moment, said, is_stored):
     assert ("leading_causes" in set(db.schemes()["scheme"])) is is_stored
 
 
+def test_a_stream_that_is_given_up_prints_nothing():
+    program = (
+        "import time, joblib; from mortdb.parallel import Workers; joblib.cpu_count = lambda: 2; "
+        "results = Workers(2).streamed(time.sleep, iter([[0.1] * 40])); next(results); "
+        "results.close()"
+    )
+    ended = run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
+
+
 def test_a_full_disk_under_a_workbook_gives_one_line(db, tmp_path):
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))

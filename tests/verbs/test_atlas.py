@@ -151,15 +151,20 @@ def test_a_rerun_does_only_what_changed(copy):
     assert copy.query("from atlas where population = 'TINY'").reason.notna().tolist() == [True]
 
 
-@pytest.mark.parametrize(("error", "code"), [(ModelError("Refused."), 0), (KeyError("Fault."), 1)])
-def test_only_a_fault_fails_the_command(copy, cli, monkeypatch, error, code):
+@pytest.mark.parametrize(
+    ("error", "is_fault"), [(ModelError("Refused."), False), (KeyError("Fault."), True)]
+)
+def test_a_refusal_is_no_fault_but_an_atlas_of_nothing_fails(
+    copy, cli, monkeypatch, error, is_fault
+):
     def fail(*_):
         raise error
 
     monkeypatch.setattr(atlas_jobs, "fit_run", fail)
     chosen = ["--population", "GAP", "--to", 2023, "--workers", 1, "--format", "csv"]
     outcome = cli("--db", copy.path, "atlas", *chosen)
-    assert outcome.exit_code == code and error.args[0] in outcome.stdout
+    assert outcome.exit_code == 1 and error.args[0] in outcome.stdout
+    assert ("Failed: atlas-gap" in outcome.stderr) is is_fault
     assert copy.query("from runs where run = 'atlas-gap'").empty
 
 
