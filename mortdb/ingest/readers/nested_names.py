@@ -92,7 +92,8 @@ def _refuse_unstated(table: Table, counts: pd.DataFrame, parents: dict[str, str]
     sums = counts.sum().drop(TOTAL, errors="ignore")
     if TOTAL in counts and abs(sums.sum() - counts[TOTAL].sum()) <= 0.001 * sums.sum():
         return  # each death is there once
-    likely, total_of_some = {}, None
+    likely: dict[str, str] = {}
+    total_of_some = None
     for parent in map(str, sums.sort_values(ascending=False).index):  # the narrowest comes last
         if _REST.search(parent.casefold()):
             continue

@@ -47,11 +47,6 @@ def only_totals(table: Table, roles: Mapping[str, str], role: str) -> bool:
     return role not in roles or all(map(is_total, table.distinct(roles[role])))
 
 
-def stated_labels(options: ReadOptions, role: str) -> dict[str, str]:
-    """Return the meaning of each of a role's labels, by the label's `_spelling`."""
-    return {label: meaning for label, (meaning, _) in _statements(options, role).items()}
-
-
 def meanings(table: Table, column: str, role: str, options: ReadOptions) -> dict[str, str]:
     """Return the stated meaning of each of the column's cells that has one."""
     stated, found = _statements(options, role), {}
@@ -135,7 +130,8 @@ def _spelling(label: str) -> str:
 
 def _statements(options: ReadOptions, role: str) -> dict[str, tuple[str, str]]:
     """Return each label's meaning, and the key that states it. A single label overrides a run."""
-    runs, singles = {}, {}
+    runs: dict[str, tuple[str, str]] = {}
+    singles = {}
     for key, meaning in options.labels.items():
         label = key.partition(":")[2].strip()
         if _role(key) != role:

@@ -18,6 +18,8 @@ MANY_MATCHES = 20  # fewer cells of small counts may equal their longer codes by
 
 def without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """Take the deaths of the longer codes out of the shorter ones that include them."""
+    if table.sheet.lists_deaths:  # each row is another death
+        return rows
     for length in (3, 4):
         parents = _parents(rows, length)
         if not parents:

@@ -51,7 +51,8 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         titles.refuse_unstated_selection(table, roles, remarks, given)
     unit_columns = units.unit_columns(unused, [roles[measure] for measure in measures])
     unused = [key for key in unused if key not in unit_columns]
-    table = units.only_counts(table, unit_columns)
+    stated_units = {role: factor for role, factor in options.units.items() if role in roles}
+    table = units.only_counts(table, unit_columns, stated_units)
     for column in {roles["year"], roles.get("population", roles["year"])}:
         table = dimensions.without_totals(table, roles, column, options)
     whole = extract.population or publisher.population
@@ -67,7 +68,6 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     }
     columns = {roles[measure]: measure for measure in measures}
     counts = numbers.read_counts(table, list(columns), options.decimal, publisher.missing, columns)
-    stated_units = {role: options.units[role] for role in measures if role in options.units}
     counts = units.scaled(table, counts, unit_columns, columns, stated_units, remarks)
     rows = ages.read_ages(table, roles["age"]).assign(
         population=populations,

@@ -18,9 +18,10 @@ _CAUSE = re.compile(
     r"c[aá]ncer|neoplas|tumou?r|krebs|neubildung|carcinom|melanom|leuka?emi|lymphom|cardi[oa]"
     r"|circulat|kreislauf|\bheart\b|ischa?emi|infar[ck]t|\bstrokes?\b|cerebrovasc|respirat|pneumon"
     r"|influenza|covid|tubercul|malaria|\b(hiv|aids|copd|cvd|ihd|chd)\b|infectio|sepsis|diabet"
-    r"|dementia|alzheimer|parkinson|cirrhosis|\b(liver|lung|breast|kidney)\b|asthma|su[ii][cz]id"
+    r"|dementia|alzheimer|parkinson|cirrhosis|\b(liver|lung|breast|kidney)\b|asthma|sui[cz]id"
     r"|self.harm|homicid|assault|accident|unf[aä]ll|injur|poisoning|overdose|drowning|\bfalls\b"
     r"|firearm|\btraffic|external cause|\bdrug|opioid|alcohol|\bmaternal|avoidable|preventable"
+    r"|theliom|sarcom|myelom|\w{4}itis\b|(?<!diagn)osis\b|measles|cholera|diarrh|hypertens|murder"
     r"|\bdiseases?\b(?! control)(?<!burden of disease)|maladies?\b|enfermedad|krankheit"
     r"|\b(?:deaths?|mortality|died) (?:due to|caused by|attribut\w+ to|involving) "
     r"|\b(?:deaths?|mortality|died) from (?!\d|the |age|jan)|\bcause(?: of death)?: ?\w"
@@ -34,7 +35,7 @@ _SOURCE = re.compile(r"\W*(sources?|fuente|quelle|©|copyright|contact|http)", r
 
 
 def remarks_of(table: Table, unused: Sequence[str]) -> list[str]:
-    """Return the lines of the title and the footer, and the text of each constant unused column."""
+    """Return the text of each constant unused column, and the lines of the title and the footer."""
     constants = [
         texts[0]
         for key in unused
@@ -43,8 +44,8 @@ def remarks_of(table: Table, unused: Sequence[str]) -> list[str]:
         and len(texts := [text for text in table.distinct(key) if text]) == 1
         and not numbers.is_numeric(texts[0])
     ]
-    lines = [*(table.title_lines or [table.title]), *table.footer_lines, *constants]
-    return [line for line in lines if line.strip() and not _SOURCE.match(line)]
+    lines = [*constants, *(table.title_lines or [table.title]), *table.footer_lines]
+    return [line for line in lines if _CODES.search(line) or not _SOURCE.match(line)]
 
 
 def refuse_unstated_selection(
@@ -53,7 +54,7 @@ def refuse_unstated_selection(
     """Refuse a table that would load as all causes or both sexes, and says that it is not."""
     name = re.split(r"[/\\]", table.name)[-1]  # the file's, and the sheet's
     headings = [table.heading(roles[role]) for role in ("deaths", "exposure") if role in roles]
-    texts = [text.replace("_", " ") for text in (*remarks, *headings, name)]
+    texts = [text.replace("_", " ") for text in (*headings, *remarks, name)]
     # A lone row called total may be the total of what the title selects.
     causes = " ".join(table.distinct(roles["cause"])) if "cause" in roles else ""
     is_stated = "cause" in given or _ALL_CAUSES.search(causes.casefold())
@@ -66,9 +67,10 @@ def refuse_unstated_selection(
 def _refuse_one_cause(table: Table, texts: Sequence[str]) -> None:
     for text in texts:
         lower = text.casefold()
+        subject = re.split(r"(?i)\binclud", text)[0]  # "Deaths, including suicides" selects none
         if _ALL_CAUSES.search(lower) and not (_EXCLUSION.search(lower) and _names_cause(text)):
-            return  # the title comes first, and a footer may then mention any cause
-        if _names_cause(text) and not re.search(r"\binclud", lower):
+            return  # the texts nearest the counts come first, and a footer may mention any cause
+        if _names_cause(subject):
             found = [] if _EXCLUSION.search(lower) else _CODES.findall(text)
             codes = ",".join(re.sub(" ?[-–] ?", "-", each) for each in found) or "CODES"
             raise table.error(

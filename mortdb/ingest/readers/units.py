@@ -51,11 +51,11 @@ def unit_columns(unused: Sequence[str], measures: Sequence[str]) -> list[str]:
     return [key for key in found if not {f"{key}name", f"{key}label"} & set(found)]
 
 
-def only_counts(table: Table, columns: Sequence[str]) -> Table:
-    """Keep the rows whose unit is a count. Refuse a table that has none."""
+def only_counts(table: Table, columns: Sequence[str], stated: Mapping[str, float]) -> Table:
+    """Keep the rows whose unit is a count. Refuse a table that has none, unless one is `stated`."""
     for column in columns:
         is_count = table.parse(column, _is_count, bool)
-        if is_count.all():
+        if is_count.all() or (1 in stated.values() and len(table.distinct(column)) == 1):
             continue
         others = ", ".join(f"'{text}'" for text in table.distinct(column) if not _is_count(text))
         if not is_count.any():
@@ -63,7 +63,7 @@ def only_counts(table: Table, columns: Sequence[str]) -> Table:
                 int(is_count.index[0]),
                 f"column {table.heading(column)} says {others}, which is not a count: a rate or a "
                 "percentage cannot be loaded. Export the numbers of deaths or people or, if "
-                "these are such numbers, delete the column.",
+                "these are such numbers, add --unit deaths=1 or --unit exposure=1",
             )
         table.notes.append(f"{table.name}: the rows of {others} are not counts, and are left out.")
         table = table.only(is_count)
@@ -95,7 +95,7 @@ def scaled(
                 f"--unit exposure={by_row.max():.0f} or with --unit deaths={by_row.max():.0f}",
             )
         by_row[:] = 1.0
-    titled = {} if stated or (by_row != 1).any() else _titled_scales(table, roles, remarks)
+    titled = {} if (by_row != 1).any() else _titled_scales(table, roles, remarks, stated)
     for column, role in roles.items():
         heading = table.heading(column)
         if role in stated:
@@ -115,11 +115,11 @@ def scaled(
 
 
 def _titled_scales(
-    table: Table, roles: Mapping[str, str], remarks: Sequence[str]
+    table: Table, roles: Mapping[str, str], remarks: Sequence[str], stated: Mapping[str, float]
 ) -> dict[str, float]:
     """Return the factors that clauses such as 'population in thousands' give, by role."""
     scales = {}
-    is_headed = any(_scale(table.heading(column)) != 1 for column in roles)
+    is_settled = stated or any(_scale(table.heading(column)) != 1 for column in roles)
     for remark in remarks:
         for clause in re.split(r"[;(\[]|[,.] ", _words(remark)):
             if not (found := _SCALE_IN_PROSE.search(clause)):
@@ -130,7 +130,7 @@ def _titled_scales(
             ]
             if len(named) == 1:
                 scales[named[0]] = scale
-            elif not is_headed:
+            elif not is_settled:
                 flags = [f"--unit {role}={scale:.0f}" for role in reversed(list(roles.values()))]
                 raise table.error(
                     table.header_line,

@@ -112,8 +112,8 @@ def test_ages_in_other_units_are_added_up_in_years(load):
     assert sums(batch, "age") == {0: 6, 1: 2, 3: 2}
 
 
-def test_labels_of_one_meaning_are_added_and_repeats_are_not(load):
-    lines = f"{PLAIN} | 2000,f,neonatal,4 | 2000,f,later,4 | 2000,f,later,4 | 2000,f,1+,9"
+def test_labels_of_one_meaning_are_added(load):
+    lines = f"{PLAIN} | 2000,f,neonatal,4 | 2000,f,later,4 | 2000,f,1+,9"
     [batch] = load(lines, labels={"age:Neonatal": "0", "age:later": "0"})
     assert sums(batch, "age") == {0: 8, 1: 9}
 
@@ -174,6 +174,7 @@ def test_named_causes_that_nest(load, cured):
         f"Suicides in 2000 | {PLAIN} | 2000,f,0+,5",
         f"{PLAIN} | 2000,f,0+,5 | Only deaths due to asbestosis are counted",
         f"{PLAIN},what | 2000,f,0+,5,Stroke",
+        f"Cancer deaths including skin | {PLAIN} | 2000,f,0+,5",
         f"All causes except COVID-19 | {PLAIN} | 2000,f,0+,5",
     ],
 )
@@ -216,3 +217,8 @@ def test_a_statement_that_matches_nothing_is_reported(load):
     load(by_sex("X"), **stated)
     [note] = unmatched_notes(read_options(**stated))
     assert "sex:Y=female" in note
+
+
+def test_a_stated_unit_makes_a_count_of_an_unknown_one(cured):
+    [batch] = cured(f"{PLAIN},unit | 2000,f,0+,5,Antal")
+    assert sums(batch, "age") == {0: 5}
