@@ -60,7 +60,7 @@ _PER_YEAR = {
     "h hr hrs hour hours hora horas heure heures stunde stunden": 365 * 24,
     "min mins minute minutes minuto minutos minuten": 365 * 24 * 60,
 }
-UNITS_PER_YEAR = {unit: n for units, n in _PER_YEAR.items() for unit in units.split()}
+_UNITS_PER_YEAR = {unit: n for units, n in _PER_YEAR.items() for unit in units.split()}
 MOST_CODES = 26  # no list of age groups is longer
 _UNKNOWN_CODES = (98, 99, 999)
 
@@ -129,7 +129,7 @@ def refuse_codes(table: Table, column: str, stated: Collection[str]) -> None:
 def in_years(table: Table, column: str, unit_column: str | None) -> pd.Series | None:
     """Return the ages in completed years, if a column or the heading gives another unit."""
     words = set(re.findall("[a-z]{4,}", _unaccented(table.heading(column)).replace("age", " ")))
-    in_heading = {UNITS_PER_YEAR[word] for word in words if word in UNITS_PER_YEAR}
+    in_heading = {_UNITS_PER_YEAR[word] for word in words if word in _UNITS_PER_YEAR}
     if not unit_column and len(in_heading) != 1:
         return None
     is_counted = ~table.parse(column, lambda t: labels.is_total(t) or labels.is_unknown(t), bool)
@@ -150,7 +150,7 @@ def units_per_year(text: str) -> float:
     """Parse a unit of age. It is NaN if the unit is unknown, as the age then is."""
     if text and labels.is_unknown(text):
         return float("nan")
-    if (count := UNITS_PER_YEAR.get(column_key(_unaccented(text)))) is None:
+    if (count := _UNITS_PER_YEAR.get(column_key(_unaccented(text)))) is None:
         raise ValueError(
             "is not a unit of age. Say whether it is years, months, weeks, days, hours, minutes "
             f"or unknown, with {labels.label_flags('ageunit', {text[:40]: 'UNIT'})}"

@@ -113,7 +113,9 @@ def _males_and_females(table: Table, column: str, texts: dict[str, str]) -> dict
         reading = fitting[0] if fitting else dict(zip(kind, ["male", "female"] * 9, strict=False))
         is_usual = kind == ["1"] or (kind == ["m"] and column != "sexo")
         is_clear = all(each == reading for each in fitting) or (is_usual and "male" not in in_words)
-        if not (fitting and is_clear) or kind in (["n"], ["k"]):
+        # N and K mean little alone, and 2 beside "female" is left over from --label sex:1=female.
+        is_stray = kind in (["n"], ["k"]) or (kind == ["2"] and "female" in in_words)
+        if is_stray or not (fitting and is_clear):
             other = {code: "female" if sex == "male" else "male" for code, sex in reading.items()}
             flags = (
                 label_flags("sex", {texts[code]: sex for code, sex in each.items()})
@@ -136,8 +138,8 @@ def parse_sex(text: str) -> str:
     if text and is_unknown(text):
         return "unknown"
     raise ValueError(
-        "is not a sex. Say whether it is female, male, unknown or both, as in "
-        + label_flags("sex", {text[:40]: "unknown"})
+        "is not a sex. Say whether it is female, male, unknown or both, with "
+        + label_flags("sex", {text[:40]: "SEX"})
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
-from mortdb.ingest.fields.ages import UNITS_PER_YEAR, parse_age
+from mortdb.ingest.fields.ages import parse_age, units_per_year
 from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 
@@ -125,11 +125,15 @@ def _holds_sexes(table: Table, column: str) -> bool:
 
 
 def _holds_units_of_age(table: Table, column: str) -> bool:
-    """Return whether a column has several units of time, such as days and years."""
-    if table.columns.count(column) > 1:
+    """Return whether a column gives ages in days or the like, by its heading or by its cells."""
+    if table.columns.count(column) > 1 or re.search("freq|period|interval", column):
         return False
-    keys = [column_key(text).replace("ñ", "n").replace("í", "i") for text in table.distinct(column)]
-    return len({UNITS_PER_YEAR[key] for key in keys if len(key) > 2 and key in UNITS_PER_YEAR}) > 1
+    is_of_age = re.search("^age|age$|edad|alter", column)
+    if is_of_age and re.search("unit|unidad|einheit", column):
+        return True
+    texts = table.distinct(column)
+    units = [text for text in texts if is_of_age or len(text) > 2] if len(texts) < 20 else []
+    return any(_can_parse(units_per_year, text) and units_per_year(text) > 1 for text in units)
 
 
 def _label_column(

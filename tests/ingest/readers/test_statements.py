@@ -64,6 +64,8 @@ def test_sexes_with_two_readings_are_offered_both(cured, pair):
 def test_stating_one_sex_never_leaves_two_labels_for_men(cured):
     [batch] = cured(by_sex("V", "M"), 1, labels={"sex:V": "male"})
     assert sums(batch, "sex") == {"male": 7, "female": 8}
+    [batch] = cured(by_sex(1, 2), 1, labels={"sex:1": "female"})
+    assert sums(batch, "sex") == {"female": 7, "male": 8}
 
 
 @pytest.mark.parametrize("code", "03")
@@ -110,6 +112,8 @@ def test_ages_in_other_units_are_added_up_in_years(load):
     ages = ["3,days", "3,hours", "11,months", "18,months", "3,years"]
     [batch] = load(" | ".join(["year,sex,age,u,deaths", *(f"2000,f,{age},2" for age in ages)]))
     assert sums(batch, "age") == {0: 6, 1: 2, 3: 2}
+    [batch] = load("year,sex,age,age_type,deaths | 2000,f,9,D,2 | 2000,f,9,Y,3")
+    assert sums(batch, "age") == {0: 2, 9: 3}
 
 
 def test_labels_of_one_meaning_are_added(load):
