@@ -45,7 +45,7 @@ def main() -> None:
         path = arguments.keep or Path(folder, "simulated.csv")
         measure(sys.executable, "-c", WRITE, str(arguments.rows), path)
         bare = measure(sys.executable, "-c", BARE, Path(folder, "bare.duckdb"), path)
-        flags = ("--one-row-per-death", "--population", "SIM", "--simulated")
+        flags = ("--one-row-per-death", "--population", "SIM")
         load = measure(*MORTDB, "load", path, *flags, "--db", Path(folder, "list.duckdb"))
     detail = f"{load.seconds:.1f} s against {bare.seconds:.1f} s"
     show("Load, over read_csv and GROUP BY", load.seconds / bare.seconds, 3, "x", detail)
