@@ -22,7 +22,7 @@ duckdb.execute('''copy (
     select id, date '2010-01-01' + floor(random() * 3652)::int as date_of_death,
         if(random() < 0.5, 'F', 'M') as sex,
         least(109, greatest(0, 86 + 10 * ln(-ln(random()))))::int as age,
-        ['I', 'J', 'K', 'G'][1 + cause % 4] || (10 + cause // 40) || (cause // 4 % 10) as icd10,
+        ['I', 'J', 'C', 'W'][1 + cause % 4] || (10 + cause // 40) || (cause // 4 % 10) as icd10,
         'district ' || id % 300 as district
     from drawn
 ) to $2''', sys.argv[1:])

@@ -110,6 +110,14 @@ def melt(table: Table, kept: Mapping[str, pd.Series], columns: Sequence[WideColu
     )
 
 
+def categories_in(cells: pd.Series) -> pd.Series:
+    """Return the cells as categories that all occur. pandas sorts the cells to find those."""
+    cells = cells.astype("category")
+    texts = cells.cat.categories
+    uses = np.bincount(cells.cat.codes.to_numpy(dtype=int) + 1, minlength=len(texts) + 1)[1:]
+    return cells if uses.all() else cells.cat.set_categories(texts[uses > 0])
+
+
 def reshaped(
     table: Table,
     frame: pd.DataFrame,
@@ -129,9 +137,6 @@ def reshaped(
         find_heading=find_heading,
     )
     built._cells = pd.DataFrame(
-        {
-            position: frame[heading].astype("category").cat.remove_unused_categories()
-            for position, heading in enumerate(frame)
-        }
+        {position: categories_in(frame[heading]) for position, heading in enumerate(frame)}
     )
     return built

@@ -16,17 +16,18 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from mortdb.ingest.cells.reshape import cells_of, reshaped
+from mortdb.ingest.cells.reshape import categories_in, cells_of, reshaped
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.cells.unpack import literal_path
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
-from mortdb.ingest.readers import tidy
+from mortdb.ingest.readers import statements, tidy
 from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_in
 
 SAMPLE_ROWS = 1000  # these decide the columns' roles
 OPEN_AGE = 110  # a list's single ages run to here, though no one died at the last of them
 MANY = 20  # a list with this many deaths at its first or last age was cut there
+YOUNG = 30  # numbers that end below this may be codes of age groups, and are left as they are
 SIZE = "group size"  # no column's key has a space, so this is none of theirs
 
 _DATE_HEADING = re.compile(
@@ -112,13 +113,16 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
         sizes = sizes * counts.to_numpy()
     frame = _tidied(found, groups.drop(columns=roles.get("deaths", [])), roles).assign(deaths=sizes)
     if "age" in roles:
-        frame = _with_every_age(frame, roles, options)
+        stated = statements.meanings(found, roles["age"], "age", options)
+        frame = _with_every_age(frame, roles, stated)
     frame["deaths"] = frame["deaths"].astype("category").cat.rename_categories(_count_text)
     headings = {key: table.heading(key) for key in groups if key != "deaths"}
     if "year" in roles:
         headings[roles["year"]] = "year"
     summed = reshaped(found, frame.rename(columns=headings), found.line_of)
     summed.sheet = replace(table.sheet, lists_deaths=True)
+    if ignored := [table.heading(key) for key in others if key not in groups]:
+        table.notes.append(f"{table.name}: deaths are summed over {', '.join(ignored)}.")
     return summed, float(sizes.sum())
 
 
@@ -196,9 +200,7 @@ def _without_header(groups: pd.DataFrame, first_column: str) -> pd.DataFrame | N
     if groups[SIZE][is_header].sum() != 1 or is_blank.any():
         return None
     rest = groups[~is_header].reset_index(drop=True)
-    return rest.assign(
-        **{key: rest[key].cat.remove_unused_categories() for key in rest.columns[:-1]}
-    )
+    return rest.assign(**{key: categories_in(rest[key]) for key in rest.columns[:-1]})
 
 
 def _group_by(
@@ -286,24 +288,24 @@ def _years(table: Table, texts: list[str]) -> dict[str, str]:
 
 
 def _with_every_age(
-    frame: pd.DataFrame, roles: Mapping[str, str], options: ReadOptions
+    frame: pd.DataFrame, roles: Mapping[str, str], stated: Mapping[str, str]
 ) -> pd.DataFrame:
     """Give a list of single ages a row for each age, so that one with no deaths is a zero.
 
     Ages run from 0 to an open group above the oldest, unless the list was cut at some age. A heap
-    of deaths at the oldest age is an open group already.
+    of deaths at the oldest age is an open group already. `stated` holds the meanings of labels.
     """
-    column = roles["age"]
-    by_label = frame.groupby(column, observed=True)["deaths"].sum()
-    stated = {key.partition(":")[2]: to for key, to in options.labels.items() if key[:4] == "age:"}
-    meant = by_label.rename(lambda text: stated.get(text, text)).rename(str)
-    singles = (
-        meant[meant.index.str.fullmatch(r"0*(\d\d?|1[0-2]\d)")].rename(int).groupby(level=0).sum()
-    )
+    column, in_years = roles["age"], frame
+    if unit := roles.get("ageunit"):  # most ages are in years
+        in_years = frame[frame[unit] == frame[unit].mode()[0]]
+    by_label = in_years.groupby(column, observed=True)["deaths"].sum()
+    meant = by_label.set_axis(pd.Index([stated.get(text, text) for text in by_label.index]))
+    is_single = meant.index.str.fullmatch(r"0*(\d\d?|1[0-2]\d)")
+    singles = meant[is_single].rename(int).groupby(level=0).sum()
     ages = singles.index
     has_groups = meant.index.str.contains(r"\d\D+\d").any()
     are_group_starts = singles.sum() >= MANY and not any(age > 1 and age % 5 for age in ages)
-    if singles.empty or has_groups or are_group_starts:
+    if singles.empty or has_groups or are_group_starts or ages[-1] < YOUNG:
         return frame
     first = ages[0] if singles.iloc[0] >= MANY else 0
     oldest, last = ages[-1], max(OPEN_AGE, ages[-1] + 1)
@@ -314,22 +316,19 @@ def _with_every_age(
         is_heap = singles[oldest] > 2 * singles.get(oldest - 1, 0)
         last, top = oldest, ""
         label = f"{oldest}+" if is_heap else f"{oldest}-{oldest}"
-        names = {
-            text: label if text.lstrip("0") == str(oldest) else text for text in by_label.index
-        }
-        frame = frame.assign(**{column: frame[column].map(names).astype("category")})
+        is_oldest = frame[column].str.lstrip("0").eq(str(oldest)) & frame.index.isin(in_years.index)
+        relabelled = frame[column].cat.add_categories(label).mask(is_oldest, label)
+        frame = frame.assign(**{column: relabelled})
     every = [text for text in [*map(str, range(first, last)), top] if text and text not in stated]
+    # A row of each population, year and sex lends its other cells to the zeros.
     series = [roles[role] for role in ("population", "year", "sex") if role in roles]
-    in_years = frame[
-        frame[column].isin([str(age) for age in ages[ages >= ages.to_series().median()]])
-    ]
-    models = in_years.drop_duplicates(series or None) if len(in_years) else frame[:1]
-    zeros = models.loc[models.index.repeat(len(every))].assign(
+    models = in_years.drop_duplicates(series) if series else in_years[:1]
+    zeros = models.iloc[np.arange(len(models)).repeat(len(every))].assign(
         **{column: np.tile(every, len(models)), "deaths": 0}
     )
-    labels_of_all = pd.CategoricalDtype(sorted({*every, *frame[column].cat.categories}))
     zeros.index = pd.RangeIndex(len(zeros)) + frame.index[-1] + 1
-    return pd.concat([part.astype({column: labels_of_all}) for part in (frame, zeros)])
+    all_labels = pd.CategoricalDtype(sorted({*every, *frame[column].cat.categories}))
+    return pd.concat([part.astype({column: all_labels}) for part in (frame, zeros)])
 
 
 LAYOUT = Layout(_claims, _read)

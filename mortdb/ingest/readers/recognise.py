@@ -82,7 +82,7 @@ def _find_header(
             if above_data and len(rows) > 1 and _may_head(cells, rows[1][1], sheet):
                 if header := wide.wide_header(rows, options):
                     whole = table(header.line, header.headings)
-                    return tidy.LAYOUT, wide.melted(whole, header, options)
+                    return wide.recognised(whole, header, options)
                 is_claimed = above_data.claims(keys, options) and _has_numbers(rows[1][1])
                 if is_claimed and not wide.wide_header(rows[1:], options):
                     return above_data, table(line, cells)

@@ -119,3 +119,15 @@ def test_the_oldest_age_is_open_only_where_deaths_heap(tmp_path, ages, first, la
 def test_an_error_names_the_line(tmp_path):
     with pytest.raises(InputError, match="line 5: 'old' in column age"):
         batch_of(tmp_path, LIST.replace(",73,", ",old,"))
+
+
+def test_a_short_code_is_no_subtotal_of_its_longer_codes(tmp_path):
+    people = "".join(f"2020,F,{age},{code}\n" for age in range(60, 90) for code in ("I21", "I219"))
+    assert batch_of(tmp_path, f"year,sex,age,icd10\n{people}").rows["deaths"].sum() == 60
+
+
+def test_infants_aged_in_days_add_up(tmp_path):
+    people = ["45,days", "45,days", "3,hours", "45,years", "70,years", "81,years"]
+    text = "year,sex,age,age unit\n" + "".join(f"2020,F,{person}\n" for person in people)
+    rows = batch_of(tmp_path, text).rows.query("deaths > 0")
+    assert dict(records(rows, "age", "deaths")) == {0: 3, 45: 1, 70: 1, 81: 1}
