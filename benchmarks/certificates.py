@@ -46,7 +46,7 @@ def main() -> None:
         measure(sys.executable, "-c", WRITE, str(arguments.rows), path)
         bare = measure(sys.executable, "-c", BARE, Path(folder, "bare.duckdb"), path)
         flags = ("--one-row-per-death", "--population", "SIM")
-        load = measure(*MORTDB, "load", path, *flags, "--db", Path(folder, "list.duckdb"))
+        load = measure(*MORTDB, "--db", Path(folder, "list.duckdb"), "load", path, *flags)
     detail = f"{load.seconds:.1f} s against {bare.seconds:.1f} s"
     show("Load, over read_csv and GROUP BY", load.seconds / bare.seconds, 3, "x", detail)
     show("Load, peak memory", load.peak_gb, 2, "GB")

@@ -6,7 +6,7 @@ import csv
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,7 @@ class Sheet:
     utf8_path: Path | None = None  # set where DuckDB could read the same text
     windows_path: Path | None = None  # set where the text is in Windows-1252
     lists_deaths: bool = False  # rows that are alike are separate deaths, and add up
+    workbook: tuple[Sheet, ...] = ()  # all the sheets of its workbook
 
 
 def sheets(file: InputFile, encoding: str | None = None) -> Iterator[list[Sheet]]:
@@ -46,14 +47,14 @@ def sheets(file: InputFile, encoding: str | None = None) -> Iterator[list[Sheet]
     A format that cannot be read is refused by name, unless it only lies in a folder or a zip.
     """
     if first_bytes(file.path).startswith(COMPOUND_FILE):
-        yield from ([sheet] for sheet in _xls_sheets(file))
+        yield from _each_of(_xls_sheets(file))
         return
     if foreign := foreign_format(file.path):
         if file.is_named:
             raise InputError(f"{file.name} is {foreign}")
         return
     if is_workbook(file.path):
-        yield from ([sheet] for sheet in _workbook_sheets(file))
+        yield from _each_of(_workbook_sheets(file))
         return
     encoding = known_encoding(encoding) if encoding else file_encoding(file.path)
     if encoding is None:
@@ -64,6 +65,11 @@ def sheets(file: InputFile, encoding: str | None = None) -> Iterator[list[Sheet]
         Sheet(file.name, partial(_text_rows, file, encoding, delimiter), delimiter, utf8, windows)
         for delimiter in DELIMITERS
     ]
+
+
+def _each_of(workbooks: Iterator[tuple[Sheet, ...]]) -> Iterator[list[Sheet]]:
+    for workbook in workbooks:  # there is one, and it is open until the loop ends
+        yield from ([replace(sheet, workbook=workbook)] for sheet in workbook)
 
 
 def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
@@ -100,7 +106,7 @@ def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
         ) from error
 
 
-def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
+def _workbook_sheets(file: InputFile) -> Iterator[tuple[Sheet, ...]]:
     import openpyxl
 
     damaged = InputError(f"{file.name} is not a readable workbook. Save it again, or as CSV.")
@@ -122,11 +128,11 @@ def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
                 workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         except (KeyError, SyntaxError, ValueError, OSError, zipfile.BadZipFile) as error:
             raise damaged from error
-        for worksheet in workbook.worksheets:
-            yield Sheet(f"{file.name}[{worksheet.title}]", partial(rows, worksheet.title))
+        titles = [worksheet.title for worksheet in workbook.worksheets]
+        yield tuple(Sheet(f"{file.name}[{title}]", partial(rows, title)) for title in titles)
 
 
-def _xls_sheets(file: InputFile) -> Iterator[Sheet]:
+def _xls_sheets(file: InputFile) -> Iterator[tuple[Sheet, ...]]:
     def rows(worksheet: Any) -> Iterator[Row]:
         for number, values in enumerate(xls_values(worksheet), 1):
             yield number, [cell_text(value) for value in values]
@@ -134,8 +140,8 @@ def _xls_sheets(file: InputFile) -> Iterator[Sheet]:
     workbook = open_xls(file.path)
     if workbook is None and file.is_named:
         raise InputError(f"{file.name} is {UNREADABLE_XLS}")
-    for worksheet in workbook.sheets() if workbook else ():
-        yield Sheet(f"{file.name}[{worksheet.name}]", partial(rows, worksheet))
+    worksheets = workbook.sheets() if workbook else ()
+    yield tuple(Sheet(f"{file.name}[{each.name}]", partial(rows, each)) for each in worksheets)
 
 
 def why_unreadable(file: InputFile) -> str | None:

@@ -20,6 +20,7 @@ from mortdb.ingest.cells.reshape import categories_in, cells_of, reshaped
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.cells.unpack import literal_path
 from mortdb.ingest.fields import labels, numbers
+from mortdb.ingest.fields.ages import in_years, refuse_codes
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
 from mortdb.ingest.readers import statements, tidy
 from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_in
@@ -27,7 +28,6 @@ from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_
 SAMPLE_ROWS = 1000  # these decide the columns' roles
 OPEN_AGE = 110  # a list's single ages run to here, though no one died at the last of them
 MANY = 20  # a list with this many deaths at its first or last age was cut there
-YOUNG = 30  # numbers that end below this may be codes of age groups, and are left as they are
 SIZE = "group size"  # no column's key has a space, so this is none of theirs
 
 _DATE_HEADING = re.compile(
@@ -114,11 +114,10 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
     frame = _tidied(found, groups.drop(columns=roles.get("deaths", [])), roles).assign(deaths=sizes)
     if "age" in roles:
         stated = statements.meanings(found, roles["age"], "age", options)
-        frame = _with_every_age(frame, roles, stated)
+        frame = _with_every_age(_in_years(found, frame, roles, options), roles, stated)
     frame["deaths"] = frame["deaths"].astype("category").cat.rename_categories(_count_text)
     headings = {key: table.heading(key) for key in groups if key != "deaths"}
-    if "year" in roles:
-        headings[roles["year"]] = "year"
+    headings |= {roles[role]: role for role in ("year", "age") if role in roles}
     summed = reshaped(found, frame.rename(columns=headings), found.line_of)
     summed.sheet = replace(table.sheet, lists_deaths=True)
     if ignored := [table.heading(key) for key in others if key not in groups]:
@@ -260,6 +259,20 @@ def _tidied(found: Table, groups: pd.DataFrame, roles: Mapping[str, str]) -> pd.
     return groups
 
 
+def _in_years(
+    found: Table, frame: pd.DataFrame, roles: Mapping[str, str], options: ReadOptions
+) -> pd.DataFrame:
+    """Convert ages in days or months, and refuse codes, before rows are added for absent ages."""
+    column, unit = roles["age"], roles.get("ageunit")
+    if unit:
+        units = {"ageunit": statements.meanings(found, unit, "ageunit", options)}
+        found, frame = statements.relabelled(found, roles, units)[0], frame.drop(columns=unit)
+    else:
+        refuse_codes(found, column, statements.meanings(found, column, "age", options))
+    years = in_years(found, column, unit)
+    return frame if years is None else frame.assign(**{column: years.astype("category")})
+
+
 def _years(table: Table, texts: list[str]) -> dict[str, str]:
     """Return the year of each date in which no four digits stand alone."""
     is_year_first = all(
@@ -295,17 +308,15 @@ def _with_every_age(
     Ages run from 0 to an open group above the oldest, unless the list was cut at some age. A heap
     of deaths at the oldest age is an open group already. `stated` holds the meanings of labels.
     """
-    column, in_years = roles["age"], frame
-    if unit := roles.get("ageunit"):  # most ages are in years
-        in_years = frame[frame[unit] == frame[unit].mode()[0]]
-    by_label = in_years.groupby(column, observed=True)["deaths"].sum()
+    column = roles["age"]
+    by_label = frame.groupby(column, observed=True)["deaths"].sum()
     meant = by_label.set_axis(pd.Index([stated.get(text, text) for text in by_label.index]))
     is_single = meant.index.str.fullmatch(r"0*(\d\d?|1[0-2]\d)")
     singles = meant[is_single].rename(int).groupby(level=0).sum()
     ages = singles.index
     has_groups = meant.index.str.contains(r"\d\D+\d").any()
     are_group_starts = singles.sum() >= MANY and not any(age > 1 and age % 5 for age in ages)
-    if singles.empty or has_groups or are_group_starts or ages[-1] < YOUNG:
+    if singles.empty or has_groups or are_group_starts:
         return frame
     first = ages[0] if singles.iloc[0] >= MANY else 0
     oldest, last = ages[-1], max(OPEN_AGE, ages[-1] + 1)
@@ -316,13 +327,13 @@ def _with_every_age(
         is_heap = singles[oldest] > 2 * singles.get(oldest - 1, 0)
         last, top = oldest, ""
         label = f"{oldest}+" if is_heap else f"{oldest}-{oldest}"
-        is_oldest = frame[column].str.lstrip("0").eq(str(oldest)) & frame.index.isin(in_years.index)
+        is_oldest = frame[column].str.lstrip("0").eq(str(oldest))
         relabelled = frame[column].cat.add_categories(label).mask(is_oldest, label)
         frame = frame.assign(**{column: relabelled})
     every = [text for text in [*map(str, range(first, last)), top] if text and text not in stated]
     # A row of each population, year and sex lends its other cells to the zeros.
     series = [roles[role] for role in ("population", "year", "sex") if role in roles]
-    models = in_years.drop_duplicates(series) if series else in_years[:1]
+    models = frame.drop_duplicates(series) if series else frame[:1]
     zeros = models.iloc[np.arange(len(models)).repeat(len(every))].assign(
         **{column: np.tile(every, len(models)), "deaths": 0}
     )

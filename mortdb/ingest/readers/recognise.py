@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from mortdb.errors import InputError
 from mortdb.ingest.cells.sheets import Row, Sheet
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.layout import Layout, ReadOptions
@@ -28,6 +30,7 @@ from mortdb.ingest.readers.wonder import reader as wonder
 MAX_TITLE_ROWS = 50
 MAX_METADATA_ROWS = 20_000  # WHO's portal writes a line for each country and year
 _METADATA = re.compile(r"[^:;\t|]{1,100}\w: ")
+_PIVOT = re.compile(r"\b(Sum|Count) of |Grand Total")  # as Excel heads one
 
 LAYOUTS: tuple[Layout, ...] = (
     *who.LAYOUTS,
@@ -39,6 +42,12 @@ LAYOUTS: tuple[Layout, ...] = (
     wonder.LAYOUT,
     eurostat.LAYOUT,
     statcan.LAYOUT,
+)
+
+_SKIPPED = Layout(tidy.LAYOUT.claims, lambda table, options: ())
+_OPTIONAL = Layout(
+    tidy.LAYOUT.claims,
+    lambda table, options: tidy.read_tidy(table, replace(options, is_named=False)),
 )
 
 EXPECTED = (
@@ -82,12 +91,31 @@ def _find_header(
             if above_data and len(rows) > 1 and _may_head(cells, rows[1][1], sheet):
                 if header := wide.wide_header(rows, options):
                     whole = table(header.line, header.headings)
-                    return wide.recognised(whole, header, options)
+                    return _as_tidy(whole, header, options)
                 is_claimed = above_data.claims(keys, options) and _has_numbers(rows[1][1])
                 if is_claimed and not wide.wide_header(rows[1:], options):
                     return above_data, table(line, cells)
             title.append(" ".join(cells))
     return None
+
+
+def _as_tidy(table: Table, header: wide.WideHeader, options: ReadOptions) -> tuple[Layout, Table]:
+    """Melt a wide table. One that lies in a folder, or beside a long table, may be passed over."""
+    is_beside_data = any(
+        _find_header([sheet], options, (*LAYOUTS, certificates.LAYOUT))
+        for sheet in table.sheet.workbook
+        if sheet.name != table.name
+    )
+    try:
+        if is_beside_data and _PIVOT.search(" ".join([table.title, *table.headings])):
+            raise table.error(table.header_line, "this is a pivot table of another sheet.")
+        long = wide.melted(table, header, options)
+    except InputError as error:
+        if options.is_named and not is_beside_data:
+            raise
+        table.notes.append(f"{error.message} Skipped.")
+        return _SKIPPED, table
+    return (_OPTIONAL if is_beside_data else tidy.LAYOUT), long
 
 
 def _may_head(cells: list[str], below: list[str], sheet: Sheet) -> bool:

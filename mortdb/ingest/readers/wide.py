@@ -12,14 +12,12 @@ from itertools import pairwise
 
 import pandas as pd
 
-from mortdb.errors import InputError
 from mortdb.ingest.cells.reshape import WideColumn, columns_in_order, melt
 from mortdb.ingest.cells.sheets import Row
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.ages import parse_age
-from mortdb.ingest.layout import Layout, ReadOptions
-from mortdb.ingest.readers import tidy
+from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers.columns import SPELLINGS, roles_by_heading
 
 MAX_HEADER_ROWS = 3
@@ -156,18 +154,7 @@ def _parses(parser: Callable[[str], object], text: str) -> bool:
     return True
 
 
-def recognised(table: Table, header: WideHeader, options: ReadOptions) -> tuple[Layout, Table]:
-    """Return the layout and the tidy table. One that only lies in a folder may be passed over."""
-    try:
-        return tidy.LAYOUT, _melted(table, header, options)
-    except InputError as error:
-        if options.is_named:
-            raise
-        table.notes.append(f"{error.message} Skipped.")
-        return Layout(lambda keys, options: False, lambda table, options: ()), table
-
-
-def _melted(table: Table, header: WideHeader, options: ReadOptions) -> Table:
+def melted(table: Table, header: WideHeader, options: ReadOptions) -> Table:
     """Return the tidy form of a wide table. Errors in it name the file's line and column."""
     columns = columns_in_order(table)
     roles, measure = header.roles, _measure(table, options)

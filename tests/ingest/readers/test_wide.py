@@ -4,7 +4,10 @@ import openpyxl
 import pytest
 
 from mortdb.errors import InputError
-from tests.ingest.readers.readers import read, records
+from mortdb.ingest.cells.frames import sheets_in
+from mortdb.ingest.cells.unpack import unpack
+from mortdb.ingest.readers.recognise import recognise
+from tests.ingest.readers.readers import read, read_options, records
 
 CELLS = [
     (sex, year, age, 1.0 + n)
@@ -84,3 +87,14 @@ def test_an_error_names_the_line_and_column_of_the_file(tmp_path):
 def test_a_pxweb_export(shared):
     [batch], _ = read(shared / "cases/misread/sexes_as_columns.csv", population="X")
     assert batch.rows["deaths"].sum() == 4430
+
+
+def test_working_sheets_beside_a_long_table_do_not_stop_it(shared):
+    found = [
+        (table.name, batch.contents)
+        for file in unpack(shared / "publishers/ons/popln_tcm77-215653.xlsx")
+        for splittings in sheets_in(file)
+        for layout, table in filter(None, [recognise(splittings, read_options())])
+        for batch in layout.read(table, read_options())
+    ]
+    assert found == [("popln_tcm77-215653.xlsx[POPLNS]", "exposure")]
