@@ -36,7 +36,9 @@ def cured(load):
         words = shlex.split(offers[choice])
         for flag, statement in zip(words[::2], words[1::2], strict=True):
             key, _, value = statement.rpartition("=")
-            options.setdefault(KEYWORDS[flag[2:]], {})[key] = value
+            options.setdefault(KEYWORDS[flag[2:]], {})[key] = (
+                float(value) if flag == "--unit" else value
+            )
         return load(lines, **options)
 
     return batches
