@@ -43,6 +43,7 @@ def filled(tmp_path_factory, new_database):
         un,
         pd.DataFrame(others, columns=COLUMNS),
         pd.DataFrame(deaths, columns=[*COLUMNS[:-1], "deaths"]),
+        accept=["level", "shape"],  # The deaths are the same at every age.
     )
     return database
 

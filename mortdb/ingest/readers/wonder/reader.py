@@ -57,8 +57,9 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     _require_dimensions(table, dimensions, selection)
     is_unstated, stated = not (has_footer or selection.causes), options.given.get("cause")
     lacks_causes = is_unstated and not stated
-    if is_unstated and stated and not means_total(stated) and "cause" in dimensions.values():
-        selection.causes = stated  # The totals over the rows are then of these causes.
+    if is_unstated and stated and "cause" in dimensions.values():  # It says what the totals are.
+        selection.causes = None if means_total(stated) else stated
+        options.matched.add("given cause")
     if lacks_causes and "cause" not in dimensions.values():
         raise table.error(
             table.header_line,
