@@ -71,6 +71,7 @@ class Cube:
         scheme: str | None = None,
         columns: Mapping[str, str] | None = None,
         age_groups: Names | None = None,
+        **statements: Any,
     ) -> Cube:
         """Read a tidy pandas, Polars or Arrow table. Absent years become missing cells.
 
@@ -80,7 +81,7 @@ class Cube:
         from mortdb import frame_api
 
         return frame_api.read_frame(
-            frame, population, sex, years, ages, scheme, columns, age_groups
+            frame, population, sex, years, ages, scheme, columns, age_groups, **statements
         ).cube
 
     def select(

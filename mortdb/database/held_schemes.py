@@ -28,7 +28,7 @@ def held_sexes(connection: Connection, selection: Selection) -> tuple[str, ...]:
 
 def with_held_sexes(connection: Connection, selection: Selection) -> Selection:
     """If no sex was named, take those that the data have."""
-    if not selection.are_sexes_open:
+    if not selection.are_sexes_open or selection.sexes != SEXES:
         return selection
     # Where the years have no data at all, the refusal should be about the years.
     held = held_sexes(connection, selection) or held_sexes(
