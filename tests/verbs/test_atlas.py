@@ -60,7 +60,7 @@ def loaded(empty_database, tmp_path_factory):
         made_up("WOMEN", RECENT).query("sex == 'female'"),
         made_up("NOBODY", RECENT).assign(exposure=np.nan),
     ]
-    db.load(pd.concat(by_cause), scheme="six", simulated=True)
+    db.load(pd.concat(by_cause), scheme="six", simulated=True, accept="level")
     single = made_up("SINGLE", RECENT, range(101), shares={"all": 1})
     db.load(single, scheme="all", simulated=True)
     return db
@@ -145,7 +145,7 @@ def test_a_rerun_does_only_what_changed(copy):
     assert redone(population="SINGLE", to=2022) == {"SINGLE"}
     assert len(copy.query("from atlas")) == 11
     too_few = made_up("TINY", [2019], people=50_000, level=0.1)
-    copy.load(too_few, scheme="six", simulated=True, replace=True)
+    copy.load(too_few, scheme="six", simulated=True, replace=True, accept="level")
     assert redone() == {"LONG", "GAP", "SINGLE"}
     assert copy.query("from runs where run like 'atlas-tiny%'").empty
     assert copy.query("from atlas where population = 'TINY'").reason.notna().tolist() == [True]
