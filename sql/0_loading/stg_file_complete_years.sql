@@ -2,18 +2,10 @@
 -- enough causes to count as complete: every group of its scheme, or all six cause groups, or four
 -- of them among at least 20 codes, or ranges that leave no gap. Anything less is an extract, whose
 -- absent causes are not zeros. So are causes that are only names, which may be any part of the whole.
--- Detailed codes must also have a tail of rare causes, which a table of leading causes lacks.
 with without_total as (
     select file_id, population, year, list, sex
     from stg_file_deaths
     where not is_complete_by_total
-),
-
-code_deaths as (
-    select file_id, population, year, list, code, sum(deaths) as deaths
-    from stg_file_death_rows
-    join without_total using (file_id, population, year, list, sex)
-    group by file_id, population, year, list, code
 ),
 
 cause_counts as (
@@ -23,10 +15,9 @@ cause_counts as (
         year,
         list,
         count(distinct code) as code_count,
-        count(distinct cause) as group_count,
-        coalesce(sum(deaths), 0) as total,
-        min(deaths) filter (where deaths > 0) as rarest
-    from code_deaths
+        count(distinct cause) as group_count
+    from stg_file_death_rows
+    join without_total using (file_id, population, year, list, sex)
     left join cause_codes using (list, code)
     group by file_id, population, year, list
 ),
@@ -45,10 +36,6 @@ left join scheme_sizes using (list)
 where case
     when list like 'scheme:%' then code_count = scheme_size
     when list like '%-ranges' then false
-    -- A whole register has causes with a death or two, and more causes the more deaths it has: some
-    -- hundreds for 10,000. Under 200 deaths, there is too little to tell by.
-    when list similar to 'icd\d+|10[34M]' and total >= 200 and code_count < 500
-        and (rarest > 3 or code_count < least(sqrt(total), 200)) then false
     else group_count = 6 or (group_count >= 4 and code_count >= 20)
 end
 union all

@@ -67,6 +67,7 @@ def test_mixed_years_and_coarser_exposures(db):
         simulated("deaths", 20, tops),
         simulated("exposure", 1000, tops | {2004: 80}),
         population="XAA",
+        accept="level",  # one rate at all ages makes the standardised rate known
     )
     first, reused = (db.lifetable(population="XAA", sex="female") for _ in range(2))
     assert first["age"].max() == 80 and first["year"].nunique() == 5

@@ -31,12 +31,14 @@ def loaded(shared, tmp_path_factory, new_database):
     database.load(
         pd.concat(rows(*each) for each in TABLES.items()),
         rows("blanks", {"Total": 90, "I00-I99": 20}).assign(deaths=[None, None, 90, 20]),
-        rows("detailed", {chapter[:3] + "1": n for chapter, n in BY_CHAPTER.items()}),
         rows("names", {"Total": 100, "Heart": 50, "O'Lung": 45}),
         rows("some names", {"heart": 50, "O'Lung": 45}),
         hcd.query("year == '2018' and sex == '1'"),
         scheme="mine",
+        accept="causes",  # powers of two tell the chapters apart, and are no real mix
     )
+    detailed = rows("detailed", {chapter[:3] + "1": n for chapter, n in BY_CHAPTER.items()})
+    database.load(detailed, complete=True)
     return database.query("from mortality")
 
 
@@ -86,7 +88,7 @@ def test_hcds_intermediate_list_gives_the_six_groups_of_its_short_list(loaded, s
 
 
 def test_names_that_include_one_another_are_refused(db):
-    with pytest.raises(InputError, match="Toutes causes is the sum of all the others"):
-        db.load(rows("X", {"Toutes causes": 100, "Coeur": 60, "Cancer": 40}), scheme="mine")
+    with pytest.raises(InputError, match="Kaikki syyt is the sum of all the others"):
+        db.load(rows("X", {"Kaikki syyt": 100, "Coeur": 60, "Cancer": 40}), scheme="mine")
     with pytest.raises(InputError, match="add up to more than all causes"):
-        db.load(rows("X", {"Total": 100, "Cancer": 90, "Lung cancer": 40}), scheme="mine")
+        db.load(rows("X", {"Total": 100, "Tumours": 90, "Lung": 40}), scheme="mine")

@@ -5,9 +5,11 @@ The rules are the views in `sql/0_loading/`. This module reads them for one file
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from mortdb.database.store import Connection
+from mortdb.ingest.fields.causes import ALL_CAUSES
 
 EXPOSURE_TABLES = ("raw_who_population", "raw_exposure")
 
@@ -51,11 +53,17 @@ def _death_coverage(connection: Connection, file_id: int) -> pd.DataFrame:
         order by population, sex, year, has_total desc, row_count desc, list""",
         [file_id],
     ).df()
-    if not coverage["is_complete"].all():  # counting causes is slow, and most files do not need it
-        complete_years = connection.execute(
-            "select population, year, list from stg_file_complete_years where file_id = ?",
-            [file_id],
-        ).fetchall()
-        years = pd.MultiIndex.from_frame(coverage[["population", "year", "list"]])
-        coverage["is_complete"] |= years.isin(complete_years)
+    years = pd.MultiIndex.from_frame(coverage[["population", "year", "list"]])
+
+    def is_in(view: str) -> np.ndarray:
+        query = f"select population, year, list from {view} where file_id = ?"
+        return years.isin(connection.execute(query, [file_id]).fetchall())
+
+    # Counting causes is slow, and WHO's own files, which have all-cause rows, do not need it.
+    coverage["is_complete"] |= coverage["list"] == ALL_CAUSES["list"]
+    lacks_totals = not coverage["is_complete"].all()
+    if lacks_totals:
+        coverage["is_complete"] |= is_in("stg_file_complete_years")
+    if lacks_totals or coverage["list"].str.fullmatch(r"icd\d+").any():
+        coverage["is_complete"] &= ~is_in("stg_file_leading_causes")
     return coverage

@@ -23,6 +23,7 @@ from mortdb.ingest.loading.file_coverage import file_coverage
 from mortdb.ingest.loading.januaries import store_januaries
 from mortdb.ingest.loading.named_schemes import add_named_causes
 from mortdb.ingest.loading.overlaps import Policy, describe, settle
+from mortdb.ingest.readers import statements
 from mortdb.ingest.readers.recognise import EXPECTED, recognise
 from mortdb.ingest.readers.who import SIDE_LAYOUTS
 from mortdb.progress import Progress
@@ -87,6 +88,7 @@ class Loader:
         for role, heading in self.options.columns.items():
             if column_key(heading) not in self._columns_seen:
                 raise InputError(f"No file has a column {heading}. Correct --column {role}=.")
+        self.notes += statements.unmatched_notes(self.options)
         rows = self.connection.execute("select distinct scheme from scheme_groups").fetchall()
         schemes = sorted(name for (name,) in rows)
         if (scheme := self.options.scheme) and scheme not in schemes:

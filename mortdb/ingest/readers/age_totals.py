@@ -92,7 +92,8 @@ def refuse_unstated_end(table: Table, rows: pd.DataFrame, measure: str) -> None:
         raise table.error(
             rows.index[is_unstated][0],
             f"the ages hold under half of their totals, so the last, {first}, may not be open. "
-            f"Write it as {first}-{first + 4} or {first}+.",
+            f"Say which it is, with --label age:{first}={first}-{first + 4} or "
+            f"--label age:{first}={first}+.",
         )
 
 

@@ -83,6 +83,6 @@ def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> No
     if known > 0 and np.isclose(unknown, known, rtol=1e-3):
         raise table.error(
             rows.index[is_unknown][0],
-            "the rows with no age add up to all the others, so they look like totals. Write "
-            "total as their age, or delete them.",
+            "the rows with no age add up to all the others, so they look like totals. Say so "
+            "with --label age:LABEL=total, where LABEL is their age as it is written.",
         )
