@@ -73,7 +73,8 @@ def _read_header(rows: Sequence[Row], data_width: int, options: ReadOptions) -> 
         return None  # a lower row is data
     meanings: dict[int, Meaning] = {}
     for number, row in enumerate(grid, 1):
-        places = [place for place in range(1, width) if _meaning(row[place], options)]
+        start = int(len(grid) > 1)  # the first cell of an upper row is a title
+        places = [place for place in range(start, width) if _meaning(row[place], options)]
         if not places:
             return None
         for place in range(places[0], width):
@@ -105,7 +106,7 @@ def _read_header(rows: Sequence[Row], data_width: int, options: ReadOptions) -> 
     # With nothing above the row labels, bare numbers may be data, unless they rise from 0.
     bare = [int(text) for text in headings[first:] if re.fullmatch(r"\d{1,3}", text)]
     is_data = bool(bare) and (bare[0] > 0 or any(a >= b for a, b in pairwise(bare)))
-    return None if is_data or any(headings[:first]) else header
+    return None if is_data or not first or any(headings[:first]) else header
 
 
 def _role_of(heading: str, options: ReadOptions) -> dict[str, str]:
@@ -193,7 +194,7 @@ def _measure(table: Table, options: ReadOptions) -> str:
 
 def _row_labels(table: Table, header: WideHeader, options: ReadOptions) -> dict[str, pd.Series]:
     """Return the columns that are not melted. One with no heading is named by its cells."""
-    kept = {}
+    kept: dict[str, pd.Series] = {}
     first = min(header.meanings)
     for place, (heading, cells) in enumerate(columns_in_order(table)):
         texts = {text.strip() for text in cells.cat.categories} - {""}
@@ -205,7 +206,7 @@ def _row_labels(table: Table, header: WideHeader, options: ReadOptions) -> dict[
         if not heading and place < first:
             heading = _role_by_cells(texts, [*header.roles, *map(column_key, kept)])
         is_known = _role_of(heading, options) or _IDENTIFIER.fullmatch(column_key(heading))
-        if place and has_numbers and not (is_known or _DERIVED.search(heading)):
+        if (place or heading) and has_numbers and not (is_known or _DERIVED.search(heading)):
             role = header.roles[0]
             raise table.error(
                 table.header_line,

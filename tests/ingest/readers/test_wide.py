@@ -25,6 +25,8 @@ FORMS = {
     "M,2020,1,2,3\nM,2021,3,4,7\nF,2020,5,6,11\nF,2021,7,8,15",
     "joined": f"Deaths\nAge,Males 2020,Males 2021,2020 Females,female_2021\n{BY_BOTH}",
     "measured": f"age,deaths_m_2020,deaths_m_2021,deaths_f_2020,deaths_f_2021\n{BY_BOTH}",
+    "labels last": "Male deaths,Female deaths,Age,Year\n1,5,0-64,2020\n2,6,65+,2020\n"
+    "3,7,0-64,2021\n4,8,65+,2021",
     "two rows": f"Deaths\n,Males,,Females,\nAge,2020,2021,2020,2021\n{BY_BOTH}",
     "three rows": f"Age,Deaths\n,Males,,Females,\n,2020,2021,2020,2021\n{BY_BOTH}",
     "no row headings": "Deaths\n,,2020,2021\nmen,0-64,1,3\n,65+,2,4\nwomen,0-64,5,7\n,65+,6,8",
