@@ -34,6 +34,7 @@ _DATE_HEADING = re.compile(
     r"dateofdeath|deathdate|datedeath|dod|died(on)?|datedied|dthdate|deathdt|date(de|du)?d[eé]c[eè]s"
     r"|sterbedatum|fecha(de)?defunci[oó]n"
 )
+_PERSON = re.compile(r"(cert|certificate|record|person|death)?id|(cert|certificate)(no|number)?")
 _BARE_COUNT = re.compile(r"count|n|number|value|obsvalue|freq")
 _DAY_MONTH_YY = re.compile(r"(\w+)[-/. ]+\w+[-/., ]+(\d\d)(?: \d+:.*)?")
 # A date's four-digit year, or else the whole date. The two usual forms need no regular expression.
@@ -97,6 +98,7 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
                 f"column {table.heading(key)} may count deaths or people. Say which, with "
                 f"--column deaths={table.heading(key)} or --column exposure={table.heading(key)}.",
             )
+    _refuse_repeated_people(sample, roles, others)
     # A column that never varies may show that the list is of one region, so it is kept.
     steady = [key for key in others if len(texts := sample.distinct(key)) == 1 and texts[0]]
     keys = list(dict.fromkeys([*roles.values(), *steady * (len(opening) > MANY)]))
@@ -146,6 +148,20 @@ def _looks_like_list(sample: Table, roles: Mapping[str, str], others: list[str])
         return False
     has_totals = any(labels.is_total(text) for key in others for text in sample.distinct(key))
     return not has_totals and bool(pd.DataFrame(cells_of(sample)).duplicated().any())
+
+
+def _refuse_repeated_people(sample: Table, roles: Mapping[str, str], others: list[str]) -> None:
+    """Refuse opening rows that give a person twice, as a list with a row for each cause does."""
+    traits = [roles[role] for role in ("population", "year", "sex", "age") if role in roles]
+    for key in filter(_PERSON.fullmatch, others):
+        people = pd.DataFrame({column: sample.texts(column) for column in (key, *traits)})
+        is_repeat = people.duplicated() & ~sample.parse(key, labels.is_unknown, bool)
+        if is_repeat.any():
+            raise sample.error(
+                int(is_repeat.idxmax()),
+                f"an earlier row has the same {sample.heading(key)}, so one death may count twice. "
+                "Keep one row for each death, or delete the column if it does not identify them.",
+            )
 
 
 def _is_one_or_serial(sample: Table, key: str) -> bool:

@@ -131,3 +131,8 @@ def test_infants_aged_in_days_add_up(tmp_path):
     text = "year,sex,age,age unit\n" + "".join(f"2020,F,{person}\n" for person in people)
     rows = batch_of(tmp_path, text).rows.query("deaths > 0")
     assert dict(records(rows, "age", "deaths")) == {0: 3, 45: 1, 70: 1, 81: 1}
+
+
+def test_a_person_listed_under_two_causes_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 6: an earlier row has the same id"):
+        batch_of(tmp_path, LIST + "4,D,1947-01-01,2020-06-18,M,73,J18.9\n")
