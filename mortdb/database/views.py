@@ -112,7 +112,7 @@ def _parse(file: Path, parser: Connection) -> Relation:
 
 def _tables_read(select: str, parser: Connection) -> frozenset[str]:
     """The tables and views that a query names, from DuckDB's own syntax tree."""
-    tables, steps = set(), set()
+    tables, steps = set[str](), set[str]()
 
     def visit(node: dict[str, Any]) -> dict[str, Any]:
         if node.get("error"):

@@ -71,7 +71,7 @@ def _entries(table: Any, where: str, *, is_by_role: bool = False) -> dict[str, s
     """A table's entries as text. Labels may be nested: {"sex": {"H": "male"}} is sex:H=male."""
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table of names and values, and is '{table}'.")
-    entries = {}
+    entries: dict[str, str] = {}
     for key, value in table.items():
         if is_by_role and isinstance(value, Mapping):
             nested = _entries(value, f"{where}.{key}")
