@@ -74,7 +74,7 @@ def test_an_absurd_interval_is_doubtful(monkeypatch):
 
 
 def test_a_runaway_classic_forecast_leaves_the_stored_one(db):
-    db.load(simulated_rows(0.15), population="XAA", simulated=True)
+    db.load(simulated_rows(0.15), population="XAA", simulated=True, accept="level")
     db.fit("lee-carter", name="m", population="XAA", sex="male", scheme="all")
     db.forecast("m", to=2015, method="classic", draws=100)
     with pytest.raises(ModelError, match=r"impossible.*Nothing was stored"):
