@@ -52,7 +52,7 @@ cells as (
     left join spread using (holding_id)
 )
 
--- The curve is a little under Japanese women's rates of about 2020: 0.007 at 70 and 0.09 at 90.
+-- The curve is near Japanese women's rates of about 2020: 0.007 at 70 and 0.09 at 90.
 -- Men's lowest rates are about half as high again.
 select
     * exclude (middle_age),
