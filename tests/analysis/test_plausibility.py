@@ -108,7 +108,7 @@ def test_no_route_stores_the_impossible(simulated_copy, tmp_path, monkeypatch, f
 
 
 def test_a_warning_is_stored_and_repeated_by_measures(db):
-    db.load(simulated_rows(-0.12), population="XAA", simulated=True)
+    db.load(simulated_rows(-0.12), population="XAA", simulated=True, accept="level")
     db.fit("lee-carter", name="m", population="XAA", sex="male", scheme="all")
     note, on_life_table = db.forecast("m", to=2040, method="classic", draws=100).attrs["notes"]
     assert "live past 105" in on_life_table

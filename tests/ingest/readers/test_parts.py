@@ -130,7 +130,7 @@ def test_two_letters_are_a_country_only_among_countries(load, heading, cells, ex
         (f"{PLAIN} | 2019,1,0+,100 | 2019,2,0+,60 | 2019,9,0+,160", "look like totals"),
         (f"{PLAIN} | 2019,f,0+,100 | 2019,m,0+,60 | 2019,total,0+,90", "line 4: the sexes add"),
         (f"{PLAIN} | 2019,f,0-64,100 | 2019,f,65+,600 | 2019,f,total,500", "the ages add up"),
-        (f"{PLAIN} | 2019,f,5,1 | 2019,f,10,2 | 2019,f,total,500", "10-14 or 10"),
+        (f"{PLAIN} | 2019,f,5,1 | 2019,f,10,2 | 2019,f,total,500", r"age:10.*10-14.* or .*10\+"),
         (f"{PLAIN} | 2019,f,65+,90 | 2019,f,65-84,30 | 2019,f,85+,40", "overlaps"),
     ],
 )
