@@ -1,8 +1,8 @@
 """Decides whether an output may be written. Every verb that writes a file asks here.
 
 No output replaces a database, a loaded file or a write-protected file. A file whose name mortdb
-chose is replaced only if mortdb wrote it and it is unchanged. The proof is a checksum in a hidden
-file of the same folder, since the database may be read-only, or another one.
+chose is replaced only if mortdb wrote it. A checksum in a hidden file of the same folder shows
+that, and also shows an edit. A file that has no checksum there is judged by its content.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,14 @@ from mortdb.errors import OutputError
 from mortdb.files import replacing
 
 RECORD = ".mortdb-outputs.json"
+
+# What stands near the start of mortdb's pages and charts. 0x13FE dots a metre are 130 an inch, and
+# the colour is that of the charts' axes.
+MARKS = {
+    ".html": rb'<meta name="generator" content="mortdb ',
+    ".png": rb"Software\0Matplotlib.*pHYs\0\0\x13\xfe",
+    ".svg": rb"<dc:title>Matplotlib.*#666666",
+}
 
 
 @contextmanager
@@ -101,15 +110,27 @@ def _fault(
     if (store.path.exists() and path.samefile(store.path)) or _is_database(path):
         return f"is a database and no snapshot, or is open for writing, {stays}"
     checksum = _checksum(path)
-    is_ours = _record(path.parent).get(path.name) == checksum
-    if checksum in loaded_checksums or (_uri(path) in loaded_paths and not is_ours):
+    recorded = _record(path.parent).get(path.name)
+    if checksum in loaded_checksums or (_uri(path) in loaded_paths and recorded != checksum):
         return f"was loaded into {store.path}, or is a copy of a file that was, {stays}"
-    if not (is_named or is_ours):
-        return (
-            "was not written by this version of mortdb or has been changed since, "
-            f"{stays} Or move or delete that file."
-        )
-    return None
+    if is_named or recorded == checksum or (not recorded and _looks_ours(store, path)):
+        return None
+    return f"was not written by mortdb or has been changed since, {stays} Or move or delete it."
+
+
+def _looks_ours(store: Store, path: Path) -> bool:
+    """Whether the file has mortdb's mark, or exactly the columns of its namesake relation."""
+    with path.open("rb") as stream:
+        start = stream.read(100_000)
+    if path.suffix in MARKS:
+        return bool(re.search(MARKS[path.suffix], start, re.DOTALL))
+    if path.suffix in (".csv", ".parquet"):
+        with store.reading() as connection, suppress(duckdb.Error):
+            columns = connection.table(path.stem).columns
+            if path.suffix == ".csv":
+                return start.startswith(f"{','.join(columns)}\n".encode())
+            return connection.read_parquet(str(path)).columns == columns
+    return False
 
 
 def _is_database(path: Path) -> bool:

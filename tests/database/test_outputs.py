@@ -91,6 +91,42 @@ def test_a_file_that_was_not_named_is_replaced_only_as_mortdb_wrote_it(loaded, t
     assert page.read_text() == "edited"
 
 
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_an_export_with_no_record_is_known_by_its_columns(loaded, tmp_path, format):
+    (path,) = loaded.export(tmp_path, format=format, relation="exposure")
+    (tmp_path / RECORD).unlink()
+    assert loaded.export(tmp_path, format=format, relation="exposure") == [path]
+    (tmp_path / RECORD).unlink()
+    loaded.export(path, relation="deaths")
+    with pytest.raises(OutputError, match="not written by"):
+        loaded.export(tmp_path, format=format, relation="exposure")
+
+
+@pytest.mark.parametrize("name", ["chart.png", "chart.svg"])
+def test_a_chart_with_no_record_is_told_from_a_users_own(loaded, tmp_path, name):
+    from matplotlib.figure import Figure
+
+    from mortdb.reporting.charts.palette import MUTED_INK
+    from mortdb.reporting.charts.style import save_chart
+
+    (figure := Figure((1, 1))).savefig(path := tmp_path / name)
+    with pytest.raises(OutputError, match="not written by"):
+        write(loaded, path, "new", is_named=False)
+    figure.text(0, 0, "Deaths", color=MUTED_INK)
+    save_chart(figure, path)
+    write(loaded, path, "new", is_named=False)
+    assert path.read_text() == "new"
+
+
+def test_a_page_with_no_record_is_known_by_its_generator(loaded, tmp_path):
+    (page := tmp_path / "atlas.html").write_text("<p>My notes on mortdb</p>")
+    with pytest.raises(OutputError, match="not written by"):
+        write(loaded, page, "new", is_named=False)
+    page.write_text('<head><meta name="generator" content="mortdb 0.1.0">')
+    write(loaded, page, "new", is_named=False)
+    assert page.read_text() == "new"
+
+
 def test_a_read_only_database_exports_twice(db, tmp_path):
     db.path.chmod(0o444)
     first, second = (db.export(tmp_path / "out", format="csv", relation="runs") for _ in range(2))
