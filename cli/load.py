@@ -71,6 +71,10 @@ def load(
         list[str] | None,
         _statement("--within", "CAUSE=PARENT", "A named cause whose deaths another one includes."),
     ] = None,
+    sum_over: Annotated[
+        list[str] | None,
+        _statement("--sum-over", "HEADING", "Add up the rows that this column tells apart."),
+    ] = None,
     one_row_per_death: Annotated[
         bool, _statement("--one-row-per-death", "", "The table is a list of certificates.")
     ] = False,
@@ -123,6 +127,7 @@ def load(
             given=_pairs("--given", "ROLE=VALUE", given),
             units=_pairs("--unit", "ROLE=FACTOR", unit),
             within=_pairs("--within", "CAUSE=PARENT", within),
+            sum_over=sum_over or (),
             one_row_per_death=one_row_per_death,
             complete=complete,
             accept=accept or (),

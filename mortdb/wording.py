@@ -68,6 +68,7 @@ _STATEMENT = r"""(?:"[^"\n]*=[^"\n]*"|'[^'\n]*=[^'\n]*'|[^\s"']*=\S*[^\s.,;:)])"
 _FLAG = (
     rf"(?<![\w/.-])(?:--(?:{_TAKES_A_NAME}) {_WORD}|--shock-years none"
     rf"|--(?:column|given|label|within) {_STATEMENT}"
+    r"""|--sum-over (?:'[^'\n]*'|\S*[^\s.,;:)])"""
     rf"|(?!--name )--[a-z][a-z-]* {_CODE}|--[a-z][a-z-]*)"
 )
 _ARGUMENT = rf'"[^"]*"|{_CODE}|m\d|breakpoint|subchapter'
@@ -115,7 +116,7 @@ def _keyword(flag_and_value: str, names: Mapping[str, str]) -> str:
         split = str.rpartition if flag == "--label" else str.partition
         key, _, item = split(value.strip("\"'"), "=")
         return f"{name}={{{_literal(key)}: {_literal(item)}}}"
-    return f"{name}={_literal(value)}"
+    return f"{name}=" + _literal(value.strip("'"))
 
 
 def _literal(value: str) -> str:

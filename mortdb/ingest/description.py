@@ -28,6 +28,7 @@ class Description:
     given: Mapping[str, str] = field(default_factory=dict)  # Every row's value, by role.
     units: Mapping[str, float] = field(default_factory=dict)  # What a count of 1 is, by role.
     within: Mapping[str, str] = field(default_factory=dict)  # The cause that holds each cause.
+    sum_over: frozenset[str] = frozenset()  # Headings of the columns whose rows are added up.
     one_row_per_death: bool = False
     complete: bool = False
     accept: frozenset[str] = frozenset()  # The checks of the result that are not to refuse it.
@@ -56,7 +57,7 @@ class Description:
     def meanings(self) -> dict[str, str]:
         """The statements that change what a table says, for `sources`, which lists its options."""
         names = ("labels", "given", "units", "within", "one_row_per_death", "complete", "encoding")
-        stated = {name: getattr(self, name) for name in names}
+        stated = {name: getattr(self, name) for name in names} | {"sum_over": sorted(self.sum_over)}
         return {name: json.dumps(value, sort_keys=True) for name, value in stated.items() if value}
 
     def as_flags(self) -> dict[str, object]:

@@ -61,6 +61,7 @@ def load(
     given: Mapping[str, str] | None = None,
     units: Mapping[str, float] | None = None,
     within: Mapping[str, str] | None = None,
+    sum_over: str | Iterable[str] = (),
     one_row_per_death: bool = False,
     complete: bool = False,
     accept: str | Iterable[str] = (),
@@ -92,6 +93,7 @@ def load(
         given: The value of every row for a role that has no column, such as {"sex": "female"}.
         units: What a count of 1 stands for, by role, such as {"exposure": 1000}.
         within: The cause that holds each cause, such as {"Lung cancer": "Total cancers"}.
+        sum_over: The headings of columns, such as month or region, whose rows are added up.
         one_row_per_death: Whether each row is one death, as in a list of certificates.
         complete: Whether the table holds every death, so that an absent row is a zero.
         accept: The checks of the result that are not to refuse it.
@@ -123,6 +125,7 @@ def load(
             "given": given,
             "units": units,
             "within": within,
+            "sum_over": sum_over,
             "one_row_per_death": one_row_per_death,
             "complete": complete,
             "accept": accept,

@@ -98,7 +98,8 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
                 f"column {table.heading(key)} may count deaths or people. Say which, with "
                 f"--column deaths={table.heading(key)} or --column exposure={table.heading(key)}.",
             )
-    _refuse_repeated_people(sample, roles, others)
+    summed_over = statements.summed_columns(others, options)
+    _refuse_repeated_people(sample, roles, [key for key in others if key not in summed_over])
     # A column that never varies may show that the list is of one region, so it is kept.
     steady = [key for key in others if len(texts := sample.distinct(key)) == 1 and texts[0]]
     keys = list(dict.fromkeys([*roles.values(), *steady * (len(opening) > MANY)]))
@@ -160,7 +161,8 @@ def _refuse_repeated_people(sample: Table, roles: Mapping[str, str], others: lis
             raise sample.error(
                 int(is_repeat.idxmax()),
                 f"an earlier row has the same {sample.heading(key)}, so one death may count twice. "
-                "Keep one row for each death, or delete the column if it does not identify them.",
+                "Export one row for each death or, if the column does not identify them, add "
+                f"{statements.sum_flag(sample, key)}",
             )
 
 

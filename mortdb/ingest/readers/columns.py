@@ -20,7 +20,7 @@ SPELLINGS = {
     "sex": "sex gender sexe sexo geschlecht sexcode kön kjønn køn sukupuoli geslacht sesso",
     "age": "age agegroup agegrp agegroups ageband ageclass agerange agelabel ages agecat "
     "agecategory agestart agefrom ageyears ageatdeath fiveyearagegroups tenyearagegroups "
-    "âge alter edad",
+    "agelastbirthday attainedage âge alter altersgruppe edad",
     "ageunit": "ageunit ageunits ageunitcode unitofage unitage unidadedad unidaddeedad "
     "alterseinheit",
     "cause": "icdcode icd10code icd9code icd8code icd7code icd10 icd9 icd8 icd7 causecode "
@@ -28,9 +28,10 @@ SPELLINGS = {
     "causegroup causes diagnosis group",
     "icd": "icdrevision revision icdversion icdrev rev icd",
     "deaths": "deaths death numberofdeaths deathcount deathcounts ndeaths numdeaths noofdeaths "
-    "totaldeaths ndths dths dx deces décès",
-    "exposure": "exposure exposures personyears exposuretorisk midyearpopulation populationcount "
-    "populationsize populationestimate pop pops",
+    "totaldeaths ndths dths dx actualdeaths observeddeaths deces décès gestorbene sterbefälle "
+    "defunciones",
+    "exposure": "exposure exposures personyears centralexposure exposuretorisk midyearpopulation "
+    "populationcount populationsize populationestimate pop pops",
     "population": "country countrycode iso3 iso popname countryname geo location population",
 }
 ALIASES = {"code": "cause", "country": "population", "revision": "icd", "icdrevision": "icd"}

@@ -11,14 +11,15 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.regions import AREA_HEADING
 from mortdb.ingest.layout import ReadOptions
-from mortdb.ingest.readers import totals
+from mortdb.ingest.readers import statements, totals
 
 _SUBGROUP = re.compile(
     r"(single|bridged)?race\w*|ethnic\w*|hispanic\w*|education\w*|marital\w*|occupation\w*"
     r"|deprivation\w*|imd\w*|income|urban\w*|rural\w*|nationality|citizen\w*|countryofbirth"
     r"|birthplace|religion|smok\w*|indigenous\w*|placeofdeath\w*|mannerofdeath|resid(ence)?"
 )
-_PART_OF_YEAR = re.compile(r"(month|quarter|week|weekday)(ofdeath)?(name|label|code)?")
+_PART_OF_YEAR = re.compile(r"(month|quarter|weekday|week)(ofdeath)?(name|label|code)?")
+_PARTS_IN_A_YEAR = {"month": 12, "quarter": 4, "week": 52, "weekday": 7}
 _WHOLE = re.compile(
     r"(all|total|both|any|whole|entire)\b(?!.*\bother).*|national|overall|(usual )?residents|t|"
 )
@@ -40,13 +41,16 @@ def only_wholes(
     """Keep the totals of each unused dimension, such as race or region. Refuse one that has none.
 
     A dimension is known by its heading. If `is_strict`, so is any unused column of text. A part
-    may load as a population of its own, but not under a country's code.
+    may load as a population of its own, but not under a country's code, unless the user sums
+    over the column.
     """
+    summed = statements.summed_columns(unused, options)
     for column in unused:
         is_of_year = "deaths" in roles and bool(_PART_OF_YEAR.fullmatch(column))
         is_dimension = is_of_year or AREA_HEADING.fullmatch(column) or _SUBGROUP.fullmatch(column)
         is_text = not all(map(numbers.is_numeric, table.distinct(column)))
-        if not (is_dimension or (is_strict and is_text)) or _has_label(table, column):
+        is_dimension = (is_dimension or (is_strict and is_text)) and not _has_label(table, column)
+        if not is_dimension and column not in summed:
             continue
         populations = _populations(table, roles, options, default_population)
         is_whole = _is_whole(table, column, populations, options)
@@ -59,10 +63,29 @@ def only_wholes(
             )
             table = table.only(is_whole)
             continue
+        if column in summed:  # a blank is one more part, and a total is none
+            is_total = is_whole & table.parse(column, bool, bool)
+            if is_total.any():
+                check_totals(table, roles, column, is_total, options, parts_are_loaded=True)
+                table = table.only(~is_total)
+            if is_of_year and not options.complete:
+                _refuse_short_years(table, roles, column)
+            continue
         is_part = ~is_whole & (is_of_year or populations.isin(options.countries))
         if is_part.any():
             raise _part_error(table, column, int(is_part.idxmax()), is_of_year)
     return table
+
+
+def counts_people_once(column: str, heading: str, exposure: pd.DataFrame) -> bool:
+    """Return whether a summed column repeats the same people, as months or places of death do.
+
+    `exposure` has the rows' counts, and all that tells them apart but this column.
+    """
+    if _PART_OF_YEAR.fullmatch(column):  # person-years add up over a year, and people do not
+        return "pop" in heading
+    cells = exposure.drop(columns="exposure")
+    return bool(cells.duplicated().any() and cells.duplicated().equals(exposure.duplicated()))
 
 
 def without_totals(
@@ -116,6 +139,19 @@ def check_regions(
     totals.report_excess(table, rows[measure], parts, "regions", may_refuse=False)
 
 
+def _refuse_short_years(table: Table, roles: Mapping[str, str], column: str) -> None:
+    """Refuse to sum a year that lacks some of its months, quarters or weeks."""
+    needed = _PARTS_IN_A_YEAR[_PART_OF_YEAR.sub(r"\1", column)]
+    years = [table.texts(roles[role]) for role in ("population", "year") if role in roles]
+    found = table.texts(column).groupby(years, observed=True).transform("nunique")
+    if (is_short := found < needed).any():
+        raise table.error(
+            int(is_short.idxmax()),
+            f"column {table.heading(column)} has only {found[is_short].iloc[0]} of this year's "
+            f"{needed} parts. Export whole years or, if no one died in the rest, add --complete",
+        )
+
+
 def _has_label(table: Table, column: str) -> bool:
     """Return whether the column holds the codes of labels that stand beside it."""
     stem = column.removesuffix("code")
@@ -157,15 +193,15 @@ def _is_whole(table: Table, column: str, populations: pd.Series, options: ReadOp
 
 def _part_error(table: Table, column: str, row: int, is_of_year: bool) -> Exception:
     heading, text = table.heading(column), table.texts(column)[row].strip()
+    flag = statements.sum_flag(table, column)
     if is_of_year:
-        whole, cure = "year", "Sum the deaths over it first"
+        cure = f"Sum over it with {flag}"
     elif len(table.distinct(column)) > 1:
-        whole = "population"
-        cure = f"Sum over it first, or load each part apart with --column population={heading}"
+        cure = f"Sum over it with {flag} or load each part with --column population={heading}"
     else:
-        whole, cure = "population", "Give it a code of its own, as in --population PART"
+        cure = f"Give it a code of its own, as in --population PART or, if it is whole, add {flag}"
     return table.error(
         row,
         f"column {heading} says '{text}' and has no total, so the row may be only a part of its "
-        f"{whole}. {cure}. If the column changes nothing, delete it.",
+        f"{'year' if is_of_year else 'population'}. {cure}",
     )

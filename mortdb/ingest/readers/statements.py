@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -39,6 +39,19 @@ def with_given(
         filled.add(role)
         options.matched.add(f"given {role}")
     return table, roles, filled
+
+
+def summed_columns(columns: Iterable[str], options: ReadOptions) -> list[str]:
+    """Return those of the columns that the user sums over."""
+    named = {column_key(heading): heading for heading in options.sum_over}
+    found = [column for column in columns if column in named]
+    options.matched.update(f"sum-over {named[column]}" for column in found)
+    return found
+
+
+def sum_flag(table: Table, column: str) -> str:
+    """Write the flag that sums over a column, ready to paste into a shell."""
+    return f"--sum-over {shlex.quote(table.heading(column))}"
 
 
 def only_totals(table: Table, roles: Mapping[str, str], role: str) -> bool:
@@ -109,6 +122,11 @@ def unmatched_notes(options: ReadOptions) -> list[str]:
     idle = unused("label", options.labels)
     in_use = {_role(key) for key in options.labels if key not in idle} | set(COUNTS)
     wrong = [flag for key, flag in idle.items() if _role(key) not in in_use]
+    wrong += [
+        f"--sum-over {shlex.quote(heading)}"
+        for heading in sorted(options.sum_over)
+        if f"sum-over {heading}" not in options.matched
+    ]
     if wrong := wrong + list(unused("within", options.within).values()):
         raise InputError(
             f"Nothing in the tables matches {wrong[0]} so check its spelling, or leave it out."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -46,12 +47,14 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     is_plain = publisher is PLAIN
     remarks = titles.remarks_of(table, unused) if is_plain else []
     table, roles, given = statements.with_given(table, roles, options)
+    table = _filled_down(table, roles, options) if is_plain else table
     table, merged = _interpreted(table, roles, options, is_plain=is_plain)
     if is_plain:
         titles.refuse_unstated_selection(table, roles, remarks, given)
     unit_columns = units.unit_columns(unused, [roles[measure] for measure in measures])
     unused = [key for key in unused if key not in unit_columns]
     stated_units = {role: factor for role, factor in options.units.items() if role in roles}
+    units.refuse_life_table(table, roles, stated_units)
     table = units.only_counts(table, unit_columns, stated_units)
     for column in {roles["year"], roles.get("population", roles["year"])}:
         table = dimensions.without_totals(table, roles, column, options)
@@ -60,6 +63,9 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     table = dimensions.only_wholes(
         table, roles, unused, options, default_population=whole, is_strict=not is_plain
     )
+    summed = statements.summed_columns(unused, options)
+    unused = [key for key in unused if key not in summed]
+    merged = merged.assign(**{statements.FORMER + key: table.texts(key) for key in summed})
     populations, options_used = _populations(table, roles, options, whole, extract.subpopulation)
     options_used |= {
         f"{role} column": key
@@ -76,7 +82,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         )
         if "sex" in roles
         else labels.BOTH_SEXES,
-        year=table.parse(roles["year"], numbers.year, int),
+        year=table.parse(roles["year"], _year, int),
     )
     rows = rows.astype({"population": "category"})
     if publisher.has_single_ages:
@@ -116,6 +122,13 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
             exposure = exposure[~exposure.join(merged).duplicated()].dropna()
         else:
             _refuse_hidden_split(table, rows.join(merged), unused)
+        for key in summed:
+            others = merged.drop(columns=statements.FORMER + key)
+            if dimensions.counts_people_once(key, roles["exposure"], exposure.join(others)):
+                merged = others
+                table.notes.append(
+                    f"{table.name}: each {table.heading(key)} has the same people, who count once."
+                )
         exposure = statements.added_up(table, exposure, merged, "exposure")
         if len(exposure):
             people = batch(exposure, "exposure", options_used)
@@ -123,6 +136,33 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     if unused:
         headings = ", ".join(table.heading(key) for key in unused)
         table.notes.append(f"{table.name}: columns not used: {headings}.")
+
+
+def _filled_down(table: Table, roles: dict[str, str], options: ReadOptions) -> Table:
+    """Repeat the labels that stand only on the first row of each block, as merged cells do."""
+    for role in {"population", "year", "sex"} & set(roles):
+        column = roles[role]
+        if "" not in table.distinct(column) or f"{role}:" in options.labels:
+            continue
+        is_written = table.parse(column, bool, bool)
+        ends_a_block = is_written.shift(-1, fill_value=True)
+        if is_written.iloc[0] and not (is_written & ends_a_block).any():
+            filled = table.texts(column).astype(object).where(is_written).ffill()
+            heading = table.heading(column)
+            table.notes.append(f"{table.name}: a blank {heading} is taken to be the one above it.")
+            table = with_columns(table, {heading: filled})
+    return table
+
+
+def _year(text: str) -> int:
+    """Parse a year. One such as 2020* or 2019/20 needs its meaning stated."""
+    try:
+        return numbers.year(text)
+    except ValueError:
+        flag = shlex.quote(f"year:{text}=YEAR")
+        raise ValueError(
+            f"is not a four-digit year. Say which it is, with --label {flag}"
+        ) from None
 
 
 def _interpreted(
@@ -203,7 +243,8 @@ def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) ->
                 int(is_split.idxmax()),
                 f"only column {heading} tells this row from an earlier one. Give its role, as in "
                 f"--column cause={heading}, --column sex={heading} or "
-                f"--column population={heading}, or sum over it first.",
+                f"--column population={heading}, or sum over it with "
+                f"{statements.sum_flag(table, column)}",
             )
 
 

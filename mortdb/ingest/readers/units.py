@@ -37,6 +37,7 @@ _SCALE_IN_PROSE = re.compile(
     r"|(?:\bin |\bx ?|× ?|^)(?:1[ .,']?)?000s?(?![\d,.]?\d)(?: ?[)\]]|s\b|\W*$| persons| people)"
     r"|(?<!\d)['’]000|\b1,?000s\b"
 )
+_RATES_IN_PROSE = re.compile(r"\b(deaths?|mortality) (rates?\b|per (\d|thousand|million))")
 _SUBJECTS = {
     "deaths": r"death|d[ée]c[èe]s|defunci|gestorben|sterbef",
     "exposure": r"popula|exposure|person.years|inhabitants|poblaci|habitant|bevölk|einwohner",
@@ -95,6 +96,8 @@ def scaled(
                 f"--unit exposure={by_row.max():.0f} or with --unit deaths={by_row.max():.0f}",
             )
         by_row[:] = 1.0
+    if remarks and "deaths" not in stated and list(roles.values()) == ["deaths"]:
+        _refuse_titled_rates(table)
     titled = {} if (by_row != 1).any() else _titled_scales(table, roles, remarks, stated)
     for column, role in roles.items():
         heading = table.heading(column)
@@ -112,6 +115,31 @@ def scaled(
             table.notes.append(f"{table.name}: {heading} is multiplied by {factors.max():,.0f}.")
             counts = counts.assign(**{str(column): (counts[column] * factors).round(6)})
     return counts
+
+
+def refuse_life_table(table: Table, roles: Mapping[str, str], stated: Mapping[str, float]) -> None:
+    """Refuse a life table's dx, which are the deaths of an imagined cohort."""
+    is_life_table = roles.get("deaths") == "dx" and {"lx", "qx"} & set(table.columns)
+    if is_life_table and "exposure" not in roles and "deaths" not in stated:
+        raise table.error(
+            table.header_line,
+            "this looks like a life table, whose dx are not real deaths. Export the numbers of "
+            "deaths or, if these are such numbers, add --unit deaths=1",
+        )
+
+
+def _refuse_titled_rates(table: Table) -> None:
+    """Refuse deaths that the title calls rates, unless it or a heading shows counts beside them."""
+    title = " ".join(table.title_lines or [table.title])
+    has_both = re.search(r"\b(numbers?|counts?)\b|\bdeaths(,| and| &)", _words(title)) or any(
+        re.search(r"rate|per\d|^mx$", key) for key in table.columns
+    )
+    if _RATES_IN_PROSE.search(_words(title)) and not has_both:
+        raise table.error(
+            table.header_line,
+            f"the title '{title.strip()[:80]}' suggests rates, which cannot be loaded. Export the "
+            "numbers of deaths or, if these are such numbers, add --unit deaths=1",
+        )
 
 
 def _titled_scales(

@@ -228,3 +228,32 @@ def test_a_statement_that_matches_nothing_is_reported(load):
 def test_a_stated_unit_makes_a_count_of_an_unknown_one(cured):
     [batch] = cured(f"{PLAIN},unit | 2000,f,0+,5,Antal")
     assert sums(batch, "age") == {0: 5}
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        f"Deaths per 100 000 people | {PLAIN} | 2019,f,0+,7",
+        f"Age-specific mortality rates | {PLAIN} | 2019,f,0+,7",
+        "year,sex,age,lx,dx | 2019,f,0+,7,7",
+    ],
+)
+def test_rates_and_life_tables_are_not_taken_for_deaths(cured, lines):
+    assert sums(cured(lines)[0], "year") == {2019: 7}
+
+
+def test_a_title_may_name_rates_beside_counts(load):
+    [batch] = load(f"Deaths and death rates | {PLAIN} | 2019,f,0+,7")
+    assert sums(batch, "year") == {2019: 7}
+
+
+def test_merged_cells_are_repeated_down_their_block(load):
+    [batch] = load(f"{PLAIN} | 2019,f,0-64,1 | ,,65+,2 | ,m,0-64,4 | ,,65+,8")
+    assert sums(batch, "sex") == {"female": 3, "male": 12}
+
+
+def test_a_marked_year_loads_once_its_meaning_is_stated(load):
+    lines = f"{PLAIN} | 2020*,f,0+,7"
+    with pytest.raises(InputError, match=r"year:2020\*"):
+        load(lines)
+    assert sums(load(lines, labels={"year:2020*": "2020"})[0], "year") == {2020: 7}
