@@ -206,12 +206,14 @@ def _row_labels(table: Table, header: WideHeader, options: ReadOptions) -> dict[
         if not heading and place < first:
             heading = _role_by_cells(texts, [*header.roles, *map(column_key, kept)])
         is_known = _role_of(heading, options) or _IDENTIFIER.fullmatch(column_key(heading))
+        is_known = is_known or column_key(heading) in map(column_key, options.sum_over)
         if (place or heading) and has_numbers and not (is_known or _DERIVED.search(heading)):
             role = header.roles[0]
             raise table.error(
                 table.header_line,
                 f"column {heading or place + 1} holds numbers, but its heading is no {role}. Say "
-                f"what it means, as in --label '{role}:{heading}=MEANING', or delete the column.",
+                f"what it means, as in --label '{role}:{heading}=MEANING', or, if it holds no "
+                f"counts, pass over it with --sum-over '{heading}'",
             )
         kept[heading if heading and heading not in kept else f"column {place + 1}"] = cells
     return kept

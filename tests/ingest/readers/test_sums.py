@@ -44,3 +44,12 @@ def test_half_a_year_is_summed_only_if_it_is_complete(tmp_path):
 def test_a_heading_that_no_table_has_is_refused():
     with pytest.raises(InputError, match=r"matches sum_over=.*moth"):
         unmatched_notes(read_options(sum_over={"moth"}))
+
+
+def test_a_wide_table_is_summed_over_a_column_of_numbers(tmp_path):
+    path = tmp_path / "deaths.csv"
+    path.write_text("year,age,plan,Males,Females\n2020,0+,1,7,9\n2020,0+,2,7,20\n")
+    with pytest.raises(InputError, match='sum_over="plan"'):
+        read(path, population="X")
+    [batch], _ = read(path, population="X", sum_over={"plan"})
+    assert batch.rows["deaths"].sum() == 43
