@@ -14,6 +14,7 @@ import pandas as pd
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.sheets import Row, Sheet, cell_text, sheets
+from mortdb.ingest.cells.table import CHUNK_ROWS
 from mortdb.ingest.cells.unpack import InputFile, literal_path
 
 FRAME_NAME = "data frame"
@@ -60,13 +61,15 @@ def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
     """Return a frame as rows of text. The header is row 0, so the data starts at row 1."""
     if levels := [level for level in frame.index.names if level and level not in frame.columns]:
         frame = frame.reset_index(levels)
-    columns = [_column_texts(column) for _, column in frame.items()]
 
     def rows() -> Iterator[Row]:
         yield 0, [str(heading) for heading in frame.columns]
-        yield from enumerate(map(list, zip(*columns, strict=True)), 1)
+        for start in range(0, len(frame), CHUNK_ROWS):  # many callers stop at the opening rows
+            chunk = frame.iloc[start : start + CHUNK_ROWS]
+            columns = [column_texts(column).tolist() for _, column in chunk.items()]
+            yield from enumerate(map(list, zip(*columns, strict=True)), start + 1)
 
-    return Sheet(name, rows)
+    return Sheet(name, rows, frame=frame)
 
 
 def as_file(sheet: Sheet) -> InputFile:
@@ -77,14 +80,14 @@ def as_file(sheet: Sheet) -> InputFile:
     return InputFile(sheet.name, Path(), digest.hexdigest(), digest.hexdigest(), is_named=True)
 
 
-def _column_texts(column: pd.Series) -> np.ndarray:
+def column_texts(column: pd.Series) -> pd.Categorical:
     """Convert a column to text, formatting each distinct value once."""
     try:
         codes, values = pd.factorize(column)
     except TypeError:  # cells that hold lists
         codes, values = pd.factorize(column.astype(str))
     # A missing cell has code -1, and so takes the blank at the end.
-    return np.array([*map(cell_text, values.tolist()), ""], dtype=object)[codes]
+    return pd.Categorical([*map(cell_text, values.tolist()), ""]).take(codes)
 
 
 def _read_parquet(file: InputFile) -> pd.DataFrame:

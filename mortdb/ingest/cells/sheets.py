@@ -6,10 +6,12 @@ import csv
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.encoding import UTF8, WINDOWS, file_encoding, known_encoding
@@ -36,6 +38,7 @@ class Sheet:
     delimiter: str | None = None  # None where the cells come typed, as in a workbook
     utf8_path: Path | None = None  # set where DuckDB could read the same text
     windows_path: Path | None = None  # set where the text is in Windows-1252
+    frame: pd.DataFrame | None = field(default=None, compare=False)  # the cells, still typed
     lists_deaths: bool = False  # rows that are alike are separate deaths, and add up
     workbook: tuple[Sheet, ...] = ()  # all the sheets of its workbook
 

@@ -118,6 +118,8 @@ class Table:
                 line = int((cells == text).idxmax())
                 heading = self.heading_at(line, column)
                 raise self.error(line, f"{shown} in column {heading} {error}") from None
+        if dtype == "category":
+            return pd.Series(pd.Categorical(values).take(cells.cat.codes), index=cells.index)
         parsed = np.fromiter(values, dtype=dtype, count=len(values))
         return pd.Series(parsed[cells.cat.codes], index=cells.index, dtype=dtype)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -248,7 +248,7 @@ def _with_omitted_groups(own: Iterable[Age], usual: list[Age], *, has_own_grid: 
     """
     reported = list({age.first: age for age in sorted(own)}.values())
     ages = list(reported)
-    for age in usual:
+    for age in filterfalse(set(reported).__contains__, usual):
         # The group below may include this one if it has no stated end, and either it is the
         # year's oldest, or the year has its own grid and this group has no stated end either.
         below = max((held for held in reported if held.first < age.first), default=None)

@@ -71,7 +71,7 @@ def read_sexes(
 
     `adds_up` says whether the marked rows are the sum of the others.
     """
-    codes = table.parse(column, _code).astype("category")
+    codes = table.parse(column, _code, "category")
     texts = {_code(text): text for text in table.distinct(column)}
     meanings = {}
     for code in _TOTAL_OR_UNKNOWN:
@@ -91,7 +91,7 @@ def read_sexes(
     def sex(text: str) -> str:
         return meanings.get(_code(text)) or parse_sex(text)
 
-    return table.parse(column, sex).astype("category")
+    return table.parse(column, sex, "category")
 
 
 def _code(text: str) -> str:

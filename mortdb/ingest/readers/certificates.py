@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,8 +16,13 @@ from tempfile import TemporaryDirectory
 import duckdb
 import numpy as np
 import pandas as pd
+from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.database.catalogue import literal
+from mortdb.errors import InputError
+from mortdb.ingest.cells.frames import column_texts
 from mortdb.ingest.cells.reshape import categories_in, cells_of, reshaped
+from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.cells.unpack import literal_path
 from mortdb.ingest.fields import labels, numbers
@@ -28,6 +34,8 @@ from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_
 SAMPLE_ROWS = 1000  # these decide the columns' roles
 OPEN_AGE = 110  # a list's single ages run to here, though no one died at the last of them
 MANY = 20  # a list with this many deaths at its first or last age was cut there
+# Copied rows are sought throughout a list of up to this size, and among 1 in 100 ids of a larger.
+SEARCHED_BYTES = 32 * 1024**2
 SIZE = "group size"  # no column's key has a space, so this is none of theirs
 
 _DATE_HEADING = re.compile(
@@ -99,11 +107,15 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
                 f"--column deaths={table.heading(key)} or --column exposure={table.heading(key)}.",
             )
     summed_over = statements.summed_columns(others, options)
-    _refuse_repeated_people(sample, roles, [key for key in others if key not in summed_over])
+    ids = [key for key in others if _PERSON.fullmatch(key) and key not in summed_over]
+    _refuse_repeated_people(sample, roles, ids)
     # A column that never varies may show that the list is of one region, so it is kept.
     steady = [key for key in others if len(texts := sample.distinct(key)) == 1 and texts[0]]
     keys = list(dict.fromkeys([*roles.values(), *steady * (len(opening) > MANY)]))
-    groups = _groups(table, keys, roles.get("year"))
+    person = next(iter(ids), None)
+    groups, copied = _groups(table, keys, roles.get("year"), person)
+    if person:
+        _refuse_copies(table, person, copied)
     groups.index += table.header_line + 1  # so that no row is taken for the header
     sizes = groups.pop(SIZE).to_numpy()
     groups = groups[[key for key in keys if key not in steady or groups[key].nunique() == 1]]
@@ -151,19 +163,37 @@ def _looks_like_list(sample: Table, roles: Mapping[str, str], others: list[str])
     return not has_totals and bool(pd.DataFrame(cells_of(sample)).duplicated().any())
 
 
-def _refuse_repeated_people(sample: Table, roles: Mapping[str, str], others: list[str]) -> None:
+def _refuse_repeated_people(sample: Table, roles: Mapping[str, str], ids: list[str]) -> None:
     """Refuse opening rows that give a person twice, as a list with a row for each cause does."""
     traits = [roles[role] for role in ("population", "year", "sex", "age") if role in roles]
-    for key in filter(_PERSON.fullmatch, others):
+    for key in ids:
         people = pd.DataFrame({column: sample.texts(column) for column in (key, *traits)})
         is_repeat = people.duplicated() & ~sample.parse(key, labels.is_unknown, bool)
         if is_repeat.any():
-            raise sample.error(
-                int(is_repeat.idxmax()),
-                f"an earlier row has the same {sample.heading(key)}, so one death may count twice. "
-                "Export one row for each death or, if the column does not identify them, add "
-                f"{statements.sum_flag(sample, key)}",
-            )
+            raise _counted_twice(sample, int(is_repeat.idxmax()), key)
+
+
+def _refuse_copies(table: Table, person: str, copied: list[str]) -> None:
+    """Refuse the first copy of a row with one of these ids.
+
+    Only whole rows are compared, since each district of a large list may number its own deaths.
+    """
+    known = {text.strip() for text in copied if not labels.is_unknown(text.strip())}
+    place, seen = table.columns.index(person), set[tuple[str, ...]]()
+    for line, cells in table.scan() if known else ():
+        if cells[place].strip() in known:
+            if tuple(cells) in seen:
+                raise _counted_twice(table, line, person)
+            seen.add(tuple(cells))
+
+
+def _counted_twice(table: Table, line: int, person: str) -> InputError:
+    return table.error(
+        line,
+        f"an earlier row has the same {table.heading(person)}, so one death may count twice. "
+        "Export one row for each death or, if the column does not identify them, add "
+        f"{statements.sum_flag(table, person)}",
+    )
 
 
 def _is_one_or_serial(sample: Table, key: str) -> bool:
@@ -181,30 +211,70 @@ def _count_text(count: float) -> str:
     return str(int(count)) if count == int(count) else f"{count:.10e}"
 
 
-def _groups(table: Table, keys: list[str], year: str | None) -> pd.DataFrame:
-    """Count the rows that agree in `keys`. A file that DuckDB cannot read is first copied clean."""
-    sheet = table.sheet
-    if (path := sheet.utf8_path or sheet.windows_path) and sheet.delimiter not in (None, " "):
-        with suppress(duckdb.Error):
-            encoding = "utf-8" if sheet.utf8_path else "latin-1"
-            skip = table.header_line - 1
-            dialect = {"delim": sheet.delimiter, "skip": skip, "encoding": encoding}
-            groups = _group_by(path, table.columns, keys, year, dialect)
-            if (clean := _without_header(groups, table.columns[0])) is not None:
-                return clean
-    places = [table.columns.index(key) for key in keys]
-    with TemporaryDirectory(prefix="mortdb-") as folder:
+def _groups(
+    table: Table, keys: list[str], year: str | None, person: str | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Count the rows that agree in `keys`, and return also the `person` ids of identical rows.
+
+    A table that DuckDB cannot read as it stands is first copied clean.
+    """
+    sheet, columns = table.sheet, table.columns
+    count = partial(_group_by, columns=columns, keys=keys, year=year, person=person)
+    with suppress(duckdb.Error), _connect() as connection:
+        if (size := _attach(connection, table, keys)) is not None:
+            groups, copied = count(connection, size)
+            clean = _without_header(groups, columns[0], headers=int(sheet.frame is None))
+            if clean is not None:
+                return clean, copied
+    with TemporaryDirectory(prefix="mortdb-") as folder, _connect() as connection:
         copy = Path(folder, "list.csv")
         with copy.open("w", encoding="utf-8", errors="replace", newline="") as stream:
-            rows = ([cells[place] for place in places] for _, cells in table.scan())
-            csv.writer(stream, quoting=csv.QUOTE_ALL).writerows(rows)
-        return _group_by(copy, keys, keys, year, {"delim": ",", "skip": 0, "encoding": "utf-8"})
+            csv.writer(stream, quoting=csv.QUOTE_ALL).writerows(row for _, row in table.scan())
+        return count(connection, _attach_text(connection, copy, len(columns)))
 
 
-def _without_header(groups: pd.DataFrame, first_column: str) -> pd.DataFrame | None:
+def _connect() -> Connection:
+    return duckdb.connect(config={"autoinstall_known_extensions": False})
+
+
+def _attach(connection: Connection, table: Table, keys: list[str]) -> int | None:
+    """Make the view `listed`, with columns c0, c1 and so on. Return its size in bytes, if made."""
+    sheet, width = table.sheet, len(table.columns)
+    if sheet.frame is not None and table.header_line == 0 and sheet.frame.shape[1] == width:
+        frame = sheet.frame.set_axis([f"c{place}" for place in range(width)], axis="columns")
+        names = [f"c{table.columns.index(key)}" for key in keys]
+        connection.register("listed", frame.assign(**{n: column_texts(frame[n]) for n in names}))
+        return int(frame.memory_usage().sum())
+    if (path := sheet.utf8_path or sheet.windows_path) and sheet.delimiter not in (None, " "):
+        encoding = "utf-8" if sheet.utf8_path else "latin-1"
+        return _attach_text(
+            connection, path, width, sheet.delimiter, table.header_line - 1, encoding
+        )
+    return None
+
+
+def _attach_text(
+    connection: Connection,
+    path: Path,
+    width: int,
+    delimiter: str = ",",
+    skip: int = 0,
+    encoding: str = "utf-8",
+) -> int:
+    types = {f"c{place}": "varchar" for place in range(width)}
+    connection.execute(
+        f"""create view listed as from read_csv({literal(literal_path(path))}, columns = {types},
+            header = false, auto_detect = false, quote = '"', escape = '"',
+            delim = {literal(delimiter)}, skip = {skip}, encoding = '{encoding}',
+            compression = 'none', hive_partitioning = false)"""
+    )
+    return path.stat().st_size
+
+
+def _without_header(groups: pd.DataFrame, first_column: str, headers: int) -> pd.DataFrame | None:
     """Drop the header, which DuckDB read as a row. Return None if any other row may be no death.
 
-    Meeting the header exactly once shows that no row was skipped with the title.
+    Meeting a text's header exactly once shows that no row was skipped with the title.
     """
     is_header, is_blank = pd.Series(False, groups.index), pd.Series(True, groups.index)
     for key in groups.columns[:-1]:
@@ -214,37 +284,47 @@ def _without_header(groups: pd.DataFrame, first_column: str) -> pd.DataFrame | N
         is_header |= groups[key].isin([text for text in texts if column_key(text) == key])
         if key != first_column:  # a footnote fills the first
             is_blank &= groups[key].isin([text for text in texts if not text.strip()])
-    if groups[SIZE][is_header].sum() != 1 or is_blank.any():
+    if groups[SIZE][is_header].sum() != headers or is_blank.any():
         return None
     rest = groups[~is_header].reset_index(drop=True)
     return rest.assign(**{key: categories_in(rest[key]) for key in rest.columns[:-1]})
 
 
 def _group_by(
-    path: Path, columns: list[str], keys: list[str], year: str | None, dialect: Mapping[str, object]
-) -> pd.DataFrame:
-    names = [f"c{columns.index(key)}" for key in keys]
-    cells = [_YEAR_SQL.format(n) if key == year else n for key, n in zip(keys, names, strict=True)]
+    connection: Connection,
+    size: int,
+    columns: list[str],
+    keys: list[str],
+    year: str | None,
+    person: str | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Count the view `listed` in one pass. A row that is searched for copies is a group apart."""
+    names = [f"c{columns.index(key)}::varchar" for key in keys]
+    cells = [
+        _YEAR_SQL.format(f"({n})") if key == year else n for key, n in zip(keys, names, strict=True)
+    ]
     selected = ", ".join(f"coalesce({c}, '') as k{n}" for n, c in enumerate(cells))
-    types = {f"c{place}": "varchar" for place in range(len(columns))}
-    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+    number = f"c{columns.index(person)}" if person else "null"
+    is_searched = f"hash({number}) % 100 = 0" if person and size > SEARCHED_BYTES else bool(person)
+    row = ", ".join(f"c{place}" for place in range(len(columns)))
+    connection.execute(
+        f"""create table counted as select {selected}, if({is_searched}, {number}, null) as id,
+            if({is_searched}, hash({row}), 0) as whole_row, count(*) as size
+        from listed group by all"""
+    )
+    copied = connection.execute("select distinct id from counted where size > 1").fetchall()
+    # Enumerations arrive as categories, with no Python string for each cell.
+    for n in range(len(keys)):
         connection.execute(
-            f"""create table counted as select {selected}, count(*) as size
-            from read_csv($path, columns = {types}, header = false, auto_detect = false,
-                quote = '"', escape = '"', delim = $delim, skip = $skip, encoding = $encoding,
-                compression = 'none', hive_partitioning = false)
-            group by all""",
-            {"path": literal_path(path), **dialect},
+            f"create type t{n} as enum (select distinct k{n} from counted order by 1)"
         )
-        # Enumerations arrive as categories, with no Python string for each cell.
-        for n in range(len(keys)):
-            connection.execute(
-                f"create type t{n} as enum (select distinct k{n} from counted order by 1)"
-            )
-        coded = ", ".join(f"k{n}::t{n}" for n in range(len(keys)))
-        groups = connection.execute(f"select {coded}, size from counted order by all").df()
+    coded = ", ".join(f"k{n}::t{n}" for n in range(len(keys)))
+    groups = connection.execute(
+        f"select {coded}, sum(size)::bigint from counted group by all order by all"
+    ).df()
     groups = groups.set_axis([*keys, SIZE], axis="columns")
-    return groups.assign(**{key: groups[key].cat.as_unordered() for key in keys})
+    groups = groups.assign(**{key: groups[key].cat.as_unordered() for key in keys})
+    return groups, [cell_text(each) for (each,) in copied]
 
 
 def _first_line(table: Table, groups: pd.DataFrame, row: int, year: str | None) -> int:

@@ -7,6 +7,7 @@ import pytest
 
 from mortdb.cube import OPEN
 from mortdb.errors import InputError
+from mortdb.ingest.readers import certificates
 from tests.ingest.readers.readers import read, records
 
 LIST = """id,name,date of birth,date of death,sex,age,icd10
@@ -136,3 +137,50 @@ def test_infants_aged_in_days_add_up(tmp_path):
 def test_a_person_listed_under_two_causes_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 6: an earlier row has the same id"):
         batch_of(tmp_path, LIST + "4,D,1947-01-01,2020-06-18,M,73,J18.9\n")
+
+
+def register(size):
+    """Three districts, each of which numbers its own deaths."""
+    rows = [(n % 1100, n // 1100, 2020, "F", 60 + n % 1100 % 30) for n in range(size)]
+    return pd.DataFrame(rows, columns=["id", "district", "year", "sex", "age"])
+
+
+@pytest.mark.parametrize("searched_bytes", [10**9, 0])
+@pytest.mark.parametrize("form", ["text", "two headers", "frame"])
+def test_a_long_list_pasted_twice_is_refused(tmp_path, monkeypatch, form, searched_bytes):
+    monkeypatch.setattr(certificates, "SEARCHED_BYTES", searched_bytes)
+
+    def deaths(*parts):
+        source = pd.concat(parts)
+        if form != "frame":
+            texts = parts if form == "two headers" else [source]
+            source = tmp_path / "t"
+            source.write_text("".join(part.to_csv(index=False) for part in texts))
+        [batch], _ = read(source, population="X", one_row_per_death=True)
+        return batch.rows["deaths"].sum()
+
+    once = register(3300)
+    assert deaths(once) == 3300
+    with pytest.raises(InputError, match="an earlier row has the same id"):
+        deaths(once, once)
+
+
+def test_one_late_copy_is_named_unless_its_id_is_unknown(tmp_path):
+    text = register(1100).to_csv(index=False)
+    with pytest.raises(InputError, match="line 1102: an earlier row"):
+        batch_of(tmp_path, text + "0,0,2020,F,60\n")
+    assert (
+        batch_of(tmp_path, text + "0,0,2020,F,60\n", sum_over=("id",)).rows["deaths"].sum() == 1101
+    )
+    unknown = ",0,2020,F,60\nunknown,0,2020,F,60\n" * 2
+    assert batch_of(tmp_path, text + unknown).rows["deaths"].sum() == 1104
+
+
+def test_clean_frames_parquet_and_zips_are_not_copied(tmp_path, monkeypatch):
+    monkeypatch.delattr(certificates, "TemporaryDirectory")
+    frame = register(50)
+    frame.to_parquet(tmp_path / "p")
+    frame.to_csv(tmp_path / "t.zip", index=False)
+    for source in (frame, tmp_path / "p", tmp_path / "t.zip"):
+        [batch], _ = read(source, population="X", one_row_per_death=True)
+        assert batch.rows["deaths"].sum() == 50
