@@ -48,8 +48,8 @@ _DAY_MONTH_YY = re.compile(r"(\w+)[-/. ]+\w+[-/., ]+(\d\d)(?: \d+:.*)?")
 # A date's four-digit year, or else the whole date. The two usual forms need no regular expression.
 _YEAR_SQL = """case
     when strlen({0}) <= 4 then {0}
-    when {0} like '____-__-__%' then {0}[:4]
-    when {0} like '__/__/____' then {0}[7:]
+    when {0} like '____-__-__%' then left({0}, 4)
+    when {0} like '__/__/____' then right({0}, 4)
     else coalesce(nullif(regexp_extract({0}, '(?:^|\\D)(\\d{{4}})(?:\\D|$)', 1), ''), {0}) end"""
 
 
