@@ -47,9 +47,9 @@ def only_wholes(
     summed = statements.summed_columns(unused, options)
     for column in unused:
         is_of_year = "deaths" in roles and bool(_PART_OF_YEAR.fullmatch(column))
-        is_dimension = is_of_year or AREA_HEADING.fullmatch(column) or _SUBGROUP.fullmatch(column)
+        is_known = is_of_year or AREA_HEADING.fullmatch(column) or _SUBGROUP.fullmatch(column)
         is_text = not all(map(numbers.is_numeric, table.distinct(column)))
-        is_dimension = (is_dimension or (is_strict and is_text)) and not _has_label(table, column)
+        is_dimension = (is_known or (is_strict and is_text)) and not _has_label(table, column)
         if not is_dimension and column not in summed:
             continue
         populations = _populations(table, roles, options, default_population)
