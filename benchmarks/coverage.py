@@ -7,10 +7,10 @@ import argparse
 
 import numpy as np
 
-from mortdb.analysis.fit_intervals import spread_of
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.runs.fit_intervals import spread_of
 from mortdb.simulation.cubes import simulate_cube
 
 SHAPE = (3, 1, 4, 18, 38)

@@ -14,11 +14,11 @@ import numpy as np
 from real_data import cube_of
 from scipy.special import expit, logit
 
+from mortdb.demography.holdout import predict_deaths
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
-from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 

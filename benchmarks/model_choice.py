@@ -12,11 +12,11 @@ import pandas as pd
 from panel import between, panel_cubes
 from panel_scores import interval_score
 
+from mortdb.demography.holdout import predict_deaths
 from mortdb.errors import MortdbError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
-from mortdb.measures.holdout import predict_deaths
 from mortdb.models.options import FitOptions
 
 COHORT_MODELS = ("cbd", "apc", "renshaw-haberman", "cbd-m7", "plat")

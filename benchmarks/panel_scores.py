@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from panel import SEXES, between, panel_cubes
 
+from mortdb.demography.holdout import predict_deaths
+from mortdb.demography.life_table import life_table
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
-from mortdb.measures.holdout import predict_deaths
-from mortdb.measures.life_table import life_table
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FittedModel
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 import mortdb
-from mortdb.analysis.frames import cell_frame
 from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
+from mortdb.runs.frames import cell_frame
 from mortdb.selection import Selection
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.excess import forecast_excess
 from mortdb.cube import Cube, Floats
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import find_shocks
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
+from mortdb.runs.excess import forecast_excess
 from tests.simulated_shocks import calm_cube, with_shock
 
 PANEL = Path(__file__).parents[2] / "shared/panel/causes.csv.gz"

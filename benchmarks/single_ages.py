@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from measure import best_seconds
 
-from mortdb.measures.closure import close, closed_ages
-from mortdb.measures.life_table import life_table
-from mortdb.measures.single_ages import ungroup
+from mortdb.demography.closure import close, closed_ages
+from mortdb.demography.life_table import life_table
+from mortdb.demography.single_ages import ungroup
 
 PANEL = Path(__file__).parents[2] / "shared/panel/single_ages.csv.gz"
 GROUPS = [0, 1, *range(5, 86, 5)]

@@ -9,12 +9,12 @@ import argparse
 
 import numpy as np
 
-from mortdb.analysis.timeline import FITTED_DRAWS
+from mortdb.demography.life_table import life_table
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.inference.registry import find_model
-from mortdb.measures.life_table import life_table
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.runs.timeline import FITTED_DRAWS
 from mortdb.simulation.small_population import simulate_small_population
 
 # The number of populations for each model: fewer where a fit is slow.

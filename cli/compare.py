@@ -10,7 +10,7 @@ from .options import store_of
 from .output import show_frame, show_result
 
 if TYPE_CHECKING:
-    from mortdb.analysis.comparison import Comparison
+    from mortdb.runs.comparison import Comparison
 
 HEADINGS = {
     "mse": "Mean squared error of the probability of death (for all causes, also of survival)",

@@ -10,7 +10,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mortdb import _aliases
 from mortdb.errors import (
     ConvergenceWarning,
     DatabaseError,
@@ -30,7 +29,6 @@ from mortdb.errors import (
 )
 
 if TYPE_CHECKING:
-    from mortdb.analysis.run import Run
     from mortdb.api import Database
     from mortdb.cube import Cube
     from mortdb.frame_api import fit
@@ -39,6 +37,7 @@ if TYPE_CHECKING:
     from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
     from mortdb.models.specification import Specification
     from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
+    from mortdb.runs.run import Run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -83,7 +82,7 @@ __all__ = [
 _LAZY_MODULES = {
     "Cube": "mortdb.cube",
     "Database": "mortdb.api",
-    "Run": "mortdb.analysis.run",
+    "Run": "mortdb.runs.run",
     "fit": "mortdb.frame_api",
     "CohortEffect": "mortdb.models.linear_terms",
     "PeriodEffect": "mortdb.models.linear_terms",
@@ -104,8 +103,6 @@ _LAZY_MODULES = {
 # In a checkout, cli/, data/, schema/ and sql/ are this folder's siblings and not its children.
 if not (Path(__file__).parent / "schema").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
-
-_aliases.install()
 
 
 def connect(path: str | Path | None = None) -> Database:

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
-from mortdb.analysis.fitting import fit_run
-from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
 from mortdb.cube import Cube
 from mortdb.database.regrouping import regroup_cube
@@ -17,6 +15,8 @@ from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.run import Run
 from mortdb.selection import Names, Selection, Span, parse_age_groups, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.frame_cube import OWN_SCHEME, Statements, read_frame

@@ -5,13 +5,23 @@ SOURCE = Path(__file__).parents[1] / "mortdb"
 
 # The flow, first to last. A part may import only those that come before it.
 FLOW = [
-    *("_aliases", "wording", "errors", "validation", "signatures", "cautions", "files", "progress"),
+    *(
+        "wording",
+        "options",
+        "notes",
+        "errors",
+        "validation",
+        "signatures",
+        "cautions",
+        "files",
+        "progress",
+    ),
     *("parallel", "selection", "cube", "sampling", "database", "ingest"),
-    *("models", "inference", "forecasting", "measures", "config"),
-    *("reporting.charts", "analysis", "results", "atlas", "reporting", "simulation"),
+    *("models", "inference", "forecasting", "demography", "config"),
+    *("reporting.charts", "runs", "results", "jobs", "reporting", "simulation"),
     *("verbs", "frame_api", "api"),
 ]
-NUMERICAL = ("models", "inference", "forecasting", "measures", "analysis")
+NUMERICAL = ("models", "inference", "forecasting", "demography", "runs")
 
 
 def part_of(module):

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mortdb.config.toml_file import read_toml, require_keys
+from mortdb.demography.scenarios import Scenario, Shock
 from mortdb.errors import InputError, MortdbError
-from mortdb.measures.scenarios import Scenario, Shock
 from mortdb.selection import parse_span
 
 MAX_SHOCKS = 500

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE
-from mortdb.analysis.run import Run
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.custom import CUSTOM
 from mortdb.inference.fitted import FittedSpecification
@@ -18,6 +16,8 @@ from mortdb.models.options import FitOptions
 from mortdb.reporting.data_commands import data_commands
 from mortdb.reporting.measure_commands import measure_commands
 from mortdb.reporting.shell import command, comment, flag, flags_of
+from mortdb.runs.backtesting import BASELINE
+from mortdb.runs.run import Run
 
 if TYPE_CHECKING:
     from mortdb.reporting.report_data import ReportData

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.database.store import Connection
-from mortdb.measures.life_table import life_table
+from mortdb.demography.life_table import life_table
 from mortdb.reporting.findings.data import counted
 from mortdb.reporting.findings.phrases import expectancy_at, listed
 from mortdb.selection import describe_years

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
 from mortdb.cube import Cube
-from mortdb.measures.annuities import years_to_first_payment
-from mortdb.measures.scenarios import BASELINE, Scenario
+from mortdb.demography.annuities import years_to_first_payment
+from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.reporting.shell import command, flag, here_document, toml_table
+from mortdb.runs.run import Run
 
 AS_HELD = "as-held"
 MAX_COHORTS = 20  # that one `lifetable` takes

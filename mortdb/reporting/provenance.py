@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
 from mortdb.database.catalogue import literal, literals
 from mortdb.database.siblings import siblings_by_run
 from mortdb.database.store import Connection
+from mortdb.runs.run import Run
 
 
 def read_provenance(

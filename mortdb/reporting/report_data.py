@@ -8,22 +8,22 @@ from functools import cached_property
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE
-from mortdb.analysis.futures import with_futures
-from mortdb.analysis.life_tables import period_tables
-from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline
 from mortdb.database.quality import read_findings, summarise
 from mortdb.database.store import Connection
 from mortdb.database.titles import read_titles
+from mortdb.demography.scenarios import Scenario
+from mortdb.demography.standardised import Standard
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.measures.scenarios import Scenario
-from mortdb.measures.standardised import Standard
 from mortdb.models.observed import ObservedRates
 from mortdb.reporting.findings import Names
 from mortdb.reporting.findings.names import CODES
 from mortdb.reporting.provenance import read_provenance
+from mortdb.runs.backtesting import BASELINE
+from mortdb.runs.futures import with_futures
+from mortdb.runs.life_tables import period_tables
+from mortdb.runs.run import Run
+from mortdb.runs.timeline import Timeline
 
 # The result tables from which a report reads its run's rows.
 STORED = (

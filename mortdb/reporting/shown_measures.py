@@ -13,21 +13,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import measure_frame
-from mortdb.analysis.futures import FutureTimeline, with_futures
-from mortdb.analysis.life_tables import end_of_table_cautions, overdispersion_notes
-from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline, YearDraws
 from mortdb.cube import Cube, Floats
+from mortdb.demography.life_table import life_table
+from mortdb.demography.scenarios import Scenario
+from mortdb.demography.standardised import Standard, age_weights, standardised_rates
 from mortdb.errors import SelectionError
-from mortdb.measures.life_table import life_table
-from mortdb.measures.scenarios import Scenario
-from mortdb.measures.standardised import Standard, age_weights, standardised_rates
 from mortdb.models.observed import ObservedRates
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.tracks import Track, with_total
+from mortdb.runs.frames import measure_frame
+from mortdb.runs.futures import FutureTimeline, with_futures
+from mortdb.runs.life_tables import end_of_table_cautions, overdispersion_notes
+from mortdb.runs.run import Run
+from mortdb.runs.timeline import Timeline, YearDraws
 
 PENSION_AGE = 65
 YEAR_STEP = 5  # between the forecast years that get a life table

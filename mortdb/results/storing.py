@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from mortdb.analysis.run import Run
 from mortdb.database import pending
 from mortdb.database.stale import mark_overtaken
 from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseLockedError
 from mortdb.results.tables import Tables, require_unchanged
+from mortdb.runs.run import Run
 
 
 @contextmanager

@@ -11,25 +11,25 @@ import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
-from mortdb.analysis.excess import forecast_excess
-from mortdb.analysis.forecast import forecast_frame
-from mortdb.analysis.frames import cell_frame, total_frame
-from mortdb.analysis.period_effects import period_effect_frame
-from mortdb.analysis.run import Run
-from mortdb.analysis.scenarios import FUTURE_YEARS
 from mortdb.database.catalogue import literals
 from mortdb.database.outdated import clear_forecast_measures
 from mortdb.database.outdated import delete_scenario_measures as delete_scenario_measures
 from mortdb.database.rows import insert_rows
 from mortdb.database.run_names import require_run
+from mortdb.demography.futures import future_from_change
+from mortdb.demography.scenarios import Scenario
 from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.measures.futures import future_from_change
-from mortdb.measures.scenarios import Scenario
 from mortdb.models.options import FitOptions
 from mortdb.results.arrays import array_rows, read_model, specification_rows
+from mortdb.runs.excess import forecast_excess
+from mortdb.runs.forecast import forecast_frame
+from mortdb.runs.frames import cell_frame, total_frame
+from mortdb.runs.period_effects import period_effect_frame
+from mortdb.runs.run import Run
+from mortdb.runs.scenarios import FUTURE_YEARS
 from mortdb.selection import Selection
 
 Tables = Mapping[str, pd.DataFrame]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import cell_frame
 from mortdb.models.options import FitOptions
+from mortdb.runs.frames import cell_frame
 from mortdb.simulation.cubes import simulate_cube
 
 

@@ -8,15 +8,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.annuities import AnnuityTerms, annuity_frame, with_change_from
-from mortdb.analysis.futures import rows_with_futures
-from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
 from mortdb.database.store import Connection, Store
-from mortdb.measures.scenarios import BASELINE
+from mortdb.demography.scenarios import BASELINE
 from mortdb.reporting.findings import annuity_values, sentences_of
 from mortdb.results.tables import require_unchanged, write_tables
+from mortdb.runs.annuities import AnnuityTerms, annuity_frame, with_change_from
+from mortdb.runs.futures import rows_with_futures
+from mortdb.runs.run import Run
 from mortdb.selection import Names, SelectionOptions, parse_names
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.findings import names_for

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortdb.atlas.entries import Entry, intact_runs, settle
-from mortdb.atlas.series import LeftOut
-from mortdb.atlas.summary import atlas_findings, read_summary
 from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.run_names import some_names
 from mortdb.database.store import Connection, Store
 from mortdb.errors import IncompleteWarning, OutputError
+from mortdb.jobs.atlas.entries import Entry, intact_runs, settle
+from mortdb.jobs.atlas.series import LeftOut
+from mortdb.jobs.atlas.summary import atlas_findings, read_summary
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.selection import Names, parse_names

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE, Trial, run_trial
-from mortdb.analysis.fitting import fit_run
-from mortdb.analysis.forecast_ends import shock_years
-from mortdb.analysis.thin_ages import first_thin_age, pooled_from
-from mortdb.atlas.history import TrackRecord, observed_expectancy, observed_rates
-from mortdb.atlas.single_pass import forecast_with_measures
+from mortdb.demography.standardised import Standard
 from mortdb.errors import ModelError, MortdbError
 from mortdb.forecasting.draws import Draws
 from mortdb.inference.custom import resolve_model
-from mortdb.measures.standardised import Standard
+from mortdb.jobs.atlas.history import TrackRecord, observed_expectancy, observed_rates
+from mortdb.jobs.atlas.single_pass import forecast_with_measures
 from mortdb.parallel import Workers
 from mortdb.results.tables import Tables, run_tables
+from mortdb.runs.backtesting import BASELINE, Trial, run_trial
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.forecast_ends import shock_years
+from mortdb.runs.thin_ages import first_thin_age, pooled_from
 from mortdb.verbs.batch_job import Job
 
 VERSION = 2  # raise it when a job's rows change, so that stored atlases are renewed

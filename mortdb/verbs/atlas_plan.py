@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from mortdb.analysis.backtesting import BASELINE
-from mortdb.atlas.entries import Entry
-from mortdb.atlas.grades import RECENT_YEARS
-from mortdb.atlas.history import backtest_windows
-from mortdb.atlas.records import dips, require_credible
-from mortdb.atlas.series import ADD_DATA, LeftOut, Series, complete_years, read_series
 from mortdb.database.populations import held_population
 from mortdb.database.source_rows import scheme_causes
 from mortdb.database.store import Connection
+from mortdb.demography.standardised import Standard
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.measures.standardised import Standard
+from mortdb.jobs.atlas.entries import Entry
+from mortdb.jobs.atlas.grades import RECENT_YEARS
+from mortdb.jobs.atlas.history import backtest_windows
+from mortdb.jobs.atlas.records import dips, require_credible
+from mortdb.jobs.atlas.series import ADD_DATA, LeftOut, Series, complete_years, read_series
 from mortdb.models.options import FitOptions
+from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import DEFAULT_SCHEME
 from mortdb.validation import require_between
 from mortdb.verbs.atlas_jobs import BacktestJob, ForecastJob

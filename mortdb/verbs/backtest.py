@@ -8,8 +8,6 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE, Outcome, Trial, run_trials
-from mortdb.analysis.contenders import parse_contenders, settings_for
 from mortdb.cautions import warn_of
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme
 from mortdb.database.losses import Losses
@@ -31,6 +29,8 @@ from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings import verdict
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
+from mortdb.runs.backtesting import BASELINE, Outcome, Trial, run_trials
+from mortdb.runs.contenders import parse_contenders, settings_for
 from mortdb.selection import Span
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.backtest_data import read_splits

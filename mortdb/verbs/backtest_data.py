@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mortdb.analysis.contenders import require_same_totals
 from mortdb.cube import Cube
 from mortdb.database.holdouts import read_split, windows
 from mortdb.database.quality import selection_warnings
 from mortdb.database.store import Connection
+from mortdb.runs.contenders import require_same_totals
 from mortdb.selection import Selection, Span
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 
-from mortdb.analysis.backtesting import Outcome
 from mortdb.forecasting.settings import (
     ForecastSettings,
 )
+from mortdb.runs.backtesting import Outcome
 from mortdb.selection import Selection, describe_years
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # each model's label, and its outcome at each origin

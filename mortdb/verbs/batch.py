@@ -12,7 +12,6 @@ from typing import Any
 
 import pandas as pd
 
-from mortdb.analysis.backtesting import BASELINE
 from mortdb.cautions import warn_of
 from mortdb.config.plan_file import Plan, read_plan
 from mortdb.database.cubes import read_cube
@@ -26,6 +25,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
+from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import Selection
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.batch_findings import batch_findings

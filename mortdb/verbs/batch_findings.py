@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from mortdb.analysis.backtesting import BASELINE
 from mortdb.database.store import Connection
 from mortdb.reporting.findings import Names, Score, Verdict
+from mortdb.runs.backtesting import BASELINE
 from mortdb.verbs.findings import read_names
 
 AGE = 65  # the forecasts are compared in the group that holds this age, or else the nearest

@@ -6,9 +6,6 @@ import hashlib
 import json
 from dataclasses import dataclass, replace
 
-from mortdb.analysis.backtesting import BASELINE, Trial, run_trial
-from mortdb.analysis.fitting import fit_run
-from mortdb.analysis.forecast import forecast_run
 from mortdb.cube import Cube
 from mortdb.errors import MortdbError
 from mortdb.forecasting.settings import ForecastSettings
@@ -17,6 +14,9 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.results.tables import Tables, forecast_tables, run_tables
+from mortdb.runs.backtesting import BASELINE, Trial, run_trial
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.forecast import forecast_run
 from mortdb.selection import Selection
 
 # The forecast settings that the first signatures held. Any other counts only when it is used.

@@ -6,10 +6,10 @@ from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
-from mortdb.analysis.scenarios import net_rate_frame
 from mortdb.database.store import Store
 from mortdb.reporting.findings.measures import bounds_findings
+from mortdb.runs.run import Run
+from mortdb.runs.scenarios import net_rate_frame
 from mortdb.selection import Names, SelectionOptions, parse_names
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.measure_output import with_findings, with_notes

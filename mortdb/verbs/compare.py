@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from mortdb.analysis.comparison import Comparison, compare_runs
-from mortdb.analysis.run import Run, name_of
 from mortdb.cautions import warn_of
 from mortdb.database.store import Store
 from mortdb.errors import RunError
 from mortdb.reporting.findings import ranking_sentences
 from mortdb.results.tables import read_run
+from mortdb.runs.comparison import Comparison, compare_runs
+from mortdb.runs.run import Run, name_of
 from mortdb.signatures import explicit_keywords
 
 

@@ -6,13 +6,13 @@ from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.decomposition import KEYS, decomposition_frame, pairs_to_compare
-from mortdb.analysis.run import Run
 from mortdb.database.populations import held_population
 from mortdb.database.store import Store
+from mortdb.demography.life_table import CONVENTIONS
 from mortdb.errors import SelectionError
-from mortdb.measures.life_table import CONVENTIONS
 from mortdb.reporting.findings.measures import decomposition_findings
+from mortdb.runs.decomposition import KEYS, decomposition_frame, pairs_to_compare
+from mortdb.runs.run import Run
 from mortdb.selection import SelectionOptions, parse_names, parse_sexes, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice

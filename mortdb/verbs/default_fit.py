@@ -5,9 +5,6 @@ from __future__ import annotations
 import dataclasses
 import re
 
-from mortdb.analysis.fitting import readable_name
-from mortdb.analysis.run import Run
-from mortdb.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.cube import Cube
 from mortdb.database.cells import read_cells
 from mortdb.database.coverage import default_years, since_groups_changed
@@ -22,10 +19,13 @@ from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import MAX_HORIZON
 from mortdb.inference.custom import resolve_model
+from mortdb.jobs.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.progress import Progress
 from mortdb.results.tables import read_run
+from mortdb.runs.fitting import readable_name
+from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions, describe_years, longest_span, parse_span
 from mortdb.validation import require_between
 from mortdb.verbs.fit import fit_and_store

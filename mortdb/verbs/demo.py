@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
 from mortdb.database.load_log import loading_for
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
 from mortdb.files import replacing
 from mortdb.progress import Progress, no_progress
+from mortdb.runs.run import Run
 from mortdb.signatures import explicit_keywords
 from mortdb.simulation.countries import YEARS
 from mortdb.simulation.who_files import write_who_files

@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mortdb.analysis.paths import Paths
-from mortdb.analysis.run import Run, name_of
 from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.reporting.export import stream_to_parquet
 from mortdb.results.tables import read_draws
+from mortdb.runs.paths import Paths
+from mortdb.runs.run import Run, name_of
 from mortdb.selection import Span
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.measure_reading import read_timeline

@@ -6,22 +6,22 @@ from contextlib import suppress
 
 import numpy as np
 
-from mortdb.analysis.forecast_ends import ForecastEnds, shock_years
-from mortdb.analysis.frames import measure_frame
-from mortdb.analysis.life_tables import period_tables
-from mortdb.analysis.run import Run
-from mortdb.analysis.standardised import standardised_frames
-from mortdb.analysis.timeline import YearDraws
 from mortdb.database.store import Connection, Store
 from mortdb.database.titles import read_titles
+from mortdb.demography.scenarios import Scenario
+from mortdb.demography.standardised import Standard, age_weights
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import Draws
-from mortdb.measures.scenarios import Scenario
-from mortdb.measures.standardised import Standard, age_weights
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.observed import ObservedRates
 from mortdb.models.protocol import Rates
 from mortdb.reporting.findings import Names, outlooks, sentences_of, trends
+from mortdb.runs.forecast_ends import ForecastEnds, shock_years
+from mortdb.runs.frames import measure_frame
+from mortdb.runs.life_tables import period_tables
+from mortdb.runs.run import Run
+from mortdb.runs.standardised import standardised_frames
+from mortdb.runs.timeline import YearDraws
 
 STANDARD = "esp2013"  # as `standardise` has by default
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 from typing import Any, Unpack
 
-from mortdb.analysis.fitting import fit_run
-from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
 from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
@@ -24,6 +22,8 @@ from mortdb.parallel import Workers
 from mortdb.progress import Progress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.findings import fit_findings, read_names, read_usual_standard

@@ -6,8 +6,6 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from mortdb.analysis.forecast import forecast_run
-from mortdb.analysis.run import Run, name_of
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
 from mortdb.database.store import Store
@@ -23,6 +21,8 @@ from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings import notes_beside
 from mortdb.results.storing import writing_forecast
 from mortdb.results.tables import forecast_tables, read_run, write_forecast
+from mortdb.runs.forecast import forecast_run
+from mortdb.runs.run import Run, name_of
 from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.default_fit import default_fit

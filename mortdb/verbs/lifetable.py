@@ -6,13 +6,13 @@ from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.futures import rows_with_futures, with_futures
-from mortdb.analysis.life_tables import LAYOUTS, cohort_tables, period_tables
-from mortdb.analysis.run import Run
 from mortdb.database.store import Store
+from mortdb.demography.life_table import CONVENTIONS
 from mortdb.errors import SelectionError
-from mortdb.measures.life_table import CONVENTIONS
 from mortdb.reporting.findings.measures import cohort_findings, expectancy_findings
+from mortdb.runs.futures import rows_with_futures, with_futures
+from mortdb.runs.life_tables import LAYOUTS, cohort_tables, period_tables
+from mortdb.runs.run import Run
 from mortdb.selection import Names, SelectionOptions, parse_names, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice

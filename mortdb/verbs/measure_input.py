@@ -10,22 +10,22 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
-from mortdb.analysis.timeline import Timeline
 from mortdb.database.age_grid import POOLED
 from mortdb.database.losses import Losses
 from mortdb.database.read_only_files import is_writable
 from mortdb.database.run_names import claim_name
 from mortdb.database.store import Connection, Store
+from mortdb.demography.closure import CLOSURES
+from mortdb.demography.scenarios import Scenario
 from mortdb.errors import DatabaseLockedError, ScenarioError
-from mortdb.measures.closure import CLOSURES
-from mortdb.measures.scenarios import Scenario
 from mortdb.reporting.findings.names import CODES, Names
 from mortdb.results.tables import (
     require_unchanged,
     run_tables,
     write_tables,
 )
+from mortdb.runs.run import Run
+from mortdb.runs.timeline import Timeline
 from mortdb.validation import require_choice
 from mortdb.verbs.observed_run import OBSERVED
 

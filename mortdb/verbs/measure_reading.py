@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 
-from mortdb.analysis.excess import NOTE_OPENING
-from mortdb.analysis.run import Run, name_of
-from mortdb.analysis.timeline import Timeline
 from mortdb.database.run_names import check_new_name
 from mortdb.database.store import Connection, Store
 from mortdb.database.titles import read_titles
+from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.errors import RunError
 from mortdb.forecasting.versions import current_version, is_reproduced
-from mortdb.measures.scenarios import BASELINE, Scenario
 from mortdb.reporting.commands import forecast_command
 from mortdb.reporting.findings.names import Names
 from mortdb.results.tables import (
@@ -21,6 +18,9 @@ from mortdb.results.tables import (
     read_run,
     read_scenarios,
 )
+from mortdb.runs.excess import NOTE_OPENING
+from mortdb.runs.run import Run, name_of
+from mortdb.runs.timeline import Timeline
 from mortdb.selection import SelectionOptions
 from mortdb.verbs.measure_input import MeasureInput
 from mortdb.verbs.observed_run import OBSERVED, observed_run

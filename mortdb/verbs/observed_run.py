@@ -6,8 +6,6 @@ import dataclasses
 
 import numpy as np
 
-from mortdb.analysis.fitting import fit_run
-from mortdb.analysis.run import Run
 from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme
@@ -18,6 +16,8 @@ from mortdb.errors import SelectionError
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.run import Run
 from mortdb.selection import DEFAULT_SCHEME, Selection, SelectionOptions
 
 OBSERVED = "observed"

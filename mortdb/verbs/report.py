@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from mortdb.analysis.run import Run
 from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
@@ -15,6 +14,7 @@ from mortdb.errors import OutputError
 from mortdb.files import replacing
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.report_data import ReportData, add_life_expectancy, read_report_data
+from mortdb.runs.run import Run
 from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice

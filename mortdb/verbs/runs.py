@@ -10,8 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from mortdb.analysis.diagnostics import inference_data
-from mortdb.analysis.run import Run, name_of
 from mortdb.cautions import warn_of
 from mortdb.database.compaction import notable_free_bytes
 from mortdb.database.run_names import delete_run, require_run, run_names, some_names
@@ -19,6 +17,8 @@ from mortdb.database.siblings import siblings_by_run
 from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseError, RunError
 from mortdb.results.tables import read_run
+from mortdb.runs.diagnostics import inference_data
+from mortdb.runs.run import Run, name_of
 from mortdb.signatures import explicit_keywords
 
 

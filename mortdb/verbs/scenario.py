@@ -9,19 +9,19 @@ from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.futures import check_future, with_futures
-from mortdb.analysis.life_tables import period_tables
-from mortdb.analysis.run import Run
-from mortdb.analysis.scenarios import FUTURE_YEARS, checked_shock
 from mortdb.config.age_tables import UserTable, read_trends
 from mortdb.config.scenario_file import read_scenario
 from mortdb.database.store import Connection, Store
+from mortdb.demography.futures import checked_future, trend_change
+from mortdb.demography.life_table import CONVENTIONS
+from mortdb.demography.scenarios import METHODS, Scenario, Shock, check_name
 from mortdb.errors import ScenarioError
-from mortdb.measures.futures import checked_future, trend_change
-from mortdb.measures.life_table import CONVENTIONS
-from mortdb.measures.scenarios import METHODS, Scenario, Shock, check_name
 from mortdb.reporting.findings import gains, sentences_of
 from mortdb.results.tables import delete_scenario_measures, write_tables
+from mortdb.runs.futures import check_future, with_futures
+from mortdb.runs.life_tables import period_tables
+from mortdb.runs.run import Run
+from mortdb.runs.scenarios import FUTURE_YEARS, checked_shock
 from mortdb.selection import SelectionOptions, Span, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import parse_pairs, require_choice

@@ -6,13 +6,13 @@ from typing import Unpack
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
-from mortdb.analysis.standardised import SLOWDOWN_BOUNDS, break_candidate_frame, slowdown_frame
 from mortdb.config.age_tables import UserTable
 from mortdb.database.store import Store
-from mortdb.measures.futures import require_breakpoint
+from mortdb.demography.futures import require_breakpoint
 from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.reporting.findings import sentences_of, slowdowns, trend_breaks
+from mortdb.runs.run import Run
+from mortdb.runs.standardised import SLOWDOWN_BOUNDS, break_candidate_frame, slowdown_frame
 from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_between

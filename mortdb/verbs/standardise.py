@@ -10,14 +10,14 @@ from typing import NamedTuple, Unpack
 
 import pandas as pd
 
-from mortdb.analysis.run import Run
-from mortdb.analysis.standardised import standardised_frames
 from mortdb.config.age_tables import UserTable, read_standard
 from mortdb.cube import OPEN, Cube, age_label
 from mortdb.database.store import Store
+from mortdb.demography.standardised import Standard
 from mortdb.errors import SelectionError
-from mortdb.measures.standardised import Standard
 from mortdb.reporting.findings.measures import standardised_findings
+from mortdb.runs.run import Run
+from mortdb.runs.standardised import standardised_frames
 from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice

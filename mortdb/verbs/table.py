@@ -10,22 +10,22 @@ import numpy as np
 import pandas as pd
 
 from mortdb import __version__
-from mortdb.analysis.futures import timeline_for
-from mortdb.analysis.run import Run
-from mortdb.analysis.single_years import (
+from mortdb.cautions import warn_of
+from mortdb.database.outputs import guarding
+from mortdb.database.store import Store
+from mortdb.demography.scenarios import BASELINE
+from mortdb.errors import OutputError, SelectionError
+from mortdb.reporting.findings.measures import table_findings
+from mortdb.reporting.grids import SUFFIXES, GridKey, Grids, check_size, write_grids
+from mortdb.runs.futures import timeline_for
+from mortdb.runs.run import Run
+from mortdb.runs.single_years import (
     QUANTITIES,
     SingleYearTable,
     cohort_table,
     period_table,
     table_shape,
 )
-from mortdb.cautions import warn_of
-from mortdb.database.outputs import guarding
-from mortdb.database.store import Store
-from mortdb.errors import OutputError, SelectionError
-from mortdb.measures.scenarios import BASELINE
-from mortdb.reporting.findings.measures import table_findings
-from mortdb.reporting.grids import SUFFIXES, GridKey, Grids, check_size, write_grids
 from mortdb.selection import Names, SelectionOptions, describe_years, parse_names, parse_span
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.arima.model import ARIMA
 
-from mortdb.analysis.period_effects import period_effect_frame
 from mortdb.errors import ModelError
 from mortdb.forecasting.classic.orders import Order
 from mortdb.forecasting.draws import Draws
@@ -18,6 +17,7 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.models.time_series.given_order import fit_given, has_unit_root
 from mortdb.models.time_series.linear import LinearProcess
+from mortdb.runs.period_effects import period_effect_frame
 from tests.simulated_cubes import simulated_cube
 
 SHOCKS = np.random.default_rng(3).normal(size=61)

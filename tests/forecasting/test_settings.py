@@ -3,12 +3,12 @@ from dataclasses import replace
 import pytest
 
 import mortdb
-from mortdb.analysis.frames import cell_frame
 from mortdb.errors import ModelError, MortdbError, MortdbWarning
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
 from mortdb.reporting.commands import forecast_command
+from mortdb.runs.frames import cell_frame
 from tests.simulated_cubes import MLG_LC, simulated_cube
 
 SELECTED = {"population": "XAA", "sex": "male", "scheme": "all", "years": "1995-2009"}

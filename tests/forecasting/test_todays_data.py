@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 import mortdb
 from mortdb.cube import Cube
+from mortdb.demography.life_table import life_table
 from mortdb.forecasting.calibrated import usual_trend
 from mortdb.forecasting.calibrated.usual_trend import USUAL_TREND
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
-from mortdb.measures.life_table import life_table
 from mortdb.models.options import FitOptions
 
 AGES, SEXES = (0, 1, *range(5, 90, 5)), ("female", "male")

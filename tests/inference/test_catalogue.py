@@ -8,11 +8,11 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from mortdb.analysis.fit_intervals import spread_of
 from mortdb.errors import ModelError
 from mortdb.inference.registry import find_model
 from mortdb.models.catalogue import CATALOGUE
 from mortdb.models.options import FitOptions
+from mortdb.runs.fit_intervals import spread_of
 from mortdb.simulation.cubes import simulate_cube
 
 EVERY_FAMILY = [(name, each.name) for name, entry in CATALOGUE.items() for each in entry.families]

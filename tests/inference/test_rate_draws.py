@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mortdb
-from mortdb.analysis.timeline import Timeline
+from mortdb.demography.life_table import life_table
 from mortdb.inference.rate_draws import error_factors, rate_draws
 from mortdb.inference.registry import find_model
-from mortdb.measures.life_table import life_table
 from mortdb.models.options import FitOptions
+from mortdb.runs.timeline import Timeline
 from mortdb.simulation.small_population import simulate_small_population
 
 

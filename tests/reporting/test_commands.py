@@ -11,13 +11,13 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.analysis.timeline import Timeline
 from mortdb.database.load_log import public_address
-from mortdb.measures.scenarios import Scenario
+from mortdb.demography.scenarios import Scenario
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.provenance import read_provenance
 from mortdb.reporting.report_data import ReportData
 from mortdb.results.tables import read_forecast_settings, read_run, read_scenarios
+from mortdb.runs.timeline import Timeline
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
 

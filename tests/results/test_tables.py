@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortdb.analysis.run import Run
 from mortdb.database.store import Store
 from mortdb.errors import RunError
 from mortdb.forecasting.intervals import summarise
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.results.tables import read_draws, require_unchanged, run_tables, write_tables
+from mortdb.runs.run import Run
 from mortdb.selection import Selection
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.runs import delete_runs, open_run, runs

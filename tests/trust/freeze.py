@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import mortdb
-from mortdb.analysis.frames import cell_frame
 from mortdb.database.migrations import migration_files
 from mortdb.models.options import FitOptions
+from mortdb.runs.frames import cell_frame
 from mortdb.simulation.cubes import simulate_cube
 
 FROZEN = Path(__file__).with_name("formats")

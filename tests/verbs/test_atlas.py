@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.atlas.series import LeftOut, read_series
 from mortdb.errors import ModelError, MortdbWarning, OutputError
+from mortdb.jobs.atlas.series import LeftOut, read_series
 from mortdb.verbs import atlas_jobs, atlas_plan
 
 AGES = (0, 1, 20, 40, 50, 60, 65, 70, 75, 80, 85)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mortdb
+from mortdb.demography.holdout import crps
 from mortdb.errors import SelectionError
-from mortdb.measures.holdout import crps
 
 SWEDEN = {"population": "SWE", "sex": "male", "ages": "50-85", "paths": 200}
 SIX = {"population": ["XEW", "SWE", "DNK"], "years": "1968-2005", "ages": "1-85"}

@@ -42,7 +42,7 @@ def test_narrowing_changes_no_value(forecasted):
 
 
 def test_the_command_writes_the_same_paths(forecasted, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("mortdb.analysis.paths.ROWS_PER_FRAME", 5000)
+    monkeypatch.setattr("mortdb.runs.paths.ROWS_PER_FRAME", 5000)
     cli("--db", forecasted.path, "draws", "m", "--output", "p.parquet", "--years", "2012-2013")
     rows = duckdb.connect().read_parquet(str(tmp_path / "p.parquet")).df()
     for quantity in ("rate", "probability"):
@@ -53,7 +53,7 @@ def test_the_command_writes_the_same_paths(forecasted, cli, tmp_path, monkeypatc
 
 
 def test_an_interrupted_write_keeps_the_earlier_file(forecasted, tmp_path, monkeypatch):
-    from mortdb.analysis.paths import Paths
+    from mortdb.runs.paths import Paths
 
     def interrupted(paths, frames=Paths.frames):
         yield next(frames(paths))
@@ -76,6 +76,6 @@ def test_refusals(forecasted, monkeypatch):
         forecasted.draws("m", ages="62-70")
     with pytest.raises(mortdb.OutputError, match="parquet"):
         forecasted.write_draws("m", forecasted.path)
-    monkeypatch.setattr("mortdb.analysis.paths.MAX_ARRAY_VALUES", 1000)
+    monkeypatch.setattr("mortdb.runs.paths.MAX_ARRAY_VALUES", 1000)
     with pytest.raises(mortdb.SelectionError, match="years= and ages="):
         forecasted.draws("m")

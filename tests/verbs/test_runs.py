@@ -9,11 +9,11 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.analysis.backtesting import BASELINE
 from mortdb.database import outdated, siblings
 from mortdb.database import store as store_module
+from mortdb.demography.life_table import COHORTS_END
 from mortdb.errors import DatabaseLockedError, MortdbWarning, RunError
-from mortdb.measures.life_table import COHORTS_END
+from mortdb.runs.backtesting import BASELINE
 
 SMALL = {"population": "XAA", "sex": "female", "ages": "60-85", "scheme": "all"}
 BACKTEST = {**SMALL, "years": "1990-2005", "holdout": "2006-2008", "paths": 100, "name": "b"}

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.decomposition import KEYS
-from mortdb.analysis.single_years import SingleYearTable
-from mortdb.measures.scenarios import BASELINE
+from mortdb.demography.scenarios import BASELINE
 from mortdb.reporting.findings.names import Names
 from mortdb.reporting.findings.phrases import (
     Estimate,
@@ -19,6 +17,8 @@ from mortdb.reporting.findings.phrases import (
     listed,
     sentences_of,
 )
+from mortdb.runs.decomposition import KEYS
+from mortdb.runs.single_years import SingleYearTable
 
 PER = 100_000
 CAUSES_NAMED = 3

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.frames import measure_frame
 from mortdb.cube import Floats
 from mortdb.reporting.drawing.blocks import (
     Bars,
@@ -22,6 +21,7 @@ from mortdb.reporting.drawing.blocks import (
 from mortdb.reporting.drawing.panels import HALF, SMALL, WIDE, Mark, draw_panel
 from mortdb.reporting.sections.subject import PER, Series, Subject, key_of, number, rate_style, span
 from mortdb.reporting.tracks import with_total
+from mortdb.runs.frames import measure_frame
 
 STANDARD_NAME = "the European Standard Population of 2013"
 MOST_BARS, MOST_COLUMNS = 9, 2  # on the first screen

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mortdb.measures.scenarios import BASELINE, Scenario, Shock
+from mortdb.demography.scenarios import BASELINE, Scenario, Shock
 from mortdb.reporting.drawing.blocks import Block, Plot, Section, Table, Text
 from mortdb.reporting.drawing.panels import HALF, WIDE, Mark, Panel, Size, draw_panel
 from mortdb.reporting.findings import gains

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from mortdb.measures.scenarios import BASELINE, Scenario
+from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.drawing.blocks import Block, Section
 from mortdb.reporting.findings import gains, outlooks, sentences_of, slowdowns

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.cohort_residuals import cohort_summary, residuals_by_cohort
 from mortdb.models.protocol import Estimates, Group
 from mortdb.reporting.charts.palette import INK, MUTED_INK
 from mortdb.reporting.drawing.blocks import Block, Folded, KeyEntry, Plot, Text
 from mortdb.reporting.drawing.heat_maps import HIGH, LOW, heat_map
 from mortdb.reporting.drawing.panels import SMALL, Mark, draw_panel
 from mortdb.reporting.sections.subject import Subject, View, key_of
+from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 
 RESIDUAL_LIMIT = 4
 MOST_SERIES = 4  # whose residuals are drawn

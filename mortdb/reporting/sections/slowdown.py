@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mortdb.analysis.standardised import slowdown_frame
-from mortdb.measures.standardised import age_weights
+from mortdb.demography.standardised import age_weights
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.drawing.blocks import Bars, BarSeries, Plot, Section, Text, draw_bars
 from mortdb.reporting.findings import slowdowns
@@ -16,6 +15,7 @@ from mortdb.reporting.report_data import PAPERS_STANDARD, STANDARD
 from mortdb.reporting.sections.causes import total_plot
 from mortdb.reporting.sections.subject import Series, Subject
 from mortdb.reporting.tracks import as_array
+from mortdb.runs.standardised import slowdown_frame
 
 DRAWS, SEED = 200, 1
 MOST_BARS = 12  # on the first screen

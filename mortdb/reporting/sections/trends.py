@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from mortdb.measures.scenarios import BASELINE
+from mortdb.demography.scenarios import BASELINE
 from mortdb.reporting.charts.palette import cause_colours
 from mortdb.reporting.drawing.blocks import KeyEntry, Plot
 from mortdb.reporting.drawing.panels import HALF, WIDE, Mark, draw_panel

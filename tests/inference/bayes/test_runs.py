@@ -4,13 +4,13 @@ import signal
 import numpy as np
 import pytest
 
-from mortdb.analysis.fit_intervals import spread_of
 from mortdb.errors import ModelError
 from mortdb.inference.bayes import chains
 from mortdb.inference.estimation import sample_posterior
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
+from mortdb.runs.fit_intervals import spread_of
 from mortdb.simulation.cubes import simulate_cube
 
 SMALL = {"population": "SWE", "sex": "male", "years": "1998-2010", "ages": "70-85", "scheme": "lyu"}

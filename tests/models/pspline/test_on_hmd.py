@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortdb.measures.life_table import life_table
+from mortdb.demography.life_table import life_table
 from mortdb.models.options import FitOptions
 from mortdb.models.pspline.graduation import Graduation
 

@@ -1,0 +1,256 @@
+"""Closes a table: carries the last age group's rates on, by single years of age, to 120.
+
+From the group's first age, the all-cause rate follows Kannisto's logistic curve,
+
+    m(x) = 1 / (1 + exp(−a − b x)).
+
+The slope b comes from the rise in rates before the group. The level a makes the curve's mean, over
+a stable population, equal to the group's own rate. Arrays may have any leading axes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mortdb.cube import Floats
+from mortdb.demography.life_table import COHORTS_END, OLDEST
+
+CLOSURES = ("logistic", "flat")
+LAST_AGE = COHORTS_END
+
+# Fitted to the HMD's single ages. docs/measures.md gives the method and the errors.
+USUAL_SLOPE = 0.125  # b, where log rates rise by USUAL_RISE a year from 70-74 to 80-84
+USUAL_RISE = 0.11
+RISE_WEIGHT = 0.5
+RISE_LIMITS = (0.06, 0.15)  # a rise outside them is taken for noise
+GROWTH_AGES, GROWTH = (65, 95), (0.02, 0.055)  # yearly growth of the group, by its first age
+SLOPE_ERROR, GROWTH_ERROR = 0.012, 0.022  # standard deviations between populations and years
+SHARE_FADE = 15.0  # years of age over which a trend in a cause's share falls by a factor of e
+
+LOWEST_RATE = 1e-4  # of a last group with no deaths, as no one lives for ever
+LEVEL_STEPS = 4
+
+
+class Tail(NamedTuple):
+    """Rates at single ages, from the last group's first age to 120.
+
+    Each cause's rate is the curve times a weight, which moves with age from `first` to `limit`.
+    """
+
+    curve: Floats  # the all-cause rate before any shock, as [..., age]
+    first: Floats  # [..., cause]
+    limit: Floats  # [..., cause]
+
+    @property
+    def progress(self) -> Floats:
+        """How far each age's weights have moved from `first` to `limit`."""
+        return _progress(self.curve.shape[-1])
+
+    def by_cause(self) -> Floats:
+        """The rates as [..., cause, age]."""
+        weights = self.first[..., None] + (self.limit - self.first)[..., None] * self.progress
+        return weights * self.curve[..., None, :]
+
+    def total(self) -> Floats:
+        """The all-cause rates, as [..., age]."""
+        first, limit = (each.sum(axis=-1, keepdims=True) for each in (self.first, self.limit))
+        return np.asarray((first + (limit - first) * self.progress) * self.curve)
+
+    def total_at(self, years: int) -> Floats:
+        """The all-cause rate at the one age that is `years` into the tail."""
+        weights = self.first + (self.limit - self.first) * self.progress[years]
+        return np.asarray(weights.sum(axis=-1) * self.curve[..., years])
+
+    def scaled(self, factors: Floats) -> Tail:
+        """The tail with each [..., cause] multiplied by its factor, and the others unchanged."""
+        return Tail(self.curve, self.first * factors, self.limit * factors)
+
+    def after(self, years: int) -> Tail:
+        """The tail without its first `years` ages."""
+        first = self.limit + (self.first - self.limit) * np.exp(-years / SHARE_FADE)
+        return Tail(self.curve[..., years:], first, self.limit)
+
+    def grouped(self, starts: NDArray[np.intp]) -> Floats:
+        """The mean rates, [..., cause, group], of groups that start so many years into the tail."""
+        total = self.total()
+        alive = np.exp(total / 2 - total.cumsum(axis=-1))[..., None, :] + 1e-300
+        deaths, years = (np.add.reduceat(x, starts, -1) for x in (self.by_cause() * alive, alive))
+        return np.asarray(deaths / years)
+
+    def open_rates(self) -> Floats:
+        """The rates by [..., cause] of one open group with this tail's life expectancy and causes.
+
+        They are the life table's own deaths over its person-years, so a table that ends in them
+        has the same rows as one worked out at every age.
+        """
+        first, limit = (each.sum(axis=-1).copy() for each in (self.first, self.limit))
+        curve = np.moveaxis(self.curve, -1, 0)
+        alive = np.ones_like(first)
+        years, deaths, later_deaths = np.zeros((3, *first.shape))
+        for age, progress in enumerate(self.progress):
+            rate = curve[age] * (first + (limit - first) * progress)
+            if age < len(curve) - 1:
+                lived = alive / np.maximum(1 + rate / 2, rate)
+            else:
+                lived = alive / np.maximum(rate, 1 / (OLDEST - LAST_AGE))
+            alive = alive - lived * rate
+            years += lived
+            deaths += lived * curve[age]
+            later_deaths += lived * curve[age] * progress
+        by_cause = (
+            self.first * deaths[..., None] + (self.limit - self.first) * later_deaths[..., None]
+        )
+        return np.asarray(_shares(by_cause) / years[..., None])
+
+
+def closed_ages(ages: Sequence[int]) -> list[int]:
+    """The first ages of a closed table: the groups before the last, and then every age to 120."""
+    return [*ages, *range(ages[-1] + 1, LAST_AGE + 1)]
+
+
+def close(
+    rate: Floats, ages: Sequence[int], last_age: int | None = None, errors: Floats | None = None
+) -> Floats:
+    """Rates by [..., cause, age] at `closed_ages(ages)`. The arguments are those of `fit_tail`."""
+    tail = fit_tail(rate, ages, last_age, errors)
+    return np.concatenate([rate[..., :-1], tail.by_cause()], axis=-1)
+
+
+def fit_tail(
+    rate: Floats, ages: Sequence[int], last_age: int | None = None, errors: Floats | None = None
+) -> Tail:
+    """The tail that keeps each cause's rate in the last group of `rate`, [..., cause, age].
+
+    `last_age` is the group's last age, or None if it is open. `errors` holds standard normal
+    errors in the slope and in the population's growth, as [..., 2]. The estimate has none.
+    """
+    start = ages[-1]
+    slope = _slope(rate, ages)
+    growth = np.full_like(slope, np.interp(start, GROWTH_AGES, GROWTH))
+    if errors is not None:
+        slope, growth = slope + SLOPE_ERROR * errors[..., 0], growth + GROWTH_ERROR * errors[..., 1]
+    count = max(LAST_AGE - start, 0) + 1
+    within = count if last_age is None else min(last_age - start + 1, count)
+    target = np.maximum(rate[..., -1].sum(axis=-1), LOWEST_RATE)
+    curve, deaths = _logistic(target, slope, growth, count, within)
+
+    # Each share is s (1 + t (progress − mean progress)). Over the group's deaths that averages to
+    # s, and over the causes it sums to one, because the trends t are centred.
+    shares = _shares(rate[..., -1])
+    mean_progress = (deaths @ _progress(count)[:within])[..., None]
+    trend = _share_trends(rate, ages, shares, deaths @ (np.arange(within) + 0.5))
+    trend -= (shares * trend).sum(axis=-1, keepdims=True)
+    deepest_fall = np.maximum(trend * mean_progress, trend * (mean_progress - 1))
+    trend /= np.maximum(deepest_fall.max(axis=-1, keepdims=True), 1)  # no share falls below 0
+    first, limit = (np.maximum(1 + trend * (end - mean_progress), 0) for end in (0, 1))
+    return Tail(curve, shares * first, shares * limit)
+
+
+def closure_errors(shape: Sequence[int], seed: int) -> Floats:
+    """Draws of `errors`, as [draw, ..., 2]. Those of draw 0, the estimate, are zero."""
+    # The second number keeps this stream apart from the parameters', which has the same seed.
+    errors = np.random.default_rng([seed, LAST_AGE]).standard_normal((*shape, 2)).clip(-3, 3)
+    errors[0] = 0
+    return errors
+
+
+def _logistic(
+    target: Floats, slope: Floats, growth: Floats, count: int, within: int
+) -> tuple[Floats, Floats]:
+    """The curve at `count` ages, whose mean over the first `within` is `target`.
+
+    It also returns the distribution of deaths over those ages. The mean is weighted by the stable
+    population l(x) exp(−growth x), and the level is found by the secant method.
+    """
+    # For speed, the arrays are [age, series] in single precision, which keeps the rate to 1 in 10⁶.
+    shape = target.shape
+    target, slope, growth = (each.astype(np.float32).ravel() for each in (target, slope, growth))
+    age = np.arange(count, dtype=np.float32)[:, None] + 0.5
+    ceiling = np.maximum(1, 1.25 * target)  # a rate near 1, or above it, needs room to rise
+    decay = np.exp(-slope * age)
+    # The search starts from the curve that meets the target at about the group's mean age.
+    mean_age = np.minimum(within / 2, 1 / (target + growth + slope))
+    level = np.log(target / (ceiling - target)) - slope * mean_age
+    step, last_miss = None, None
+    for _ in range(LEVEL_STEPS):
+        if step is not None:
+            level = level + step
+        curve = ceiling / (1 + np.exp(-level) * decay)
+        people = _stable_population(curve[:within], growth)
+        deaths = people * curve[:within]
+        miss = np.log(deaths.sum(axis=0) / people.sum(axis=0) / target)
+        gradient = 0.8 * (1 - target / ceiling)
+        if step is not None:
+            gradient = ((miss - last_miss) / np.where(step == 0, 1, step)).clip(0.05, 1)
+        step, last_miss = -miss / gradient, miss
+    curve *= np.exp(-miss)
+    curve, deaths = curve.astype(float), deaths / deaths.sum(axis=0, dtype=float)
+    return curve.T.reshape(*shape, count), deaths.T.reshape(*shape, within)
+
+
+def _stable_population(rate: Floats, growth: Floats) -> Floats:
+    """The relative number of people in the middle of each year of age, as [age, ...]."""
+    log_people = np.empty_like(rate)
+    log_people[0] = 0
+    falls = rate[:-1] + rate[1:]
+    falls *= 0.5
+    falls += growth
+    for age, fall in enumerate(falls):  # several times faster than cumsum along this axis
+        np.subtract(log_people[age], fall, out=log_people[age + 1])
+    return np.exp(log_people, out=log_people)
+
+
+def _slope(rate: Floats, ages: Sequence[int]) -> Floats:
+    """The curve's slope, from the rise in log rates over the fifteen years up to age 85."""
+    end = min(ages[-1], 85)
+    (younger, from_age), (older, to_age) = (
+        _mean_over(rate, ages, first, first + 5) for first in (max(end - 15, ages[0]), end - 5)
+    )
+    if not to_age - from_age >= 5:  # the groups are too few or too wide to show a rise
+        return np.full(rate.shape[:-2], USUAL_SLOPE)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rise = np.log(older.sum(axis=-1) / younger.sum(axis=-1)) / (to_age - from_age)
+    rise = np.where(np.isfinite(rise), rise, USUAL_RISE).clip(*RISE_LIMITS)
+    return np.asarray(USUAL_SLOPE + RISE_WEIGHT * (rise - USUAL_RISE))
+
+
+def _share_trends(rate: Floats, ages: Sequence[int], shares: Floats, years_in: Floats) -> Floats:
+    """The relative change in each cause's share that is still to come, between −1 and 1.
+
+    It carries on the change from the ten years of age before the last group to that group, whose
+    deaths fall `years_in` years after its first age.
+    """
+    earlier, mean_age = _mean_over(rate, ages, ages[-1] - 10, ages[-1])
+    distance = (ages[-1] + years_in - mean_age)[..., None]
+    # A cause with no deaths in one of the two places has no trend that can be measured.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change = np.log(shares / earlier * earlier.sum(axis=-1, keepdims=True)) / distance
+    return np.where(np.isfinite(change), SHARE_FADE * change, 0).clip(-1, 1)
+
+
+def _mean_over(rate: Floats, ages: Sequence[int], first: int, end: int) -> tuple[Floats, float]:
+    """The mean rate of the groups before the last, over ages `first` to `end`, and their mean age.
+
+    Both are NaN if no such group has any of those ages.
+    """
+    bounds = np.array(ages)
+    years = np.diff(bounds.clip(first, end))
+    places = np.flatnonzero(years)
+    if not places.size:
+        return np.full(rate.shape[:-1], np.nan), np.nan
+    weights = years[places] / years.sum()
+    mean = sum(weight * rate[..., place] for place, weight in zip(places, weights, strict=True))
+    return np.asarray(mean), float((bounds[places] + bounds[places + 1]) / 2 @ weights)
+
+
+def _shares(rate: Floats) -> Floats:
+    """Each cause's share of the rates on the last axis. They are even where there are no deaths."""
+    return (rate + 1e-300) / (rate + 1e-300).sum(axis=-1, keepdims=True)
+
+
+def _progress(count: int) -> Floats:
+    return -np.expm1(-(np.arange(count) + 0.5) / SHARE_FADE)

@@ -1,0 +1,46 @@
+"""Splits a difference in life expectancy by age and cause."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.demography.life_table import LifeTable
+
+# Causes cancel at an age if their net change is under this share of their absolute changes.
+CANCELLING = 0.01
+
+
+def decompose(before: LifeTable, after: LifeTable, change: Floats) -> Floats:
+    """The years of life expectancy gained from each [..., cause, age]. They sum to the difference.
+
+    `change` is the change in each cause's rate. The years gained from age x onwards are
+
+        G(x) = (l₁(x) + l₂(x)) / 2 · (e₂(x) − e₁(x)),
+
+    and an age group contributes G(x) − G(x + n). This is the mean of Arriaga's method run in both
+    directions. The contribution is then shared among causes in proportion to their changes.
+    """
+    gained = (before.survivors + after.survivors) / 2 * (after.expectancy - before.expectancy)
+    by_age = -np.diff(gained, append=0)[..., None, :]
+    net, gross = change.sum(-2, keepdims=True), np.abs(change).sum(-2, keepdims=True)
+
+    # Where the causes cancel, dividing by their net change is unstable. There, the derivative of
+    # life expectancy with respect to the rate, about −L(x) e(x), takes the ratio's place.
+    years_lost = before.person_years * before.expectancy + after.person_years * after.expectancy
+    derivative = -years_lost[..., None, :] / 2
+    is_stable = np.abs(net) > CANCELLING * gross
+    by_cause = change * np.where(is_stable, by_age / np.where(is_stable, net, 1), derivative)
+
+    # What the approximation leaves over is shared out by the size of each cause's change.
+    share = (np.abs(change) + 1e-300) / (gross + 1e-300 * change.shape[-2])
+    return np.asarray(by_cause + share * (by_age - by_cause.sum(-2, keepdims=True)))
+
+
+def means_summing_to(total: float, draws: Floats) -> Floats:
+    """Central values that add up to `total`, as medians would not, from [draw, ...] of the parts.
+
+    Each part is its mean, plus a share of the shortfall in proportion to its standard deviation.
+    """
+    mean, deviation = draws.mean(axis=0), draws.std(axis=0) + 1e-300
+    return np.asarray(mean + (total - mean.sum()) * deviation / deviation.sum())

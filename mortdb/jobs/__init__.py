@@ -1,0 +1,1 @@
+"""Plans of many runs, and the runner that does and stores them."""

@@ -1,0 +1,91 @@
+"""Forecasts a run's rates, with their intervals and any reasons for caution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.intervals import PROBABILITY_BOUNDS, Intervals, summarise
+from mortdb.forecasting.settings import ForecastSettings
+from mortdb.models.protocol import Rates
+from mortdb.progress import Progress, no_progress
+from mortdb.runs.excess import forecast_excess
+from mortdb.runs.frames import cell_frame
+from mortdb.runs.plausibility import Finding, describe, find_implausible, require_possible
+
+if TYPE_CHECKING:
+    from mortdb.runs.run import Run
+
+
+class Forecast(NamedTuple):
+    """A forecast's simulated paths, their quantiles, and the rows of `forecasts`."""
+
+    draws: Draws
+    intervals: Intervals
+    frame: pd.DataFrame  # its `attrs` hold the method and the notes
+    cautions: tuple[str, ...]  # the run's, and then the forecast's own
+    own_cautions: tuple[str, ...]  # these are stored, whereas the run's may change
+
+
+def forecast_run(
+    run: Run,
+    settings: ForecastSettings,
+    progress: Progress = no_progress,
+    keep_last: Callable[[Rates], None] | None = None,
+) -> Forecast:
+    """Simulate the run's future rates, summarise them, and refuse an impossible result.
+
+    `keep_last` receives the last year's draws, which would otherwise take a second pass to get.
+    """
+    draws = Draws(run.fitted_model, settings)
+
+    def each_year() -> Iterator[Rates]:
+        for done, rates in enumerate(draws, 1):
+            progress("Simulating paths", done, len(draws.years))
+            if keep_last and done == len(draws.years):
+                keep_last(rates)
+            yield rates
+
+    with np.errstate(over="ignore", invalid="ignore"):  # the guard reports what is not finite
+        intervals = summarise(each_year())
+    findings = find_implausible(draws, intervals)
+    require_possible(draws, findings)
+    own = _own_cautions(draws, findings)
+    frame = forecast_frame(run, draws, intervals)
+    notes = (*draws.notes, *forecast_excess(draws).notes, *run.cautions, *own)
+    frame.attrs.update(
+        method=draws.settings.method,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+    return Forecast(draws, intervals, frame, (*run.cautions, *own), own)
+
+
+def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame:
+    """The rows of `forecasts`. `central_rate` shares out the total's median as the causes' are."""
+    medians, total = intervals.by_cause["rate"], intervals.all_causes["rate"]
+    summed = medians.sum(axis=2, keepdims=True)
+    equal = np.full(medians.shape, 1 / len(run.cube.causes))
+    shares = np.divide(medians, summed, out=equal, where=summed > 0)
+    columns = {**intervals.by_cause, "central_rate": shares * total}
+    columns |= {name: columns.pop(name) for name in PROBABILITY_BOUNDS if name in columns}  # last
+    return cell_frame(run.name, run.cube, draws.years, columns)
+
+
+def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
+    """Reasons not to rely on a forecast."""
+    return (*run.cautions, *_own_cautions(draws, find_implausible(draws, intervals)))
+
+
+def _own_cautions(draws: Draws, findings: list[Finding]) -> tuple[str, ...]:
+    texts = [*draws.cautions, *forecast_excess(draws).cautions]
+    n_fitted = len(draws.model.cube.years)
+    if len(draws.years) > 2 * n_fitted:
+        texts.append(
+            f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted. Fit more "
+            "years, or choose an earlier --to."
+        )
+    return (*texts, *describe(draws, findings))
