@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from mortdb.notes import Note
+from mortdb.wording import for_terminal
+
 from .formats import Format, write_rows
 
 if TYPE_CHECKING:
@@ -15,7 +18,8 @@ if TYPE_CHECKING:
 
 def show_notes(notes: Iterable[str], label: str = "Note") -> None:
     for note in notes:
-        typer.echo(f"{label}: {note}", err=True)
+        text = note.message if isinstance(note, Note) else for_terminal(note)
+        typer.echo(f"{label}: {text}", err=True)
 
 
 def exit_if_incomplete(failures: Sequence[str]) -> None:
@@ -27,7 +31,7 @@ def exit_if_incomplete(failures: Sequence[str]) -> None:
 
 def say(text: str, format: Format) -> None:
     """Print sentences: on stdout beside a table, and on stderr beside CSV or JSON."""
-    typer.echo(text, err=format is not Format.table)
+    typer.echo(for_terminal(text), err=format is not Format.table)
 
 
 def show_result(

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 
 from mortdb.errors import ConvergenceWarning, MortdbWarning
-from mortdb.wording import in_python_terms
+from mortdb.wording import for_python
 
 # Cautions are stored as plain text, so this phrase is what marks a `ConvergenceWarning`.
 NOT_CONVERGED = "did not converge"
@@ -27,7 +27,7 @@ def warn_of(*reasons: str | Iterable[str], category: type[MortdbWarning] | None 
     texts = [text for each in reasons for text in ([each] if isinstance(each, str) else each)]
     for text in dict.fromkeys(texts):
         kind = category or (ConvergenceWarning if NOT_CONVERGED in text else MortdbWarning)
-        warnings.warn(in_python_terms(text), kind, stacklevel=len(callers))
+        warnings.warn(for_python(text), kind, stacklevel=len(callers))
 
 
 def _mortdb_callers() -> list[str]:

@@ -1,8 +1,6 @@
 """The errors a user can cause and cure. Each message says what is wrong and what to do."""
 
-from collections.abc import Mapping
-
-from mortdb.wording import in_python_terms
+from mortdb.wording import for_python, for_terminal
 
 
 class MortdbError(Exception):
@@ -12,15 +10,18 @@ class MortdbError(Exception):
     command line prints it without a traceback.
     """
 
-    keywords: Mapping[str, str] | None = None  # for flags that one method names in its own way
+    @property
+    def text(self) -> str:
+        """The message with both spellings of its options, for use inside another message."""
+        return super().__str__()
 
     @property
     def message(self) -> str:
-        """The message as it was written, with flags and commands."""
-        return super().__str__()
+        """The message as the terminal shows it."""
+        return for_terminal(self.text)
 
     def __str__(self) -> str:
-        return in_python_terms(self.message, self.keywords)
+        return for_python(self.text)
 
 
 class InputError(MortdbError):

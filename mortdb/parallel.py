@@ -22,6 +22,7 @@ from threadpoolctl import ThreadpoolController
 
 from mortdb.errors import ModelError
 from mortdb.progress import Progress, no_progress
+from mortdb.wording import flag
 
 CONNECT_SECONDS = 10
 TASKS_AHEAD = 6  # for each process, so that none waits while the caller reads or stores
@@ -42,7 +43,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         if self.count is not None and self.count < 1:
-            raise ModelError(f"Cannot use --workers {self.count}. Choose 1 or more.")
+            raise ModelError(f"Cannot use {flag('--workers', self.count)}. Choose 1 or more.")
 
     def map(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], step: str
@@ -126,7 +127,7 @@ def _in_processes(
     except BrokenProcessPool as error:
         raise ModelError(
             "A worker process was killed, perhaps for lack of memory. The finished jobs are "
-            "stored. Run the command again, with fewer --workers."
+            f"stored. Run the command again, with fewer {flag('--workers')}."
         ) from error
     finally:
         # loky would look these tasks up after it has dropped them, and print a KeyError.
@@ -173,13 +174,15 @@ def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise ModelError(
-            "--scheduler needs the extra named cluster. Install it: pip install 'mortdb[cluster]'"
+            f"{flag('--scheduler')} needs the extra named cluster. Install it: pip install "
+            "'mortdb[cluster]'"
         ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ModelError(
-            f"No Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
+            f"No Dask scheduler answers at {address}. Check the address, or leave "
+            f"{flag('--scheduler')} out."
         ) from error
     with client:
         try:

@@ -13,6 +13,7 @@ from typing import Any, TypedDict
 from mortdb.errors import SelectionError
 from mortdb.signatures import register_keywords
 from mortdb.validation import require_choice
+from mortdb.wording import flag
 
 Names = str | int | Sequence[str | int]
 Regrouping = int | tuple[int, ...]  # a width, or the first age of each group
@@ -97,13 +98,16 @@ class Selection:
         """Build a selection from values as users give them, such as `years="1968-2005"`."""
         populations = parse_names(population)
         if not populations:
-            raise SelectionError("Name at least one population, such as --population XEW.")
+            raise SelectionError(
+                f"Name at least one population, such as {flag('--population', 'XEW')}."
+            )
         sexes = parse_sexes(sex or SEXES)
         bridge = _choice("--bridge", bridge, BRIDGES)
         if bridge != "continuity" and (breaks or bridge_to or keep_totals):
             raise SelectionError(
-                "--break, --bridge-to and --keep-totals shape continuity bridging. "
-                "Add --bridge continuity, or leave them out."
+                f"{flag('--break')}, {flag('--bridge-to')} and {flag('--keep-totals', True)} "
+                f"shape continuity bridging. Add {flag('--bridge', 'continuity')}, or leave them "
+                "out."
             )
         if redistribute not in (True, False, None):
             raise SelectionError(f"`redistribute` is True or False, not {redistribute!r}.")
@@ -167,7 +171,8 @@ def parse_sexes(given: Names) -> tuple[str, ...]:
     sexes = tuple(dict.fromkeys(_choice("--sex", name, (*SEXES, COMBINED)) for name in names))
     if COMBINED in sexes and len(sexes) > 1:
         raise SelectionError(
-            "The combined sexes already hold women and men. Ask for --sex combined on its own."
+            f"The combined sexes already hold women and men. Ask for {flag('--sex', 'combined')} "
+            "on its own."
         )
     return sexes
 
@@ -204,8 +209,8 @@ def parse_age_groups(given: Names | None) -> Regrouping | None:
         if len(ages) == 1 and ages[0] > 0 and "+" not in text:
             return ages[0]
     raise SelectionError(
-        f"Cannot read --age-groups '{text}'. Give the groups' first ages in rising order, such as "
-        "'0,1,15,45,65,85', or one width, such as 10."
+        f"Cannot read {flag('--age-groups', text)}. Give the groups' first ages in rising order, "
+        "such as '0,1,15,45,65,85', or one width, such as 10."
     )
 
 

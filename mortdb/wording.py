@@ -1,12 +1,17 @@
-"""Rewords a message for Python: `--years 1968-2014` becomes `years="1968-2014"`.
+"""Names an option or a command in a message, as the terminal has it and as Python has it.
 
-The library writes each message once, with the command line's flags, which is also how notes are
-stored. Errors and warnings pass through here on their way to a Python user.
+A message is written once, and `flag` and `command` put both spellings into it:
+
+    f"Choose {flag('--years', '1968-2014')}, or add them: {command('load', 'FILE')}"
+
+Errors and notes then keep one of the two. The rest of a message, and so any text of a user's, is
+never rewritten.
 """
 
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Mapping
 
 # A flag's keyword is its name with underscores, except for these.
@@ -20,106 +25,79 @@ KEYWORDS = {
     "--unit": "units",
     "--weight": "weights",
 }
-# Flags that take no value, as Python writes them.
-SWITCHES = {
-    "--anchor": "anchor=True",
-    "--no-anchor": "anchor=False",
-    "--redistribute": "redistribute=True",
-    "--join": "join=True",
-    "--no-join": "join=False",
-    "--with-siblings": "with_siblings=True",
-    "--no-un": "un=False",
-    "--db": "mortdb.connect(FILE)",
-    **{
-        f"--{name}": f"{name.replace('-', '_')}=True"
-        for name in (
-            *("complete", "dry-run", "fill", "keep-totals", "no-crossing", "one-row-per-death"),
-            *("overdispersion", "quadratic", "replace"),
-        )
-    },
-}
-# Each command that a message may advise, and the method that does the same.
+# A command's method is its name with underscores, except for these.
 METHODS = {
     "ratios add": "add_ratios",
     "ratios list": "ratios",
     "runs delete": "delete_runs",
-    "compact": "compact",
     "scheme add": "add_scheme",
     "scheme show": "show_scheme",
-    **{
-        name: name
-        for name in (
-            *("annuity", "backtest", "check", "compare", "demo", "download", "export", "fit"),
-            *("forecast", "lifetable", "load", "query", "runs", "scenario", "table"),
-        )
-    },
 }
+PLACEHOLDERS = ("CAUSE", "FACTOR", "FILE", "FOLDER", "HEADING", "ROLE", "RUN", "YEAR", "YEARS")
 
-# Prose follows a flag as often as a value does, so a value is known by its form: it holds a digit
-# or a capital, or it is a word after a flag that takes a name, and no word of the sentence.
-_CODE = r"(?:-?\d|[A-Z]|[a-z_]+=)(?:[\w=.+-]|,(?=\d))*(?<!\.)"
-_WORD = r"(?!(?:an?|and|belongs|does|for|from|in|is|needs|or|out|says|that|to|would)\b)[a-z][\w-]*"
-_TAKES_A_NAME = (
-    "accept|bridge|bridge-to|closure|encoding|exposure|family|format|inference|method|process"
-    "|scheme|sex"
-)
-# A statement holds a user's own label, which is in quotes if the shell needs them.
-_STATEMENT = r"""(?:"[^"\n]*=[^"\n]*"|'[^'\n]*=[^'\n]*'|[^\s"']*=\S*[^\s.,;:)])"""
-_FLAG = (
-    rf"(?<![\w/.-])(?:--(?:{_TAKES_A_NAME}) {_WORD}|--shock-years none"
-    rf"|--(?:column|given|label|within) {_STATEMENT}"
-    r"""|--sum-over (?:'[^'\n]*'|\S*[^\s.,;:)])"""
-    rf"|(?!--name )--[a-z][a-z-]* {_CODE}|--[a-z][a-z-]*)"
-)
-_ARGUMENT = rf'"[^"]*"|{_CODE}|m\d|breakpoint|subchapter'
-_COMMAND = (
-    rf"\bmortdb (?:--db (?P<db>\S+) )?(?P<verb>{'|'.join(METHODS)})\b"
-    rf"(?P<arguments>(?: (?:{_ARGUMENT}))*)(?P<flags>(?: {_FLAG})*)"
-)
-# A user's own text is in single quotes, and DuckDB repeats their SQL after "LINE 1:".
-_VERBATIM = r"(?<!\w)'[^'\n]*'(?!\w)|LINE \d+:.*"
-_REPEATED = r"\b(\w+)=\{[^{}]*\}(?: \1=\{[^{}]*\})+"
-_PATTERN = rf"{_VERBATIM}|{_COMMAND}|(?P<flag>{_FLAG})"
+# Unicode reserves these noncharacters for a program's own use, so no user's text holds them.
+_OPEN, _OR, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
+_SPELLINGS = re.compile(f"{_OPEN}(.*?){_OR}(.*?){_CLOSE}", re.DOTALL)
 
 
-def in_python_terms(message: str, keywords: Mapping[str, str] | None = None) -> str:
-    """The message with keywords for its flags, and methods for its commands.
-
-    `keywords` gives the keywords of flags that the calling method names in its own way.
-    """
-    names = {**KEYWORDS, **(keywords or {})}
-
-    def reword(match: re.Match[str]) -> str:
-        if match["flag"]:
-            return _keyword(match["flag"], names)
-        if not match["verb"]:
-            return match[0]
-        arguments = [_literal(each) for each in re.findall(_ARGUMENT, match["arguments"])]
-        arguments += [_keyword(each, names) for each in re.findall(_FLAG, match["flags"])]
-        database = f'mortdb.connect("{match["db"]}")' if match["db"] else "db"
-        return f"{database}.{METHODS[match['verb']]}({', '.join(arguments)})"
-
-    reworded = re.sub(_PATTERN, reword, message)
-    # A flag repeats, but a keyword cannot, so its entries are gathered in one dict.
-    return re.sub(_REPEATED, lambda run: run[0].replace(f"}} {run[1]}={{", ", "), reworded)
+def either(terminal: str, python: str) -> str:
+    """Words that differ between the terminal and Python."""
+    return f"{_OPEN}{terminal}{_OR}{python}{_CLOSE}"
 
 
-def _keyword(flag_and_value: str, names: Mapping[str, str]) -> str:
-    """`--to 2050` as `to=2050`, and `--to` alone as `to` in backticks."""
-    flag, _, value = flag_and_value.partition(" ")
-    if flag in SWITCHES:
-        return f"{SWITCHES[flag]} {value}".rstrip()
-    name = names.get(flag, flag.removeprefix("--").replace("-", "_"))
-    if not value:
-        return f"`{name}`"
-    if "=" in value:
-        split = str.rpartition if flag == "--label" else str.partition
-        key, _, item = split(value.strip("\"'"), "=")
-        return f"{name}={{{_literal(key)}: {_literal(item)}}}"
-    return f"{name}=" + _literal(value.strip("'"))
+def for_terminal(message: str) -> str:
+    return _SPELLINGS.sub(r"\1", message)
 
 
-def _literal(value: str) -> str:
-    """Text in quotes. Numbers, and placeholders such as FILE, stay bare."""
-    is_bare = re.fullmatch(r'-?[\d.]+|".*"|CAUSE|FACTOR|FILE|FOLDER|HEADING|ROLE|RUN|YEARS?', value)
-    return value if is_bare else f'"{value}"'
+def for_python(message: str) -> str:
+    return _SPELLINGS.sub(r"\2", message)
+
+
+def flags(name: str, pairs: Mapping[str, object]) -> str:
+    """An option with several KEY=VALUE entries. The flag repeats, and the keyword takes a dict."""
+    each = " ".join(f"{name} {_word(f'{key}={item}')}" for key, item in pairs.items())
+    entries = ", ".join(f"{_literal(key)}: {_literal(item)}" for key, item in pairs.items())
+    return either(each, f"{_keyword(name)}={{{entries}}}")
+
+
+def flag(name: str, value: object = None) -> str:
+    """An option, alone or with its value. True turns a switch on, and a pair is KEY=VALUE."""
+    keyword = _keyword(name)
+    if value is None:
+        return either(name, f"`{keyword}`")
+    if isinstance(value, bool):
+        return either(name if value else name.replace("--", "--no-", 1), f"{keyword}={value}")
+    if isinstance(value, tuple):
+        return flags(name, dict([value]))
+    return either(f"{name} {_word(value)}", f"{keyword}={_literal(value)}")
+
+
+def command(name: str, *arguments: object) -> str:
+    """A command with its arguments, of which any options come from `flag`."""
+    method = METHODS.get(name, name.replace("-", "_"))
+    spelt = [
+        str(each) if _SPELLINGS.fullmatch(str(each)) else either(_word(each), _literal(each))
+        for each in arguments
+    ]
+    return either(
+        " ".join(["mortdb", name, *map(for_terminal, spelt)]),
+        f"db.{method}({', '.join(map(for_python, spelt))})",
+    )
+
+
+def _keyword(name: str) -> str:
+    return KEYWORDS.get(name, name.removeprefix("--").replace("-", "_"))
+
+
+def _word(value: object) -> str:
+    """The value as one word of a shell command. Letters of any alphabet need no quotes."""
+    text = str(value)
+    return text if re.fullmatch(r"[\w@%+=:,./-]+", text) else shlex.quote(text)
+
+
+def _literal(value: object) -> str:
+    """The value as Python writes it. Numbers, and placeholders such as FILE, have no quotes."""
+    text = str(value)
+    if text in PLACEHOLDERS or re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", text):
+        return text
+    return repr(text) if set(text) & set('"\\') else f'"{text}"'

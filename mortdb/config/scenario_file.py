@@ -42,4 +42,4 @@ def _parse_shock(entry: Any, place: str) -> Shock:
             entry["cause"], entry["factor"], ages, entry.get("from"), entry.get("phase_in", 1)
         )
     except MortdbError as error:
-        raise InputError(f"{place}: {error.message}") from error
+        raise InputError(f"{place}: {error.text}") from error

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortdb.cube import age_label
 from mortdb.selection import describe_years, longest_span
+from mortdb.wording import flag
 
 AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
 Holder = tuple[str, str, int]  # a population, a sex and a year
@@ -72,7 +73,7 @@ def how_to_avoid(chosen: Collection[Holder], formats: Formats) -> str:
     coarsest = [holder for holder in chosen if len(formats[holder]) == fewest]
     for avoided in (chosen, coarsest):
         if span := longest_span({year for *_, year in formats}, {year for *_, year in avoided}):
-            return f"choose --years {span}"
+            return f"choose {flag('--years', span)}"
     populations = {population for population, *_ in coarsest}
     if populations < {population for population, *_ in formats}:
         return f"leave out {', '.join(sorted(populations))}"

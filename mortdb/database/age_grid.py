@@ -29,6 +29,7 @@ from mortdb.database.regrouping import (
 )
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection
+from mortdb.wording import flag
 
 POOLED = "Ages are pooled"  # how every note on pooling starts
 # Years that are open from this age or below do not coarsen the others while they are this rare.
@@ -86,7 +87,9 @@ def coarse_years_note(groups: AgeGroups, formats: Formats, outcome: str) -> str:
     shared = _shared_groups([groups, *too_coarse.values()])
     firsts = [str(first) for first, _ in shared if first <= groups[-1][0]]
     # One number alone would be read as a width.
-    cure = f"pool all years with --age-groups {','.join(firsts)}" if len(firsts) > 1 else ""
+    cure = (
+        f"pool all years with {flag('--age-groups', ','.join(firsts))}" if len(firsts) > 1 else ""
+    )
     cure = f"To use them, {cure}" if cure else f"To avoid them, {how_to_avoid(too_coarse, formats)}"
     return f"Some ages are too coarse: {describe_holders(too_coarse, formats)}. {outcome}. {cure}."
 
@@ -139,7 +142,7 @@ def _pooled_for_all(groups: AgeGroups, formats: Formats) -> AgeGroups:
     if lacking := crossing(formats, (start, end)):
         raise SelectionError(
             f"Not every year can give ages {describe_groups([(start, end - 1)])}: "
-            f"{describe_holders(lacking, formats)}. Choose other --ages, or "
+            f"{describe_holders(lacking, formats)}. Choose other {flag('--ages')}, or "
             f"{how_to_avoid(lacking, formats)}."
         )
     return _shared_groups([groups, *crossing(formats, edges_of(groups)).values()])

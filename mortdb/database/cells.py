@@ -14,6 +14,7 @@ from mortdb.database.catalogue import literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import COMBINED, SEXES, Selection
+from mortdb.wording import command, flag
 
 CELL = ["population", "sex", "year", "age"]  # the keys within which causes sum to a total
 
@@ -82,8 +83,8 @@ def bridged_cells(
     for year in selection.breaks or ():
         if not first < year <= last:
             raise SelectionError(
-                f"--break {year} needs years on both sides of it, and the selection has "
-                f"{first}-{last}. Choose other --years, or leave the break out."
+                f"{flag('--break', year)} needs years on both sides of it, and the selection has "
+                f"{first}-{last}. Choose other {flag('--years')}, or leave the break out."
             )
     variables = {
         "breaks": selection.breaks and list(selection.breaks),
@@ -111,8 +112,10 @@ def _unbridged_notes(
     both = cells.merge(unbridged, on=[*CELL, "cause"], suffixes=("", "_before"))
     is_changed = (both["deaths"] - both["deaths_before"]).abs() > 1e-9
     cure = {
-        "published": f"No ratio for scheme {selection.scheme} applies. Add some: mortdb ratios add",
-        "continuity": "It has no ICD change in these years. Name the breaks with --break YEAR.",
+        "published": f"No ratio for scheme {selection.scheme} applies. Add some: "
+        f"{command('ratios add')}",
+        "continuity": f"It has no ICD change in these years. Name the breaks with "
+        f"{flag('--break', 'YEAR')}.",
     }[selection.bridge]
     changed = set(both.loc[is_changed, "population"])
     state = "as redistributed" if selection.redistribute else "as reported"

@@ -16,6 +16,7 @@ from mortdb.database.cells import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import COMBINED, Selection, describe_years
+from mortdb.wording import flag
 
 SERIES = ["population", "year", "cause"]
 
@@ -98,8 +99,8 @@ def summed_years_notes(selection: Selection, cells: pd.DataFrame) -> list[str]:
             reason = f"The deaths of {population} in {years} are not split by sex"
             if selection.bridge != "none":
                 raise SelectionError(
-                    f"{reason}, so they cannot be bridged to those that are. Choose --years of "
-                    "one kind, or leave out --bridge."
+                    f"{reason}, so they cannot be bridged to those that are. Choose "
+                    f"{flag('--years')} of one kind, or leave out {flag('--bridge')}."
                 )
             notes.append(f"{reason}, so the sexes are summed in the other years too.")
     return notes

@@ -15,6 +15,7 @@ from duckdb import DuckDBPyConnection as Connection
 from mortdb.database.catalogue import literal, quoted
 from mortdb.database.compaction import clear_abandoned_copy
 from mortdb.errors import DatabaseError, DatabaseLockedError
+from mortdb.wording import either
 
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "storage_compatibility_version": "v1.2.0",  # what BI drivers bundle
@@ -91,8 +92,8 @@ def _open(path: Path, seconds: float, *, read_only: bool, isolated: bool) -> Con
         except duckdb.Error as error:
             if not any(sign in str(error) for sign in _SIGNS_OF_A_LOCK):
                 raise DatabaseError(
-                    f"Cannot open {path}. Check the path and its permissions, or name "
-                    f"another file with --db. DuckDB said: {error}"
+                    f"Cannot open {path}. Check the path and its permissions, or name another "
+                    f"file with {either('--db', 'mortdb.connect(FILE)')}. DuckDB said: {error}"
                 ) from error
             if time.monotonic() > deadline:
                 raise DatabaseLockedError(

@@ -13,6 +13,7 @@ from mortdb.database.held_schemes import held_schemes, held_sexes
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import COMBINED, SEXES, Selection, describe_years, longest_span
+from mortdb.wording import command, flag
 
 MAX_NAMED = 4  # populations in one message
 
@@ -34,7 +35,9 @@ def default_years(cells: pd.DataFrame) -> tuple[int, int]:
         return 0, 0
     first, last = years.min().max(), years.max().min()
     if first > last:
-        raise SelectionError("The populations have no year in common. Choose --years, or fewer.")
+        raise SelectionError(
+            f"The populations have no year in common. Choose {flag('--years')}, or fewer."
+        )
     return int(first), int(last)
 
 
@@ -65,7 +68,7 @@ def since_groups_changed(
     return first, [
         f"Some groups of scheme {selection.scheme} exist only in older cause lists "
         f"({', '.join(sorted(retired))}), so the years from {first}, which all have the same "
-        "groups, are used. For a longer series, choose a coarser --scheme."
+        f"groups, are used. For a longer series, choose a coarser {flag('--scheme')}."
     ]
 
 
@@ -82,8 +85,8 @@ def advising_combined(connection: Connection, selection: Selection) -> Iterator[
     except SelectionError as error:
         if COMBINED in selection.sexes or not has_combined_years(connection, selection):
             raise
-        advice = "To use the years that are not split by sex, choose --sex combined."
-        raise SelectionError(f"{error.message}\n{advice}") from None
+        advice = f"To use the years that are not split by sex, choose {flag('--sex', 'combined')}."
+        raise SelectionError(f"{error.text}\n{advice}") from None
 
 
 def _by_sex(rows: pd.DataFrame) -> pd.DataFrame:
@@ -118,7 +121,7 @@ def require_deaths(
         by_scheme = "" if selection.scheme == "all" else f" by scheme {selection.scheme}"
         raise SelectionError(
             f"No deaths{by_scheme} for {', '.join(selection.populations)} in "
-            f"{describe_years(absent)}. {_choose_or_add(span)} them: mortdb load FILE"
+            f"{describe_years(absent)}. {_choose_or_add(span)} them: {command('load', 'FILE')}"
         )
 
 
@@ -136,13 +139,18 @@ def _why_no_deaths(
     who = population if COMBINED in set(held["sex"]) else f"{population} ({sex})"
     if held.empty:
         return (
-            f"No deaths are loaded for {who}. Choose another --sex, or add them: mortdb load FILE"
+            f"No deaths are loaded for {who}. Choose another {flag('--sex')}, or add them: "
+            f"{command('load', 'FILE')}"
         )
     has_scheme = (cells["population"] == population) & cells["sex"].isin(sexes)
     # Without --years, the years are those that the populations share, and one may have a gap there.
     if chosen.empty or (selection.years is None and has_scheme.any()):
         span = _usable_span(cells) or _shared_span(cells)
-        cure = f"Choose --years {span}." if span and has_scheme.any() else "Choose among them."
+        cure = (
+            f"Choose {flag('--years', span)}."
+            if span and has_scheme.any()
+            else "Choose among them."
+        )
         if not span and len(selection.populations) > 1:
             cure = "The populations have no year in common, so select them one at a time."
         return f"No deaths for {who} in those years. It has {describe_years(held.year)}. {cure}"
@@ -150,21 +158,22 @@ def _why_no_deaths(
     others = [each for each in held_schemes(connection, alone) if each != selection.scheme]
     choices = f"The data have these schemes: {', '.join(others)}." if others else ""
     if not chosen["is_complete"].any():
-        choose = f"{choices} Choose one with --scheme, or load" if others else "Load"
+        choose = f"{choices} Choose one with {flag('--scheme')}, or load" if others else "Load"
         return (
-            f"The deaths of {who} are a partial extract of a few causes. "
-            f"{choose} complete data: mortdb download"
+            f"The deaths of {who} are a partial extract of a few causes. {choose} complete data: "
+            f"{command('download')}"
         )
     if (chosen["list"] == "scheme:all").all() and selection.scheme != "all":
-        return f"The deaths of {who} are not split by cause. Choose --scheme all."
+        return f"The deaths of {who} are not split by cause. Choose {flag('--scheme', 'all')}."
     if others and selection.scheme not in held_schemes(connection, alone):
         return (
             f"The causes of {who} cannot give the groups of scheme {selection.scheme}. {choices} "
-            "Choose one with --scheme."
+            f"Choose one with {flag('--scheme')}."
         )
     return (
         f"The deaths of {who} have no ages, or their cause list cannot give the groups of scheme "
-        f"{selection.scheme}. See data_quality, and choose another --scheme or other --years."
+        f"{selection.scheme}. See data_quality, and choose another {flag('--scheme')} or other "
+        f"{flag('--years')}."
     )
 
 
@@ -184,7 +193,7 @@ def require_exposure(cells: pd.DataFrame, selected: pd.DataFrame) -> None:
     raise SelectionError(
         f"No population figures for {', or for '.join(gaps)}. "
         f"{_choose_or_add(_shared_span(cells, lacking['year']))} them: "
-        f"mortdb load FILE --population {lacking['population'].iloc[0]}"
+        f"{command('load', 'FILE', flag('--population', lacking['population'].iloc[0]))}"
     )
 
 
@@ -211,7 +220,7 @@ def _shared_span(cells: pd.DataFrame, avoided: Iterable[int] = ()) -> str:
 
 
 def _choose_or_add(span: str) -> str:
-    return f"Choose --years {span}, or add" if span else "Add"
+    return f"Choose {flag('--years', span)}, or add" if span else "Add"
 
 
 def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
@@ -226,6 +235,6 @@ def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
             spans = "; ".join(f"{cause} {describe_years(held)}" for cause, held in partial.items())
             raise SelectionError(
                 f"No year of {population} has every group of scheme {scheme}. Some have only "
-                f"these years: {spans}. Choose --years within one ICD revision, or a coarser "
-                "--scheme."
+                f"these years: {spans}. Choose {flag('--years')} within one ICD revision, or a "
+                f"coarser {flag('--scheme')}."
             )

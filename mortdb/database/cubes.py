@@ -28,6 +28,7 @@ from mortdb.database.source_rows import RowReader, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import COMBINED, Selection, describe_years
+from mortdb.wording import flag
 
 NOT_SCORED = "Those ages are not scored"
 
@@ -52,7 +53,8 @@ def read_cube(
     if is_combined and not whole_years and not has_combined_years(connection, selection):
         raise SelectionError(
             "Only measures of observed data can combine sexes that every year gives apart. Leave "
-            "--sex out to model each of the two, or choose --sex female or --sex male."
+            f"{flag('--sex')} out to model each of the two, or choose {flag('--sex', 'female')} "
+            f"or {flag('--sex', 'male')}."
         )
     codes = (held_population(connection, name) for name in selection.populations)
     selection = replace(

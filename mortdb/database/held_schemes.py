@@ -8,6 +8,7 @@ from mortdb.database.catalogue import literals
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
 from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection
+from mortdb.wording import flag
 
 # The sexes of the deaths. Deaths count as combined where their only exposure is.
 _HELD_SEXES = """
@@ -76,7 +77,8 @@ def assumed_scheme_notes(connection: Connection, selection: Selection) -> list[s
     if selection.scheme != selection.assumed_scheme or selection.scheme == DEFAULT_SCHEME:
         return []
     note = (
-        f"These data cannot give the six groups of causes, so --scheme {selection.scheme} is used."
+        "These data cannot give the six groups of causes, so "
+        f"{flag('--scheme', selection.scheme)} is used."
     )
     if "all" not in held_schemes(connection, selection):
         note += " Its causes do not add up to all deaths."

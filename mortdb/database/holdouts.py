@@ -10,6 +10,7 @@ from mortdb.database.source_rows import RowReader, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, Span, parse_span
+from mortdb.wording import flag
 
 LEAST_TRAINING_YEARS = 3
 
@@ -32,10 +33,13 @@ def windows(
     is an origin, and scores up to `horizon` years inside `holdout`.
     """
     if step < 1 or horizon < 1:
-        raise SelectionError("--step and --horizon are numbers of years. Choose 1 or more.")
+        raise SelectionError(
+            f"{flag('--step')} and {flag('--horizon')} are numbers of years. Choose 1 or more."
+        )
     if selection.bridge_to == "oldest":
         raise SelectionError(
-            "The holdout is in the newest coding, so a backtest cannot use --bridge-to oldest."
+            "The holdout is in the newest coding, so a backtest cannot use "
+            f"{flag('--bridge-to', 'oldest')}."
         )
     whole = replace(_as_reported(selection), years=None, redistribute=False)
     if selection.age_groups is not None:  # years outside the backtest need not have those groups
@@ -44,7 +48,10 @@ def windows(
     first, last = selection.years or (held[0], held[-1])
     if origins is None:
         if holdout is None:
-            raise SelectionError("Give --holdout 2006-2014, or rolling --origins 1995-2005.")
+            raise SelectionError(
+                f"Give {flag('--holdout', '2006-2014')}, or rolling "
+                f"{flag('--origins', '1995-2005')}."
+            )
         start, end = parse_span(holdout, "--holdout", "2006-2014")
         chosen = [(min(last, start - 1), start, end)]
     else:
@@ -56,18 +63,18 @@ def windows(
     for origin, start, end in chosen:
         if origin > last and selection.years:
             raise SelectionError(
-                f"The origin {origin} is after the last of --years, {last}. Widen --years, or "
-                "choose earlier --origins."
+                f"The origin {origin} is after the last of {flag('--years')}, {last}. Widen "
+                f"{flag('--years')}, or choose earlier {flag('--origins')}."
             )
         if origin - first + 1 < LEAST_TRAINING_YEARS:
             raise SelectionError(
-                f"From {first} to {origin} there are too few years to fit. Choose earlier --years, "
-                "or a later --holdout or --origins."
+                f"From {first} to {origin} there are too few years to fit. Choose earlier "
+                f"{flag('--years')}, or a later {flag('--holdout')} or {flag('--origins')}."
             )
         if start > end or end > held[-1]:
             raise SelectionError(
                 f"After {origin} there is nothing to score, or not all of it: the data end in "
-                f"{held[-1]}. Choose an earlier --holdout or --origins."
+                f"{held[-1]}. Choose an earlier {flag('--holdout')} or {flag('--origins')}."
             )
     return first, chosen
 

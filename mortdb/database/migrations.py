@@ -13,6 +13,7 @@ from mortdb.database import views
 from mortdb.database.catalogue import literal
 from mortdb.errors import DatabaseError
 from mortdb.files import resource_folder
+from mortdb.wording import command, either
 
 
 def migration_files() -> dict[int, Path]:
@@ -35,10 +36,14 @@ def format_version(connection: Connection, path: Path) -> int:
     if "mortdb_format" not in tables:
         if is_snapshot(connection):
             raise DatabaseError(
-                f"{path} is a snapshot, which only mortdb query can read. For anything else, name "
-                "the database that it was exported from with --db."
+                f"{path} is a snapshot, which only {command('query')} can read. For anything "
+                "else, name the database that it was exported from with "
+                f"{either('--db', 'mortdb.connect(FILE)')}."
             )
-        raise DatabaseError(f"{path} is not a mortdb database. Name another file with --db.")
+        raise DatabaseError(
+            f"{path} is not a mortdb database. Name another file with "
+            f"{either('--db', 'mortdb.connect(FILE)')}."
+        )
     [(version,)] = connection.execute("select max(format_version) from mortdb_format").fetchall()
     newest = max(migration_files())
     if version > newest:

@@ -8,6 +8,7 @@ import unicodedata
 
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.wording import command
 
 CODES_SHOWN, GUESSES_SHOWN = 12, 4
 
@@ -61,7 +62,8 @@ def held_population(connection: Connection, name: str) -> str:
         return code
     if code is not None:
         raise SelectionError(
-            f"No data are loaded for {code}. Add them with mortdb download or mortdb load FILE."
+            f"No data are loaded for {code}. Add them with {command('download')} or "
+            f"{command('load', 'FILE')}."
         )
     names = dict(connection.execute("select population, name from ref_countries").fetchall()) | held
     # Part of a name is a better guess than a likeness: England is spelt much like Ireland.
@@ -78,6 +80,6 @@ def held_population(connection: Connection, name: str) -> str:
         more = " and more" if len(held) > CODES_SHOWN else ""
         hint = f"The database has {', '.join(list(held)[:CODES_SHOWN]) or 'none'}{more}."
     raise SelectionError(
-        f"Unknown population '{name}'. {hint} "
-        'List them with: mortdb query "select * from populations"'
+        f"Unknown population '{name}'. {hint} List them with: "
+        f"{command('query', 'select * from populations')}"
     )

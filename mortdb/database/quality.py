@@ -9,6 +9,7 @@ import pandas as pd
 from mortdb.cube import Cube
 from mortdb.database.store import Connection
 from mortdb.selection import COMBINED, Selection, describe_years
+from mortdb.wording import flag
 
 KINDS = {
     "jump": "jumps that look like a coding change",
@@ -41,7 +42,8 @@ KINDS = {
 }
 SEVERITIES = ("warning", "info")
 REDISTRIBUTION_ADVICE = (
-    "To share ill-defined deaths among the natural causes, add --redistribute to a selection."
+    f"To share ill-defined deaths among the natural causes, add {flag('--redistribute', True)} to "
+    "a selection."
 )
 
 _CODING_CHANGES = ("jump", "icd_change")
@@ -53,7 +55,7 @@ _KINDS_ABOUT_CAUSES = (
     "total_mismatch",
 )
 _ADVICE = {
-    "ill_defined": "To share them among the natural causes, add --redistribute.",
+    "ill_defined": f"To share them among the natural causes, add {flag('--redistribute', True)}.",
     "missing_year": "The fit passes over the gap. To fill it, load those years.",
 }
 _MAX_NAMES = 8
@@ -149,12 +151,15 @@ def _not_yet_mended(found: pd.DataFrame, selection: Selection) -> pd.DataFrame:
 def _bridging_advice(rows: pd.DataFrame, selection: Selection) -> str:
     """What to do about one population's changes of coding."""
     if selection.bridge == "continuity":
-        return "To bridge these too, give a --break for each year, those of ICD changes included."
+        return (
+            f"To bridge these too, give a {flag('--break')} for each year, those of ICD changes "
+            "included."
+        )
     if selection.bridge == "published":
-        return "Published ratios may not cover them all, and --bridge continuity can."
+        return f"Published ratios may not cover them all, and {flag('--bridge', 'continuity')} can."
     jumps, revisions = (set(rows.loc[rows["kind"] == kind, "year"]) for kind in _CODING_CHANGES)
-    named = ", with a --break for each year" if jumps - revisions else ""
-    return f"To close such steps, add --bridge continuity{named}."
+    named = f", with a {flag('--break')} for each year" if jumps - revisions else ""
+    return f"To close such steps, add {flag('--bridge', 'continuity')}{named}."
 
 
 def summarise(findings: pd.DataFrame) -> pd.DataFrame:

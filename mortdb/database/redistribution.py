@@ -12,6 +12,7 @@ from mortdb.database.cells import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, describe_years, longest_span
+from mortdb.wording import command, flag
 
 # The groups that lie within CH16 in every ICD revision in which they are defined.
 _WHOLLY_ILL_DEFINED = """
@@ -45,7 +46,9 @@ def redistributed_cells(
     )
     cells = cells[cells["year"].between(*selection.years)]
     if selection.scheme == "all":
-        return cells, ["Scheme all has one group, so --redistribute changes nothing."]
+        return cells, [
+            f"Scheme all has one group, so {flag('--redistribute', True)} changes nothing."
+        ]
     sources = connection.execute(
         """select population, sex, year, status from stg_redistribution_sources
         where population in (select unnest(?))""",
@@ -57,8 +60,9 @@ def redistributed_cells(
         notes += _source_notes(population, sources[sources["population"] == population])
         if not (cells["population"] == population).any():
             raise RedistributionError(
-                f"At every age, {population} lacks the count of some cause, so there is nothing to "
-                "share its ill-defined deaths by. Leave out --redistribute, or load the counts."
+                f"At every age, {population} lacks the count of some cause, so there is nothing "
+                f"to share its ill-defined deaths by. Leave out {flag('--redistribute', True)}, "
+                "or load the counts."
             )
         notes += _sharing_notes(population, _in_ages(cells, selection.ages))
     return cells, notes
@@ -101,10 +105,11 @@ def _source_notes(population: str, sources: pd.DataFrame) -> list[str]:
     for _, years in sources.groupby("sex")["year"]:
         if mixed & {years.min(), years.max()}:
             usable = longest_span(sources["year"], mixed)
-            choose = f"Choose --years {usable}, or leave" if usable else "Leave"
+            choose = f"Choose {flag('--years', usable)}, or leave" if usable else "Leave"
             raise RedistributionError(
                 f"The causes of {population} in {describe_years(mixed)} {_CANNOT_TELL}. {choose} "
-                "out --redistribute, or load deaths by ICD code: mortdb load FILE"
+                f"out {flag('--redistribute', True)}, or load deaths by ICD code: "
+                f"{command('load', 'FILE')}"
             )
     notes = []
     if mixed:

@@ -12,6 +12,7 @@ from mortdb.cube import OPEN, Cube, Floats
 from mortdb.database.age_formats import AgeGroups
 from mortdb.errors import SelectionError
 from mortdb.selection import Regrouping
+from mortdb.wording import flag
 
 
 def groups_between(edges: Sequence[int]) -> AgeGroups:
@@ -32,8 +33,8 @@ def within_ages(groups: AgeGroups, ages: tuple[int, int] | None) -> AgeGroups:
     for age in ages:
         if age not in dict(groups):
             raise SelectionError(
-                f"No age group starts at {age}. --ages names the first ages of the first and the "
-                f"last group, which here are among: {list_first_ages(groups)}."
+                f"No age group starts at {age}. {flag('--ages')} names the first ages of the "
+                f"first and the last group, which here are among: {list_first_ages(groups)}."
             )
     return tuple(group for group in groups if ages[0] <= group[0] <= ages[1])
 
@@ -57,8 +58,8 @@ def requested_groups(
     low, high = ages
     if low < firsts[0] and not isinstance(regrouping, int):
         raise SelectionError(
-            f"--ages starts at {low}, and --age-groups at {firsts[0]}. Add {low} to the groups, "
-            "or choose later --ages."
+            f"{flag('--ages')} starts at {low}, and {flag('--age-groups')} at {firsts[0]}. Add "
+            f"{low} to the groups, or choose later {flag('--ages')}."
         )
     if high in firsts:
         end = next((age for age in firsts if age > high), end)
@@ -74,8 +75,8 @@ def require_first_ages(groups: AgeGroups, held: AgeGroups, reason: str = "") -> 
         ages.append(groups[-1][1] + 1)
     if absent := [str(age) for age in ages if age not in dict(held)]:
         raise SelectionError(
-            f"The data have no age group that starts at {', '.join(absent)}{reason}. "
-            f"Give --age-groups first ages from among: {list_first_ages(held)}."
+            f"The data have no age group that starts at {', '.join(absent)}{reason}. Give "
+            f"{flag('--age-groups')} first ages from among: {list_first_ages(held)}."
         )
 
 

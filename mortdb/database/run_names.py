@@ -10,6 +10,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import literals, quoted
 from mortdb.errors import RunError
+from mortdb.wording import command, flag
 
 MAX_NAME_LENGTH = 200
 MAX_LISTED = 20
@@ -25,9 +26,11 @@ def require_run(connection: Connection, name: str) -> None:
     if name in names:
         return
     if not names:
-        raise RunError(f"There is no run named '{name}', nor any other. Make one with mortdb fit.")
+        raise RunError(
+            f"There is no run named '{name}', nor any other. Make one with {command('fit')}."
+        )
     guess = "".join(f" Did you mean '{each}'?" for each in get_close_matches(str(name), names, 1))
-    raise RunError(f"There is no run named '{name}'.{guess} List them with mortdb runs.")
+    raise RunError(f"There is no run named '{name}'.{guess} List them with {command('runs')}.")
 
 
 def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
@@ -35,12 +38,13 @@ def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
     is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
     if not is_text or not 0 < len(name) <= MAX_NAME_LENGTH:
         raise RunError(
-            f"Cannot name a run {name!r}. Give --name 1 to {MAX_NAME_LENGTH} printable "
+            f"Cannot name a run {name!r}. Give {flag('--name', 1)} to {MAX_NAME_LENGTH} printable "
             "characters, with no space at either end."
         )
     if not replace and name in run_names(connection):
         raise RunError(
-            f"There is already a run named '{name}'. Choose another --name, or add --replace."
+            f"There is already a run named '{name}'. Choose another {flag('--name')}, or add "
+            f"{flag('--replace', True)}."
         )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Collection
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.run_names import delete_run, some_names
+from mortdb.wording import command, flag
 
 BASELINE = "no-change"  # as `analysis.backtesting` names it
 
@@ -49,5 +50,6 @@ def settle_old_siblings(
         return [f"Deleted the other runs of the earlier backtest '{first}': {some_names(old)}."]
     return [
         f"These runs of the earlier backtest '{first}' stay, with their old scores: "
-        f"{some_names(old)}. Delete them with mortdb runs delete, or add --with-siblings."
+        f"{some_names(old)}. Delete them with {command('runs delete')}, or add "
+        f"{flag('--with-siblings', True)}."
     ]

@@ -17,6 +17,7 @@ from mortdb.database.connections import connect
 from mortdb.database.connections import is_duckdb_file as is_duckdb_file
 from mortdb.errors import DatabaseError, DatabaseLockedError
 from mortdb.files import finished
+from mortdb.wording import command, either
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -150,7 +151,8 @@ class Store:
             if not read_only_files.is_writable(self.path):
                 raise DatabaseError(
                     f"Cannot write to {self.path}: the file or its folder is read-only. Change "
-                    "its permissions, or copy it and name the copy with --db."
+                    "its permissions, or copy it and name the copy with "
+                    f"{either('--db', 'mortdb.connect(FILE)')}."
                 )
         with self._connect(read_only=False, wait=wait) as connection:
             try:
@@ -209,11 +211,15 @@ class Store:
     def _require_file(self) -> None:
         if not self.path.exists():
             raise DatabaseError(
-                f"There is no database at {self.path}. Name another with --db, or make one "
-                "with mortdb download, mortdb load FILE or mortdb demo."
+                f"There is no database at {self.path}. Name another with "
+                f"{either('--db', 'mortdb.connect(FILE)')}, or make one with "
+                f"{command('download')}, {command('load', 'FILE')} or {command('demo')}."
             )
         if not self.path.is_file() or not is_duckdb_file(self.path):
-            raise DatabaseError(f"{self.path} is not a DuckDB file. Name another with --db.")
+            raise DatabaseError(
+                f"{self.path} is not a DuckDB file. Name another with "
+                f"{either('--db', 'mortdb.connect(FILE)')}."
+            )
 
     def _connect(
         self, *, read_only: bool, wait: bool = True, isolated: bool = False

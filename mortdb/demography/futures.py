@@ -13,6 +13,7 @@ from mortdb.models.breakpoint.fitted import STEEPEST, FittedBreakpoint, clip_slo
 from mortdb.models.breakpoint.regression import design_matrix
 from mortdb.models.protocol import FittedModel
 from mortdb.validation import require_choice
+from mortdb.wording import command, flag
 
 # The option that each scenario needs. It takes none of the others.
 NEEDS = {
@@ -28,7 +29,9 @@ HIGHEST_LOG_RATE = 5  # as in the fitted trends, so that a runaway path stays fi
 def require_breakpoint(model: FittedModel) -> FittedBreakpoint:
     """Return the model if it is a breakpoint fit, and refuse any other."""
     if not isinstance(model, FittedBreakpoint):
-        raise ScenarioError("This needs a run of the breakpoint model: mortdb fit breakpoint ...")
+        raise ScenarioError(
+            f"This needs a run of the breakpoint model: {command('fit', 'breakpoint')} ..."
+        )
     return model
 
 
@@ -48,7 +51,9 @@ def checked_future(
         if (value is not None) != (NEEDS[name] == option):
             raise ScenarioError(f"{name} {'needs' if value is None else 'takes no'} {option}.")
     if extra_improvement is not None and not 0 <= extra_improvement < 1:
-        raise ScenarioError("--extra-improvement is a share from 0 to 1. Write 1% as 0.01.")
+        raise ScenarioError(
+            f"{flag('--extra-improvement')} is a share from 0 to 1. Write 1% as 0.01."
+        )
     return Future(
         name,
         to,

@@ -13,6 +13,7 @@ from mortdb.demography.competing_risks import reweight, scale_forces
 from mortdb.errors import ScenarioError
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.validation import unknown_choice
+from mortdb.wording import flag
 
 BASELINE = "baseline"
 METHODS = ("reweight", "chiang")
@@ -37,7 +38,9 @@ class Shock:
                 f"to eliminate the cause, 0.8 to cut it by a fifth, and at most {MAX_FACTOR}."
             )
         if self.phase_in < 1 or (self.phase_in > 1 and self.start is None):
-            raise ScenarioError("A phase-in needs a first year (--from), and one year or more.")
+            raise ScenarioError(
+                f"A phase-in needs a first year ({flag('--from')}), and one year or more."
+            )
 
     def factors(self, cube: Cube, year: int) -> Floats:
         """The factor in `year` on each [cause, age]. It moves linearly from 1 in the phase-in."""
@@ -122,8 +125,8 @@ def check_name(name: str) -> None:
     is_text = name.isprintable() and name == name.strip() and 0 < len(name) <= MAX_NAME_LENGTH
     if not is_text or name.casefold() == BASELINE:
         raise ScenarioError(
-            f"Cannot name a scenario {name!r}. Give --name 1 to {MAX_NAME_LENGTH} printable "
-            f"characters, other than '{BASELINE}'."
+            f"Cannot name a scenario {name!r}. Give {flag('--name', 1)} to {MAX_NAME_LENGTH} "
+            f"printable characters, other than '{BASELINE}'."
         )
 
 

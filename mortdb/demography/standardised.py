@@ -8,6 +8,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import SelectionError
+from mortdb.wording import flag
 
 Standard = Mapping[int, float]  # people by the first age of each group; the last is open
 
@@ -29,7 +30,7 @@ def age_weights(cube: Cube, standard: Standard) -> Floats:
     ]
     if not people.any():
         raise SelectionError(
-            "The standard population has no one at these ages. Choose other --ages."
+            f"The standard population has no one at these ages. Choose other {flag('--ages')}."
         )
     exposure = np.nan_to_num(cube.exposure) + 1e-9
     weights = people[:, None] * exposure / (in_same_group @ exposure)

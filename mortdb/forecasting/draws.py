@@ -22,6 +22,7 @@ from mortdb.models.protocol import FittedModel, Rates
 from mortdb.parallel import one_thread, reuse_freed_memory
 from mortdb.selection import describe_years
 from mortdb.validation import require_between
+from mortdb.wording import flag
 
 MAX_HORIZON = 200
 MIN_DRAWS = 100
@@ -47,7 +48,9 @@ class Draws:
             raise ModelError("This run has no trend to carry forward. Fit a model that forecasts.")
         if method not in (None, *model.methods):
             choices = " or ".join(model.methods)
-            raise ModelError(f"This run has no {method} forecast. Choose --method {choices}.")
+            raise ModelError(
+                f"This run has no {method} forecast. Choose {flag('--method', choices)}."
+            )
         method = method or model.methods[0]
         settings = replace(settings, method=method)
         version = current_version(settings, len(model.cube.causes))
@@ -56,7 +59,8 @@ class Draws:
         if outside := set(settings.shock_years or ()).difference(model.cube.years):
             raise ModelError(
                 f"The fit has {describe_years(model.cube.years)}, and not "
-                f"{describe_years(outside)}. Choose --shock-years among the years fitted."
+                f"{describe_years(outside)}. Choose {flag('--shock-years')} among the years "
+                "fitted."
             )
 
         last = model.cube.years[-1]

@@ -13,6 +13,7 @@ from mortdb.models.options import MAX_SEED
 from mortdb.selection import Span, parse_span
 from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
+from mortdb.wording import flag
 
 DEFAULT_HORIZON, DEFAULT_PATHS = 10, 4000  # of a backtest
 DEFAULT_SEED = 1
@@ -85,23 +86,26 @@ class ForecastSettings:
         for option, given in (("--process", self.process), ("--order", self.order)):
             if given and self.method not in (None, "classic"):
                 raise ModelError(
-                    f"{option} belongs to the classic method. Choose --method classic."
+                    f"{option} belongs to the classic method. Choose {flag('--method', 'classic')}."
                 )
         if self.order and self.process in ("var", "vecm"):
             raise ModelError(
-                f"--order models each period effect alone, and --process {self.process} models "
-                "them together. Keep one."
+                f"{flag('--order')} models each period effect alone, and "
+                f"{flag('--process', self.process)} models them together. Keep one."
             )
         if self.shock_years and self.chosen_method not in (None, "calibrated"):
             raise ModelError(
-                "Only the calibrated method takes --shock-years. For another method, leave those "
-                "years out of the fit with --exclude-years."
+                f"Only the calibrated method takes {flag('--shock-years')}. For another method, "
+                f"leave those years out of the fit with {flag('--exclude-years')}."
             )
         require_between("--converge-over", self.converge_over, 1, 200)
         if not self.targets and (
             self.target_error or self.converge_over != DEFAULT_CONVERGENCE_YEARS
         ):
-            raise ModelError("--converge-over and --target-error need a --target-improvement.")
+            raise ModelError(
+                f"{flag('--converge-over')} and {flag('--target-error')} need a "
+                f"{flag('--target-improvement')}."
+            )
         rates = [rate for _, rate in self.targets]
         if not all(abs(each) <= MAX_IMPROVEMENT for each in (*rates, self.target_error)):
             raise ModelError(
@@ -162,7 +166,7 @@ def parse_shock_years(given: Span | Iterable[Span] | None) -> tuple[int, ...] | 
         spans += each.split(",") if isinstance(each, str) else [each]
     if any(str(span).strip().lower() == "none" for span in spans):
         if len(spans) > 1:
-            raise ModelError("Give --shock-years none or some years, but not both.")
+            raise ModelError(f"Give {flag('--shock-years', 'none')} or some years, but not both.")
         return ()
     ends = (parse_span(span, "--shock-years", "2020-2022") for span in spans)
     return tuple(sorted({year for first, last in ends for year in range(first, last + 1)}))

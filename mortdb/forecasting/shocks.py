@@ -10,6 +10,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.forecasting.spikes import find_spikes, standardised_deaths
+from mortdb.wording import flag
 
 COVID_YEARS = (2020, 2021, 2022)
 
@@ -40,8 +41,8 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             if shock_years is not None:
                 raise ModelError(
                     f"Every year with data for {population} ({_spans(years[seen])}) is named as a "
-                    "shock, so none is left to forecast from. Name fewer in --shock-years, or fit "
-                    "more --years."
+                    "shock, so none is left to forecast from. Name fewer in "
+                    f"{flag('--shock-years')}, or fit more {flag('--years')}."
                 )
             lowest = _lowest_year(deaths[index], exposure[index])
             shocked[lowest] = False
@@ -63,13 +64,13 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             ]
         if reasons or kept:
             notes[population] = (
-                f"{'; '.join(sorted(reasons)) or 'none'}.{kept} To choose others, forecast "
-                "with --shock-years."
+                f"{'; '.join(sorted(reasons)) or 'none'}.{kept} To choose others, forecast with "
+                f"{flag('--shock-years')}."
             )
         if shocked.any() and shocked[seen][-1]:
             cautions[population] = (
                 f"ends in a shock ({years[seen][-1]}), so the data cannot yet show how much of it "
-                "will last. Fit later --years once they are published."
+                f"will last. Fit later {flag('--years')} once they are published."
             )
     return Shocks(
         mask,

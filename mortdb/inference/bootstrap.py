@@ -13,6 +13,7 @@ from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.likelihoods import Counts
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 REFITS_PER_TASK = 10
 
@@ -31,8 +32,8 @@ def bootstrap(
     refits = [refit for result in results for refit in result]
     if len(refits) < count / 2:
         raise ModelError(
-            f"Only {len(refits)} of {count} bootstrap refits converged. "
-            "Try a simpler model, a coarser --scheme, or --inference normal."
+            f"Only {len(refits)} of {count} bootstrap refits converged. Try a simpler model, a "
+            f"coarser {flag('--scheme')}, or {flag('--inference', 'normal')}."
         )
     failed = (
         f"{count - len(refits)} of {count} bootstrap refits did not converge, and are left out."

@@ -21,6 +21,7 @@ from mortdb.models.serialising import specification_from_json, specification_to_
 from mortdb.models.specification import Specification
 from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 CUSTOM = "custom"  # the model's name in every run of a user's specification
 NOT_IDENTIFIED = (
@@ -57,8 +58,8 @@ class CustomModel(SpecifiedModel):
         family, level = self.specification.likelihood.name, self.specification.terms[0]
         if options.family not in (None, family):
             raise ModelError(
-                f"--family {options.family} conflicts with the specification's own likelihood, "
-                f"which is {family}. Leave it out, and change the specification."
+                f"{flag('--family', options.family)} conflicts with the specification's own "
+                f"likelihood, which is {family}. Leave it out, and change the specification."
             )
         for axis, size in zip((POPULATION, SEX, CAUSE), cube.shape, strict=False):
             if size > 1 and axis not in level.by:

@@ -17,6 +17,7 @@ from mortdb.inference.starts import starting_points
 from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
 from mortdb.parallel import one_thread
+from mortdb.wording import flag
 
 MAX_DISPERSION_ROUNDS = 100
 DISPERSION_TOLERANCE = 1e-5  # of the log-likelihood
@@ -76,7 +77,8 @@ def fit_specification(
     if not converged:
         notes.append(
             f"The fit did not converge in {iterations} steps, so its estimates are not a maximum. "
-            "Try more --years, a coarser --scheme, --ages with more deaths, or a simpler model."
+            f"Try more {flag('--years')}, a coarser {flag('--scheme')}, {flag('--ages')} with "
+            "more deaths, or a simpler model."
         )
     if is_singular:
         notes.append("The data do not identify every parameter, so some lack standard errors.")

@@ -16,6 +16,7 @@ from mortdb.models.protocol import FitSummary, FittedModel, Model
 from mortdb.models.pspline.fitted import FittedPSpline
 from mortdb.models.pspline.model import PSpline
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 FILLED_YEARS = (
     "A year without data takes its κ from the years around it, so the intervals of its fitted "
@@ -62,5 +63,5 @@ def sample_posterior(
         if is_linear(model.specification) and np.isnan(model.period_effects()).any():
             summary = replace(summary, notes=(*summary.notes, FILLED_YEARS))
     else:
-        raise ModelError("This model has no sampler. Leave --inference out.")
+        raise ModelError(f"This model has no sampler. Leave {flag('--inference')} out.")
     return model, replace(summary, divergences=divergences)

@@ -18,6 +18,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.arrowhead import BlockArrowhead
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, Integers, Lookup, Term
+from mortdb.wording import flag
 
 MAX_BLOCK_PARAMETERS = 6000  # a dense block of this order takes 290 MB
 
@@ -160,7 +161,8 @@ def _lay_out_part(
     if filled.max() > MAX_BLOCK_PARAMETERS:
         raise ModelError(
             f"This fit has {filled.max():,} parameters to solve at once, and the limit is "
-            f"{MAX_BLOCK_PARAMETERS:,}. Choose a coarser --scheme, or fewer --years or --ages."
+            f"{MAX_BLOCK_PARAMETERS:,}. Choose a coarser {flag('--scheme')}, or fewer "
+            f"{flag('--years')} or {flag('--ages')}."
         )
     arrow = BlockArrowhead(int(corner), int(filled[:-1].max(initial=0)), int(filled[-1]))
 

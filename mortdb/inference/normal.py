@@ -12,6 +12,7 @@ from mortdb.inference.objective import Objective
 from mortdb.inference.problem import Problem
 from mortdb.parallel import one_thread
 from mortdb.sampling import antithetic_neighbours
+from mortdb.wording import flag
 
 
 def normal_draws(
@@ -39,7 +40,8 @@ def normal_draws(
                 noise = antithetic_neighbours(noise)
             if by_block and objective.linear_penalties:
                 raise ModelError(
-                    "This model has no --inference block-normal. Choose --inference normal."
+                    f"This model has no {flag('--inference', 'block-normal')}. Choose "
+                    f"{flag('--inference', 'normal')}."
                 )
             sample = (_block_diagonal if by_block else _full_covariance)(objective, theta, noise)
             part.unpack(objective.without_uninformed(sample), draws)
@@ -51,8 +53,8 @@ def _full_covariance(objective: Objective, theta: Floats, noise: Floats) -> Floa
     information = objective.information(theta)
     if information is None:
         raise ModelError(
-            "The data do not identify every parameter, so there is no normal approximation. "
-            "Try --inference bootstrap, or a simpler model."
+            "The data do not identify every parameter, so there is no normal approximation. Try "
+            f"{flag('--inference', 'bootstrap')}, or a simpler model."
         )
     return np.array(
         [

@@ -14,6 +14,7 @@ from mortdb.inference.objective import Objective
 from mortdb.models.likelihoods import Counts
 from mortdb.models.terms import Integers
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 LEAST_YEARS = 3
 SPARSE_RIDGE = 1.0
@@ -91,7 +92,8 @@ class Safeguards:
         if names := [_series_name(cube, series) for series in np.argwhere(self.is_sparse)]:
             notes.append(
                 f"Deaths are sparse for {_abridged(names)}. A weak penalty keeps the estimates "
-                "finite. A coarser --scheme or older --ages would give firmer ones."
+                f"finite. A coarser {flag('--scheme')} or older {flag('--ages')} would give "
+                "firmer ones."
             )
         if names := [
             _series_name(cube, unit) for unit in np.argwhere(self._has_partial_years.any(axis=-1))
@@ -112,14 +114,16 @@ def _require_data(cube: Cube, used: NDArray[np.bool_]) -> None:
     years_used = used.any(axis=-2).sum(axis=-1)
     for population, sex, cause in np.argwhere(years_used < LEAST_YEARS)[:1]:
         raise ModelError(
-            f"A fit needs at least {LEAST_YEARS} years of data, and {cube.populations[population]} "
-            f"{cube.sexes[sex]} has {years_used[population, sex, cause]}. Choose more --years, "
-            "or a --scheme that its cause lists can give."
+            f"A fit needs at least {LEAST_YEARS} years of data, and "
+            f"{cube.populations[population]} {cube.sexes[sex]} has "
+            f"{years_used[population, sex, cause]}. Choose more {flag('--years')}, or a "
+            f"{flag('--scheme')} that its cause lists can give."
         )
     for population, sex, _, age in np.argwhere(~used.any(axis=-1))[:1]:
         raise ModelError(
             f"{cube.populations[population]} {cube.sexes[sex]} has no year with both deaths and "
-            f"population figures at age {cube.age_labels[age]}. Leave that age out with --ages."
+            f"population figures at age {cube.age_labels[age]}. Leave that age out with "
+            f"{flag('--ages')}."
         )
 
 

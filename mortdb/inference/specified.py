@@ -21,6 +21,7 @@ from mortdb.models.protocol import FitSummary, year_weights
 from mortdb.models.rate_likelihoods import Gaussian, Poisson
 from mortdb.models.specification import Specification
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 COMMON_OPTIONS = (
     *("exposure", "family", "year_weights", "clip_cohorts"),
@@ -62,16 +63,19 @@ class SpecifiedModel:
         if model.cohort_effects().size and summary.n_parameters >= summary.n_observations:
             raise ModelError(
                 f"The fit has {summary.n_parameters:,} parameters for {summary.n_observations:,} "
-                "cells. Choose more --years, or a model with no cohort effect, such as mlg-lc."
+                f"cells. Choose more {flag('--years')}, or a model with no cohort effect, such as "
+                "mlg-lc."
             )
         notes = [*model.cautions, *summary.notes]
         if isinstance(specification.likelihood, Gaussian) and (zeros := (cube.deaths == 0).sum()):
             notes.append(
                 f"{zeros:,} cells have no deaths, and count as half a death so that they have a "
-                "log. --family poisson needs no such change."
+                f"log. {flag('--family', 'poisson')} needs no such change."
             )
         if options.exposure == "january" and isinstance(specification.likelihood, Poisson):
-            notes.append("Models of rates use the mid-year population, whatever --exposure says.")
+            notes.append(
+                f"Models of rates use the mid-year population, whatever {flag('--exposure')} says."
+            )
         if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
             model, notes = model.with_sample(sample), notes + more_notes
@@ -79,7 +83,7 @@ class SpecifiedModel:
             if specification.in_steps:
                 notes.append(
                     "The two-step fit is slightly biased, and these intervals do not allow for "
-                    "that. --anchor fits both steps together."
+                    f"that. {flag('--anchor', True)} fits both steps together."
                 )
         return model, replace(summary, notes=tuple(notes))
 
@@ -107,8 +111,8 @@ def require_room_for_draws(draws: int, n_parameters: int, chains: int = 1) -> No
     if draws > most:
         asked = f"{chains} chains of {draws:,} draws" if chains > 1 else f"{draws:,} draws"
         raise ModelError(
-            f"{asked} of {n_parameters:,} parameters are too many to keep. "
-            f"Choose --draws {most} or fewer, or a smaller selection."
+            f"{asked} of {n_parameters:,} parameters are too many to keep. Choose "
+            f"{flag('--draws', most)} or fewer, or a smaller selection."
         )
 
 

@@ -81,6 +81,6 @@ def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batc
     error = table.error(table.header_line, problem)
     if options.is_named:
         raise error
-    options.passed_over.append(error.message)
-    table.notes.append(f"{error.message} Skipped.")
+    options.passed_over.append(error.text)
+    table.notes.append(f"{error.text} Skipped.")
     return ()

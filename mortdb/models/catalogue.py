@@ -13,6 +13,7 @@ from mortdb.models.options import FitOptions
 from mortdb.models.probability_likelihoods import Binomial, Multinomial
 from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
 from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
+from mortdb.wording import flag
 
 EACH = (POPULATION, SEX, CAUSE)
 LEVEL = AgeEffect("alpha", by=EACH)
@@ -95,8 +96,8 @@ def li_lee(cube: Cube, options: FitOptions) -> list[Term]:
     """Li and Lee's model, or by cause Lyu's CoDLi-Lee: a common trend, and deviations from it."""
     if len(cube.populations) * len(cube.sexes) < 2:
         raise ModelError(
-            "A common trend needs two populations, or both sexes of one. Add a --population or "
-            "a --sex, or fit lee-carter."
+            "A common trend needs two populations, or both sexes of one. Add a "
+            f"{flag('--population')} or a {flag('--sex')}, or fit lee-carter."
         )
     common = _cause_trend(cube, is_anchored=options.anchor is not False)
     return [replace(common, name="B", period_name="K"), DEVIATION]
@@ -108,7 +109,7 @@ def nested_li_lee(cube: Cube, options: FitOptions) -> list[Term]:
     nested = options.shared_causes or next(iter(known), ())
     if len(nested) < 2 or not set(nested) <= set(cube.causes):
         raise ModelError(
-            "Name two or more causes to share a trend, each with --shared-cause, from: "
+            f"Name two or more causes to share a trend, each with {flag('--shared-cause')}, from: "
             f"{', '.join(cube.causes)}."
         )
     pools = {"+".join(nested): nested} | {c: (c,) for c in cube.causes if c not in nested}

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from mortdb.cube import OPEN, Cube, Floats
 from mortdb.errors import ModelError
+from mortdb.wording import flag
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,8 @@ def unclipped_cells(cube: Cube, count: int) -> Floats:
     is_kept = (births >= inside.min(initial=births.max() + 1)) & (births <= inside.max(initial=0))
     if not (is_kept.any(axis=0).all() and is_kept.any(axis=1).all()):
         raise ModelError(
-            f"--clip-cohorts {count} leaves an age or a year with no cells. Clip fewer, or choose "
-            "more --years or --ages."
+            f"{flag('--clip-cohorts', count)} leaves an age or a year with no cells. Clip fewer, "
+            f"or choose more {flag('--years')} or {flag('--ages')}."
         )
     return is_kept.astype(float)
 

@@ -7,6 +7,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.selection import describe_years
+from mortdb.wording import command, flag
 
 
 def people_at_risk(cube: Cube, basis: str) -> Floats:
@@ -58,8 +59,9 @@ def _previous_exposure(cube: Cube) -> Floats:
         if in_year.any():
             years = describe_years(np.array(cube.years)[in_year] - 1)
             raise ModelError(
-                f"No population figures for {population} in {years}, and --exposure january "
-                "needs the year before each year fitted. Choose other --years or --exposure "
-                f"actuarial, or add them: mortdb load FILE --population {population}"
+                f"No population figures for {population} in {years}, and "
+                f"{flag('--exposure', 'january')} needs the year before each year fitted. Choose "
+                f"other {flag('--years')} or {flag('--exposure', 'actuarial')}, or add them: "
+                f"{command('load', 'FILE', flag('--population', population))}"
             )
     return previous

@@ -13,6 +13,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.models.exposure import constant_force_rates
 from mortdb.models.protocol import Rates, Residuals
+from mortdb.wording import flag
 
 
 class Counts(NamedTuple):
@@ -129,4 +130,4 @@ def choose_family(families: Sequence[Likelihood], name: str | None, model: str) 
         if name in (None, family.name):
             return family
     names = ", ".join(family.name for family in families)
-    raise ModelError(f"{model} has no --family {name}. Choose one of: {names}.")
+    raise ModelError(f"{model} has no {flag('--family', name)}. Choose one of: {names}.")

@@ -11,6 +11,7 @@ from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.cohorts import cohort_grid, middle_ages
 from mortdb.models.terms import Lookup, Product, SpecificationError, Term, Vector
+from mortdb.wording import flag
 
 ADULT_FROM = 40  # the age from which log-odds are about linear in age
 
@@ -47,7 +48,8 @@ class PeriodEffect(Term):
     def vectors(self, cube: Cube) -> tuple[Vector, ...]:
         if len(cube.ages) <= self.power:
             raise ModelError(
-                f"The term {self.name} needs {self.power + 1} age groups. Choose more --ages."
+                f"The term {self.name} needs {self.power + 1} age groups. Choose more "
+                f"{flag('--ages')}."
             )
         return (Vector(self.name, "year", cube.years),)
 
@@ -69,9 +71,9 @@ class PeriodEffect(Term):
         if not self.power or cube.ages[0] >= ADULT_FROM:
             return []
         return [
-            f"This model takes mortality, or its change, to be a straight line or a parabola in "
-            f"age, which does not hold from age {cube.ages[0]}. Choose --ages from {ADULT_FROM} or "
-            "over, or fit mlg-lc."
+            "This model takes mortality, or its change, to be a straight line or a parabola in "
+            f"age, which does not hold from age {cube.ages[0]}. Choose {flag('--ages')} from "
+            f"{ADULT_FROM} or over, or fit mlg-lc."
         ]
 
 
@@ -97,8 +99,8 @@ class CohortEffect(Term):
     def vectors(self, cube: Cube) -> tuple[Vector, ...]:
         if len(cube.ages) < self.degree + 2:
             raise ModelError(
-                f"A cohort effect needs {self.degree + 2} age groups in this model, to tell "
-                "it from the period effects. Choose more --ages."
+                f"A cohort effect needs {self.degree + 2} age groups in this model, to tell it "
+                f"from the period effects. Choose more {flag('--ages')}."
             )
         return (Vector(self.name, "cohort", cohort_grid(cube).knots(cube.years)),)
 

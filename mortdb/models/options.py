@@ -11,6 +11,7 @@ from mortdb.errors import ModelError
 from mortdb.selection import Names, Span, parse_names, parse_span
 from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
+from mortdb.wording import flag
 
 BASES = ("actuarial", "january", "midyear")
 SAMPLERS = ("nuts", "metropolis")
@@ -25,7 +26,7 @@ DEFAULT_CHAINS = 4
 MAX_SEED = 2**63 - 1
 
 _FLAGS = {
-    "year_weights": "--weight or --exclude-years",
+    "year_weights": f"{flag('--weight')} or {flag('--exclude-years')}",
     "shared_causes": "--shared-cause",
     "priors": "--prior",
 }
@@ -116,22 +117,29 @@ class FitOptions:
         require_choice("--penalty", self.penalty, PENALTIES)
         low, high = LOG_LAMBDA
         if not low <= (self.smoothing or 0) <= high:
-            raise ModelError(f"--smoothing is the log of λ. Choose one from {low:g} to {high:g}.")
+            raise ModelError(
+                f"{flag('--smoothing')} is the log of λ. Choose one from {low:g} to {high:g}."
+            )
         require_between("--seed", self.seed, 0, MAX_SEED)
         require_between("--clip-cohorts", self.clip_cohorts, 0, 100)
         if self.draws is not None:
             require_between("--draws", self.draws, MIN_DRAWS, MAX_DRAWS)
             if self.inference == "ml":
-                raise ModelError("--draws needs an --inference that draws, such as bootstrap.")
+                raise ModelError(
+                    f"{flag('--draws')} needs an {flag('--inference')} that draws, such as "
+                    "bootstrap."
+                )
         if not self.is_bayesian:
             self.require_only(
-                set(asdict(self)) - set(SAMPLER_OPTIONS), f"--inference {self.inference}"
+                set(asdict(self)) - set(SAMPLER_OPTIONS), flag("--inference", self.inference)
             )
         require_between("--chains", self.n_chains, 2, 64)
         if self.warmup is not None:
             require_between("--warmup", self.warmup, 20, MAX_DRAWS)
         if self.target_accept is not None and not 0.5 <= self.target_accept < 1:
-            raise ModelError("Choose a --target-accept from 0.5 to under 1, such as 0.99.")
+            raise ModelError(
+                f"Choose a {flag('--target-accept')} from 0.5 to under 1, such as 0.99."
+            )
 
     @property
     def is_bayesian(self) -> bool:

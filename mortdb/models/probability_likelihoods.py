@@ -12,6 +12,7 @@ from mortdb.errors import ModelError
 from mortdb.models.exposure import annual_probabilities, central_rates, people_at_risk
 from mortdb.models.likelihoods import Counts, Likelihood, poisson_deviance
 from mortdb.models.protocol import Rates
+from mortdb.wording import flag
 
 
 class _OfProbabilities(Likelihood):
@@ -167,10 +168,11 @@ def _require_survivors(cube: Cube, counts: Counts, basis: str) -> None:
         return
     population, sex, _, age, year = first = tuple(cells[0])
     others = f", and {len(cells) - 1} more cells like it" if len(cells) > 1 else ""
-    other_basis = "" if basis == "actuarial" else ", try --exposure actuarial"
+    other_basis = "" if basis == "actuarial" else f", try {flag('--exposure', 'actuarial')}"
     raise ModelError(
-        f"More deaths than people at risk: {cube.populations[population]} {cube.sexes[sex]}, "
-        f"age {cube.age_labels[age]}, in {cube.years[year]} has {deaths[first]:,.1f} deaths among "
+        f"More deaths than people at risk: {cube.populations[population]} {cube.sexes[sex]}, age "
+        f"{cube.age_labels[age]}, in {cube.years[year]} has {deaths[first]:,.1f} deaths among "
         f"{at_risk[first]:,.1f} people{others}. A model of probabilities cannot fit that. Leave "
-        f"the cells out with --ages or --years{other_basis}, or load corrected figures."
+        f"the cells out with {flag('--ages')} or {flag('--years')}{other_basis}, or load "
+        "corrected figures."
     )

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.protocol import Group
+from mortdb.wording import flag
 
 Integers = NDArray[np.intp]
 
@@ -138,7 +139,7 @@ class Term:
         if unknown := sorted(set(pool_of) - set(cube.causes)):
             raise ModelError(
                 f"The term {self.name} needs the causes {', '.join(unknown)}, but the data have "
-                f"{', '.join(cube.causes)}. Choose another --scheme."
+                f"{', '.join(cube.causes)}. Choose another {flag('--scheme')}."
             )
         return pool_of
 

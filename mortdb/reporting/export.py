@@ -16,6 +16,7 @@ from mortdb.database.catalogue import literal, quoted
 from mortdb.database.store import Connection
 from mortdb.errors import OutputError
 from mortdb.files import replacing
+from mortdb.wording import flag
 
 MAX_EXCEL_ROWS = 1_048_575
 MAX_COLUMN_WIDTH, FILTER_BUTTON_WIDTH = 60, 4  # in characters
@@ -66,7 +67,7 @@ def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> 
     if sum(counts.values()) > MAX_EXCEL_ROWS:
         raise OutputError(
             f"That is {sum(counts.values()):,} rows, and a workbook takes {MAX_EXCEL_ROWS:,}. "
-            "Choose some with --relation, or export Parquet."
+            f"Choose some with {flag('--relation')}, or export Parquet."
         )
 
     with workbook(file) as book:

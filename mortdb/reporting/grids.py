@@ -15,6 +15,7 @@ from mortdb.cube import Floats
 from mortdb.errors import OutputError
 from mortdb.files import replacing
 from mortdb.reporting.export import FORMULA, excel_cell, start_sheet, workbook
+from mortdb.wording import flag
 
 SUFFIXES = (".csv", ".xlsx")
 MAX_SHEETS, MAX_WORKBOOK_CELLS = 500, 3_000_000
@@ -50,7 +51,8 @@ def check_size(target: Path, n_grids: int, n_cells: int) -> None:
     if target.suffix.lower() == ".xlsx" and (n_grids > MAX_SHEETS or n_cells > MAX_WORKBOOK_CELLS):
         raise OutputError(
             f"That is {n_grids:,} sheets and {n_cells:,} figures, and a workbook takes "
-            f"{MAX_SHEETS} and {MAX_WORKBOOK_CELLS:,}. Choose an --output that ends in .csv."
+            f"{MAX_SHEETS} and {MAX_WORKBOOK_CELLS:,}. Choose an {flag('--output')} that ends in "
+            ".csv."
         )
 
 

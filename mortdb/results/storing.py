@@ -12,6 +12,7 @@ from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseLockedError
 from mortdb.results.tables import Tables, require_unchanged
 from mortdb.runs.run import Run
+from mortdb.wording import command
 
 
 @contextmanager
@@ -64,7 +65,7 @@ def writing_forecast(store: Store, run: Run, tables: Tables) -> Iterator[Connect
 
 def _kept(store: Store, file: Path, proviso: str) -> DatabaseLockedError:
     return DatabaseLockedError(
-        f"{store.path} is locked by another program, such as a BI tool. The finished work is "
-        f"safe in {file.parent}. Close that program, and the next mortdb command stores "
-        f"it, {proviso}. To avoid locks, point dashboards at a snapshot: mortdb export FILE.duckdb"
+        f"{store.path} is locked by another program, such as a BI tool. The finished work is safe "
+        f"in {file.parent}. Close that program, and the next mortdb command stores it, {proviso}. "
+        f"To avoid locks, point dashboards at a snapshot: {command('export', 'FILE.duckdb')}"
     )

@@ -31,6 +31,7 @@ from mortdb.runs.period_effects import period_effect_frame
 from mortdb.runs.run import Run
 from mortdb.runs.scenarios import FUTURE_YEARS
 from mortdb.selection import Selection
+from mortdb.wording import command
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -196,7 +197,7 @@ def read_draws(connection: Connection, name: str) -> Draws:
     """Recreate the draws of the run's stored forecast from its settings and seed."""
     run = read_run(connection, name)
     if not (settings := read_forecast_settings(connection, name)):
-        raise RunError(f"The run '{name}' has no forecast. Make one with mortdb forecast.")
+        raise RunError(f"The run '{name}' has no forecast. Make one with {command('forecast')}.")
     return Draws(run.fitted_model, settings)
 
 

@@ -23,6 +23,7 @@ from mortdb.runs.cohorts import follow_cohorts
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline
 from mortdb.validation import require_between, require_choice
+from mortdb.wording import flag
 
 CHANGE_COLUMNS = ("change", "change_lower_95", "change_upper_95")
 
@@ -40,10 +41,11 @@ class AnnuityTerms:
         check_interest(self.interest)
         require_choice("--timing", self.timing, TIMINGS)
         for age in (*self.ages, self.deferred_to or 0):
-            require_between("--age or --deferred-to", age, 0, COHORTS_END - 1)
+            require_between(f"{flag('--age')} or {flag('--deferred-to')}", age, 0, COHORTS_END - 1)
         if self.deferred_to is not None and self.deferred_to < min(self.ages):
             raise SelectionError(
-                f"--deferred-to is the age at which it starts. Choose {min(self.ages)} or more."
+                f"{flag('--deferred-to')} is the age at which it starts. Choose {min(self.ages)} "
+                "or more."
             )
 
     def years_deferred(self, age: int) -> int:

@@ -24,6 +24,7 @@ from mortdb.runs.plausibility import Sample, describe, find_implausible
 from mortdb.runs.run import Run
 from mortdb.runs.thin_ages import pooled_from
 from mortdb.selection import Selection
+from mortdb.wording import flag
 
 BASELINE = "no-change"
 WILDEST_RATE = 1e12  # stands in for a rate that is not finite, so that it scores as a bad miss
@@ -75,7 +76,9 @@ def run_trial(
 ) -> Outcome:
     """Fit the training years, then predict the holdout's deaths with their sampling noise."""
     if trial.options.to_age is not None:
-        raise ModelError("A backtest scores only the ages that have data. Leave --to-age out.")
+        raise ModelError(
+            f"A backtest scores only the ages that have data. Leave {flag('--to-age')} out."
+        )
     model = resolve_model(trial.model)
     options = trial.options.within(trial.training.years)
     run = fit_run(model, trial.training, trial.selection, options, workers or Workers(1))

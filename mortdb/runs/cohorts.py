@@ -12,6 +12,7 @@ from mortdb.demography.scenarios import Scenario
 from mortdb.errors import SelectionError
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.runs.ungrouping import single_year_totals
+from mortdb.wording import flag
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def follow_cohorts(
     for age in ages:
         if not cube.ages[0] <= age < COHORTS_END:
             raise SelectionError(
-                f"Choose an --age from {cube.ages[0]} to {COHORTS_END - 1}, not {age}."
+                f"Choose an {flag('--age')} from {cube.ages[0]} to {COHORTS_END - 1}, not {age}."
             )
     last_needed = year + COHORTS_END - min(ages)
     extended = timeline.under(convention).extended_to(last_needed)

@@ -14,6 +14,7 @@ from mortdb.models.protocol import year_weights
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 from mortdb.runs.frames import PARAMETER_COLUMNS
 from mortdb.runs.run import Run
+from mortdb.wording import command, flag
 
 FIGURES = (
     *("model", "family", "log_likelihood", "n_parameters", "aic", "bic"),
@@ -44,7 +45,7 @@ def compare_runs(runs: Sequence[Run]) -> Comparison:
                 raise RunError(
                     f"'{one.name}' and '{other.name}' were fitted to different data "
                     f"({difference}), so their likelihoods cannot be ranked. Fit both to one "
-                    "selection, or look at each with mortdb compare RUN."
+                    f"selection, or look at each with {command('compare', 'RUN')}."
                 )
     ranked = sorted(runs, key=lambda run: (not run.converged, run.bic))
     ranking = pd.DataFrame(
@@ -83,14 +84,17 @@ def _data_difference(one: Run, other: Run) -> str | None:
         return "other weights for the years"
     clipped = [run.options.clip_cohorts or 0 for run in (one, other)]
     if clipped[0] != clipped[1]:
-        return f"other cohorts, from --clip-cohorts {clipped[0]} and --clip-cohorts {clipped[1]}"
+        return (
+            f"other cohorts, from {flag('--clip-cohorts', clipped[0])} and "
+            f"{flag('--clip-cohorts', clipped[1])}"
+        )
     if one.n_observations != other.n_observations:
         return "other cells left out"
     both_use_people_at_risk = (
         one.family in PROBABILITY_FAMILIES and other.family in PROBABILITY_FAMILIES
     )
     if both_use_people_at_risk and one.options.exposure != other.options.exposure:
-        return "other people at risk, from --exposure"
+        return f"other people at risk, from {flag('--exposure')}"
     return None
 
 

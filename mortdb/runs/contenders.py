@@ -18,6 +18,7 @@ from mortdb.models.serialising import specification_to_json
 from mortdb.models.specification import Specification
 from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import parse_names
+from mortdb.wording import flag
 
 
 class Contender(NamedTuple):
@@ -74,11 +75,11 @@ def require_same_totals(holdouts: Mapping[str, Cube]) -> None:
     (first, one), *others = holdouts.items()
     for scheme, other in others:
         if (one.age_labels, one.years) != (other.age_labels, other.years):
-            fault = "ages or years. Choose --ages and --years that both have"
+            fault = f"ages or years. Choose {flag('--ages')} and {flag('--years')} that both have"
         elif not np.allclose(_all_cause_cells(one), _all_cause_cells(other), equal_nan=True):
             fault = (
                 f"all-cause deaths or exposure in {one.years[0]}-{one.years[-1]}. Choose years "
-                "that both hold from one source, and no --bridge published"
+                f"that both hold from one source, and no {flag('--bridge', 'published')}"
             )
         else:
             continue

@@ -12,6 +12,7 @@ from mortdb.demography.life_table import life_table
 from mortdb.errors import SelectionError
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
+from mortdb.wording import flag
 
 Side = tuple[str, str, int]  # one side of a comparison: a population, a sex and a year
 KEYS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in ("population", "sex", "year"))
@@ -53,7 +54,9 @@ def decomposition_frame(
             )
         )
         if np.isnan(rates).any():
-            raise SelectionError(f"There are no rates for one of {pair}. Choose other --years.")
+            raise SelectionError(
+                f"There are no rates for one of {pair}. Choose other {flag('--years')}."
+            )
         before, after = (
             life_table(rate.sum(axis=2), cube.ages, [sex], convention)
             for rate, (_, sex, _) in zip(rates, pair, strict=True)

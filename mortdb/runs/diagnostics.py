@@ -17,13 +17,14 @@ from mortdb.models.protocol import Estimates
 from mortdb.parallel import Workers
 from mortdb.runs.frames import cell_frame, parameter_frame
 from mortdb.runs.run import Run
+from mortdb.wording import flag
 
 MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
 AT_ONCE = 250  # quantities in each worker's task
 MOST_ADVISED_DRAWS = 10_000
-SIMPLER = "more years, a coarser --scheme or a simpler model"
+SIMPLER = f"more years, a coarser {flag('--scheme')} or a simpler model"
 
 
 def diagnosed(run: Run, workers: Workers) -> Run:
@@ -61,7 +62,9 @@ def diagnosed(run: Run, workers: Workers) -> Run:
             f"least effective size is {least:.0f} (at least {LEAST_EFFECTIVE}). Try {cure}."
         )
     if run.divergences >= MOST_DIVERGENT * count:
-        cure = "--target-accept 0.99" if (run.options.target_accept or 0) < 0.99 else SIMPLER
+        cure = (
+            flag("--target-accept", "0.99") if (run.options.target_accept or 0) < 0.99 else SIMPLER
+        )
         notes.append(f"{run.divergences} of {count:,} draws diverged. Try {cure}.")
     return replace(run, diagnostics=frame, converged=not notes, notes=(*run.notes, *notes))
 
@@ -69,13 +72,17 @@ def diagnosed(run: Run, workers: Workers) -> Run:
 def _cure(draws: int, r_hat: float, effective: float) -> str:
     """Advise how many draws would pass, taking ESS as proportional to n and R-hat - 1 to 1/n."""
     needed = 1.5 * draws * max(LEAST_EFFECTIVE / effective, (r_hat - 1) / (MOST_R_HAT - 1))
-    return f"--draws {math.ceil(needed / 100) * 100}" if needed < MOST_ADVISED_DRAWS else SIMPLER
+    return (
+        flag("--draws", math.ceil(needed / 100) * 100) if needed < MOST_ADVISED_DRAWS else SIMPLER
+    )
 
 
 def inference_data(run: Run) -> Any:
     """The parameters and rates as ArviZ's InferenceData."""
     if not run.options.is_bayesian:
-        raise RunError(f"The run '{run.name}' has no posterior. Fit it with --inference nuts.")
+        raise RunError(
+            f"The run '{run.name}' has no posterior. Fit it with {flag('--inference', 'nuts')}."
+        )
     require_extra()
     terms, rates = _draws(run, 1)
     arrays, dims = {"rate": rates}, {"rate": list(AXES)}

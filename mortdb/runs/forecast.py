@@ -16,6 +16,7 @@ from mortdb.progress import Progress, no_progress
 from mortdb.runs.excess import forecast_excess
 from mortdb.runs.frames import cell_frame
 from mortdb.runs.plausibility import Finding, describe, find_implausible, require_possible
+from mortdb.wording import flag
 
 if TYPE_CHECKING:
     from mortdb.runs.run import Run
@@ -86,6 +87,6 @@ def _own_cautions(draws: Draws, findings: list[Finding]) -> tuple[str, ...]:
     if len(draws.years) > 2 * n_fitted:
         texts.append(
             f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted. Fit more "
-            "years, or choose an earlier --to."
+            f"years, or choose an earlier {flag('--to')}."
         )
     return (*texts, *describe(draws, findings))

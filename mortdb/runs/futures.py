@@ -18,6 +18,7 @@ from mortdb.models.breakpoint.fitted import STEEPEST
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.runs.plausibility import Finding, Sample, find_implausible
 from mortdb.runs.timeline import Timeline, YearDraws
+from mortdb.wording import flag
 
 PATHS, LEAST_PATHS = 1000, 200
 MAX_VALUES = 500_000  # paths times cells; past it, there are fewer paths
@@ -121,7 +122,8 @@ def _describe(draws: Draws, findings: list[Finding], future: Future) -> str:
     verdict = "impossible" if findings[0].is_impossible else "not plausible"
     return (
         f"Carried on to {draws.years[-1]}, the trends of {future.name} are {verdict}. "
-        f"{' '.join(each.text for each in findings)} Look less far ahead, or fit more --years."
+        f"{' '.join(each.text for each in findings)} Look less far ahead, or fit more "
+        f"{flag('--years')}."
     )
 
 

@@ -25,6 +25,7 @@ from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 from mortdb.runs.ungrouping import single_year_rates
+from mortdb.wording import command, flag
 
 LONGEST_MEAN_LIFE = 105
 RADIX = 100_000
@@ -161,12 +162,16 @@ def overdispersion_notes(run: Run) -> list[str]:
     """A note if the data vary much more than the intervals of the fitted years allow for."""
     if run.options.overdispersion or not run.dispersion > OVERDISPERSED:
         return []
-    flags = "--inference nuts --overdispersion" if run.model == "pspline" else "--overdispersion"
+    flags = (
+        f"{flag('--inference', 'nuts')} {flag('--overdispersion', True)}"
+        if run.model == "pspline"
+        else "--overdispersion"
+    )
     return [
         f"The fit's dispersion is {run.dispersion:.1f}, and its family assumes 1. Errors in its "
         f"parameters are understated about {np.sqrt(run.dispersion):.1f} times, so the intervals "
-        "of fitted years may be too narrow. To allow for that, make the run with mortdb fit, and "
-        f"add {flags}."
+        "of fitted years may be too narrow. To allow for that, make the run with "
+        f"{command('fit')}, and add {flags}."
     ]
 
 

@@ -13,6 +13,7 @@ from mortdb.demography.life_table import life_table
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals, join_years, quantiles
+from mortdb.wording import flag
 
 # The highest possible median, in deaths per person-year, from each age. No one lives five weeks at
 # a rate of 10, but from 100 a death in a few days of exposure gives such rates in the data too.
@@ -183,16 +184,16 @@ def _cures(draws: Draws, findings: list[Finding], has_end: bool) -> Iterator[str
     """What might help, leaving out whatever has been done already."""
     cube, settings = draws.model.cube, draws.settings
     if settings.method != "calibrated" and "calibrated" in draws.model.methods:
-        yield "--method calibrated"
+        yield flag("--method", "calibrated")
     if settings.method == "calibrated" and settings.shock_years is not None:
-        yield "other --shock-years"
+        yield f"other {flag('--shock-years')}"
     if settings.targets:
-        yield "another --target-improvement"
+        yield f"another {flag('--target-improvement')}"
     if len(cube.years) < ENOUGH_YEARS:
-        yield "a fit to more --years"
+        yield f"a fit to more {flag('--years')}"
     if len(cube.causes) > 1:
-        yield "a coarser --scheme"
+        yield f"a coarser {flag('--scheme')}"
     if (youngest := min(each.age for each in findings)) >= OPEN_FROM and youngest > cube.ages[0]:
-        yield f"--ages that stop before {youngest}"
+        yield f"{flag('--ages')} that stop before {youngest}"
     if has_end and (first := min(each.year for each in findings)) > draws.years[0]:
-        yield f"--to {first - 1}"
+        yield flag("--to", first - 1)

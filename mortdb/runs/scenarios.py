@@ -13,6 +13,7 @@ from mortdb.demography.scenarios import Shock, find_cause
 from mortdb.errors import ScenarioError
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline
+from mortdb.wording import command, flag
 
 FUTURE_YEARS = 10  # the horizon of Yiu, Kleinow and Streftaris's future scenarios
 
@@ -28,7 +29,7 @@ def checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
     if shock.start is not None and shock.start > years[-1]:
         raise ScenarioError(
             f"The shock starts in {shock.start}, and the run ends in {years[-1]}. Forecast it "
-            "further first: mortdb forecast RUN --to YEAR"
+            f"further first: {command('forecast', 'RUN', flag('--to', 'YEAR'))}"
         )
     return shock
 
@@ -43,7 +44,9 @@ def net_rate_frame(timeline: Timeline, cause: str, against: Sequence[str]) -> pd
     named = [find_cause(cube, each) for each in against] or list(cube.causes)
     competitors = [each for each in dict.fromkeys(named) if each != cause]
     if not competitors:
-        raise ScenarioError(f"{cause} has no other cause to compete with. Name one with --against.")
+        raise ScenarioError(
+            f"{cause} has no other cause to compete with. Name one with {flag('--against')}."
+        )
     places = [cube.causes.index(each) for each in competitors]
     parts = []
     for [draws] in timeline.rates_by_year(timeline.years):

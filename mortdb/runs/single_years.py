@@ -17,6 +17,7 @@ from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.runs.ungrouping import one_series, single_year_rates, single_year_totals
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 ALL_CAUSES = "all"
 QUANTITIES = ("probability", "rate")
@@ -63,7 +64,8 @@ def table_shape(timeline: Timeline, n_years: int, by_cause: bool) -> tuple[int, 
     if np.prod(shape) > MAX_CELLS:
         raise SelectionError(
             f"That table has {np.prod(shape):,} cells, and the limit is {MAX_CELLS:,}. Choose "
-            "fewer years with --from and --to, fewer cohorts, or all causes together."
+            f"fewer years with {flag('--from')} and {flag('--to')}, fewer cohorts, or all causes "
+            "together."
         )
     return shape
 
@@ -79,7 +81,8 @@ def period_table(
     if absent := set(years).difference(timeline.years):
         raise SelectionError(
             f"The run '{timeline.run.name}' has {describe_years(timeline.years)}, and not "
-            f"{describe_years(absent)}. Choose another --from or --to, or a model that forecasts."
+            f"{describe_years(absent)}. Choose another {flag('--from')} or {flag('--to')}, or a "
+            "model that forecasts."
         )
     values = {name: np.full(shape, np.nan) for name in COLUMNS}
     complete = [year for year in timeline.complete_years(years=years) if year in span]
@@ -115,7 +118,9 @@ def cohort_table(
     """
     cube, name = timeline.run.cube, timeline.run.name
     if births[0] + LAST_AGE < cube.years[0]:
-        raise SelectionError(f"Choose a --cohort from {cube.years[0] - LAST_AGE}, not {births[0]}.")
+        raise SelectionError(
+            f"Choose a {flag('--cohort')} from {cube.years[0] - LAST_AGE}, not {births[0]}."
+        )
     table_shape(timeline, len(births), by_cause)
     extended = timeline.extended_to(births[-1] + LAST_AGE)
     last = min(extended.years[-1], births[-1] + LAST_AGE)

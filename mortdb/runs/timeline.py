@@ -31,6 +31,7 @@ from mortdb.runs.plausibility import (
 )
 from mortdb.runs.run import Run
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
@@ -202,8 +203,9 @@ class Timeline:
         if needs_open_group and cube.last_age is not None and cube.last_age < lowest:
             raise SelectionError(
                 f"These ages end at {cube.last_age}, and a life table must run to the oldest. "
-                f"Choose --ages that take in the open group, or that reach {CLOSABLE_FROM} under "
-                "the standard convention with --closure logistic."
+                f"Choose {flag('--ages')} that take in the open group, or that reach "
+                f"{CLOSABLE_FROM} under the standard convention with "
+                f"{flag('--closure', 'logistic')}."
             )
         is_missing = np.isnan(self._fitted_draws.rate[0]).any(axis=2)
         is_absent = is_missing.all(axis=2, keepdims=True)
@@ -211,9 +213,10 @@ class Timeline:
         is_needed = is_needed & np.isin(cube.years, years or cube.years)
         for population, sex, age, year in np.argwhere(is_missing & ~is_absent & is_needed)[:1]:
             raise SelectionError(
-                f"There is a gap in the ages: {cube.populations[population]} {cube.sexes[sex]} has "
-                f"no rate at {cube.age_labels[age]} in {cube.years[year]}. Choose other --years or "
-                "--ages, load the missing figures, or use a fitted run."
+                f"There is a gap in the ages: {cube.populations[population]} {cube.sexes[sex]} "
+                f"has no rate at {cube.age_labels[age]} in {cube.years[year]}. Choose other "
+                f"{flag('--years')} or {flag('--ages')}, load the missing figures, or use a "
+                "fitted run."
             )
         empty = np.compress(is_absent.all(axis=(0, 1, 2)), cube.years)
         return [year for year in self.years if year not in empty]

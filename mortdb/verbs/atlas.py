@@ -22,6 +22,7 @@ from mortdb.signatures import explicit_keywords
 from mortdb.verbs.atlas_jobs import REFUSED
 from mortdb.verbs.atlas_plan import AtlasPlan
 from mortdb.verbs.batch_runner import NAME_TAKEN, run_jobs
+from mortdb.wording import command, flag
 
 DEFAULT_HORIZON = 2050
 DEFAULT_OUTPUT = "atlas.html"
@@ -108,11 +109,16 @@ def _conclude(entry: Entry, outcomes: dict[str, tuple[str, str | None]]) -> str:
     if status == "failed" and error:
         if error == NAME_TAKEN:
             reason = f"There is a run named '{entry.run}' that is not the atlas's."
-            entry.left_out = LeftOut(reason, "Delete that run with mortdb runs delete.")
+            entry.left_out = LeftOut(reason, f"Delete that run with {command('runs delete')}.")
         elif _is_fault(error):
-            entry.left_out = LeftOut(f"Its forecast failed: {error}", "Run mortdb atlas again.")
+            entry.left_out = LeftOut(
+                f"Its forecast failed: {error}", f"Run {command('atlas')} again."
+            )
         else:
-            cure = "Add more years, or choose an earlier --to or a coarser --scheme."
+            cure = (
+                f"Add more years, or choose an earlier {flag('--to')} or a coarser "
+                f"{flag('--scheme')}."
+            )
             entry.left_out = LeftOut(error.partition(" Try ")[0], cure)
     if any(_is_fault(outcomes[run][1]) for run in entry.runs):
         return "failed"

@@ -29,6 +29,7 @@ from mortdb.verbs.batch_job import Job
 from mortdb.verbs.batch_runner import JobReader
 from mortdb.verbs.default_fit import DEFAULT_MODEL
 from mortdb.verbs.standardise import DEFAULT_STANDARD
+from mortdb.wording import command
 
 DRAWS = 2000
 BASELINE_DRAWS = 500  # only its median is compared, which antithetic paths give almost exactly
@@ -123,7 +124,9 @@ class AtlasPlan:
             except LeftOut as why:
                 entry.left_out = LeftOut(why.reason, why.cure)  # with no hold on the data
             except SelectionError as error:
-                entry.left_out = LeftOut(error.message, "See what mortdb check finds in its data.")
+                entry.left_out = LeftOut(
+                    error.message, f"See what {command('check')} finds in its data."
+                )
         return self._last_read.get(entry.population)
 
     def _read(self, entry: Entry, connection: Connection) -> Series:

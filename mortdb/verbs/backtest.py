@@ -36,6 +36,7 @@ from mortdb.signatures import explicit_keywords
 from mortdb.verbs.backtest_data import read_splits
 from mortdb.verbs.backtest_notes import option_notes, trial_cautions, trial_notes
 from mortdb.verbs.fit import FitKeywords, split_keywords
+from mortdb.wording import flag
 
 MIN_PARALLEL_TRIALS = 8  # fewer than this finish before worker processes could start
 _COVERAGE_ORDER = "cause, outcome != 'survival', outcome"  # pooled rows last
@@ -102,11 +103,15 @@ def backtest(
             that this one leaves out. Otherwise they stay, and a note names them.
     """
     if with_siblings and not replace:
-        raise RunError("--with-siblings deletes the runs of an earlier backtest. Add --replace.")
+        raise RunError(
+            f"{flag('--with-siblings', True)} deletes the runs of an earlier backtest. Add "
+            f"{flag('--replace', True)}."
+        )
     if origins is None and (step, horizon) != (1, DEFAULT_HORIZON):
         raise RunError(
-            "--step and --horizon shape a rolling backtest, and --holdout alone is scored whole. "
-            "Add --origins, or leave them out."
+            f"{flag('--step')} and {flag('--horizon')} shape a rolling backtest, and "
+            f"{flag('--holdout')} alone is scored whole. Add {flag('--origins')}, or leave them "
+            "out."
         )
     given: Any = dict(keywords)
     method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}

@@ -9,6 +9,7 @@ from mortdb.forecasting.settings import (
 )
 from mortdb.runs.backtesting import Outcome
 from mortdb.selection import Selection, describe_years
+from mortdb.wording import flag
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # each model's label, and its outcome at each origin
 
@@ -34,7 +35,8 @@ def trial_notes(outcomes: Outcomes) -> list[str]:
     if len(set(methods.values())) > 1:
         used = ", ".join(f"{label} {method}" for label, method in methods.items())
         notes.append(
-            f"Each model has its own default method: {used}. To match them, give --method."
+            f"Each model has its own default method: {used}. To match them, give "
+            f"{flag('--method')}."
         )
     return notes
 
@@ -50,9 +52,9 @@ def option_notes(
     """The options that name years which a fit does not reach."""
     notes, (origin, first_scored, _) = [], first_period
     if unused := set(settings.shock_years or ()).difference(years_fitted):
-        notes.append(f"No fit has {describe_years(unused)}, which --shock-years names.")
+        notes.append(f"No fit has {describe_years(unused)}, which {flag('--shock-years')} names.")
     if not is_rolling and selection.years and selection.years[1] >= first_scored:
-        notes.append(f"--years reaches into the holdout, so the fit stops at {origin}.")
+        notes.append(f"{flag('--years')} reaches into the holdout, so the fit stops at {origin}.")
     if late := [year for year in selection.breaks or () if year > origin]:
         notes.append(f"The break of {late[0]} is not bridged from origins before it.")
     return notes

@@ -13,6 +13,7 @@ from mortdb.results.tables import read_run
 from mortdb.runs.comparison import Comparison, compare_runs
 from mortdb.runs.run import Run, name_of
 from mortdb.signatures import explicit_keywords
+from mortdb.wording import command
 
 
 @explicit_keywords
@@ -31,7 +32,7 @@ def compare(store: Store, *runs: str | Run | Iterable[str | Run]) -> Comparison:
         else:
             names.append(name_of(given))
     if not names:
-        raise RunError("Name the runs to compare, as in: mortdb compare m0 m5")
+        raise RunError(f"Name the runs to compare, as in: {command('compare', 'm0', 'm5')}")
     with store.reading() as connection:
         opened = [read_run(connection, name) for name in dict.fromkeys(names)]
     warn_of(*(run.cautions for run in opened))

@@ -18,6 +18,7 @@ from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_output import with_findings, with_notes
 from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.wording import flag
 
 
 @explicit_keywords
@@ -48,7 +49,9 @@ def decompose(
     """
     require_choice("--convention", convention, CONVENTIONS)
     if (span := selected.get("years")) is None:
-        raise SelectionError("Give two years to compare, as in --years 1980-2010, or one year.")
+        raise SelectionError(
+            f"Give two years to compare, as in {flag('--years', '1980-2010')}, or one year."
+        )
     years = parse_span(span, "--years", "1980-2010")
     picked = selected.copy()
     if run:  # these three then pick from the run, and do not select observed data

@@ -29,6 +29,7 @@ from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions, describe_years, longest_span, parse_span
 from mortdb.validation import require_between
 from mortdb.verbs.fit import fit_and_store
+from mortdb.wording import command, flag
 
 DEFAULT_MODEL = "mlg-lc"
 
@@ -56,7 +57,7 @@ def default_fit(
             raise SelectionError(
                 f"A forecast needs {FEWEST_YEARS} years of deaths and population figures, and "
                 f"there are only {describe_years(cube.years)} for {', '.join(cube.populations)}. "
-                "Add more with mortdb download or mortdb load FILE."
+                f"Add more with {command('download')} or {command('load', 'FILE')}."
             )
         prefix = "forecast" if chosen.name == DEFAULT_MODEL else f"forecast-{chosen.name}"
         default = readable_name(prefix, cube)
@@ -125,8 +126,10 @@ def _with_usable_years(
             if costly := [year for year in lacking if year >= first]:
                 notes.append(
                     f"There are deaths but no population figures for {describe_years(costly)}, so "
-                    f"the fit uses {span}. To use more years, add them: mortdb load FILE"
+                    f"the fit uses {span}. To use more years, add them: {command('load', 'FILE')}"
                 )
             elif selection.years != (min(usable), max(usable)):
-                notes.append(f"The data have a long gap, so the fit uses {span}. See --years.")
+                notes.append(
+                    f"The data have a long gap, so the fit uses {span}. See {flag('--years')}."
+                )
     return selection, read_cube(connection, selection), notes

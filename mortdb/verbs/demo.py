@@ -23,6 +23,7 @@ from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.load import load
 from mortdb.verbs.query import query
+from mortdb.wording import either
 
 RUN = "demo"
 MODEL = "mlg-lc"
@@ -92,7 +93,8 @@ def _refuse_real_data(store: Store) -> None:
     if store.path.exists() and len(query(store, "from sources where not is_simulated")):
         raise DatabaseError(
             f"{store.path} holds real data, and the demo's are simulated, so nothing was added. "
-            "Give the demo a file of its own: mortdb --db demo-only.duckdb demo"
+            f"Give the demo a file of its own: mortdb {either('--db', 'mortdb.connect(FILE)')} "
+            "demo-only.duckdb demo"
         )
 
 
@@ -106,8 +108,8 @@ def _write_files(store: Store, folder: Path) -> list[Path]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise OutputError(
-            f"Cannot write the simulated files to {folder}: {error.strerror}. Name a database "
-            "in another folder with --db."
+            f"Cannot write the simulated files to {folder}: {error.strerror}. Name a database in "
+            f"another folder with {either('--db', 'mortdb.connect(FILE)')}."
         ) from error
     with guarding(store, chosen=new):
         for path in new:

@@ -20,10 +20,12 @@ from mortdb.ingest.download.fetch import Fetched
 from mortdb.progress import Progress, no_progress
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.load import LoadReport, load
+from mortdb.wording import command, flag
 
 _IF_REFUSED = (
     "A proxy, a firewall or the site itself may be turning programs away. Try another network, "
-    "name a mirror with --base-url, or fetch the files in a browser and run mortdb load FOLDER."
+    f"name a mirror with {flag('--base-url')}, or fetch the files in a browser and run "
+    f"{command('load', 'FOLDER')}."
 )
 
 
@@ -74,7 +76,9 @@ def download(
         progress: A function to call with each step's name and, if known, its count and total.
     """
     if un_url is not None and not un:
-        raise DownloadError("--un-url and --no-un contradict each other. Choose one.")
+        raise DownloadError(
+            f"{flag('--un-url')} and {flag('--un', False)} contradict each other. Choose one."
+        )
     un_url = un_site.choose_url(un_url, base_url) if un else None
     base_url, copies = who.choose_base_url(base_url), Cache(cache)
     files = who.fetch_all(base_url, copies, progress or no_progress)
@@ -131,8 +135,8 @@ def _require_deaths(files: list[Fetched], base_url: str) -> None:
         )
     raise DownloadError(
         f"None of WHO's death files is at {base_url} (for {files[-1].name} the server gave "
-        f"{files[-1].answer}). Name the folder that holds them with --base-url, or fetch "
-        "them in a browser and run mortdb load FOLDER."
+        f"{files[-1].answer}). Name the folder that holds them with {flag('--base-url')}, or "
+        f"fetch them in a browser and run {command('load', 'FOLDER')}."
     )
 
 
@@ -142,7 +146,7 @@ def _who_lacks(files: list[Fetched], base_url: str) -> Iterator[_Lack]:
         yield _Lack(
             f"{_names(absent)} should be at {base_url} but {'are' if absent[1:] else 'is'} absent "
             f"(the server gave {_answers(absent)}). This load lacks {_contents(absent)}. Name a "
-            "folder that has every file with --base-url.",
+            f"folder that has every file with {flag('--base-url')}.",
             is_failure=base_url == who.DEFAULT_BASE_URL,
         )
     if refused := [file for file in files if file.status == "refused"]:

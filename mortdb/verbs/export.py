@@ -15,6 +15,7 @@ from mortdb.reporting.export import write_flat_files, write_snapshot, write_work
 from mortdb.selection import Names, parse_names
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
+from mortdb.wording import flag
 
 FORMATS = ("duckdb", "parquet", "csv", "excel")
 BY_ENDING = {".duckdb": "duckdb", ".parquet": "parquet", ".csv": "csv", ".xlsx": "excel"}
@@ -39,11 +40,13 @@ def export(
     if format == "xlsx":
         format = "excel"
     if ending not in (None, format):
-        raise OutputError(f"The ending of {target} does not match --format {format}. Change one.")
+        raise OutputError(
+            f"The ending of {target} does not match {flag('--format', format)}. Change one."
+        )
     if format not in FORMATS:
         raise OutputError(
             f"Cannot tell what to write to {target}. End it in {', '.join(BY_ENDING)}, or name a "
-            "folder with --format parquet or csv."
+            f"folder with {flag('--format', 'parquet')} or csv."
         )
     with store.reading() as connection:
         known = public_relations(connection)
@@ -53,7 +56,7 @@ def export(
     is_flat = format in ("parquet", "csv")
     if is_flat and ending and len(names) > 1:
         raise OutputError(
-            f"{target} can hold one relation. Name it with --relation, or name a folder."
+            f"{target} can hold one relation. Name it with {flag('--relation')}, or name a folder."
         )
     in_folder = {name: target / f"{name}.{format}" for name in names if is_flat and not ending}
     try:

@@ -75,7 +75,7 @@ def forecast_findings(
     try:
         expectancy = period_tables(ends, [Scenario()], "standard", "as-held")["life_expectancy"]
     except SelectionError as error:
-        notes.append(f"No life expectancy is given. {error.message}")
+        notes.append(f"No life expectancy is given. {error.text}")
     with suppress(SelectionError):  # a gap in the ages, or no one of these ages in the standard
         rates = standardised_frames(ends, standard)[0].assign(basis=_basis(run))
     found = outlooks(expectancy, rates, run.cube.years[-1], names, shock_years(draws))

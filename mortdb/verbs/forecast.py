@@ -27,6 +27,7 @@ from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.default_fit import default_fit
 from mortdb.verbs.findings import forecast_findings, read_names, read_usual_standard
+from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
 ON_SPARSITY = ("Deaths are sparse", "No deaths in any year at some ages")
@@ -78,7 +79,9 @@ def forecast(
     on_fit: list[str] = []
     if run is None:
         if not selected.get("population"):
-            raise RunError("Name a run to forecast, or a population, such as --population SWE.")
+            raise RunError(
+                f"Name a run to forecast, or a population, such as {flag('--population', 'SWE')}."
+            )
         run, on_fit = default_fit(
             store, selected, model, to, name, replace=replace, progress=progress
         )
@@ -87,7 +90,8 @@ def forecast(
     elif model or name or replace or any(selected.values()):
         raise RunError(
             "A run's data, model and name are fixed. Give a run, or a selection such as "
-            "--population SWE with any --model and --name, but not both."
+            f"{flag('--population', 'SWE')} with any {flag('--model')} and {flag('--name')}, but "
+            "not both."
         )
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))

@@ -35,6 +35,7 @@ from mortdb.selection import Names, Selection, Span, parse_names
 from mortdb.signatures import register_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.load import load
+from mortdb.wording import flag
 
 OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
@@ -155,7 +156,7 @@ def _one_scheme(frame: pd.DataFrame, scheme: str | None) -> pd.DataFrame:
     if scheme is None and len(held) > 1:
         raise InputError(
             f"The frame holds several schemes, and each counts every death: {', '.join(held)}. "
-            "Choose one with --scheme."
+            f"Choose one with {flag('--scheme')}."
         )
     if scheme is not None and scheme not in held:
         raise SelectionError(unknown_choice("scheme", scheme, held))
@@ -181,7 +182,9 @@ def _population_name(population: Names | None) -> str:
     """The name for the one population of a frame that has no column for it."""
     names = (UNNAMED_POPULATION,) if population is None else parse_names(population)
     if len(names) != 1:
-        raise SelectionError("No column of the frame names the population. Give one --population.")
+        raise SelectionError(
+            f"No column of the frame names the population. Give one {flag('--population')}."
+        )
     return names[0]
 
 
@@ -242,6 +245,7 @@ def _refuse_overlap(coded: Mapping[str, Ranges], within: Mapping[str, str]) -> N
             part, whole = (other, cause) if earlier[other] & ~codes == 0 else (cause, other)
             raise InputError(
                 f"The causes '{part}' and '{whole}' share ICD codes, so deaths would count twice. "
-                f'Keep one level or, if one holds the other, add --within "{part}={whole}"'
+                f"Keep one level or, if one holds the other, add {flag('--within')} "
+                f'"{part}={whole}"'
             )
         seen, earlier[cause] = seen | codes, codes

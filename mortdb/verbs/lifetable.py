@@ -18,6 +18,7 @@ from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_output import with_findings, with_notes
 from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.wording import flag
 
 MAX_COHORTS = 20
 
@@ -57,7 +58,10 @@ def lifetable(
     spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
     births = sorted({year for first, last in spans for year in range(first, last + 1)})
     if births and layout != "as-held":
-        raise SelectionError("--layout groups the ages of period tables. Leave it or --cohort out.")
+        raise SelectionError(
+            f"{flag('--layout', 'groups')} the ages of period tables. Leave it or "
+            f"{flag('--cohort')} out."
+        )
     if len(births) > MAX_COHORTS:
         raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
     measure_input = read_measure_input(store, run, selected, name).closed_by(closure)

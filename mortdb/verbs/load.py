@@ -30,6 +30,7 @@ from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.data import counted
 from mortdb.reporting.load_summary import UnderstoodTable, summary_lines, understood_tables
 from mortdb.signatures import explicit_keywords
+from mortdb.wording import either, flag
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -109,7 +110,10 @@ def load(
         progress: A function to call with each step's name and, if known, its count and total.
     """
     if replace and fill:
-        raise InputError("--replace and --fill contradict each other. Choose one.")
+        raise InputError(
+            f"{flag('--replace', True)} and {flag('--fill', True)} contradict each other. Choose "
+            "one."
+        )
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
     sources = _paths_and_frames([paths, *more_paths])
     described = Description() if describe is None else read_description(Path(describe).expanduser())
@@ -221,6 +225,6 @@ def _refuse_mixing(connection: Connection, store: Store, simulated: bool) -> Non
     if connection.execute(query, [simulated]).fetchall() != [(0,)]:
         held, offered = ("real", "simulated") if simulated else ("simulated", "real")
         raise InputError(
-            f"{store.path} holds {held} data, so {offered} data cannot be added to it. "
-            "Name another database with --db."
+            f"{store.path} holds {held} data, so {offered} data cannot be added to it. Name "
+            f"another database with {either('--db', 'mortdb.connect(FILE)')}."
         )

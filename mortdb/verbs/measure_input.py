@@ -28,6 +28,7 @@ from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 from mortdb.validation import require_choice
 from mortdb.verbs.observed_run import OBSERVED
+from mortdb.wording import command, flag
 
 BRIEF_WAIT_SECONDS = 1.0  # long enough for another command to finish reading
 
@@ -79,7 +80,7 @@ class MeasureInput:
         if name not in self.scenarios:
             raise ScenarioError(
                 f"The run '{self.run.name}' has no scenario '{name}'. It has: "
-                f"{', '.join(self.scenarios)}. Add one with mortdb scenario."
+                f"{', '.join(self.scenarios)}. Add one with {command('scenario')}."
             )
         return self.scenarios[name]
 
@@ -142,8 +143,8 @@ class MeasureInput:
             self.losses += losses.notes()
             replaced = closures - _rows_of_other_closures(connection, self.run.name, tables)
             self.losses += [
-                f"Rows made with --closure {closure} were replaced by rows that treat the oldest "
-                "ages differently, so their figures have changed."
+                f"Rows made with {flag('--closure', closure)} were replaced by rows that treat "
+                "the oldest ages differently, so their figures have changed."
                 for closure in replaced
             ]
 

@@ -24,6 +24,7 @@ from mortdb.runs.timeline import Timeline
 from mortdb.selection import SelectionOptions
 from mortdb.verbs.measure_input import MeasureInput
 from mortdb.verbs.observed_run import OBSERVED, observed_run
+from mortdb.wording import flag
 
 DEFAULTS = (("scheme", "six"), ("bridge", "none"))  # giving one of these selects nothing
 
@@ -43,12 +44,16 @@ def read_measure_input(
     """
     has_selection = any(value and (key, value) not in DEFAULTS for key, value in selected.items())
     if run is not None and (name or has_selection):
-        raise RunError("Give a run, or a selection such as --population XEW, but not both.")
+        raise RunError(
+            f"Give a run, or a selection such as {flag('--population', 'XEW')}, but not both."
+        )
     with store.reading() as connection:
         if run is not None:
             stored = _read_stored(store, connection, name_of(run))
             if selected.get("scheme") not in (None, "", stored.run.scheme):
-                raise RunError(f"The run's scheme is {stored.run.scheme}. Leave --scheme out.")
+                raise RunError(
+                    f"The run's scheme is {stored.run.scheme}. Leave {flag('--scheme')} out."
+                )
             return stored
         observed = observed_run(connection, selected, needs_all_causes)
         observed = dataclasses.replace(observed, name=observed.name if name is None else name)
@@ -61,7 +66,9 @@ def read_measure_input(
             return dataclasses.replace(stored, data_notes=observed.notes)
         names = Names(*read_titles(connection, observed.scheme))
     if existing and existing[0][0] != OBSERVED:
-        raise RunError(f"There is already a fit named '{observed.name}'. Choose another --name.")
+        raise RunError(
+            f"There is already a fit named '{observed.name}'. Choose another {flag('--name')}."
+        )
     return MeasureInput(
         store, Timeline(observed, None), {BASELINE: Scenario()}, is_new=True, names=names
     )

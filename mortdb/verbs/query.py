@@ -12,6 +12,7 @@ from mortdb.database.statements import only_reads, queries_in
 from mortdb.database.store import Connection, Store
 from mortdb.errors import QueryError
 from mortdb.signatures import explicit_keywords
+from mortdb.wording import command, flag
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
 _READ_ONLY = (
-    "query is read-only, and runs only statements such as SELECT, SHOW, DESCRIBE and SET VARIABLE. "
-    "To save a result, use --format csv and redirect it to a file."
+    "query is read-only, and runs only statements such as SELECT, SHOW, DESCRIBE and SET "
+    f"VARIABLE. To save a result, use {flag('--format', 'csv')} and redirect it to a file."
 )
 
 
@@ -63,7 +64,7 @@ def cursor(store: Store, sql: str, parameters: Parameters = None) -> Iterator[Co
                 raise QueryError(
                     "query is read-only. It opens a file only for SQL that plainly just reads, "
                     "through functions such as read_csv and read_parquet. To save a result, use "
-                    "--format csv and redirect it to a file."
+                    f"{flag('--format', 'csv')} and redirect it to a file."
                 ) from refusal
             _lock(connection, reads_files=True)
             yield connection.execute(sql, parameters)
@@ -85,7 +86,7 @@ def _require_queries(connection: Connection, sql: str) -> list[str]:
     if queries is None:
         raise QueryError(_READ_ONLY)
     if not queries:
-        raise QueryError('Give some SQL, as in: mortdb query "select * from populations"')
+        raise QueryError(f"Give some SQL, as in: {command('query', 'select * from populations')}")
     return queries
 
 

@@ -14,6 +14,7 @@ from mortdb.database.store import Store
 from mortdb.errors import SelectionError
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.query import query
+from mortdb.wording import command
 
 
 @explicit_keywords
@@ -76,5 +77,5 @@ def delete_ratios(store: Store, population: str) -> int:
             "delete from user_comparability_ratios where population = ?", [code]
         ).fetchall()
         if not count:
-            raise SelectionError(f"No ratios were added for {code}. See: mortdb ratios list")
+            raise SelectionError(f"No ratios were added for {code}. See: {command('ratios list')}")
     return int(count)

@@ -19,6 +19,7 @@ from mortdb.selection import SelectionOptions
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.wording import flag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +65,10 @@ def write_report(
     progress = progress or no_progress
     require_choice("--chart-format", chart_format, ("png", "svg"))
     if chart_format != "png" and not charts:
-        raise OutputError("--chart-format is that of the files of --charts. Add --charts FOLDER.")
+        raise OutputError(
+            f"{flag('--chart-format')} is that of the files of {flag('--charts')}. Add "
+            f"{flag('--charts', 'FOLDER')}."
+        )
     if output and Path(output).suffix.lower() not in (".html", ".htm"):
         raise OutputError(f"Cannot write a report to {output}. End the name in .html.")
     progress("Reading the results")

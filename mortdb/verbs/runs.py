@@ -20,6 +20,7 @@ from mortdb.results.tables import read_run
 from mortdb.runs.diagnostics import inference_data
 from mortdb.runs.run import Run, name_of
 from mortdb.signatures import explicit_keywords
+from mortdb.wording import command, flag
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,11 @@ def delete_runs(
             delete_run(connection, *chosen)
     notes = []
     if siblings:
-        cure = "Add --with-siblings" if dry_run else "Name them, or next time add --with-siblings,"
+        cure = (
+            f"Add {flag('--with-siblings', True)}"
+            if dry_run
+            else f"Name them, or next time add {flag('--with-siblings', True)},"
+        )
         notes.append(
             f"The backtest's other runs stay: {some_names(siblings)}. {cure} to delete them too."
         )
@@ -122,7 +127,7 @@ def _find_runs(connection: Connection, names: list[str], patterns: list[str]) ->
         if not (matching := [name for name in held if fnmatchcase(name, pattern)]):
             raise RunError(
                 f"No run matches '{pattern}', so none was deleted. A pattern must match the whole "
-                "name, as 'trial-*' does. List the names with mortdb runs."
+                f"name, as 'trial-*' does. List the names with {command('runs')}."
             )
         found += matching
     return list(dict.fromkeys(found))
@@ -133,8 +138,8 @@ def _free_space_notes(store: Store) -> list[str]:
     with suppress(DatabaseError), store.reading() as connection:
         if free := notable_free_bytes(connection):
             return [
-                f"At least {free / 1e6:,.0f} MB of {store.path} is now unused. New results will "
-                "reuse it, or mortdb compact gives it back."
+                f"At least {free / 1000000.0:,.0f} MB of {store.path} is now unused. New results "
+                f"will reuse it, or {command('compact')} gives it back."
             ]
     return []
 

@@ -28,6 +28,7 @@ from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.findings import names_for
 from mortdb.verbs.measure_output import with_notes
 from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.wording import flag
 
 KEYS = ("scenario",)
 
@@ -85,7 +86,10 @@ def scenario(
     name = name if name is not None else from_file.name or (future or "").upper()
     check_name(name)
     if method and future and not (shock or from_file.shocks):
-        raise ScenarioError("--method says how a --shock acts. Add one, or leave --method out.")
+        raise ScenarioError(
+            f"{flag('--method')} says how a {flag('--shock')} acts. Add one, or leave "
+            f"{flag('--method')} out."
+        )
     method = method or from_file.method
     require_choice("--method", method, METHODS)
     require_choice("--convention", convention, CONVENTIONS)
@@ -93,15 +97,23 @@ def scenario(
     factors = parse_pairs(shock, "--shock", "neoplasms=0.5")
     shocks = [*from_file.shocks, *(Shock(*pair, ages, start, phase_in) for pair in factors.items())]
     if not factors and (ages or start or phase_in != 1):
-        raise ScenarioError("--shock-ages, --from and --phase-in shape a --shock. Add one.")
+        raise ScenarioError(
+            f"{flag('--shock-ages')}, {flag('--from')} and {flag('--phase-in')} shape a "
+            f"{flag('--shock')}. Add one."
+        )
     if isinstance(trends, str) and not trends:
         trends = None
     if not future and (
         cause or extra_improvement is not None or trends is not None or to is not None
     ):
-        raise ScenarioError("--cause, --extra-improvement, --trends and --to need a --future.")
+        raise ScenarioError(
+            f"{flag('--cause')}, {flag('--extra-improvement')}, {flag('--trends')} and "
+            f"{flag('--to')} need a {flag('--future')}."
+        )
     if not shocks and not future:
-        raise ScenarioError("The scenario changes nothing. Add --shock CAUSE=FACTOR, or a file.")
+        raise ScenarioError(
+            f"The scenario changes nothing. Add {flag('--shock', ('CAUSE', 'FACTOR'))}, or a file."
+        )
 
     measure_input = read_measure_input(store, run, selected).closed_by(closure)
     timeline, model = measure_input.timeline, measure_input.run.fitted_model

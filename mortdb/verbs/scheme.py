@@ -18,6 +18,7 @@ from mortdb.errors import InputError, SelectionError
 from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.query import query
+from mortdb.wording import command, flag
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,12 @@ def add_scheme(
             draft.notes.append(f"Scheme {held} is already defined just so.")
         else:
             if held:
-                _require_changeable(connection, held, "Choose another name with --name.")
+                _require_changeable(connection, held, f"Choose another name with {flag('--name')}.")
                 if not replace:
-                    raise InputError(f"Scheme {held} exists. Use --replace, or another --name.")
+                    raise InputError(
+                        f"Scheme {held} exists. Use {flag('--replace', True)}, or another "
+                        f"{flag('--name')}."
+                    )
                 draft.notes += _remove(connection, held)
             connection.executemany(
                 "insert into user_scheme_groups values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
@@ -158,5 +162,7 @@ def _remove(connection: Connection, name: str) -> list[str]:
         names = ", ".join(run for (run,) in runs)
         notes.append(f"These runs keep the groups with which they were fitted: {names}.")
     if connection.execute("from user_comparability_ratios where scheme = ?", [name]).fetchall():
-        notes.append(f"Your ratios for scheme {name} are kept. Review them: mortdb ratios list")
+        notes.append(
+            f"Your ratios for scheme {name} are kept. Review them: {command('ratios list')}"
+        )
     return notes

@@ -21,6 +21,7 @@ from mortdb.verbs.measure_input import MeasureInput
 from mortdb.verbs.measure_output import with_notes
 from mortdb.verbs.measure_reading import read_measure_input
 from mortdb.verbs.standardise import find_standard
+from mortdb.wording import flag
 
 PAPERS_STANDARD = "esp2013-85"  # Yiu, Kleinow and Streftaris's data end in the group 85+
 
@@ -51,7 +52,7 @@ def find_break(
     jumps = frame.loc[frame["is_best"] & (frame["form"] == "discontinuous"), "break_year"]
     notes = [
         f"The discontinuous break of {year} jumps after that year. To fit it, give "
-        f"--break-year {year + 1}, the first year at the new level."
+        f"{flag('--break-year', year + 1)}, the first year at the new level."
         for year in jumps.astype(int).unique()
     ]
     frame = _save(measure_input, "break_candidates", frame, label, *notes)

@@ -32,6 +32,7 @@ from mortdb.validation import require_choice
 from mortdb.verbs.measure_input import MeasureInput
 from mortdb.verbs.measure_output import with_notes
 from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.wording import flag
 
 SYMBOLS = {"probability": "q", "rate": "m"}
 MEANINGS = {
@@ -66,14 +67,17 @@ class _Request:
         spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
         births = sorted({year for first, last in spans for year in range(first, last + 1)})
         if births and span != (None, None):
-            raise SelectionError("A cohort is followed for life. Leave --from and --to out.")
+            raise SelectionError(
+                f"A cohort is followed for life. Leave {flag('--from')} and {flag('--to')} out."
+            )
         source = replace(source, timeline=timeline_for(source.timeline, source.scenario(scenario)))
         held = source.timeline.years
         first = held[0] if span[0] is None else span[0]
         last = held[-1] if span[1] is None else span[1]
         if first > last:
             raise SelectionError(
-                f"There are no years from {first} to {last}. Choose another --from or --to."
+                f"There are no years from {first} to {last}. Choose another {flag('--from')} or "
+                f"{flag('--to')}."
             )
         return cls(source, scenario, by_cause, range(first, last + 1), births)
 

@@ -10,7 +10,6 @@ from mortdb.config.description_file import read_description
 from mortdb.errors import InputError
 from mortdb.ingest.description import Description
 from mortdb.verbs.frame_cube import read_frame
-from mortdb.wording import in_python_terms
 
 AGES = range(0, 90, 5)
 
@@ -108,22 +107,6 @@ def test_wrong_statements_are_refused(cli):
     ]:
         outcome = cli("load", "table.csv", *words)
         assert outcome.exit_code == 1 and message in outcome.stderr
-
-
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("--label 'age:>=85 y=85+'.", 'labels={"age:>=85 y": "85+"}.'),
-        (
-            "--label sex:1=female --label sex:2=male.",
-            'labels={"sex:1": "female", "sex:2": "male"}.',
-        ),
-        ("--given cause=C00-C97, or", 'given={"cause": "C00-C97"}, or'),
-        ("--unit exposure=1000 --accept level", 'units={"exposure": 1000} accept="level"'),
-    ],
-)
-def test_statements_are_worded_as_keywords(flags, keywords):
-    assert in_python_terms(flags) == keywords
 
 
 def test_a_frame_with_nested_codes_is_refused_until_their_nesting_is_stated():

@@ -22,6 +22,7 @@ from mortdb.ingest.cells.sheets import Row, Sheet, sheets
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.cells.unpack import InputFile
 from mortdb.ingest.readers.recognise import MAX_TITLE_ROWS
+from mortdb.wording import flag
 
 OTHER_COLUMNS = {
     "revision": ("revision", "icd", "icdrevision", "icdversion", "version"),
@@ -102,7 +103,8 @@ def _altered_code_notes(draft: Draft) -> Iterator[str]:
             elif has_four_digits and re.fullmatch(r"[1-9]\d\d", code):
                 yield (
                     f"{group.place}: {code} is read as a three-digit code. If it has lost a "
-                    f"leading zero, write 0{code[:2]}.{code[2]} and add the scheme with --replace."
+                    f"leading zero, write 0{code[:2]}.{code[2]} and add the scheme with "
+                    f"{flag('--replace', True)}."
                 )
 
 

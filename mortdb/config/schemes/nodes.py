@@ -12,6 +12,7 @@ from functools import cache
 from mortdb.files import resource_folder
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.fields.ranges import Span, merged, parse_ranges
+from mortdb.wording import command
 
 # The built-in schemes whose group names may be written in place of nodes.
 NAMING_LEVELS = ("six", "superhigh", "high")
@@ -51,7 +52,7 @@ def _nodes_named(word: str) -> list[str]:
     if not meanings:
         raise ValueError(
             f"'{word[:40]}' is not a CoDCM node. Give a code such as CH07 or CH17-5, or a group "
-            "of the scheme six, high or superhigh. See: mortdb scheme show subchapter"
+            f"of the scheme six, high or superhigh. See: {command('scheme show', 'subchapter')}"
         )
     if len(meanings) > 1:
         raise ValueError(

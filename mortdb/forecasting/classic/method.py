@@ -19,6 +19,7 @@ from mortdb.models.linear_terms import PeriodEffect
 from mortdb.models.period import fill_gaps, period_series
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 STEEP_COHORT_TREND = 0.01
 MAX_PARAMETER_DRAWS = 200
@@ -147,9 +148,9 @@ def _cohort_trend_cautions(model: FittedModel) -> list[str]:
     if (steepest := np.abs(slopes).max()) < STEEP_COHORT_TREND:
         return []
     return [
-        f"The cohort effect has a trend of up to {steepest:.1%} a year, which the data hardly tell "
-        "from the period effect's. The classic method extrapolates both, so it may be far off. Try "
-        "--method calibrated, or fit apc or plat."
+        f"The cohort effect has a trend of up to {steepest:.1%} a year, which the data hardly "
+        "tell from the period effect's. The classic method extrapolates both, so it may be far "
+        f"off. Try {flag('--method', 'calibrated')}, or fit apc or plat."
     ]
 
 
@@ -161,8 +162,8 @@ def _pandemic_cautions(model: FittedModel) -> list[str]:
     in_full = np.compress(weight == weight.max(), model.cube.years)
     if not (years := describe_years(year for year in COVID_YEARS if year in in_full)):
         return []
-    flags = " ".join(f"--exclude-years {span}" for span in years.split(", "))
-    other = ", or choose --method calibrated" if "calibrated" in model.methods else ""
+    flags = " ".join(flag("--exclude-years", span) for span in years.split(", "))
+    other = f", or choose {flag('--method', 'calibrated')}" if "calibrated" in model.methods else ""
     return [
         f"The classic method takes {years}, when COVID-19 raised mortality, for ordinary years. "
         f"Fit again with {flags}{other}."

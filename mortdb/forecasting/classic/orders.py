@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from mortdb.errors import ModelError
+from mortdb.wording import flag
 
 HIGHEST_ORDER = 2  # of p, d and q alike
 
@@ -42,14 +43,16 @@ def parse_orders(given: Orders | None) -> dict[str | None, Order]:
         )
         if not match or (has_name and not name.strip()):
             raise ModelError(
-                f"Cannot read --order '{text}'. Write it as 0,1,1 or 0,1,1,no-drift, or for one "
-                "cause as circulatory=0,2,1."
+                f"Cannot read {flag('--order', text)}. Write it as 0,1,1 or 0,1,1,no-drift, or "
+                "for one cause as circulatory=0,2,1."
             )
         p, d, q = map(int, match.groups()[:3])
         if max(p, d, q) > HIGHEST_ORDER:
-            raise ModelError(f"--order '{text}' is too high. Keep p, d and q to {HIGHEST_ORDER}.")
+            raise ModelError(
+                f"{flag('--order', text)} is too high. Keep p, d and q to {HIGHEST_ORDER}."
+            )
         if (cause := name.strip() or None) in orders:
-            raise ModelError(f"--order gives {cause or 'every cause'} twice. Keep one.")
+            raise ModelError(f"{flag('--order')} gives {cause or 'every cause'} twice. Keep one.")
         orders[cause] = Order(p, d, q, match[4] == "drift" if match[4] else d < 2)
     return orders
 

@@ -19,6 +19,7 @@ from mortdb.models.time_series import univariate, vector
 from mortdb.models.time_series.given_order import fit_given, has_unit_root
 from mortdb.models.time_series.linear import Equations, LinearProcess
 from mortdb.models.time_series.random_walk import RandomWalk
+from mortdb.wording import flag
 
 FOR_DEVIATIONS = {"ar1": univariate.ar1, "arima110": univariate.arima110}
 
@@ -35,8 +36,8 @@ class PeriodProcesses:
             raise ModelError(f"This model carries its fitted trend forward. Leave {option} out.")
         if self._name in FOR_DEVIATIONS and not self._deviations.any():
             raise ModelError(
-                f"--process {self._name} is for deviations from a common trend, which this model "
-                "lacks. Choose random-walk, arima, var or vecm."
+                f"{flag('--process', self._name)} is for deviations from a common trend, which "
+                "this model lacks. Choose random-walk, arima, var or vecm."
             )
         self._orders = self._order_of_each(settings.orders)
         self.details: dict[str, list[dict[str, Any]]] = {
@@ -59,7 +60,9 @@ class PeriodProcesses:
         if unknown := [cause for cause in orders if cause and cause not in causes]:
             known = ", ".join(dict.fromkeys(filter(None, causes)))
             cure = f"Choose from: {known}." if known else "Give one order for all, as 0,1,1."
-            raise ModelError(f"--order names '{unknown[0]}', which has no period effect. {cure}")
+            raise ModelError(
+                f"{flag('--order')} names '{unknown[0]}', which has no period effect. {cure}"
+            )
         return [orders.get(cause, orders.get(None)) for cause in causes]
 
     def _estimate(self, history: Floats) -> RandomWalk | LinearProcess:
@@ -95,12 +98,13 @@ class PeriodProcesses:
             process = fit_given(series, *order)
         except ModelError as error:
             raise ModelError(
-                f"Cannot fit the {subject}: {error}. Choose a lower --order, or fit more --years."
+                f"Cannot fit the {subject}: {error}. Choose a lower {flag('--order')}, or fit "
+                f"more {flag('--years')}."
             ) from error
         if has_unit_root(process):
             self.cautions.append(
                 f"The {subject} has a root on the unit circle, which suggests too many or too few "
-                "differences. Its intervals may be far too narrow. Try another --order."
+                f"differences. Its intervals may be far too narrow. Try another {flag('--order')}."
             )
         return process
 
@@ -113,7 +117,9 @@ class PeriodProcesses:
 
         sets = [list(rows) for _, rows in groupby(range(len(history)), owner)]
         if max(map(len, sets)) < 2:
-            raise ModelError(f"--process {self._name} needs two causes or more. Choose another.")
+            raise ModelError(
+                f"{flag('--process', self._name)} needs two causes or more. Choose another."
+            )
         for rows in sets:
             if len(rows) == 1 or (np.diff(history[rows]).std(axis=1) < 1e-9).any():
                 yield from (([row], self._alone(row, history[row])) for row in rows)

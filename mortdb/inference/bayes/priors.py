@@ -17,6 +17,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.layout import Part, PlacedTerm
 from mortdb.inference.objective import Objective
 from mortdb.models.terms import Integers
+from mortdb.wording import flag
 
 # The thesis's N(0, 100) has the variance 100.
 HIERARCHICAL = {"sigma_alpha": 10.0, "sigma_beta": 10.0, "sigma_kappa": 10.0, "drift": 10.0}
@@ -33,14 +34,18 @@ def choose_scales(
     for name, value in given:
         if not any(name in each for each in sets):
             known = ", ".join(name for each in sets for name in each)
-            raise ModelError(f"This fit has no --prior {name}. Choose from: {known}.")
+            raise ModelError(f"This fit has no {flag('--prior', name)}. Choose from: {known}.")
         if not 1e-6 <= value <= 1e6:
-            raise ModelError(f"--prior {name} is a scale. Choose one from 0.000001 to 1000000.")
+            raise ModelError(
+                f"{flag('--prior', name)} is a scale. Choose one from 0.000001 to 1000000."
+            )
     for defaults in sets:
         if dict(given).keys() <= defaults.keys():
             return {**defaults, **dict(given)}
     either = "; or from ".join(", ".join(each) for each in sets)
-    raise ModelError(f"Those --prior names are of different priors. Choose from {either}.")
+    raise ModelError(
+        f"Those {flag('--prior')} names are of different priors. Choose from {either}."
+    )
 
 
 class HyperparameterDraws(NamedTuple):

@@ -26,6 +26,7 @@ from mortdb.models.pspline.fitted import FittedPSpline
 from mortdb.models.pspline.joint import Joint
 from mortdb.models.pspline.penalties import Penalty
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 # `null_space` is the prior standard deviation in the directions that no penalty touches, and
 # `most_sigma_kappa` is the upper bound of the uniform prior on σ.
@@ -176,7 +177,9 @@ class SplinePosterior:
 def require_spline_options(options: FitOptions) -> None:
     """Refuse the options that do not suit this posterior."""
     if options.smoothing is not None:
-        raise ModelError("--inference nuts samples the smoothing. Leave --smoothing out.")
+        raise ModelError(
+            f"{flag('--inference', 'nuts')} samples the smoothing. Leave {flag('--smoothing')} out."
+        )
     priors.choose_scales(options.priors, SCALES)
 
 

@@ -11,6 +11,7 @@ from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.options import FitOptions
 from mortdb.models.specification import Specification
 from mortdb.models.terms import AgeEffect, AgePeriod, AgeTrend
+from mortdb.wording import flag
 
 BY_AGE, LINEAR = (AgeEffect, AgeTrend, AgePeriod), (AgeEffect, PeriodEffect, CohortEffect)
 
@@ -27,19 +28,26 @@ def checked_scales(
     has_nuts = _is_made_of(specification, LINEAR) or _is_made_of(specification, BY_AGE)
     if options.inference == "metropolis":
         if specification.terms[1:] != (OWN_TREND,) or not specification.likelihood.couples_causes:
-            other = "nuts" if has_nuts else "--inference normal or --inference bootstrap"
+            other = (
+                "nuts"
+                if has_nuts
+                else f"{flag('--inference', 'normal')} or {flag('--inference', 'bootstrap')}"
+            )
             raise ModelError(
-                f"--inference metropolis is for the multinomial mlg-lc. Choose {other}."
+                f"{flag('--inference', 'metropolis')} is for the multinomial mlg-lc. Choose "
+                f"{other}."
             )
         if options.target_accept is not None:
-            raise ModelError("--target-accept is for --inference nuts. Leave it out.")
+            raise ModelError(
+                f"{flag('--target-accept')} is for {flag('--inference', 'nuts')}. Leave it out."
+            )
         return priors.choose_scales(options.priors, priors.INDEPENDENT)
     if not has_nuts:
         raise ModelError(
-            "--inference nuts cannot sample a model that has both a trend estimated at each age, "
-            "such as β(x) κ(t), and a cohort effect or a period effect with a fixed age profile. "
-            "Choose --inference normal or --inference bootstrap, or fit cbd, cbd-m7, apc, plat or "
-            "mlg-lc."
+            f"{flag('--inference', 'nuts')} cannot sample a model that has both a trend estimated "
+            "at each age, such as β(x) κ(t), and a cohort effect or a period effect with a fixed "
+            f"age profile. Choose {flag('--inference', 'normal')} or "
+            f"{flag('--inference', 'bootstrap')}, or fit cbd, cbd-m7, apc, plat or mlg-lc."
         )
     if is_linear(specification):
         return linear_scales(specification, cube, options)

@@ -12,6 +12,7 @@ from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.inference.bayes.density import Density
 from mortdb.models.terms import Integers
+from mortdb.wording import flag
 
 # The first two are in units of the rough posterior standard deviations, `Density.spread`.
 DIFFERENCE_STEP = 1e-3
@@ -24,8 +25,9 @@ def require_room_for_block(n_parameters: int) -> None:
     """Refuse to whiten more parameters together than a sampler can afford."""
     if n_parameters > MAX_BLOCK:
         raise ModelError(
-            f"This model ties {n_parameters:,} parameters together, and --inference nuts takes "
-            f"{MAX_BLOCK:,}. Choose fewer populations or causes, or --inference normal."
+            f"This model ties {n_parameters:,} parameters together, and "
+            f"{flag('--inference', 'nuts')} takes {MAX_BLOCK:,}. Choose fewer populations or "
+            f"causes, or {flag('--inference', 'normal')}."
         )
 
 

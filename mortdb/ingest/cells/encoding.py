@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from mortdb.errors import InputError
+from mortdb.wording import flag
 
 UTF8, WINDOWS = "utf_8", "cp1252"
 # With more candidates, Western European names are taken for those of other code pages.
@@ -46,7 +47,7 @@ def known_encoding(name: str) -> str:
         "a".encode(name)
     except (LookupError, ValueError):
         raise InputError(
-            f"'{name}' is no text encoding. Give one such as --encoding cp1250."
+            f"'{name}' is no text encoding. Give one such as {flag('--encoding', 'cp1250')}."
         ) from None
     return name
 

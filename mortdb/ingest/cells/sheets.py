@@ -18,6 +18,7 @@ from mortdb.ingest.cells.encoding import UTF8, WINDOWS, file_encoding, known_enc
 from mortdb.ingest.cells.formats import COMPOUND_FILE, first_bytes, foreign_format
 from mortdb.ingest.cells.unpack import InputFile, is_workbook
 from mortdb.ingest.cells.xls import open_xls, xls_values
+from mortdb.wording import flag
 
 MAX_LINE_CHARACTERS = 100_000
 DELIMITERS = (",", ";", "\t", "|", " ")
@@ -101,7 +102,7 @@ def _text_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[Row]:
     except UnicodeError as error:
         raise InputError(
             f"{file.name} is not all {encoding} text, at or below line {start}. Name its "
-            "encoding, as in --encoding cp1250, or save it as UTF-8."
+            f"encoding, as in {flag('--encoding', 'cp1250')}, or save it as UTF-8."
         ) from error
     except csv.Error as error:
         raise InputError(

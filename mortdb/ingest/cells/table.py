@@ -15,6 +15,7 @@ import pandas as pd
 from mortdb.errors import InputError
 from mortdb.ingest.cells.regular import regular_cells
 from mortdb.ingest.cells.sheets import Row, Sheet
+from mortdb.wording import flag
 
 CHUNK_ROWS = 20_000
 FEW_DEATHS = 5  # up to this count, identical rows may well be separate deaths
@@ -134,7 +135,9 @@ class Table:
         if self.sheet.lists_deaths:
             deaths = rows.groupby(keys, observed=True, dropna=False)["deaths"].transform("sum")
             return rows.assign(deaths=deaths.mask(rows["deaths"].isna()))[~is_repeat]
-        or_add = " If they are separate deaths, add --one-row-per-death." * ("deaths" in rows)
+        or_add = f" If they are separate deaths, add {flag('--one-row-per-death', True)}." * (
+            "deaths" in rows
+        )
         distinct = rows[rows.duplicated(keys, keep=False)].drop_duplicates()
         groups = distinct.groupby(keys, dropna=False, sort=False).ngroup()
         if groups.duplicated().any():

@@ -24,6 +24,7 @@ from mortdb import __version__
 from mortdb.errors import DownloadError
 from mortdb.ingest.download.cache import Cache
 from mortdb.progress import Progress
+from mortdb.wording import command, flag
 
 RETRY_WAITS = (1.0, 3.0, 9.0)  # seconds before each further attempt
 SILENCE_SECONDS = 30.0
@@ -65,15 +66,15 @@ def fetch_url(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
             if not waits:
                 raise DownloadError(
                     f"Could not fetch {url} in {len(RETRY_WAITS) + 1} attempts: {error}. Nothing "
-                    "was loaded. Check the connection and --base-url, then run mortdb download "
-                    "again: the files already fetched are kept."
+                    f"was loaded. Check the connection and {flag('--base-url')}, then run "
+                    f"{command('download')} again: the files already fetched are kept."
                 ) from error
             progress(f"Trying {name} again: {error}")
             time.sleep(waits.pop(0))
         except OSError as error:
             raise DownloadError(
-                f"Cannot write to the cache {cache.folder}: {error.strerror}. Make room there, "
-                "or name another folder with --cache."
+                f"Cannot write to the cache {cache.folder}: {error.strerror}. Make room there, or "
+                f"name another folder with {flag('--cache')}."
             ) from error
 
 
@@ -120,8 +121,8 @@ def _network(url: str) -> Iterator[None]:
                 f"Could not fetch {url}: the server's certificate is not trusted "
                 f"({getattr(reason, 'verify_message', reason)}). If your network or mirror has "
                 "its own certificate authority, add it to the system's certificates, or name its "
-                "file in $SSL_CERT_FILE. Or fetch the files in a browser and run mortdb load "
-                "FOLDER."
+                "file in $SSL_CERT_FILE. Or fetch the files in a browser and run "
+                f"{command('load', 'FOLDER')}."
             ) from None
         raise _TransientError(str(reason)) from error
 
@@ -138,8 +139,8 @@ def _read_status(refusal: HTTPError, url: str, name: str, *, is_cached: bool) ->
     if refusal.code in BUSY_STATUSES or refusal.code >= HTTPStatus.INTERNAL_SERVER_ERROR:
         raise _TransientError(f"the server answered {answer}")
     raise DownloadError(
-        f"Could not fetch {url}: the server answered {answer}. Check --base-url, or fetch the "
-        "files in a browser and run mortdb load FOLDER."
+        f"Could not fetch {url}: the server answered {answer}. Check {flag('--base-url')}, or "
+        f"fetch the files in a browser and run {command('load', 'FOLDER')}."
     )
 
 
@@ -197,6 +198,6 @@ def _verify_gzip(path: Path, name: str) -> None:
 def _check_size(what: str, size: int, limit: int) -> None:
     if size > limit:
         raise DownloadError(
-            f"{what} is larger than the limit of {limit:,} bytes, which is far above any of "
-            "the published files. Check --base-url."
+            f"{what} is larger than the limit of {limit:,} bytes, which is far above any of the "
+            f"published files. Check {flag('--base-url')}."
         )

@@ -10,6 +10,7 @@ from mortdb.ingest.download import who
 from mortdb.ingest.download.cache import Cache
 from mortdb.ingest.download.fetch import Fetched, fetch_url
 from mortdb.progress import Progress
+from mortdb.wording import command, flag
 
 DEFAULT_URL = (
     "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES"
@@ -75,6 +76,6 @@ def lack_note(url: str, file: Fetched) -> str:
     contents = "projected populations" if is_projection(file) else "populations"
     return (
         f"The UN's file of {contents}, {url}, {problem}. WHO's files are loaded without it. Name "
-        "another address with --un-url, or fetch it in a browser and run mortdb load FILE. Use "
-        "--no-un to leave it out."
+        f"another address with {flag('--un-url')}, or fetch it in a browser and run "
+        f"{command('load', 'FILE')}. Use {flag('--un', False)} to leave it out."
     )

@@ -9,6 +9,7 @@ from mortdb.errors import DownloadError
 from mortdb.ingest.download.cache import Cache
 from mortdb.ingest.download.fetch import Fetched, fetch
 from mortdb.progress import Progress
+from mortdb.wording import command, flag
 
 DEFAULT_BASE_URL = (
     "https://cdn.who.int/media/docs/default-source/world-health-data-platform/mortality-raw-data"
@@ -62,8 +63,8 @@ def web_address(url: str, flag: str, target: str) -> str:
         is_web = False
     if not is_web or not url.isascii() or " " in url:
         raise DownloadError(
-            f"Cannot use '{url}' as {flag}. Give the http:// or https:// address of {target}. "
-            "For files on this computer, run mortdb load FOLDER."
+            f"Cannot use '{url}' as {flag}. Give the http:// or https:// address of {target}. For "
+            f"files on this computer, run {command('load', 'FOLDER')}."
         )
     return url
 
@@ -83,5 +84,5 @@ def fetch_all(base_url: str, cache: Cache, progress: Progress) -> list[Fetched]:
             return files
     raise DownloadError(
         f"{base_url} offers {MAX_PARTS} or more ICD-10 parts, so it seems to answer every name "
-        "with a file. Nothing was loaded. Check --base-url."
+        f"with a file. Nothing was loaded. Check {flag('--base-url')}."
     )

@@ -24,6 +24,7 @@ from mortdb.ingest.fields.icd_codes import (
 )
 from mortdb.ingest.fields.labels import label_flags
 from mortdb.ingest.layout import ReadOptions
+from mortdb.wording import flag
 
 ALL_CAUSES = {"list": "scheme:all", "code": "all"}
 RANGES = "-ranges"  # ends the name of a list whose codes are ranges, such as icd10-ranges
@@ -76,8 +77,8 @@ def roman_chapters(
         raise table.error(
             table.header_line,
             f"column {table.heading(column)} numbers the chapters, which differ between ICD "
-            "revisions. For ICD-10's, add --icd 10 and otherwise give each one's codes, as in "
-            "--label cause:II=140-239",
+            f"revisions. For ICD-10's, add {flag('--icd', 10)} and otherwise give each one's "
+            f"codes, as in {flag('--label', ('cause:II', '140-239'))}",
         )
     return chapters
 
@@ -122,7 +123,7 @@ def _read_groups(table: Table, column: str, scheme: str, options: ReadOptions) -
     texts = [text for text in table.distinct(column) if not is_total_cause(text)]
     meant = _scheme_hint(texts, options)
     if not groups and meant in options.schemes and get_close_matches(scheme, [meant]):
-        raise InputError(f"There is no scheme {scheme}. Did you mean --scheme {meant}?")
+        raise InputError(f"There is no scheme {scheme}. Did you mean {flag('--scheme', meant)}?")
     codes = table.parse(
         column, lambda text: TOTAL if is_total_cause(text) else own_name(text, groups)
     )
@@ -179,7 +180,7 @@ def _check_form(text: str, ranges: Mapping[str, Ranges], hint: str) -> None:
         kind = "a scheme's groups or only names" if hint == "NAME" else "a scheme's groups"
         raise ValueError(
             f"is not a detailed ICD code or a range of them. If the causes are {kind}, add "
-            f"--scheme {hint}. Or give its codes, with "
+            f"{flag('--scheme', hint)}. Or give its codes, with "
             + label_flags("cause", {text[:100]: "CODES"})
         )
 
@@ -214,7 +215,7 @@ def _revisions(
         raise table.error(
             line,
             f"code {table.texts(column)[line].strip()} does not show its ICD revision. Give "
-            "--icd 7, 8, 9 or 10, or add a column icd_revision.",
+            f"{flag('--icd', 7)}, 8, 9 or 10, or add a column icd_revision.",
         )
     revisions = pd.Series(options.icd, index=rows.index).mask(is_tenth & ~is_older, 10)
     return revisions, {} if (revisions == 10).all() else {"icd": str(options.icd)}

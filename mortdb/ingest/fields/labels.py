@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Callable, Mapping
 
@@ -12,6 +11,7 @@ import pandas as pd
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import numbers
 from mortdb.ingest.layout import ReadOptions
+from mortdb.wording import flag
 
 BOTH_SEXES = "both"
 
@@ -60,7 +60,7 @@ def is_both_sexes(text: str) -> bool:
 def label_flags(role: str, meanings: Mapping[str, str]) -> str:
     """Write the flags that give these labels their meanings, ready to paste into a shell."""
     return " ".join(
-        f"--label {shlex.quote(f'{role}:{label}={meaning}')}" for label, meaning in meanings.items()
+        flag("--label", (f"{role}:{label}", meaning)) for label, meaning in meanings.items()
     )
 
 
@@ -170,7 +170,8 @@ def read_populations(
         if options.population is None:
             raise table.error(
                 table.header_line,
-                "no column names the population. Give its code or name with --population.",
+                "no column names the population. Give its code or name with "
+                f"{flag('--population')}.",
             )
         return options.population, {"population": options.population}
     own_codes: dict[str, str] = {}
@@ -191,7 +192,9 @@ def read_populations(
         is_country = options.population in options.countries
         return populations, {} if is_country else {"population": options.population}
     if len(named) > 1:
-        table.notes.append(f"{table.name} names several populations, so --population is not used.")
+        table.notes.append(
+            f"{table.name} names several populations, so {flag('--population')} is not used."
+        )
         return populations, {}
     table.notes.append(f"{table.name} names {named[0]}, and is loaded as {options.population}.")
     return options.population, {"population": options.population}

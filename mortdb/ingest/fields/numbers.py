@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 import pandas as pd
 
 from mortdb.ingest.cells.table import Table
+from mortdb.wording import flag
 
 MISSING = frozenset({"", ".", "..", "...", ":", "na", "n/a", "#n/a", "nan", "<na>", "null", "\\n"})
 MAX_COUNT = 1e11  # ten times the world's population
@@ -80,10 +80,10 @@ def _parse_count(
     digits = _GROUPING_SPACE.sub("", text).replace("−", "-")
     if not re.fullmatch(rf"[-+]?(?={mark}?\d)(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?", digits):
         if role:
-            zero, blank = (shlex.quote(f"{role}:{text[:40]}={each}") for each in ("0", "missing"))
+            zero, blank = ((f"{role}:{text[:40]}", each) for each in ("0", "missing"))
             raise ValueError(
-                f"is not a number. Correct it, or add --label {zero} if it means none, or "
-                f"--label {blank} if the count is not known."
+                f"is not a number. Correct it, or add {flag('--label', zero)} if it means none, "
+                f"or {flag('--label', blank)} if the count is not known."
             )
         raise ValueError("is not a number. Correct it, or leave it blank if it is missing.")
     count = float(digits.replace(grouping, "").replace(decimal, "."))
@@ -122,8 +122,8 @@ def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
         return other
     raise table.error(
         table.header_line,
-        f"in numbers such as {example}, '{mark}' could mark decimals or thousands. "
-        "Say which mark is the decimal one, with --decimal . or --decimal ,",
+        f"in numbers such as {example}, '{mark}' could mark decimals or thousands. Say which mark "
+        f"is the decimal one, with {flag('--decimal')} . or {flag('--decimal')} ,",
     )
 
 

@@ -14,39 +14,48 @@ from mortdb.database.store import Connection
 from mortdb.errors import InputError
 from mortdb.selection import describe_years
 from mortdb.validation import unknown_choice
+from mortdb.wording import flag
 
 # For each kind of finding: the check that --accept names, and the likely reason with its cure.
 # Where a table has several, the first is reported, as it may explain the later ones.
 _FINDINGS = {
     "wrong_sex": (
         "sex",
-        "The labels of the sexes may be misread. Say what each means, as in --label sex:1=female.",
+        "The labels of the sexes may be misread. Say what each means, as in "
+        f"{flag('--label', ('sex:1', 'female'))}.",
     ),
     "age_codes": (
         "shape",
-        "They may be the numbers of age groups. Say what each means, as in --label age:1=0-4.",
+        "They may be the numbers of age groups. Say what each means, as in "
+        f"{flag('--label', ('age:1', '0-4'))}.",
     ),
     "too_high": (
         "level",
-        "If the population is in thousands, load it with --unit exposure=1000. If the columns are "
-        "mixed up, name them with --column.",
+        f"If the population is in thousands, load it with {flag('--unit', ('exposure', 1000))}. "
+        f"If the columns are mixed up, name them with {flag('--column')}.",
     ),
     "closed_group": (
         "shape",
-        "Say which it is, with --label age:{age}={age}-{last_age} or --label age:{age}={age}+.",
+        f"Say which it is, with {flag('--label')} age:{{age}}={{age}}-{{last_age}} or "
+        f"{flag('--label')} age:{{age}}={{age}}+.",
     ),
     "zeros": ("zeros", "If those deaths are not known, give them rows with a blank count."),
     "too_low": (
         "level",
-        "If the deaths are of some causes only, load them with those, as in --given cause=C00-C97. "
-        "If they are in thousands, use --unit deaths=1000. If they are of a part of the "
-        "population, give it a code of its own with --population.",
+        "If the deaths are of some causes only, load them with those, as in "
+        f"{flag('--given', ('cause', 'C00-C97'))}. If they are in thousands, use "
+        f"{flag('--unit', ('deaths', 1000))}. If they are of a part of the population, give it a "
+        f"code of its own with {flag('--population')}.",
     ),
-    "falling_rates": ("shape", "The ages may be misread. Say what each means with --label."),
+    "falling_rates": (
+        "shape",
+        f"The ages may be misread. Say what each means with {flag('--label')}.",
+    ),
     "absent_cause": (
         "causes",
         "The causes may be misread, or some may be left out. Say what a label means, as in "
-        "--label cause:IX=I00-I99, or add --complete if the table holds every death.",
+        f"{flag('--label', ('cause:IX', 'I00-I99'))}, or add {flag('--complete', True)} if the "
+        "table holds every death.",
     ),
 }
 CHECKS = tuple(sorted({check for check, _ in _FINDINGS.values()}))
@@ -74,8 +83,9 @@ def mark_absent_rows(connection: Connection, file_id: int, name: str) -> list[st
         return []
     population, sex, year, age = min(absent)
     return [
-        f"{name} has no row where many deaths are expected, as at age {age} in {population} {year} "
-        f"({sex}). Such counts are missing, not zero. If no one died, add --complete --replace."
+        f"{name} has no row where many deaths are expected, as at age {age} in {population} "
+        f"{year} ({sex}). Such counts are missing, not zero. If no one died, add "
+        f"{flag('--complete', True)} {flag('--replace', True)}."
     ]
 
 
@@ -117,11 +127,15 @@ def _refusal(
     years = rows.loc[rows["population"] == first["population"], "year"].dropna().unique()
     extent = f" The check fails in {describe_years(years)}." if len(years) > 1 else ""
     earlier = names[min(file_ids)]
-    again = f" To correct {earlier}, load it with --replace." if min(file_ids) < first_file else ""
+    again = (
+        f" To correct {earlier}, load it with {flag('--replace', True)}."
+        if min(file_ids) < first_file
+        else ""
+    )
     return (
         f"{files} cannot be right as it was read. In {place}, {first['detail']}.{extent} Nothing "
         f"was loaded. {cure.format_map(first)}{again} If the figures are right, add "
-        f"--accept {check}."
+        f"{flag('--accept', check)}."
     )
 
 

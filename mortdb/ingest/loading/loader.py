@@ -29,6 +29,7 @@ from mortdb.ingest.readers.who import SIDE_LAYOUTS
 from mortdb.progress import Progress
 from mortdb.selection import describe_years
 from mortdb.validation import unknown_choice
+from mortdb.wording import command, flag
 
 
 class LoadedFile(NamedTuple):
@@ -87,13 +88,15 @@ class Loader:
             raise self._excused[0]
         for role, heading in self.options.columns.items():
             if column_key(heading) not in self._columns_seen:
-                raise InputError(f"No file has a column {heading}. Correct --column {role}=.")
+                raise InputError(
+                    f"No file has a column {heading}. Correct {flag('--column', (role, ''))}."
+                )
         self.notes += statements.unmatched_notes(self.options)
         rows = self.connection.execute("select distinct scheme from scheme_groups").fetchall()
         schemes = sorted(name for (name,) in rows)
         if (scheme := self.options.scheme) and scheme not in schemes:
             raise InputError(
-                f"{unknown_choice('scheme', scheme, schemes)} Or add it: mortdb scheme add"
+                f"{unknown_choice('scheme', scheme, schemes)} Or add it: {command('scheme add')}"
             )
         if is_switched := un_fills.choose_joining(self.connection, join):
             self.notes.append(f"Joining of the UN's populations is now {'on' if join else 'off'}.")
@@ -158,7 +161,11 @@ class Loader:
             batch = replace(batch, options=batch.options | self.options.meanings())
         earlier = raw.earlier_load(self.connection, file, name, batch)
         if earlier is not None and (self.policy != "replace" or self._is_in_force(earlier)):
-            cure = "" if self._is_in_force(earlier) else " Use --replace to put all of it in force."
+            cure = (
+                ""
+                if self._is_in_force(earlier)
+                else f" Use {flag('--replace', True)} to put all of it in force."
+            )
             self.notes.append(f"{name} is already loaded, so nothing changed.{cure}")
             return
         self.notes += add_named_causes(self.connection, name, batch)
@@ -192,13 +199,13 @@ class Loader:
         population = self.options.population
         if population and batch.source == "who" and population not in set(coverage["population"]):
             self.notes.append(
-                f"{name} names its own countries, so --population is not used for it."
+                f"{name} names its own countries, so {flag('--population')} is not used for it."
             )
         if not taken["is_complete"].all():
             self.notes.append(
                 f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a few "
-                "causes with no all-cause row. The other causes count as missing, not as zero. "
-                "If it holds every death, add --complete."
+                "causes with no all-cause row. The other causes count as missing, not as zero. If "
+                f"it holds every death, add {flag('--complete', True)}."
             )
         years = describe_years(taken["year"])
         self.loaded.append(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
-
 import pandas as pd
 
 from mortdb.database.store import Connection
@@ -11,6 +9,7 @@ from mortdb.errors import InputError
 from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.layout import Batch
 from mortdb.ingest.readers.nested_ranges import ROUNDING
+from mortdb.wording import flag
 
 CELL = ["population", "sex", "year", "age"]
 REMAINDER = "unlisted"  # the group for deaths that the total has and no named cause does
@@ -58,7 +57,8 @@ def add_named_causes(connection: Connection, name: str, batch: Batch) -> list[st
         f"{name} adds {len(new)} causes to scheme {scheme}, such as {new[0][0]}."
         if held
         else f"{name} has causes with no ICD codes, which make the new scheme {scheme}. Select "
-        f"them with --scheme {scheme}. Schemes that need ICD codes are missing for these years."
+        f"them with {flag('--scheme', scheme)}. Schemes that need ICD codes are missing for "
+        "these years."
     ]
     if new[-1][1]:
         notes.append(f"{name}: what its causes leave of the total is in the group {new[-1][0]}.")
@@ -76,7 +76,8 @@ def _refuse_unnamed_total(name: str, rows: pd.DataFrame) -> None:
     if (gaps.abs() <= ROUNDING).all():
         raise InputError(
             f"{name}: the cause {sums.idxmax()} is the sum of all the others, so it looks like "
-            f"their total. Say so with --label {shlex.quote(f'cause:{sums.idxmax()}=total')}."
+            "their total. Say so with "
+            f"{flag('--label', (f'cause:{sums.idxmax()}', 'total'))}."
         )
 
 
@@ -94,6 +95,6 @@ def _check_total(name: str, rows: pd.DataFrame) -> bool:
         population, sex, year = is_over.index[is_over][0]
         raise InputError(
             f"{name}: the causes of {population} {year} ({sex}) add up to more than all causes, "
-            "so some include others. Say which, as in --within 'CAUSE=PARENT'."
+            f"so some include others. Say which, as in {flag('--within', ('CAUSE', 'PARENT'))}."
         )
     return bool((gaps.abs() > ROUNDING).any())

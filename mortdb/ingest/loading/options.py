@@ -16,6 +16,7 @@ from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.januaries import held_januaries
 from mortdb.ingest.readers.columns import ALIASES, SPELLINGS
+from mortdb.wording import flag
 
 COUNTS = ("deaths", "exposure")
 MAX_UNIT = 10**9
@@ -29,13 +30,17 @@ def read_options(connection: Connection, said: Description) -> ReadOptions:
 
     population, scheme, icd, decimal = said.population, said.scheme, said.icd, said.decimal
     if decimal not in (None, ".", ","):
-        raise InputError(f"'{decimal}' is no decimal mark. Choose --decimal . or --decimal ,")
+        raise InputError(
+            f"'{decimal}' is no decimal mark. Choose {flag('--decimal')} . or {flag('--decimal')} ,"
+        )
     if icd is not None and revision_in(str(icd)) is None:
-        raise InputError(f"ICD-{icd} is not mapped. Choose --icd 7, 8, 9 or 10.")
+        raise InputError(f"ICD-{icd} is not mapped. Choose {flag('--icd', 7)}, 8, 9 or 10.")
     known = known_populations(connection)
     if population is not None:
         if not name_key(population):
-            raise InputError("--population is blank. Give a code or a name, such as FRA.")
+            raise InputError(
+                f"{flag('--population')} is blank. Give a code or a name, such as FRA."
+            )
         population = known.get(name_key(population), str(population).strip())
     schemes = dict(
         connection.execute(
@@ -71,7 +76,9 @@ def _known_scheme(name: str, known: list[str]) -> str:
         if scheme.casefold() == name.casefold():
             return scheme
     if not (name.strip() and name.isprintable() and len(name) <= 100):
-        raise InputError("--scheme must be one line of 1 to 100 characters. Choose another name.")
+        raise InputError(
+            f"{flag('--scheme')} must be one line of 1 to 100 characters. Choose another name."
+        )
     return name.strip()
 
 
@@ -84,30 +91,32 @@ def _role(name: str, roles: Collection[str], statement: str, form: str, value: s
 
 
 def _column_role(name: str, heading: str) -> str:
-    return _role(name, SPELLINGS, f"--column {name}={heading}", "ROLE=HEADING", column_key(heading))
+    return _role(
+        name, SPELLINGS, flag("--column", (name, heading)), "ROLE=HEADING", column_key(heading)
+    )
 
 
 def _label(key: str, meaning: str) -> tuple[str, str]:
     """Either the label or its meaning may be blank, and then stands for an empty cell."""
     name, colon, label = key.partition(":")
-    statement = f"--label {key}={meaning}"
+    statement = flag("--label", (key, meaning))
     role = _role(name if colon else "", SPELLINGS, statement, "ROLE:LABEL=MEANING", key)
     return f"{role}:{label.strip()}", meaning.strip()
 
 
 def _given(name: str, value: str) -> tuple[str, str]:
     roles = [role for role in SPELLINGS if role not in COUNTS]
-    return _role(name, roles, f"--given {name}={value}", "ROLE=VALUE", value), value.strip()
+    return _role(name, roles, flag("--given", (name, value)), "ROLE=VALUE", value), value.strip()
 
 
 def _unit(name: str, factor: float | str) -> tuple[str, float]:
-    role = _role(name, COUNTS, f"--unit {name}={factor}", "ROLE=FACTOR", str(factor))
+    role = _role(name, COUNTS, flag("--unit", (name, factor)), "ROLE=FACTOR", str(factor))
     with suppress(ValueError):
         if 0 < float(factor) <= MAX_UNIT:
             return role, float(factor)
     raise InputError(
-        f"The unit of {role} is '{factor}', and must be a number above 0 and at most "
-        f"{MAX_UNIT}. For thousands, use --unit {role}=1000."
+        f"The unit of {role} is '{factor}', and must be a number above 0 and at most {MAX_UNIT}. "
+        f"For thousands, use {flag('--unit', (role, 1000))}."
     )
 
 
@@ -115,11 +124,13 @@ def _nesting(within: Mapping[str, str]) -> dict[str, str]:
     """Refuse a blank cause, and causes that lie within each other."""
     parents = {cause.strip(): parent.strip() for cause, parent in within.items()}
     if not all([*parents, *parents.values()]):
-        raise InputError("--within has a blank side. Give it as CAUSE=PARENT.")
+        raise InputError(f"{flag('--within')} has a blank side. Give it as CAUSE=PARENT.")
     try:
         TopologicalSorter({x.casefold(): [y.casefold()] for x, y in parents.items()}).prepare()
     except CycleError as error:
-        raise InputError(f"--within puts '{error.args[1][0]}' inside itself. Correct it.") from None
+        raise InputError(
+            f"{flag('--within')} puts '{error.args[1][0]}' inside itself. Correct it."
+        ) from None
     return parents
 
 
@@ -128,6 +139,6 @@ def _encoding(name: str) -> str:
         "".encode(name)  # This also refuses codecs that are not for text, such as zip.
     except (LookupError, ValueError):
         raise InputError(
-            f"'{name}' is no text encoding. Give one such as --encoding cp1250."
+            f"'{name}' is no text encoding. Give one such as {flag('--encoding', 'cp1250')}."
         ) from None
     return name

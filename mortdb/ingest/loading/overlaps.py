@@ -14,6 +14,7 @@ import pandas as pd
 from mortdb.database.store import Connection
 from mortdb.errors import OverlapError
 from mortdb.selection import COMBINED, describe_years
+from mortdb.wording import flag
 
 Policy = Literal["refuse", "replace", "fill"]
 
@@ -27,8 +28,8 @@ _NOTES = {
     "later": "{name} replaces {what} from {held}, as the later load.",
     "completes": "{name} replaces the partial extract {held} for {what}.",
     "partial": "{name} is a partial extract, so {held} is kept for {what}.",
-    "thinner": "{name} has far fewer causes, so {held} is kept for {what}. To put it in their "
-    "place, use --replace.",
+    "thinner": "{name} has far fewer causes, so {held} is kept for {what}. To put it in "
+    f"their place, use {flag('--replace', True)}.",
     "filled": "{name} fills gaps only, so {held} is kept for {what}.",
 }
 
@@ -81,8 +82,9 @@ def settle(
         if outcome == "refused":
             raise OverlapError(
                 f"{name} has {describe(rows)}, which {held_name} already gave. Nothing was "
-                "loaded. Use --replace to put it in their place, --fill to add only the years "
-                "not yet held, or --population to load it under another code."
+                f"loaded. Use {flag('--replace', True)} to put it in their place, "
+                f"{flag('--fill', True)} to add only the years not yet held, or "
+                f"{flag('--population')} to load it under another code."
             )
         notes.append(_NOTES[outcome].format(name=name, held=held_name, what=describe(rows)))
 

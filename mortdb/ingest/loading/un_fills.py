@@ -10,6 +10,7 @@ import pandas as pd
 from mortdb.database.store import Connection
 from mortdb.ingest.loading.overlaps import describe
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 _CAUTIONS = {
     "population_step": "The {what} is not joined to the other years, so rates may show a step.",
@@ -62,8 +63,8 @@ def fill_notes(connection: Connection, before: pd.DataFrame) -> list[str]:
         steps = joined.groupby("population")["step"].max()
         notes.append(
             f"They are scaled to meet the other source's for {len(steps)} of these populations. "
-            f"The largest change at any age is {steps.max():.1%}, in {steps.idxmax()}. "
-            "Use --no-join to keep them as published."
+            f"The largest change at any age is {steps.max():.1%}, in {steps.idxmax()}. Use "
+            f"{flag('--join', False)} to keep them as published."
         )
     findings = changed.merge(connection.execute("from stg_quality_un").df(), on=keys)
     for kind, caution in _CAUTIONS.items():

@@ -12,6 +12,7 @@ from mortdb.ingest.fields.causes import RANGES, TOTAL
 from mortdb.ingest.readers import totals
 from mortdb.ingest.readers.age_grids import YEAR
 from mortdb.ingest.readers.totals import HOLDING, ROUNDING, group_numbers, group_sums
+from mortdb.wording import flag
 
 NEGLIGIBLE_SHARE = 0.001  # so small a rest is of unknown age, even if some young ages have no row
 
@@ -92,8 +93,8 @@ def refuse_unstated_end(table: Table, rows: pd.DataFrame, measure: str) -> None:
         raise table.error(
             rows.index[is_unstated][0],
             f"the ages hold under half of their totals, so the last, {first}, may not be open. "
-            f"Say which it is, with --label age:{first}={first}-{first + 4} or "
-            f"--label age:{first}={first}+.",
+            f"Say which it is, with {flag('--label', (f'age:{first}', f'{first}-{first + 4}'))} "
+            f"or {flag('--label', (f'age:{first}', f'{first}+'))}.",
         )
 
 

@@ -30,6 +30,7 @@ from mortdb.ingest.fields.ages import in_years, refuse_codes
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
 from mortdb.ingest.readers import statements, tidy
 from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_in
+from mortdb.wording import flag
 
 SAMPLE_ROWS = 1000  # these decide the columns' roles
 OPEN_AGE = 110  # a list's single ages run to here, though no one died at the last of them
@@ -81,7 +82,8 @@ def _read(table: Table, options: ReadOptions) -> Iterator[Batch]:
             raise table.error(
                 table.header_line,
                 f"the list has {listed:,.0f} deaths, but {loaded:,.0f} would be loaded, as some "
-                "labels are read as totals. Say what they mean, as in --label sex:3=unknown.",
+                "labels are read as totals. Say what they mean, as in "
+                f"{flag('--label', ('sex:3', 'unknown'))}.",
             )
         yield batch
     table.notes.append(f"{table.name} is read as a list of {listed:,.0f} separate deaths.")
@@ -104,7 +106,8 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
             raise table.error(
                 table.header_line,
                 f"column {table.heading(key)} may count deaths or people. Say which, with "
-                f"--column deaths={table.heading(key)} or --column exposure={table.heading(key)}.",
+                f"{flag('--column', ('deaths', table.heading(key)))} or "
+                f"{flag('--column', ('exposure', table.heading(key)))}.",
             )
     summed_over = statements.summed_columns(others, options)
     ids = [key for key in others if _PERSON.fullmatch(key) and key not in summed_over]

@@ -12,6 +12,7 @@ from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.regions import AREA_HEADING
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers import statements, totals
+from mortdb.wording import flag
 
 _SUBGROUP = re.compile(
     r"(single|bridged)?race\w*|ethnic\w*|hispanic\w*|education\w*|marital\w*|occupation\w*"
@@ -148,7 +149,8 @@ def _refuse_short_years(table: Table, roles: Mapping[str, str], column: str) -> 
         raise table.error(
             int(is_short.idxmax()),
             f"column {table.heading(column)} has only {found[is_short].iloc[0]} of this year's "
-            f"{needed} parts. Export whole years or, if no one died in the rest, add --complete",
+            f"{needed} parts. Export whole years or, if no one died in the rest, add "
+            f"{flag('--complete', True)}",
         )
 
 
@@ -197,9 +199,15 @@ def _part_error(table: Table, column: str, row: int, is_of_year: bool) -> Except
     if is_of_year:
         cure = f"Sum over it with {flag}"
     elif len(table.distinct(column)) > 1:
-        cure = f"Sum over it with {flag} or load each part with --column population={heading}"
+        cure = (
+            f"Sum over it with {flag} or load each part with "
+            f"{flag('--column', ('population', heading))}"
+        )
     else:
-        cure = f"Give it a code of its own, as in --population PART or, if it is whole, add {flag}"
+        cure = (
+            f"Give it a code of its own, as in {flag('--population', 'PART')} or, if it is whole, "
+            f"add {flag}"
+        )
     return table.error(
         row,
         f"column {heading} says '{text}' and has no total, so the row may be only a part of its "

@@ -15,6 +15,7 @@ from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import numbers
 from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.layout import Batch, ReadOptions
+from mortdb.wording import flag
 
 SHORT_COUNT = 16
 INTERMEDIATE_COUNT = 103
@@ -64,10 +65,11 @@ def read_hcd_causes(
         line = int((~is_known).idxmax())
         raise table.error(
             line,
-            f"it has {count[line]} causes of HCD's intermediate list, whose numbers differ between "
-            f"releases. Only a whole list of {INTERMEDIATE_COUNT} or {INTERMEDIATE_COUNT + 1} "
-            "causes that adds up to its total can be mapped. Load the whole file, or add "
-            "--scheme NAME to keep the numbers as a scheme of their own.",
+            f"it has {count[line]} causes of HCD's intermediate list, whose numbers differ "
+            f"between releases. Only a whole list of {INTERMEDIATE_COUNT} or "
+            f"{INTERMEDIATE_COUNT + 1} causes that adds up to its total can be mapped. Load the "
+            f"whole file, or add {flag('--scheme', 'NAME')} to keep the numbers as a scheme of "
+            "their own.",
         )
     is_shifted = (last > INTERMEDIATE_COUNT) & (number > SPLIT_CAUSE)
     if is_shifted.any():
@@ -108,7 +110,8 @@ def _current_causes(table: Table, options: ReadOptions) -> tuple[pd.DataFrame, d
         return pd.DataFrame({"list": "scheme:all", "code": "all"}, index=codes.index), {}
     if scheme in options.schemes and scheme not in options.named_schemes:
         raise table.error(
-            table.header_line, f"scheme {scheme} has other groups. Name a new one with --scheme."
+            table.header_line,
+            f"scheme {scheme} has other groups. Name a new one with {flag('--scheme')}.",
         )
     table.notes.append(
         f"{table.name} is of HCD's current series, on mortality.org. mortdb does not have the ICD "

@@ -15,6 +15,7 @@ from mortdb.ingest.fields.ages import read_ages
 from mortdb.ingest.fields.causes import ALL_CAUSES
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers.long_rows import long_batch
+from mortdb.wording import flag
 
 SEXES = ["female", "male"]
 
@@ -119,7 +120,8 @@ def _code_in_path(table: Table, options: ReadOptions) -> str:
         return folder
     raise table.error(
         table.header_line,
-        "the file has no code for its population. Give a code or name with --population.",
+        "the file has no code for its population. Give a code or name with "
+        f"{flag('--population')}.",
     )
 
 

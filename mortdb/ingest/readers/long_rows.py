@@ -19,6 +19,7 @@ from mortdb.ingest.readers.age_totals import (
 from mortdb.ingest.readers.nesting import count_once
 from mortdb.ingest.readers.short_ages import without_short_ages
 from mortdb.ingest.readers.totals import HOLDING, without_both_sexes
+from mortdb.wording import flag
 
 
 def long_batch(
@@ -83,6 +84,7 @@ def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame, measure: str) -> No
     if known > 0 and np.isclose(unknown, known, rtol=1e-3):
         raise table.error(
             rows.index[is_unknown][0],
-            "the rows with no age add up to all the others, so they look like totals. Say so "
-            "with --label age:LABEL=total, where LABEL is their age as it is written.",
+            "the rows with no age add up to all the others, so they look like totals. Say so with "
+            f"{flag('--label', ('age:LABEL', 'total'))}, where LABEL is their age as it is "
+            "written.",
         )

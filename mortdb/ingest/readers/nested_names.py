@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-import shlex
 
 import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields.icd_codes import TOTAL, is_total_cause
 from mortdb.ingest.layout import ReadOptions
+from mortdb.wording import flag
 
 CELL = ["population", "sex", "year", "age", "last_age"]
 ROUNDING = 0.01  # of a cause, by which its rounded parts may exceed it
@@ -57,7 +57,8 @@ def count_names_once(
         if (is_over := parts > (1 + ROUNDING) * whole + 0.5).any():
             raise table.error(
                 int((is_part & (cells == is_over.idxmax())).idxmax()),
-                f"the causes within {parent} have more deaths here than it has. Correct --within.",
+                f"the causes within {parent} have more deaths here than it has. Correct "
+                f"{flag('--within')}.",
             )
         rest = (whole - parts).clip(lower=0)
         rest = rest.mask(rest.index.isin(cells[is_part & rows["deaths"].isna()]))
@@ -114,7 +115,7 @@ def _refuse_unstated(table: Table, counts: pd.DataFrame, parents: dict[str, str]
             total_of_some = parent if len(sums) > 1 else None
 
     def flags(pairs: dict[str, str]) -> str:
-        return " ".join(f"--within {shlex.quote(f'{a}={b}')}" for a, b in pairs.items())
+        return " ".join(flag("--within", (a, b)) for a, b in pairs.items())
 
     if likely:
         name, parent = next(iter(likely.items()))

@@ -26,6 +26,7 @@ from mortdb.ingest.readers import (
     wide,
 )
 from mortdb.ingest.readers.wonder import reader as wonder
+from mortdb.wording import flag
 
 MAX_TITLE_ROWS = 50
 MAX_METADATA_ROWS = 20_000  # WHO's portal writes a line for each country and year
@@ -53,7 +54,7 @@ _OPTIONAL = Layout(
 EXPECTED = (
     "mortdb reads the files of WHO, HMD, HCD, the UN, CDC WONDER, Eurostat, Statistics Canada and "
     "ONS, and tables with columns for year, sex, age and deaths or population. Check the header "
-    "row, or name columns with --column ROLE=HEADING."
+    f"row, or name columns with {flag('--column', ('ROLE', 'HEADING'))}."
 )
 
 
@@ -113,7 +114,7 @@ def _as_tidy(table: Table, header: wide.WideHeader, options: ReadOptions) -> tup
     except InputError as error:
         if options.is_named and not is_beside_data:
             raise
-        table.notes.append(f"{error.message} Skipped.")
+        table.notes.append(f"{error.text} Skipped.")
         return _SKIPPED, table
     return (_OPTIONAL if is_beside_data else tidy.LAYOUT), long
 

@@ -11,6 +11,7 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers import tidy
 from mortdb.ingest.readers.publisher import Extract, Publisher
+from mortdb.wording import flag
 
 # What the labels repeat, as in "Canada, place of residence" and "Age at time of death, 1 year".
 _AFFIXES = re.compile(
@@ -89,8 +90,8 @@ def _measure(table: Table, options: ReadOptions) -> str:
         return "exposure"
     raise table.error(
         table.header_line,
-        "nothing says whether the values are deaths or people. Say which, with --column "
-        "deaths=VALUE or --column exposure=VALUE.",
+        "nothing says whether the values are deaths or people. Say which, with "
+        f"{flag('--column', ('deaths', 'VALUE'))} or {flag('--column', ('exposure', 'VALUE'))}.",
     )
 
 

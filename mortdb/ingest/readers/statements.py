@@ -15,6 +15,7 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels
 from mortdb.ingest.fields.icd_codes import is_total_cause
 from mortdb.ingest.layout import ReadOptions
+from mortdb.wording import flag
 
 COUNTS = ("deaths", "exposure")
 FORMER = "former "  # begins the name of a column that holds a role's labels as the file has them
@@ -51,7 +52,7 @@ def summed_columns(columns: Iterable[str], options: ReadOptions) -> list[str]:
 
 def sum_flag(table: Table, column: str) -> str:
     """Write the flag that sums over a column, ready to paste into a shell."""
-    return f"--sum-over {shlex.quote(table.heading(column))}"
+    return flag("--sum-over", table.heading(column))
 
 
 def only_totals(table: Table, roles: Mapping[str, str], role: str) -> bool:
@@ -123,7 +124,7 @@ def unmatched_notes(options: ReadOptions) -> list[str]:
     in_use = {_role(key) for key in options.labels if key not in idle} | set(COUNTS)
     wrong = [flag for key, flag in idle.items() if _role(key) not in in_use]
     wrong += [
-        f"--sum-over {shlex.quote(heading)}"
+        flag("--sum-over", heading)
         for heading in sorted(options.sum_over)
         if f"sum-over {heading}" not in options.matched
     ]
@@ -158,8 +159,8 @@ def _statements(options: ReadOptions, role: str) -> dict[str, tuple[str, str]]:
             codes, listed = range(int(run[1]), int(run[2]) + 1), _written_out(meaning)
             if len(codes) != len(listed):
                 raise InputError(
-                    f"--label {key}={meaning} gives {len(listed)} meanings to {len(codes)} labels. "
-                    "List one for each, in order."
+                    f"{flag('--label', (key, meaning))} gives {len(listed)} meanings to "
+                    f"{len(codes)} labels. List one for each, in order."
                 )
             runs |= {str(code): (each, key) for code, each in zip(codes, listed, strict=True)}
         else:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -22,6 +21,7 @@ from mortdb.ingest.readers.january import at_mid_year
 from mortdb.ingest.readers.long_rows import long_batch
 from mortdb.ingest.readers.nested_names import count_names_once
 from mortdb.ingest.readers.publisher import Publisher
+from mortdb.wording import flag
 
 PLAIN = Publisher("table", lambda keys, options: not absent_roles(keys, options))
 
@@ -159,9 +159,9 @@ def _year(text: str) -> int:
     try:
         return numbers.year(text)
     except ValueError:
-        flag = shlex.quote(f"year:{text}=YEAR")
+        label = (f"year:{text}", "YEAR")
         raise ValueError(
-            f"is not a four-digit year. Say which it is, with --label {flag}"
+            f"is not a four-digit year. Say which it is, with {flag('--label', label)}"
         ) from None
 
 
@@ -221,8 +221,8 @@ def _populations(
     if part and options.population in {None, whole, *options.countries}:
         raise table.error(
             table.header_line,
-            f"the file covers only a part of the population ({part}). Export the "
-            "whole, or give the part a code of its own, as in --population PART.",
+            f"the file covers only a part of the population ({part}). Export the whole, or give "
+            f"the part a code of its own, as in {flag('--population', 'PART')}.",
         )
     if whole and "population" not in roles and options.population in (None, whole):
         return whole, {}
@@ -242,8 +242,8 @@ def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) ->
             raise table.error(
                 int(is_split.idxmax()),
                 f"only column {heading} tells this row from an earlier one. Give its role, as in "
-                f"--column cause={heading}, --column sex={heading} or "
-                f"--column population={heading}, or sum over it with "
+                f"{flag('--column', ('cause', heading))}, {flag('--column', ('sex', heading))} or "
+                f"{flag('--column', ('population', heading))}, or sum over it with "
                 f"{statements.sum_flag(table, column)}",
             )
 
@@ -253,14 +253,14 @@ def _report_absent_role(
 ) -> Sequence[Batch]:
     """Refuse or skip a table that lacks a required column, and say how to name it."""
     [role, *_] = absent or absent_roles(table.columns, options)
-    example = f"--column {role.split()[0]}=HEADING"
+    example = flag("--column", (role.split()[0], "HEADING"))
     if role in ("year", "age"):
-        example += f", or give every row's with --given {role}={role.upper()}"
+        example += f", or give every row's with {flag('--given', (role, role.upper()))}"
     cure = (
-        " If each row is one death, add --one-row-per-death."
+        f" If each row is one death, add {flag('--one-row-per-death', True)}."
         if role.startswith("deaths")
         else f" If each {role} is a column, say what its heading means, as in "
-        f"--label {role}:HEADING={role.upper()}."
+        f"{flag('--label', (f'{role}:HEADING', role.upper()))}."
     )
     problem = f"no column is known to hold {role}. Name it with {example}.{cure}"
     return pass_over(table, options, problem)

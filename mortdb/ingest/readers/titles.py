@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.readers.statements import only_totals
+from mortdb.wording import flag
 
 _ALL_CAUSES = re.compile(
     r"\b(all|any)[ -]causes?\b|todas las causas|toutes (les )?causes|alle todesursachen"
@@ -76,8 +77,9 @@ def _refuse_one_cause(table: Table, texts: Sequence[str]) -> None:
             raise table.error(
                 table.header_line,
                 f"the table has no column of causes, but '{text.strip()[:80]}' suggests that it "
-                f"does not count all causes. Give its ICD codes with --given cause={codes} or, if "
-                "it does count every death, add --given cause=all",
+                "does not count all causes. Give its ICD codes with "
+                f"{flag('--given', ('cause', codes))} or, if it does count every death, add "
+                f"{flag('--given', ('cause', 'all'))}",
             )
 
 
@@ -98,5 +100,6 @@ def _refuse_one_sex(table: Table, texts: Sequence[str]) -> None:
             raise table.error(
                 table.header_line,
                 f"the rows name no sex, but '{text.strip()[:80]}' suggests that they are of one. "
-                f"Say which, with --given sex={named[0]} or with --given sex=both",
+                f"Say which, with {flag('--given', ('sex', named[0]))} or with "
+                f"{flag('--given', ('sex', 'both'))}",
             )

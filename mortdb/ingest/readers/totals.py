@@ -9,6 +9,7 @@ from mortdb.ingest.cells.reshape import line_of
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.labels import BOTH_SEXES
 from mortdb.selection import COMBINED, SEXES
+from mortdb.wording import flag
 
 # The database takes the counts of each population, sex and year from a single source.
 HOLDING = ["population", "sex", "year"]
@@ -105,5 +106,5 @@ def _refuse_total_as_unknown_sex(table: Table, rows: pd.DataFrame, measure: str)
         raise table.error(
             rows.index[is_total][0],
             "the rows of unknown sex (9) add up to females and males together, so they look like "
-            "totals. If they are, add --label sex:9=both.",
+            f"totals. If they are, add {flag('--label', ('sex:9', 'both'))}.",
         )

@@ -13,6 +13,7 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers.un_cells import HEADINGS, KEYS, country_rows
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 LAST_ESTIMATE = 2023  # of the 2024 revision, for a file whose name gives no revision
 MAX_THOUSANDS = 3e6  # nearly twice the most that any country is projected to reach
@@ -52,7 +53,7 @@ def read_un(table: Table, options: ReadOptions) -> Sequence[Batch]:
         )
     if options.population:
         table.notes.append(
-            f"{table.name} names its own countries, so --population is not used for it."
+            f"{table.name} names its own countries, so {flag('--population')} is not used for it."
         )
     persons = {sex: (rows[sex] * 1000).round(6) for sex in SEXES}
     rows = rows.assign(**persons, is_projection=is_projection)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
+from mortdb.wording import flag
 
 _UNIT_HEADING = re.compile(
     r"(units?|uom|unitofmeasure(ment)?|unitmeasure|scalarfactor|measures?|metric|statistics?"
@@ -63,8 +64,9 @@ def only_counts(table: Table, columns: Sequence[str], stated: Mapping[str, float
             raise table.error(
                 int(is_count.index[0]),
                 f"column {table.heading(column)} says {others}, which is not a count: a rate or a "
-                "percentage cannot be loaded. Export the numbers of deaths or people or, if "
-                "these are such numbers, add --unit deaths=1 or --unit exposure=1",
+                "percentage cannot be loaded. Export the numbers of deaths or people or, if these "
+                f"are such numbers, add {flag('--unit', ('deaths', 1))} or "
+                f"{flag('--unit', ('exposure', 1))}",
             )
         table.notes.append(f"{table.name}: the rows of {others} are not counts, and are left out.")
         table = table.only(is_count)
@@ -107,7 +109,8 @@ def scaled(
             raise table.error(
                 table.header_line,
                 f"column {heading} holds rates or shares, and not counts. Name the column of "
-                f"counts with --column or, if this one does hold them, add --unit {role}=1",
+                f"counts with {flag('--column')} or, if this one does hold them, add "
+                f"{flag('--unit', (role, 1))}",
             )
         else:
             factors = by_row.clip(lower=max(_scale(heading), titled.get(role, 1.0)))
@@ -124,7 +127,7 @@ def refuse_life_table(table: Table, roles: Mapping[str, str], stated: Mapping[st
         raise table.error(
             table.header_line,
             "this looks like a life table, whose dx are not real deaths. Export the numbers of "
-            "deaths or, if these are such numbers, add --unit deaths=1",
+            f"deaths or, if these are such numbers, add {flag('--unit', ('deaths', 1))}",
         )
 
 
@@ -138,7 +141,7 @@ def _refuse_titled_rates(table: Table) -> None:
         raise table.error(
             table.header_line,
             f"the title '{title.strip()[:80]}' suggests rates, which cannot be loaded. Export the "
-            "numbers of deaths or, if these are such numbers, add --unit deaths=1",
+            f"numbers of deaths or, if these are such numbers, add {flag('--unit', ('deaths', 1))}",
         )
 
 
@@ -164,7 +167,7 @@ def _titled_scales(
                     table.header_line,
                     f"the table says '{remark.strip()[:80]}', but not of which counts. Say which, "
                     f"with {' or '.join(flags)} or, if of none, with "
-                    f"--unit {next(iter(roles.values()))}=1",
+                    f"{flag('--unit', (next(iter(roles.values())), 1))}",
                 )
     return scales
 

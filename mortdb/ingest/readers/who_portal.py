@@ -13,6 +13,7 @@ from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers.publisher import Publisher
 from mortdb.ingest.readers.tidy import read_tidy
+from mortdb.wording import command, flag
 
 # Communicable, noncommunicable, injuries and ill-defined. Every other cause lies within one.
 BROAD_GROUPS = ["CG0010", "CG0590", "CG1480", "CG1610"]
@@ -36,7 +37,9 @@ def read_portal(table: Table, options: ReadOptions) -> Iterable[Batch]:
     elif country:
         cells["country"] = country
     elif options.population is None:
-        problem = "the title that names the country is lost. Give its code with --population."
+        problem = (
+            f"the title that names the country is lost. Give its code with {flag('--population')}."
+        )
         return pass_over(table, options, problem)
     if "number" not in table.columns:
         cells["exposure"] = table.texts("population")
@@ -54,11 +57,12 @@ def read_portal(table: Table, options: ReadOptions) -> Iterable[Batch]:
                 table,
                 options,
                 "the causes may lie within one another, and the file does not say how. Export one "
-                "cause or the four broad groups, or fetch WHO's detailed files: mortdb download",
+                "cause or the four broad groups, or fetch WHO's detailed files: "
+                f"{command('download')}",
             )
         table.notes.append(
             f"{table.name}: {len(causes) - len(kept)} finer causes are left out, as the file does "
-            "not say how they nest. WHO's detailed files have them: mortdb download"
+            f"not say how they nest. WHO's detailed files have them: {command('download')}"
         )
         table = table.only(cells["cause"].isin([*kept, ALL_CAUSES]))
         cells = cells.loc[table.texts("year").index]

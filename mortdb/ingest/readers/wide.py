@@ -19,6 +19,7 @@ from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.ages import parse_age
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers.columns import SPELLINGS, roles_by_heading
+from mortdb.wording import flag
 
 MAX_HEADER_ROWS = 3
 MEASURE, TOTAL = "measure", "total"  # what a heading may say, besides the labels of roles
@@ -169,7 +170,8 @@ def melted(table: Table, header: WideHeader, options: ReadOptions) -> Table:
             raise table.error(
                 table.header_line,
                 f"two columns are headed {heading}. If a row above tells them apart, say what its "
-                "cells mean, as in --label sex:HEADING=male or --label cause:HEADING=C00-C97.",
+                f"cells mean, as in {flag('--label', ('sex:HEADING', 'male'))} or "
+                f"{flag('--label', ('cause:HEADING', 'C00-C97'))}.",
             )
     kept = _row_labels(table, header, options)
     long = melt(table, kept, list(wide.values()))
@@ -177,7 +179,7 @@ def melted(table: Table, header: WideHeader, options: ReadOptions) -> Table:
         raise table.error(
             table.header_line,
             "nothing says whether the numbers are of deaths or of people. Give "
-            f"--column deaths={VALUE} or --column exposure={VALUE}.",
+            f"{flag('--column', ('deaths', VALUE))} or {flag('--column', ('exposure', VALUE))}.",
         )
     return long
 
@@ -212,8 +214,8 @@ def _row_labels(table: Table, header: WideHeader, options: ReadOptions) -> dict[
             raise table.error(
                 table.header_line,
                 f"column {heading or place + 1} holds numbers, but its heading is no {role}. Say "
-                f"what it means, as in --label '{role}:{heading}=MEANING', or, if it holds no "
-                f"counts, pass over it with --sum-over '{heading}'",
+                f"what it means, as in {flag('--label', (f'{role}:{heading}', 'MEANING'))}, or, "
+                f"if it holds no counts, pass over it with {flag('--sum-over', heading)}",
             )
         kept[heading if heading and heading not in kept else f"column {place + 1}"] = cells
     return kept

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from mortdb.selection import describe_years
+from mortdb.wording import command
 
 GRADES = {"A": "good", "B": "fair", "C": "weak", "D": "poor"}
 RECENT_YEARS, GAP_WINDOW = 5, 20
@@ -136,7 +137,10 @@ def _registration(evidence: Evidence) -> Verdict:
         {
             "low_rates": (grade_of("low_rates"), too_low),
             "dip": (grade_of("dip"), dip),
-            "who_note": ("B", "WHO has a note on the data of {}, which mortdb check shows."),
+            "who_note": (
+                "B",
+                f"WHO has a note on the data of {{}}, which {command('check')} shows.",
+            ),
             "unknown_sex": ("B", "Over 1% of the deaths of {} have no sex, and are not counted."),
         },
         "Nothing in the data suggests that deaths go unregistered, though they cannot prove it.",

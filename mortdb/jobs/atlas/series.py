@@ -18,6 +18,7 @@ from mortdb.database.cubes import read_cube
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import SEXES, Selection, describe_years
+from mortdb.wording import command
 
 FEWEST_YEARS = 3
 ENOUGH_YEARS = 10
@@ -27,7 +28,7 @@ WORTH_LOSING_FOR_CAUSES = 10
 YOUNGEST_OPEN_AGE, USUAL_OPEN_AGE = 65, 85
 FINEST_AGES = frozenset((0, 1, *range(5, 100, 5)))
 UNPLACED_SHARE = 0.001  # of a year's deaths, which may lie outside the scheme's groups
-ADD_DATA = "mortdb download, or mortdb load FILE"
+ADD_DATA = f"{command('download')}, or {command('load', 'FILE')}"
 
 
 class LeftOut(SelectionError):
@@ -115,7 +116,8 @@ def _whole_years(connection: Connection, population: str, totals: pd.DataFrame) 
     if absent := set(SEXES) - set(totals["sex"]):
         raise LeftOut(
             f"It has no deaths by age for the sex {absent.pop()}.",
-            "Add them with mortdb load FILE, or forecast one sex with mortdb forecast.",
+            f"Add them with {command('load', 'FILE')}, or forecast one sex with "
+            f"{command('forecast')}.",
         )
     cells = totals.assign(
         width=totals["last_age"] - totals["age"] + 1, lacks=totals["exposure"].isna()
@@ -128,7 +130,8 @@ def _whole_years(connection: Connection, population: str, totals: pd.DataFrame) 
         raise LeftOut(
             f"Its ages do not run from birth to an open group of {YOUNGEST_OPEN_AGE}+ or older, so "
             "they give no life expectancy.",
-            "Add the other ages with mortdb load FILE, or forecast these with mortdb forecast.",
+            f"Add the other ages with {command('load', 'FILE')}, or forecast these with "
+            f"{command('forecast')}.",
         )
     n_sexes = (has_ages & ~by_sex["lacks"] & (by_sex["deaths"] > 0)).groupby("year").sum()
     return set(n_sexes.index[n_sexes == len(SEXES)])
@@ -215,5 +218,6 @@ def _no_totals(connection: Connection, population: str) -> LeftOut:
         )
     lacking = "age" if n_by_sex else "sex"
     return LeftOut(
-        f"Its deaths are not given by {lacking}.", f"Add deaths by {lacking} with mortdb load FILE."
+        f"Its deaths are not given by {lacking}.",
+        f"Add deaths by {lacking} with {command('load', 'FILE')}.",
     )

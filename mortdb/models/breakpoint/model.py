@@ -21,6 +21,7 @@ from mortdb.models.protocol import (
 )
 from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
 from mortdb.parallel import Workers
+from mortdb.wording import flag
 
 FAMILIES = (NegativeBinomial(), Poisson())
 OPTIONS = ("exposure", "family", "year_weights", "break_year", "seed")
@@ -75,7 +76,8 @@ class Breakpoint:
             )
         if steps is None:
             notes.append(
-                "Some regressions did not converge. Try --family poisson, or fewer --ages."
+                f"Some regressions did not converge. Try {flag('--family', 'poisson')}, or fewer "
+                f"{flag('--ages')}."
             )
         counts, n_lines = model.counts(), int(is_fitted.sum())
         cells, deviance, pearson_dispersion = model.residuals().summary(4 * n_lines)
@@ -132,10 +134,12 @@ def _require_both_sides(cube: Cube, used: np.ndarray, year: int) -> None:
     """
     is_after = np.array(cube.years) >= year
     if not len(used):
-        raise ModelError("No age and cause has a death a year. Choose a coarser --scheme.")
+        raise ModelError(
+            f"No age and cause has a death a year. Choose a coarser {flag('--scheme')}."
+        )
     if min(used[:, side].sum(axis=1).min() for side in (is_after, ~is_after)) < LEAST_YEARS_A_SIDE:
         raise ModelError(
-            f"A break in {year} needs {LEAST_YEARS_A_SIDE} years of data before it and from it, at "
-            f"every age. The selection has {cube.years[0]}-{cube.years[-1]}. Choose another "
-            "--break-year, or other --years or --ages."
+            f"A break in {year} needs {LEAST_YEARS_A_SIDE} years of data before it and from it, "
+            f"at every age. The selection has {cube.years[0]}-{cube.years[-1]}. Choose another "
+            f"{flag('--break-year')}, or other {flag('--years')} or {flag('--ages')}."
         )

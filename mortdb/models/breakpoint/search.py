@@ -8,6 +8,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
+from mortdb.wording import flag
 
 LEAST_YEARS = 7
 MARGIN = 2  # years on each side of a candidate
@@ -37,7 +38,9 @@ def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
     """
     years, log_rates = years[np.isfinite(log_rates)], log_rates[np.isfinite(log_rates)]
     if len(years) < LEAST_YEARS:
-        raise ModelError(f"Finding a break needs {LEAST_YEARS} years. Choose more --years.")
+        raise ModelError(
+            f"Finding a break needs {LEAST_YEARS} years. Choose more {flag('--years')}."
+        )
     line = [np.ones(len(years)), years - years[0]]
     found = [_regress("none", None, line, log_rates)]
     for year in years[MARGIN:-MARGIN]:

@@ -17,6 +17,7 @@ from mortdb.models.protocol import FitSummary, unprefixed, year_weights
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 OPTIONS = ("exposure", "year_weights", "inference", "draws", "seed", "overdispersion")
 LEAST_YEARS = 3
@@ -34,8 +35,8 @@ class Coda:
         """Fit by least squares on log-ratios. The likelihood is Poisson's, at the fitted rates."""
         if options.inference not in ("ml", "bootstrap"):
             raise ModelError(
-                f"{self.name} has no --inference {options.inference}. Choose bootstrap, or leave "
-                "it out."
+                f"{self.name} has no {flag('--inference', options.inference)}. Choose bootstrap, "
+                "or leave it out."
             )
         options.require_only(OPTIONS, self.name)
         weights = _unit_weights(cube, options)
@@ -58,7 +59,8 @@ class Coda:
         if zeros := np.count_nonzero((counts.deaths == 0) & (counts.weight > 0)):
             notes.append(
                 f"{zeros:,} of {cells:,} cells have no deaths, and are given up to half a death "
-                "each. A coarser --scheme or wider --age-groups would leave fewer."
+                f"each. A coarser {flag('--scheme')} or wider {flag('--age-groups')} would leave "
+                "fewer."
             )
         return model, FitSummary(
             family=poisson.name,
@@ -91,13 +93,13 @@ def _unit_weights(cube: Cube, options: FitOptions) -> Floats:
 def _require_life_tables(cube: Cube, weights: Floats, model: str) -> None:
     """Raise unless each population and sex has enough years, each with every age and cause."""
     if len(cube.ages) < 2:
-        raise ModelError(f"{model} needs two age groups or more. Choose more --ages.")
+        raise ModelError(f"{model} needs two age groups or more. Choose more {flag('--ages')}.")
     for unit in np.ndindex(cube.shape[:2]):
         owner, is_used = f"{cube.populations[unit[0]]}, {cube.sexes[unit[1]]}", weights[unit] > 0
         if is_used.sum() < LEAST_YEARS:
             raise ModelError(
                 f"{model} needs {LEAST_YEARS} years of data, and has {is_used.sum()} for {owner}. "
-                "Choose more --years."
+                f"Choose more {flag('--years')}."
             )
         if (lacking := ~cube.observed[unit] & is_used).any():
             years = describe_years(np.compress(lacking.any(axis=(0, 1)), cube.years))
@@ -105,10 +107,14 @@ def _require_life_tables(cube: Cube, weights: Floats, model: str) -> None:
             raise ModelError(
                 f"{model} needs a whole life table in each year, but {owner} lacks deaths or "
                 f"people in {years}, as at age {cube.age_labels[age]} for the cause "
-                f"'{cube.causes[cause]}'. Choose other --ages, or use --exclude-years."
+                f"'{cube.causes[cause]}'. Choose other {flag('--ages')}, or use "
+                f"{flag('--exclude-years')}."
             )
         if not cube.deaths[unit][..., is_used].any():
-            raise ModelError(f"There are no deaths for {owner}. Choose other --ages or --years.")
+            raise ModelError(
+                f"There are no deaths for {owner}. Choose other {flag('--ages')} or "
+                f"{flag('--years')}."
+            )
 
 
 def _bootstrapped(model: FittedCoda, options: FitOptions) -> FittedCoda:
@@ -116,7 +122,9 @@ def _bootstrapped(model: FittedCoda, options: FitOptions) -> FittedCoda:
     count = options.draws or DEFAULT_REFITS
     most = MAX_DRAWN_VALUES // sum(each.size for each in model.components)
     if count > most:
-        raise ModelError(f"A fit of this size can keep {most:,} refits. Choose fewer --draws.")
+        raise ModelError(
+            f"A fit of this size can keep {most:,} refits. Choose fewer {flag('--draws')}."
+        )
     with one_thread():
         refits = model.refits(count, np.random.default_rng(options.seed))
     return replace(model, sample=Components(*map(np.array, zip(*refits, strict=True))))

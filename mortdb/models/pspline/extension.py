@@ -9,6 +9,7 @@ import numpy as np
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.models.pspline.basis import OLDEST
+from mortdb.wording import command, flag
 
 LOWEST_LAST_AGE = 84  # younger data say too little about the oldest ages
 LOWEST_OPEN_AGE = 105  # from here, an open group's rate is close to that of its first age
@@ -23,15 +24,18 @@ def extend_ages(cube: Cube, to_age: int | None) -> Cube:
     is_single = cube.ages[-SINGLE_AGES_NEEDED:] == tuple(range(last + 1))[-SINGLE_AGES_NEEDED:]
     if not is_single or last < LOWEST_LAST_AGE or cube.last_age not in (None, last):
         raise ModelError(
-            f"--to-age needs single ages up to {LOWEST_LAST_AGE} or more. Leave it out: "
-            f"mortdb table carries any run to age {OLDEST}."
+            f"{flag('--to-age')} needs single ages up to {LOWEST_LAST_AGE} or more. Leave it out: "
+            f"{command('table')} carries any run to age {OLDEST}."
         )
     if cube.last_age is None and last < LOWEST_OPEN_AGE:
         raise ModelError(
-            f"--to-age cannot use the open group {last}+. End --ages at {last - 1} or before."
+            f"{flag('--to-age')} cannot use the open group {last}+. End {flag('--ages')} at "
+            f"{last - 1} or before."
         )
     if not last < to_age <= OLDEST:
-        raise ModelError(f"The data end at age {last}. Choose a later --to-age, up to {OLDEST}.")
+        raise ModelError(
+            f"The data end at age {last}. Choose a later {flag('--to-age')}, up to {OLDEST}."
+        )
 
     added = ((0, 0), (0, 0), (0, 0), (0, to_age - last), (0, 0))
     arrays = {

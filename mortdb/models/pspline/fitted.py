@@ -31,6 +31,7 @@ from mortdb.models.pspline.joint import LEAST_AGES, LEAST_YEARS, Joint
 from mortdb.models.pspline.surface import Effects, Grid
 from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
 from mortdb.sampling import antithetic
+from mortdb.wording import flag
 
 FAMILIES = (Poisson(), NegativeBinomial())
 MAX_SERIES = 12  # populations times sexes: the work grows with the cube of this
@@ -42,8 +43,8 @@ class Layout:
     def __init__(self, cube: Cube, options: FitOptions) -> None:
         if len(cube.ages) < LEAST_AGES or len(cube.years) < LEAST_YEARS:
             raise ModelError(
-                f"pspline needs {LEAST_AGES} ages and {LEAST_YEARS} years. Choose more --ages or "
-                "--years, or for one year fit graduation."
+                f"pspline needs {LEAST_AGES} ages and {LEAST_YEARS} years. Choose more "
+                f"{flag('--ages')} or {flag('--years')}, or for one year fit graduation."
             )
         if len(cube.populations) * len(cube.sexes) > MAX_SERIES:
             raise ModelError(

@@ -20,6 +20,7 @@ from mortdb.models.pspline.schedule import LEAST_GROUPS, Schedule
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
+from mortdb.wording import flag
 
 OPTIONS = ("exposure", "family", "seed", "penalty", "smoothing", "no_crossing")
 MAX_CURVES = 2000  # populations times causes times years
@@ -117,7 +118,8 @@ class Graduation:
         if np.prod(shape) > MAX_CURVES:
             raise ModelError(
                 f"That is {np.prod(shape):,} populations times causes times years, and the limit "
-                f"is {MAX_CURVES:,}. Choose fewer --years, or a coarser --scheme."
+                f"is {MAX_CURVES:,}. Choose fewer {flag('--years')}, or a coarser "
+                f"{flag('--scheme')}."
             )
         size, progress = schedule.design.shape[1], (workers or Workers()).progress
         exposure = np.full((*cube.shape[:2], 1, len(schedule.ages), shape[2]), np.nan)
@@ -145,7 +147,8 @@ class Graduation:
                 progress("Graduating", done, shape[0] * shape[2])
         if not solutions:
             raise ModelError(
-                f"A graduation needs {LEAST_GROUPS} age groups with data. Choose more --ages."
+                f"A graduation needs {LEAST_GROUPS} age groups with data. Choose more "
+                f"{flag('--ages')}."
             )
 
         model = Graduated(cube, schedule, exposure, coefficients, covariance, smoothing)

@@ -25,6 +25,7 @@ from mortdb.models.pspline.penalties import (
     roughness,
 )
 from mortdb.models.pspline.surface import Effects, Grid, Surface
+from mortdb.wording import flag
 
 LEAST_AGES, LEAST_YEARS = 6, 5
 
@@ -41,7 +42,8 @@ class Joint:
             if used.any(axis=1).sum() < LEAST_AGES or used.any(axis=0).sum() < LEAST_YEARS:
                 raise ModelError(
                     f"pspline needs {LEAST_AGES} ages and {LEAST_YEARS} years with data, and "
-                    f"{population} {sex} has fewer. Choose more --ages or --years."
+                    f"{population} {sex} has fewer. Choose more {flag('--ages')} or "
+                    f"{flag('--years')}."
                 )
         self.surfaces = [Surface(grid, used.any(axis=0)) for used in is_used]
         self.n_observations = int(is_used.sum())

@@ -14,6 +14,7 @@ from mortdb.models.protocol import FitSummary
 from mortdb.models.pspline.fitted import FittedPSpline, Layout
 from mortdb.models.pspline.solver import solve
 from mortdb.parallel import Workers, one_thread
+from mortdb.wording import flag
 
 OPTIONS = (
     "exposure",
@@ -43,8 +44,9 @@ class PSpline:
             options.overdispersion and not options.is_bayesian
         ):
             raise ModelError(
-                "pspline takes --inference ml or nuts, and --overdispersion only with nuts. "
-                "Or try --family negative-binomial."
+                f"pspline takes {flag('--inference', 'ml')} or nuts, and "
+                f"{flag('--overdispersion', True)} only with nuts. Or try "
+                f"{flag('--family', 'negative-binomial')}."
             )
         with one_thread():
             layout, solutions = Layout(cube, options), []

@@ -12,6 +12,7 @@ from mortdb.models.pspline.basis import OLDEST, AgeBasis
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE, GroupedDeaths, split_exposure
 from mortdb.models.pspline.penalties import Penalty, Term, between_sexes, roughness
 from mortdb.models.pspline.solver import Solution, maximise_penalised, solve
+from mortdb.wording import flag
 
 LEAST_GROUPS = 5
 EXTRAPOLATED_FROM = 84  # data that end younger say nothing of the oldest ages
@@ -29,14 +30,16 @@ class Schedule:
         if len(cube.ages) < LEAST_GROUPS or cube.ages[-1] > OLDEST:
             raise ModelError(
                 f"A graduation needs {LEAST_GROUPS} age groups or more, none over {OLDEST}. "
-                "Choose other --ages."
+                f"Choose other {flag('--ages')}."
             )
         if options.no_crossing and len(cube.sexes) < 2:
-            raise ModelError("--no-crossing compares the sexes. Select both, or leave it out.")
+            raise ModelError(
+                f"{flag('--no-crossing', True)} compares the sexes. Select both, or leave it out."
+            )
         if options.no_crossing and len(cube.causes) > 1:
             raise ModelError(
-                "Women do die more of some causes at some ages, so --no-crossing is for all causes "
-                "together. Add --scheme all, or leave it out."
+                f"Women do die more of some causes at some ages, so {flag('--no-crossing', True)} "
+                f"is for all causes together. Add {flag('--scheme', 'all')}, or leave it out."
             )
         self._options, self._sexes = options, cube.sexes
         self.last_age = cube.last_age if (cube.last_age or OLDEST) < EXTRAPOLATED_FROM else None

@@ -12,6 +12,7 @@ from numpy.polynomial import polynomial
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.models.time_series.linear import Equations
+from mortdb.wording import flag
 
 ADF_LEVEL = 0.10
 MAX_DIFFERENCES = 2
@@ -93,7 +94,8 @@ def automatic(series: Floats, least_differences: int = 0) -> tuple[Arima, list[U
     if len(series) < LEAST_YEARS_FOR_ARIMA:
         raise ModelError(
             f"Choosing an ARIMA needs {LEAST_YEARS_FOR_ARIMA} years, and the fit has "
-            f"{len(series)}. Fit more --years, or choose --process random-walk."
+            f"{len(series)}. Fit more {flag('--years')}, or choose "
+            f"{flag('--process', 'random-walk')}."
         )
     if np.diff(series).std() < 1e-9:  # a straight line, as of a term that vanished
         return random_walk(series), []

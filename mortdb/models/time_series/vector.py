@@ -9,6 +9,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.models.time_series.linear import Equations
+from mortdb.wording import flag
 
 MAX_JOHANSEN_SERIES = 12  # its critical values go no further
 
@@ -34,8 +35,8 @@ def vecm(series: Floats) -> tuple[Equations, int]:
     _require_years("VECM", series, 3 * len(series) + 6)
     if len(series) > MAX_JOHANSEN_SERIES:
         raise ModelError(
-            f"A VECM takes at most {MAX_JOHANSEN_SERIES} causes. Choose a coarser --scheme, or "
-            "--process var."
+            f"A VECM takes at most {MAX_JOHANSEN_SERIES} causes. Choose a coarser "
+            f"{flag('--scheme')}, or {flag('--process', 'var')}."
         )
     with warnings.catch_warnings(action="ignore"):
         rank = min(select_coint_rank(series.T, 0, 1).rank, len(series) - 1)
@@ -50,7 +51,8 @@ def _require_years(name: str, series: Floats, least: int) -> None:
     if series.shape[1] < least:
         raise ModelError(
             f"A {name} of {len(series)} causes needs {least} years, and the fit has "
-            f"{series.shape[1]}. Fit more --years, or choose --process random-walk."
+            f"{series.shape[1]}. Fit more {flag('--years')}, or choose "
+            f"{flag('--process', 'random-walk')}."
         )
 
 
@@ -61,5 +63,5 @@ def _checked(
     size = len(constant)
     companion = np.vstack([np.hstack(list(ar)), np.eye(size, 2 * size)])
     if not np.isfinite(companion).all() or np.abs(np.linalg.eigvals(companion)).max() > 1.001:
-        raise ModelError(f"The fitted {name} is explosive. Choose another --process.")
+        raise ModelError(f"The fitted {name} is explosive. Choose another {flag('--process')}.")
     return Equations(constant, ar, np.empty((0, size)), residuals, sigma)

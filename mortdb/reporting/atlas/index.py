@@ -8,13 +8,14 @@ from mortdb.reporting.atlas.packing import LOWEST_EXPONENT
 from mortdb.reporting.atlas.reading import Row
 from mortdb.reporting.charts.palette import INK, SERIES_COLOURS, SEX_COLOURS, cause_colours
 from mortdb.reporting.findings.names import Names
+from mortdb.wording import command
 
 STANDARDS = {
     "esp2013": "the European Standard Population of 2013",
     "esp2013-85": "the European Standard Population of 2013",
     "who": "the WHO World Standard Population",
 }
-DROPPED = ("Its forecast has been dropped from the database.", "Run mortdb atlas again.")
+DROPPED = ("Its forecast has been dropped from the database.", f"Run {command('atlas')} again.")
 
 
 def index_of(

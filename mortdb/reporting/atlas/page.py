@@ -17,6 +17,7 @@ from mortdb.reporting.atlas.population import block_of, summary_of
 from mortdb.reporting.atlas.rates import causes_of
 from mortdb.reporting.findings.names import Names
 from mortdb.reporting.templating import render
+from mortdb.wording import flag
 
 STEP = "Writing the page"
 
@@ -67,4 +68,4 @@ def _command(scheme: str, populations: Sequence[str], forecast: list[reading.Row
     words = ["mortdb", "atlas", "--scheme", scheme]
     if forecast:
         words += ["--to", str(max(entry["horizon"] for entry in forecast))]
-    return shlex.join([*words, *(f"--population={each}" for each in populations)])
+    return shlex.join([*words, *(f"{flag('--population')}={each}" for each in populations)])

@@ -13,6 +13,7 @@ from mortdb.database.catalogue import literal, literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.results.arrays import read_run_cube
+from mortdb.wording import command
 
 BATCH = 20  # populations; memory does not grow beyond what this many need
 
@@ -46,7 +47,8 @@ def read_entries(connection: Connection, scheme: str, populations: Sequence[str]
     if absent or not entries:
         subject = ", ".join(absent) or "any population"
         raise SelectionError(
-            f"No atlas of the scheme '{scheme}' is stored for {subject}. Make it with mortdb atlas."
+            f"No atlas of the scheme '{scheme}' is stored for {subject}. Make it with "
+            f"{command('atlas')}."
         )
     return entries
 

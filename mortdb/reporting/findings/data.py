@@ -6,6 +6,7 @@ import pandas as pd
 
 from mortdb.database.quality import KINDS
 from mortdb.reporting.findings.phrases import listed
+from mortdb.wording import command
 
 MOST_NAMED = 3
 
@@ -13,7 +14,10 @@ MOST_NAMED = 3
 def holdings_findings(held: pd.DataFrame) -> list[str]:
     """Whose deaths are held, and for whom there are rates, from `coverage.held_years`."""
     if held.empty:
-        return ["The database holds no deaths yet. Add them with mortdb download or mortdb load."]
+        return [
+            f"The database holds no deaths yet. Add them with {command('download')} or "
+            f"{command('load')}."
+        ]
     first, last = held["first_year"].min(), held["last_year"].max()
     years = f"in {first}" if first == last else f"from {first} to {last}"
     said = [f"The database holds deaths for {_populations(held)}, {years}."]
@@ -21,7 +25,7 @@ def holdings_findings(held: pd.DataFrame) -> list[str]:
     if len(without):
         said.append(
             f"There are no death rates for {_populations(without)}, for want of population "
-            "figures or ages. For the details, run mortdb check."
+            f"figures or ages. For the details, run {command('check')}."
         )
     return said
 

@@ -11,6 +11,7 @@ from mortdb.reporting.findings.breaks import WEAK_EVIDENCE
 from mortdb.reporting.findings.names import CODES, Names
 from mortdb.reporting.findings.outlook import CAUSES_NAMED, PER, CauseChange, cause_changes
 from mortdb.reporting.findings.phrases import by_series, listed, moved
+from mortdb.wording import command
 
 
 @dataclass(frozen=True)
@@ -77,5 +78,5 @@ def ranking_sentences(ranking: pd.DataFrame) -> tuple[str, ...]:
     return (
         f"{label} {verb}: its BIC is {margin:,.1f} below that of '{second['run']}' "
         f"({second['model']}).",
-        "The best fit need not forecast best. To test that, use mortdb backtest.",
+        f"The best fit need not forecast best. To test that, use {command('backtest')}.",
     )

@@ -18,6 +18,7 @@ from mortdb.ingest.readers.wonder.dimensions import dimensions_of, kind_of, nami
 from mortdb.ingest.readers.wonder.footer import Footer, read_footer
 from mortdb.ingest.readers.wonder.selection import MENTIONS, Selection, ranges_in, read_selection
 from mortdb.ingest.readers.wonder.totals import MOST_SUPPRESSED, check_totals
+from mortdb.wording import flag
 
 COUNTRY = "USA"
 MISSING = frozenset({"suppressed", "not applicable", "not available", "missing"})
@@ -64,8 +65,8 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
         raise table.error(
             table.header_line,
             "the export lacks WONDER's footer, which alone says which causes were selected. "
-            "Export it again, or say which with --given cause=all or, for example, --given "
-            "cause=C00-C97.",
+            f"Export it again, or say which with {flag('--given', ('cause', 'all'))} or, for "
+            f"example, {flag('--given', ('cause', 'C00-C97'))}.",
         )
     if not has_footer:
         table.notes.append(
@@ -93,8 +94,8 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     cells = cells[(cells.filter(["year", "sex", "country"]) != "").all(axis=1)]
     if lacks_causes and (is_of_selection := cells["cause"] == "total").any():
         table.notes.append(
-            f"{table.name}: its totals over causes are left out, as they may not be of all causes. "
-            "If they are, say so with --given cause=all."
+            f"{table.name}: its totals over causes are left out, as they may not be of all "
+            f"causes. If they are, say so with {flag('--given', ('cause', 'all'))}."
         )
         cells = cells[~is_of_selection]
     if not selection.has_every_age:  # what such a total leaves is not of the other ages
