@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import multiprocessing
 import os
 import signal
@@ -9,11 +10,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import islice
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
@@ -26,8 +33,17 @@ from mortdb.wording import flag
 
 CONNECT_SECONDS = 10
 TASKS_AHEAD = 6  # for each process, so that none waits while the caller reads or stores
-# A worker's BLAS reads these as it loads. That is the only way to limit macOS's, Accelerate.
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
+IDLE_SECONDS = 300  # after which a process with no task ends
+# A worker's libraries read these as they load. That is the only way to limit macOS's BLAS.
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+
+_idle_pools: dict[int, Any] = {}  # by their number of processes
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -49,90 +65,102 @@ class Workers:
         self, function: Callable[[Task], Result], tasks: Sequence[Task], step: str
     ) -> list[Result]:
         """The results, in the order of the tasks."""
-        return [result for _, result in sorted(self.as_finished(function, tasks, step), key=_first)]
-
-    def as_finished(
-        self, function: Callable[[Task], Result], tasks: Sequence[Task], step: str
-    ) -> Iterator[tuple[int, Result]]:
-        """Each task's number and result, as soon as it is ready."""
         self.progress(step, 0, len(tasks))
-        call, numbered = partial(_numbered, function), list(enumerate(tasks))
-        results = (
-            on_cluster(self.scheduler, call, numbered)
-            if self.scheduler
-            else self._here(call, numbered)
-        )
-        for done, result in enumerate(results, 1):
-            self.progress(step, done, len(tasks))
-            yield result
+        results: dict[int, Result] = {}
+        # The processes are kept, because one command may map several times.
+        for number, _, result in self._run(function, iter([tasks]), len(tasks), keep=True):
+            results[number] = result
+            self.progress(step, len(results), len(tasks))
+        return [results[number] for number in range(len(tasks))]
 
     def streamed(
         self, function: Callable[[Task], Result], lists: Iterator[Sequence[Task]]
     ) -> Iterator[tuple[Task, Result]]:
         """Each task with its result, as soon as it is ready, where making the tasks takes time.
 
-        The next list is made in the caller's thread, when the processes are running out of work.
+        The next list is made in the caller's thread, when the workers are running out of work.
         """
-        import joblib
+        for _, task, result in self._run(function, lists, sys.maxsize, keep=False):
+            yield task, result
 
-        call, count = partial(_numbered, function), min(self.count or 10**6, joblib.cpu_count())
+    def _run(
+        self,
+        function: Callable[[Task], Result],
+        lists: Iterator[Sequence[Task]],
+        most_workers: int,
+        *,
+        keep: bool,
+    ) -> Iterator[tuple[int, Task, Result]]:
+        """Each task's number, the task and its result, in the order in which they finish."""
+        call = partial(_on_one_thread, function)
         if self.scheduler:
-            if tasks := [task for each in lists for task in each]:
-                for number, result in on_cluster(self.scheduler, call, list(enumerate(tasks))):
-                    yield tasks[number], result
-        elif count == 1:
-            yield from ((task, call((0, task))[1]) for each in lists for task in each)
+            with _cluster(self.scheduler) as executor:
+                # A cluster may grow with its queue, so it gets every task as soon as there is one.
+                yield from _supply(executor, call, lists, sys.maxsize)
+        elif (count := _process_count(min(self.count or sys.maxsize, most_workers))) > 1:
+            with _processes(count, keep=keep) as executor:
+                yield from _supply(executor, call, lists, TASKS_AHEAD * count)
         else:
-            yield from _in_processes(call, lists, count)
-
-    def _here(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        """Run the tasks in local processes, and yield the results as they finish."""
-        import joblib  # its processes start cleanly from scripts and notebooks alike
-
-        count = max(min(self.count or joblib.cpu_count(), joblib.cpu_count(), len(tasks)), 1)
-        with joblib.parallel_config("loky", inner_max_num_threads=1):  # this covers ONE_THREAD
-            pool = joblib.Parallel(
-                count,
-                return_as="generator_unordered",
-                max_nbytes=None,
-                initializer=_end_with_parent,
-                initargs=(os.getpid(),),
-            )
-        with _starting_workers():
-            results = pool(map(joblib.delayed(function), tasks))
-        yield from results
+            for number, task in enumerate(itertools.chain.from_iterable(lists)):
+                yield number, task, call(task)
 
 
-def _in_processes(
-    call: Callable[[tuple[int, Task]], tuple[int, Result]],
+def _supply(
+    executor: Executor,
+    function: Callable[[Task], Result],
     lists: Iterator[Sequence[Task]],
-    count: int,
-) -> Iterator[tuple[Task, Result]]:
-    """Keep `count` local processes supplied with tasks. They start with the first task."""
+    n_ahead: int,
+) -> Iterator[tuple[int, Task, Result]]:
+    """Keep the executor supplied with `n_ahead` tasks, and yield them as they finish."""
+    running: dict[Future[Result], tuple[int, Task]] = {}
+    numbers = itertools.count()
+    while True:
+        while len(running) < n_ahead and (tasks := next(lists, None)) is not None:
+            with _starting_workers():
+                running |= {executor.submit(function, x): (next(numbers), x) for x in tasks}
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield *running.pop(future), future.result()
+
+
+def _process_count(wanted: int) -> int:
+    if wanted <= 1:
+        return 1  # which spares a small command the import below
+    import joblib
+
+    return min(wanted, int(joblib.cpu_count()))
+
+
+@contextmanager
+def _processes(count: int, *, keep: bool) -> Iterator[Executor]:
+    """Local processes, which start with the first task. `keep` leaves them for the next call."""
+    # loky's processes start cleanly from scripts and notebooks alike.
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(
-        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=ONE_THREAD
-    )
-    running: dict[Future[tuple[int, Result]], Task] = {}
+    pool = _idle_pools.pop(count, None)
+    if pool is None or pool._flags.broken:
+        pool = ProcessPoolExecutor(
+            count,
+            timeout=IDLE_SECONDS,
+            initializer=_end_with_parent,
+            initargs=(os.getpid(),),
+            env=ONE_THREAD,
+        )
     try:
-        while True:
-            while len(running) < TASKS_AHEAD * count and (tasks := next(lists, None)) is not None:
-                with _starting_workers():
-                    running |= {pool.submit(call, (0, task)): task for task in tasks}
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()[1]
+        yield pool
+        if keep:
+            _idle_pools[count] = pool
     except BrokenProcessPool as error:
         raise ModelError(
-            "A worker process was killed, perhaps for lack of memory. The finished jobs are "
+            "A worker process was killed, perhaps for lack of memory. Any finished jobs are "
             f"stored. Run the command again, with fewer {flag('--workers')}."
         ) from error
     finally:
-        # loky would look these tasks up after it has dropped them, and print a KeyError.
-        pool._work_ids.queue.clear()
-        pool.shutdown(kill_workers=True)
+        if _idle_pools.get(count) is not pool:
+            # loky would look these tasks up after it has dropped them, and print a KeyError.
+            pool._work_ids.queue.clear()
+            pool.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -164,14 +192,15 @@ def _end_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-    """Yield each result from a Dask cluster as it is ready.
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    """The workers of a Dask scheduler.
 
-    Workers get data and return results, and never open the database. Dask gives the tasks of a
+    They get data and return results, and never open the database. Dask gives the tasks of a
     worker that dies to the others.
     """
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
     except ImportError:
         raise ModelError(
             f"{flag('--scheduler')} needs the extra named cluster. Install it: pip install "
@@ -187,11 +216,7 @@ def on_cluster(address: str, function: Callable[[Any], Any], tasks: Sequence[Any
     with client:
         try:
             client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
-            for future in as_completed(
-                [client.submit(function, x, pure=False) for x in tasks], loop=client.loop
-            ):
-                yield future.result()
-                future.release()
+            yield client.get_executor(pure=False)
         except (KilledWorker, OSError, CancelledError) as error:
             raise ModelError(
                 f"The cluster at {address} has no workers, or lost them. Check that they run the "
@@ -205,9 +230,9 @@ def prefetched(items: Iterator[Result]) -> Iterator[Result]:
     NumPy releases the interpreter's lock, so the two halves of a pipeline use two cores.
     """
     with ThreadPoolExecutor(1) as pool:
-        ahead = pool.submit(lambda: list(islice(items, 1)))
+        ahead = pool.submit(lambda: list(itertools.islice(items, 1)))
         while made := ahead.result():
-            ahead = pool.submit(lambda: list(islice(items, 1)))
+            ahead = pool.submit(lambda: list(itertools.islice(items, 1)))
             yield made[0]
 
 
@@ -233,11 +258,6 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()  # finding the libraries takes as long as a small fit
 
 
-def _numbered(function: Callable[[Task], Result], numbered: tuple[int, Task]) -> tuple[int, Result]:
-    number, task = numbered
+def _on_one_thread(function: Callable[[Task], Result], task: Task) -> Result:
     with one_thread():
-        return number, function(task)
-
-
-def _first(pair: tuple[int, Any]) -> int:
-    return pair[0]
+        return function(task)
