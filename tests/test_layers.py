@@ -16,7 +16,7 @@ FLOW = [
         "files",
         "progress",
     ),
-    *("parallel", "selection", "cube", "sampling", "database", "ingest"),
+    *("parallel", "selection", "cube", "charts", "sampling", "database", "ingest"),
     *("models", "inference", "forecasting", "demography", "config"),
     *("reporting.charts", "runs", "results", "jobs", "reporting", "simulation"),
     *("verbs", "frame_api", "api"),

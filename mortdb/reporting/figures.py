@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mortdb.charts.palette import INK
 from mortdb.cube import Cube
 from mortdb.reporting.charts import panels
 from mortdb.reporting.charts.fan import fan_chart, period_effect_fans
-from mortdb.reporting.charts.palette import INK
 from mortdb.reporting.report_data import ReportData
 from mortdb.runs.cohort_residuals import residuals_by_cohort
 from mortdb.runs.frames import cell_frame

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.tracks import Track, with_total
 from mortdb.cube import Cube, Floats
 from mortdb.demography.life_table import life_table
 from mortdb.demography.scenarios import Scenario
@@ -22,7 +23,6 @@ from mortdb.models.observed import ObservedRates
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress
 from mortdb.reporting.report_data import ReportData
-from mortdb.reporting.tracks import Track, with_total
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.futures import FutureTimeline, with_futures
 from mortdb.runs.life_tables import end_of_table_cautions, overdispersion_notes

@@ -9,21 +9,24 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from mortdb import __version__
+from mortdb.charts.svg import lay_out_bars, lay_out_panel
 
 TEMPLATES = Path(__file__).with_name("templates")
 
 
 def render(template: str, **values: Any) -> str:
-    """Fill in a template. A page extends `base.html`, and uses the macros of `charts.html`."""
+    """Fill in a template. A page extends `base.html`, and uses the macros of `blocks.html`."""
     return _environment().get_template(template).render(version=__version__, **values)
 
 
 @cache
 def _environment() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters.update(lay_out_panel=lay_out_panel, lay_out_bars=lay_out_bars)
+    return environment

@@ -106,7 +106,7 @@ def test_an_export_with_no_record_is_known_by_its_columns(loaded, tmp_path, form
 def test_a_chart_with_no_record_is_told_from_a_users_own(loaded, tmp_path, name):
     from matplotlib.figure import Figure
 
-    from mortdb.reporting.charts.palette import MUTED_INK
+    from mortdb.charts.palette import MUTED_INK
     from mortdb.reporting.charts.style import save_chart
 
     (figure := Figure((1, 1))).savefig(path := tmp_path / name)

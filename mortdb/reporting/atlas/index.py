@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from mortdb.charts.palette import INK, SERIES_COLOURS, SEX_COLOURS, cause_colours
 from mortdb.reporting.atlas.packing import LOWEST_EXPONENT
 from mortdb.reporting.atlas.reading import Row
-from mortdb.reporting.charts.palette import INK, SERIES_COLOURS, SEX_COLOURS, cause_colours
 from mortdb.reporting.findings.names import Names
 from mortdb.wording import command
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mortdb.reporting.charts.palette import INK, MUTED_INK, cause_colours
+from mortdb.charts.palette import INK, MUTED_INK, cause_colours
 from mortdb.reporting.charts.style import panel_grid
 
 PER = 100_000

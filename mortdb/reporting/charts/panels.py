@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from mortdb.charts.palette import FURTHER_COLOURS, INK, MUTED_INK, cause_colours
 from mortdb.forecasting.intervals import LEVELS
 from mortdb.reporting.charts.fan import PER
-from mortdb.reporting.charts.palette import FURTHER_COLOURS, INK, MUTED_INK, cause_colours
 from mortdb.reporting.charts.style import panel_grid
 
 Draw = Callable[[Axes, pd.DataFrame, str], object]

@@ -9,9 +9,9 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mortdb.charts.palette import GRID, INK, MUTED_INK
 from mortdb.errors import OutputError
 from mortdb.files import replacing
-from mortdb.reporting.charts.palette import GRID, INK, MUTED_INK
 
 FORMATS = (".png", ".svg", ".pdf")
 

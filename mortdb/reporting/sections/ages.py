@@ -6,11 +6,24 @@ import math
 
 import numpy as np
 
+from mortdb.charts.blocks import (
+    HALF,
+    PER,
+    SMALL,
+    WIDE,
+    Block,
+    KeyEntry,
+    Mark,
+    Panel,
+    Plot,
+    Section,
+    Size,
+    Tabs,
+    Text,
+)
+from mortdb.charts.tracks import Track, place_cells, rates_by_age, with_total
 from mortdb.cube import Cube
-from mortdb.reporting.drawing.blocks import Block, KeyEntry, Plot, Section, Tabs, Text
-from mortdb.reporting.drawing.panels import HALF, SMALL, WIDE, Mark, Panel, Size, draw_panel
-from mortdb.reporting.sections.subject import PER, Subject, View, key_of
-from mortdb.reporting.tracks import Track, place_cells, rates_by_age, with_total
+from mortdb.reporting.sections.subject import Subject, View, key_of
 
 FIRST_SHOWN_AGE = 70  # the tab that is open at first is that of the group that starts nearest
 MOST_VALUES = 90_000  # panels times series times years; past it, some ages get no tab
@@ -67,12 +80,10 @@ def age_tabs(subject: Subject, track: Track, name: str, reading: str) -> list[Bl
     return [Text([text]), Tabs(name, panes, cube.age_labels[first])]
 
 
-def age_panel(
-    track: Track, view: View, cause: int, age: int, title: str, size: Size
-) -> Panel | None:
+def age_panel(track: Track, view: View, cause: int, age: int, title: str, size: Size) -> Panel:
     """One cause and age group through the years."""
     marks = [m for x in view.series for m in track.marks((*x.place, cause, age), x.colour, PER)]
-    return draw_panel(title, marks, size, scale="zero" if cause and size == SMALL else "linear")
+    return Panel(title, marks, size, scale="zero" if cause and size == SMALL else "linear")
 
 
 def first_shown(cube: Cube) -> int:
@@ -98,18 +109,18 @@ def _profile_title(subject: Subject) -> str:
     return f"Deaths per {PER:,} by age, in {subject.cube.years[_last_observed(subject.cube)]}"
 
 
-def _profile_key(subject: Subject, view: View, panels: list[Panel | None]) -> list[KeyEntry]:
+def _profile_key(subject: Subject, view: View, panels: list[Panel]) -> list[KeyEntry]:
     horizon = subject.measures.standardised.years[-1]
     return key_of(view, panels, {"forecast": f"Forecast for {horizon}"})
 
 
 def _profile(
     subject: Subject, track: Track, view: View, cause: int, title: str, size: Size
-) -> Panel | None:
+) -> Panel:
     last, marks = _last_observed(subject.cube), []
     kinds = (("observed", track.observed, last), ("fitted", track.fitted, last))
     for each in view.series:
         for kind, rates, year in (*kinds, ("forecast", track.median, -1)):
             rate = PER * rates[each.place][cause, :, year]
             marks.append(Mark(kind, each.colour, subject.cube.ages, rate))
-    return draw_panel(title, marks, size, scale="log")
+    return Panel(title, marks, size, scale="log")

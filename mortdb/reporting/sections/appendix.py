@@ -6,10 +6,10 @@ import math
 
 import pandas as pd
 
-from mortdb.reporting.drawing.blocks import Block, Section, Table, Text
+from mortdb.charts.blocks import Block, Section, Table, Text, number, span
 from mortdb.reporting.findings.phrases import listed
 from mortdb.reporting.sections.parameters import parameter_blocks, residual_blocks
-from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject, number, span
+from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject
 from mortdb.reporting.shown_measures import YEAR_STEP
 
 _BRIDGES = {

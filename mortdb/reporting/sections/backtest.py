@@ -7,14 +7,13 @@ import math
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.blocks import HALF, PER, WIDE, Bars, BarSeries, Plot, Section, Table, number
+from mortdb.charts.palette import SERIES_COLOURS
+from mortdb.charts.tracks import Track, place_cells, rates_by_age
 from mortdb.forecasting.intervals import LEVELS
-from mortdb.reporting.charts.palette import SERIES_COLOURS
-from mortdb.reporting.drawing.blocks import Bars, BarSeries, Plot, Section, Table, draw_bars
-from mortdb.reporting.drawing.panels import HALF, WIDE
 from mortdb.reporting.findings import verdict
 from mortdb.reporting.sections.ages import age_panel, age_tabs, first_shown
-from mortdb.reporting.sections.subject import PER, Subject, key_of, number
-from mortdb.reporting.tracks import Track, place_cells, rates_by_age
+from mortdb.reporting.sections.subject import Subject, key_of
 from mortdb.selection import describe_years
 
 READING = "The model saw only the faint dots. About 19 in 20 bold dots should lie in their band."
@@ -86,7 +85,7 @@ def coverage_bars(subject: Subject) -> Bars:
         "below the interval's own means that it was too narrow."
     )
     labels = [f"{level}% interval" for level in LEVELS]
-    return draw_bars("How often the intervals held", reading, labels, series, ".0%")
+    return Bars("How often the intervals held", reading, labels, series, ".0%")
 
 
 def backtest_section(subject: Subject, track: Track) -> Section:

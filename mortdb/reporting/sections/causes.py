@@ -7,20 +7,27 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Floats
-from mortdb.reporting.drawing.blocks import (
+from mortdb.charts.blocks import (
+    HALF,
+    PER,
+    SMALL,
+    WIDE,
     Bars,
     BarSeries,
     Block,
     Folded,
+    Mark,
+    Panel,
     Plot,
     Section,
     Table,
-    draw_bars,
+    number,
+    rate_style,
+    span,
 )
-from mortdb.reporting.drawing.panels import HALF, SMALL, WIDE, Mark, draw_panel
-from mortdb.reporting.sections.subject import PER, Series, Subject, key_of, number, rate_style, span
-from mortdb.reporting.tracks import with_total
+from mortdb.charts.tracks import with_total
+from mortdb.cube import Floats
+from mortdb.reporting.sections.subject import Series, Subject, key_of
 from mortdb.runs.frames import measure_frame
 
 STANDARD_NAME = "the European Standard Population of 2013"
@@ -42,7 +49,7 @@ def cause_section(subject: Subject) -> Section:
         reading += " An upright dotted line marks a new ICD revision, at which a cause may jump."
     for view in subject.views:
         panels = [
-            draw_panel(
+            Panel(
                 name,
                 [m for x in view.series for m in track.marks((*x.place, cause), x.colour, PER)],
                 size,
@@ -73,7 +80,7 @@ def total_plot(
             rates = PER * alternative[1][each.place] if alternative else []
             marks.append(Mark("alternative", each.colour, subject.cube.years, rates))
         size = WIDE if len(subject.views) == 1 else HALF
-        panels.append(draw_panel(view.label, marks, size, rules=rules))
+        panels.append(Panel(view.label, marks, size, rules=rules))
     return Plot(
         f"Age-standardised deaths per {PER:,}",
         reading or f"Rates are weighted to the ages of {STANDARD_NAME}, so years compare fairly.",
@@ -97,7 +104,7 @@ def share_bars(subject: Subject) -> Bars:
         kept = MOST_BARS - 1
         labels[kept:] = [f"The {len(order) - kept} smaller causes"]
         shares = np.column_stack([shares[:, :kept], shares[:, kept:].sum(axis=1)])
-    return draw_bars(
+    return Bars(
         f"What people died of in {source.years[place]}",
         "Each bar is a cause's share of the observed deaths, at the ages in this report.",
         labels,

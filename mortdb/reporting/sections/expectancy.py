@@ -7,14 +7,26 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.blocks import (
+    HALF,
+    WIDE,
+    Block,
+    Mark,
+    Panel,
+    Plot,
+    Section,
+    Size,
+    Table,
+    Text,
+    number,
+    span,
+)
+from mortdb.charts.tracks import Track, as_array
 from mortdb.demography.scenarios import BASELINE, Scenario, Shock
-from mortdb.reporting.drawing.blocks import Block, Plot, Section, Table, Text
-from mortdb.reporting.drawing.panels import HALF, WIDE, Mark, Panel, Size, draw_panel
 from mortdb.reporting.findings import gains
 from mortdb.reporting.findings.phrases import expectancy_at, listed
-from mortdb.reporting.sections.subject import Subject, View, key_of, number, span
+from mortdb.reporting.sections.subject import Subject, View, key_of
 from mortdb.reporting.shown_measures import shown_ages
-from mortdb.reporting.tracks import Track, as_array
 
 PERIOD = "Each value is the mean years of life left, if that year's death rates never changed."
 
@@ -115,7 +127,7 @@ def _track(subject: Subject, scenario: str, age: int, column: str, prefix: str =
 
 def _panel(
     subject: Subject, view: View, age: int, title: str, size: Size, scenario: Scenario | None = None
-) -> Panel | None:
+) -> Panel:
     track = _track(subject, BASELINE, age, "expectancy")
     marks = [mark for each in view.series for mark in track.marks(each.place, each.colour)]
     if scenario:
@@ -124,13 +136,13 @@ def _panel(
         for each in view.series:
             is_known = np.isfinite(own := values[each.place])
             marks.append(Mark("alternative", each.colour, years[is_known], own[is_known]))
-    return draw_panel(title, marks, size)
+    return Panel(title, marks, size)
 
 
-def _gain_panel(subject: Subject, view: View, age: int, scenario: Scenario) -> Panel | None:
+def _gain_panel(subject: Subject, view: View, age: int, scenario: Scenario) -> Panel:
     track = _track(subject, scenario.name, age, "gain", "gain_")
     marks = [mark for each in view.series for mark in track.marks(each.place, each.colour)]
-    return draw_panel(expectancy_at(age).capitalize(), marks, WIDE, y_span=[0])
+    return Panel(expectancy_at(age).capitalize(), marks, WIDE, y_span=[0])
 
 
 def _table(subject: Subject, scenarios: Sequence[str], title: str) -> Table:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from mortdb.charts.blocks import Block, Section
+from mortdb.charts.tracks import Track
 from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
-from mortdb.reporting.drawing.blocks import Block, Section
 from mortdb.reporting.findings import gains, outlooks, sentences_of, slowdowns
 from mortdb.reporting.findings.phrases import MOST_SERIES, listed
 from mortdb.reporting.sections import backtest, causes, slowdown, trends
 from mortdb.reporting.sections.ages import profile_plot
 from mortdb.reporting.sections.expectancy import describe, expectancy_plot
 from mortdb.reporting.sections.subject import Subject
-from mortdb.reporting.tracks import Track
 
 MOST_NAMED = 3  # populations in a title
 

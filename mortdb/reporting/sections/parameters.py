@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.blocks import SMALL, Block, Folded, HeatMap, KeyEntry, Mark, Panel, Plot, Text
+from mortdb.charts.palette import HEAT_COLOURS, INK, MUTED_INK
 from mortdb.models.protocol import Estimates, Group
-from mortdb.reporting.charts.palette import INK, MUTED_INK
-from mortdb.reporting.drawing.blocks import Block, Folded, KeyEntry, Plot, Text
-from mortdb.reporting.drawing.heat_maps import HIGH, LOW, heat_map
-from mortdb.reporting.drawing.panels import SMALL, Mark, draw_panel
 from mortdb.reporting.sections.subject import Subject, View, key_of
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 
@@ -38,14 +36,15 @@ def residual_blocks(subject: Subject) -> list[Block]:
         return []
     residuals, maps = run.fitted_model.residuals().deviance, []
     names = [subject.names.cause(each) for each in cube.causes]
-    key = [KeyEntry("Fewer deaths than fitted", LOW), KeyEntry("More deaths than fitted", HIGH)]
+    low, _, high = HEAT_COLOURS
+    key = [KeyEntry("Fewer deaths than fitted", low), KeyEntry("More deaths than fitted", high)]
     reading = (
         f"Age runs upwards. The colour is full at a deviance residual of {RESIDUAL_LIMIT}, and "
         "grey cells were not fitted. A good fit leaves pale speckle, and diagonals are cohorts."
     )
     for series in subject.series[:MOST_SERIES]:
         panels = [
-            heat_map(name, values, cube.ages, cube.years, RESIDUAL_LIMIT)
+            HeatMap(name, values, cube.ages, cube.years, RESIDUAL_LIMIT)
             for name, values in zip(names, residuals[series.place], strict=True)
         ]
         maps.append(Plot(series.people, reading, key, panels))
@@ -73,7 +72,7 @@ def _term_plot(subject: Subject, term: Estimates, view: View) -> Plot:
                 *(() if future.empty else _fan(future, group, colour)),
             ]
         )
-    panels = [draw_panel(subject.names.cause(cause), own, SMALL) for cause, own in marks.items()]
+    panels = [Panel(subject.names.cause(cause), own, SMALL) for cause, own in marks.items()]
     reading = "A band spans two standard errors each way, or a forecast's 95% interval."
     if any(mark.colour == INK for own in marks.values() for mark in own):
         reading += " A black line is shared."
@@ -114,6 +113,6 @@ def _cohorts(subject: Subject) -> tuple[str, list[Block]]:
             own = places.get((series.population, series.sex, cause), np.empty(0, int))
             band = Mark("band", MUTED_INK, cohort[own], -2 * error[own], 2 * error[own])
             dots = Mark("observed", series.colour, cohort[own], mean[own])
-            panels.append(draw_panel(subject.names.cause(cause), [band, dots], SMALL))
+            panels.append(Panel(subject.names.cause(cause), [band, dots], SMALL))
         blocks.append(Plot(series.people, reading, [], panels))
     return title, blocks

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.blocks import Bars, BarSeries, Plot, Section, Text
+from mortdb.charts.tracks import as_array
 from mortdb.demography.standardised import age_weights
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
-from mortdb.reporting.drawing.blocks import Bars, BarSeries, Plot, Section, Text, draw_bars
 from mortdb.reporting.findings import slowdowns
 from mortdb.reporting.report_data import PAPERS_STANDARD, STANDARD
 from mortdb.reporting.sections.causes import total_plot
 from mortdb.reporting.sections.subject import Series, Subject
-from mortdb.reporting.tracks import as_array
 from mortdb.runs.standardised import slowdown_frame
 
 DRAWS, SEED = 200, 1
@@ -69,7 +69,7 @@ def slowdown_bars(
         reading += f" These are the largest {len(order)} of {len(cube.causes)} causes."
     names = [subject.names.cause(cube.causes[each]) for each in order]
     title = f"Each cause's share of the {change_of_pace(subject, rows)}"
-    return draw_bars(title, reading, names, columns, ".0%")
+    return Bars(title, reading, names, columns, ".0%")
 
 
 def change_of_pace(subject: Subject, rows: pd.DataFrame) -> str:

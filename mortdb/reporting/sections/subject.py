@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from mortdb.charts.blocks import KeyEntry, Panel
+from mortdb.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
 from mortdb.cube import Cube
-from mortdb.reporting.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
-from mortdb.reporting.drawing.blocks import KeyEntry
-from mortdb.reporting.drawing.panels import Panel
 from mortdb.reporting.findings import Names
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.shown_measures import ShownMeasures
 
-PER = 100_000
 MOST_POPULATIONS = len(SERIES_COLOURS)  # that charts show
 _KINDS = {
     "observed": "Observed",
@@ -128,28 +125,12 @@ class Subject:
 
 
 def key_of(
-    view: View, panels: Iterable[Panel | None], more: Mapping[str, str] | None = None
+    view: View, panels: Iterable[Panel], more: Mapping[str, str] | None = None
 ) -> list[KeyEntry]:
     """The colour of each series, and the meaning of each kind of mark that the panels have."""
-    drawn = {shape.kind for panel in panels if panel for shape in panel.shapes}
+    drawn = {kind for panel in panels if panel for kind in panel.kinds}
     kinds = _KINDS | dict(more or {})
     return [
         *(KeyEntry(each.label, each.colour) for each in view.series),
         *(KeyEntry(label, MUTED_INK, kind) for kind, label in kinds.items() if kind in drawn),
     ]
-
-
-def number(value: float, style: str) -> str:
-    """A figure for a table, with a true minus sign. A missing one is left blank."""
-    return format(value, style).replace("-", "−") if math.isfinite(value) else ""
-
-
-def span(bounds: Sequence[float], style: str) -> str:
-    """An interval for a table, such as "3.8 to 4.0"."""
-    lower, upper = (number(each, style) for each in bounds)
-    return f"{lower} to {upper}" if lower and upper else ""
-
-
-def rate_style(rate: float) -> str:
-    """The format of a rate per 100,000, which keeps about three significant figures."""
-    return ",.0f" if rate >= 100 else ".1f" if rate >= 1 else ".2f"

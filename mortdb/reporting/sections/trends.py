@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
+from mortdb.charts.blocks import HALF, PER, WIDE, KeyEntry, Mark, Panel, Plot, rate_style
+from mortdb.charts.palette import cause_colours
 from mortdb.demography.scenarios import BASELINE
-from mortdb.reporting.charts.palette import cause_colours
-from mortdb.reporting.drawing.blocks import KeyEntry, Plot
-from mortdb.reporting.drawing.panels import HALF, WIDE, Mark, draw_panel
 from mortdb.reporting.findings import CauseChange
 from mortdb.reporting.findings.phrases import expectancy_at, listed
-from mortdb.reporting.sections.subject import PER, Series, Subject, rate_style
+from mortdb.reporting.sections.subject import Series, Subject
 
 CAUSES_NAMED = 2
 MOST_TRENDS = 6  # lines on the chart of the common trend
@@ -110,7 +109,7 @@ def common_trend_plot(subject: Subject) -> Plot | None:
     colours = cause_colours(largest)
     sexes = list(dict.fromkeys(group.sex for group in term.groups))
     panels = [
-        draw_panel(
+        Panel(
             subject.names.sex(sex or "").capitalize(),
             [
                 Mark("fitted", colours[group.cause or "all"], cube.years, values)

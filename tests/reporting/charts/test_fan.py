@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
+from mortdb.charts.palette import cause_colours
 from mortdb.errors import OutputError
 from mortdb.reporting.charts.fan import fan_chart
-from mortdb.reporting.charts.palette import cause_colours
 from mortdb.reporting.charts.style import save_chart
 
 OBSERVED = pd.DataFrame({"cause": ["external", "$x^$"], "year": 2000, "rate": [0.001, 0.002]})

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.image import imread
 
-from mortdb.reporting.charts.palette import cause_colours
-from mortdb.reporting.drawing.heat_maps import heat_map
-from mortdb.reporting.drawing.panels import STEPS, WIDE, Mark, draw_panel
+from mortdb.charts.blocks import HeatMap, Mark, Panel
+from mortdb.charts.palette import cause_colours
+from mortdb.charts.svg import STEPS, lay_out_panel
 
 QUICK = settings(max_examples=60, derandomize=True, deadline=None)
 
@@ -20,7 +20,7 @@ QUICK = settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-(10**6), 10**6), min_size=2, max_size=9), st.integers(-4, 2))
 def test_a_dot_read_against_the_ticks_gives_its_value(whole, power):
     values = np.array(whole) * 10.0**power
-    panel = draw_panel("", [Mark("observed", "red", range(len(values)), values)], WIDE)
+    panel = lay_out_panel(Panel("", [Mark("observed", "red", range(len(values)), values)]))
     moves = re.findall(r"[Mm]-?\d+ (-?\d+)", panel.shapes[0].path)
     pixels = np.cumsum([int(each) for each in moves]) / STEPS
     ticks = [(y, float(x.replace(",", "").replace("−", "-"))) for y, x in panel.y_ticks[::-1]]
@@ -29,13 +29,13 @@ def test_a_dot_read_against_the_ticks_gives_its_value(whole, power):
 
 
 def test_a_missing_value_breaks_a_line_and_is_never_zero():
-    panel = draw_panel("", [Mark("fitted", "red", range(5), [7, 8, np.nan, 8, 9])], WIDE)
+    panel = lay_out_panel(Panel("", [Mark("fitted", "red", range(5), [7, 8, np.nan, 8, 9])]))
     assert panel.shapes[0].path.count("M") == 2 and panel.y_ticks[0][1] == "7.0"
-    assert draw_panel("", [Mark("fitted", "red", [1], [np.nan])], WIDE) is None
+    assert not Panel("", [Mark("fitted", "red", [1], [np.nan])])
 
 
 def test_a_heat_map_has_the_oldest_age_on_top():
-    panel = heat_map("", np.array([[-9, 0], [9, np.nan]]), [0, 1], [2000, 2001], 4)
+    panel = lay_out_panel(HeatMap("", np.array([[-9, 0], [9, np.nan]]), [0, 1], [2000, 2001], 4))
     image = imread(BytesIO(b64decode(panel.image.split(",")[1])))[..., :3]
     expected = [[[178, 24, 43], [208] * 3], [[33, 102, 172], [255] * 3]]
     assert (255 * image).round().tolist() == expected

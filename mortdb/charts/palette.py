@@ -1,4 +1,4 @@
-"""The colours of every chart and page. This module needs no matplotlib."""
+"""The colours of every chart and page."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from itertools import cycle
 INK = "#222222"
 MUTED_INK = "#666666"
 GRID = "#e6e6e6"
+HEAT_COLOURS = ("#2166ac", "#ffffff", "#b2182b")  # below zero, at zero and above it
+MISSING = "#d0d0d0"
 
 # Okabe and Ito's colours, and below them Paul Tol's muted ones: both suit colour-blind readers.
 CAUSE_COLOURS = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.blocks import Mark
 from mortdb.cube import Cube, Floats
-from mortdb.reporting.drawing.panels import Mark
 
 
 @dataclass(frozen=True)
