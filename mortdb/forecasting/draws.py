@@ -19,6 +19,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import last_observed_rates
 from mortdb.forecasting.versions import current_version
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.notes import Note
 from mortdb.parallel import one_thread, reuse_freed_memory
 from mortdb.selection import describe_years
 from mortdb.validation import require_between
@@ -53,7 +54,7 @@ class Draws:
             )
         method = method or model.methods[0]
         settings = replace(settings, method=method)
-        version = current_version(settings, len(model.cube.causes))
+        version = current_version(settings)
         self.model, self.settings = model, replace(settings, method_version=version)
 
         if outside := set(settings.shock_years or ()).difference(model.cube.years):
@@ -84,12 +85,12 @@ class Draws:
         return self.method.start
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What the method did, such as the years that it took for a shock."""
         return tuple(self.method.notes)
 
     @property
-    def cautions(self) -> tuple[str, ...]:
+    def cautions(self) -> tuple[Note, ...]:
         """The method's own reasons not to rely on the forecast."""
         return tuple(self.method.cautions)
 

@@ -10,7 +10,6 @@ from mortdb.cube import Floats
 from mortdb.forecasting.intervals import median
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import LEAST_RATE
-from mortdb.forecasting.versions import follows_tang
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.sampling import antithetic_normal
 
@@ -25,15 +24,18 @@ def towards_target(
     target = -np.interp(model.cube.ages, *np.transpose(settings.targets))[:, None]
     random = np.random.default_rng([settings.seed, 2])
     yearly_error = settings.target_error * antithetic_normal(random, settings.draws, (1,) * 5)
-    is_tangs = follows_tang(settings, len(model.cube.causes))
-    slopes = model.linear_slopes() if is_tangs else None
+    # Tang forecasts one cause by the classic method, and takes the trend from the mean log rate.
+    follows_tang = settings.method == "classic" and len(model.cube.causes) == 1
+    slopes = model.linear_slopes() if follows_tang else None
     before, shift, error = np.log(_total(start)), np.zeros(1), np.zeros(1)
     for ahead, rates in enumerate(paths, 1):
         done = min(ahead / settings.converge_over, 1)
         share = 3 * done**2 - 2 * done**3
         error = error + share * yearly_error
         total = _total(rates.rate)
-        centre = np.log(total).mean(axis=0) if is_tangs else np.log(median(total * np.exp(error)))
+        centre = (
+            np.log(total).mean(axis=0) if follows_tang else np.log(median(total * np.exp(error)))
+        )
         own, before = centre - before if slopes is None else slopes, centre
         shift = shift + share * (target - own)
         rate = rates.rate * np.exp(shift + error)

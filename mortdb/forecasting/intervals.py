@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.forecasting.order_statistics import order_statistics
 from mortdb.models.protocol import Rates
 
 LEVELS = (50, 80, 90, 95)
@@ -38,12 +37,7 @@ def summarise(draws: Iterable[Rates]) -> Intervals:
 
 def quantiles(draws: Floats, shares: Iterable[float]) -> Floats:
     """Like `np.quantile` over the first axis, but several times faster for many cells."""
-    rank = np.fromiter(shares, float) * (len(draws) - 1)
-    neighbours = np.column_stack([np.floor(rank), np.ceil(rank)]).astype(int)
-    rows = np.moveaxis(draws, 0, -1).reshape(-1, len(draws))
-    found = order_statistics(rows, neighbours.ravel().tolist())
-    below, above = found[:, 0::2], found[:, 1::2]
-    return (below + (above - below) * (rank % 1)).T.reshape(len(rank), *draws.shape[1:])
+    return ordered_quantiles(_sorted_by_cell(draws), shares)
 
 
 def ordered_quantiles(ordered: Floats, shares: Iterable[float]) -> Floats:
@@ -55,9 +49,15 @@ def ordered_quantiles(ordered: Floats, shares: Iterable[float]) -> Floats:
 
 def median(draws: Floats) -> Floats:
     """Like `np.median` over the first axis, but faster."""
-    rows = np.moveaxis(draws, 0, -1).reshape(-1, len(draws))
-    found = order_statistics(rows, [(len(draws) - 1) // 2, len(draws) // 2])
-    return ((found[:, 0] + found[:, 1]) / 2).reshape(draws.shape[1:])
+    ordered = _sorted_by_cell(draws)
+    return (ordered[..., (len(draws) - 1) // 2] + ordered[..., len(draws) // 2]) / 2
+
+
+def _sorted_by_cell(draws: Floats) -> Floats:
+    """A sorted copy with the draws last. NumPy sorts contiguous rows with vector instructions."""
+    ordered = np.moveaxis(draws, 0, -1).copy(order="C")
+    ordered.sort()
+    return ordered
 
 
 def _columns(rates: Rates) -> dict[str, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.models.protocol import Rates
+from mortdb.notes import Note
 
 
 class Method(Protocol):
@@ -23,11 +24,11 @@ class Method(Protocol):
         """What was estimated, as rows by table."""
 
     @property
-    def notes(self) -> Sequence[str]:
+    def notes(self) -> Sequence[Note]:
         """What the method did that its user should know, such as the years it took for a shock."""
 
     @property
-    def cautions(self) -> Sequence[str]:
+    def cautions(self) -> Sequence[Note]:
         """Reasons not to rely on the forecast, each with its cure. They are issued as warnings."""
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.notes import Note
 from mortdb.sampling import antithetic_normal
 
 WIDEST_STEP = 0.5  # of a log rate in a year
@@ -17,8 +18,8 @@ WIDEST_STEP = 0.5  # of a log rate in a year
 class NoChange:
     """A random walk without drift for each cell, with steps as large as its own past ones."""
 
-    notes: Sequence[str] = ()
-    cautions: Sequence[str] = ()
+    notes: Sequence[Note] = ()
+    cautions: Sequence[Note] = ()
 
     def __init__(self, model: FittedModel, settings: ForecastSettings) -> None:
         cube, self._model = model.cube, model

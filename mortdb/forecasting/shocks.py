@@ -10,6 +10,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.forecasting.spikes import find_spikes, standardised_deaths
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 COVID_YEARS = (2020, 2021, 2022)
@@ -20,8 +21,8 @@ class Shocks:
     """The years whose mortality is left out of a forecast's trend and volatility."""
 
     mask: Mask  # [population, year]
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    cautions: tuple[Note, ...] = ()
 
 
 def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = None) -> Shocks:
@@ -34,7 +35,7 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
     is_seen = (weight > 0).any(axis=2)
     deaths = np.where(weight > 0, cube.deaths, 0).sum(axis=2)
     exposure = np.where(is_seen, cube.exposure[:, :, 0], 0)
-    notes, cautions = {}, {}
+    described, last_shocks = {}, {}
     for index, population in enumerate(cube.populations):
         shocked, seen, kept = mask[index], has_data[index], ""
         if shocked.any() and not (seen & ~shocked).any():
@@ -63,20 +64,28 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
                 for band, positions in found.items()
             ]
         if reasons or kept:
-            notes[population] = (
-                f"{'; '.join(sorted(reasons)) or 'none'}.{kept} To choose others, forecast with "
-                f"{flag('--shock-years')}."
-            )
+            described[population] = f"{'; '.join(sorted(reasons)) or 'none'}.{kept}"
         if shocked.any() and shocked[seen][-1]:
-            cautions[population] = (
-                f"ends in a shock ({years[seen][-1]}), so the data cannot yet show how much of it "
-                f"will last. Fit later {flag('--years')} once they are published."
-            )
-    return Shocks(
-        mask,
-        tuple(f"Years treated as shocks{where}: {text}" for where, text in _group(notes, cube)),
-        tuple(f"The fit{where} {text}" for where, text in _group(cautions, cube)),
+            last_shocks[population] = str(years[seen][-1])
+    notes = tuple(
+        Note(
+            "shock_years",
+            f"Years treated as shocks{where}: {text}",
+            f"To choose others, forecast with {flag('--shock-years')}.",
+        )
+        for where, text in _group(described, cube)
     )
+    cautions = tuple(
+        Note(
+            "ends_in_shock",
+            f"The fit{where} ends in a shock ({year}), so the data cannot yet show how much of it "
+            "will last.",
+            f"Fit later {flag('--years')} once they are published.",
+            is_caution=True,
+        )
+        for where, year in _group(last_shocks, cube)
+    )
+    return Shocks(mask, notes, cautions)
 
 
 def _lowest_year(deaths: Floats, exposure: Floats) -> int:

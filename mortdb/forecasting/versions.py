@@ -1,30 +1,22 @@
-"""The version of each method's draws, by which a stored forecast is known to be reproducible.
+"""The version of a forecast's draws, by which a stored forecast is known to be reproducible.
 
-Draws are made again from stored settings. Raise a method's versions with any change to its draws.
+Draws are made again from stored settings. A forecast's version is the highest among the steps that
+it uses. So when the draws of a step change, give that step a version above all the others here.
 """
 
 from __future__ import annotations
 
 from mortdb.forecasting.settings import ForecastSettings
 
-VERSIONS = {"calibrated": 3, "classic": 1, "no-change": 1}
-VERSIONS_WITH_TARGET = {"calibrated": 3, "classic": 2, "no-change": 2}
-TANG_VERSION = 1
+VERSIONS = {"calibrated": 3, "classic": 1, "no-change": 1, "target": 2}
 
 
-def follows_tang(settings: ForecastSettings, n_causes: int) -> bool:
-    """Whether a target is applied just as in Tang's thesis: classic, and to one cause."""
-    return bool(settings.targets) and settings.method == "classic" and n_causes == 1
-
-
-def current_version(settings: ForecastSettings, n_causes: int) -> int:
+def current_version(settings: ForecastSettings) -> int:
     """The version of the draws that these settings give today."""
-    if follows_tang(settings, n_causes):
-        return TANG_VERSION
-    versions = VERSIONS_WITH_TARGET if settings.targets else VERSIONS
-    return versions[settings.chosen_method or "calibrated"]
+    of_method = VERSIONS[settings.chosen_method or "calibrated"]
+    return max(of_method, VERSIONS["target"]) if settings.targets else of_method
 
 
-def is_reproduced(settings: ForecastSettings, n_causes: int) -> bool:
-    """Whether today's draws are those of the forecast that was stored with these settings."""
-    return settings.method_version in (None, current_version(settings, n_causes))
+def is_reproduced(settings: ForecastSettings) -> bool:
+    """Whether today's draws are sure to be those of the forecast stored with these settings."""
+    return settings.method_version in (None, current_version(settings))

@@ -12,6 +12,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.likelihoods import Counts
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
 
@@ -20,7 +21,7 @@ REFITS_PER_TASK = 10
 
 def bootstrap(
     model: FittedSpecification, count: int, seed: int, workers: Workers
-) -> tuple[dict[str, Floats], list[str]]:
+) -> tuple[dict[str, Floats], list[Note]]:
     """Refit `count` simulated data sets. Return the parameters, and notes on failed refits.
 
     Each parameter is [draw, group, age or year]. Each refit has a random stream of its own, so the
@@ -35,8 +36,9 @@ def bootstrap(
             f"Only {len(refits)} of {count} bootstrap refits converged. Try a simpler model, a "
             f"coarser {flag('--scheme')}, or {flag('--inference', 'normal')}."
         )
-    failed = (
-        f"{count - len(refits)} of {count} bootstrap refits did not converge, and are left out."
+    failed = Note(
+        "failed_refits",
+        f"{count - len(refits)} of {count} bootstrap refits did not converge, and are left out.",
     )
     draws = {name: np.array([refit[name] for refit in refits]) for name in model.parameters}
     return draws, [failed] if len(refits) < count else []

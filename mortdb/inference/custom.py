@@ -14,6 +14,7 @@ from mortdb.inference.identification import is_identified
 from mortdb.inference.registry import find_model
 from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
 from mortdb.models.catalogue import Entry
+from mortdb.models.linear_terms import PeriodEffect
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, Model
 from mortdb.models.rate_likelihoods import Gaussian
@@ -102,14 +103,13 @@ def _require_sound_term(term: Term) -> None:
             raise ModelError(f"Cannot name a term {name!r}. Use letters, digits and underscores.")
         if name == "dispersion" or name.startswith(tuple(f"{x}_" for x in HYPERPARAMETERS)):
             raise ModelError(f"mortdb keeps the name '{name}' for its own results. Choose another.")
-    ridge, profile = getattr(term, "ridge", 0.0), getattr(term, "profile", None)
-    scale = getattr(term, "scale", 1.0)
+    scale, profile = (term.scale, term.profile) if isinstance(term, PeriodEffect) else (1.0, None)
     has_profile_of_numbers = isinstance(profile, dict) and all(
         isinstance(each, Real) for pair in profile.items() for each in pair
     )
     needs = {
         "a list of causes": not isinstance(term.causes, str),
-        "a ridge of 0 or more": isinstance(ridge, Real) and float(ridge) >= 0,
+        "a ridge of 0 or more": isinstance(term.ridge, Real) and float(term.ridge) >= 0,
         "a scale that is a number other than 0": isinstance(scale, Real) and scale != 0,
         "a profile such as {40: 1, 80: 0}": profile is None or has_profile_of_numbers,
         "a power of 1, 2 or 3": not isinstance(term, AgeTrend) or term.power in (1, 2, 3),

@@ -16,6 +16,7 @@ from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_points
 from mortdb.models.protocol import FitSummary
 from mortdb.models.specification import Specification
+from mortdb.notes import Note
 from mortdb.parallel import one_thread
 from mortdb.wording import flag
 
@@ -76,12 +77,21 @@ def fit_specification(
     iterations = max(maximum.iterations for maximum in maxima)
     if not converged:
         notes.append(
-            f"The fit did not converge in {iterations} steps, so its estimates are not a maximum. "
-            f"Try more {flag('--years')}, a coarser {flag('--scheme')}, {flag('--ages')} with "
-            "more deaths, or a simpler model."
+            Note(
+                "not_converged",
+                f"The fit did not converge in {iterations} steps, so its estimates are not a "
+                "maximum.",
+                f"Try more {flag('--years')}, a coarser {flag('--scheme')}, {flag('--ages')} with "
+                "more deaths, or a simpler model.",
+            )
         )
     if is_singular:
-        notes.append("The data do not identify every parameter, so some lack standard errors.")
+        notes.append(
+            Note(
+                "unidentified",
+                "The data do not identify every parameter, so some lack standard errors.",
+            )
+        )
     n_dispersions = problem.dispersion.size if likelihood.has_dispersion else 0
     summary = FitSummary(
         family=likelihood.name,

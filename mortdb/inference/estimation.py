@@ -15,12 +15,14 @@ from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Model
 from mortdb.models.pspline.fitted import FittedPSpline
 from mortdb.models.pspline.model import PSpline
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
 
-FILLED_YEARS = (
+FILLED_YEARS = Note(
+    "filled_years",
     "A year without data takes its κ from the years around it, so the intervals of its fitted "
-    "rates are too narrow."
+    "rates are too narrow.",
 )
 
 

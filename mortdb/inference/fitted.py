@@ -29,6 +29,7 @@ from mortdb.models.protocol import (
 from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Lookup, Term
+from mortdb.notes import Note
 
 # The parameters of each term's prior that a posterior may report.
 HYPERPARAMETERS = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
@@ -118,7 +119,7 @@ class FittedSpecification(FittedModel):
         for term, grouping in self._terms:
             for name, axis, labels in term.vectors(self.cube):
                 arrays = self.parameters[name], self.std_errors[name]
-                is_deviation = axis == "year" and getattr(term, "is_deviation", False)
+                is_deviation = axis == "year" and term.is_deviation
                 cohorts = list(labels) if axis == "cohort" else None
                 found.append(Estimates(name, grouping.groups, axis, *arrays, is_deviation, cohorts))
         for each, kind in product([*found], HYPERPARAMETERS):
@@ -177,8 +178,8 @@ class FittedSpecification(FittedModel):
         return np.vstack(effects) if effects else np.empty((0, 0))
 
     @property
-    def cautions(self) -> list[str]:
-        found = (text for term in self.specification.terms for text in term.cautions(self.cube))
+    def cautions(self) -> list[Note]:
+        found = (note for term in self.specification.terms for note in term.cautions(self.cube))
         return list(dict.fromkeys(found))
 
     def probabilities(self, rate: Floats) -> Floats:

@@ -34,7 +34,7 @@ class Problem:
             # One series with enough deaths identifies a term that it shares, so take the least.
             weight = np.where(placed.members > 0, of_series, np.inf).min(axis=1, keepdims=True)
             for factor in placed.factors:
-                ridge[factor.of_group] = weight + getattr(placed.term, "ridge", 0.0)
+                ridge[factor.of_group] = weight + placed.term.ridge
         counts = self.safeguards.counts._replace(dispersion=self.dispersion).map(part.select)
         return Objective(part, self.likelihood, counts, ridge)
 

@@ -13,6 +13,7 @@ from mortdb.inference.layout import Part
 from mortdb.inference.objective import Objective
 from mortdb.models.likelihoods import Counts
 from mortdb.models.terms import Integers
+from mortdb.notes import Note
 from mortdb.selection import describe_years
 from mortdb.wording import flag
 
@@ -76,8 +77,8 @@ class Safeguards:
         self.is_sparse.flat[added] = True
         return bool(added.size)
 
-    def notes(self) -> list[str]:
-        """Sentences that tell the user which safeguards were applied, and where."""
+    def notes(self) -> list[Note]:
+        """Which safeguards were applied, and where."""
         cube, notes = self._cube, []
         if self._age_has_no_deaths.any():
             ages, is_empty = np.array(cube.age_labels), self._age_has_no_deaths
@@ -86,25 +87,38 @@ class Safeguards:
                 for series in np.argwhere(is_empty.any(axis=-1))
             ]
             notes.append(
-                f"No deaths in any year at some ages of {_abridged(places)}. Each such age was "
-                "fitted as if it had half a death in all, so its rates are small but not zero."
+                Note(
+                    "ages_without_deaths",
+                    f"No deaths in any year at some ages of {_abridged(places)}. Each such age was "
+                    "fitted as if it had half a death in all, so its rates are small but not zero.",
+                )
             )
         if names := [_series_name(cube, series) for series in np.argwhere(self.is_sparse)]:
             notes.append(
-                f"Deaths are sparse for {_abridged(names)}. A weak penalty keeps the estimates "
-                f"finite. A coarser {flag('--scheme')} or older {flag('--ages')} would give "
-                "firmer ones."
+                Note(
+                    "sparse_deaths",
+                    f"Deaths are sparse for {_abridged(names)}. A weak penalty keeps the estimates "
+                    "finite.",
+                    f"A coarser {flag('--scheme')} or older {flag('--ages')} would give firmer "
+                    "ones.",
+                )
             )
         if names := [
             _series_name(cube, unit) for unit in np.argwhere(self._has_partial_years.any(axis=-1))
         ]:
             notes.append(
-                f"Some years lack some ages for {_abridged(names)}. A weak penalty keeps the "
-                "fitted rates of those cells in bounds."
+                Note(
+                    "partial_years",
+                    f"Some years lack some ages for {_abridged(names)}. A weak penalty keeps the "
+                    "fitted rates of those cells in bounds.",
+                )
             )
         if gaps := _missing_years(cube, self._used):
             notes.append(
-                f"No data for {_abridged(gaps)}. Fitted rates there follow the other years."
+                Note(
+                    "unfitted_years",
+                    f"No data for {_abridged(gaps)}. Fitted rates there follow the other years.",
+                )
             )
         return notes
 

@@ -20,6 +20,7 @@ from mortdb.models.options import MAX_DRAWN_VALUES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
 from mortdb.models.rate_likelihoods import Gaussian, Poisson
 from mortdb.models.specification import Specification
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
 
@@ -43,7 +44,7 @@ class SpecifiedModel:
         options.require_only((*COMMON_OPTIONS, *self.entry.options), self.name)
         likelihood = choose_family(self.entry.families, options.family, self.name)
         terms = self.entry.terms(cube, options)
-        has_deviation = any(getattr(term, "is_deviation", False) for term in terms)
+        has_deviation = any(term.is_deviation for term in terms)
         in_two_steps = isinstance(likelihood, Gaussian) and has_deviation and options.anchor is None
         level = [LEVEL] if self.entry.has_level else []
         return Specification(likelihood, *level, *terms, in_steps=in_two_steps)
@@ -69,12 +70,21 @@ class SpecifiedModel:
         notes = [*model.cautions, *summary.notes]
         if isinstance(specification.likelihood, Gaussian) and (zeros := (cube.deaths == 0).sum()):
             notes.append(
-                f"{zeros:,} cells have no deaths, and count as half a death so that they have a "
-                f"log. {flag('--family', 'poisson')} needs no such change."
+                Note(
+                    "zero_deaths",
+                    f"{zeros:,} cells have no deaths, and count as half a death so that they have "
+                    "a log.",
+                    f"{flag('--family', 'poisson')} needs no such change.",
+                )
             )
         if options.exposure == "january" and isinstance(specification.likelihood, Poisson):
             notes.append(
-                f"Models of rates use the mid-year population, whatever {flag('--exposure')} says."
+                Note(
+                    "unused_option",
+                    f"Models of rates use the mid-year population, whatever {flag('--exposure')} "
+                    "says.",
+                    is_for_reader=False,
+                )
             )
         if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
@@ -82,8 +92,12 @@ class SpecifiedModel:
             model = replace(model, is_sample_normal=options.inference in NORMAL_METHODS)
             if specification.in_steps:
                 notes.append(
-                    "The two-step fit is slightly biased, and these intervals do not allow for "
-                    f"that. {flag('--anchor', True)} fits both steps together."
+                    Note(
+                        "two_step_bias",
+                        "The two-step fit is slightly biased, and these intervals do not allow for "
+                        "that.",
+                        f"{flag('--anchor', True)} fits both steps together.",
+                    )
                 )
         return model, replace(summary, notes=tuple(notes))
 
@@ -118,7 +132,7 @@ def require_room_for_draws(draws: int, n_parameters: int, chains: int = 1) -> No
 
 def _sample(
     model: FittedSpecification, summary: FitSummary, options: FitOptions, workers: Workers
-) -> tuple[dict[str, Floats], list[str]]:
+) -> tuple[dict[str, Floats], list[Note]]:
     """Draws of the parameters by the bootstrap or the normal approximation, and notes on them."""
     count = options.draws or DEFAULT_DRAWS[options.inference]
     require_room_for_draws(count, int(summary.n_parameters))
@@ -132,5 +146,8 @@ def _sample(
         scale=model.error_scale,
         by_block=options.inference == "block-normal",
     )
-    too_small = "block-normal ignores the covariance between terms, so its errors are too small."
+    too_small = Note(
+        "block_normal",
+        "block-normal ignores the covariance between terms, so its errors are too small.",
+    )
     return sample, [too_small] if options.inference == "block-normal" else []

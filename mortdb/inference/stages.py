@@ -42,7 +42,7 @@ def fit_as_published(
     # With no iterations, the engine only evaluates the two-step estimates.
     fitted, summary = fit(start=parameters, max_iterations=0)
     converged = all(step.converged for step in steps)
-    notes = tuple(note for note in summary.notes if not converged or "converge" not in note)
+    notes = tuple(note for note in summary.notes if not converged or note.kind != "not_converged")
     iterations = sum(step.iterations for step in steps)
     return fitted, replace(summary, converged=converged, iterations=iterations, notes=notes)
 

@@ -11,6 +11,7 @@ from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.cohorts import cohort_grid, middle_ages
 from mortdb.models.terms import Lookup, Product, SpecificationError, Term, Vector
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 ADULT_FROM = 40  # the age from which log-odds are about linear in age
@@ -67,13 +68,17 @@ class PeriodEffect(Term):
         centring = informed[..., None] * np.eye(informed.shape[1]) - mean.transpose(0, 2, 1) @ mean
         return [np.sqrt(ridge * (self.age_function(cube) ** 2).mean())[..., None] * centring]
 
-    def cautions(self, cube: Cube) -> list[str]:
+    def cautions(self, cube: Cube) -> list[Note]:
         if not self.power or cube.ages[0] >= ADULT_FROM:
             return []
         return [
-            "This model takes mortality, or its change, to be a straight line or a parabola in "
-            f"age, which does not hold from age {cube.ages[0]}. Choose {flag('--ages')} from "
-            f"{ADULT_FROM} or over, or fit mlg-lc."
+            Note(
+                "unsuited_ages",
+                "This model takes mortality, or its change, to be a straight line or a parabola in "
+                f"age, which does not hold from age {cube.ages[0]}.",
+                f"Choose {flag('--ages')} from {ADULT_FROM} or over, or fit mlg-lc.",
+                is_caution=True,
+            )
         ]
 
 

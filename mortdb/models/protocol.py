@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mortdb.cube import Cube, Floats
 from mortdb.models.exposure import constant_force_rates
 from mortdb.models.options import FitOptions
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 
 
@@ -28,7 +29,7 @@ class FitSummary:
     dispersion: float  # Pearson's χ² over its degrees of freedom
     converged: bool
     iterations: int
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     divergences: int = 0  # of a sampler
 
 
@@ -147,7 +148,7 @@ class FittedModel(ABC):
         return None
 
     @property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """Reasons why the model does not suit its data."""
         return []
 

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.protocol import Group
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 Integers = NDArray[np.intp]
@@ -79,6 +80,9 @@ class Term:
     causes: Sequence[str] | Mapping[str, Sequence[str]] | None = None
 
     needs_level: ClassVar[bool] = False  # whether only α(x) can go first in a model with this term
+    # An `AgePeriod` makes these two its fields. They have no annotation, so as to be none here.
+    ridge = 0.0
+    is_deviation = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -104,7 +108,7 @@ class Term:
         """The rows R of a penalty ½‖Rθ‖² on that vector. `ridge` is each sparse group's weight."""
         return []
 
-    def cautions(self, cube: Cube) -> list[str]:
+    def cautions(self, cube: Cube) -> list[Note]:
         """Reasons why the term does not suit these data."""
         return []
 

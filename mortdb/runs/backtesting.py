@@ -17,6 +17,7 @@ from mortdb.inference.custom import resolve_model
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Rates
 from mortdb.models.specification import Specification
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.runs.fitting import fit_run
 from mortdb.runs.frames import cell_frame, total_frame
@@ -56,8 +57,8 @@ class Outcome:
 
     run: Run
     tables: dict[str, pd.DataFrame]
-    notes: tuple[str, ...] = ()  # what the method did, and whatever is implausible in its result
-    cautions: tuple[str, ...] = ()  # reasons not to rely on its forecast
+    notes: tuple[Note, ...] = ()  # what the method did, and whatever is implausible in its result
+    cautions: tuple[Note, ...] = ()  # reasons not to rely on its forecast
 
 
 def run_trials(trials: Sequence[Trial], workers: Workers) -> list[Outcome]:
@@ -105,7 +106,7 @@ def run_trial(
             "seed": draws.settings.seed,
             "draws": draws.settings.draws,
             "settings": draws.settings.to_json(),
-            "notes": "\n".join([*notes, *draws.cautions]) or None,
+            "notes": "\n".join(note.message for note in (*notes, *draws.cautions)) or None,
         }
     )
     tables = {name: each.assign(origin=origin) for name, each in tables.items()}

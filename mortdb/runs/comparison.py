@@ -11,6 +11,7 @@ import pandas as pd
 from mortdb.demography.goodness import goodness
 from mortdb.errors import RunError
 from mortdb.models.protocol import year_weights
+from mortdb.notes import Note
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 from mortdb.runs.frames import PARAMETER_COLUMNS
 from mortdb.runs.run import Run
@@ -30,7 +31,7 @@ class Comparison:
 
     ranking: pd.DataFrame  # one row per run, lowest BIC first
     by_cause: pd.DataFrame  # mean squared errors and explanation ratios
-    notes: list[str]
+    notes: list[Note]
     cohort_effects: pd.DataFrame = field(default_factory=pd.DataFrame)  # γ, of runs that have it
     by_cohort: pd.DataFrame = field(default_factory=pd.DataFrame)  # residuals by year of birth
     cohort_summary: pd.DataFrame = field(default_factory=pd.DataFrame)  # one row per run
@@ -52,12 +53,18 @@ def compare_runs(runs: Sequence[Run]) -> Comparison:
         {"run": run.name, **{name: getattr(run, name) for name in FIGURES}} for run in ranked
     )
     notes = [
-        f"'{run.name}' did not converge, so it comes last." for run in ranked if not run.converged
+        Note("ranked_last", f"'{run.name}' did not converge, so it comes last.")
+        for run in ranked
+        if not run.converged
     ]
     if len(set(ranking["family"])) > 1:
         notes.append(
-            "The families differ. Deviances and dispersions then do not compare, and BIC only "
-            "roughly: binomial counts the survivors once for each cause, and gaussian is a density."
+            Note(
+                "families_differ",
+                "The families differ. Deviances and dispersions then do not compare, and BIC only "
+                "roughly: binomial counts the survivors once for each cause, and gaussian is a "
+                "density.",
+            )
         )
     by_cause, by_cohort, summary = (
         pd.concat(map(measure, ranked), ignore_index=True)
@@ -66,8 +73,11 @@ def compare_runs(runs: Sequence[Run]) -> Comparison:
     effects = _cohort_effects(ranked)
     if len({run.model for run in ranked if run.name in set(effects["run"])}) > 1:
         notes.append(
-            "Each model's constraints set the level and trend of its cohort effects, so compare "
-            "only their shapes."
+            Note(
+                "cohort_constraints",
+                "Each model's constraints set the level and trend of its cohort effects, so "
+                "compare only their shapes.",
+            )
         )
     return Comparison(ranking, by_cause, notes, effects, by_cohort, summary)
 

@@ -14,17 +14,19 @@ from mortdb.cube import AXES, Floats
 from mortdb.errors import RunError
 from mortdb.inference.bayes.chains import load_arviz, require_extra
 from mortdb.models.protocol import Estimates
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.runs.frames import cell_frame, parameter_frame
 from mortdb.runs.run import Run
 from mortdb.wording import flag
 
+# The limits on R-hat and the effective sample size are those of Vehtari et al. (2021).
 MOST_R_HAT, LEAST_EFFECTIVE, MOST_DIVERGENT = 1.01, 400, 0.001
 COLUMNS = ("r_hat", "ess_bulk", "ess_tail")
 MAX_RATE_VALUES = 100_000_000  # draws times cells; past it, only some years' rates are checked
-AT_ONCE = 250  # quantities in each worker's task
+QUANTITIES_PER_TASK = 250
 MOST_ADVISED_DRAWS = 10_000
-SIMPLER = f"more years, a coarser {flag('--scheme')} or a simpler model"
+EASIER_POSTERIOR = f"more years, a coarser {flag('--scheme')} or a simpler model"
 
 
 def diagnosed(run: Run, workers: Workers) -> Run:
@@ -34,8 +36,12 @@ def diagnosed(run: Run, workers: Workers) -> Run:
     terms, rates = _draws(run, step)
     n_chains = run.options.n_chains
     chains = [each.reshape(n_chains, count // n_chains, -1) for each in (*terms, rates)]
-    pieces = [x[..., i : i + AT_ONCE] for x in chains for i in range(0, x.shape[2], AT_ONCE)]
-    found = np.hstack(workers.map(_measure, pieces, "Checking the chains"))
+    pieces = [
+        x[..., i : i + QUANTITIES_PER_TASK]
+        for x in chains
+        for i in range(0, x.shape[2], QUANTITIES_PER_TASK)
+    ]
+    found = np.hstack(workers.map(_chain_diagnostics, pieces, "Checking the chains"))
     columns = [
         dict(zip(COLUMNS, part.reshape(3, *each.shape[1:]), strict=True))
         for each, part in zip(
@@ -54,26 +60,36 @@ def diagnosed(run: Run, workers: Workers) -> Run:
         .assign(divergences=run.divergences)
     )
 
-    notes, worst, least = [], frame["r_hat"].max(), frame["ess_bulk"].min()
-    if not (worst <= MOST_R_HAT and least >= LEAST_EFFECTIVE):
-        cure = _cure(count // n_chains, worst, least)
+    notes, r_hat, effective = [], frame["r_hat"].max(), frame["ess_bulk"].min()
+    if not (r_hat <= MOST_R_HAT and effective >= LEAST_EFFECTIVE):
+        advice = _advice_on_mixing(count // n_chains, r_hat, effective)
         notes.append(
-            f"The chains have not mixed: R-hat reaches {worst:.3f} (limit {MOST_R_HAT}), and the "
-            f"least effective size is {least:.0f} (at least {LEAST_EFFECTIVE}). Try {cure}."
+            Note(
+                "chains_not_mixed",
+                f"The chains have not mixed: R-hat reaches {r_hat:.3f} (limit {MOST_R_HAT}), and "
+                f"the least effective size is {effective:.0f} (at least {LEAST_EFFECTIVE}).",
+                f"Try {advice}.",
+            )
         )
     if run.divergences >= MOST_DIVERGENT * count:
-        cure = (
-            flag("--target-accept", "0.99") if (run.options.target_accept or 0) < 0.99 else SIMPLER
+        advice = (
+            flag("--target-accept", "0.99")
+            if (run.options.target_accept or 0) < 0.99
+            else EASIER_POSTERIOR
         )
-        notes.append(f"{run.divergences} of {count:,} draws diverged. Try {cure}.")
+        notes.append(
+            Note("divergences", f"{run.divergences} of {count:,} draws diverged.", f"Try {advice}.")
+        )
     return replace(run, diagnostics=frame, converged=not notes, notes=(*run.notes, *notes))
 
 
-def _cure(draws: int, r_hat: float, effective: float) -> str:
+def _advice_on_mixing(draws: int, r_hat: float, effective: float) -> str:
     """Advise how many draws would pass, taking ESS as proportional to n and R-hat - 1 to 1/n."""
     needed = 1.5 * draws * max(LEAST_EFFECTIVE / effective, (r_hat - 1) / (MOST_R_HAT - 1))
     return (
-        flag("--draws", math.ceil(needed / 100) * 100) if needed < MOST_ADVISED_DRAWS else SIMPLER
+        flag("--draws", math.ceil(needed / 100) * 100)
+        if needed < MOST_ADVISED_DRAWS
+        else EASIER_POSTERIOR
     )
 
 
@@ -118,7 +134,7 @@ def _draws(run: Run, year_step: int) -> tuple[list[Floats], Floats]:
     return stacks[:-1], stacks[-1]
 
 
-def _measure(chains: Floats) -> Floats:
+def _chain_diagnostics(chains: Floats) -> Floats:
     """R-hat, bulk ESS and tail ESS from [chain, draw, quantity]. A fixed quantity gets NaN."""
     arviz, found = load_arviz(), np.full((3, chains.shape[2]), np.nan)
     moves = np.ptp(chains, axis=(0, 1)) > 1e-12

@@ -12,6 +12,7 @@ import pandas as pd
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.forecasting.calibrated.excess import Learned, expected_deaths
 from mortdb.forecasting.draws import Draws
+from mortdb.notes import Note
 from mortdb.parallel import one_thread
 
 MOST_DRAWS = 500
@@ -23,7 +24,7 @@ _YEARLY_AXES = {
     "excess_death_totals": (),
 }
 LONGEST_GAP = 1  # years without data before a shock, such as a missing 2020
-NOTE_OPENING = "Excess deaths"  # by this, measures know a caution that is not about them
+NOTE_OPENING = "Excess deaths"
 _BY_SHOCK = "excess_deaths_by_shock"
 EXCESS_TABLES = (*_YEARLY_AXES, _BY_SHOCK)
 
@@ -32,8 +33,12 @@ class Excess(NamedTuple):
     """The rows of each of `EXCESS_TABLES`, without the run's name, and a note of the totals."""
 
     tables: Mapping[str, pd.DataFrame]
-    notes: tuple[str, ...]
-    cautions: tuple[str, ...] = ()  # those of the notes whose baseline is weak
+    notes: tuple[Note, ...]
+
+    @property
+    def cautions(self) -> tuple[Note, ...]:
+        """Those of the notes whose baseline is weak."""
+        return tuple(note for note in self.notes if note.is_caution)
 
 
 # A forecast's note and its stored tables both ask for the excess, which is simulated only once.
@@ -73,7 +78,7 @@ def estimate_excess(method: Learned, draws: int, seed: int) -> Excess:
     for table in ("excess_death_totals", _BY_SHOCK):
         expected = tables[table]["expected"]
         tables[table]["excess_share"] = tables[table]["excess"] / expected.where(expected > 0)
-    return Excess(tables, *_notes(cube, tables[_BY_SHOCK]))
+    return Excess(tables, _notes(cube, tables[_BY_SHOCK]))
 
 
 def _yearly_rows(
@@ -127,9 +132,9 @@ def _frame(parts: Sequence[Mapping[str, Floats]]) -> pd.DataFrame:
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 
-def _notes(cube: Cube, shocks: pd.DataFrame) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """One note for each population, and those of them that have a weak baseline."""
-    notes, cautions = [], []
+def _notes(cube: Cube, shocks: pd.DataFrame) -> tuple[Note, ...]:
+    """One note for each population, which is a caution if the baseline is weak."""
+    notes = []
     for population, rows in shocks.groupby("population", sort=False):
         figures, doubts = [], []
         for row in rows.to_dict("records"):
@@ -139,12 +144,10 @@ def _notes(cube: Cube, shocks: pd.DataFrame) -> tuple[tuple[str, ...], tuple[str
             if why := _weakness(cube, str(population), row["first_year"]):
                 doubts.append(f" The figure for {years} {why}.")
         where = f" in {population}" if len(cube.populations) > 1 else ""
-        note = f"{NOTE_OPENING}{where}, at the ages and sexes fitted: {'; '.join(figures)}."
-        if doubts:
-            note += f"{''.join(doubts)} For a better one, load and fit the years just before."
-            cautions.append(note)
-        notes.append(note)
-    return tuple(notes), tuple(cautions)
+        text = f"Excess deaths{where}, at the ages and sexes fitted: {'; '.join(figures)}."
+        advice = "For a better one, load and fit the years just before." if doubts else ""
+        notes.append(Note("excess_deaths", text + "".join(doubts), advice, is_caution=bool(doubts)))
+    return tuple(notes)
 
 
 def _weakness(cube: Cube, population: str, first: int) -> str | None:

@@ -13,6 +13,7 @@ from mortdb.demography.life_table import life_table
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals, join_years, quantiles
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 # The highest possible median, in deaths per person-year, from each age. No one lives five weeks at
@@ -37,6 +38,18 @@ SAMPLED_PATHS = 200
 ENOUGH_YEARS = 30  # a fit of fewer may be cured by more
 
 Flags = NDArray[np.bool_]
+
+
+class ImpossibleForecastError(ModelError):
+    """A forecast has a result that cannot be. `note` says which, and what to try."""
+
+    def __init__(self, note: Note) -> None:
+        super().__init__(f"{note.text} {note.advice} Nothing was stored.")
+        self.note = note
+
+    def __reduce__(self) -> tuple[type, tuple[Note]]:
+        """A worker pickles its error, which is then made again from the note."""
+        return type(self), (self.note,)
 
 
 class Finding(NamedTuple):
@@ -84,17 +97,19 @@ def find_implausible(draws: Draws, intervals: Intervals) -> list[Finding]:
 def require_possible(draws: Draws, findings: list[Finding], *, has_end: bool = True) -> None:
     """Refuse a forecast with an impossible result. `has_end` says whether the user chose `--to`."""
     if impossible := [each for each in findings if each.is_impossible]:
-        raise ModelError(f"{describe(draws, impossible, has_end=has_end)[0]} Nothing was stored.")
+        [note] = describe(draws, impossible, has_end=has_end)
+        raise ImpossibleForecastError(note)
 
 
-def describe(draws: Draws, findings: list[Finding], *, has_end: bool = True) -> list[str]:
-    """All the findings as one text that ends in their cure, or no text if there are none."""
+def describe(draws: Draws, findings: list[Finding], *, has_end: bool = True) -> list[Note]:
+    """All the findings as one caution, or no caution if there are none."""
     if not findings:
         return []
     verdict = "impossible" if findings[0].is_impossible else "not plausible"
     *others, last = [*_cures(draws, findings, has_end)] or ["another model"]
     cures = f"{', '.join(others)} or {last}" if others else last
-    return [f"The forecast is {verdict}. {' '.join(each.text for each in findings)} Try {cures}."]
+    text = f"The forecast is {verdict}. {' '.join(each.text for each in findings)}"
+    return [Note("implausible", text, f"Try {cures}.", is_caution=True)]
 
 
 def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.forecasting.settings import DEFAULT_DRAWS, DEFAULT_SEED, ForecastSettings, MethodOptions
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Rates
+from mortdb.notes import Note
 from mortdb.runs.display import plot_run, summary_of
 from mortdb.runs.fit_intervals import Spread, bounds, spread_of
 from mortdb.runs.forecast import forecast_run
@@ -35,7 +36,7 @@ class Run(FitSummary):
     selection: Selection
     options: FitOptions
     seconds: float
-    warnings: tuple[str, ...] = ()  # findings of `check` that touch the data
+    warnings: tuple[Note, ...] = ()  # findings of `check` that touch the data
     is_stale: bool = False  # whether its data have changed since
     fitted_at: datetime = field(default_factory=lambda: datetime.now(UTC).replace(tzinfo=None))
     fitted_model: FittedModel = field(repr=False, compare=False)
@@ -102,13 +103,16 @@ class Run(FitSummary):
         return self.fitted_model.cube
 
     @property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """Reasons not to rely on anything that is made from this run."""
-        found = {
-            f"The fit of '{self.name}' did not converge.": not self.converged,
-            f"The run '{self.name}' is stale: its data have changed.": self.is_stale,
-        }
-        return [text for text, applies in found.items() if applies] + self.fitted_model.cautions
+        found = []
+        if not self.converged:
+            text = f"The fit of '{self.name}' did not converge."
+            found.append(Note("not_converged", text, is_caution=True))
+        if self.is_stale:
+            text = f"The run '{self.name}' is stale: its data have changed."
+            found.append(Note("stale", text, is_caution=True))
+        return found + self.fitted_model.cautions
 
     @property
     def scheme(self) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mortdb.cube import Cube, Floats
+from mortdb.notes import Note
 
 YOUNGEST_POOLED = 80
 LEAST_DEATHS_A_YEAR = 5  # from all causes, on average, in each population and sex
@@ -60,8 +61,9 @@ def pooled_from(cube: Cube, age: int) -> Cube:
         ratio_error=at_first_age(cube.ratio_error),
         coding_changes=at_first_age(cube.coding_changes),
     )
-    note = (
+    note = Note(
+        "thin_ages",
         "The oldest ages hold too few people to be fitted one by one, so they are pooled as "
-        f"{pooled.age_labels[-1]}."
+        f"{pooled.age_labels[-1]}.",
     )
     return replace(pooled, notes=(*cube.notes, note))

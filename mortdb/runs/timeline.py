@@ -224,7 +224,7 @@ class Timeline:
     def _check_extension(self, settings: ForecastSettings, draws: Draws, sample: Sample) -> None:
         """Guard paths that no stored forecast covers. Those of an older version only warn."""
         findings = find_implausible(draws, sample.intervals)
-        if is_reproduced(settings, len(self.run.cube.causes)):
+        if is_reproduced(settings):
             # A cohort of pensioners does not rest on life expectancy at birth, so that only warns.
             require_possible(draws, [each for each in findings if each.is_of_rates], has_end=False)
         self.notes.extend(draws.notes)

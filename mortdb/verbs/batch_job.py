@@ -77,7 +77,7 @@ class Job:
         """
         has_no_trend = self.model in (BASELINE, "observed")
         chosen = replace(settings, method="no-change") if has_no_trend else settings
-        version = current_version(chosen, len(self.cube.causes))
+        version = current_version(chosen)
         fields = json.loads(replace(settings, method_version=version).to_json())
         defaults = json.loads(ForecastSettings(0, method_version=1).to_json())
         return json.dumps(

@@ -79,10 +79,8 @@ def read_timeline(connection: Connection, name: str) -> Timeline:
     run, settings = read_run(connection, name), read_forecast_settings(connection, name)
     notes, cautions = read_forecast_notes(connection, name)
     cautions = [each for each in cautions if not each.startswith(NOTE_OPENING)]
-    if settings and not is_reproduced(settings, len(run.cube.causes)):
-        is_earlier = (settings.method_version or 1) < current_version(
-            settings, len(run.cube.causes)
-        )
+    if settings and not is_reproduced(settings):
+        is_earlier = (settings.method_version or 1) < current_version(settings)
         cautions.append(
             f"The forecast of '{name}' was made by {'an earlier' if is_earlier else 'a later'} "
             f"version of the {settings.method} method. Its stored rows are unchanged, but paths "

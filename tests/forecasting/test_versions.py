@@ -1,7 +1,7 @@
 """Ties each method's draws to its version, and reopens forecasts of an earlier version.
 
-If a pinned figure changes, stored forecasts are no longer reproduced. Raise the method's versions
-in `forecasting/versions.py` and docs/forecasting.md, and then replace `PINNED` with what this
+If a pinned figure changes, stored forecasts are no longer reproduced. Raise the version in
+`forecasting/versions.py`, and then replace `PINNED` with what this
 prints: python -m tests.forecasting.test_versions
 """
 
@@ -24,7 +24,7 @@ from tests.trust.freeze import FROZEN
 PINNED = {
     ("calibrated", 3, None): (3, [-7.9917, -5.4773, -5.2621]),
     ("calibrated", 3, 0.012): (3, [-7.932, -5.4277, -5.2032]),
-    ("classic", 1, 0.012): (1, [-8.5709, -5.4264, -5.2936]),
+    ("classic", 1, 0.012): (2, [-8.5709, -5.4264, -5.2936]),
     ("classic", 3, 0.012): (2, [-7.8426, -6.0751, -4.9534]),
     ("classic", 3, None): (1, [-8.0173, -6.2205, -5.0941]),
     ("no-change", 3, None): (1, [-6.6531, -5.2062, -4.5157]),
@@ -91,5 +91,4 @@ def test_a_rerun_redoes_the_jobs_whose_method_changed(simulated_copy, tmp_path, 
 
 
 if __name__ == "__main__":
-    cases = [(method, 3, target) for method in versions.VERSIONS for target in (None, 0.012)]
-    pprint({case: drawn(*case) for case in [*cases, ("classic", 1, 0.012)]}, width=100)
+    pprint({case: drawn(*case) for case in PINNED}, width=100)

@@ -23,6 +23,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import find_shocks
 from mortdb.forecasting.trends import LEAST_RATE
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.notes import Note
 from mortdb.parallel import prefetched
 from mortdb.sampling import antithetic
 
@@ -167,12 +168,11 @@ class Calibrated:
             np.maximum(rates[..., place, :], rates[..., place - 1, :], out=rates[..., place, :])
         return rates
 
-    def _new_cause_notes(self) -> list[str]:
+    def _new_cause_notes(self) -> list[Note]:
         is_new = self.long_run.new_causes.is_new.any(axis=(0, 1, 3, 4))
         names = ", ".join(np.compress(is_new, self.model.cube.causes))
-        return (
-            [f"Deaths from {names} rose from zero, which is not taken as a trend."] if names else []
-        )
+        text = f"Deaths from {names} rose from zero, which is not taken as a trend."
+        return [Note("new_cause", text)] if names else []
 
     def _shifts(self) -> list[dict[str, Any]]:
         """The rows of `forecast_shifts`: past level shocks far beyond the usual size."""

@@ -18,8 +18,9 @@ from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.linear_terms import PeriodEffect
 from mortdb.models.period import fill_gaps, period_series
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.notes import Note
 from mortdb.selection import describe_years
-from mortdb.wording import flag
+from mortdb.wording import either, flag
 
 STEEP_COHORT_TREND = 0.01
 MAX_PARAMETER_DRAWS = 200
@@ -39,7 +40,7 @@ class Classic:
         if self._cohorts:
             self.details["forecast_processes"] += self._cohorts.rows
         self._shared_drift = self._drift_in_deviations()
-        self.notes: Sequence[str] = ()
+        self.notes: Sequence[Note] = ()
         self.cautions = [*_pandemic_cautions(model), *self._processes.cautions]
         if self._cohorts:
             self.cautions += _cohort_trend_cautions(model)
@@ -137,7 +138,7 @@ def _drift(model: FittedModel) -> Floats:
     return mean_slope(fill_gaps(model.period_effects()), len(model.cube.years))[:, 0]
 
 
-def _cohort_trend_cautions(model: FittedModel) -> list[str]:
+def _cohort_trend_cautions(model: FittedModel) -> list[Note]:
     """A caution if γ has a trend of its own, which κ offsets only in the years fitted."""
     slopes = [
         np.polyfit(np.compress(known, each.labels or ()), values[known], 1)[0]
@@ -148,13 +149,18 @@ def _cohort_trend_cautions(model: FittedModel) -> list[str]:
     if (steepest := np.abs(slopes).max()) < STEEP_COHORT_TREND:
         return []
     return [
-        f"The cohort effect has a trend of up to {steepest:.1%} a year, which the data hardly "
-        "tell from the period effect's. The classic method extrapolates both, so it may be far "
-        f"off. Try {flag('--method', 'calibrated')}, or fit apc or plat."
+        Note(
+            "cohort_trend",
+            f"The cohort effect has a trend of up to {steepest:.1%} a year, which the data hardly "
+            "tell from the period effect's. The classic method extrapolates both, so it may be far "
+            "off.",
+            f"Try {flag('--method', 'calibrated')}, or fit apc or plat.",
+            is_caution=True,
+        )
     ]
 
 
-def _pandemic_cautions(model: FittedModel) -> list[str]:
+def _pandemic_cautions(model: FittedModel) -> list[Note]:
     """Warn of COVID-19's years, unless the fit gave them less weight than its other years."""
     if model.cube.years[-1] < COVID_YEARS[0]:
         return []
@@ -162,9 +168,17 @@ def _pandemic_cautions(model: FittedModel) -> list[str]:
     in_full = np.compress(weight == weight.max(), model.cube.years)
     if not (years := describe_years(year for year in COVID_YEARS if year in in_full)):
         return []
-    flags = " ".join(flag("--exclude-years", span) for span in years.split(", "))
+    spans = years.split(", ")
+    flags = flag("--exclude-years", years)
+    if len(spans) > 1:  # the flag is repeated, whereas the keyword takes a list
+        flags = either(" ".join(f"--exclude-years {x}" for x in spans), f"exclude_years={spans}")
     other = f", or choose {flag('--method', 'calibrated')}" if "calibrated" in model.methods else ""
     return [
-        f"The classic method takes {years}, when COVID-19 raised mortality, for ordinary years. "
-        f"Fit again with {flags}{other}."
+        Note(
+            "pandemic_years",
+            f"The classic method takes {years}, when COVID-19 raised mortality, for ordinary "
+            "years.",
+            f"Fit again with {flags}{other}.",
+            is_caution=True,
+        )
     ]

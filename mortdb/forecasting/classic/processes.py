@@ -19,6 +19,7 @@ from mortdb.models.time_series import univariate, vector
 from mortdb.models.time_series.given_order import fit_given, has_unit_root
 from mortdb.models.time_series.linear import Equations, LinearProcess
 from mortdb.models.time_series.random_walk import RandomWalk
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 FOR_DEVIATIONS = {"ar1": univariate.ar1, "arima110": univariate.arima110}
@@ -44,7 +45,7 @@ class PeriodProcesses:
             "forecast_processes": [],
             "unit_root_tests": [],
         }
-        self.cautions: list[str] = []
+        self.cautions: list[Note] = []
         self.history = weighted_history(model)
         self.joint = self._estimate(fill_gaps(self.history))
 
@@ -103,8 +104,13 @@ class PeriodProcesses:
             ) from error
         if has_unit_root(process):
             self.cautions.append(
-                f"The {subject} has a root on the unit circle, which suggests too many or too few "
-                f"differences. Its intervals may be far too narrow. Try another {flag('--order')}."
+                Note(
+                    "unit_root",
+                    f"The {subject} has a root on the unit circle, which suggests too many or too "
+                    "few differences. Its intervals may be far too narrow.",
+                    f"Try another {flag('--order')}.",
+                    is_caution=True,
+                )
             )
         return process
 

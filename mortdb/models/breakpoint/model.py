@@ -20,6 +20,7 @@ from mortdb.models.protocol import (
     year_weights,
 )
 from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
 
@@ -45,7 +46,9 @@ class Breakpoint:
         )
         counts = likelihood.counts(cube, "midyear", weights)
         year = options.break_year or _best_break(cube, weights)
-        notes = [] if options.break_year else [f"The break year, {year}, was chosen by BIC."]
+        notes = []
+        if not options.break_year:
+            notes.append(Note("chosen_break", f"The break year, {year}, was chosen by BIC."))
         used = counts.weight > 0
         is_fitted = counts.deaths.sum(axis=-1) >= LEAST_DEATHS_A_YEAR * used.sum(axis=-1).clip(1)
         _require_both_sides(cube, used[is_fitted | ~used.any(axis=-1)], year)
@@ -67,17 +70,28 @@ class Breakpoint:
 
         if not is_fitted.all():
             notes.append(
-                f"{(~is_fitted).sum()} of {is_fitted.size} ages and causes have under one death a "
-                "year. Their rates are set to zero, and they are not in the log-likelihood."
+                Note(
+                    "unfitted_series",
+                    f"{(~is_fitted).sum()} of {is_fitted.size} ages and causes have under one "
+                    "death a year. Their rates are set to zero, and they are not in the "
+                    "log-likelihood.",
+                )
             )
         if n_penalised:
             notes.append(
-                f"{n_penalised} regressions have too few deaths on one side, and get a weak prior."
+                Note(
+                    "weak_prior",
+                    f"{n_penalised} regressions have too few deaths on one side, and get a weak "
+                    "prior.",
+                )
             )
         if steps is None:
             notes.append(
-                f"Some regressions did not converge. Try {flag('--family', 'poisson')}, or fewer "
-                f"{flag('--ages')}."
+                Note(
+                    "not_converged",
+                    "Some regressions did not converge.",
+                    f"Try {flag('--family', 'poisson')}, or fewer {flag('--ages')}.",
+                )
             )
         counts, n_lines = model.counts(), int(is_fitted.sum())
         cells, deviance, pearson_dispersion = model.residuals().summary(4 * n_lines)

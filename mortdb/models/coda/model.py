@@ -15,6 +15,7 @@ from mortdb.models.coda.fitted import FittedCoda
 from mortdb.models.options import MAX_DRAWN_VALUES, FitOptions
 from mortdb.models.protocol import FitSummary, unprefixed, year_weights
 from mortdb.models.rate_likelihoods import Poisson
+from mortdb.notes import Note
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
 from mortdb.wording import flag
@@ -55,12 +56,21 @@ class Coda:
             model = replace(model, dispersion=max(dispersion, 1.0))
         if options.inference == "bootstrap":
             model = _bootstrapped(model, options)
-        notes = [f"{self.name} does not maximise the likelihood, so AIC and BIC count against it."]
+        notes = [
+            Note(
+                "not_maximum_likelihood",
+                f"{self.name} does not maximise the likelihood, so AIC and BIC count against it.",
+            )
+        ]
         if zeros := np.count_nonzero((counts.deaths == 0) & (counts.weight > 0)):
             notes.append(
-                f"{zeros:,} of {cells:,} cells have no deaths, and are given up to half a death "
-                f"each. A coarser {flag('--scheme')} or wider {flag('--age-groups')} would leave "
-                "fewer."
+                Note(
+                    "zero_deaths",
+                    f"{zeros:,} of {cells:,} cells have no deaths, and are given up to half a "
+                    "death each.",
+                    f"A coarser {flag('--scheme')} or wider {flag('--age-groups')} would leave "
+                    "fewer.",
+                )
             )
         return model, FitSummary(
             family=poisson.name,

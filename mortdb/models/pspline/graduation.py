@@ -18,6 +18,7 @@ from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Group, Ra
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE
 from mortdb.models.pspline.schedule import LEAST_GROUPS, Schedule
 from mortdb.models.rate_likelihoods import Poisson
+from mortdb.notes import Note
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
 from mortdb.wording import flag
@@ -177,12 +178,15 @@ class Graduation:
         )
 
 
-def _falling_notes(model: Graduated) -> list[str]:
+def _falling_notes(model: Graduated) -> list[Note]:
     """Name the years in which the all-cause rate falls with age among the old."""
     data, old = model.data, np.array(model.schedule.ages) >= RISING_FROM
     falls = (np.diff(model.fitted().rate.sum(axis=2)[:, :, old], axis=2) < -1e-12).any(axis=2)
     return [
-        f"{data.populations[p]} {data.sexes[s]}: rates fall with age somewhere past {RISING_FROM} "
-        f"in {describe_years(np.compress(falls[p, s], data.years))}."
+        Note(
+            "falling_rates",
+            f"{data.populations[p]} {data.sexes[s]}: rates fall with age somewhere past "
+            f"{RISING_FROM} in {describe_years(np.compress(falls[p, s], data.years))}.",
+        )
         for p, s in np.argwhere(falls.any(axis=-1))
     ]
