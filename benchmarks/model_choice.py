@@ -1,4 +1,4 @@
-"""The tables of docs/choosing.md: python benchmarks/model_choice.py pensioners|causes
+"""The tables of docs/accuracy.md: python benchmarks/model_choice.py pensioners|causes
 
 Each model is fitted to the panel's real series, and forecasts ten years by both methods. The
 figures are means over populations and origins, for both sexes.

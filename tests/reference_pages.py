@@ -14,7 +14,7 @@ from mortdb.database.catalogue import public_relations
 DOCS = Path(__file__).parents[1] / "docs"
 MADE = "Made by `python -m tests.reference_pages`."
 START = """Start with the `dashboard_` views, which come first and are
-[safe to drag and drop](dashboards.md). The other relations follow in alphabetical order."""
+[safe to drag and drop](sharing.md). The other relations follow in alphabetical order."""
 PYTHON = """## What is public
 
 The commands, the relations in the [data dictionary](dictionary.md) and these names in `mortdb` are

@@ -6,7 +6,6 @@ When that output changes: REWRITE_DOCS=1 pytest tests/test_docs.py -k output_sho
 import html
 import os
 import re
-import shlex
 import textwrap
 from pathlib import Path
 
@@ -17,26 +16,11 @@ from mortdb.cli.main import app
 from mortdb.config.plan_file import read_plan
 from mortdb.forecasting.draws import MIN_DRAWS
 from mortdb.ingest.download import un, who
+from tests.manual import DOCS, README, blocks, commands_in, run_commands, section
 from tests.mirror import serving_sweden_and_denmark
-from tests.reference_pages import DOCS, pages
+from tests.reference_pages import pages
 
-README = DOCS.parent / "README.md"
 EXAMPLE = re.compile(r"```sh\n(?P<commands>[^`]*)```(?:\n\n```text\n(?P<shown>[^`]*)```)?")
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-
-
-def run_commands(cli, text, *, is_quick=False):
-    """Run each command, and return the last one's output. Quick commands take the fewest draws."""
-    for command in re.findall(r"^mortdb (.*)", text.replace("\\\n", ""), re.MULTILINE):
-        words = shlex.split(command, comments=True)
-        if is_quick and words[0] in ("forecast", "backtest"):
-            words += ["--draws", MIN_DRAWS]
-        outcome = cli(*words)
-        assert outcome.exit_code == 0 and outcome.stdout, (command, outcome.stderr)
-    return outcome.stdout
 
 
 def ending(output):
@@ -47,8 +31,8 @@ def ending(output):
     return "\n".join([*lines, ""])
 
 
-def check_output_shown(cli, page):
-    """Run a page's commands. A `text` block after them must be how the last of them ends."""
+def check_output_shown(cli, page, until):
+    """Run a page's first commands. A `text` block after them must be how the last of them ends."""
 
     def as_given(example):
         if "mortdb " not in example["commands"]:
@@ -58,13 +42,13 @@ def check_output_shown(cli, page):
             return example[0]
         return f"```sh\n{example['commands']}```\n\n```text\n{ending(output)}```"
 
-    shown = page.read_text(encoding="utf-8")
+    shown, heading, rest = page.read_text(encoding="utf-8").partition(until)
     given = EXAMPLE.sub(as_given, shown)
     if os.environ.get("REWRITE_DOCS"):
-        page.write_text(given, encoding="utf-8")
+        page.write_text(given + heading + rest, encoding="utf-8")
     else:
         assert shown == given, "REWRITE_DOCS=1 pytest tests/test_docs.py -k output_shown"
-    assert len(blocks(page, "text")) == sum(bool(x["shown"]) for x in EXAMPLE.finditer(shown)) > 0
+    assert len(blocks(shown, "text")) == sum(bool(x["shown"]) for x in EXAMPLE.finditer(shown)) > 0
 
 
 @pytest.fixture(scope="module")
@@ -93,17 +77,16 @@ def test_the_readme_leads_from_a_download_to_the_output_shown(new_user, monkeypa
     monkeypatch.setattr("joblib.cpu_count", lambda: 1)
     commands = re.findall(r"^mortdb (\w+)", "".join(blocks(README, "sh")), re.MULTILINE)
     assert commands[0] == "download" and len(commands) <= 5
-    check_output_shown(new_user, README)
+    check_output_shown(new_user, README, "## Figures")
     assert '"name":"Denmark"' in Path("atlas.html").read_text(encoding="utf-8")
     report = html.unescape(Path("sweden.html").read_text(encoding="utf-8"))
     for finding in blocks(README, "text"):
         assert " ".join(finding.split()).removeprefix("Sweden, women: ") in report
-    for page in ("dashboards.md", "reports.md"):
-        run_commands(new_user, "".join(blocks(DOCS / page, "sh")))
+    run_commands(new_user, "".join(blocks(DOCS / "sharing.md", "sh")))
 
 
 def test_the_tutorial_gives_the_output_shown(new_user):
-    check_output_shown(new_user, DOCS / "tutorial.md")
+    check_output_shown(new_user, DOCS / "tutorial.md", "## Questions")
 
 
 def test_no_example_needs_the_shared_folder():
@@ -112,34 +95,37 @@ def test_no_example_needs_the_shared_folder():
 
 
 @pytest.mark.parametrize(
-    "names",
-    ["models forecasting", "backtesting", "bridging", "psplines", "quality", "schemes", "sql"],
+    ("database", "sections"),
+    [
+        ("real_copy", [("models.md", "Fitting a model"), (DOCS / "forecasting.md", None)]),
+        ("real_copy", [("accuracy.md", "Backtests")]),
+        ("real_copy", [(DOCS / "quality.md", None)]),
+        ("db", [("models.md", "P-splines")]),
+        ("real_copy", [("causes.md", "Grouping causes")]),
+    ],
+    ids=["forecasting", "backtests", "quality", "psplines", "schemes"],
 )
-def test_a_pages_commands_run(cli, request, shared, names, monkeypatch):
-    # A load or a new scheme maps every held row again, so those pages get a smaller database.
-    smaller = {"psplines": "db", "schemes": "simulated_copy"}
-    db = request.getfixturevalue(smaller.get(names, "real_copy"))
-    if names == "psplines":
+def test_a_pages_commands_run(cli, request, shared, database, sections, monkeypatch):
+    db = request.getfixturevalue(database)
+    if database == "db":
         db.load(shared / "data/hmd/GBRTENW", shared / "data/hmd/GBR_SCO")
     monkeypatch.setenv("MORTDB_DB", str(db.path))
-    for page in names.split():
-        commands = "".join(blocks(DOCS / f"{page}.md", "sh"))
-        assert "mortdb " in commands
-        run_commands(cli, commands, is_quick=True)
+    for page, heading in sections:
+        text = section(page, heading) if heading else page
+        run_commands(cli, "".join(blocks(text, "sh")), is_quick=True)
 
 
-@pytest.mark.parametrize(
-    "sql",
-    [x for page in sorted(DOCS.glob("*.md")) for x in blocks(page, "sql")],
-    ids=lambda x: x[:40],
-)
-def test_the_sql_runs(real_database, sql):
-    with real_database.reading() as connection:  # as a SQL client, which may set variables
-        assert len(connection.execute(sql).df().columns)
+def test_every_query_gives_rows(real_copy):
+    real_copy.forecast(population="SWE", to=2020, draws=MIN_DRAWS, shock_years=2015)
+    real_copy.atlas(population="SWE", to=2020, output=None, workers=1)
+    for page in sorted(DOCS.glob("*.md")):
+        for sql in blocks(page, "sql"):
+            with real_copy.reading() as connection:  # as a SQL client, which may set variables
+                assert connection.execute(sql).fetchall(), sql
 
 
 def test_the_plan_reads(tmp_path):
-    (tmp_path / "plan.toml").write_text(blocks(DOCS / "batches.md", "toml")[0])
+    (tmp_path / "plan.toml").write_text(blocks(DOCS / "atlas.md", "toml")[0])
     assert read_plan(tmp_path / "plan.toml").origins == (2000, 2005)
 
 
@@ -148,18 +134,23 @@ def test_the_reference_pages_are_current(simulated_database):
         assert (DOCS / file).read_text(encoding="utf-8") == text, "python -m tests.reference_pages"
 
 
-def test_links_lead_somewhere():
-    for page in (README, *DOCS.glob("*.md")):
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+def test_links_lead_to_a_file_and_a_heading():
+    for page in (*DOCS.parent.glob("*.md"), *DOCS.glob("*.md")):
+        text = page.read_text(encoding="utf-8")
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+                assert anchor in anchors, (page.name, file, anchor)
 
 
 def test_every_other_command_in_the_docs_at_least_parses():
     root = get_command(app)
     for page in DOCS.glob("*.md"):
-        text = "".join(blocks(page, "sh")).replace("\\\n", "")
-        for line in re.findall(r"^mortdb (.*)", text, re.MULTILINE):
-            command, words = root, shlex.split(line, comments=True)
+        for words in commands_in("".join(blocks(page, "sh"))):
+            command = root
             while words and hasattr(command, "commands"):
                 command = command.commands[words.pop(0)]
             command.make_context(page.name, words)

@@ -1,28 +1,24 @@
 """The commands of docs/papers.md, with few paths, against the papers' figures."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from mortdb.reporting.charts import style
-from tests.reference_pages import DOCS
-from tests.test_docs import blocks, run_commands
+from tests.manual import DOCS, blocks, run_commands
 
 PAGE = DOCS / "papers.md"
 
 
 @pytest.fixture
 def run_section(cli, real_copy, monkeypatch):
-    """Run the commands that make a named run. Charts are drawn, but rendering them is too slow."""
+    """Run the commands that make a named run, all but its report."""
     monkeypatch.setenv("MORTDB_DB", str(real_copy.path))
-    monkeypatch.setattr(style.Chart, "savefig", lambda *_, **__: None)
-    monkeypatch.setattr(style, "save_chart", lambda _, path: path.touch())
 
     def run(name, *changes):
         [block] = [each for each in blocks(PAGE, "sh") if re.search(rf"--name {name}\s", each)]
         block = re.sub(r"^mortdb (forecast|backtest)", r"\g<0> --draws 300", block, flags=re.M)
+        block = re.sub(r"^mortdb report .*", "", block, flags=re.M)
         run_commands(cli, block.replace(*changes) if changes else block)
 
     return run
@@ -31,8 +27,12 @@ def run_section(cli, real_copy, monkeypatch):
 def test_the_thesis(run_section, real_copy):
     for name in ("england", "france", "both", "coverage"):
         run_section(name)
-    figures = re.findall(r"`(\S+\.png)`", PAGE.read_text(encoding="utf-8"))
-    assert len(figures) == 5 and all(Path(each).exists() for each in figures)
+    figures = re.findall(r"`(\w+)/(\S+)\.png`", PAGE.read_text(encoding="utf-8"))
+    assert len(figures) == 5
+    charts = {run: real_copy.charts(run) for run in {run for run, _ in figures}}
+    for run, name in figures:
+        fans = [axes for axes in charts[run][name].axes if axes.lines and axes.collections]
+        assert len(fans) == 6, (run, name)  # Each cause has a line within its bands.
 
     found = real_copy.query("from forecast_processes where run = 'england'").set_index("cause")
     table_5_7 = {"infectious": 35.46, "neoplasms": 1.45, "circulatory": -19.95}

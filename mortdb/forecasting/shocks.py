@@ -1,4 +1,4 @@
-"""Chooses the years that a forecast treats as shocks, and says why. See docs/shocks.md."""
+"""Chooses the years that a forecast treats as shocks, and says why. See docs/forecasting.md."""
 
 from __future__ import annotations
 

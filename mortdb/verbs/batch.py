@@ -53,7 +53,7 @@ def batch(
         db.batch("plan.toml")
 
     Args:
-        plan: The TOML file of the plan. docs/batches.md gives its keys.
+        plan: The TOML file of the plan. docs/atlas.md gives its keys.
         workers: The number of processes. None means one for each core.
         scheduler: The address of a Dask scheduler whose workers do the work instead.
         progress: A function to call with each step's name and, if known, its count and total.

@@ -10,7 +10,7 @@ from mortdb.database.regrouping import regroup_cube
 from mortdb.reporting.shell import flags_of
 from mortdb.results.tables import read_run
 from mortdb.selection import Selection
-from tests.test_docs import DOCS, blocks, run_commands
+from tests.manual import blocks, run_commands, section
 
 
 def test_a_selection_without_groups_is_stored_as_before():
@@ -42,7 +42,7 @@ def test_every_array_of_a_bridged_cube_is_regrouped(real_cube):
 
 def test_the_groups_of_lyus_slides_and_the_commands_that_repeat_them(cli, real_copy, monkeypatch):
     monkeypatch.setenv("MORTDB_DB", str(real_copy.path))
-    run_commands(cli, "".join(blocks(DOCS / "ages.md", "sh")))
+    run_commands(cli, "".join(blocks(section("quality.md", "Age groups"), "sh")))
     with real_copy.reading() as connection:
         run = read_run(connection, "lyu")
     assert run.cube.age_labels == ("25-34", "35-54", "55-74", "75+")

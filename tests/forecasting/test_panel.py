@@ -1,6 +1,6 @@
 """The panel's own scoring script, on a few of its populations so that it is quick.
 
-docs/backtesting.md has the scores of the whole panel.
+docs/accuracy.md has the scores of the whole panel.
 """
 
 import json

@@ -33,8 +33,8 @@ from mortdb.inference.specified import SpecifiedModel
 from mortdb.models import catalogue
 from mortdb.models.options import FitOptions
 from mortdb.models.serialising import specification_from_json, specification_to_json
+from tests.manual import DOCS, blocks
 from tests.simulated_cubes import simulated_cube
-from tests.test_docs import DOCS, blocks
 
 EACH = (POPULATION, SEX, CAUSE)
 ALPHA, KAPPA = AgeEffect("alpha", by=EACH), PeriodEffect("kappa", by=EACH)

@@ -1,11 +1,11 @@
-"""The row that docs/mapping.md follows through the views has the figures that the page shows."""
+"""The row that docs/architecture.md follows through the views has the figures shown there."""
 
 import re
 from pathlib import Path
 
 import pandas as pd
 
-PAGE = (Path(__file__).parents[2] / "docs/mapping.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
 EXAMPLE = PAGE.partition("## One row")[2].partition("\n## ")[0]
 STEPS = re.findall(r"```sql\n([^`]*)```\n\n((?:\|.*\n)+)", EXAMPLE)
 

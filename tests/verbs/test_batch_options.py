@@ -12,8 +12,8 @@ from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.selection import Selection
 from mortdb.verbs.batch_job import Job
 from mortdb.verbs.fit import split_keywords
+from tests.manual import DOCS, blocks
 from tests.simulated_cubes import simulated_cube
-from tests.test_docs import DOCS, blocks
 
 PLAN = 'populations = "XAA"\nsexes = "male"\nages = "60-85"\nscheme = "all"\n'
 
@@ -76,7 +76,7 @@ def test_a_plan_knows_every_keyword(plan):
         read_plan(plan("unheard_of = 1"))
     known = refusal.value.message.partition(" Use ")[2].rstrip(".").split(", ")
     assert {*ModelOptions.__annotations__, *MethodOptions.__annotations__} <= set(known)
-    documented = read_plan(plan(blocks(DOCS / "batches.md", "toml")[1], start=""))
+    documented = read_plan(plan(blocks(DOCS / "atlas.md", "toml")[1], start=""))
     assert split_keywords(documented.fit | {"population": "SWE"})[1].draws == 200
     assert ForecastSettings(2040, **documented.forecast).targets == [(60, 0.015), (85, 0.005)]
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from mortdb.errors import MortdbError
+from tests.manual import section
 
-GUIDE = (Path(__file__).parents[2] / "docs/questions.md").read_text()
+GUIDE = section("tutorial.md", "Questions and how to answer them")
 SWEDEN = {"population": "SWE", "sex": "male", "years": "2000-2010"}
 
 

@@ -9,8 +9,7 @@ from openpyxl import load_workbook
 
 import mortdb
 from mortdb.errors import MortdbError
-from tests.reference_pages import DOCS
-from tests.test_docs import blocks, run_commands
+from tests.manual import blocks, run_commands, section
 
 CELL = ["year", "age"]
 
@@ -127,5 +126,5 @@ def test_bad_requests_are_refused_and_write_nothing(forecasted, tmp_path, option
 
 def test_the_commands_in_the_docs_run(cli, real_copy, monkeypatch):
     monkeypatch.setenv("MORTDB_DB", str(real_copy.path))
-    run_commands(cli, "".join(blocks(DOCS / "tables.md", "sh")))
+    run_commands(cli, "".join(blocks(section("measures.md", "Single-year tables"), "sh")))
     assert pd.read_csv("cohorts.csv").columns[-1] == "1950"

@@ -4,7 +4,7 @@ A series is one population and sex. At age x in year t, its log death rate is
 
     η(x, t) = α(x) + β(x) (t − t̄) + κ(t) + γ(t − x).
 
-Only the penalties link the series. They follow Table 6.1 of Tang's thesis (see docs/psplines.md).
+Only the penalties link the series. They follow Table 6.1 of Tang's thesis (see docs/models.md).
 """
 
 from __future__ import annotations
