@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-from mortdb.wording import for_python, for_terminal
+from mortdb.wording import either, for_python, for_terminal
 
 
 class Note(str):
@@ -46,3 +48,38 @@ class Note(str):
     def message(self) -> str:
         """The note as the terminal shows it."""
         return for_terminal(f"{self.text} {self.advice}".strip())
+
+
+def note_columns(**columns: Iterable[Note]) -> dict[str, str | None]:
+    """A table's columns for these notes: each as the terminal's lines, and all in `note_details`.
+
+    row |= note_columns(notes=run.notes, warnings=run.warnings)
+    """
+    listed = {
+        name: [x if isinstance(x, Note) else Note("other", x) for x in notes]
+        for name, notes in columns.items()
+    }
+    details = {name: [_details(note) for note in notes] for name, notes in listed.items()}
+    lines = {name: "\n".join(x.message for x in notes) or None for name, notes in listed.items()}
+    return {**lines, "note_details": json.dumps(details)}
+
+
+def stored_notes(row: Mapping[Any, Any], column: str) -> list[Note]:
+    """The notes that `note_columns` put in one column of this row."""
+    if not isinstance(details := row.get("note_details"), str):
+        # An earlier release's run, which waited for a lock while the database was upgraded.
+        text = row.get(column)
+        return [Note("other", line) for line in text.splitlines()] if isinstance(text, str) else []
+    return [_from_details(**each) for each in json.loads(details).get(column) or ()]
+
+
+def _details(note: Note) -> dict[str, Any]:
+    """The note's fields in the terminal's terms, and under `python` any that differ there."""
+    words = {"text": note.text, "advice": note.advice}
+    python = {name: for_python(x) for name, x in words.items() if for_python(x) != for_terminal(x)}
+    return vars(note) | {name: for_terminal(x) for name, x in words.items()} | {"python": python}
+
+
+def _from_details(python: Mapping[str, str] | None = None, **fields: Any) -> Note:
+    both = {name: either(fields[name], words) for name, words in (python or {}).items()}
+    return Note(**fields | both)

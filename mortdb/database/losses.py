@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.notes import Note
+
 MAX_NAMED = 6  # runs, or results in one table; the rest are counted
 _CLOSURE = "' with a ', closure, ' closure'"
 
@@ -104,22 +106,22 @@ class Losses:
         self._before |= _summarise(self._connection, set(runs) - self._watched)
         self._watched.update(runs)
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         """A note for each run that has lost results, which names them."""
         after = _summarise(self._connection, {run for run, _, _ in self._before})
         lost: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for (run, kind, label), parts in self._before.items():
             if not parts <= after.get((run, kind, label), set()):
                 lost[run][kind].append(label)
-        notes = [
+        texts = [
             f"This replaced or deleted earlier results of the run '{run}': "
             + "; ".join(f"{kind} ({_some(labels)})" for kind, labels in kinds.items())
             + "."
             for run, kinds in [*lost.items()][:MAX_NAMED]
         ]
         if others := [*lost][MAX_NAMED:]:
-            notes.append(f"Earlier results of these runs went too: {', '.join(others)}.")
-        return notes
+            texts.append(f"Earlier results of these runs went too: {', '.join(others)}.")
+        return [Note("results_lost", text, is_for_reader=False) for text in texts]
 
 
 def _summarise(connection: Connection, runs: Iterable[str]) -> Summary:

@@ -6,7 +6,9 @@ import json
 
 from duckdb import DuckDBPyConnection as Connection
 
-COHORTS_END = 120  # the age to which `measures.life_table` follows a cohort
+from mortdb.database.commands import forget_emptied
+
+COHORTS_END = 120  # the age to which `demography.life_table` follows a cohort
 
 # The last year that each measure's rows rest on. A cohort's path always runs into the forecast.
 _MEASURE_YEARS = {
@@ -36,6 +38,7 @@ def clear_forecast_measures(connection: Connection, run: str) -> list[str]:
             values.append(futures)
         if connection.execute(outdated, values).fetchall() != [(0,)]:
             cleared.append(table)
+    forget_emptied(connection, run, cleared)
     return cleared
 
 

@@ -14,11 +14,12 @@ from duckdb import DuckDBPyConnection as Connection
 from mortdb.database.catalogue import quoted
 from mortdb.database.losses import Losses
 from mortdb.database.outdated import clear_forecast_measures
-from mortdb.database.rows import insert_rows
+from mortdb.database.rows import write_tables
 from mortdb.database.run_names import claim_name, run_names
 from mortdb.database.siblings import settle_old_siblings
 from mortdb.database.stale import mark_overtaken
 from mortdb.files import finished
+from mortdb.notes import Note, note_columns, stored_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,7 @@ def keep_forecast(
     return _save(database, claim, tables, _FORECAST)
 
 
-def store_pending_run(connection: Connection, file: Path) -> list[str]:
+def store_pending_run(connection: Connection, file: Path) -> list[Note]:
     """Store a pending run or forecast, inside the caller's transaction, and return notes on it.
 
     Doing so twice changes nothing.
@@ -80,46 +81,53 @@ def store_pending_run(connection: Connection, file: Path) -> list[str]:
 
 def _store_run(
     connection: Connection, claim: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> list[str]:
+) -> list[Note]:
     name, fitted_at = claim["name"], tables["runs"]["fitted_at"].iloc[0]
     if connection.execute("from runs where fitted_at = ?", [fitted_at]).fetchall():
         return []
     is_free = claim["replaces"] or name not in run_names(connection)
     if not is_free:
-        note = f"A lock delayed this run, and its name, '{name}', was taken by then."
-        tables["runs"]["notes"] = "\n".join([*tables["runs"]["notes"].dropna(), note])
+        [row] = tables["runs"].to_dict("records")
+        text = f"A lock delayed this run, and its name, '{name}', was taken by then."
+        own = [*stored_notes(row, "notes"), Note("renamed", text, is_for_reader=False)]
+        columns = note_columns(notes=own, warnings=stored_notes(row, "warnings"))
+        tables["runs"] = tables["runs"].assign(**columns)
     losses, notes = Losses(connection, name), []
     if claim["replaces"] and "siblings" in claim:
         notes = settle_old_siblings(
             connection, name, claim["siblings"], delete=claim["with_siblings"]
         )
     name = claim_name(connection, name if is_free else None, name, replace=is_free)
-    for table, frame in tables.items():
-        insert_rows(connection, table, frame.assign(run=name))
+    write_tables(connection, name, tables)
     mark_overtaken(connection, [fitted_at], claim["seen"])
     notes = [*losses.notes(), *notes]
-    return [" ".join([f"Stored the run '{name}', which a lock delayed.", *notes])] if notes else []
+    return _stored_late(f"the run '{name}'", notes)
 
 
 def _store_forecast(
     connection: Connection, claim: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> list[str]:
+) -> list[Note]:
     name = claim["name"]
     same_run = "from runs where run = ? and fitted_at = ?"
     if not connection.execute(same_run, [name, claim["fitted_at"]]).fetchall():
-        return [
+        text = (
             f"A lock delayed a forecast of the run '{name}', which was deleted or replaced "
             "meanwhile. So that forecast was not stored."
-        ]
+        )
+        return [Note("not_stored", text, is_for_reader=False)]
     losses = Losses(connection, name)
     clear_forecast_measures(connection, name)
-    for table in claim["tables"]:
+    for table in set(claim["tables"]) - set(tables):  # a table without rows is not in the file
         connection.execute(f"delete from {quoted(table)} where run = ?", [name])
-        if table in tables:
-            insert_rows(connection, table, tables[table].assign(run=name))
-    notes = losses.notes()
-    stored = f"Stored the forecast of '{name}', which a lock delayed."
-    return [" ".join([stored, *notes])] if notes else []
+    write_tables(connection, name, tables)
+    return _stored_late(f"the forecast of '{name}'", losses.notes())
+
+
+def _stored_late(work: str, losses: Sequence[Note]) -> list[Note]:
+    """A note on pending work, which is needed only if storing it cost earlier results."""
+    text = " ".join([f"Stored {work}, which a lock delayed.", *(note.text for note in losses)])
+    advice = " ".join(note.advice for note in losses if note.advice)
+    return [Note("stored_late", text, advice, is_for_reader=False)] if losses else []
 
 
 def _save(

@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import quoted
+from mortdb.database.commands import forget_superseded
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def write_tables(
+    connection: Connection, run: str, tables: Mapping[str, pd.DataFrame], keys: tuple[str, ...] = ()
+) -> None:
+    """Store each frame in place of the run's rows in its table, or of those with its `keys`."""
+    for table, frame in tables.items():
+        replacing = ("run", *keys) if keys and table != "commands" else ()
+        if table == "commands":
+            forget_superseded(connection, run, frame)
+        elif not keys:
+            connection.execute(f"delete from {quoted(table)} where run = ?", [run])
+        if not frame.empty:
+            insert_rows(connection, table, frame.assign(run=run), replacing)
 
 
 def insert_rows(

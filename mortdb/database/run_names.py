@@ -38,7 +38,7 @@ def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
     is_text = isinstance(name, str) and name.isprintable() and name == name.strip()
     if not is_text or not 0 < len(name) <= MAX_NAME_LENGTH:
         raise RunError(
-            f"Cannot name a run {name!r}. Give {flag('--name', 1)} to {MAX_NAME_LENGTH} printable "
+            f"Cannot name a run {name!r}. Give {flag('--name')} 1 to {MAX_NAME_LENGTH} printable "
             "characters, with no space at either end."
         )
     if not replace and name in run_names(connection):

@@ -8,9 +8,10 @@ from collections.abc import Collection
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.run_names import delete_run, some_names
+from mortdb.notes import Note
 from mortdb.wording import command, flag
 
-BASELINE = "no-change"  # as `analysis.backtesting` names it
+BASELINE = "no-change"  # as `runs.backtesting` names it
 
 
 def siblings_by_run(connection: Connection) -> dict[str, list[str]]:
@@ -37,7 +38,7 @@ def siblings_by_run(connection: Connection) -> dict[str, list[str]]:
 
 def settle_old_siblings(
     connection: Connection, first: str, renewed: Collection[str], *, delete: bool
-) -> list[str]:
+) -> list[Note]:
     """Before a backtest is replaced, delete or leave the siblings that it does not renew.
 
     Returns a note that names them.
@@ -47,9 +48,11 @@ def settle_old_siblings(
         return []
     if delete:
         delete_run(connection, *old)
-        return [f"Deleted the other runs of the earlier backtest '{first}': {some_names(old)}."]
-    return [
+        text = f"Deleted the other runs of the earlier backtest '{first}': {some_names(old)}."
+        return [Note("siblings_deleted", text, is_for_reader=False)]
+    text = (
         f"These runs of the earlier backtest '{first}' stay, with their old scores: "
-        f"{some_names(old)}. Delete them with {command('runs delete')}, or add "
-        f"{flag('--with-siblings', True)}."
-    ]
+        f"{some_names(old)}."
+    )
+    advice = f"Delete them with {command('runs delete')}, or add {flag('--with-siblings', True)}."
+    return [Note("siblings_kept", text, advice, is_for_reader=False)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import fields
 from io import BytesIO
 from typing import Any
@@ -17,6 +18,7 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FittedModel
 from mortdb.models.serialising import specification_from_json, specification_to_json
+from mortdb.notes import Note
 
 
 def array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
@@ -37,9 +39,11 @@ def specification_rows(name: str, model: FittedModel) -> list[tuple[str, str, by
     return [("model", "specification", _encode(specification_to_json(model.specification)))]
 
 
-def read_model(connection: Connection, run: str, name: str, options: FitOptions) -> FittedModel:
+def read_model(
+    connection: Connection, run: str, name: str, options: FitOptions, notes: Sequence[Note]
+) -> FittedModel:
     """Rebuild a run's fitted model, from the model's name or from its stored specification."""
-    cube, state = read_run_cube(connection, run), read_arrays(connection, run, "model")
+    cube, state = read_run_cube(connection, run, notes), read_arrays(connection, run, "model")
     if name != CUSTOM:
         return find_model(name).restore(cube, options, state)
     specification = specification_from_json(str(state.pop("specification", "")))
@@ -53,9 +57,12 @@ def read_arrays(connection: Connection, run: str, owner: str) -> dict[str, NDArr
     return {name: np.load(BytesIO(npy), allow_pickle=False) for name, npy in rows}
 
 
-def read_run_cube(connection: Connection, run: str) -> Cube:
-    arrays = read_arrays(connection, run, "cube")
-    return Cube(**{name: _cube_field(array) for name, array in arrays.items()})
+def read_run_cube(connection: Connection, run: str, notes: Sequence[Note] = ()) -> Cube:
+    """The run's data. An array holds only the words of its notes, so `notes` give their kinds."""
+    values = {name: _cube_field(x) for name, x in read_arrays(connection, run, "cube").items()}
+    by_words = {str(note): note for note in notes}
+    values["notes"] = tuple(by_words.get(x) or Note("other", x) for x in values.get("notes", ()))
+    return Cube(**values)
 
 
 def _encode(value: Any) -> bytes:

@@ -12,9 +12,11 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
 from mortdb.database.catalogue import literals
+from mortdb.database.commands import Command, with_command
 from mortdb.database.outdated import clear_forecast_measures
 from mortdb.database.outdated import delete_scenario_measures as delete_scenario_measures
 from mortdb.database.rows import insert_rows
+from mortdb.database.rows import write_tables as write_tables
 from mortdb.database.run_names import require_run
 from mortdb.demography.futures import future_from_change
 from mortdb.demography.scenarios import Scenario
@@ -23,7 +25,9 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
+from mortdb.notes import Note, note_columns, stored_notes
 from mortdb.results.arrays import array_rows, read_model, specification_rows
+from mortdb.results.commands import fit_command, forecast_command
 from mortdb.runs.excess import forecast_excess
 from mortdb.runs.forecast import forecast_frame
 from mortdb.runs.frames import cell_frame, total_frame
@@ -43,8 +47,8 @@ _PLAIN_FIELDS = (
 _DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
 
 
-def run_tables(run: Run) -> Tables:
-    """The rows that a fit adds to each table."""
+def run_tables(run: Run, made_by: Command | None = None) -> Tables:
+    """The rows that a fit adds to each table. It is recorded as `made_by`, or else as `fit`."""
     cube = run.cube
     row = {
         **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "scheme", "aic", "bic")},
@@ -62,12 +66,11 @@ def run_tables(run: Run) -> Tables:
         "selection": run.selection.to_json(),
         "version": __version__,
         "fingerprint": run.fitted_model.source.fingerprint(),
-        "notes": "\n".join(run.notes) or None,
-        "warnings": "\n".join(run.warnings) or None,
+        **note_columns(notes=run.notes, warnings=run.warnings),
         "options": run.options.to_json(),
     }
     arrays = [*array_rows(run.fitted_model), *specification_rows(run.model, run.fitted_model)]
-    return {
+    tables = {
         "runs": pd.DataFrame([row]),
         "parameters": run.parameters,
         "fitted": run.fitted,
@@ -77,6 +80,7 @@ def run_tables(run: Run) -> Tables:
         "run_ratios": _ratio_frame(run),
         "run_arrays": pd.DataFrame(arrays, columns=["owner", "name", "npy"]),
     }
+    return with_command(tables, made_by or fit_command(run))
 
 
 def _ratio_frame(run: Run) -> pd.DataFrame:
@@ -93,7 +97,7 @@ def _ratio_frame(run: Run) -> pd.DataFrame:
 
 
 def forecast_tables(
-    run: Run, draws: Draws, intervals: Intervals, cautions: Sequence[str] = ()
+    run: Run, draws: Draws, intervals: Intervals, cautions: Sequence[Note] = ()
 ) -> Tables:
     """The rows that a forecast adds to each table."""
     settings = draws.settings
@@ -107,28 +111,26 @@ def forecast_tables(
         "version": __version__,
         "settings": settings.to_json(),
         "method_version": settings.method_version,
-        "notes": "\n".join(draws.notes) or None,
-        "warnings": "\n".join(cautions) or None,
+        **note_columns(notes=draws.notes, warnings=cautions),
     }
-    return {
+    tables = {
+        "forecasts": forecast_frame(run, draws, intervals),
         **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
         **forecast_excess(draws).tables,
         "forecast_period_effects": period_effect_frame(draws),
         "forecast_settings": pd.DataFrame([row]),
-        "forecasts": forecast_frame(run, draws, intervals),
         "forecast_totals": total_frame(run.name, run.cube, draws.years, intervals.all_causes),
     }
+    return with_command(tables, forecast_command(settings))
 
 
-def write_tables(
-    connection: Connection, run: str, tables: Tables, keys: tuple[str, ...] = ()
-) -> None:
-    """Store each frame in place of the run's rows in its table, or of those with its `keys`."""
-    for table, frame in tables.items():
-        if not keys:
-            connection.execute(f"delete from {table} where run = ?", [run])
-        if not frame.empty:
-            insert_rows(connection, table, frame.assign(run=run), keys and ("run", *keys))
+def joined(*parts: Tables) -> Tables:
+    """The tables of several steps on one run, such as its fit and its forecast, to store as one."""
+    frames: dict[str, list[pd.DataFrame]] = {}
+    for tables in parts:
+        for table, frame in tables.items():
+            frames.setdefault(table, []).append(frame)
+    return {table: pd.concat(x) if len(x) > 1 else x[0] for table, x in frames.items()}
 
 
 def write_runs(connection: Connection, runs: Mapping[str, Tables]) -> None:
@@ -178,6 +180,7 @@ def read_run(connection: Connection, name: str) -> Run:
     plain: dict[str, Any] = {
         key: math.nan if row[key] is None else row[key] for key in _PLAIN_FIELDS
     }
+    notes = tuple(stored_notes(row, "notes"))
     checks = connection.execute("from diagnostics where run = ?", [name]).df()
     return Run(
         diagnostics=None if checks.empty else checks,
@@ -185,10 +188,10 @@ def read_run(connection: Connection, name: str) -> Run:
         name=name,
         selection=Selection.from_json(row["selection"]),
         options=options,
-        notes=tuple((row["notes"] or "").splitlines()),
-        warnings=tuple((row["warnings"] or "").splitlines()),
+        notes=notes,
+        warnings=tuple(stored_notes(row, "warnings")),
         is_stale=row["is_stale"],
-        fitted_model=read_model(connection, name, row["model"], options),
+        fitted_model=read_model(connection, name, row["model"], options, notes),
         **plain,
     )
 
@@ -206,10 +209,10 @@ def read_forecast_settings(connection: Connection, name: str) -> ForecastSetting
     return ForecastSettings.from_json(row["settings"]) if row else None
 
 
-def read_forecast_notes(connection: Connection, name: str) -> tuple[list[str], list[str]]:
+def read_forecast_notes(connection: Connection, name: str) -> tuple[list[Note], list[Note]]:
     """What the stored forecast's method did, and the reasons for caution that were found then."""
     row = _row(connection, "forecast_settings", name)
-    return (row.get("notes") or "").splitlines(), (row.get("warnings") or "").splitlines()
+    return stored_notes(row, "notes"), stored_notes(row, "warnings")
 
 
 def require_unchanged(connection: Connection, run: Run) -> None:
