@@ -11,8 +11,8 @@ from scipy.stats import chisquare
 
 from mortdb.inference.estimation import sample_posterior
 from mortdb.inference.registry import find_model
+from mortdb.models.likelihoods import Multinomial
 from mortdb.models.options import FitOptions
-from mortdb.models.probability_likelihoods import Multinomial
 from mortdb.parallel import Workers
 from mortdb.simulation.cubes import simulate_cube
 

@@ -32,11 +32,18 @@ if TYPE_CHECKING:
     from mortdb.api import Database
     from mortdb.cube import Cube
     from mortdb.frame_api import fit
-    from mortdb.models.linear_terms import CohortEffect, PeriodEffect
-    from mortdb.models.probability_likelihoods import Binomial, Multinomial
-    from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
+    from mortdb.models.likelihoods import Binomial, Gaussian, Multinomial, NegativeBinomial, Poisson
     from mortdb.models.specification import Specification
-    from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
+    from mortdb.models.terms import (
+        CAUSE,
+        POPULATION,
+        SEX,
+        AgeEffect,
+        AgePeriod,
+        AgeTrend,
+        CohortEffect,
+        PeriodEffect,
+    )
     from mortdb.runs.run import Run
 
 __version__ = "0.1.0"
@@ -84,13 +91,13 @@ _LAZY_MODULES = {
     "Database": "mortdb.api",
     "Run": "mortdb.runs.run",
     "fit": "mortdb.frame_api",
-    "CohortEffect": "mortdb.models.linear_terms",
-    "PeriodEffect": "mortdb.models.linear_terms",
-    "Binomial": "mortdb.models.probability_likelihoods",
-    "Multinomial": "mortdb.models.probability_likelihoods",
-    "Gaussian": "mortdb.models.rate_likelihoods",
-    "NegativeBinomial": "mortdb.models.rate_likelihoods",
-    "Poisson": "mortdb.models.rate_likelihoods",
+    "CohortEffect": "mortdb.models.terms",
+    "PeriodEffect": "mortdb.models.terms",
+    "Binomial": "mortdb.models.likelihoods",
+    "Multinomial": "mortdb.models.likelihoods",
+    "Gaussian": "mortdb.models.likelihoods",
+    "NegativeBinomial": "mortdb.models.likelihoods",
+    "Poisson": "mortdb.models.likelihoods",
     "Specification": "mortdb.models.specification",
     "CAUSE": "mortdb.models.terms",
     "POPULATION": "mortdb.models.terms",

@@ -4,7 +4,7 @@ import numpy as np
 
 from mortdb.cube import Cube
 from mortdb.models.catalogue import LEVEL, OWN_TREND
-from mortdb.models.probability_likelihoods import Multinomial
+from mortdb.models.likelihoods import Multinomial
 from mortdb.models.specification import Specification
 
 MLG_LC = Specification(Multinomial(), LEVEL, OWN_TREND)

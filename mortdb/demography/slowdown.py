@@ -9,7 +9,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.demography.life_table import life_table
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
-from mortdb.models.rate_likelihoods import LEAST_DISPERSION
+from mortdb.models.likelihoods import LEAST_DISPERSION
 
 DRAWS_AT_ONCE = 250
 REPORTED_AGES = (0, 65)

@@ -10,8 +10,8 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.cohorts import cohort_grid
-from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.protocol import FittedModel, Group
+from mortdb.models.terms import CohortEffect, PeriodEffect
 
 TOLERANCE = 1e-6  # in the predictor
 

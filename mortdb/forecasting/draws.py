@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.classic.method import Classic
 from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
-from mortdb.forecasting.method import Method
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.trends import last_observed_rates
@@ -34,6 +34,29 @@ METHODS: dict[str, Callable[[FittedModel, ForecastSettings], Method]] = {
     "classic": Classic,
     "no-change": NoChange,
 }
+
+
+class Method(Protocol):
+    """A method, once it has been estimated from a fit."""
+
+    @property
+    def start(self) -> Floats:
+        """The rates in the last year fitted from which the draws set out, [..., age, 1]."""
+
+    @property
+    def details(self) -> Mapping[str, Sequence[Mapping[str, Any]]]:
+        """What was estimated, as rows by table."""
+
+    @property
+    def notes(self) -> Sequence[Note]:
+        """What the method did that its user should know, such as the years it took for a shock."""
+
+    @property
+    def cautions(self) -> Sequence[Note]:
+        """Reasons not to rely on the forecast, each with its cure. They are issued as warnings."""
+
+    def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
+        """Each year's rates, as [draw, population, sex, cause, age, 1]."""
 
 
 class Draws:

@@ -7,15 +7,14 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
+from mortdb.models import coda
 from mortdb.models.breakpoint import model as breakpoint_model
-from mortdb.models.coda import model as coda_model
-from mortdb.models.likelihoods import Likelihood
+from mortdb.models.likelihoods import Likelihood, Poisson
 from mortdb.models.options import INFERENCES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import Model
 from mortdb.models.pspline import fitted as pspline_fitted
 from mortdb.models.pspline import graduation
 from mortdb.models.pspline import model as pspline_model
-from mortdb.models.rate_likelihoods import Poisson
 
 
 class Accepted(NamedTuple):
@@ -28,7 +27,7 @@ class Accepted(NamedTuple):
 
 _OFF_THE_ENGINE = {
     "breakpoint": Accepted(breakpoint_model.OPTIONS, breakpoint_model.FAMILIES),
-    "coda": Accepted(coda_model.OPTIONS, inferences=("ml", "bootstrap")),
+    "coda": Accepted(coda.OPTIONS, inferences=("ml", "bootstrap")),
     "graduation": Accepted(graduation.OPTIONS, [Poisson()]),
     "pspline": Accepted(pspline_model.OPTIONS, pspline_fitted.FAMILIES, ("ml", "nuts")),
     **dict.fromkeys(("observed", "no-change"), Accepted(("exposure", "seed"))),

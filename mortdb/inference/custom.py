@@ -7,21 +7,32 @@ from numbers import Real
 
 import numpy as np
 
-from mortdb.cube import Cube
+from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.inference.fitted import HYPERPARAMETERS, FittedSpecification
-from mortdb.inference.identification import is_identified
+from mortdb.inference.objective import Objective
 from mortdb.inference.registry import find_model
 from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
 from mortdb.models.catalogue import Entry
-from mortdb.models.linear_terms import PeriodEffect
+from mortdb.models.likelihoods import Gaussian
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, Model
-from mortdb.models.rate_likelihoods import Gaussian
-from mortdb.models.serialising import specification_from_json, specification_to_json
-from mortdb.models.specification import Specification
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
-from mortdb.parallel import Workers
+from mortdb.models.specification import (
+    Specification,
+    specification_from_json,
+    specification_to_json,
+)
+from mortdb.models.terms import (
+    CAUSE,
+    POPULATION,
+    SEX,
+    AgeEffect,
+    AgePeriod,
+    AgeTrend,
+    PeriodEffect,
+    Term,
+)
+from mortdb.parallel import Workers, one_thread
 from mortdb.wording import flag
 
 CUSTOM = "custom"  # the model's name in every run of a user's specification
@@ -30,6 +41,11 @@ NOT_IDENTIFIED = (
     "leave every rate unchanged. Drop a term that the others can express, raise the degree of a "
     "CohortEffect, or give each AgePeriod a different ridge."
 )
+
+# Rounding can let a singular information matrix be factored, so its flattest direction is tested.
+LEAST_FLAT_VARIANCE = 100.0  # above that which any useful penalty leaves
+MOST_FLAT_CHANGE = 1e-4  # of the predictor, relative to a step of that size in another direction
+INVERSE_ITERATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -121,3 +137,39 @@ def _require_sound_term(term: Term) -> None:
 
 def _without_draws(options: FitOptions) -> FitOptions:
     return options if options.is_bayesian else replace(options, inference="ml", draws=None)
+
+
+def is_identified(model: FittedSpecification) -> bool:
+    """Whether the data, the constraints and the penalties together settle every parameter."""
+    problem = model.problem()
+    with one_thread():
+        for part in problem.parts:
+            objective = problem.objective(part)
+            theta = objective.constraints.normalise(part.pack(model.parameters))
+            if _has_flat_direction(objective, theta):
+                return False
+    return True
+
+
+def _has_flat_direction(objective: Objective, theta: Floats) -> bool:
+    """Whether θ can move far with no change to the predictor, found by inverse iteration."""
+    information = objective.information(theta)
+    if information is None:
+        return True
+    is_estimated = np.isfinite(
+        objective.without_uninformed(objective.constraints.as_published(theta))
+    )
+    noise = np.random.default_rng(0).standard_normal(theta.size)
+    direction: Floats = noise * is_estimated
+    for _ in range(INVERSE_ITERATIONS):
+        direction = information.solve(direction[:, None])[:, 0] * is_estimated
+        variance = float(np.linalg.norm(direction))
+        direction /= variance
+
+    def change(step: Floats) -> float:
+        # A central difference is exact, because the predictor is at most bilinear.
+        difference = objective.predictor(theta + step) - objective.predictor(theta - step)
+        return float(np.linalg.norm(difference * (objective.counts.weight > 0)))
+
+    is_flat = change(direction) < MOST_FLAT_CHANGE * change(direction * noise)
+    return variance > LEAST_FLAT_VARIANCE and is_flat

@@ -38,7 +38,7 @@ def estimate(
         return model.fit(cube, options, workers)
     # The samplers are slow to import.
     from mortdb.inference.bayes.pspline import require_spline_options
-    from mortdb.inference.bayes.support import checked_scales
+    from mortdb.inference.bayes.specification import checked_scales
 
     # What cannot work is refused before any time goes into the fit.
     if isinstance(model, SpecifiedModel):
@@ -55,8 +55,7 @@ def sample_posterior(
 ) -> tuple[FittedModel, FitSummary]:
     """Add posterior draws to a fitted model, and the count of divergences to its summary."""
     from mortdb.inference.bayes.pspline import sample_pspline
-    from mortdb.inference.bayes.specification import sample_specification
-    from mortdb.inference.bayes.support import is_linear
+    from mortdb.inference.bayes.specification import is_linear, sample_specification
 
     if isinstance(model, FittedPSpline):
         model, divergences = sample_pspline(model, summary.dispersion, options, workers)

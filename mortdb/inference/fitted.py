@@ -15,7 +15,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.inference.normal import normal_draws
 from mortdb.inference.problem import Problem
 from mortdb.models.cohorts import cohort_grid, held_at_ends
-from mortdb.models.likelihoods import Counts
+from mortdb.models.likelihoods import Counts, Poisson
 from mortdb.models.period import fill_gaps
 from mortdb.models.protocol import (
     Estimates,
@@ -26,7 +26,6 @@ from mortdb.models.protocol import (
     prefixed,
     unprefixed,
 )
-from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import ABSENT, AgePeriod, Grouping, Lookup, Term
 from mortdb.notes import Note

@@ -6,7 +6,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.breakpoint.model import Breakpoint
 from mortdb.models.catalogue import ALIASES, CATALOGUE
-from mortdb.models.coda.model import Coda
+from mortdb.models.coda import Coda
 from mortdb.models.observed import Observed
 from mortdb.models.protocol import Model
 from mortdb.models.pspline.graduation import Graduation

@@ -15,10 +15,9 @@ from mortdb.inference.normal import normal_draws
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.catalogue import LEVEL, Entry
 from mortdb.models.cohorts import unclipped_cells
-from mortdb.models.likelihoods import choose_family
+from mortdb.models.likelihoods import Gaussian, Poisson, choose_family
 from mortdb.models.options import MAX_DRAWN_VALUES, SAMPLER_OPTIONS, FitOptions
 from mortdb.models.protocol import FitSummary, year_weights
-from mortdb.models.rate_likelihoods import Gaussian, Poisson
 from mortdb.models.specification import Specification
 from mortdb.notes import Note
 from mortdb.parallel import Workers

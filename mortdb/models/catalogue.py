@@ -7,12 +7,26 @@ from dataclasses import dataclass, replace
 
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
-from mortdb.models.likelihoods import Likelihood
-from mortdb.models.linear_terms import CohortEffect, PeriodEffect
+from mortdb.models.likelihoods import (
+    Binomial,
+    Gaussian,
+    Likelihood,
+    Multinomial,
+    NegativeBinomial,
+    Poisson,
+)
 from mortdb.models.options import FitOptions
-from mortdb.models.probability_likelihoods import Binomial, Multinomial
-from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend, Term
+from mortdb.models.terms import (
+    CAUSE,
+    POPULATION,
+    SEX,
+    AgeEffect,
+    AgePeriod,
+    AgeTrend,
+    CohortEffect,
+    PeriodEffect,
+    Term,
+)
 from mortdb.wording import flag
 
 EACH = (POPULATION, SEX, CAUSE)

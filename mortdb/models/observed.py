@@ -10,9 +10,9 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.models.exposure import constant_force_probabilities
+from mortdb.models.likelihoods import Poisson
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Rates, Residuals
-from mortdb.models.rate_likelihoods import Poisson
 from mortdb.parallel import Workers
 
 POOLED_FROM, FEW_DEATHS = 95, 10

@@ -17,7 +17,7 @@ from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FittedModel
-from mortdb.models.serialising import specification_from_json, specification_to_json
+from mortdb.models.specification import specification_from_json, specification_to_json
 from mortdb.notes import Note
 
 

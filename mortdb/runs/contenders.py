@@ -14,8 +14,7 @@ from mortdb.forecasting.classic.orders import order_texts
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.custom import CUSTOM, resolve_model
 from mortdb.inference.registry import find_model
-from mortdb.models.serialising import specification_to_json
-from mortdb.models.specification import Specification
+from mortdb.models.specification import Specification, specification_to_json
 from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import parse_names
 from mortdb.wording import flag

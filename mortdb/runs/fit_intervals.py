@@ -9,8 +9,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.intervals import quantiles
-from mortdb.inference.bias import corrected_rates
-from mortdb.inference.rate_draws import rate_draws
+from mortdb.inference.rate_draws import corrected_rates, rate_draws
 from mortdb.models.protocol import FittedModel
 
 MAX_VALUES = 20_000_000  # draws times cells; past it, the draws are thinned

@@ -9,9 +9,8 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models.catalogue import CATALOGUE
-from mortdb.models.linear_terms import CohortEffect, PeriodEffect
 from mortdb.models.options import FitOptions
-from mortdb.models.terms import AgePeriod, Term
+from mortdb.models.terms import AgePeriod, CohortEffect, PeriodEffect, Term
 
 CAUSES = ("neoplasms", "circulatory", "respiratory", "infectious", "external", "other")
 DISPERSION = 0.002  # of the families that have one

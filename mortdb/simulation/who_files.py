@@ -12,8 +12,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mortdb.simulation.countries import YEARS, SimulatedCountry, simulate_country
-from mortdb.simulation.diseases import ALL_CAUSE_CODES, DISEASES, LISTS
+from mortdb.simulation.countries import (
+    ALL_CAUSE_CODES,
+    DISEASES,
+    LISTS,
+    YEARS,
+    SimulatedCountry,
+    simulate_country,
+)
 
 DEATH_COLUMNS = (
     *("Country", "Admin1", "SubDiv", "Year", "List", "Cause", "Sex", "Frmat", "IM_Frmat"),

@@ -15,7 +15,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
 from mortdb.models.cohorts import cohort_grid
 from mortdb.models.options import FitOptions
-from mortdb.models.time_series.cohort import autoregression
+from mortdb.models.time_series.univariate import autoregression
 
 YEARS, BUMP_BORN, BUMP = np.arange(1980, 2010), 1943, 0.08
 

@@ -15,8 +15,8 @@ from mortdb.forecasting.intervals import summarise
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.models.time_series.given_order import fit_given, has_unit_root
 from mortdb.models.time_series.linear import LinearProcess
+from mortdb.models.time_series.univariate import fit_given, has_unit_root
 from mortdb.runs.period_effects import period_effect_frame
 from tests.simulated_cubes import simulated_cube
 
@@ -101,7 +101,7 @@ def test_a_failed_fit_names_its_series(model, monkeypatch):
     short = find_model("lee-carter").fit(simulated_cube(shape=(1, 1, 3, 5, 7))[0], FitOptions())[0]
     with pytest.raises(ModelError, match=r"ARIMA\(2,1,2\) of kappa for .*needs 10 years"):
         forecast(short, order="2,1,2")
-    monkeypatch.setattr("mortdb.models.time_series.given_order.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("mortdb.models.time_series.univariate.MAX_ITERATIONS", 1)
     with pytest.raises(ModelError, match="did not reach a maximum"):
         forecast(model, order="2,1,2")
 

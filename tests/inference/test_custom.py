@@ -32,7 +32,7 @@ from mortdb.inference.registry import MODELS
 from mortdb.inference.specified import SpecifiedModel
 from mortdb.models import catalogue
 from mortdb.models.options import FitOptions
-from mortdb.models.serialising import specification_from_json, specification_to_json
+from mortdb.models.specification import specification_from_json, specification_to_json
 from tests.manual import DOCS, blocks
 from tests.simulated_cubes import simulated_cube
 

@@ -10,8 +10,7 @@ from scipy.linalg import null_space
 from mortdb.errors import ModelError
 from mortdb.inference.engine import fit_specification
 from mortdb.inference.specified import require_room_for_draws
-from mortdb.models.probability_likelihoods import Multinomial
-from mortdb.models.rate_likelihoods import Poisson
+from mortdb.models.likelihoods import Multinomial, Poisson
 from mortdb.models.specification import Specification
 from mortdb.models.terms import CAUSE, POPULATION, AgeEffect, AgePeriod, AgeTrend
 from tests.simulated_cubes import MLG_LC, draw_deaths, simulated_cube

@@ -7,11 +7,18 @@ from mortdb.inference.arrowhead import Cholesky
 from mortdb.inference.layout import split_into_parts
 from mortdb.inference.problem import Problem
 from mortdb.inference.starts import starting_values
-from mortdb.models.linear_terms import CohortEffect, PeriodEffect
-from mortdb.models.probability_likelihoods import Binomial, Multinomial
-from mortdb.models.rate_likelihoods import Gaussian, NegativeBinomial, Poisson
+from mortdb.models.likelihoods import Binomial, Gaussian, Multinomial, NegativeBinomial, Poisson
 from mortdb.models.specification import Specification
-from mortdb.models.terms import CAUSE, POPULATION, SEX, AgeEffect, AgePeriod, AgeTrend
+from mortdb.models.terms import (
+    CAUSE,
+    POPULATION,
+    SEX,
+    AgeEffect,
+    AgePeriod,
+    AgeTrend,
+    CohortEffect,
+    PeriodEffect,
+)
 from tests.simulated_cubes import MLG_LC, simulated_cube
 
 ALL = (POPULATION, SEX, CAUSE)

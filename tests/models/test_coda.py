@@ -11,8 +11,7 @@ from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.models.coda.composition import to_log_deaths, to_rates, to_shares, without_zeros
-from mortdb.models.coda.model import Coda
+from mortdb.models.coda import Coda, to_log_deaths, to_rates, to_shares, without_zeros
 from mortdb.models.options import FitOptions
 
 AGES, WIDTHS, YEARS = (40, 41, 45, 60, 80), (1, 4, 15, 20, 5), tuple(range(2000, 2012))

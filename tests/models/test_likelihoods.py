@@ -6,7 +6,7 @@ from scipy.stats import multinomial
 
 from mortdb.errors import ModelError
 from mortdb.models.exposure import central_rates, people_at_risk
-from mortdb.models.probability_likelihoods import Multinomial
+from mortdb.models.likelihoods import Multinomial
 from tests.simulated_cubes import simulated_cube
 
 

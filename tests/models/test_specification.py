@@ -1,7 +1,7 @@
 import pytest
 
 from mortdb.errors import ModelError
-from mortdb.models.probability_likelihoods import Multinomial
+from mortdb.models.likelihoods import Multinomial
 from mortdb.models.specification import Specification
 from mortdb.models.terms import CAUSE, SEX, AgeEffect, AgePeriod
 from tests.simulated_cubes import simulated_cube

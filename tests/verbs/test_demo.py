@@ -3,8 +3,7 @@ import shlex
 import duckdb
 import pytest
 
-from mortdb.simulation.countries import simulate_country
-from mortdb.simulation.diseases import DISEASES
+from mortdb.simulation.countries import DISEASES, simulate_country
 
 
 def rows(sql):

@@ -11,7 +11,7 @@ from mortdb.cube import Floats
 from mortdb.forecasting.cohorts import cohort_series, expected_deaths, precision_by_knot
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.models.cohorts import cohort_grid, held_at_ends
-from mortdb.models.time_series.cohort import autoregression
+from mortdb.models.time_series.univariate import autoregression
 
 LEAST_DEATHS = 10.0  # an outermost cohort with fewer is forecast, as if it had been clipped
 LEAST_COHORTS = 3

@@ -15,9 +15,9 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.forecasting.trends import group_mean, log_trend, mean_deaths, mean_slope
 from mortdb.inference.fitted import FittedSpecification
-from mortdb.models.linear_terms import PeriodEffect
 from mortdb.models.period import fill_gaps, period_series
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.models.terms import PeriodEffect
 from mortdb.notes import Note
 from mortdb.selection import describe_years
 from mortdb.wording import either, flag

@@ -16,9 +16,9 @@ from mortdb.forecasting.trends import weighted_history
 from mortdb.models.period import fill_gaps, is_deviation, period_series
 from mortdb.models.protocol import FittedModel
 from mortdb.models.time_series import univariate, vector
-from mortdb.models.time_series.given_order import fit_given, has_unit_root
 from mortdb.models.time_series.linear import Equations, LinearProcess
 from mortdb.models.time_series.random_walk import RandomWalk
+from mortdb.models.time_series.univariate import fit_given, has_unit_root
 from mortdb.notes import Note
 from mortdb.wording import flag
 

@@ -26,10 +26,9 @@ from mortdb.inference.bayes.whitening import (
 )
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.objective import Objective
-from mortdb.models.linear_terms import PeriodEffect
 from mortdb.models.options import FitOptions
 from mortdb.models.specification import Specification
-from mortdb.models.terms import Integers
+from mortdb.models.terms import Integers, PeriodEffect
 from mortdb.parallel import Workers, one_thread
 
 PRIOR_OF_AXIS = {"age": "alpha", "year": "kappa", "cohort": "gamma"}

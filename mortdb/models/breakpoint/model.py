@@ -12,14 +12,13 @@ from mortdb.errors import ModelError
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.breakpoint.regression import MAX_ROUNDS, regress
 from mortdb.models.breakpoint.search import candidates
-from mortdb.models.likelihoods import choose_family
+from mortdb.models.likelihoods import NegativeBinomial, Poisson, choose_family
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import (
     FitSummary,
     FittedModel,
     year_weights,
 )
-from mortdb.models.rate_likelihoods import NegativeBinomial, Poisson
 from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag

@@ -12,12 +12,11 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.models.exposure import constant_force_probabilities
-from mortdb.models.likelihoods import choose_family
+from mortdb.models.likelihoods import Poisson, choose_family
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Group, Rates, Residuals
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE
 from mortdb.models.pspline.schedule import LEAST_GROUPS, Schedule
-from mortdb.models.rate_likelihoods import Poisson
 from mortdb.notes import Note
 from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years

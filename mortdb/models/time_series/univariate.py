@@ -1,4 +1,8 @@
-"""Processes for one period effect, from the fixed ones to Černín's automatic ARIMA (chapter 5)."""
+"""ARIMA processes for one period or cohort effect.
+
+The orders are fixed, given by the user (as in Černín's Table 5.7), or chosen automatically (his
+chapter 5). Cohort effects follow Villegas, Kaishev and Millossovich, by least squares.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,11 @@ MAX_ORDER = 2  # of the AR and of the MA part
 LEAST_YEARS_FOR_ARIMA = 15
 MOST_PERSISTENT = 0.98  # an AR(1) coefficient beyond this would let populations drift apart
 LEAST_ROOT = 1.01  # a model with a root nearer the unit circle is passed over, as in auto.arima
+
+SPARE_YEARS = 4  # beyond one for each difference and each coefficient
+MAX_ITERATIONS = 500
+
+VALUES_PER_LAG = 8  # a shorter series gets fewer lags
 
 
 class Arima(NamedTuple):
@@ -170,3 +179,52 @@ def _least_squares(before: Floats, after: Floats) -> float:
 
 def _sigma(residuals: Floats, n_parameters: int) -> float:
     return float(np.sqrt(residuals @ residuals / max(len(residuals) - n_parameters, 1)))
+
+
+def fit_given(series: Floats, p: int, d: int, q: int, has_constant: bool) -> Arima:
+    """Fit by exact maximum likelihood, or raise an error that says why it cannot be done."""
+    least = p + d + q + has_constant + SPARE_YEARS
+    if len(series) < least:
+        raise ModelError(f"it needs {least} years, and the fit has {len(series)}")
+    if np.diff(series).std() < 1e-9:
+        raise ModelError("the series is a straight line")
+    model, scale = scaled_model(series, p, d, q, has_constant)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fit = model.fit(cov_type="none", method_kwargs={"maxiter": MAX_ITERATIONS})
+            if not fit.mle_retvals["converged"]:  # L-BFGS's line search can stall near the maximum
+                options = {"method": "powell", "maxiter": MAX_ITERATIONS, "disp": False}
+                fit = model.fit(fit.params, cov_type="none", method_kwargs=options)
+    except (np.linalg.LinAlgError, ValueError) as error:
+        raise ModelError("its likelihood cannot be computed") from error
+    if not (fit.mle_retvals["converged"] and np.isfinite([fit.llf, *fit.params]).all()):
+        raise ModelError("its likelihood did not reach a maximum")
+    # Smoothed shocks give the exact forecast even where the MA part is barely invertible, which
+    # one-step errors do not. The disturbance of year t is the shock of year t + 1.
+    shocks = fit.smoothed_state_disturbance[0, :-1] * scale
+    return arima_of(fit, d, has_constant, scale)._replace(residuals=shocks)
+
+
+def has_unit_root(process: Arima) -> bool:
+    """Whether the AR or the MA part has a root so near the unit circle that its fit is doubtful."""
+    inverse_roots = [*np.roots([1, *-process.ar]), *np.roots([1, *process.ma])]
+    return bool((np.abs(inverse_roots) > 1 / LEAST_ROOT).any())
+
+
+def autoregression(series: Floats, lags: int, d: int) -> Arima:
+    """Fit ARIMA(p, d, 0) about the mean of the differences, for the highest p up to `lags`.
+
+    The order is lowered until the series is long enough for it, and the process is stationary.
+    """
+    values = np.diff(series, d) if len(series) > d else np.zeros(1)
+    centred = values - values.mean()
+    for p in range(min(lags, len(values) // VALUES_PER_LAG), -1, -1):
+        past = np.lib.stride_tricks.sliding_window_view(centred, p + 1)[:, -2::-1][:, :p]
+        ar = np.linalg.lstsq(past, centred[p:])[0] if p else np.empty(0)
+        if p == 1:
+            ar = ar.clip(-MOST_PERSISTENT, MOST_PERSISTENT)
+        if (np.abs(np.roots([1, *-ar])) < 1 / LEAST_ROOT).all():
+            break
+    residuals = centred[p:] - past @ ar
+    sigma = float(np.sqrt(residuals @ residuals / max(len(residuals) - p - 1, 1)))
+    return Arima(ar, d, np.empty(0), values.mean() * (1 - ar.sum()), sigma, residuals)

@@ -5,15 +5,15 @@ import pytest
 
 from mortdb.errors import ModelError
 from mortdb.inference.bayes.linear import SCALES, LinearPosterior
-from mortdb.inference.bayes.support import checked_scales
+from mortdb.inference.bayes.specification import checked_scales
 from mortdb.inference.engine import fit_specification
 from mortdb.inference.estimation import estimate
 from mortdb.inference.registry import find_model
 from mortdb.models.catalogue import EACH, LEVEL, OWN_TREND
-from mortdb.models.linear_terms import CohortEffect, PeriodEffect
+from mortdb.models.likelihoods import Poisson
 from mortdb.models.options import FitOptions
-from mortdb.models.rate_likelihoods import Poisson
 from mortdb.models.specification import Specification
+from mortdb.models.terms import CohortEffect, PeriodEffect
 from mortdb.parallel import Workers
 from tests.simulated_cubes import simulated_cube
 

@@ -4,7 +4,7 @@ import pytest
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.models.options import FitOptions
-from mortdb.models.pspline.extension import extend_ages
+from mortdb.models.pspline.fitted import extend_ages
 from mortdb.models.pspline.model import PSpline
 
 YEARS = np.arange(2000, 2012)
