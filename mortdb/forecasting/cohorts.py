@@ -82,7 +82,7 @@ def _without_polynomial(model: FittedSpecification, term: CohortEffect) -> Fitte
     for row, known in zip(polynomial, np.isfinite(gamma), strict=True):
         if known.sum() > term.degree:  # it goes on through the cohorts that have no estimate
             row[:] = np.polyval(np.polyfit(points[known], row[known], term.degree), points)
-    left = sum(
+    remainder = sum(
         polynomial[:, knot] * share for knot, share in cohort_grid(cube).loadings(cube.years)
     )
     moved = {**model.parameters, term.name: gamma - polynomial}
@@ -92,13 +92,13 @@ def _without_polynomial(model: FittedSpecification, term: CohortEffect) -> Fitte
         if (each.by, each.causes) == (term.by, term.causes)
     ]
     if model.specification.has_level and level in peers:
-        mean = np.mean(left, axis=-1)
-        moved[level.name], left = moved[level.name] + mean, left - mean[..., None]
+        mean = np.mean(remainder, axis=-1)
+        moved[level.name], remainder = moved[level.name] + mean, remainder - mean[..., None]
     if periods := [each for each in peers if isinstance(each, PeriodEffect)]:
         design = np.column_stack([each.age_function(cube) for each in periods])
-        effects = np.linalg.pinv(design) @ left
-        left = left - design @ effects
+        effects = np.linalg.pinv(design) @ remainder
+        remainder = remainder - design @ effects
         for number, each in enumerate(periods):
             moved[each.name] = moved[each.name] + effects[:, number]
     # Where the other terms cannot take the polynomial, it is part of the fit and has to stay.
-    return replace(model, parameters=moved) if np.abs(left).max() < TOLERANCE else model
+    return replace(model, parameters=moved) if np.abs(remainder).max() < TOLERANCE else model

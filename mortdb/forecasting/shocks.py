@@ -166,17 +166,19 @@ def find_spikes(
     names, members = _bands(sexes, ages)
     expected = standardised_deaths(deaths, exposure, is_calm)
     counts, expected = (np.tensordot(members, each, 2) for each in (deaths, expected))
-    left, spikes = np.flatnonzero(is_calm & (expected[0] > 0)), []
-    while len(left) > SIDE:
-        is_usable = expected[:, left].min(axis=1) >= LEAST_DEATHS
+    remaining, spikes = np.flatnonzero(is_calm & (expected[0] > 0)), []
+    while len(remaining) > SIDE:
+        is_usable = expected[:, remaining].min(axis=1) >= LEAST_DEATHS
         if not is_usable[0]:
             break
-        cells = np.ix_(is_usable, left)
-        score, band, first, length = _clearest_run(counts[cells], expected[cells], left)
+        cells = np.ix_(is_usable, remaining)
+        score, band, first, length = _clearest_run(counts[cells], expected[cells], remaining)
         if score < 1:
             break
-        spikes.append(Spike(left[first : first + length], names[np.flatnonzero(is_usable)[band]]))
-        left = np.setdiff1d(left, spikes[-1].positions)
+        spikes.append(
+            Spike(remaining[first : first + length], names[np.flatnonzero(is_usable)[band]])
+        )
+        remaining = np.setdiff1d(remaining, spikes[-1].positions)
     return spikes
 
 

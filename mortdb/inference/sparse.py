@@ -114,9 +114,10 @@ class Safeguards:
                 )
             )
         if gaps := _missing_years(cube, self._used):
+            is_left_out = cube.observed.any(axis=(2, 3)) & ~self._used.any(axis=(2, 3))
             notes.append(
                 Note(
-                    "unfitted_years",
+                    "unfitted_years" if is_left_out.any() else "missing_year",
                     f"No data for {_abridged(gaps)}. Fitted rates there follow the other years.",
                 )
             )

@@ -15,7 +15,7 @@ from mortdb.models.protocol import Rates
 from mortdb.progress import Progress, no_progress
 from mortdb.runs.excess import forecast_excess
 from mortdb.runs.frames import cell_frame
-from mortdb.runs.plausibility import Finding, describe, find_implausible, require_possible
+from mortdb.runs.plausibility import Implausibility, describe, find_implausible, require_possible
 from mortdb.wording import flag
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
     return (*run.cautions, *_own_cautions(draws, find_implausible(draws, intervals)))
 
 
-def _own_cautions(draws: Draws, findings: list[Finding]) -> tuple[str, ...]:
+def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[str, ...]:
     texts = [*draws.cautions, *forecast_excess(draws).cautions]
     n_fitted = len(draws.model.cube.years)
     if len(draws.years) > 2 * n_fitted:

@@ -16,7 +16,7 @@ from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.breakpoint.fitted import STEEPEST
 from mortdb.models.protocol import FittedModel, Rates
-from mortdb.runs.plausibility import Finding, Sample, find_implausible
+from mortdb.runs.plausibility import Implausibility, Sample, find_implausible
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.wording import flag
 
@@ -118,7 +118,7 @@ def check_future(timeline: Timeline, future: Future) -> list[str]:
     return [*draws.cautions, *([_describe(draws, findings, future)] if findings else [])]
 
 
-def _describe(draws: Draws, findings: list[Finding], future: Future) -> str:
+def _describe(draws: Draws, findings: list[Implausibility], future: Future) -> str:
     verdict = "impossible" if findings[0].is_impossible else "not plausible"
     return (
         f"Carried on to {draws.years[-1]}, the trends of {future.name} are {verdict}. "

@@ -14,6 +14,7 @@ from mortdb.forecasting.draws import Draws
 from mortdb.models.protocol import Rates
 from mortdb.selection import Span, parse_span
 from mortdb.validation import require_choice
+from mortdb.wording import flag
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -94,7 +95,7 @@ def _within(held: Sequence[int], span: Span | None, option: str) -> list[int]:
     if first not in held or last not in held:
         choices = whole if option == "--years" else ", ".join(map(str, held))
         raise SelectionError(
-            f"The forecast does not have {option} {first}-{last}. Choose the first and the last "
-            f"from {choices}."
+            f"The forecast does not have {flag(option, f'{first}-{last}')}. Choose the first and "
+            f"the last from {choices}."
         )
     return [each for each in held if first <= each <= last]

@@ -52,7 +52,7 @@ class ImpossibleForecastError(ModelError):
         return type(self), (self.note,)
 
 
-class Finding(NamedTuple):
+class Implausibility(NamedTuple):
     """Something implausible in a forecast, with the first year and the youngest age to show it."""
 
     text: str
@@ -83,7 +83,7 @@ class Sample:
         return Intervals(join_years(self._by_cause), join_years(self._all_causes))
 
 
-def find_implausible(draws: Draws, intervals: Intervals) -> list[Finding]:
+def find_implausible(draws: Draws, intervals: Intervals) -> list[Implausibility]:
     """Check the medians and bounds of rates, and life expectancy. The impossible comes first."""
     columns = [*intervals.by_cause.values(), *intervals.all_causes.values()]
     is_broken = np.any([~np.isfinite(each).all(axis=2, keepdims=True) for each in columns], axis=0)
@@ -94,25 +94,25 @@ def find_implausible(draws: Draws, intervals: Intervals) -> list[Finding]:
     return sorted(found, key=lambda each: not each.is_impossible)
 
 
-def require_possible(draws: Draws, findings: list[Finding], *, has_end: bool = True) -> None:
+def require_possible(draws: Draws, findings: list[Implausibility], *, has_end: bool = True) -> None:
     """Refuse a forecast with an impossible result. `has_end` says whether the user chose `--to`."""
     if impossible := [each for each in findings if each.is_impossible]:
         [note] = describe(draws, impossible, has_end=has_end)
         raise ImpossibleForecastError(note)
 
 
-def describe(draws: Draws, findings: list[Finding], *, has_end: bool = True) -> list[Note]:
+def describe(draws: Draws, findings: list[Implausibility], *, has_end: bool = True) -> list[Note]:
     """All the findings as one caution, or no caution if there are none."""
     if not findings:
         return []
     verdict = "impossible" if findings[0].is_impossible else "not plausible"
-    *others, last = [*_cures(draws, findings, has_end)] or ["another model"]
-    cures = f"{', '.join(others)} or {last}" if others else last
+    *others, last = [*_remedies(draws, findings, has_end)] or ["another model"]
+    remedies = f"{', '.join(others)} or {last}" if others else last
     text = f"The forecast is {verdict}. {' '.join(each.text for each in findings)}"
-    return [Note("implausible", text, f"Try {cures}.", is_caution=True)]
+    return [Note("implausible", text, f"Try {remedies}.", is_caution=True)]
 
 
-def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Finding]:
+def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Implausibility]:
     cube, (causes, total) = draws.model.cube, intervals
     start = draws.start.sum(axis=2, keepdims=True)
     ahead = np.arange(1, total["rate"].shape[-1] + 1)
@@ -151,7 +151,7 @@ def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Finding]:
     yield from _rates_found(draws, is_wide, "has a 95% interval too wide to be of use")
 
 
-def _in_life_expectancy(draws: Draws, intervals: Intervals) -> Iterator[Finding]:
+def _in_life_expectancy(draws: Draws, intervals: Intervals) -> Iterator[Implausibility]:
     """Check the life expectancy of the median rates, if the ages can make a life table."""
     cube = draws.model.cube
     if cube.last_age is not None and cube.last_age < OPEN_FROM:
@@ -174,13 +174,13 @@ def _in_life_expectancy(draws: Draws, intervals: Intervals) -> Iterator[Finding]
                 f"{later[year, population, sex]:.1f} by {draws.years[year]}."
             )
             first = draws.years[flags.any(axis=(1, 2)).argmax()]
-            yield Finding(text, first, cube.ages[0], is_impossible, is_of_rates=False)
+            yield Implausibility(text, first, cube.ages[0], is_impossible, is_of_rates=False)
             return
 
 
 def _rates_found(
     draws: Draws, flags: Flags, what: str, *, is_impossible: bool = False
-) -> Iterable[Finding]:
+) -> Iterable[Implausibility]:
     """A finding that names the earliest of the flagged cells, if there are any."""
     if not flags.any():
         return []
@@ -192,10 +192,10 @@ def _rates_found(
         f"{cube.populations[population]} {cube.sexes[sex]} at {cube.age_labels[age]} in "
         f"{draws.years[year]}."
     )
-    return [Finding(text, draws.years[year], cube.ages[cells[:, -2].min()], is_impossible)]
+    return [Implausibility(text, draws.years[year], cube.ages[cells[:, -2].min()], is_impossible)]
 
 
-def _cures(draws: Draws, findings: list[Finding], has_end: bool) -> Iterator[str]:
+def _remedies(draws: Draws, findings: list[Implausibility], has_end: bool) -> Iterator[str]:
     """What might help, leaving out whatever has been done already."""
     cube, settings = draws.model.cube, draws.settings
     if settings.method != "calibrated" and "calibrated" in draws.model.methods:

@@ -36,7 +36,8 @@ def test_a_year_without_data_is_no_shock_and_a_fit_that_ends_in_one_gets_a_cauti
     assert not shocks_of(cube).cautions
     cube.deaths[..., -2:] = np.nan
     assert found(cube) == [2020, 2021]
-    assert "ends in a shock (2021)" in shocks_of(cube).cautions[0]
+    [caution] = shocks_of(cube).cautions
+    assert caution.kind == "ends_in_shock" and caution.is_caution and "2021" in caution.text
 
 
 def test_a_population_keeps_one_calm_year():

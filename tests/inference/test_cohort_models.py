@@ -146,4 +146,4 @@ def test_a_classic_forecast_warns_of_opposite_trends(real_cube):
     cube = real_cube("XEW", sex="male", years="1980-2014", ages="50-80")
     for name, is_warned in (("renshaw-haberman", True), ("apc", False)):
         notes = mortdb.fit(name, cube).forecast(2020, method="classic", draws=100).attrs["notes"]
-        assert any("cohort effect has a trend" in note for note in notes) == is_warned
+        assert any(note.kind == "cohort_trend" for note in notes) == is_warned

@@ -97,7 +97,11 @@ def test_a_missing_year_is_the_same_as_one_without_weight():
     model, same = fit(cube)
     assert same == summary
     assert summary.n_parameters == 3 * (5 + 4 + 10)
-    assert "No data for P0 female in 2004" in summary.notes[0]
+    assert [note.kind for note in (*summary.notes, *same.notes)] == [
+        "unfitted_years",
+        "missing_year",
+    ]
+    assert "P0 female in 2004" in summary.notes[0]
     assert np.isnan(model.parameters["kappa"][:, 4]).all()
     rate = model.fitted().rate
     assert rate == pytest.approx(weighted.fitted().rate)
@@ -139,7 +143,7 @@ def test_a_rate_that_diverges_at_a_single_zero_is_penalised():
     cube.deaths[..., 2, 7] = 0  # β·κ can fit this cell exactly, at minus infinity
     model, summary = fit(cube)
     assert summary.converged
-    assert "sparse for P0 female c0" in summary.notes[0]
+    assert summary.notes[0].kind == "sparse_deaths" and "P0 female c0" in summary.notes[0]
     assert 0.1 < 3000 * model.fitted().probability[0, 0, 0, 2, 7] < 6
 
 
@@ -155,7 +159,7 @@ def test_a_few_zeros_that_leave_a_maximum_are_not_penalised():
 def test_a_fit_cut_short_says_so():
     _, summary = fit(simulated_cube()[0], max_iterations=1)
     assert not summary.converged
-    assert "did not converge" in summary.notes[0]
+    assert summary.notes[0].kind == "not_converged"
 
 
 def test_too_little_data_and_too_many_parameters_are_refused():

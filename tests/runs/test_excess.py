@@ -138,7 +138,7 @@ def test_each_forecast_replaces_the_stored_excess(simulated_copy):
     with pytest.warns(MortdbWarning, match="later years alone"):
         frame = db.forecast("run", to=2012, draws=100, shock_years="1990")
     assert stored_years() == [1990]
-    [note] = (each for each in frame.attrs["notes"] if "excess" in each.lower())
+    [note] = (each for each in frame.attrs["notes"] if each.kind == "excess_deaths")
     assert note in db.query("from forecast_settings")["warnings"][0]
     assert note not in db.standardise("run").attrs["notes"]
     db.forecast("run", to=2012, draws=100, method="classic")

@@ -133,6 +133,6 @@ def test_a_cause_that_is_set_to_zero_does_not_widen_the_total():
     rows = simulated_rows(causes=("common", "rare"))
     rows.loc[(rows["cause"] == "rare") & rows["age"].isin(LABELS[:8]), "deaths"] = 0
     run = mortdb.fit("breakpoint", rows, break_year=2008)
-    assert any("set to zero" in note for note in run.notes)
+    assert any(note.kind == "unfitted_series" for note in run.notes)
     frame = run.forecast(2015, draws=400).query("cause == 'common'")
     assert (frame["upper_95"] / frame["lower_95"]).max() < 2

@@ -55,7 +55,9 @@ class Shapes:
 
         # From age 20, a slope is more and more a cohort's, and moves up the ages with it.
         moved = t.ageing * ((knots - 20) / 20).clip(0, 1) / np.diff(knots, prepend=-np.inf).clip(1)
-        moved[-1] *= 0.7  # the last group is wider than it looks
+        # The last group spans more ages than the gap between its knot and the one before, so its
+        # members turn over more slowly. The factor treats five years as seven, and is not tuned.
+        moved[-1] *= 0.7
         self.slope_step = t.persistence * (np.diag(1 - moved) + np.diag(moved[1:], -1))
         self.step = np.block([[own, own], [0 * own, self.slope_step]])
 

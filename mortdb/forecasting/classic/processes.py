@@ -33,7 +33,7 @@ class PeriodProcesses:
         default = model.deviation_process if self._deviations.any() else "random-walk"
         self._name = settings.process or default
         if (settings.process or settings.order) and not self._series:
-            option = "--process" if settings.process else "--order"
+            option = flag("--process" if settings.process else "--order")
             raise ModelError(f"This model carries its fitted trend forward. Leave {option} out.")
         if self._name in FOR_DEVIATIONS and not self._deviations.any():
             raise ModelError(

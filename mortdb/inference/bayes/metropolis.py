@@ -25,7 +25,7 @@ def tuning_factor(accepted: Floats) -> Floats:
     return np.select(cases, [0.1, -accepted * (accepted - 0.4) / 0.04, 1.0, rising], 10.0)
 
 
-class Blocks:
+class BlockedPosterior:
     """The posterior of one population and sex. Each cause's α, β and κ are three blocks.
 
     An information-weighted sum of β is held fixed, and the priors are transformed from Σβ = 1. Over
@@ -72,7 +72,7 @@ class Blocks:
         return self.deaths[cause].ravel() @ eta - squares / 2 + log_jacobian, np.exp(eta)
 
 
-def metropolis(chain: Chain[Blocks]) -> Sample:
+def metropolis(chain: Chain[BlockedPosterior]) -> Sample:
     """Run one chain: tune each block's proposal variance, then keep one sweep in every 60."""
     blocks, plan, random = chain.target, chain.plan, np.random.default_rng(chain.seed)
     state = [

@@ -15,7 +15,7 @@ from mortdb.inference.bayes import chains, priors
 from mortdb.inference.bayes.density import Density
 from mortdb.inference.bayes.hierarchy import Hierarchical
 from mortdb.inference.bayes.linear import linear_scales, sample_linear
-from mortdb.inference.bayes.metropolis import Blocks, metropolis
+from mortdb.inference.bayes.metropolis import BlockedPosterior, metropolis
 from mortdb.inference.bayes.sparse import restart_zero_terms
 from mortdb.inference.bayes.whitening import Whitened
 from mortdb.inference.constraints import Constraints
@@ -93,7 +93,7 @@ def sample_specification(
     n_parameters = sum(map(len, starts))
     if options.inference == "metropolis":
         plan = chains.METROPOLIS.with_options(options, n_parameters)
-        blocks = [Blocks(*pair, scales, dispersion) for pair in pairs]
+        blocks = [BlockedPosterior(*pair, scales, dispersion) for pair in pairs]
         samples = chains.run_chains(metropolis, blocks, plan, workers)
     else:
         trends = sum(isinstance(term, AgePeriod) for term in specification.terms)

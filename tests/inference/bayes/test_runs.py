@@ -73,7 +73,7 @@ def test_options_that_cannot_work_are_refused_before_sampling(real_copy, options
 def test_a_short_run_says_so_and_its_draws_serve_every_verb(real_copy, model):
     selected = SMALL | {"ages": "50-85", "scheme": "all"}
     run = real_copy.fit(model, inference="nuts", draws=40, name="b", **QUICK, **selected)
-    assert not run.converged and "Try" in run.notes[-1]
+    assert not run.converged and run.notes[-1].kind in ("chains_not_mixed", "divergences")
     stored = real_copy.query("from diagnostics where run = 'b'")
     assert {"alpha", "kappa", "sigma_kappa", "rate"} <= set(stored["term"])
     assert (run.parameters.query("term == 'sigma_kappa'")["std_error"] > 0).all()
@@ -82,7 +82,7 @@ def test_a_short_run_says_so_and_its_draws_serve_every_verb(real_copy, model):
     np.testing.assert_allclose(
         rates.median(("chain", "draw")).T.values.ravel(), run.fitted["rate"], rtol=1e-5
     )
-    assert "did not converge" in real_copy.forecast("b", to=2012, draws=100).attrs["notes"][0]
+    assert real_copy.forecast("b", to=2012, draws=100).attrs["notes"][0].kind == "not_converged"
     value = real_copy.annuity("b", interest=0.01)
     assert value["lower_95"].item() < value["value"].item() < value["upper_95"].item()
 
