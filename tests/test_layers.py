@@ -18,14 +18,14 @@ FLOW = [
     ),
     *("parallel", "selection", "cube", "charts", "sampling", "database", "ingest"),
     *("models", "inference", "forecasting", "demography", "config"),
-    *("reporting.charts", "runs", "results", "jobs", "reporting", "simulation"),
+    *("runs", "results", "jobs", "reporting", "simulation"),
     *("verbs", "frame_api", "api"),
 ]
 NUMERICAL = ("models", "inference", "forecasting", "demography", "runs")
 
 
 def part_of(module):
-    return "reporting.charts" if module.startswith("reporting.charts") else module.split(".")[0]
+    return module.split(".")[0]
 
 
 def imports():

@@ -2,13 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-from base64 import b64encode
-from collections.abc import Iterable
-from io import BytesIO
-from typing import TYPE_CHECKING
-
-from mortdb.files import resource_folder
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.report_data import STANDARD, ReportData
@@ -19,29 +12,7 @@ from mortdb.reporting.sections.expectancy import expectancy_section, scenario_se
 from mortdb.reporting.sections.leads import lead_of
 from mortdb.reporting.sections.subject import Subject
 from mortdb.reporting.shown_measures import shown_measures
-from mortdb.reporting.templating import TEMPLATES, render
-
-if TYPE_CHECKING:
-    from mortdb.reporting.figures import Chart
-
-# The topics under which `figures.Chart` files a matplotlib figure.
-SECTIONS = (
-    *("Data", "Fit", "Forecast", "Life expectancy"),
-    *("Annuities", "Backtest", "Diagnostics", "Sources"),
-)
-_PUBLISHERS = (resource_folder("data") / "publishers.csv").read_text("utf-8").splitlines()
-# Each publisher's credit by its source name, as the view `credits` gives it.
-CREDITS = {
-    row["source"]: row["credit"]
-    for row in csv.DictReader(line for line in _PUBLISHERS if not line.startswith("#"))
-}
-STYLE = (TEMPLATES / "base.css").read_text("utf-8")
-DPI = 110
-
-
-def page(material: ReportData, charts: Iterable[Chart] = ()) -> str:
-    """The whole HTML document. Any matplotlib `charts` are added at its end, as images."""
-    return page_of(subject_of(material), charts)
+from mortdb.reporting.templating import render
 
 
 def subject_of(data: ReportData, progress: Progress = no_progress) -> Subject:
@@ -55,7 +26,7 @@ def cautions_of(subject: Subject) -> list[str]:
     return list(dict.fromkeys([*data.run.cautions, *data.cautions, *subject.measures.cautions]))
 
 
-def page_of(subject: Subject, charts: Iterable[Chart] = ()) -> str:
+def page_of(subject: Subject) -> str:
     """The whole HTML document. A section that has nothing to show is left out."""
     data, by_age = subject.data, run_track(subject)
     lead = lead_of(subject, by_age)
@@ -76,7 +47,6 @@ def page_of(subject: Subject, charts: Iterable[Chart] = ()) -> str:
         is_simulated=data.tables["sources"]["is_simulated"].any(),
         cautions=[*cautions_of(subject), *_reader_cautions(data)],
         sections=[each for each in sections if each],
-        images=[_image(each) for each in charts],
         sources=appendix.source_blocks(subject),
         commands=reproducing_commands(data),
     )
@@ -93,14 +63,3 @@ def _reader_cautions(data: ReportData) -> list[str]:
             "and the logistic closure, so its life expectancies differ from the stored ones."
         )
     return said
-
-
-def _image(chart: Chart) -> tuple[str, str]:
-    """The chart's title, and the chart as the address of an embedded PNG image."""
-    from mortdb.reporting.charts.style import fix_layout  # matplotlib is slow to import
-
-    buffer = BytesIO()
-    fix_layout(chart.figure, DPI)
-    chart.figure.savefig(buffer, format="png", dpi=DPI, facecolor="white")
-    address = f"data:image/png;base64,{b64encode(buffer.getvalue()).decode()}"
-    return chart.figure.get_suptitle(), address

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mortdb.charts.by_cause import fan_plot, observed_and_fitted
 from mortdb.errors import SelectionError
 from mortdb.runs.frames import cell_frame
 
@@ -51,9 +52,7 @@ def plot_run(
     age: int | None,
 ) -> Figure:
     """Chart one population, sex and age group: its observed rates, and the forecast or the fit."""
-    # Matplotlib is slow to import, so it waits until a chart is asked for.
-    from mortdb.reporting.charts.fan import fan_chart
-    from mortdb.reporting.charts.panels import fitted_over_time
+    from mortdb.charts.figures import draw  # matplotlib is slow to import
 
     cube = run.cube.select(population=population, sex=sex)
     if age is None:
@@ -70,14 +69,21 @@ def plot_run(
     def rows_of(frame: pd.DataFrame) -> pd.DataFrame:
         return frame[(frame[list(series)] == pd.Series(series)).all(axis=1)]
 
-    rates = cube.deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
-    observed = rows_of(cell_frame(run.name, cube, cube.years, {"rate": rates}))
+    cells = rows_of(observed_and_fitted_cells(run))
     if forecast is None:
-        return fitted_over_time(observed, rows_of(run.fitted), title=title)
+        return draw(observed_and_fitted(title, cells, "year"))
     needed = {"run", "cause", "year", "rate", *series}
     if not needed <= set(forecast) or set(rows_of(forecast)["run"]) != {run.name}:
         raise SelectionError(
             f"The frame is not a forecast of the run '{run.name}' for this population, sex and "
             "age. Pass the frame that the run's forecast returned."
         )
-    return fan_chart(observed, rows_of(forecast), title=title)
+    return draw(fan_plot(title, cells.assign(rate=cells["observed"]), rows_of(forecast)))
+
+
+def observed_and_fitted_cells(run: Run) -> pd.DataFrame:
+    """A row for each cell, with its `deaths`, its `observed` rate and its fitted `rate`."""
+    cube = run.cube
+    observed = cube.deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
+    columns = {"deaths": cube.deaths, "observed": observed, "rate": run.fitted_model.fitted().rate}
+    return cell_frame(run.name, cube, cube.years, columns)

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from mortdb.charts.by_cause import fan_plot
 from mortdb.database.load_log import loading_for
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
@@ -120,11 +121,10 @@ def _write_files(store: Store, folder: Path) -> list[Path]:
 
 def _draw(observed: pd.DataFrame, predicted: pd.DataFrame, path: Path) -> None:
     """Save a fan chart of the observed and forecast rates."""
-    from mortdb.reporting.charts.fan import fan_chart  # matplotlib is slow to import
-    from mortdb.reporting.charts.style import save_chart
+    from mortdb.charts.figures import save  # matplotlib is slow to import
 
     title = f"{_SUBJECT}: death rates by cause, forecast to {HORIZON}"
-    save_chart(fan_chart(observed, predicted, title=title), path)
+    save(fan_plot(title, observed, predicted), path)
 
 
 def _countries(store: Store) -> pd.DataFrame:

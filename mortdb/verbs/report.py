@@ -90,8 +90,8 @@ def write_report(
 def _save_charts(
     store: Store, data: ReportData, folder: Path, chart_format: str, progress: Progress
 ) -> None:
-    from mortdb.reporting.charts.style import save_chart  # matplotlib is slow to import
-    from mortdb.reporting.figures import draw_charts
+    from mortdb.charts.figures import save  # matplotlib is slow to import
+    from mortdb.reporting.named_charts import named_charts
 
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -99,14 +99,14 @@ def _save_charts(
         raise OutputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
     progress("Saving the charts")
     add_life_expectancy(data)
-    figures = {
-        folder / f"{_file_name(name)}.{chart_format}": figure
-        for name, _, figure in draw_charts(data)
+    plots = {
+        folder / f"{_file_name(name)}.{chart_format}": plot
+        for name, plot in named_charts(data).items()
     }
-    with guarding(store, chosen=list(figures)):
-        for done, (path, figure) in enumerate(figures.items(), 1):
-            save_chart(figure, path)
-            progress("Saving the charts", done, len(figures))
+    with guarding(store, chosen=list(plots)):
+        for done, (path, plot) in enumerate(plots.items(), 1):
+            save(plot, path)
+            progress("Saving the charts", done, len(plots))
 
 
 @explicit_keywords
@@ -120,12 +120,13 @@ def charts(
     Args:
         run: A stored run, or its name. Leave it out to select observed data instead.
     """
-    from mortdb.reporting.figures import draw_charts
+    from mortdb.charts.figures import draw  # matplotlib is slow to import
+    from mortdb.reporting.named_charts import named_charts
 
     data = _read_data(store, run, selected)
     add_life_expectancy(data)
     warn_of(data.run.cautions, data.cautions)
-    return {each.name: each.figure for each in draw_charts(data)}
+    return {name: draw(plot) for name, plot in named_charts(data).items()}
 
 
 def _read_data(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:

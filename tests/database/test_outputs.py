@@ -106,14 +106,13 @@ def test_an_export_with_no_record_is_known_by_its_columns(loaded, tmp_path, form
 def test_a_chart_with_no_record_is_told_from_a_users_own(loaded, tmp_path, name):
     from matplotlib.figure import Figure
 
-    from mortdb.charts.palette import MUTED_INK
-    from mortdb.reporting.charts.style import save_chart
+    from mortdb.charts.blocks import Mark, Panel, Plot
+    from mortdb.charts.figures import save
 
-    (figure := Figure((1, 1))).savefig(path := tmp_path / name)
+    Figure((1, 1)).savefig(path := tmp_path / name)
     with pytest.raises(OutputError, match="not written by"):
         write(loaded, path, "new", is_named=False)
-    figure.text(0, 0, "Deaths", color=MUTED_INK)
-    save_chart(figure, path)
+    save(Plot("Deaths", "", [], [Panel("", [Mark("fitted", "red", [1, 2], [3, 4])])]), path)
     write(loaded, path, "new", is_named=False)
     assert path.read_text() == "new"
 

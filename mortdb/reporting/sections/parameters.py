@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mortdb.charts.blocks import SMALL, Block, Folded, HeatMap, KeyEntry, Mark, Panel, Plot, Text
 from mortdb.charts.palette import HEAT_COLOURS, INK, MUTED_INK
+from mortdb.cube import Floats
 from mortdb.models.protocol import Estimates, Group
+from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.sections.subject import Subject, View, key_of
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 
 RESIDUAL_LIMIT = 4
 MOST_SERIES = 4  # whose residuals are drawn
-_AXES = {"age": "age", "year": "year", "cohort": "year of birth"}
+AXES = {"age": "age", "year": "year", "cohort": "year of birth"}
 
 
 def parameter_blocks(subject: Subject) -> list[Block]:
     """A folded chart of each term that varies with age, year or year of birth."""
     blocks: list[Block] = []
     for term in subject.data.run.fitted_model.estimates():
-        if term.axis not in _AXES or term.term.startswith("log_lambda"):
+        if term.axis not in AXES or term.term.startswith("log_lambda"):
             continue
         is_shared = all(group.population is group.sex is None for group in term.groups)
         views = subject.views[:1] if is_shared else subject.views
-        title = f"The term {term.term}, by {_AXES[term.axis]}"
+        title = f"The term {term.term}, by {AXES[term.axis]}"
         blocks.append(Folded(title, [_term_plot(subject, term, view) for view in views]))
     return blocks
 
@@ -35,7 +38,6 @@ def residual_blocks(subject: Subject) -> list[Block]:
     if len(cube.years) < 2 or len(cube.ages) < 2:
         return []
     residuals, maps = run.fitted_model.residuals().deviance, []
-    names = [subject.names.cause(each) for each in cube.causes]
     low, _, high = HEAT_COLOURS
     key = [KeyEntry("Fewer deaths than fitted", low), KeyEntry("More deaths than fitted", high)]
     reading = (
@@ -43,12 +45,33 @@ def residual_blocks(subject: Subject) -> list[Block]:
         "grey cells were not fitted. A good fit leaves pale speckle, and diagonals are cohorts."
     )
     for series in subject.series[:MOST_SERIES]:
-        panels = [
-            HeatMap(name, values, cube.ages, cube.years, RESIDUAL_LIMIT)
-            for name, values in zip(names, residuals[series.place], strict=True)
-        ]
+        panels = residual_maps(subject.data, residuals[series.place])
         maps.append(Plot(series.people, reading, key, panels))
     return [Folded("Residuals by age and year", maps), Folded(*_cohorts(subject))]
+
+
+def residual_maps(data: ReportData, residuals: Floats) -> list[HeatMap]:
+    """A map for each cause, from one population and sex's [cause, age, year]."""
+    cube, unit = data.run.cube, "Deviance residual"
+    return [
+        HeatMap(data.names.cause(cause), values, cube.ages, cube.years, RESIDUAL_LIMIT, unit)
+        for cause, values in zip(cube.causes, residuals, strict=True)
+    ]
+
+
+def estimate_marks(along: ArrayLike, values: Floats, errors: Floats, colour: str) -> list[Mark]:
+    """A term's estimates, within two standard errors."""
+    band = Mark("band", colour, along, values - 2 * errors, values + 2 * errors)
+    return [band, Mark("fitted", colour, along, values)]
+
+
+def cohort_marks(rows: pd.DataFrame, colour: str) -> list[Mark]:
+    """Each cohort's mean residual, over a band of two standard errors about zero."""
+    cohort, mean, error = (
+        rows[x].to_numpy(float) for x in ("cohort", "mean_residual", "std_error")
+    )
+    band = Mark("band", MUTED_INK, cohort, -2 * error, 2 * error)
+    return [band, Mark("observed", colour, cohort, mean)]
 
 
 def _term_plot(subject: Subject, term: Estimates, view: View) -> Plot:
@@ -67,8 +90,7 @@ def _term_plot(subject: Subject, term: Estimates, view: View) -> Plot:
         colour = owners[0].colour if len(owners) == 1 else INK
         marks.setdefault(group.cause or "all", []).extend(
             [
-                Mark("band", colour, along, values - 2 * errors, values + 2 * errors),
-                Mark("fitted", colour, along, values),
+                *estimate_marks(along, values, errors, colour),
                 *(() if future.empty else _fan(future, group, colour)),
             ]
         )
@@ -102,17 +124,13 @@ def _cohorts(subject: Subject) -> tuple[str, list[Block]]:
         f"deaths against the fit's: {summary['standing_out']}."
     )
     rows, blocks = residuals_by_cohort(run), list[Block]([Text([subject.with_names(text)])])
-    cohort, mean, error = (
-        rows[x].to_numpy(float) for x in ("cohort", "mean_residual", "std_error")
-    )
     places = rows.groupby(["population", "sex", "cause"]).indices
     reading = "Each dot is a cohort's mean residual. Chance would keep about 95% in the grey band."
     for series in subject.series[:MOST_SERIES]:
         panels = []
         for cause in subject.cube.causes:
             own = places.get((series.population, series.sex, cause), np.empty(0, int))
-            band = Mark("band", MUTED_INK, cohort[own], -2 * error[own], 2 * error[own])
-            dots = Mark("observed", series.colour, cohort[own], mean[own])
-            panels.append(Panel(subject.names.cause(cause), [band, dots], SMALL))
+            marks = cohort_marks(rows.iloc[own], series.colour)
+            panels.append(Panel(subject.names.cause(cause), marks, SMALL))
         blocks.append(Plot(series.people, reading, [], panels))
     return title, blocks

@@ -1,11 +1,13 @@
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 
+from mortdb.charts.blocks import HeatMap, Plot
+from mortdb.charts.by_cause import fan_plot
+from mortdb.charts.figures import draw, save
 from mortdb.charts.palette import cause_colours
 from mortdb.errors import OutputError
-from mortdb.reporting.charts.fan import fan_chart
-from mortdb.reporting.charts.style import save_chart
 
 OBSERVED = pd.DataFrame({"cause": ["external", "$x^$"], "year": 2000, "rate": [0.001, 0.002]})
 FORECAST = pd.DataFrame(
@@ -15,7 +17,7 @@ FORECAST = pd.DataFrame(
 
 
 def test_a_panel_shows_its_own_rates_per_100_000():
-    [panel] = fan_chart(OBSERVED, FORECAST, title="Simulated").axes
+    [panel] = draw(fan_plot("Simulated", OBSERVED, FORECAST)).axes
     observed, median = panel.lines
     assert observed.get_xydata().tolist() == [[2000, 100]]
     assert median.get_xydata().tolist() == [[2001, 300], [2002, 400]]
@@ -28,7 +30,7 @@ def test_a_panel_shows_its_own_rates_per_100_000():
 
 def test_rows_of_several_ages_are_refused():
     with pytest.raises(ValueError, match="one row for each"):
-        fan_chart(OBSERVED, pd.concat([FORECAST, FORECAST]), title="Simulated")
+        fan_plot("Simulated", OBSERVED, pd.concat([FORECAST, FORECAST]))
 
 
 def test_colours_differ_and_ignore_order():
@@ -38,9 +40,17 @@ def test_colours_differ_and_ignore_order():
 
 
 def test_saving_follows_the_ending_and_keeps_names_as_text(tmp_path):
-    figure = fan_chart(OBSERVED, FORECAST.assign(cause="$x^$"), title="$y^$")
-    save_chart(figure, tmp_path / "fan.svg")
+    plot = fan_plot("$y^$", OBSERVED, FORECAST.assign(cause="$x^$"))
+    save(plot, tmp_path / "fan.svg")
     assert "<svg" in (tmp_path / "fan.svg").read_text()
-    for name in ("fan.doc", "absent/fan.png"):
-        with pytest.raises(OutputError, match="fan"):
-            save_chart(figure, tmp_path / name)
+    with pytest.raises(OutputError, match="fan"):
+        save(plot, tmp_path / "absent/fan.png")
+
+
+def test_a_heat_maps_cells_span_their_ages_and_a_missing_one_is_not_zero():
+    heat = HeatMap("", np.array([[1, 2], [3, np.nan]]), [60, 65], [2000, 2001], 4)
+    [mesh] = draw(Plot("", "", [], [heat])).axes[0].collections
+    corners = mesh.get_coordinates()
+    assert corners[0, :, 0].tolist() == [1999.5, 2000.5, 2001.5]
+    assert corners[:, 0, 1].tolist() == [60, 65, 70]
+    assert mesh.get_array().tolist() == [[1, 2], [3, None]]

@@ -1,1 +1,0 @@
-"""Charts of tidy frames. Matplotlib is slow to import, so import these modules only to draw."""
