@@ -179,6 +179,7 @@ class Store:
                 raise
             for file in pending_runs:
                 file.unlink(missing_ok=True)
+        self._last_read = self._file_state()
         for note in notes:
             self.notify(note)
 

@@ -6,9 +6,13 @@ Headings, age groups, totals and duplicates therefore mean the same with and wit
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, Unpack
 
 import duckdb
@@ -39,6 +43,7 @@ from mortdb.wording import flag
 
 OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
+_SCRATCH_LOCK = threading.Lock()
 _NOT_FOR_FRAMES = ("columns not used", "make the new scheme", "causes to scheme", "partial extract")
 
 
@@ -76,6 +81,28 @@ class _MemoryStore(Store):
         yield self.connection
 
 
+@contextmanager
+def _scratch_database() -> Iterator[Connection]:
+    """An empty database in memory. Making one is slow, so each use is undone and it is kept."""
+    with _SCRATCH_LOCK, _empty_database(os.getpid()).cursor() as connection:
+        connection.execute("set enable_progress_bar = false; reset disabled_optimizers")
+        connection.begin()
+        yield connection  # closing the cursor rolls its transaction back
+
+
+@cache
+def _empty_database(process: int) -> Connection:
+    """A forked process cannot use its parent's database, so there is one for each `process`."""
+    settings: dict[str, Any] = {
+        "temp_directory": "",  # never spill to disk
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+    }
+    connection = duckdb.connect(":memory:", config=settings)
+    migrations.upgrade(connection, Path(":memory:"))
+    return connection
+
+
 def read_frame(
     data: object,
     population: Names | None = None,
@@ -99,15 +126,8 @@ def read_frame(
     given = dict(statements.get("given") or {})
     if (cause := given.pop("cause", None)) and not is_total_cause(cause):
         frame, statements["given"] = frame.assign(cause=cause), given  # It is fitted as it stands.
-    settings: dict[str, Any] = {
-        "temp_directory": "",  # never spill to disk
-        "autoinstall_known_extensions": False,
-        "autoload_known_extensions": False,
-    }
-    with duckdb.connect(":memory:", config=settings) as connection:
-        connection.execute("set enable_progress_bar = false")
+    with _scratch_database() as connection:
         store = _MemoryStore(connection)
-        migrations.upgrade(connection, store.path)
         options = read_options(
             connection, Description().stating({"columns": columns, **statements})
         )

@@ -5,36 +5,6 @@
 -- column parent: The code whose deaths include this one's
 -- column covers: The detailed ICD codes that it stands for
 -- column cause: One of the six groups
-
--- The ranges of ICD codes in each CoDCM subchapter.
-with subchapter_spans as (
-    select revision, subchapter, low, high
-    from ref_icd_subchapters
-    join stg_spans using (covers)
-),
-
--- The subchapters that each code overlaps.
-touched as (
-    select c.code_set, c.code, s.subchapter
-    from stg_code_spans as c
-    join subchapter_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
-),
-
--- A code's catch-all subchapter takes the place of those it overlaps. A detailed code that overlaps
--- none is unmapped, and goes to CH18.
-placed as (
-    select
-        c.code_set,
-        c.code,
-        case when t.code is null and c.low is not null then 'unmapped' else c.role end as role,
-        c.parent,
-        c.covers,
-        coalesce(c.catch_all, t.subchapter, case when c.low is not null then 'CH18' end)
-            as subchapter
-    from stg_codes as c
-    left join touched as t on t.code_set = c.code_set and t.code = c.code
-)
-
 select
     l.list,
     l.revision,
@@ -47,7 +17,7 @@ select
     case when min(h.high) = max(h.high) then min(h.high) end as high,
     case when min(h.superhigh) = max(h.superhigh) then min(h.superhigh) end as superhigh,
     case when min(h.six) = max(h.six) then min(h.six) end as cause
-from placed as p
+from stg_code_subchapters as p
 join lists as l using (code_set)
 left join ref_codcm as h using (subchapter)
 group by l.list, l.revision, p.code, p.role, p.parent, p.covers

@@ -4,7 +4,9 @@
 
 -- The groups that each code overlaps.
 with touched as (
-    select distinct code_set, code, scheme, cause from stg_span_overlaps
+    select distinct c.code_set, c.code, s.scheme, s.cause
+    from stg_code_spans as c
+    join stg_scheme_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 )
 
 select

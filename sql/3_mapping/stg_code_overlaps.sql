@@ -4,9 +4,17 @@
 
 -- The intersections of the loaded codes with the groups.
 with met as materialized (
-    select o.*, s.role
-    from stg_span_overlaps as o
-    join stg_seen_codes as s using (code_set, code)
+    select
+        c.code_set,
+        c.code,
+        c.role,
+        c.revision,
+        s.scheme,
+        s.cause,
+        greatest(c.low, s.low) as low,
+        least(c.high, s.high) as high
+    from stg_seen_spans as c
+    join stg_scheme_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 
 -- ICD codes with few deaths or none, on which definitions of the same broad group differ.
@@ -31,7 +39,7 @@ negligible as (
 
 -- The total width of each code's overlap with each group.
 summed as (
-    select code_set, code, role, scheme, cause, sum(width) as width
+    select code_set, code, role, scheme, cause, sum(high - low + 1) as width
     from met
     group by all
 ),

@@ -1,15 +1,7 @@
 -- One row per code that is loaded or is in a condensed list in use, with its place in the tree.
--- stored: it scans every raw row
-
--- Every list and code in the raw tables.
-with loaded as (
-    select list, cause as code from raw_who_deaths group by all
-    union
-    select list, code from raw_deaths
-),
-
-loaded_codes as (
-    select code_set, code from loaded join lists using (list)
+-- stored: every mapping joins it
+with loaded_codes as (
+    select code_set, code from stg_loaded_codes join lists using (list)
 ),
 
 -- Add the other codes of each condensed list in use, so that its tree is whole.

@@ -4,9 +4,8 @@
 -- The loaded codes that overlap some CoDCM subchapter.
 with subchapter_codes as (
     select c.code_set, c.code
-    from stg_code_spans as c
-    semi join stg_seen_codes using (code_set, code)
-    join (select * from ref_icd_subchapters join stg_spans using (covers)) as s
+    from stg_seen_spans as c
+    join stg_subchapter_spans as s
         on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 

@@ -72,12 +72,9 @@ def test_views_from_another_release_are_made_afresh(db, deaths):
     assert pairs(db, "select year, sum(deaths) from deaths group by 1") == {2000: 66}
 
 
-def test_relations_come_after_those_they_read():
-    order = [relation.name for relation in views.relations()]
-    for place, relation in enumerate(views.relations()):
-        assert not relation.reads & set(order[place:])
-    mortality = views.relations()[order.index("mortality")]
-    assert "stg_placed_deaths" in mortality.reads
+def test_lineage_names_tables_and_not_the_steps_of_a_query():
+    reads = views.lineage()["stg_placed_deaths"]
+    assert "stg_counted_segments" in reads and "left_over" not in reads
 
 
 def test_public_relations_have_comments_and_plain_types(db, deaths):

@@ -158,7 +158,7 @@ def test_any_mix_of_groups_keeps_its_total_and_its_natural_proportions(groups):
     ill_defined, natural, external = parts.to_numpy().T
     keys = dict.fromkeys(["scheme", "population", *CELL, "age_label", "exposure", "status"], "x")
     cells = parts.assign(cause=parts.index, deaths=parts.sum(axis=1), **keys)
-    [sharing] = [each.select for each in relations() if each.name == "stg_redistributed"]
+    sharing = relations()["stg_redistributed"].select
     with duckdb.connect() as connection:
         connection.register("stg_cell_kinds", cells)
         deaths = connection.execute(sharing).df().sort_values("cause")["deaths"].to_numpy()

@@ -12,6 +12,7 @@ from mortdb.database.store import Connection
 from mortdb.ingest.fields.causes import ALL_CAUSES
 
 EXPOSURE_TABLES = ("raw_who_population", "raw_exposure")
+BROAD_GROUPS = 6  # fewer rows than this cannot hold every death
 
 
 def file_coverage(
@@ -48,7 +49,7 @@ def _death_coverage(connection: Connection, file_id: int) -> pd.DataFrame:
     """Return a row for each population, sex, year and cause list, the preferred list first."""
     coverage = connection.execute(
         """select 'deaths' as measure, population, sex, year, who_country, list, has_total,
-            is_suppressed, lumps_external, is_complete_by_total as is_complete
+            is_suppressed, lumps_external, is_complete_by_total as is_complete, row_count
         from stg_file_deaths where file_id = ?
         order by population, sex, year, has_total desc, row_count desc, list""",
         [file_id],
@@ -63,7 +64,14 @@ def _death_coverage(connection: Connection, file_id: int) -> pd.DataFrame:
     coverage["is_complete"] |= coverage["list"] == ALL_CAUSES["list"]
     lacks_totals = not coverage["is_complete"].all()
     if lacks_totals:
-        coverage["is_complete"] |= is_in("stg_file_complete_years")
+        of_schemes = coverage["list"].str.startswith("scheme:")
+        of_ranges = coverage["list"].str.endswith("-ranges")
+        if of_schemes.any():
+            coverage["is_complete"] |= is_in("stg_file_whole_schemes")
+        if of_ranges.any():
+            coverage["is_complete"] |= is_in("stg_file_whole_ranges")
+        if coverage.loc[~of_schemes & ~of_ranges, "row_count"].sum() >= BROAD_GROUPS:
+            coverage["is_complete"] |= is_in("stg_file_whole_lists")
     if lacks_totals or coverage["list"].str.fullmatch(r"icd\d+").any():
         coverage["is_complete"] &= ~is_in("stg_file_leading_causes")
-    return coverage
+    return coverage.drop(columns="row_count")

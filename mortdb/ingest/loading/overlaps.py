@@ -52,16 +52,36 @@ def settle(
     file replaces an earlier one without being asked, unless it has far fewer causes. An unresolved
     overlap raises OverlapError.
     """
-    [(name, source)] = connection.execute(
-        "select name, source from sources where file_id = ?", [file_id]
-    ).fetchall()
     held = connection.execute(
         """select measure, population, sex, year, holding_id, file_id as held_file,
             is_complete as held_complete, name as held_name, source as held_source,
             list as held_list
         from holdings join sources using (file_id)"""
     ).df()
-    clashes = offered.merge(held, on=YEAR, suffixes=("", "_held"))
+    taken, displaced, notes = offered, set[int](), list[str]()
+    if len(clashes := offered.merge(held, on=YEAR, suffixes=("", "_held"))):
+        won, lost, notes = _contest(connection, clashes, file_id, policy)
+        is_lost = pd.MultiIndex.from_frame(offered[KEYS]).isin(pd.MultiIndex.from_frame(lost[KEYS]))
+        taken, displaced = offered[~is_lost], set(map(int, won["held_file"]))
+        connection.execute(
+            "delete from holdings where holding_id in (select unnest(cast(? as integer[])))",
+            [won["holding_id"].tolist()],
+        )
+    taken = taken.sort_values(KEYS)
+    holding_ids = held["holding_id"].to_numpy().max(initial=0) + 1 + np.arange(len(taken))
+    connection.register("taken", taken.assign(file_id=file_id, holding_id=holding_ids))
+    connection.execute("insert into holdings by name from taken")
+    connection.unregister("taken")
+    return Settlement(taken, displaced, notes)
+
+
+def _contest(
+    connection: Connection, clashes: pd.DataFrame, file_id: int, policy: Policy
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Split the years that are held already into those that the new file wins and loses."""
+    [(name, source)] = connection.execute(
+        "select name, source from sources where file_id = ?", [file_id]
+    ).fetchall()
     is_combined = (clashes[["sex", "sex_held"]] == COMBINED).any(axis="columns")
     clashes = clashes[is_combined | (clashes["sex"] == clashes["sex_held"])].reset_index(drop=True)
     clashes["outcome"] = np.select(
@@ -92,18 +112,7 @@ def settle(
     # Both sexes combined and the sexes apart are the same people, so the year changes hands whole.
     is_mixed = clashes["sex"] != clashes["sex_held"]
     wins &= ~is_mixed | wins.groupby([clashes[key] for key in YEAR]).transform("all")
-    lost = pd.MultiIndex.from_frame(clashes.loc[~wins, KEYS])
-    taken = offered[~pd.MultiIndex.from_frame(offered[KEYS]).isin(lost)].sort_values(KEYS)
-    first_id = held["holding_id"].to_numpy().max(initial=0) + 1
-    connection.register("displaced", clashes.loc[wins, ["holding_id"]])
-    connection.register(
-        "taken", taken.assign(file_id=file_id, holding_id=first_id + np.arange(len(taken)))
-    )
-    connection.execute("delete from holdings where holding_id in (from displaced)")
-    connection.execute("insert into holdings by name from taken")
-    connection.unregister("displaced")
-    connection.unregister("taken")
-    return Settlement(taken, set(map(int, clashes.loc[wins, "held_file"])), notes)
+    return clashes[wins], clashes[~wins], notes
 
 
 def _is_thinner(connection: Connection, clashes: pd.DataFrame, file_id: int) -> np.ndarray:

@@ -51,6 +51,8 @@ def filled_years(connection: Connection) -> pd.DataFrame:
 def fill_notes(connection: Connection, before: pd.DataFrame) -> list[str]:
     """Describe how the UN's part differs from `before`, an earlier result of `filled_years`."""
     keys, now = ["population", "sex", "year"], filled_years(connection)
+    if before.empty and now.empty:
+        return []
     notes = []
     if len(taken := _absent_from(before, now, keys)):
         notes.append(f"The {describe(taken)} is no longer the UN's: another source now gives it.")

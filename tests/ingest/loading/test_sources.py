@@ -71,7 +71,7 @@ def test_hmd_keeps_single_ages(loaded, shared):
 
 def test_a_life_table_is_skipped_with_a_note(cli, shared):
     outcome = cli("load", shared / "data/hmd/GBRTENW/fltper_5x1.txt")
-    assert outcome.exit_code == 0
+    assert outcome.exit_code == 1  # nothing was read
     assert "life table" in outcome.stdout + outcome.stderr
 
 
