@@ -82,5 +82,5 @@ def pass_over(table: Table, options: ReadOptions, problem: str) -> Sequence[Batc
     if options.is_named:
         raise error
     options.passed_over.append(error.text)
-    table.notes.append(f"{error.text} Skipped.")
+    table.note("skipped", f"{error.text} Skipped.")
     return ()

@@ -22,6 +22,7 @@ from mortdb.ingest.cells.sheets import Row, Sheet, sheets
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.cells.unpack import InputFile
 from mortdb.ingest.readers.recognise import MAX_TITLE_ROWS
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 OTHER_COLUMNS = {
@@ -92,19 +93,23 @@ def _revision(text: str) -> str:
     return meaning or ""
 
 
-def _altered_code_notes(draft: Draft) -> Iterator[str]:
+def _altered_code_notes(draft: Draft) -> Iterator[Note]:
     """Yield a note for each valid code that a spreadsheet may have changed."""
     for name in ("icd7", "icd8", "icd9"):
         codes = [(g, code) for g in draft.groups for code in g.codes.get(name, "").split(", ")]
         has_four_digits = any(re.fullmatch(r"\d{4}", code) for _, code in codes)
         for group, code in codes:
             if re.fullmatch(r"\d{3}[.,]0", code):
-                yield f"{group.place}: {code} is read as a four-digit code, not all of {code[:3]}."
+                yield Note(
+                    "altered_code",
+                    f"{group.place}: {code} is read as a four-digit code, not all of {code[:3]}.",
+                )
             elif has_four_digits and re.fullmatch(r"[1-9]\d\d", code):
-                yield (
-                    f"{group.place}: {code} is read as a three-digit code. If it has lost a "
-                    f"leading zero, write 0{code[:2]}.{code[2]} and add the scheme with "
-                    f"{flag('--replace', True)}."
+                yield Note(
+                    "altered_code",
+                    f"{group.place}: {code} is read as a three-digit code.",
+                    f"If it has lost a leading zero, write 0{code[:2]}.{code[2]} and add the "
+                    f"scheme with {flag('--replace', True)}.",
                 )
 
 

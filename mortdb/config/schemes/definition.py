@@ -18,6 +18,7 @@ from mortdb.config.schemes.nodes import node_spans, parse_nodes, subchapters_of
 from mortdb.errors import InputError
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.fields.ranges import REVISIONS, Span, format_ranges, parse_ranges
+from mortdb.notes import Note
 
 MAX_NAME_LENGTH = 100
 MAX_RANGES = 5000
@@ -123,7 +124,12 @@ def _ensure_one_remainder(draft: Draft) -> None:
         is_taken = any(name_key(group.name) == "other" for group in draft.groups)
         name = "remainder" if is_taken else "other"
         draft.groups.append(DraftGroup(name, draft.file, is_remainder=True))
-        draft.notes.append(f"{draft.file} names no remainder, so '{name}' takes the other codes.")
+        draft.notes.append(
+            Note(
+                "remainder_added",
+                f"{draft.file} names no remainder, so '{name}' takes the other codes.",
+            )
+        )
 
 
 def _parse(draft: DraftGroup) -> Group:
@@ -184,7 +190,11 @@ def _note_undefined(draft: Draft, groups: list[Group]) -> None:
         if gap and group.ranges and not group.nodes:
             by_gap.setdefault(gap, []).append(group.draft.name)
     draft.notes += [
-        f"No codes for {', '.join(names)} in {gap}, so they and the remainder are missing there. "
-        "Write none where a cause had no code and is truly zero."
+        Note(
+            "undefined_groups",
+            f"No codes for {', '.join(names)} in {gap}, so they and the remainder are missing "
+            "there.",
+            "Write none where a cause had no code and is truly zero.",
+        )
         for gap, names in by_gap.items()
     ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.table import column_key
+from mortdb.notes import Note
 
 MAX_GROUPS = 200
 
@@ -42,7 +43,7 @@ class Draft:
     file: str
     name: str = ""
     groups: list[DraftGroup] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def field_of(key: str) -> str | None:
@@ -66,6 +67,6 @@ def is_yes(text: str) -> bool:
     raise ValueError("is neither true nor false. Write one of them.")
 
 
-def format_error(message: object) -> InputError:
+def format_error(message: str) -> InputError:
     """Return an InputError with the message, followed by an example of a valid scheme."""
     return InputError(f"{message}\n\n{EXAMPLE}")

@@ -13,6 +13,7 @@ from mortdb.errors import InputError
 from mortdb.files import resource_folder
 from mortdb.ingest.cells.encoding import WINDOWS, decode_text, detect_encoding
 from mortdb.ingest.cells.unpack import InputFile, unpack
+from mortdb.notes import Note
 
 
 def read_draft(source: str | Path) -> Draft:
@@ -31,7 +32,7 @@ def read_draft(source: str | Path) -> Draft:
         try:
             drafts.append(_read(file))
         except InputError as error:
-            raise format_error(error) from None
+            raise format_error(error.text) from None
     if len(drafts) != 1:
         raise InputError(f"{path} holds {len(drafts)} files. Unpack it, and name one.")
     drafts[0].name = drafts[0].name or Path(path.name.removesuffix(".gz")).stem
@@ -56,6 +57,10 @@ def _read(file: InputFile) -> Draft:
         draft = read_csv(file)
     if encoding == WINDOWS:
         draft.notes.append(
-            f"{file.name} was read as Windows-1252. If its titles look wrong, save it as UTF-8."
+            Note(
+                "encoding_assumed",
+                f"{file.name} was read as Windows-1252.",
+                "If its titles look wrong, save it as UTF-8.",
+            )
         )
     return draft

@@ -5,12 +5,11 @@ A node is a chapter (CH07) or a subchapter (CH17-5) of the CoDCM classification 
 
 from __future__ import annotations
 
-import csv
 import re
 from functools import cache
 
-from mortdb.files import resource_folder
 from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.fields.code_sets import reference_rows
 from mortdb.ingest.fields.ranges import Span, merged, parse_ranges
 from mortdb.wording import command
 
@@ -30,7 +29,7 @@ def parse_nodes(text: str) -> list[str]:
 
 def subchapters_of(nodes: list[str]) -> list[str]:
     """Expand each chapter among the nodes to its subchapters."""
-    rows = _reference_rows("codcm")
+    rows = reference_rows("codcm")
     return [row["subchapter"] for row in rows if {row["subchapter"], row["chapter"]} & {*nodes}]
 
 
@@ -39,8 +38,8 @@ def node_spans(nodes: list[str], revision: int) -> list[Span]:
     subchapters = subchapters_of(nodes)
     return merged(
         span
-        for row in _reference_rows("icd_subchapters")
-        if row["subchapter"] in subchapters and row["revision:integer"] == str(revision)
+        for row in reference_rows("icd_subchapters")
+        if row["subchapter"] in subchapters and row["revision"] == str(revision)
         for span in parse_ranges(row["covers"], revision)
     )
 
@@ -65,7 +64,7 @@ def _nodes_named(word: str) -> list[str]:
 @cache
 def _nodes_by_name() -> dict[str, list[list[str]]]:
     """Map each code and group name to its lists of nodes. An ambiguous name has several."""
-    rows = _reference_rows("codcm")
+    rows = reference_rows("codcm")
     names = {
         column_key(r[level]): [[r[level]]] for level in ("subchapter", "chapter") for r in rows
     }
@@ -79,10 +78,3 @@ def _nodes_by_name() -> dict[str, list[list[str]]]:
             if (meaning := list(dict.fromkeys(nodes))) not in meanings:
                 meanings.append(meaning)
     return names
-
-
-@cache
-def _reference_rows(table: str) -> list[dict[str, str]]:
-    """Read one of the CSV tables in `data/`."""
-    lines = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8").splitlines()
-    return list(csv.DictReader(line for line in lines if not line.startswith("#")))

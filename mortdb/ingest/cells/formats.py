@@ -12,7 +12,16 @@ _SAVE = "Save it as .xlsx or CSV."
 _COPY = "Copy its table to a spreadsheet, or look for the publisher's CSV."
 _UNPACK = "Unpack it first, or use zip or gzip."
 
-# The first bytes of a file, its format, and the cure. R's gzip is already undone by then.
+# Formats by the extension that `filetype` gives them, each with its name and its cure.
+_COMMON = {
+    "sqlite": ("an SQLite database", "Export the table as CSV."),
+    "pdf": ("a PDF document", _COPY),
+    "rtf": ("an RTF document", _COPY),
+    **dict.fromkeys(["png", "jpg", "gif", "tif", "webp"], ("an image", _COPY)),
+    **{kind: (f"a .{kind} archive", _UNPACK) for kind in ("bz2", "xz", "zst", "lz4", "7z", "rar")},
+}
+# The first bytes of the formats that `filetype` lacks, or would find in text: it takes "mustard"
+# for the mark of a tar archive. R's gzip is already undone by then.
 _SIGNATURES = (
     (
         rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
@@ -44,23 +53,14 @@ _SIGNATURES = (
         "an Arrow or Feather file",
         "Save it as Parquet or CSV, or load the frame from pandas.read_feather.",
     ),
-    (rb"SQLite format 3\x00", "an SQLite database", "Export the table as CSV."),
     (rb".{8}DUCK", "a DuckDB database", "Export the table as CSV or Parquet."),
     (rb".{4}Standard (?:Jet|ACE) DB", "an Access database", "Export the table as CSV."),
     (rb"\x89HDF\r\n|CDF[\x01\x02]", "an HDF5 or NetCDF file", "Export the table as CSV."),
-    (rb"%PDF-", "a PDF document", _COPY),
-    (rb"\{\\rtf", "an RTF document", _COPY),
-    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "an image", "Look for the publisher's CSV."),
     (
         rb"(?i:(?:\xef\xbb\xbf)?\s*<(?:!doctype html|html))",
         "a web page (HTML)",
         "Download the data again or, if the page holds the table, save that as CSV.",
     ),
-    (rb"BZh\d1AY&SY", "compressed with bzip2", _UNPACK),
-    (rb"\xfd7zXZ\x00", "compressed with xz", _UNPACK),
-    (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", _UNPACK),
-    (rb"7z\xbc\xaf\x27\x1c", "a 7-Zip archive", _UNPACK),
-    (rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
     (rb".{257}ustar(?:\x00|  \x00)", "a tar archive", _UNPACK),
 )
 
@@ -80,11 +80,15 @@ def first_bytes(path: Path) -> bytes:
 
 def foreign_format(path: Path) -> str | None:
     """Return words to follow "FILE is", with the cure, if the file's format cannot be read."""
+    import filetype
+
     start = first_bytes(path)
     if start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             members = set(archive.namelist())
         found = [(kind, cure) for member, kind, cure in _ZIPPED if member in members]
+    elif start and (extension := filetype.guess_extension(start)) in _COMMON:
+        found = [_COMMON[extension]]
     else:
         found = [(kind, cure) for mark, kind, cure in _SIGNATURES if re.match(mark, start, re.S)]
     return next((f"{kind}, which mortdb does not read. {cure}" for kind, cure in found), None)

@@ -26,10 +26,6 @@ class ReshapedTable(Table):
         return self.find_heading(row, column) or self.heading(column)
 
 
-def line_of(table: Table, row: int) -> int:
-    return table.line_of(row)
-
-
 def cells_of(table: Table) -> dict[str, pd.Series]:
     """Return the table's cells by heading, less the columns that have none."""
     return {table.heading(key): table.texts(key) for key in table.columns if key}

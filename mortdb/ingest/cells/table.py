@@ -15,6 +15,7 @@ import pandas as pd
 from mortdb.errors import InputError
 from mortdb.ingest.cells.regular import regular_cells
 from mortdb.ingest.cells.sheets import Row, Sheet
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 CHUNK_ROWS = 20_000
@@ -36,7 +37,7 @@ class Table:
     header_line: int
     headings: list[str]
     title: str  # whatever stands above the header
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     title_lines: list[str] = field(default_factory=list)  # the title again, a line at a time
     _footer: dict[int, str] = field(default_factory=dict)  # by line, once the cells are read
 
@@ -75,6 +76,10 @@ class Table:
     def error(self, line: int, problem: str) -> InputError:
         place = "line" if self.sheet.delimiter else "row"
         return InputError(f"{self.name}, {place} {self.line_of(line)}: {problem}")
+
+    def note(self, kind: str, text: str, advice: str = "") -> None:
+        """Tell whoever loads the table something about how it was read."""
+        self.notes.append(Note(kind, text, advice, is_for_reader=False))
 
     def require(self, headings: Sequence[str], layout: str) -> None:
         """Raise an error if any of the headings is absent. `layout` names the kind of file."""
@@ -155,8 +160,9 @@ class Table:
                 int((is_repeat & (rows["deaths"] > 0)).idxmax()),
                 f"the same as an earlier row. If such rows are copies, delete them.{or_add}",
             )
-        self.notes.append(
-            f"{self.name}: {is_repeat.sum():,} rows were exact repeats, counted once."
+        self.note(
+            "repeated_rows",
+            f"{self.name}: {is_repeat.sum():,} rows were exact repeats, counted once.",
         )
         return rows[~is_repeat]
 
@@ -210,4 +216,4 @@ class Table:
                 )
             yield line, cells[:width]
         if footnote:
-            self.notes.append(f"{self.name}: the text from line {footnote} on is not data.")
+            self.note("footer", f"{self.name}: the text from line {footnote} on is not data.")

@@ -26,7 +26,8 @@ from mortdb.ingest.download.cache import Cache
 from mortdb.progress import Progress
 from mortdb.wording import command, flag
 
-RETRY_WAITS = (1.0, 3.0, 9.0)  # seconds before each further attempt
+ATTEMPTS = 4
+FIRST_WAIT_SECONDS = 1.0  # each later wait is three times as long
 SILENCE_SECONDS = 30.0
 FILE_SECONDS = 3600.0
 MAX_BYTES = 500_000_000
@@ -58,24 +59,31 @@ def fetch(base_url: str, name: str, cache: Cache, progress: Progress) -> Fetched
 
 def fetch_url(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:
     """Do as `fetch` does, for a file whose address need not end in its name in the cache."""
-    waits = list(RETRY_WAITS)
-    while True:
-        try:
-            return _attempt(url, name, cache, progress)
-        except _TransientError as error:
-            if not waits:
-                raise DownloadError(
-                    f"Could not fetch {url} in {len(RETRY_WAITS) + 1} attempts: {error}. Nothing "
-                    f"was loaded. Check the connection and {flag('--base-url')}, then run "
-                    f"{command('download')} again: the files already fetched are kept."
-                ) from error
-            progress(f"Trying {name} again: {error}")
-            time.sleep(waits.pop(0))
-        except OSError as error:
-            raise DownloadError(
-                f"Cannot write to the cache {cache.folder}: {error.strerror}. Make room there, or "
-                f"name another folder with {flag('--cache')}."
-            ) from error
+    import tenacity
+
+    def announce(state: tenacity.RetryCallState) -> None:
+        progress(f"Trying {name} again: {state.outcome and state.outcome.exception()}")
+
+    with_retries = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(_TransientError),
+        stop=tenacity.stop_after_attempt(ATTEMPTS),
+        wait=tenacity.wait_exponential(FIRST_WAIT_SECONDS, exp_base=3),
+        before_sleep=announce,
+        reraise=True,
+    )
+    try:
+        return with_retries(_attempt, url, name, cache, progress)
+    except _TransientError as error:
+        raise DownloadError(
+            f"Could not fetch {url} in {ATTEMPTS} attempts: {error}. Nothing was loaded. Check the "
+            f"connection and {flag('--base-url')}, then run {command('download')} again: the "
+            "files already fetched are kept."
+        ) from error
+    except OSError as error:
+        raise DownloadError(
+            f"Cannot write to the cache {cache.folder}: {error.strerror}. Make room there, or "
+            f"name another folder with {flag('--cache')}."
+        ) from error
 
 
 def _attempt(url: str, name: str, cache: Cache, progress: Progress) -> Fetched:

@@ -9,6 +9,7 @@ from mortdb.errors import DownloadError
 from mortdb.ingest.download import who
 from mortdb.ingest.download.cache import Cache
 from mortdb.ingest.download.fetch import Fetched, fetch_url
+from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.wording import command, flag
 
@@ -62,10 +63,10 @@ def fetch_populations(url: str, cache: Cache, progress: Progress) -> Fetched:
     try:
         return fetch_url(url, name, cache, progress)
     except DownloadError as error:
-        return Fetched(name, "failed", str(error.__cause__ or error).partition(". ")[0])
+        return Fetched(name, "failed", str(error.__cause__ or error.text).partition(". ")[0])
 
 
-def lack_note(url: str, file: Fetched) -> str:
+def lack_note(url: str, file: Fetched) -> Note:
     """Say why the load goes without the UN's file, and what to do."""
     problem = {
         "absent": f"is absent (the server gave {file.answer})",
@@ -74,8 +75,10 @@ def lack_note(url: str, file: Fetched) -> str:
         "unreadable": f"could not be read ({file.answer})",
     }[file.status]
     contents = "projected populations" if is_projection(file) else "populations"
-    return (
-        f"The UN's file of {contents}, {url}, {problem}. WHO's files are loaded without it. Name "
-        f"another address with {flag('--un-url')}, or fetch it in a browser and run "
-        f"{command('load', 'FILE')}. Use {flag('--un', False)} to leave it out."
+    return Note(
+        "un_file_lacking",
+        f"The UN's file of {contents}, {url}, {problem}. WHO's files are loaded without it.",
+        f"Name another address with {flag('--un-url')}, or fetch it in a browser and run "
+        f"{command('load', 'FILE')}. Use {flag('--un', False)} to leave it out.",
+        is_for_reader=False,
     )

@@ -53,7 +53,7 @@ def users_base_url(given: str | None) -> str | None:
     return web_address(url, "--base-url", "the folder that holds the zips")
 
 
-def web_address(url: str, flag: str, target: str) -> str:
+def web_address(url: str, option: str, target: str) -> str:
     """Return the address with no final slash. Refuse one that is not on the web."""
     url = url.strip().rstrip("/")
     try:
@@ -63,8 +63,8 @@ def web_address(url: str, flag: str, target: str) -> str:
         is_web = False
     if not is_web or not url.isascii() or " " in url:
         raise DownloadError(
-            f"Cannot use '{url}' as {flag}. Give the http:// or https:// address of {target}. For "
-            f"files on this computer, run {command('load', 'FOLDER')}."
+            f"Cannot use '{url}' as {flag(option)}. Give the http:// or https:// address of "
+            f"{target}. For files on this computer, run {command('load', 'FOLDER')}."
         )
     return url
 

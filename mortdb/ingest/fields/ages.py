@@ -11,7 +11,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from mortdb.cube import OPEN
-from mortdb.ingest.cells.reshape import line_of
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels
 
@@ -116,7 +115,7 @@ def refuse_codes(table: Table, column: str, stated: Collection[str]) -> None:
     else:
         lists = [f"0-9,10-19,...,{10 * count - 10}+"]
     groups = " or ".join(labels.label_flags("age", {run: each}) for each in lists)
-    rest = labels.label_flags("age", dict.fromkeys(unknown, "unknown"))
+    rest = labels.label_flags("age", dict.fromkeys(unknown, "unknown")) if unknown else ""
     raise table.error(
         table.header_line,
         f"the numbers {codes[0]} to {last} in column {table.heading(column)} may be the codes of "
@@ -235,7 +234,7 @@ def _refuse_overlaps(table: Table, lines: dict[Age, int]) -> None:
             raise table.error(
                 lines[older],
                 f"age group {older} overlaps {younger} of line "
-                f"{line_of(table, lines[younger])}, in the same year. "
+                f"{table.line_of(lines[younger])}, in the same year. "
                 "Keep one set of age groups, so that no one counts twice.",
             )
 

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from mortdb.ingest.cells.table import column_key
+from mortdb.ingest.fields.labels import label_flags
 
 MAX_NAMES = 1000
 
@@ -20,12 +21,15 @@ def find_group(text: str, groups: Sequence[str]) -> str | None:
 def own_name(text: str, groups: list[str]) -> str:
     """Return the group that `text` names, and add it to `groups` if it is new."""
     name = " ".join(unicodedata.normalize("NFC", text).split())
+    rename = label_flags("cause", {text[:100]: "NAME"})
     if not column_key(name):
-        raise ValueError("names no cause. Fill it in.")
+        raise ValueError(f"names no cause. Name it with {rename}")
     if any(character < " " for character in name):
         raise ValueError("has a control character. Delete it.")
     if name.casefold() == "unresolved":
-        raise ValueError("is what mortdb calls causes that cannot be told apart. Rename it.")
+        raise ValueError(
+            f"is what mortdb calls causes that cannot be told apart. Rename it with {rename}"
+        )
     # Only case is ignored, since punctuation alone tells cause 1.11 from cause 11.1.
     if group := next((each for each in groups if each.casefold() == name.casefold()), None):
         return group

@@ -51,6 +51,7 @@ def is_all_causes(codes: CodeSet, revision: int) -> bool:
     return not chapters & substantial_codes(revision) & ~codes
 
 
+@cache
 def reference_rows(table: str) -> list[dict[str, str]]:
     """Return the rows of a table in `data/`, as text."""
     text = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8")

@@ -18,10 +18,6 @@ TOTAL = "AAA"
 _ICD10 = re.compile(r"([A-Z]\d\d)\.?(\d{0,2})[-X]?")
 # ICD-7, 8 or 9. It captures the category and detail of a dotted code, or an undotted code whole.
 _OLDER = re.compile(r"(?:E(?=[89]\d\d))?(?:(\d{1,3})\.(\d{0,2})|(\d{1,5}))[-X]?")
-_NATURE_OF_INJURY = (
-    "has no E, where other codes have, so it is a nature of injury, which repeats the "
-    "external causes' deaths. Delete those rows, or add the E."
-)
 
 
 def is_total_cause(text: str) -> bool:
@@ -65,9 +61,9 @@ def range_code(
     except ValueError as error:
         raise ValueError(f"cannot be read: {error}") from None
     if not codes:
-        raise ValueError("excludes all of its own codes. Correct it.")
+        raise ValueError(f"excludes all of its own codes. Give them with {_relabel(text, 'CODES')}")
     if marks_external and re.match(r"[89]", written.included):
-        raise ValueError(_NATURE_OF_INJURY)
+        raise _nature_of_injury(text)
     if revision == 10 and is_all_causes(codes, revision):
         codes &= ~code_set("U00-U99", revision)
     return as_text(codes)
@@ -90,11 +86,25 @@ def parse_codes(table: Table, column: str, revision: int) -> pd.Series:
     return table.parse(column, parser)
 
 
+def _nature_of_injury(text: str) -> ValueError:
+    return ValueError(
+        "has no E, where other codes have, so it is a nature of injury, which repeats the "
+        "external causes' deaths. Export the table without those or, if it is an external cause, "
+        f"give its codes with their E, with {_relabel(text, 'CODES')}"
+    )
+
+
+def _relabel(text: str, meaning: str) -> str:
+    return labels.label_flags("cause", {text[:100]: meaning})
+
+
 def _icd10_code(text: str) -> str:
     if is_total_cause(text):
         return TOTAL
     if not (match := _ICD10.fullmatch(_clean_code(text))):
-        raise ValueError("is not an ICD-10 code. Correct the code or the revision.")
+        raise ValueError(
+            f"is not an ICD-10 code. Check the revision, or add {_relabel(text, 'CODE')}"
+        )
     return match[1] + match[2]
 
 
@@ -110,7 +120,9 @@ def _older_code(
         return TOTAL
     bare = _clean_code(text)
     if not (match := _OLDER.fullmatch(bare)):
-        raise ValueError(f"is not an ICD-{revision} code. Correct the code or the revision.")
+        raise ValueError(
+            f"is not an ICD-{revision} code. Check the revision, or add {_relabel(text, 'CODE')}"
+        )
     category, detail, undotted = match.groups()
     code = category.zfill(3) + detail if category else undotted
     if has_dots and not may_lack_zeros:
@@ -118,8 +130,9 @@ def _older_code(
     if len(code) < 3 or (may_lack_zeros and len(bare) == 3 and bare.isdigit()):
         raise ValueError(
             "may have lost its leading zeros in a spreadsheet: 119 can be 011.9 or 119. Go back "
-            "to the original file and keep the column as text, or write the codes with dots."
+            "to the original file and keep the column as text, or give each such code with its "
+            f"dot, as in {_relabel('119', '011.9')}"
         )
     if marks_external and code >= "8" and not bare.startswith("E"):
-        raise ValueError(_NATURE_OF_INJURY)
+        raise _nature_of_injury(text)
     return code

@@ -11,7 +11,7 @@ import pandas as pd
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import numbers
 from mortdb.ingest.layout import ReadOptions
-from mortdb.wording import flag
+from mortdb.wording import flag, flags
 
 BOTH_SEXES = "both"
 
@@ -58,10 +58,8 @@ def is_both_sexes(text: str) -> bool:
 
 
 def label_flags(role: str, meanings: Mapping[str, str]) -> str:
-    """Write the flags that give these labels their meanings, ready to paste into a shell."""
-    return " ".join(
-        flag("--label", (f"{role}:{label}", meaning)) for label, meaning in meanings.items()
-    )
+    """Write the statement that gives these labels their meanings, ready to paste."""
+    return flags("--label", {f"{role}:{label}": meaning for label, meaning in meanings.items()})
 
 
 def read_sexes(
@@ -77,11 +75,11 @@ def read_sexes(
     for code in _TOTAL_OR_UNKNOWN:
         if code in texts and (code != "0" or "2" in texts):
             if not adds_up(codes == code):
-                flags = (label_flags("sex", {texts[code]: sex}) for sex in ("unknown", BOTH_SEXES))
+                cures = (label_flags("sex", {texts[code]: sex}) for sex in ("unknown", BOTH_SEXES))
                 raise table.error(
                     int((codes == code).idxmax()),
                     f"sex {code} may be unknown sex or both sexes, and its rows are not the sum "
-                    f"of the others. Say which, with {' or with '.join(flags)}",
+                    f"of the others. Say which, with {' or with '.join(cures)}",
                 )
             meanings[code] = BOTH_SEXES
     meanings |= _males_and_females(
@@ -117,14 +115,14 @@ def _males_and_females(table: Table, column: str, texts: dict[str, str]) -> dict
         is_stray = kind in (["n"], ["k"]) or (kind == ["2"] and "female" in in_words)
         if is_stray or not (fitting and is_clear):
             other = {code: "female" if sex == "male" else "male" for code, sex in reading.items()}
-            flags = (
+            cures = (
                 label_flags("sex", {texts[code]: sex for code, sex in each.items()})
                 for each in (reading, other)
             )
             raise table.error(
                 table.header_line,
                 f"sexes coded {' and '.join(texts[code] for code in kind)} can be read in more "
-                f"than one way. Say which, as with {' or with '.join(flags)}",
+                f"than one way. Say which, as with {' or with '.join(cures)}",
             )
         readings |= reading
     return readings
@@ -192,9 +190,13 @@ def read_populations(
         is_country = options.population in options.countries
         return populations, {} if is_country else {"population": options.population}
     if len(named) > 1:
-        table.notes.append(
-            f"{table.name} names several populations, so {flag('--population')} is not used."
+        table.note(
+            "unused_statement",
+            f"{table.name} names several populations, so {flag('--population')} is not used.",
         )
         return populations, {}
-    table.notes.append(f"{table.name} names {named[0]}, and is loaded as {options.population}.")
+    table.note(
+        "population_renamed",
+        f"{table.name} names {named[0]}, and is loaded as {options.population}.",
+    )
     return options.population, {"population": options.population}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 import pandas as pd
@@ -15,6 +15,7 @@ from mortdb.wording import flag
 MISSING = frozenset({"", ".", "..", "...", ":", "na", "n/a", "#n/a", "nan", "<na>", "null", "\\n"})
 MAX_COUNT = 1e11  # ten times the world's population
 
+_NINES = [10**digits - 1 for digits in range(3, 12)]  # 999, 9999 and so on
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
@@ -52,6 +53,36 @@ def read_counts_or_nan(table: Table, column: str, decimal: str | None) -> pd.Ser
     return table.parse(column, count, float)
 
 
+def refuse_marks(
+    table: Table,
+    column: str,
+    role: str,
+    counts: pd.Series,
+    ages: pd.Series,
+    stated: Collection[str],
+) -> None:
+    """Refuse a number such as 9999 that may mark a missing count, unless its meaning is `stated`.
+
+    A real count has others within a factor of two, at its age or in the rows beside it, and it
+    occurs no more often than numbers of its size do.
+    """
+    for nines in counts[counts.isin(_NINES)].unique():
+        is_nines = counts == nines
+        is_near = counts.between(nines / 2, 2 * nines) & ~is_nines
+        has_peer = ages.isin(ages[is_near].unique())
+        has_peer |= is_near.shift(1, fill_value=False) | is_near.shift(-1, fill_value=False)
+        is_heaped = is_nines.sum() >= 2 * counts[is_near].value_counts().to_numpy().max(initial=1)
+        is_doubtful = is_nines & (is_heaped | ~has_peer)
+        row = int(is_doubtful.idxmax())
+        if is_doubtful.any() and (text := table.texts(column)[row].strip()) not in stated:
+            raise table.error(
+                row,
+                f"'{text}' in column {table.heading_at(row, column)} may mark a missing count. If "
+                f"it does, add {flag('--label', (f'{role}:{text}', 'missing'))} and if it is a "
+                f"count, add {flag('--label', (f'{role}:{text}', text))}",
+            )
+
+
 def is_numeric(text: str) -> bool:
     """Return whether a cell looks like a number, or is a missing one."""
     return text.casefold() in MISSING or bool(re.fullmatch(r"[-+]?\.?\d[\d\s.,'’eE+%-]*", text))
@@ -87,6 +118,11 @@ def _parse_count(
             )
         raise ValueError("is not a number. Correct it, or leave it blank if it is missing.")
     count = float(digits.replace(grouping, "").replace(decimal, "."))
+    if count < 0 and role:
+        blank = (f"{role}:{text[:40]}", "missing")
+        raise ValueError(
+            f"is negative. Correct it, or add {flag('--label', blank)} if the count is not known."
+        )
     if count < 0:
         raise ValueError("is negative. Correct it, or leave it blank if it is missing.")
     if count > MAX_COUNT:
@@ -123,7 +159,7 @@ def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
     raise table.error(
         table.header_line,
         f"in numbers such as {example}, '{mark}' could mark decimals or thousands. Say which mark "
-        f"is the decimal one, with {flag('--decimal')} . or {flag('--decimal')} ,",
+        f"is the decimal one, with {flag('--decimal', '.')} or {flag('--decimal', ',')}",
     )
 
 

@@ -41,6 +41,13 @@ def regions_named_as_countries(
         if name not in countries and not (name[:3] in options.countries and not name[3:4].islower())
     ]
     is_of_regions = AREA_HEADING.fullmatch(column) and not _ANY_PLACE.search(column)
+    # A country's very code is that country, unless most codes of its form are not countries'.
+    coded = [name for name, code in countries.items() if name == code]
+    alike = [name for name in others if re.fullmatch("[A-Z]{3}", name)]
+    if not is_of_regions and len(alike) <= len(coded):
+        doubtful = {name: code for name, code in doubtful.items() if name not in coded}
+    if not doubtful:
+        return {}
     if len(countries) > FEW_COUNTRIES and len(others) < (1 - MOST) * len(names):
         return {}
     if not others and not is_of_regions:
@@ -48,9 +55,10 @@ def regions_named_as_countries(
     heading = table.heading(column)
     regions = {name: f"{name} ({heading})" for name in doubtful}
     if others and is_of_regions:
-        table.notes.append(
+        table.note(
+            "regions_kept_apart",
             f"{table.name}: column {heading} is not of countries, so these are kept apart from "
-            f"the countries of the same name or code: {', '.join(regions.values())}."
+            f"the countries of the same name or code: {', '.join(regions.values())}.",
         )
         return regions
     beside = f", beside '{others[0]}', which is not known as one" if others else ""

@@ -51,9 +51,10 @@ def on_one_grid(
     is_last_check = is_compared & ~has_total & ~has_blank
     totals.report_shortfall(table, rows[measure][is_last_check], parts[is_last_check], "age groups")
     if is_dropped.any():
-        table.notes.append(
+        table.note(
+            "overlapping_ages",
             f"{table.name}: {is_dropped.sum():,} rows are of age groups that overlap others, and "
-            "are left out."
+            "are left out.",
         )
     return rows[~is_dropped]
 

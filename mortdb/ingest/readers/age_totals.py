@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mortdb.ingest.cells.reshape import line_of
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.ages import ALL_AGES, OPEN, UNKNOWN_AGE, UNSTATED, Age
 from mortdb.ingest.fields.causes import RANGES, TOTAL
@@ -123,25 +122,28 @@ def _placed(
     if added:
         groups = pd.concat([groups, pd.DataFrame(added, columns=groups.columns)])
         names = ", ".join(sorted({str(Age(*group[2:])) for group in added}))
-        table.notes.append(
+        table.note(
+            "ages_from_total",
             f"{table.name} has no rows for ages {names}. What is left of each total over ages is "
-            "loaded as that one age group, with anyone of unknown age."
+            "loaded as that one age group, with anyone of unknown age.",
         )
     # Spreading the rest of all deaths or people would move a missing cell's count to other ages.
     is_whole = rests["code"].isin([TOTAL, "all"]).to_numpy() if "code" in rests else True
     is_lost |= rests["has_blank"].to_numpy() & is_whole & (age < 0)
     if rest[is_lost].any():
-        table.notes.append(
+        table.note(
+            "ages_without_counts",
             f"{table.name}: {totals.counted(is_lost & (rest > 0))} partly of ages that have no "
-            "count in the file. Only the ages that have one are loaded."
+            "count in the file. Only the ages that have one are loaded.",
         )
     is_unknown = (age < 0) & ~is_lost & has_ages & (rest > 0)
     if is_unknown.any():
         worst = int(np.argmax(np.where(is_unknown, rest, 0)))
-        table.notes.append(
+        table.note(
+            "total_above_ages",
             f"{table.name}: {totals.counted(is_unknown)} more than the sum of the ages, by up to "
-            f"{rest[worst]:,.0f} (line {line_of(table, rests.index[worst])}). The excess is loaded "
-            "as of unknown age."
+            f"{rest[worst]:,.0f} (line {table.line_of(rests.index[worst])}). The excess is loaded "
+            "as of unknown age.",
         )
     rests = rests.assign(age=age, **{measure: rest})
     return rests[~is_lost & (is_unknown | (age >= 0) | ~has_ages)], groups

@@ -86,7 +86,9 @@ def _read(table: Table, options: ReadOptions) -> Iterator[Batch]:
                 f"{flag('--label', ('sex:3', 'unknown'))}.",
             )
         yield batch
-    table.notes.append(f"{table.name} is read as a list of {listed:,.0f} separate deaths.")
+    table.note(
+        "list_of_deaths", f"{table.name} is read as a list of {listed:,.0f} separate deaths."
+    )
 
 
 def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
@@ -139,7 +141,7 @@ def _counted(table: Table, options: ReadOptions) -> tuple[Table, float] | None:
     summed = reshaped(found, frame.rename(columns=headings), found.line_of)
     summed.sheet = replace(table.sheet, lists_deaths=True)
     if ignored := [table.heading(key) for key in others if key not in groups]:
-        table.notes.append(f"{table.name}: deaths are summed over {', '.join(ignored)}.")
+        table.note("summed_over", f"{table.name}: deaths are summed over {', '.join(ignored)}.")
     return summed, float(sizes.sum())
 
 
@@ -195,7 +197,7 @@ def _counted_twice(table: Table, line: int, person: str) -> InputError:
         line,
         f"an earlier row has the same {table.heading(person)}, so one death may count twice. "
         "Export one row for each death or, if the column does not identify them, add "
-        f"{statements.sum_flag(table, person)}",
+        f"{flag('--sum-over', table.heading(person))}",
     )
 
 
@@ -386,7 +388,10 @@ def _years(table: Table, texts: list[str]) -> dict[str, str]:
     firsts, lasts = ({match[part] for match in short} for part in (1, 2))
     is_year_last = len(firsts) > len(lasts) or not all(map(re.compile(r"\d\d").fullmatch, firsts))
     if short and is_year_last:
-        table.notes.append(f"{table.name}: two-digit years are taken to be of the last 100 years.")
+        table.note(
+            "two_digit_years",
+            f"{table.name}: two-digit years are taken to be of the last 100 years.",
+        )
 
     def year(text: str) -> str:
         if re.fullmatch(r"\d{7,8}", text):

@@ -122,7 +122,7 @@ def _holds_sexes(table: Table, column: str) -> bool:
         return len(texts) <= 5 and all(len(t) == 1 or not t.isdigit() for t in texts)
     words = " ".join(labels.SEX_WORDS.values()).split()
     is_named = {"m", "f"} <= texts or not texts.isdisjoint(words)
-    return is_named and all(_can_parse(labels.parse_sex, text) for text in texts)
+    return is_named and all(can_parse(labels.parse_sex, text) for text in texts)
 
 
 def _holds_units_of_age(table: Table, column: str) -> bool:
@@ -134,7 +134,7 @@ def _holds_units_of_age(table: Table, column: str) -> bool:
         return True
     texts = table.distinct(column)
     units = [text for text in texts if is_of_age or len(text) > 2] if len(texts) < 20 else []
-    return any(_can_parse(units_per_year, text) and units_per_year(text) > 1 for text in units)
+    return any(can_parse(units_per_year, text) and units_per_year(text) > 1 for text in units)
 
 
 def _label_column(
@@ -153,13 +153,13 @@ def _label_column(
         if len(texts) != len(table.distinct(column)) or all(map(numbers.is_numeric, texts)):
             continue
         pairs = pd.DataFrame({"code": table.texts(column), "label": table.texts(key)})
-        readable = sum(_can_parse(parser, text) for text in texts)
+        readable = sum(can_parse(parser, text) for text in texts)
         if len(pairs.drop_duplicates()) == len(texts) and 2 * readable > len(texts):
             return key
     return None
 
 
-def _can_parse(parser: Callable[[str], object], text: str) -> bool:
+def can_parse(parser: Callable[[str], object], text: str) -> bool:
     try:
         parser(text)
     except ValueError:

@@ -59,8 +59,9 @@ def only_wholes(
             continue
         if is_whole.any() and "" not in table.distinct(column):
             check_totals(table, roles, column, is_whole, options, parts_are_loaded=False)
-            table.notes.append(
-                f"{table.name}: only the totals of column {table.heading(column)} are loaded."
+            table.note(
+                "totals_only",
+                f"{table.name}: only the totals of column {table.heading(column)} are loaded.",
             )
             table = table.only(is_whole)
             continue
@@ -195,18 +196,18 @@ def _is_whole(table: Table, column: str, populations: pd.Series, options: ReadOp
 
 def _part_error(table: Table, column: str, row: int, is_of_year: bool) -> Exception:
     heading, text = table.heading(column), table.texts(column)[row].strip()
-    flag = statements.sum_flag(table, column)
+    sum_over = flag("--sum-over", heading)
     if is_of_year:
-        cure = f"Sum over it with {flag}"
+        cure = f"Sum over it with {sum_over}"
     elif len(table.distinct(column)) > 1:
         cure = (
-            f"Sum over it with {flag} or load each part with "
+            f"Sum over it with {sum_over} or load each part with "
             f"{flag('--column', ('population', heading))}"
         )
     else:
         cure = (
             f"Give it a code of its own, as in {flag('--population', 'PART')} or, if it is whole, "
-            f"add {flag}"
+            f"add {sum_over}"
         )
     return table.error(
         row,

@@ -149,21 +149,25 @@ def _of_residents(table: Table, year: str, has_count: pd.Series) -> Table:
     is_kept = is_in_country.where(lacks_residents, is_resident)
     spans = years[lacks_residents & is_kept & has_count].groupby(areas).unique()
     if not is_resident.any():
-        table.notes.append(
-            f"{table.name} counts the deaths in each country (TOT_IN), visitors included. Those "
-            "of residents (TOT_RESID) match the population better."
+        table.note(
+            "visitors_included",
+            f"{table.name} counts the deaths in each country (TOT_IN), visitors included.",
+            "Those of residents (TOT_RESID) match the population better.",
         )
     elif len(spans):
         described = spans.map(describe_years)
         places = [
             f"{span} in {', '.join(each.index)}" for span, each in described.groupby(described)
         ]
-        table.notes.append(
+        table.note(
+            "visitors_included",
             f"{table.name}: the deaths of residents (TOT_RESID) are used where it has them. All "
-            f"deaths in the country (TOT_IN), visitors included, are used for {'; '.join(places)}."
+            f"deaths in the country (TOT_IN), visitors included, are used for {'; '.join(places)}.",
         )
     elif not is_kept.all():
-        table.notes.append(f"{table.name}: only the deaths of residents (TOT_RESID) are used.")
+        table.note(
+            "residents_only", f"{table.name}: only the deaths of residents (TOT_RESID) are used."
+        )
     return table.only(is_kept)
 
 
@@ -187,9 +191,10 @@ def _with_open_ages(table: Table, year: str, has_count: pd.Series) -> Table:
         if any(map(labels.is_total, table.distinct("age"))):
             is_placed[:] = False  # the total gives everyone who is older
         else:
-            table.notes.append(
+            table.note(
+                "open_age_assumed",
                 f"{table.name}: the open-ended age class is taken to follow age {last.max():.0f}. "
-                "That is wrong if the export left out older ages."
+                "That is wrong if the export left out older ages.",
             )
     texts = table.texts("age").astype(object)
     texts[is_open & is_placed] = start[is_open & is_placed].map("{:.0f}+".format)

@@ -13,7 +13,6 @@ from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.ages import OPEN, UNKNOWN_AGE, UNSTATED
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers.hcd_causes import (
-    SHORT_COUNT,
     has_current_codes,
     read_hcd_causes,
     with_halves_joined,
@@ -23,7 +22,6 @@ from mortdb.ingest.readers.nested_ranges import ROUNDING
 
 FIRST_AGES = [0, 1, *range(5, 100, 5)]
 OPEN_AGES = [100, 95, 90, 85]  # an open column, such as d85p for 85+, includes all older ones
-CAUSE_COUNT = SHORT_COUNT
 LISTS = {"short", "interm", ""}
 
 _CURE = "Load the short or intermediate list's deaths, such as USA_d_short_idr.csv."
@@ -81,9 +79,10 @@ def _of_unknown_age(
     # The deaths of a blank cell have an age, and are missing there.
     is_short = (gaps > slack) & (by_line.count() == by_line.size())
     if is_short.any():
-        table.notes.append(
+        table.note(
+            "total_above_ages",
             f"{table.name}: in {is_short.sum():,} rows, from line {is_short.idxmax()}, the total "
-            "exceeds the ages. The difference has an unknown age."
+            "exceeds the ages. The difference has an unknown age.",
         )
     return rows.assign(age=UNKNOWN_AGE, last_age=UNSTATED, deaths=gaps)[is_short]
 

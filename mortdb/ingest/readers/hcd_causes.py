@@ -73,9 +73,10 @@ def read_hcd_causes(
         )
     is_shifted = (last > INTERMEDIATE_COUNT) & (number > SPLIT_CAUSE)
     if is_shifted.any():
-        table.notes.append(
+        table.note(
+            "earlier_cause_list",
             f"{table.name} has the earlier list of 104 causes. Its causes {SPLIT_CAUSE} and "
-            f"{SPLIT_CAUSE + 1} are joined, and later ones take today's numbers."
+            f"{SPLIT_CAUSE + 1} are joined, and later ones take today's numbers.",
         )
     codes = _as_codes(number - is_shifted)
     codes = codes.mask(is_shifted & (number == SPLIT_CAUSE + 1), _SECOND_HALF)
@@ -113,9 +114,10 @@ def _current_causes(table: Table, options: ReadOptions) -> tuple[pd.DataFrame, d
             table.header_line,
             f"scheme {scheme} has other groups. Name a new one with {flag('--scheme')}.",
         )
-    table.notes.append(
+    table.note(
+        "causes_without_codes",
         f"{table.name} is of HCD's current series, on mortality.org. mortdb does not have the ICD "
-        f"ranges of its codes, which may differ from the older lists'. They form scheme {scheme}."
+        f"ranges of its codes, which may differ from the older lists'. They form scheme {scheme}.",
     )
     return pd.DataFrame({"list": f"scheme:{scheme}", "code": codes}), {"scheme": scheme}
 

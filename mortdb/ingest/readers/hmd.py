@@ -45,7 +45,7 @@ def read_hmd(table: Table, options: ReadOptions) -> Sequence[Batch]:
     if any(re.fullmatch(r"\d{4}\s*[-–]\s*\d{4}", text) for text in table.distinct("year")):
         return pass_over(table, options, f"it pools several years in a row. {_CURE}")
     if not options.is_named and (finer := _single_ages_beside(options)):
-        table.notes.append(f"{table.name} repeats {finer} in wider age groups. Skipped.")
+        table.note("skipped", f"{table.name} repeats {finer} in wider age groups. Skipped.")
         return ()
     table = _one_territory(table)
     column = next((key for key in ("popname", "country") if key in table.columns), None)
@@ -65,7 +65,7 @@ def read_hmd(table: Table, options: ReadOptions) -> Sequence[Batch]:
 
 
 def skip_life_table(table: Table, options: ReadOptions) -> Sequence[Batch]:
-    table.notes.append(f"{table.name} is a life table, with no counts. Skipped.")
+    table.note("skipped", f"{table.name} is a life table, with no counts. Skipped.")
     return ()
 
 
@@ -102,8 +102,10 @@ def _one_territory(table: Table) -> Table:
     doubled = [year for year in years if year in texts or f"{year}+" in texts]
     if not doubled:
         return table
-    table.notes.append(
-        f"{table.name}: the territory changed in {', '.join(doubled)}. The new one's rows are used."
+    table.note(
+        "territory_changed",
+        f"{table.name}: the territory changed in {', '.join(doubled)}. The new one's rows are "
+        "used.",
     )
     return table.only(
         ~table.parse("year", lambda text: text[-1:] in "-−" and text[:-1] in doubled, bool)

@@ -67,9 +67,10 @@ def at_mid_year(table: Table, batch: Batch, options: ReadOptions) -> Batch:
         raise table.error(table.header_line, "its years share no sex or age. Export both alike.")
     _note_method(table, {row[2] for row in rows} - lone_years, lone_years)
     if borrowing_years:
-        table.notes.append(
+        table.note(
+            "borrowed_ages",
             f"{table.name}: for {describe_years(sorted(borrowing_years))}, some populations have "
-            "only a total on one of the two dates. It is shared among the ages of the other date."
+            "only a total on one of the two dates. It is shared among the ages of the other date.",
         )
     exposure = pd.DataFrame(rows, columns=["population", "sex", "year", "age", "exposure"])
     return replace(
@@ -139,13 +140,15 @@ def _regrouped(counts: dict[int, float], own: Grid, grid: Grid) -> np.ndarray:
 
 def _note_method(table: Table, averaged: set[int], lone: set[int]) -> None:
     if averaged:
-        table.notes.append(
+        table.note(
+            "mid_year_mean",
             f"{table.name} counts people on 1 January. The mid-year exposure of "
-            f"{describe_years(sorted(averaged))} is the mean of that year's count and the next."
+            f"{describe_years(sorted(averaged))} is the mean of that year's count and the next.",
         )
     if lone:
-        table.notes.append(
+        table.note(
+            "january_as_mid_year",
             f"{table.name} counts people on 1 January of {describe_years(sorted(lone))}, but not "
-            "of the next year, so that count stands in for the mid-year exposure. Load the next "
-            "year too, to have their mean."
+            "of the next year, so that count stands in for the mid-year exposure.",
+            "Load the next year too, to have their mean.",
         )

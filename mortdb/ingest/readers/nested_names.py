@@ -9,7 +9,7 @@ import pandas as pd
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields.icd_codes import TOTAL, is_total_cause
 from mortdb.ingest.layout import ReadOptions
-from mortdb.wording import flag
+from mortdb.wording import flag, flags
 
 CELL = ["population", "sex", "year", "age", "last_age"]
 ROUNDING = 0.01  # of a cause, by which its rounded parts may exceed it
@@ -66,9 +66,10 @@ def count_names_once(
     if "rest" not in rows:
         return rows
     renamed = {name: f"{name} (rest)" for name in parents.values() if name != TOTAL}
-    table.notes.append(
+    table.note(
+        "nested_causes",
         f"{table.name}: each death is counted once, and what the causes within another leave of "
-        f"it is in {', '.join(renamed.values())}."
+        f"it is in {', '.join(renamed.values())}.",
     )
     return rows.assign(deaths=rows["rest"], code=rows["code"].replace(renamed)).drop(columns="rest")
 
@@ -114,20 +115,18 @@ def _refuse_unstated(table: Table, counts: pd.DataFrame, parents: dict[str, str]
         if re.search(r"(?i)^(total|all)\b|\btotal\W*$", parent) and not (parts or is_stated):
             total_of_some = parent if len(sums) > 1 else None
 
-    def flags(pairs: dict[str, str]) -> str:
-        return " ".join(flag("--within", (a, b)) for a, b in pairs.items())
-
     if likely:
         name, parent = next(iter(likely.items()))
         raise table.error(
             table.header_line,
             f"{name} may lie within {parent}, and would then count twice. If the causes nest, add "
-            f"{flags(likely)} and if they do not, add {flags(dict.fromkeys(likely, 'all'))}",
+            f"{flags('--within', likely)} and if they do not, add "
+            f"{flags('--within', dict.fromkeys(likely, 'all'))}",
         )
     if total_of_some:
         raise table.error(
             table.header_line,
             f"{total_of_some} may include other causes, which would then count twice. Name each "
-            f"with {flags({'CAUSE': total_of_some})} or, if it includes none, add "
-            f"{flags({total_of_some: 'all'})}",
+            f"with {flag('--within', ('CAUSE', total_of_some))} or, if it includes none, add "
+            f"{flag('--within', (total_of_some, 'all'))}",
         )

@@ -20,6 +20,7 @@ from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.fields.code_sets import CodeSet, as_text, substantial_codes
 from mortdb.ingest.readers.cause_tree import Cause, Crossing, cause_tree
 from mortdb.ingest.readers.nested_ages import Counts, align_ages
+from mortdb.wording import flag
 
 ROUNDING = 0.25  # publishers of fractional counts round each cause
 MOST_SUPPRESSED = 9  # deaths in one blank cell
@@ -60,13 +61,15 @@ def count_ranges_once(
                 raise table.error(
                     held.index[held["code"] == crossing.code][0],
                     f"the causes {crossing.code} and {crossing.other} overlap, and neither lies "
-                    "within the other, so some deaths would count twice. Delete one of them.",
+                    "within the other, so some deaths would count twice. Export only one of "
+                    "them, or also a cause that holds both. If one has other codes, give them with "
+                    f"{flag('--label', ('cause:LABEL', 'CODES'))}",
                 )
         crossed.update(crossings)
         splitter.place = " ".join(map(str, holding))
         for age, counts in splitter.split_year(root, cells, whole).items():
             records += [(*holding, age, code, deaths) for code, deaths in counts.items()]
-    table.notes += [f"{table.name}: {note}" for note in splitter.notes(crossed)]
+    splitter.leave_notes(table, crossed)
     frame = pd.DataFrame(records, columns=["population", "sex", "year", "age", "code", "deaths"])
     return frame.assign(list=rows["list"].iloc[0])
 
@@ -145,31 +148,40 @@ class _Splitter:
             return [*known, Part(rest, left)]
         return [*known, Part(cause.codes, left)] if abs(left) > ROUNDING else known
 
-    def notes(self, crossed: set[Crossing]) -> list[str]:
-        notes = [
-            f"{code} overlaps another cause without lying within it, and is left out. Its deaths "
-            "are counted in the wider causes."
-            for code in sorted({crossing.code for crossing in crossed})
-        ]
+    def leave_notes(self, table: Table, crossed: set[Crossing]) -> None:
+        for code in sorted({crossing.code for crossing in crossed}):
+            table.note(
+                "crossing_causes",
+                f"{table.name}: {code} overlaps another cause without lying within it, and is left "
+                "out. Its deaths are counted in the wider causes.",
+            )
         if self.parents:
-            notes.append(
-                f"causes lie within others, such as {min(self.parents, key=lambda c: (len(c), c))}."
-                " Each death is counted once."
+            example = min(self.parents, key=lambda code: (len(code), code))
+            table.note(
+                "nested_causes",
+                f"{table.name}: causes lie within others, such as {example}. Each death is counted "
+                "once.",
             )
         if self.exceeded:
             place, code = next(iter(self.exceeded))
-            notes.append(
-                f"in {self.exceeded.total():,} cells a cause has fewer deaths than its parts, "
-                f"first for {code} in {place}. The wider cause's count is kept."
+            table.note(
+                "total_below_parts",
+                f"{table.name}: in {self.exceeded.total():,} cells a cause has fewer deaths than "
+                f"its parts, first for {code} in {place}. The wider cause's count is kept.",
             )
         if self.has_lost_totals:
-            notes.append("all-cause rows with no ages, beside a few causes by age, are left out.")
-        if self.suppressed:
-            notes.append(
-                f"{self.suppressed:,.0f} deaths are in the all-cause rows and in no cause, as its "
-                "cell is blank or absent. They count in each scheme's remainder group."
+            table.note(
+                "totals_left_out",
+                f"{table.name}: all-cause rows with no ages, beside a few causes by age, are left "
+                "out.",
             )
-        return notes
+        if self.suppressed:
+            table.note(
+                "suppressed_deaths",
+                f"{table.name}: {self.suppressed:,.0f} deaths are in the all-cause rows and in no "
+                "cause, as its cell is blank or absent. They count in each scheme's remainder "
+                "group.",
+            )
 
 
 def _is_suppression(gaps: dict[int, float], blanks: dict[int, int], total: float) -> bool:

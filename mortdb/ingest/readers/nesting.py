@@ -92,8 +92,9 @@ def _without_false_totals(table: Table, rows: pd.DataFrame, revision: int) -> pd
     absent = sum(not listed & code_set(chapter, revision) for chapter in chapters)
     if absent < 2 or rows["deaths"][is_total].sum() < 100:
         return rows
-    table.notes.append(
-        f"{table.name}: the totals only sum a few causes, so they are not all causes."
+    table.note(
+        "totals_of_few_causes",
+        f"{table.name}: the totals only sum a few causes, so they are not all causes.",
     )
     return rows[~is_total]
 
@@ -127,7 +128,9 @@ def _without_injuries(table: Table, rows: pd.DataFrame, revision: int) -> pd.Dat
     reason = "is a nature of injury, and not an underlying cause"
     if is_injury.all():
         raise table.error(rows.index[0], f"{injuries[0]} {reason}. Give the codes V01-Y89.")
-    table.notes.append(f"{table.name}: {injuries[0]} {reason}. Such rows are left out.")
+    table.note(
+        "natures_of_injury", f"{table.name}: {injuries[0]} {reason}. Such rows are left out."
+    )
     return rows[~is_injury]
 
 

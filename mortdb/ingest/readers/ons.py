@@ -53,9 +53,10 @@ def _all_causes(table: Table, cause: str, options: ReadOptions) -> Table:
     sums = rows["ndths"].groupby(cells).transform("sum")
     sums = sums.mask(rows["ndths"].isna().groupby(cells).transform("any"))
     rows = rows.assign(ndths=sums.astype(str).where(sums.notna(), "")).drop_duplicates(list(KEYS))
-    table.notes.append(
+    table.note(
+        "unmapped_revision",
         f"{table.name}: ICD-{cause.removeprefix('icd')} is not mapped, so the deaths are loaded "
-        "as all causes together."
+        "as all causes together.",
     )
     return from_cells(table, {key: rows[key] for key in (*KEYS, "ndths")})
 

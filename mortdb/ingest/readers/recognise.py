@@ -114,7 +114,7 @@ def _as_tidy(table: Table, header: wide.WideHeader, options: ReadOptions) -> tup
     except InputError as error:
         if options.is_named and not is_beside_data:
             raise
-        table.notes.append(f"{error.text} Skipped.")
+        table.note("skipped", f"{error.text} Skipped.")
         return _SKIPPED, table
     return (_OPTIONAL if is_beside_data else tidy.LAYOUT), long
 

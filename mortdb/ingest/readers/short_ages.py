@@ -32,10 +32,11 @@ def without_short_ages(
         return ~span["age"].between(span["first"], span["last"])
 
     (population, year), first, last = next(spans.itertuples())
-    table.notes.append(
+    table.note(
+        "short_age_groups",
         f"{table.name}: in {len(spans)} years of its populations, some ages have no count, "
         f"or far too few deaths for their totals, as {Age(first, last)} in {population} {year}. "
-        "Their rows are left out."
+        "Their rows are left out.",
     )
     return rows[is_outside(rows).to_numpy()], groups[is_outside(groups).to_numpy()]
 

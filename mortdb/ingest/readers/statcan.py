@@ -61,7 +61,7 @@ def _without_added_columns(table: Table, options: ReadOptions) -> Table:
     cells = reshape.cells_of(table)
     if not (added := [heading for heading in cells if column_key(heading) not in kept]):
         return table
-    table.notes.append(f"{table.name}: columns not used: {', '.join(added)}.")
+    table.note("unused_columns", f"{table.name}: columns not used: {', '.join(added)}.")
     return reshape.from_cells(table, {name: cells[name] for name in cells if name not in added})
 
 
@@ -72,9 +72,10 @@ def _without_other_causes(table: Table) -> Table:
     )
     if not is_other.any() or is_other.all():
         return table
-    table.notes.append(
+    table.note(
+        "causes_without_codes",
         f"{table.name}: 'Other causes of death' has no ICD codes, so its deaths count only within "
-        "the all-cause rows, where the file has them."
+        "the all-cause rows, where the file has them.",
     )
     return table.only(~is_other)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Mapping
 
@@ -15,6 +14,7 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels
 from mortdb.ingest.fields.icd_codes import is_total_cause
 from mortdb.ingest.layout import ReadOptions
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 COUNTS = ("deaths", "exposure")
@@ -48,11 +48,6 @@ def summed_columns(columns: Iterable[str], options: ReadOptions) -> list[str]:
     found = [column for column in columns if column in named]
     options.matched.update(f"sum-over {named[column]}" for column in found)
     return found
-
-
-def sum_flag(table: Table, column: str) -> str:
-    """Write the flag that sums over a column, ready to paste into a shell."""
-    return flag("--sum-over", table.heading(column))
 
 
 def only_totals(table: Table, roles: Mapping[str, str], role: str) -> bool:
@@ -107,7 +102,7 @@ def added_up(table: Table, rows: pd.DataFrame, former: pd.DataFrame, measure: st
     return rows.assign(**{measure: sums.mask(has_blank)}).drop_duplicates(keys)
 
 
-def unmatched_notes(options: ReadOptions) -> list[str]:
+def unmatched_notes(options: ReadOptions) -> list[Note]:
     """Refuse the statements that no table used. Return notes on those that can do no harm.
 
     A reused description may explain a mark, or one of a role's labels, that these files lack.
@@ -115,14 +110,14 @@ def unmatched_notes(options: ReadOptions) -> list[str]:
 
     def unused(kind: str, statements: Mapping[str, str]) -> dict[str, str]:
         return {
-            key: f"--{kind} {shlex.quote(f'{key}={value}')}"
+            key: flag(f"--{kind}", (key, value))
             for key, value in statements.items()
             if f"{kind} {key}" not in options.matched
         }
 
     idle = unused("label", options.labels)
     in_use = {_role(key) for key in options.labels if key not in idle} | set(COUNTS)
-    wrong = [flag for key, flag in idle.items() if _role(key) not in in_use]
+    wrong = [statement for key, statement in idle.items() if _role(key) not in in_use]
     wrong += [
         flag("--sum-over", heading)
         for heading in sorted(options.sum_over)
@@ -132,8 +127,15 @@ def unmatched_notes(options: ReadOptions) -> list[str]:
         raise InputError(
             f"Nothing in the tables matches {wrong[0]} so check its spelling, or leave it out."
         )
-    flags = [*idle.values(), *unused("given", options.given).values()]
-    return [f"No table needed {flag} and so it is not used." for flag in flags]
+    harmless = [*idle.values(), *unused("given", options.given).values()]
+    return [
+        Note(
+            "unused_statement",
+            f"No table needed {statement} and so it is not used.",
+            is_for_reader=False,
+        )
+        for statement in harmless
+    ]
 
 
 def _role(key: str) -> str:

@@ -1,7 +1,8 @@
 """Decides whether a detailed code such as I21 includes its longer codes, I21.0 to I21.9.
 
 It may be their subtotal, or hold only the deaths that have no fourth character, as in WHO's files.
-Being the larger shows neither, so deaths are taken out of it only where the table proves a repeat.
+It has more deaths than its longer codes under either reading, so theirs are taken out of it only
+where the table shows that they are repeated.
 """
 
 from __future__ import annotations
@@ -25,32 +26,34 @@ def without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         if not parents:
             continue
         parts, cells = _sums_below(rows, parents)
-        left = rows["deaths"] - parts
-        telling = left[parts > 0].dropna()  # a row of zeros agrees with either reading
-        if not _are_subtotals(rows, telling, parts[left.notna()].sum(), cells):
-            if len(telling):
-                table.notes.append(
+        own_deaths = rows["deaths"] - parts
+        excess = own_deaths[parts > 0].dropna()  # zeros fit either reading
+        if not _are_subtotals(rows, excess, parts[own_deaths.notna()].sum(), cells):
+            if len(excess):
+                table.note(
+                    "possible_subtotals",
                     f"{table.name}: nothing shows that codes such as {min(parents.values())} "
-                    "include their longer codes, so both are counted. If they do, delete one or "
-                    "the other, or add all-cause rows."
+                    "include their longer codes, so both are counted.",
+                    "If they do, export one level of codes, or export the all-cause rows too.",
                 )
             continue
-        if (is_short := telling < -ROUNDING).any():
+        if (is_short := excess < -ROUNDING).any():
             raise table.error(
-                telling.index[is_short][0],
+                excess.index[is_short][0],
                 "this code elsewhere includes its longer codes, but here has fewer deaths than "
                 "they do. Correct it, or delete the subtotals.",
             )
-        table.notes.append(
+        table.note(
+            "subtotals",
             f"{table.name}: {parts.count():,} rows are subtotals of longer codes, and keep only "
-            "the deaths that those leave."
+            "the deaths that those leave.",
         )
-        rows = rows.assign(deaths=left.fillna(rows["deaths"]))
+        rows = rows.assign(deaths=own_deaths.fillna(rows["deaths"]))
         # A blank code's deaths stay within its subtotal, where that has a count.
-        counted = rows[left.notna()].astype({"code": str}).set_index([*CELL, "code"]).index
+        counted = rows[own_deaths.notna()].astype({"code": str}).set_index([*CELL, "code"]).index
         above = rows[CELL].assign(code=rows["code"].astype(str).map(parents))
         is_hidden = rows["deaths"].isna() & pd.MultiIndex.from_frame(above).isin(counted)
-        rows = rows[~(left.abs() <= ROUNDING) & ~is_hidden]
+        rows = rows[~(own_deaths.abs() <= ROUNDING) & ~is_hidden]
     return rows
 
 

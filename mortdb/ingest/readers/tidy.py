@@ -67,6 +67,10 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     unused = [key for key in unused if key not in summed]
     merged = merged.assign(**{statements.FORMER + key: table.texts(key) for key in summed})
     populations, options_used = _populations(table, roles, options, whole, extract.subpopulation)
+    if is_plain and "deaths" in roles and not options.complete:
+        codes = [populations] if isinstance(populations, str) else populations.unique()
+        is_country = not options.countries.isdisjoint(codes)
+        titles.refuse_some_deaths(table, roles["deaths"], remarks, is_country=is_country)
     options_used |= {
         f"{role} column": key
         for role, name in options.columns.items()
@@ -74,6 +78,12 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
     }
     columns = {roles[measure]: measure for measure in measures}
     counts = numbers.read_counts(table, list(columns), options.decimal, publisher.missing, columns)
+    if is_plain and not table.sheet.lists_deaths:
+        for key, measure in columns.items():
+            stated = statements.meanings(table, key, measure, options)
+            numbers.refuse_marks(
+                table, key, measure, counts[key], table.texts(roles["age"]), stated
+            )
     counts = units.scaled(table, counts, unit_columns, columns, stated_units, remarks)
     rows = ages.read_ages(table, roles["age"]).assign(
         population=populations,
@@ -126,8 +136,9 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
             others = merged.drop(columns=statements.FORMER + key)
             if dimensions.counts_people_once(key, roles["exposure"], exposure.join(others)):
                 merged = others
-                table.notes.append(
-                    f"{table.name}: each {table.heading(key)} has the same people, who count once."
+                table.note(
+                    "people_counted_once",
+                    f"{table.name}: each {table.heading(key)} has the same people, who count once.",
                 )
         exposure = statements.added_up(table, exposure, merged, "exposure")
         if len(exposure):
@@ -135,7 +146,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
             yield at_mid_year(table, people, options) if extract.counts_on_1_january else people
     if unused:
         headings = ", ".join(table.heading(key) for key in unused)
-        table.notes.append(f"{table.name}: columns not used: {headings}.")
+        table.note("unused_columns", f"{table.name}: columns not used: {headings}.")
 
 
 def _filled_down(table: Table, roles: dict[str, str], options: ReadOptions) -> Table:
@@ -149,7 +160,9 @@ def _filled_down(table: Table, roles: dict[str, str], options: ReadOptions) -> T
         if is_written.iloc[0] and not (is_written & ends_a_block).any():
             filled = table.texts(column).astype(object).where(is_written).ffill()
             heading = table.heading(column)
-            table.notes.append(f"{table.name}: a blank {heading} is taken to be the one above it.")
+            table.note(
+                "filled_down", f"{table.name}: a blank {heading} is taken to be the one above it."
+            )
             table = with_columns(table, {heading: filled})
     return table
 
@@ -244,7 +257,7 @@ def _refuse_hidden_split(table: Table, keys: pd.DataFrame, unused: list[str]) ->
                 f"only column {heading} tells this row from an earlier one. Give its role, as in "
                 f"{flag('--column', ('cause', heading))}, {flag('--column', ('sex', heading))} or "
                 f"{flag('--column', ('population', heading))}, or sum over it with "
-                f"{statements.sum_flag(table, column)}",
+                f"{flag('--sum-over', heading)}",
             )
 
 

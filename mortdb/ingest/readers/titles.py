@@ -1,4 +1,4 @@
-"""Reads what stands around a table's rows, so that one cause or sex never passes for all."""
+"""Reads what stands around a table's rows, so that some of the deaths never pass for all."""
 
 from __future__ import annotations
 
@@ -32,6 +32,27 @@ _CODES = re.compile(
     r"|(?:(?<=ICD-10 )|(?<=ICD-10: )|(?<=ICD10 ))[A-Z]\d\d(?:\.\d)?\b"
     r"|(?:(?<=ICD-[789] )|(?<=ICD-[789]: ))E?\d{3}(?:-E?\d{3})?\b"
 )
+_SETTING = (
+    r"(?:hospitals?|hospices?|(?:care|nursing|residential|private) homes?|home|institutions?"
+    r"|intensive care|icu|emergency \w+|(?:police )?custody|prisons?|jails?|detention"
+    r"|work(?:place)?|surgery|transit|sea|arrival|childbirth|pregnancy|admission|discharge)"
+)
+# Deaths that are selected by where or how they happened, or by how they were certified.
+_CIRCUMSTANCE = re.compile(
+    rf"\b(?:deaths?|mortality|died|dying)\W+(?:\w+ )?(?:in|at|on|during|after|outside|out of) "
+    rf"(?:\w+ )?{_SETTING}\b"
+    rf"|\b(?:{_SETTING}|in.?patient|post.?operative|occupational|work.related|sudden|violent"
+    r"|(?:un)?natural|coroner\W?s?) (?:deaths?|mortality)\b"
+    r"|\bdeaths? (?:abroad|(?:\w+ (?:to|by) (?:\w+ )?)coroner|with (?:an? )?(?:autops|inquest))"
+    r"|\bplace of death: ?(?!all|any|total)\w"
+    r"|décès (?:à l.hôpital|à domicile|hospitaliers)|defunciones (?:hospitalarias|en hospital)"
+    r"|(?:sterbefälle|gestorbene) (?:im|in) krankenh"
+)
+# Deaths of some people, other than those of a sex, an age or a place of residence.
+_GROUP = re.compile(
+    r"\b(?:deaths?|mortality) among(?:st)? (?!(?:\w+ ){0,2}(?:all|(?:fe)?males|(?:wo)?men"
+    r"|boys|girls|infants|children|adults|elderly|residents|population|aged|\d+)\b)"
+)
 _SOURCE = re.compile(r"\W*(sources?|fuente|quelle|©|copyright|contact|http)", re.IGNORECASE)
 
 
@@ -63,6 +84,26 @@ def refuse_unstated_selection(
         _refuse_one_cause(table, texts)
     if "sex" not in given and only_totals(table, roles, "sex"):
         _refuse_one_sex(table, texts)
+
+
+def refuse_some_deaths(
+    table: Table, column: str, remarks: Sequence[str], *, is_country: bool
+) -> None:
+    """Refuse a table whose title, name or heading of deaths says that it has only some of them.
+
+    A group of people may be a population of its own, so it is refused only under a country's code.
+    """
+    above = [remark for remark in remarks if remark not in table.footer_lines]
+    for text in (table.heading(column), *above, re.split(r"[/\\]", table.name)[-1]):
+        subject = re.split(r"\b(?:in|ex)clud", re.sub("[_-]", " ", text.casefold()))[0]
+        if _CIRCUMSTANCE.search(subject) or (is_country and _GROUP.search(subject)):
+            raise table.error(
+                table.header_line,
+                f"'{text.strip()[:80]}' suggests that the table has only some of its population's "
+                "deaths. Export them all or, if it does hold every death, add "
+                f"{flag('--complete', True)}. A part of a population also needs a code of its own, "
+                f"as in {flag('--population', 'PART')}.",
+            )
 
 
 def _refuse_one_cause(table: Table, texts: Sequence[str]) -> None:

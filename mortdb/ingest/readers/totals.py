@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mortdb.ingest.cells.reshape import line_of
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.labels import BOTH_SEXES
 from mortdb.selection import COMBINED, SEXES
@@ -51,13 +50,16 @@ def report_excess(
     example = f"add up to {parts[worst]:,.0f}, above their total of {totals.iloc[worst]:,.0f}"
     is_gross = parts[~np.isnan(excess)].sum() > GROSS_EXCESS * totals.sum()
     if may_refuse and is_gross and excess[worst] > RANDOM_ROUNDING:
+        label = ("sex:LABEL", "both") if over == "sexes" else ("age:LABEL", "total")
         raise table.error(
             totals.index[worst],
-            f"the {over} {example}. Delete any that are counted twice, or correct the total.",
+            f"the {over} {example}. If one of them is itself a total, say so with "
+            f"{flag('--label', label)}. Otherwise some are counted twice, or the total is wrong.",
         )
-    table.notes.append(
+    table.note(
+        "total_below_parts",
         f"{table.name}: {counted(is_above)} less than the sum of the {over}. For line "
-        f"{line_of(table, totals.index[worst])}, the {over} {example}."
+        f"{table.line_of(totals.index[worst])}, the {over} {example}.",
     )
 
 
@@ -66,10 +68,11 @@ def report_shortfall(table: Table, totals: pd.Series, parts: np.ndarray, over: s
     shortfall = totals.to_numpy() - parts
     if (is_short := shortfall >= ROUNDING).any():
         worst = int(np.nanargmax(shortfall))
-        table.notes.append(
+        table.note(
+            "total_above_parts",
             f"{table.name}: {counted(is_short)} more than the sum of the {over}, by "
-            f"up to {shortfall[worst]:,.0f} (line {line_of(table, totals.index[worst])}). Only "
-            f"the {over} are loaded."
+            f"up to {shortfall[worst]:,.0f} (line {table.line_of(totals.index[worst])}). Only "
+            f"the {over} are loaded.",
         )
 
 

@@ -47,13 +47,15 @@ def read_un(table: Table, options: ReadOptions) -> Sequence[Batch]:
     last_estimate = int(revision[1]) - 1 if revision else LAST_ESTIMATE
     is_projection = rows["year"] > last_estimate
     if is_projection.any():
-        table.notes.append(
+        table.note(
+            "projections",
             f"{table.name}: the figures for {describe_years(rows['year'][is_projection].unique())} "
-            "are projections. They are used only in years that have deaths, with a warning."
+            "are projections. They are used only in years that have deaths, with a warning.",
         )
     if options.population:
-        table.notes.append(
-            f"{table.name} names its own countries, so {flag('--population')} is not used for it."
+        table.note(
+            "unused_statement",
+            f"{table.name} names its own countries, so {flag('--population')} is not used for it.",
         )
     persons = {sex: (rows[sex] * 1000).round(6) for sex in SEXES}
     rows = rows.assign(**persons, is_projection=is_projection)
@@ -91,9 +93,11 @@ def _to_mid_year(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
             "Add the next year, or put July in the file's name if they are for mid-year.",
         )
     lost = set(rows["year"].unique()) - set(pairs["year"].unique())
-    table.notes.append(
+    table.note(
+        "mid_year_mean",
         f"{table.name} is read as populations on 1 January. Each is averaged with the next year's, "
-        f"which leaves out {describe_years(lost)}. If they are for mid-year, put July in its name."
+        f"which leaves out {describe_years(lost)}.",
+        "If they are for mid-year, put July in its name.",
     )
     return pairs[keys].assign(**{sex: (pairs[sex] + pairs[f"{sex}_next"]) / 2 for sex in SEXES})
 

@@ -8,6 +8,7 @@ from functools import partial
 import duckdb
 import pandas as pd
 
+from mortdb.cube import OPEN
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.cells.unpack import literal_path
 from mortdb.ingest.fields import numbers
@@ -16,7 +17,6 @@ from mortdb.ingest.layout import ReadOptions
 HEADINGS = ["ISO3_code", "Variant", "Time", "AgeGrpStart", "AgeGrpSpan", "PopMale", "PopFemale"]
 COUNTS = {"popfemale": "female", "popmale": "male", "poptotal": "total"}
 KEYS = ["population", "year", "age"]
-OPEN = 999  # the last age of an open group
 MAIN_VARIANTS = ("medium", "estimates")
 
 _NUMBERS = ("time", "midperiod", "agegrpstart", "agegrpspan", *COUNTS)
@@ -78,7 +78,7 @@ def _read_quickly(table: Table) -> pd.DataFrame | None:
         if not is_clean:
             return None
         if has_others:
-            table.notes.append(_OTHER_VARIANTS.format(name=table.name))
+            table.note("other_variants", _OTHER_VARIANTS.format(name=table.name))
         # An enum arrives as categories, which spares millions of Python strings.
         connection.execute("create type country as enum (select distinct iso3code from cells)")
         return connection.execute(
@@ -94,7 +94,7 @@ def _read_carefully(table: Table, options: ReadOptions) -> pd.DataFrame:
     table = table.only(table.parse("iso3code", _country).notna())
     is_main = table.parse("variant", _is_main, bool)
     if is_main.any() and not is_main.all():
-        table.notes.append(_OTHER_VARIANTS.format(name=table.name))
+        table.note("other_variants", _OTHER_VARIANTS.format(name=table.name))
     table = table.only(is_main)
     age = table.parse(
         "agegrpstart", partial(numbers.whole_number, low=0, high=130, meaning="an age"), int

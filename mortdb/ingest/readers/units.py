@@ -68,7 +68,9 @@ def only_counts(table: Table, columns: Sequence[str], stated: Mapping[str, float
                 f"are such numbers, add {flag('--unit', ('deaths', 1))} or "
                 f"{flag('--unit', ('exposure', 1))}",
             )
-        table.notes.append(f"{table.name}: the rows of {others} are not counts, and are left out.")
+        table.note(
+            "not_counts", f"{table.name}: the rows of {others} are not counts, and are left out."
+        )
         table = table.only(is_count)
     return table
 
@@ -95,7 +97,8 @@ def scaled(
             raise table.error(
                 int((by_row != 1).idxmax()),
                 "the unit could be that of the deaths or of the population. Say which, as with "
-                f"--unit exposure={by_row.max():.0f} or with --unit deaths={by_row.max():.0f}",
+                f"{flag('--unit', ('exposure', int(by_row.max())))} or with "
+                f"{flag('--unit', ('deaths', int(by_row.max())))}",
             )
         by_row[:] = 1.0
     if remarks and "deaths" not in stated and list(roles.values()) == ["deaths"]:
@@ -115,7 +118,7 @@ def scaled(
         else:
             factors = by_row.clip(lower=max(_scale(heading), titled.get(role, 1.0)))
         if (factors != 1).any():
-            table.notes.append(f"{table.name}: {heading} is multiplied by {factors.max():,.0f}.")
+            table.note("scaled", f"{table.name}: {heading} is multiplied by {factors.max():,.0f}.")
             counts = counts.assign(**{str(column): (counts[column] * factors).round(6)})
     return counts
 
@@ -162,11 +165,11 @@ def _titled_scales(
             if len(named) == 1:
                 scales[named[0]] = scale
             elif not is_settled:
-                flags = [f"--unit {role}={scale:.0f}" for role in reversed(list(roles.values()))]
+                cures = [flag("--unit", (role, int(scale))) for role in [*roles.values()][::-1]]
                 raise table.error(
                     table.header_line,
                     f"the table says '{remark.strip()[:80]}', but not of which counts. Say which, "
-                    f"with {' or '.join(flags)} or, if of none, with "
+                    f"with {' or '.join(cures)} or, if of none, with "
                     f"{flag('--unit', (next(iter(roles.values())), 1))}",
                 )
     return scales

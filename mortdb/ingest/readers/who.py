@@ -73,7 +73,7 @@ def read_notes(table: Table, options: ReadOptions) -> Iterator[Batch]:
 
 
 def skip_availability(table: Table, options: ReadOptions) -> Sequence[Batch]:
-    table.notes.append(f"{table.name} is WHO's availability list, with no counts. Skipped.")
+    table.note("skipped", f"{table.name} is WHO's availability list, with no counts. Skipped.")
     return ()
 
 

@@ -60,9 +60,11 @@ def read_portal(table: Table, options: ReadOptions) -> Iterable[Batch]:
                 "cause or the four broad groups, or fetch WHO's detailed files: "
                 f"{command('download')}",
             )
-        table.notes.append(
+        table.note(
+            "finer_causes_left_out",
             f"{table.name}: {len(causes) - len(kept)} finer causes are left out, as the file does "
-            f"not say how they nest. WHO's detailed files have them: {command('download')}"
+            f"not say how they nest.",
+            f"WHO's detailed files have them: {command('download')}",
         )
         table = table.only(cells["cause"].isin([*kept, ALL_CAUSES]))
         cells = cells.loc[table.texts("year").index]

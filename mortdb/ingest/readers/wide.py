@@ -18,7 +18,7 @@ from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.ages import parse_age
 from mortdb.ingest.layout import ReadOptions
-from mortdb.ingest.readers.columns import SPELLINGS, roles_by_heading
+from mortdb.ingest.readers.columns import SPELLINGS, can_parse, roles_by_heading
 from mortdb.wording import flag
 
 MAX_HEADER_ROWS = 3
@@ -140,20 +140,12 @@ def _meaning(heading: str, options: ReadOptions) -> Meaning:
         return said
     if labels.is_total(rest) or labels.is_unknown(rest):
         return said | {"age" if "age" in rest.casefold() else TOTAL: rest}
-    return said | {"age": rest} if "age" not in said and _parses(parse_age, rest) else {}
+    return said | {"age": rest} if "age" not in said and can_parse(parse_age, rest) else {}
 
 
 def _is_sex(word: str) -> bool:
     is_vague = labels.is_total(word) or labels.is_unknown(word)
-    return not is_vague and _parses(labels.parse_sex, word)
-
-
-def _parses(parser: Callable[[str], object], text: str) -> bool:
-    try:
-        parser(text)
-    except ValueError:
-        return False
-    return True
+    return not is_vague and can_parse(labels.parse_sex, word)
 
 
 def melted(table: Table, header: WideHeader, options: ReadOptions) -> Table:
@@ -228,6 +220,6 @@ def _role_by_cells(texts: set[str], taken: Sequence[str]) -> str:
         "age": parse_age,
     }
     for role, parser in parsers.items():
-        if role not in taken and all(labels.is_total(t) or _parses(parser, t) for t in texts):
+        if role not in taken and all(labels.is_total(t) or can_parse(parser, t) for t in texts):
             return role
     return ""

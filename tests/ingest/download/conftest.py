@@ -68,7 +68,7 @@ def site(monkeypatch, tmp_path):
         monkeypatch.setenv("MORTDB_BASE_URL", server.url)
         monkeypatch.setenv("MORTDB_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "*")
-        monkeypatch.setattr(fetch, "RETRY_WAITS", (0, 0, 0))
+        monkeypatch.setattr(fetch, "FIRST_WAIT_SECONDS", 0)
         yield server
         server.shutdown()
         thread.join()

@@ -85,7 +85,7 @@ def test_a_lasting_fault_leaves_the_cache_as_it_was(site, get, copy, fault):
 
 def test_a_silent_server_times_out(site, get, monkeypatch):
     monkeypatch.setattr(fetching, "SILENCE_SECONDS", 0.05)
-    monkeypatch.setattr(fetching, "RETRY_WAITS", ())
+    monkeypatch.setattr(fetching, "ATTEMPTS", 1)
     site.faults["a.zip"] = [lambda handler: time.sleep(0.5)]
     with pytest.raises(DownloadError, match="timed out"):
         get()

@@ -257,3 +257,93 @@ def test_a_marked_year_loads_once_its_meaning_is_stated(load):
     with pytest.raises(InputError, match=r"year:2020\*"):
         load(lines)
     assert sums(load(lines, labels={"year:2020*": "2020"})[0], "year") == {2020: 7}
+
+
+def test_a_countrys_code_is_that_country_unless_most_such_codes_are_not(load, cured):
+    def places(reader, *names):
+        rows = (f"{name},2000,f,0+,1" for name in names)
+        [batch] = reader(" | ".join([f"population,{PLAIN}", *rows]), population=None)
+        return set(batch.rows["population"])
+
+    for other in ("XCC", "my-scheme", "Stockholm"):
+        assert places(load, "SWE", other) == {"SWE", other}
+    assert places(cured, "ARA", "CAN", "CAT") == {"ARA", "CAN (population)", "CAT"}
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Deaths in hospital",
+        "Deaths registered in care homes 2019",
+        "In-hospital deaths",
+        "Deaths in police custody",
+        "Deaths referred to a coroner",
+        "Place of death: Home",
+        "Deaths among smokers",
+    ],
+)
+def test_a_title_that_selects_deaths_is_refused_until_the_table_is_called_complete(load, title):
+    lines = f"{title} | {PLAIN},icd10 | 2019,f,0+,7,I21"
+    with pytest.raises(InputError) as refusal:
+        load(lines, population="SWE")
+    assert "--complete" in refusal.value.message
+    assert sums(load(lines, population="SWE", complete=True)[0], "year") == {2019: 7}
+
+
+@pytest.mark.parametrize(
+    ("title", "population"),
+    [
+        ("Deaths in Sweden by age at death", "SWE"),
+        ("Deaths including deaths in hospital", "SWE"),
+        ("Deaths among Swedish residents", "SWE"),
+        ("Deaths among pensioners", "FUND"),
+    ],
+)
+def test_a_title_that_selects_no_deaths_of_its_population_passes(load, title, population):
+    [batch] = load(f"{title} | {PLAIN} | 2019,f,0+,7", population=population)
+    assert sums(batch, "year") == {2019: 7}
+
+
+def by_age(*counts):
+    return " | ".join([PLAIN, *(f"2000,f,{10 * n},{count}" for n, count in enumerate(counts))])
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        (20, -1, 30),
+        (20, 9999, 30),
+        (20, 999, 30, 200, 800),  # large counts at other ages do not excuse it
+        (6000, 9999, 7000, 9999, 8000),  # its size is likely, but its repeat is not
+    ],
+)
+def test_a_number_that_marks_a_missing_count_is_never_loaded_unasked(cured, counts):
+    [batch] = cured(by_age(*counts))
+    assert batch.rows["deaths"].isna().tolist() == [n in (-1, 999, 9999) for n in counts]
+
+
+def test_nines_are_a_count_beside_their_like_or_where_stated(load, cured):
+    assert sums(load(by_age(20, 7000, 9999))[0], "age")[20] == 9999
+    assert sums(cured(by_age(20, 9999, 30), 1)[0], "age")[10] == 9999
+
+
+def test_several_statements_are_one_dict_in_python(load):
+    with pytest.raises(InputError) as refusal:
+        load(by_sex("M", "V"))
+    assert 'labels={"sex:M": "male", "sex:V": "female"}' in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("heading", "causes", "label", "loaded"),
+    [
+        ("icd9", ["4109", "119"], {"cause:119": "011.9"}, {"4109", "0119"}),
+        ("icd9", ["E950", "812"], {"cause:812": "E812"}, {"950", "812"}),
+        ("icd10", ["I21", "121"], {"cause:121": "I22"}, {"I21", "I22"}),
+    ],
+)
+def test_a_doubtful_code_is_cured_by_a_label(load, heading, causes, label, loaded):
+    lines = " | ".join([f"{PLAIN},{heading}", *(f"2000,f,0+,7,{cause}" for cause in causes)])
+    with pytest.raises(InputError) as refusal:
+        load(lines)
+    assert f"--label {next(iter(label))}=" in refusal.value.message
+    assert set(load(lines, labels=label)[0].rows["code"]) == loaded

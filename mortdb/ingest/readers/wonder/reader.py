@@ -52,7 +52,7 @@ def _claims(keys: list[str], options: ReadOptions) -> bool:
 
 def _prepare(table: Table, options: ReadOptions) -> Extract:
     footer, dimensions = read_footer(table.footer_lines), dimensions_of(table)
-    table.notes[:] = [note for note in table.notes if not note.endswith("is not data.")]
+    table.notes[:] = [note for note in table.notes if note.kind != "footer"]
     has_footer = footer.setting("groupby") is not None
     selection = read_selection(table, footer, dimensions)
     _require_dimensions(table, dimensions, selection)
@@ -69,9 +69,10 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
             f"example, {flag('--given', ('cause', 'C00-C97'))}.",
         )
     if not has_footer:
-        table.notes.append(
+        table.note(
+            "no_footer",
             f"{table.name} lacks WONDER's footer, which alone says what was selected. It is "
-            "assumed to cover whole years, underlying causes, and all residents of the USA."
+            "assumed to cover whole years, underlying causes, and all residents of the USA.",
         )
     labels = pd.DataFrame({key: table.parse(key, str) for key in dimensions})
     deaths = numbers.read_counts(table, ["deaths"], options.decimal, MISSING)["deaths"]
@@ -93,9 +94,10 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     # Totals over ages or causes stay, as they count the deaths that were suppressed.
     cells = cells[(cells.filter(["year", "sex", "country"]) != "").all(axis=1)]
     if lacks_causes and (is_of_selection := cells["cause"] == "total").any():
-        table.notes.append(
-            f"{table.name}: its totals over causes are left out, as they may not be of all "
-            f"causes. If they are, say so with {flag('--given', ('cause', 'all'))}."
+        table.note(
+            "totals_left_out",
+            f"{table.name}: its totals over causes are left out, as they may not be of all causes.",
+            f"If they are, say so with {flag('--given', ('cause', 'all'))}.",
         )
         cells = cells[~is_of_selection]
     if not selection.has_every_age:  # what such a total leaves is not of the other ages
@@ -199,12 +201,16 @@ def _whole_years(table: Table, cells: pd.DataFrame, selection: Selection) -> pd.
     if is_partial.all():
         raise table.error(table.header_line, "no year is whole. Export it again with whole years.")
     is_provisional = cells["year"].str.contains("provisional") & ~is_partial
-    for marked, words in (
-        (is_partial, "only a part of the year is covered, so it is left out"),
-        (is_provisional, "the counts are provisional, and some causes may still be pending"),
+    for kind, marked, words in (
+        ("partial_year", is_partial, "only a part of the year is covered, so it is left out"),
+        (
+            "provisional",
+            is_provisional,
+            "the counts are provisional, and some causes may still be pending",
+        ),
     ):
         if marked.any():
-            table.notes.append(f"{table.name}: in {', '.join(years[marked].unique())}, {words}.")
+            table.note(kind, f"{table.name}: in {', '.join(years[marked].unique())}, {words}.")
     cells = cells.assign(year=years)[~is_partial]
     if "cause" in cells:
         numeric = pd.to_numeric(cells["year"], errors="coerce")

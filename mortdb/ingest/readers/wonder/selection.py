@@ -68,7 +68,9 @@ def read_selection(table: Table, footer: Footer, dimensions: dict[str, str]) -> 
             if len(items) == 1:
                 selection.labels[kind] = items[0]
             if kind == "age" or len(items) == 1:
-                table.notes.append(f"{table.name} covers only '{shown}'. The rest is missing.")
+                table.note(
+                    "selected_rows", f"{table.name} covers only '{shown}'. The rest is missing."
+                )
         elif not _is_grouped_by(table, dimensions, name, items):
             selection.people.append(shown)
     return selection
