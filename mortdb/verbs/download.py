@@ -15,8 +15,7 @@ from mortdb.database.store import Store
 from mortdb.errors import DownloadError, IncompleteWarning, InputError
 from mortdb.ingest.download import un as un_site
 from mortdb.ingest.download import who
-from mortdb.ingest.download.cache import Cache
-from mortdb.ingest.download.fetch import Fetched
+from mortdb.ingest.download.fetch import Cache, Fetched
 from mortdb.progress import Progress, no_progress
 from mortdb.signatures import explicit_keywords
 from mortdb.verbs.load import LoadReport, load

@@ -30,7 +30,7 @@ from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import column_key
 from mortdb.ingest.description import Description
 from mortdb.ingest.fields.cause_labels import Ranges, find_ranges
-from mortdb.ingest.fields.icd_codes import is_code, is_total_cause
+from mortdb.ingest.fields.causes import is_code, is_total_cause
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in

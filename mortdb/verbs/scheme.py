@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortdb.config.schemes.definition import scheme_rows
-from mortdb.config.schemes.files import read_draft
+from mortdb.config.schemes.draft import read_draft
 from mortdb.database import views
 from mortdb.database.outputs import remember_settings
 from mortdb.database.scheme_gaps import missing_groups

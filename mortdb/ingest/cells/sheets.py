@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,7 +18,6 @@ from mortdb.errors import InputError
 from mortdb.ingest.cells.encoding import UTF8, WINDOWS, file_encoding, known_encoding
 from mortdb.ingest.cells.formats import COMPOUND_FILE, first_bytes, foreign_format
 from mortdb.ingest.cells.unpack import InputFile, is_workbook
-from mortdb.ingest.cells.xls import open_xls, xls_values
 from mortdb.wording import flag
 
 MAX_LINE_CHARACTERS = 100_000
@@ -166,3 +166,31 @@ def cell_text(value: object) -> str:
         text = repr(float(value))
         return text + "0" if len(text.partition(".")[2]) == 3 else text
     return str(value)
+
+
+def open_xls(path: Path) -> Any | None:
+    """Return the xlrd workbook, or None if the file is damaged, locked or another document."""
+    import xlrd
+
+    try:
+        # xlrd would print its warnings, and keep the file mapped after it is deleted.
+        return xlrd.open_workbook(path, logfile=io.StringIO(), use_mmap=False)
+    except Exception:  # damage surfaces as almost any built-in error
+        return None
+
+
+def xls_values(worksheet: Any) -> Iterator[list[object]]:
+    """Yield each row's values, with dates, errors and booleans as an .xlsx would give them."""
+    import xlrd
+
+    def value(kind: int, stored: Any) -> object:
+        if kind == xlrd.XL_CELL_ERROR:  # stored as a small number, which must not pass for a count
+            return xlrd.error_text_from_code.get(stored, "#VALUE!")
+        if kind == xlrd.XL_CELL_BOOLEAN:
+            return bool(stored)
+        if kind == xlrd.XL_CELL_DATE and 0 <= stored < 2_900_000:
+            return xlrd.xldate_as_datetime(stored, worksheet.book.datemode)
+        return stored
+
+    for row in range(worksheet.nrows):
+        yield list(map(value, worksheet.row_types(row), worksheet.row_values(row)))

@@ -1,16 +1,20 @@
-"""Fetches one file over HTTP, with retries, and tells a damaged file from an absent one."""
+"""Fetches one file over HTTP into the cache, where it gets its name only once it is whole."""
 
 from __future__ import annotations
 
 import gzip
+import hashlib
+import json
 import os
 import ssl
 import time
+import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from email.message import Message
 from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
@@ -22,9 +26,11 @@ import truststore
 
 from mortdb import __version__
 from mortdb.errors import DownloadError
-from mortdb.ingest.download.cache import Cache
 from mortdb.progress import Progress
 from mortdb.wording import command, flag
+
+# A response header that identifies a version, and the request header that asks if it still holds.
+CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
 ATTEMPTS = 4
 FIRST_WAIT_SECONDS = 1.0  # each later wait is three times as long
@@ -35,6 +41,50 @@ MAX_UNPACKED_BYTES = 4_000_000_000
 
 ABSENT_STATUSES = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
 BUSY_STATUSES = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+class Cache:
+    """The cache is `folder`, or else `$MORTDB_CACHE`, or else `mortdb` in the user's cache."""
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        user_cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+        chosen = folder or os.environ.get("MORTDB_CACHE") or user_cache / "mortdb"
+        self.folder = Path(chosen).expanduser()
+
+    def conditions(self, name: str, url: str) -> dict[str, str]:
+        """Return headers that ask for the file only if it has changed, if our copy is intact."""
+        try:
+            record = json.loads(self._record_path(name).read_text(encoding="utf-8"))
+            if (record["url"], record["sha256"]) == (url, _checksum(self.folder / name)):
+                return dict(record["conditions"])
+        except (OSError, ValueError, KeyError, TypeError):
+            pass  # a missing or damaged copy or record costs only a fresh download
+        return {}
+
+    @contextmanager
+    def scratch(self, name: str) -> Iterator[Path]:
+        """Yield a hidden path to download to, which is removed unless `keep` has taken it."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        path = self.folder / f".{name}.{uuid.uuid4().hex}.part"
+        try:
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+
+    def keep(self, scratch: Path, name: str, url: str, headers: Message) -> None:
+        """Move a finished download into the cache, and record its address, checksum and version."""
+        conditions = {ask: headers[tag] for tag, ask in CONDITIONS.items() if tag in headers}
+        record = {"url": url, "sha256": _checksum(scratch), "conditions": conditions}
+        scratch.replace(self.folder / name)
+        self._record_path(name).write_text(json.dumps(record), encoding="utf-8")
+
+    def _record_path(self, name: str) -> Path:
+        return self.folder / f".{name}.json"
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)

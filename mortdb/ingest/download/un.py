@@ -7,8 +7,7 @@ from urllib.parse import urlsplit
 
 from mortdb.errors import DownloadError
 from mortdb.ingest.download import who
-from mortdb.ingest.download.cache import Cache
-from mortdb.ingest.download.fetch import Fetched, fetch_url
+from mortdb.ingest.download.fetch import Cache, Fetched, fetch_url
 from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.wording import command, flag

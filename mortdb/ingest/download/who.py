@@ -6,8 +6,7 @@ import os
 from urllib.parse import urlsplit
 
 from mortdb.errors import DownloadError
-from mortdb.ingest.download.cache import Cache
-from mortdb.ingest.download.fetch import Fetched, fetch
+from mortdb.ingest.download.fetch import Cache, Fetched, fetch
 from mortdb.progress import Progress
 from mortdb.wording import command, flag
 

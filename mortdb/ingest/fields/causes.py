@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from functools import partial
@@ -11,17 +12,9 @@ import pandas as pd
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.fields import labels
 from mortdb.ingest.fields.cause_labels import Ranges, find_ranges
-from mortdb.ingest.fields.cause_names import find_group, own_name
-from mortdb.ingest.fields.code_sets import code_set, is_all_causes
-from mortdb.ingest.fields.icd_codes import TOTAL as TOTAL
-from mortdb.ingest.fields.icd_codes import (
-    code_form,
-    is_code,
-    is_total_cause,
-    parse_codes,
-    range_code,
-)
+from mortdb.ingest.fields.code_sets import as_text, code_set, is_all_causes
 from mortdb.ingest.fields.labels import label_flags
 from mortdb.ingest.layout import ReadOptions
 from mortdb.wording import flag
@@ -38,6 +31,14 @@ _ICD10_CHAPTERS = (
 _CHAPTERS = dict(chapter.split(":") for chapter in _ICD10_CHAPTERS.split())
 _NUMERAL = re.compile(r"(?i:chapter )?([IVX]+)(?:[.:]? [^\d]*|\.)?")
 _REVISION = re.compile(r"(?:icd)?0?(7|8|9|10)(?:th)?(?:revision)?")
+
+TOTAL = "AAA"
+
+_ICD10 = re.compile(r"([A-Z]\d\d)\.?(\d{0,2})[-X]?")
+# ICD-7, 8 or 9. It captures the category and detail of a dotted code, or an undotted code whole.
+_OLDER = re.compile(r"(?:E(?=[89]\d\d))?(?:(\d{1,3})\.(\d{0,2})|(\d{1,5}))[-X]?")
+
+MAX_NAMES = 1000
 
 
 def revision_in(text: str) -> int | None:
@@ -225,3 +226,151 @@ def _revision(text: str) -> int:
     if (revision := revision_in(text)) is None:
         raise ValueError("is not an ICD revision that mortdb maps. Write 7, 8, 9 or 10.")
     return revision
+
+
+def is_total_cause(text: str) -> bool:
+    whole_ranges = r"AAA|A00-(?:Y89|Y9\d|Z\d\d)|00[01]-E?999"
+    return _is_worded_total(text) or bool(re.fullmatch(whole_ranges, _clean_code(text)))
+
+
+def _is_worded_total(text: str) -> bool:
+    """Return whether the text is a total, such as 'Total, all causes of death', with no codes."""
+    return labels.is_total(re.sub(r"(?i)(?<=\w) (of deaths?|combined|mortality)$", "", text))
+
+
+def is_code(text: str) -> bool:
+    """Return whether the text is one detailed code, and nothing else."""
+    return bool(_ICD10.fullmatch(_clean_code(text)) or _OLDER.fullmatch(_clean_code(text)))
+
+
+def _clean_code(text: str) -> str:
+    """Remove the spaces, daggers and asterisks of printed codes, and a spreadsheet's quoting."""
+    return re.sub(r"[\s*†+'\"=]", "", text.upper()).replace(",", ".")
+
+
+def code_form(text: str, ranges: Mapping[str, Ranges]) -> int:
+    """Return 1 if the code can only be ICD-10, -1 if it can only be older, or else 0."""
+    if written := ranges.get(text):
+        return written.fits(10) - written.fits(9) or int(
+            bool(re.match("[A-DF-Z]", written.included))
+        )
+    return bool(_ICD10.fullmatch(_clean_code(text))) - bool(_OLDER.fullmatch(_clean_code(text)))
+
+
+def range_code(
+    text: str, revision: int, ranges: Mapping[str, Ranges], *, marks_external: bool
+) -> str:
+    """Parse a cause as the text of its ranges. `marks_external` is as in `_older_code`."""
+    if _is_worded_total(text) or text.upper() == TOTAL:
+        return TOTAL
+    written = ranges.get(text) or Ranges(_clean_code(text).rstrip("-X"))
+    try:
+        codes = written.codes(revision)
+    except ValueError as error:
+        raise ValueError(f"cannot be read: {error}") from None
+    if not codes:
+        raise ValueError(f"excludes all of its own codes. Give them with {_relabel(text, 'CODES')}")
+    if marks_external and re.match(r"[89]", written.included):
+        raise _nature_of_injury(text)
+    if revision == 10 and is_all_causes(codes, revision):
+        codes &= ~code_set("U00-U99", revision)
+    return as_text(codes)
+
+
+def parse_codes(table: Table, column: str, revision: int) -> pd.Series:
+    """Parse a column of one revision's codes, to their form without dots."""
+    if revision == 10:
+        return table.parse(column, _icd10_code)
+    codes = {_clean_code(text) for text in table.distinct(column) if not is_total_cause(text)}
+    parser = partial(
+        _older_code,
+        revision=revision,
+        has_dots=any("." in code for code in codes),
+        # Beside 4109, 119 may have been 0119, unless another code shows that zeros were kept.
+        may_lack_zeros=any(re.fullmatch(r"\d{4,}", code) for code in codes)
+        and not any(re.match(r"0\d", code) for code in codes),
+        marks_external=any(code.startswith("E") for code in codes),
+    )
+    return table.parse(column, parser)
+
+
+def _nature_of_injury(text: str) -> ValueError:
+    return ValueError(
+        "has no E, where other codes have, so it is a nature of injury, which repeats the "
+        "external causes' deaths. Export the table without those or, if it is an external cause, "
+        f"give its codes with their E, with {_relabel(text, 'CODES')}"
+    )
+
+
+def _relabel(text: str, meaning: str) -> str:
+    return labels.label_flags("cause", {text[:100]: meaning})
+
+
+def _icd10_code(text: str) -> str:
+    if is_total_cause(text):
+        return TOTAL
+    if not (match := _ICD10.fullmatch(_clean_code(text))):
+        raise ValueError(
+            f"is not an ICD-10 code. Check the revision, or add {_relabel(text, 'CODE')}"
+        )
+    return match[1] + match[2]
+
+
+def _older_code(
+    text: str, revision: int, *, has_dots: bool, may_lack_zeros: bool, marks_external: bool
+) -> str:
+    """Parse an ICD-7, 8 or 9 code. The flags describe the whole column.
+
+    `has_dots`: some code has a dot. `may_lack_zeros`: leading zeros may have been lost.
+    `marks_external`: external causes are written with an E.
+    """
+    if is_total_cause(text):
+        return TOTAL
+    bare = _clean_code(text)
+    if not (match := _OLDER.fullmatch(bare)):
+        raise ValueError(
+            f"is not an ICD-{revision} code. Check the revision, or add {_relabel(text, 'CODE')}"
+        )
+    category, detail, undotted = match.groups()
+    code = category.zfill(3) + detail if category else undotted
+    if has_dots and not may_lack_zeros:
+        code = code.zfill(3)
+    if len(code) < 3 or (may_lack_zeros and len(bare) == 3 and bare.isdigit()):
+        raise ValueError(
+            "may have lost its leading zeros in a spreadsheet: 119 can be 011.9 or 119. Go back "
+            "to the original file and keep the column as text, or give each such code with its "
+            f"dot, as in {_relabel('119', '011.9')}"
+        )
+    if marks_external and code >= "8" and not bare.startswith("E"):
+        raise _nature_of_injury(text)
+    return code
+
+
+def find_group(text: str, groups: Sequence[str]) -> str | None:
+    """Return the group that `text` names, ignoring case and punctuation, or None."""
+    if text in groups:
+        return text
+    return next((group for group in groups if column_key(group) == column_key(text)), None)
+
+
+def own_name(text: str, groups: list[str]) -> str:
+    """Return the group that `text` names, and add it to `groups` if it is new."""
+    name = " ".join(unicodedata.normalize("NFC", text).split())
+    rename = label_flags("cause", {text[:100]: "NAME"})
+    if not column_key(name):
+        raise ValueError(f"names no cause. Name it with {rename}")
+    if any(character < " " for character in name):
+        raise ValueError("has a control character. Delete it.")
+    if name.casefold() == "unresolved":
+        raise ValueError(
+            f"is what mortdb calls causes that cannot be told apart. Rename it with {rename}"
+        )
+    # Only case is ignored, since punctuation alone tells cause 1.11 from cause 11.1.
+    if group := next((each for each in groups if each.casefold() == name.casefold()), None):
+        return group
+    if len(groups) >= MAX_NAMES:
+        raise ValueError(
+            f"is past the limit of {MAX_NAMES:,} causes in a scheme. Group them first."
+        )
+    groups.append(name)
+    return name

@@ -1,17 +1,25 @@
-"""Sets of ICD codes as integers, with one bit for each position that `ranges` numbers.
+"""Converts written ICD ranges to and from spans of positions, and sets of codes.
 
-Union, intersection and difference are then `|`, `&` and `& ~`.
+Positions are numbered as in the view `stg_spans`. A set is an integer with one bit for each, so
+union, intersection and difference are `|`, `&` and `& ~`.
 """
 
 from __future__ import annotations
 
 import csv
+import re
+import unicodedata
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 from mortdb.files import resource_folder
-from mortdb.ingest.fields.ranges import Span, format_ranges, parse_ranges
 
 CodeSet = int
+
+# The first and last four-character code, as numbers: 162.9 is 1629, and A00.0 follows 999.9.
+Span = tuple[int, int]
+
+REVISIONS = (7, 8, 9, 10)
 
 
 @lru_cache(maxsize=4096)
@@ -58,3 +66,76 @@ def reference_rows(table: str) -> list[dict[str, str]]:
     header, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
     names = [cell.partition(":")[0] for cell in header]
     return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def parse_ranges(text: str, revision: int) -> list[Span]:
+    """Return the spans in text such as 'c33–c34, D02.1'. A ValueError says what is wrong."""
+    text = unicodedata.normalize("NFKC", text).upper()
+    text = re.sub(r"\.[-X*](?=$|[\s,;])|\*", "", text)  # C34.- is all of C34
+    text = re.sub(r"\s*(?:[-\u2010-\u2015\u2212]|\bTO\b|\.\.)\s*", "-", text)
+    text = re.sub(r"(?<=\d\d),(?=\d(?![\d.]))", ".", text)  # a spreadsheet's decimal comma
+    return merged(_parse_range(each, revision) for each in re.findall(r"[^\s,;|]+", text))
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    """Sort the spans, and join those that overlap or touch."""
+    result: list[Span] = []
+    for low, high in sorted(spans):
+        if result and low <= result[-1][1] + 1:
+            result[-1] = (result[-1][0], max(high, result[-1][1]))
+        else:
+            result.append((low, high))
+    return result
+
+
+def format_ranges(spans: Iterable[Span]) -> str:
+    """Write spans in the form that is stored, such as 'C33-C34 D02.1'."""
+    texts = []
+    for low, high in spans:
+        first, last = _code_at(low), _code_at(high)
+        if low % 10 == 0 and high % 10 == 9:
+            first, last = first[:3], last[:3]
+        texts.append(first if first == last else f"{first}-{last}")
+    return " ".join(texts)
+
+
+def _code_at(position: int) -> str:
+    """Return the ICD code at a position: 1629 gives 162.9, and 10000 gives A00.0."""
+    head = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[position // 1000]
+    return f"{head}{position % 1000 // 10:02d}.{position % 10}"
+
+
+def _parse_range(text: str, revision: int) -> Span:
+    """Return the span of one code, or of a range such as C33-C34."""
+    first, dash, last = text.partition("-")
+    if revision == 10 and first[:1].isalpha() and re.fullmatch(r"\d\d(\.?\d)?", last):
+        last = first[0] + last  # C33-34
+    low, high = (
+        _code_span(first, text, revision)[0],
+        _code_span(last if dash else first, text, revision)[1],
+    )
+    if low > high:
+        raise ValueError(f"the range {text} is reversed. Write the lower code first.")
+    return low, high
+
+
+def _code_span(code: str, whole: str, revision: int) -> Span:
+    """Return the span of one code. `whole` is the range it came from, for errors."""
+    if revision == 10:
+        match = re.fullmatch(r"([A-Z][0-9]{2})(?:\.?([0-9]))?", code)
+    else:
+        if re.fullmatch(r"[0-9]{1,2}", code) and whole.count("-") < 2:
+            raise ValueError(
+                f"'{whole}' may have lost leading zeros: {code} could be {code:0>3} or "
+                f"{_code_at(int(code))}. Write all three digits, as text."
+            )
+        padded = code.zfill(5) if re.fullmatch(r"[0-9]{1,2}\.[0-9]", code) else code
+        match = re.fullmatch(r"(?:E(?=[89]))?([0-9]{3})(?:\.?([0-9]))?", padded)
+    if not match:
+        examples = "C33-C34 or C34.9" if revision == 10 else "162, 331.0 or E950-E959"
+        raise ValueError(
+            f"'{whole[:40]}' is not an ICD-{revision} code or range. Write it like {examples}."
+        )
+    category, digit = match.groups()
+    start = int(category[0], 36) * 1000 + int(category[1:]) * 10
+    return (start + int(digit),) * 2 if digit else (start, start + 9)

@@ -8,7 +8,7 @@ from mortdb.database.store import Connection
 from mortdb.errors import InputError
 from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.layout import Batch
-from mortdb.ingest.readers.nested_ranges import ROUNDING
+from mortdb.ingest.readers.nesting import ROUNDING
 from mortdb.wording import flag
 
 CELL = ["population", "sex", "year", "age"]

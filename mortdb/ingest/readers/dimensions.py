@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels, numbers
-from mortdb.ingest.fields.regions import AREA_HEADING
+from mortdb.ingest.fields.labels import AREA_HEADING
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers import statements, totals
 from mortdb.wording import flag

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 import pandas as pd
@@ -11,8 +12,8 @@ from mortdb.ingest.cells import reshape
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import ages, labels, numbers
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
-from mortdb.ingest.readers import eurostat_areas, tidy
-from mortdb.ingest.readers.publisher import Extract, Publisher
+from mortdb.ingest.readers import tidy
+from mortdb.ingest.readers.tidy import Extract, Publisher
 from mortdb.selection import describe_years
 
 _YEAR = re.compile(r"\d{4}")
@@ -30,6 +31,24 @@ _LABEL_HEADINGS = {
     "geotimeperiod": "geo",
 }
 _DATASET_COLUMNS = ("dataflow", "structureid")
+
+WEST_GERMANY, REUNIFIED = "4100", 1991
+
+# Labels that are not the country's name in `ref_countries`, as patterns for their `column_key`.
+_LABELS = {
+    r"germany(until1990.*)?": "DE",
+    r"germanyincludingformergdr": "DE_TOT",
+    r"francemetropolitan": "FX",
+    r"czechrepublic": "CZ",
+    r"turkey": "TR",
+    r"formeryugoslavrepublicofmacedonia.*": "MK",
+    r"kosovo.*": "XK",
+    r"europeanunion27countriesfrom2020": "EU27_2020",
+    r"europeanunion27countries20072013": "EU27_2007",
+    r"europeanunion28countries.*": "EU28",
+    r"europeanunion15countries.*": "EU15",
+}
+_REGION = re.compile(r"(?!E[UAF])[A-Z]{2}[A-Z\d]{1,3}")  # EU28, EA19 and EFTA are sums
 
 
 def _claims(keys: list[str], options: ReadOptions) -> bool:
@@ -59,7 +78,7 @@ def _prepare(table: Table, options: ReadOptions) -> Extract:
     table = _of_residents(table, year, _has_count(table, value))
     has_count = _has_count(table, value)
     table = _with_open_ages(table, year, has_count)
-    table = eurostat_areas.with_population_codes(table, year, has_count, options)
+    table = with_population_codes(table, year, has_count, options)
     return Extract(
         table,
         headings={measure: value},
@@ -216,6 +235,46 @@ def _read(table: Table, options: ReadOptions) -> Iterable[Batch]:
     )
 
 
+def with_population_codes(
+    table: Table, year: str, has_count: pd.Series, options: ReadOptions
+) -> Table:
+    """Replace the column geo by population codes.
+
+    DE is West Germany until 1990, and DE_TOT is all Germany throughout.
+    """
+
+    def population(text: str) -> str:
+        code = _code(text)
+        if _REGION.fullmatch(code):  # the region FRA is the overseas departments, and not France
+            return f"{code} (NUTS)" if code in options.countries else code
+        return "DEU" if code == "DE_TOT" else options.two_letter_codes.get(code, code)
+
+    codes, populations = table.parse("geo", _code), table.parse("geo", population)
+    years = table.parse(year, numbers.year, int)
+    is_west = (codes == "DE") & (years < REUNIFIED)
+    is_germany = (codes == "DE") & ~is_west
+    counted_years = years[is_germany & has_count].unique()
+    is_repeat = (codes == "DE_TOT") & years.isin(counted_years)
+    is_repeat |= is_germany & ~years.isin(counted_years) & (codes == "DE_TOT").any()
+    cells = {table.heading("geo"): populations.mask(is_west, WEST_GERMANY)}
+    return reshape.with_columns(table, cells).only(~is_repeat)
+
+
+def parent_of(population: str, options: ReadOptions) -> str | None:
+    """Return the population that contains a NUTS region."""
+    if population in options.countries or not _REGION.fullmatch(population):
+        return None
+    return options.two_letter_codes.get(population[:-1], population[:-1])
+
+
+def _code(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
+    if re.fullmatch(r"[a-z]{2}|de_tot", text, re.IGNORECASE):
+        return text.upper()
+    key = column_key(text)
+    return next((code for label, code in _LABELS.items() if re.fullmatch(label, key)), text)
+
+
 EUROSTAT = Publisher(
     "eurostat",
     _claims,
@@ -224,6 +283,6 @@ EUROSTAT = Publisher(
     r"|remarks?|notes?|comments?",
     prepare=_prepare,
     has_single_ages=True,
-    parent_of=eurostat_areas.parent_of,
+    parent_of=parent_of,
 )
 LAYOUT = Layout(lambda keys, options: _claims(keys, options) or _is_workbook(keys, options), _read)

@@ -7,7 +7,7 @@ import re
 import pandas as pd
 
 from mortdb.ingest.cells.table import Table, column_key
-from mortdb.ingest.fields.icd_codes import TOTAL, is_total_cause
+from mortdb.ingest.fields.causes import TOTAL, is_total_cause
 from mortdb.ingest.layout import ReadOptions
 from mortdb.wording import flag, flags
 

@@ -11,8 +11,7 @@ from mortdb.ingest.cells.reshape import from_cells, with_columns
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import numbers
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
-from mortdb.ingest.readers.publisher import Extract, Publisher
-from mortdb.ingest.readers.tidy import read_tidy
+from mortdb.ingest.readers.tidy import Extract, Publisher, read_tidy
 
 KEYS = ("yr", "sex", "age")
 FIRST_MAPPED_REVISION = 7

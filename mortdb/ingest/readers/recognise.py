@@ -24,8 +24,8 @@ from mortdb.ingest.readers import (
     who,
     who_portal,
     wide,
+    wonder,
 )
-from mortdb.ingest.readers.wonder import reader as wonder
 from mortdb.wording import flag
 
 MAX_TITLE_ROWS = 50

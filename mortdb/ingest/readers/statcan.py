@@ -10,7 +10,7 @@ from mortdb.ingest.cells import reshape
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
 from mortdb.ingest.readers import tidy
-from mortdb.ingest.readers.publisher import Extract, Publisher
+from mortdb.ingest.readers.tidy import Extract, Publisher
 from mortdb.wording import flag
 
 # What the labels repeat, as in "Canada, place of residence" and "Age at time of death, 1 year".

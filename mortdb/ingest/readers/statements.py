@@ -12,7 +12,7 @@ from mortdb.errors import InputError
 from mortdb.ingest.cells.reshape import with_columns
 from mortdb.ingest.cells.table import Table, column_key
 from mortdb.ingest.fields import labels
-from mortdb.ingest.fields.icd_codes import is_total_cause
+from mortdb.ingest.fields.causes import is_total_cause
 from mortdb.ingest.layout import ReadOptions
 from mortdb.notes import Note
 from mortdb.wording import flag

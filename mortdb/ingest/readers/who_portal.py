@@ -11,8 +11,7 @@ from mortdb.ingest.cells.reshape import from_cells, unpivot, with_columns
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
-from mortdb.ingest.readers.publisher import Publisher
-from mortdb.ingest.readers.tidy import read_tidy
+from mortdb.ingest.readers.tidy import Publisher, read_tidy
 from mortdb.wording import command, flag
 
 # Communicable, noncommunicable, injuries and ill-defined. Every other cause lies within one.

@@ -4,9 +4,9 @@ import openpyxl
 import pytest
 
 from mortdb.config.schemes.definition import scheme_rows
-from mortdb.config.schemes.files import read_draft
+from mortdb.config.schemes.draft import read_draft
 from mortdb.errors import InputError
-from mortdb.ingest.fields.ranges import format_ranges, parse_ranges
+from mortdb.ingest.fields.code_sets import format_ranges, parse_ranges
 
 EXPECTED = [
     ("lung", False, None, None, None, "162", "C33-C34"),

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mortdb
-from mortdb.ingest.fields.ranges import format_ranges, parse_ranges
+from mortdb.ingest.fields.code_sets import format_ranges, parse_ranges
 from tests.who_files import complete_year, death_row, pairs, write_deaths
 
 SIX = "from mortality where scheme = 'six' order by population, sex, year, age, cause"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mortdb.ingest.download import un
-from mortdb.ingest.download.cache import Cache
+from mortdb.ingest.download.fetch import Cache
 from mortdb.progress import no_progress
 from mortdb.simulation.countries import simulate_country
 from mortdb.simulation.who_files import write_who_files

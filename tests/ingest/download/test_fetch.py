@@ -9,7 +9,7 @@ import trustme
 from mortdb.errors import DownloadError
 from mortdb.ingest.download import fetch as fetching
 from mortdb.ingest.download import who
-from mortdb.ingest.download.cache import Cache
+from mortdb.ingest.download.fetch import Cache
 from mortdb.progress import no_progress
 
 

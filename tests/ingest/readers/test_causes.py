@@ -12,8 +12,7 @@ from mortdb.ingest.cells.frames import frame_sheet
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.cause_labels import find_ranges
 from mortdb.ingest.fields.code_sets import as_text, code_set, reference_rows
-from mortdb.ingest.readers.cause_tree import cause_tree
-from mortdb.ingest.readers.nesting import count_once
+from mortdb.ingest.readers.nesting import cause_tree, count_once
 from tests.ingest.readers.readers import read, records
 
 

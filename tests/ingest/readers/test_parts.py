@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mortdb.errors import InputError
 from mortdb.ingest.fields.ages import Age
-from mortdb.ingest.readers.age_grids import _best_grid
+from mortdb.ingest.readers.totals import _best_grid
 from tests.ingest.readers.readers import read, records
 
 PLAIN = "year,sex,age,deaths"

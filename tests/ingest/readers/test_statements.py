@@ -222,7 +222,7 @@ def test_a_statement_that_matches_nothing_is_reported(load):
         unmatched_notes(read_options(**stated))
     load(by_sex("X"), **stated)
     [note] = unmatched_notes(read_options(**stated))
-    assert "sex:Y=female" in note
+    assert note.kind == "unused_statement" and "sex:Y=female" in note.message
 
 
 def test_a_stated_unit_makes_a_count_of_an_unknown_one(cured):
@@ -267,7 +267,7 @@ def test_a_countrys_code_is_that_country_unless_most_such_codes_are_not(load, cu
 
     for other in ("XCC", "my-scheme", "Stockholm"):
         assert places(load, "SWE", other) == {"SWE", other}
-    assert places(cured, "ARA", "CAN", "CAT") == {"ARA", "CAN (population)", "CAT"}
+    assert places(cured, "ARA", "FRA", "CAT") == {"ARA", "FRA (population)", "CAT"}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import sheets_in
 from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.layout import ReadOptions
-from mortdb.ingest.readers import un_cells
+from mortdb.ingest.readers import un
 from mortdb.ingest.readers.recognise import recognise
 from tests.un_files import un_layout
 
@@ -48,7 +48,7 @@ def expected(years, shift=0, last_estimate=2023):
 
 
 def test_a_file_as_published_takes_the_quick_path(read, frame, monkeypatch):
-    monkeypatch.delattr(un_cells, "_read_carefully")
+    monkeypatch.delattr(un, "_read_carefully")
     rows, notes = read(pd.concat([frame, frame.assign(Variant="High")]))
     assert rows == expected(range(2022, 2025))
     assert "2024 are projections" in notes

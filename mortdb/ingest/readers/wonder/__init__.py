@@ -1,1 +1,0 @@
-"""Exports of CDC WONDER's mortality databases, with the selection that their footers give."""
