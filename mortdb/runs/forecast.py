@@ -53,6 +53,11 @@ def forecast_run(
 
     with np.errstate(over="ignore", invalid="ignore"):  # the guard reports what is not finite
         intervals = summarise(each_year())
+    return checked_forecast(run, draws, intervals)
+
+
+def checked_forecast(run: Run, draws: Draws, intervals: Intervals) -> Forecast:
+    """The forecast that has these quantiles, unless it is impossible."""
     findings = find_implausible(draws, intervals)
     require_possible(draws, findings)
     own = _own_cautions(draws, findings)

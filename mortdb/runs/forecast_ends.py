@@ -33,6 +33,7 @@ class ForecastEnds(Timeline):
         *,
         needs_open_group: bool = True,
         years: Sequence[int] | None = None,
+        closure: str | None = None,
     ) -> list[int]:
         """The last fitted year that has rates, and the horizon."""
         found = super().complete_years(first_age, needs_open_group=needs_open_group, years=years)

@@ -1,0 +1,204 @@
+"""What a measure is, and the one pass over a timeline that works out any list of measures."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import closing
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from mortdb.charts.blocks import Section
+from mortdb.cube import Cube, Floats
+from mortdb.demography.scenarios import Future, Scenario
+from mortdb.errors import SelectionError
+from mortdb.parallel import prefetched
+from mortdb.progress import Progress, no_progress
+from mortdb.reporting.findings.names import Names
+from mortdb.runs.frames import measure_frame
+from mortdb.runs.future_paths import REFERENCE, future_notes
+from mortdb.runs.timeline import Timeline, YearDraws
+
+Tables = dict[str, pd.DataFrame]
+Columns = dict[str, Floats]
+
+
+@dataclass
+class Tally:
+    """What one measure has gathered in a pass."""
+
+    timeline: Timeline  # a measure adds its notes and cautions to the timeline's
+    scenarios: Sequence[Scenario]  # the first is the one with which the others are compared
+    years: Sequence[int]
+    parts: list[Any] = field(default_factory=list)  # from `of_year`, by year and then scenario
+    # Whatever the measure carries from one call of `of_year` to the next, such as the baseline's
+    # draws of a figure, or the people alive on each path.
+    carried: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def cube(self) -> Cube:
+        return self.timeline.run.cube
+
+    def frame(self, parts: Sequence[Columns], **axes: Sequence[object]) -> pd.DataFrame:
+        """Rows by year and scenario, from parts whose columns are [population, sex, *axes]."""
+        labels: dict[str, Sequence[object]] = {
+            "year": self.years,
+            "scenario": [each.name for each in self.scenarios],
+            "population": self.cube.populations,
+            "sex": self.cube.sexes,
+        }
+        return measure_frame(labels | axes, parts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """A figure that is worked out on each draw of the rates. Its fields are its options."""
+
+    tables: ClassVar[tuple[str, ...]] = ()  # where its rows are stored, the main table first
+    keys: ClassVar[tuple[str, ...]] = ()  # stored rows that differ in these are kept
+    has_scenarios: ClassVar[bool] = False  # if not, it sees only the baseline
+
+    only_years: frozenset[int] | None = field(default=None, init=False, repr=False)
+
+    @property
+    def closed_by(self) -> str | None:
+        """The closure of the oldest ages that its draws need, if they need one."""
+        return None
+
+    def years(self, timeline: Timeline) -> Sequence[int]:
+        """The years that it needs, in order. It refuses here a run that it cannot measure.
+
+        The forecast is extended to any years that lie past its end.
+        """
+        has_closure = self.closed_by is not None
+        return timeline.complete_years(needs_open_group=has_closure, closure=self.closed_by)
+
+    def of_year(self, draws: YearDraws, tally: Tally) -> Any:
+        """Its formula, on one year's draws under one scenario. What it returns joins the parts."""
+        raise NotImplementedError
+
+    def rows(self, tally: Tally) -> Tables:
+        """Its rows, by table, once the last year has passed."""
+        raise NotImplementedError
+
+    def add_point_estimates(self, tables: Tables, at_estimates: Timeline, future: Scenario) -> None:
+        """Add to a future's rows any figures at the estimated coefficients, as Yiu gives them."""
+
+    @classmethod
+    def section(cls, rows: pd.DataFrame, names: Names) -> Section:
+        """Its part of a report, from the run's stored rows of its main table."""
+        return Section("")
+
+    def only_in(self, years: Collection[int]) -> Self:
+        """The same measure, in those of its years that are among these."""
+        narrowed = copy(self)
+        object.__setattr__(narrowed, "only_years", frozenset(years))
+        return narrowed
+
+    def refusal(self, timeline: Timeline) -> SelectionError | None:
+        """Why it cannot measure this timeline, for a caller that can do without it."""
+        try:
+            self.years(timeline)
+        except SelectionError as error:
+            return error
+        return None
+
+
+def measure_all(
+    timeline: Timeline,
+    measures: Sequence[Measure],
+    scenarios: Sequence[Scenario] = (Scenario(),),
+    progress: Progress = no_progress,
+) -> Tables:
+    """The measures' rows, by table, from one pass over the timeline's draws.
+
+    The baseline is the first of `scenarios`. Each of the futures FS1 to FS5 has paths of its own,
+    so it takes a pass of its own, beside FS1. Notes and cautions are added to the timeline's.
+    """
+    ordinary = [each for each in scenarios if not each.future]
+    parts = [_rows(timeline, measures, ordinary, progress)] if ordinary else []
+    comparing = [each for each in measures if each.has_scenarios]
+    for scenario in scenarios:
+        if not (scenario.future and comparing):
+            continue
+        own = timeline.for_future(scenario.future)
+        reference = Scenario(future=Future(REFERENCE, scenario.future.to))
+        tables = {
+            table: rows[rows["scenario"] == scenario.name].reset_index(drop=True)
+            for table, rows in _rows(own, comparing, [reference, scenario]).items()
+        }
+        for measure in comparing:
+            measure.add_point_estimates(tables, replace(own, is_estimate=True), scenario)
+        parts.append(tables)
+        timeline.notes.extend(future_notes(timeline.run.fitted_model, scenario.future) + own.notes)
+        timeline.cautions.extend(own.cautions)
+    for notes in (timeline.notes, timeline.cautions):
+        notes[:] = dict.fromkeys(notes)
+    if len(parts) == 1:
+        return parts[0]
+    return {
+        table: pd.concat([part[table] for part in parts if table in part], ignore_index=True)
+        for table in parts[0]
+    }
+
+
+def tally_years(
+    timeline: Timeline,
+    measures: Sequence[Measure],
+    scenarios: Sequence[Scenario],
+    progress: Progress = no_progress,
+) -> list[Tally]:
+    """Draw each year that any measure needs, once, and hand it to those that need it."""
+    tallies, to_close = [], set()
+    for measure in measures:
+        only = measure.only_years
+        own = [year for year in measure.years(timeline) if only is None or year in only]
+        tallies.append(Tally(timeline, scenarios[: None if measure.has_scenarios else 1], own))
+        if measure.closed_by:
+            notes, cautions = timeline.closing.remarks(own, is_flat=measure.closed_by == "flat")
+            timeline.notes.extend(notes)
+            timeline.cautions.extend(cautions)
+        if measure.closed_by == "logistic":
+            to_close.update(own)
+    if not (years := sorted({year for tally in tallies for year in tally.years})):
+        return tallies
+    needed = max((tally.scenarios for tally in tallies), key=len)
+    by_year = timeline.extended_to(years[-1]).draws_by_year(years, needed, to_close)
+    last_fitted = timeline.run.cube.years[-1]
+    with closing(prefetched(_unwarned(by_year))) as ahead, _overflow_ignored():
+        for year, (unclosed, closed) in zip(years, ahead, strict=True):
+            if year > last_fitted:
+                progress("Simulating paths", year - last_fitted, years[-1] - last_fitted)
+            for measure, tally in zip(measures, tallies, strict=True):
+                if year in tally.years:
+                    draws = closed if measure.closed_by == "logistic" else unclosed
+                    for each in draws[: len(tally.scenarios)]:
+                        tally.parts.append(measure.of_year(each, tally))
+    return tallies
+
+
+def _rows(
+    timeline: Timeline,
+    measures: Sequence[Measure],
+    scenarios: Sequence[Scenario],
+    progress: Progress = no_progress,
+) -> Tables:
+    tallies = tally_years(timeline, measures, scenarios, progress)
+    return {
+        table: rows
+        for measure, tally in zip(measures, tallies, strict=True)
+        for table, rows in measure.rows(tally).items()
+    }
+
+
+def _overflow_ignored() -> np.errstate:
+    """Paths can overflow before their guard has seen the last year, and the guard reports that."""
+    return np.errstate(over="ignore", invalid="ignore")
+
+
+def _unwarned(by_year: Iterator[Any]) -> Iterator[Any]:
+    """The same for the thread that draws the years, as NumPy keeps this setting by thread."""
+    return iter(_overflow_ignored()(lambda: next(by_year, None)), None)
