@@ -18,7 +18,7 @@ QUICK_TESTS := $(addprefix tests/, \
 	config/test_age_tables.py test_cube.py \
 	database/test_cubes.py forecasting/test_draws.py inference/test_objective.py \
 	ingest/readers/test_hmd.py demography/test_life_table.py models/test_likelihoods.py \
-	reporting/charts results/test_tables.py simulation verbs/test_demo.py)
+	charts/test_figures.py results/test_tables.py simulation verbs/test_demo.py)
 
 test-quick: $(VENV)/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal $(QUICK_TESTS)

@@ -59,7 +59,7 @@ def draw(plot: Plot) -> Figure:
     figure.suptitle(plot.title, x=0.01, ha="left", color=INK, weight="bold", parse_math=False)
     for index, panel in enumerate(plot.panels):
         axes = figure.add_subplot(rows, columns, index + 1)
-        _frame(axes, panel.title)
+        _frame(axes, panel.title, most_ticks=10 if count == 1 else 5)
         if isinstance(panel, HeatMap):
             _draw_heat_map(axes, panel)
         else:
@@ -82,12 +82,12 @@ def save(plot: Plot, path: Path) -> None:
         draw(plot).savefig(file, dpi=DPI, facecolor="white")
 
 
-def _frame(axes: Axes, title: str) -> None:
+def _frame(axes: Axes, title: str, most_ticks: int) -> None:
     axes.set_title(fill(title, NAME_WIDTH), loc="left", color=INK, fontsize=11, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(MUTED_INK)
     axes.tick_params(which="both", colors=MUTED_INK, labelsize=9)
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(most_ticks, integer=True, steps=[1, 2, 5, 10]))
     axes.set_axisbelow(True)
 
 

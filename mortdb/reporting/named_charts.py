@@ -15,7 +15,7 @@ from mortdb.demography.scenarios import BASELINE
 from mortdb.forecasting.intervals import LEVELS
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.sections.ages import first_shown
-from mortdb.reporting.sections.parameters import (
+from mortdb.reporting.sections.method import (
     AXES,
     MOST_SERIES,
     cohort_marks,

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
+from mortdb.charts.blocks import Block, Section, Table, Text, number, span
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.commands import reproducing_commands
+from mortdb.reporting.findings.phrases import listed
 from mortdb.reporting.report_data import STANDARD, ReportData
-from mortdb.reporting.sections import appendix
 from mortdb.reporting.sections.ages import age_section, run_track
 from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
 from mortdb.reporting.sections.leads import lead_of
-from mortdb.reporting.sections.subject import Subject
+from mortdb.reporting.sections.method import method_section
+from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject
 from mortdb.reporting.shown_measures import shown_measures
 from mortdb.reporting.templating import render
+
+_BRIDGES = {
+    "none": "Changes of ICD revision are not bridged.",
+    "published": "Changes of ICD revision are bridged by published ratios.",
+    "continuity": "Changes of coding are bridged so that each series is continuous.",
+}
 
 
 def subject_of(data: ReportData, progress: Progress = no_progress) -> Subject:
@@ -36,18 +46,18 @@ def page_of(subject: Subject) -> str:
         age_section(subject, by_age),
         expectancy_section(subject),
         scenario_section(subject),
-        appendix.annuity_section(subject),
-        appendix.data_section(subject),
-        appendix.method_section(subject),
+        _annuity_section(subject),
+        _data_section(subject),
+        method_section(subject),
     ]
     return render(
         "report.html",
         lead=lead,
-        scope=appendix.scope(subject),
+        scope=_scope(subject),
         is_simulated=data.tables["sources"]["is_simulated"].any(),
         cautions=[*cautions_of(subject), *_reader_cautions(data)],
         sections=[each for each in sections if each],
-        sources=appendix.source_blocks(subject),
+        sources=_source_blocks(subject),
         commands=reproducing_commands(data),
     )
 
@@ -63,3 +73,68 @@ def _reader_cautions(data: ReportData) -> list[str]:
             "and the logistic closure, so its life expectancies differ from the stored ones."
         )
     return said
+
+
+def _scope(subject: Subject) -> str:
+    """The line under the title, which says what was selected and fitted."""
+    cube, run = subject.data.run.fitted_model.source, subject.data.run
+    sexes = listed([subject.names.sex(each) for each in cube.sexes]).capitalize()
+    years = "-".join(map(str, sorted({cube.years[0], cube.years[-1]})))
+    parts = [f"{sexes}, ages {cube.age_labels[0]} to {cube.age_labels[-1]}", f"Data for {years}"]
+    if len(cube.causes) > 1:
+        parts.append(f"{len(cube.causes)} causes (scheme {run.scheme})")
+    if subject.data.has_model:
+        parts += [f"Model {run.model}", f"Run {run.name}"]
+    if len(cube.populations) > MOST_POPULATIONS:
+        parts.append(f"The charts show the first {MOST_POPULATIONS} populations")
+    return " · ".join(parts)
+
+
+def _annuity_section(subject: Subject) -> Section:
+    """The run's stored annuities."""
+    stored = subject.data.tables["annuities"]
+    labels = ["Population", "Scenario", "Year", "Age", "First payment", "Interest", "Closure"]
+    rows = [
+        [
+            subject.names.people(row["population"], row["sex"]),
+            *(str(row[name]) for name in ("scenario", "year", "age")),
+            f"At {row['first_payment_age']}, {row['timing']}",
+            f"{row['interest']:.2%}",
+            str(row["closure"]),
+            number(row["value"], ".3f"),
+            span((row["lower_95"], row["upper_95"]), ".3f"),
+        ]
+        for row in stored.sort_values(["population", "sex", "year", "age"]).to_dict("records")
+    ]
+    columns = [*labels, "Value", "95% interval"]
+    return Section("Annuities", [Table("The value of 1 a year", columns, rows, len(labels))])
+
+
+def _data_section(subject: Subject) -> Section:
+    """What was done to the data, and what `mortdb check` finds in them."""
+    run, quality = subject.data.run, subject.data.tables["quality"]
+    said = [_BRIDGES.get(run.selection.bridge, "")] if len(subject.cube.causes) > 1 else []
+    if run.selection.redistribute:
+        said.append("Ill-defined deaths are shared among the natural causes.")
+    if "summary" in quality:
+        who, what = quality["population"].map(subject.names.population), quality["summary"]
+    else:  # many populations are listed together
+        who, what = quality["populations"], quality["kind"].str.replace("_", " ")
+    rows = [
+        [name, severity.capitalize(), text[:1].upper() + text[1:]]
+        for name, severity, text in zip(who, quality["severity"], what, strict=True)
+    ]
+    table = Table("Findings on data quality", ["Population", "Severity", "Finding"], rows, 3)
+    notes = dict.fromkeys(filter(None, [*said, *run.notes]))
+    return Section("Data and notes", [Text([subject.with_names(x) for x in notes]), table])
+
+
+def _source_blocks(subject: Subject) -> list[Block]:
+    """The publishers' credits, and the files loaded."""
+    credits, files = subject.data.tables["credits"], subject.data.tables["sources"]
+    lines = [
+        credit if pd.isna(terms) else f"{credit} Terms of use: {terms}"
+        for credit, terms in zip(credits["credit"], credits["terms"], strict=True)
+    ]
+    rows = files[["name", "source", "loaded"]].to_numpy().tolist()
+    return [Text(lines), Table("Files", ["Name", "Layout", "Loaded"], rows, 3)]

@@ -1,17 +1,33 @@
-"""The fit's parameters and residuals, folded away for the reader who wants them."""
+"""How the figures were made: the method, the fit, its parameters and its residuals."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortdb.charts.blocks import SMALL, Block, Folded, HeatMap, KeyEntry, Mark, Panel, Plot, Text
+from mortdb.charts.blocks import (
+    SMALL,
+    Block,
+    Folded,
+    HeatMap,
+    KeyEntry,
+    Mark,
+    Panel,
+    Plot,
+    Section,
+    Table,
+    Text,
+    number,
+)
 from mortdb.charts.palette import HEAT_COLOURS, INK, MUTED_INK
 from mortdb.cube import Floats
 from mortdb.models.protocol import Estimates, Group
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.sections.subject import Subject, View, key_of
+from mortdb.reporting.shown_measures import YEAR_STEP
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 
 RESIDUAL_LIMIT = 4
@@ -19,7 +35,61 @@ MOST_SERIES = 4  # whose residuals are drawn
 AXES = {"age": "age", "year": "year", "cohort": "year of birth"}
 
 
-def parameter_blocks(subject: Subject) -> list[Block]:
+def method_section(subject: Subject) -> Section:
+    """How the figures were made, and then the parameters and diagnostics."""
+    blocks: list[Block] = [Text(_method(subject))]
+    if subject.data.has_model:
+        blocks += [_fit_table(subject), _sampler_table(subject)]
+        blocks += [*_parameter_blocks(subject), *_residual_blocks(subject)]
+    return Section("Method and diagnostics" if subject.data.has_model else "Method", blocks)
+
+
+def _method(subject: Subject) -> list[str]:
+    data, said = subject.data, []
+    if forecast := data.forecast:
+        said.append(
+            f"The forecast is the median of {forecast.draws:,} paths, simulated by the "
+            f"{forecast.method} method to {forecast.to}."
+        )
+    if not subject.measures.expectancy.empty:
+        text = (
+            "Life expectancy comes from period life tables under the standard convention, in which "
+            "a logistic curve carries the rates through the oldest ages."
+        )
+        if forecast:
+            text += f" Its forecast is drawn through one year in {YEAR_STEP}."
+        said.append(text)
+    return [*said, *dict.fromkeys(x for x in subject.measures.notes if x not in data.run.notes)]
+
+
+def _fit_table(subject: Subject) -> Table:
+    run = subject.data.run
+    figures = {
+        "Cells": (run.n_observations, ",.0f"),
+        "Parameters": (run.n_parameters, ",.1f" if run.n_parameters % 1 else ",.0f"),
+        "Log-likelihood": (run.log_likelihood, ",.0f"),
+        "BIC": (run.bic, ",.0f"),
+        "Dispersion": (run.dispersion, ".2f"),
+    }
+    row = [run.model, run.family, run.options.inference, *(number(*x) for x in figures.values())]
+    note = "A dispersion near 1 means that deaths vary about the fit as much as its family assumes."
+    columns = ["Model", "Family", "Inference", *figures]
+    return Table("The fit", columns, [row], 3, note if math.isfinite(run.dispersion) else "")
+
+
+def _sampler_table(subject: Subject) -> Table:
+    run, rows = subject.data.run, []
+    if run.diagnostics is not None:
+        worst = {"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"}
+        rows = [
+            [term, number(r_hat, ".3f"), number(bulk, ",.0f"), number(tail, ",.0f")]
+            for term, r_hat, bulk, tail in run.diagnostics.groupby("term").agg(worst).itertuples()
+        ]
+    note = f"These are the worst of each term. {run.divergences} draws diverged."
+    return Table("The sampler", ["Term", "R-hat", "Bulk ESS", "Tail ESS"], rows, note=note)
+
+
+def _parameter_blocks(subject: Subject) -> list[Block]:
     """A folded chart of each term that varies with age, year or year of birth."""
     blocks: list[Block] = []
     for term in subject.data.run.fitted_model.estimates():
@@ -32,7 +102,7 @@ def parameter_blocks(subject: Subject) -> list[Block]:
     return blocks
 
 
-def residual_blocks(subject: Subject) -> list[Block]:
+def _residual_blocks(subject: Subject) -> list[Block]:
     """Folded charts of the residuals by age and year, and by year of birth."""
     cube, run = subject.cube, subject.data.run
     if len(cube.years) < 2 or len(cube.ages) < 2:
