@@ -26,7 +26,9 @@ def test_covid_is_a_shock_by_default_and_named_years_replace_every_automatic_one
     cube, _ = with_shock(calm_cube(0, range(1990, 2025)), [2000], 0.5)
     assert found(cube) == [2000, 2020, 2021, 2022]
     [note] = shocks_of(cube).notes
-    assert "2000 (far above" in note and "2020-2022 (COVID-19)" in note and "--shock-years" in note
+    assert (
+        "2000 (far above" in note and "2020-2022 (COVID-19)" in note and note.kind == "shock_years"
+    )
     assert found(cube, (2010, 2030)) == [2010]
     assert found(cube, ()) == [] and not shocks_of(cube, ()).notes
 

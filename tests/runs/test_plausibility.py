@@ -112,7 +112,7 @@ def test_a_warning_is_stored_and_repeated_by_measures(db):
     db.fit("lee-carter", name="m", population="XAA", sex="male", scheme="all")
     note, on_life_table = db.forecast("m", to=2040, method="classic", draws=100).attrs["notes"]
     assert "live past 105" in on_life_table
-    assert db.query("from forecast_settings")["warnings"].item() == note
+    assert db.query("from forecast_settings")["warnings"].item() == note.message
     with pytest.warns(MortdbWarning, match="not plausible"):
         assert note in db.lifetable("m").attrs["notes"]
 
