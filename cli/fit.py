@@ -1,57 +1,24 @@
 """`mortdb fit`."""
 
 import shlex
-from typing import Annotated, Any
 
 import typer
 
+from .commands import Call, command
 from .findings import end_with, working
-from .model_options import MODELS, with_model_options
-from .options import NewName, Replace, Scheduler, Seed, Workers, store_of, with_selection
 from .output import show_notes
 
 
-@with_model_options
-@with_selection
-def fit(
-    context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=MODELS)],
-    selection: dict[str, Any],
-    options: dict[str, Any],
-    name: NewName = None,
-    replace: Replace = False,
-    draws: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="Bootstrap refits or parameter draws. For a sampler, the draws in each chain.",
-        ),
-    ] = None,
-    seed: Seed = 1,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-) -> None:
+@command("fit", "mortdb.verbs.fit:fit")
+def fit(call: Call) -> None:
     """Fit a model, and store it as a run.
 
     Example: mortdb fit mlg-lc --population XEW --sex female --years 1968-2005 --name m0
     """
     from mortdb.reporting.findings import notes_beside
-    from mortdb.verbs.fit import fit
 
-    with working(f"Fitting {model}") as progress:
-        run = fit(
-            store_of(context),
-            model,
-            name=name,
-            replace=replace,
-            draws=draws,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-            **selection,
-            **options,
-        )
+    with working(f"Fitting {call['model']}") as progress:
+        run = call(progress=progress)
     cube, next_command = run.cube, f"lifetable {shlex.quote(run.name)}"
     if run.fitted_model.methods:
         next_command = f"forecast {shlex.quote(run.name)} --to {cube.years[-1] + 20}"

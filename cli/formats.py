@@ -15,6 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from mortdb.files import FORMULA
+from mortdb.options import Option
 
 Rows = Iterable[Sequence[Any]]
 
@@ -32,6 +33,9 @@ FormatOption = Annotated[
         case_sensitive=False,
         metavar="table|csv|json",
         help="csv and json print every row in full, and send the sentences to stderr.",
+    ),
+    Option(
+        "csv and json print every row in full, and send the sentences to stderr.", "table|csv|json"
     ),
 ]
 

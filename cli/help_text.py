@@ -6,24 +6,15 @@ import re
 from functools import partial
 from typing import Any
 
-from typer.core import TyperGroup
-
 PLACEHOLDERS = {"bool": "", "str": "TEXT", "int": "N", "float": "NUMBER", "path": "PATH"}
 
 
-class PlainHelpGroup(TyperGroup):
-    """The root command. It relabels the parameters of every command under it."""
-
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        _relabel(self)
-
-
-def _relabel(command: Any) -> None:
+def hide_type_names(command: Any) -> None:
+    """Relabel the parameters of a command, and of every command under it."""
     # Typer has no setting for this, and it makes the help option only when it is asked for.
     command.get_params = partial(_relabelled_parameters, command.get_params)
     for each in getattr(command, "commands", {}).values():
-        _relabel(each)
+        hide_type_names(each)
 
 
 def _relabelled_parameters(get_params: Any, context: Any) -> Any:

@@ -4,9 +4,10 @@ import atexit
 import gc
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.main import get_command
 
 from mortdb import MortdbError, __version__
 
@@ -33,12 +34,12 @@ from . import (
     slowdown,
     table,
 )
-from .help_text import PlainHelpGroup
+from .commands import VerbCommand
+from .help_text import hide_type_names
 from .interruption import ending_on_interrupt
 from .streams import configure_output_encoding
 
 app = typer.Typer(
-    cls=PlainHelpGroup,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -69,33 +70,49 @@ def choose_database(
     context.obj = db
 
 
-app.command()(demo.demo)
-app.command()(download.download)
-app.command()(load.load)
-app.command()(atlas.atlas)
-app.command()(check.check)
-app.command()(query.query)
-app.add_typer(scheme.app, name="scheme")
-app.add_typer(ratios.app, name="ratios")
-app.command()(fit.fit)
-app.command()(compare.compare)
-app.command()(forecast.forecast)
-app.command()(draws.draws)
-app.command()(backtest.backtest)
-app.command()(life.lifetable)
-app.command()(table.table)
-app.command()(life.standardise)
-app.command()(life.decompose)
-app.command()(life.bounds)
-app.command()(scenario.scenario)
-app.command()(scenario.annuity)
-app.command()(slowdown.find_break)
-app.command()(slowdown.slowdown)
-app.command()(batch.batch)
-app.command()(publish.report)
-app.command()(publish.export)
-app.add_typer(runs.app, name="runs")
-app.command()(compact.compact)
+COMMANDS: list[Any] = [
+    demo.demo,
+    download.download,
+    load.load,
+    atlas.atlas,
+    check.check,
+    query.query,
+    scheme.app,
+    ratios.app,
+    fit.fit,
+    compare.compare,
+    forecast.forecast,
+    draws.draws,
+    backtest.backtest,
+    life.lifetable,
+    table.table,
+    life.standardise,
+    life.decompose,
+    life.bounds,
+    scenario.scenario,
+    scenario.annuity,
+    slowdown.find_break,
+    slowdown.slowdown,
+    batch.batch,
+    publish.report,
+    publish.export,
+    runs.app,
+    compact.compact,
+]
+
+
+def command_line() -> Any:
+    """The root command, with every command under it."""
+    root: Any = get_command(app)
+    for each in COMMANDS:
+        if not isinstance(each, VerbCommand):
+            single = each if isinstance(each, typer.Typer) else typer.Typer(add_completion=False)
+            if single is not each:
+                single.command()(each)
+            each = get_command(single)
+        root.add_command(each)
+    hide_type_names(root)
+    return root
 
 
 def main() -> None:
@@ -107,7 +124,7 @@ def main() -> None:
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     try:
         with ending_on_interrupt():
-            app(prog_name="mortdb")
+            command_line()(prog_name="mortdb")
     except MortdbError as error:
         typer.echo(f"Error: {error.message}", err=True)
         raise SystemExit(1) from None

@@ -9,7 +9,12 @@ from .formats import Format, FormatOption
 from .options import store_of
 from .output import show_result
 
-app = typer.Typer(no_args_is_help=True, help="Comparability ratios, for --bridge published.")
+app = typer.Typer(
+    name="ratios",
+    add_completion=False,
+    no_args_is_help=True,
+    help="Comparability ratios, for --bridge published.",
+)
 
 
 @app.command("list")

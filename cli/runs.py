@@ -13,7 +13,10 @@ LISTED_COLUMNS = [
     *("log_likelihood", "converged", "is_stale", "forecast_to"),
 ]
 
-app = typer.Typer()
+app = typer.Typer(
+    name="runs",
+    add_completion=False,
+)
 
 
 @app.callback(invoke_without_command=True)

@@ -9,7 +9,9 @@ from .formats import Format, FormatOption
 from .options import store_of
 from .output import say, show_frame, show_notes, show_result
 
-app = typer.Typer(no_args_is_help=True, help="Cause groupings, for --scheme.")
+app = typer.Typer(
+    name="scheme", add_completion=False, no_args_is_help=True, help="Cause groupings, for --scheme."
+)
 
 MAX_MISSING_ROWS = 40
 

@@ -7,13 +7,14 @@ import re
 from bisect import bisect
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from itertools import groupby
-from typing import Any, TypedDict
+from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import SelectionError
-from mortdb.signatures import register_keywords
+from mortdb.options import Option
 from mortdb.validation import require_choice
-from mortdb.wording import flag
+from mortdb.wording import either, flag
 
 Names = str | int | Sequence[str | int]
 Regrouping = int | tuple[int, ...]  # a width, or the first age of each group
@@ -25,39 +26,79 @@ DEFAULT_SCHEME = "six"
 BRIDGES = ("none", "published", "continuity")
 
 
+_option = partial(Option, heading="Selection")
+
+# Some verbs take these without the rest of a selection.
+Populations = Annotated[Names, _option("Codes, names or WHO's numbers.", "CODE", default=())]
+Sexes = Annotated[
+    Names | None,
+    _option(
+        "Either sex, or combined for both as one population. Default: each that the data have, or "
+        "combined if some year is not split by sex.",
+        "female|male",
+    ),
+]
+Years = Annotated[
+    Span | None,
+    _option(
+        f"The first and last year, as in {flag('--years', '1968-2005')}"
+        f"{either('', ', or as a pair or a range')}. Default: every year in the data.",
+        "FIRST-LAST",
+    ),
+]
+Ages = Annotated[
+    Span | None,
+    _option("The starting ages of the first and last age groups, as in 1-85.", "FIRST-LAST"),
+]
+AgeGroups = Annotated[
+    Names | None,
+    _option(
+        "Sum ages into wider groups: their first ages, as in 0,15,65,85, or a width, as in 10.",
+        "AGES|WIDTH",
+        form=str,
+    ),
+]
+Scheme = Annotated[
+    str | None, _option("The cause grouping. Default: six, or the data's only one.", "NAME")
+]
+
+
 class SelectionOptions(TypedDict, total=False):
-    """The keywords that select data. `Selection.of` reads them.
+    """The options that select data. `Selection.of` reads them."""
 
-    Args:
-        population: One population or several, each by its code, its name or WHO's number.
-        sex: "female", "male" or a list of them. None means each that the data hold. "combined" is
-            both as one population, and the default where some year is not split by sex.
-        years: The first and last year, as "1968-2005", (1968, 2005) or a range. None means all.
-        ages: The first ages of the first and the last age group, as "1-85". None means all.
-        scheme: The grouping of causes. `db.schemes()` lists the choices. None means "six", or else
-            the only scheme that the data have.
-        bridge: How to make deaths comparable across coding changes: "none", "published" (by
-            comparability ratios) or "continuity" (by ratios estimated from the series).
-        breaks: The years of the changes that continuity bridges. None means the ICD changes.
-        bridge_to: The coding that continuity bridges to: "newest" (if None) or "oldest".
-        keep_totals: Whether continuity bridging keeps all-cause deaths as they were reported.
-        age_groups: Wider age groups to sum the data into: their first ages, as "0,1,15,45,65,85"
-            or a list, or one width, such as 10. None keeps the data's own groups.
-        redistribute: Whether to share ill-defined deaths among the natural causes, pro rata within
-            each age, sex and year. It comes before any bridging.
-    """
-
-    population: Names
-    sex: Names | None
-    years: Span | None
-    ages: Span | None
-    scheme: str | None
-    bridge: str
-    breaks: int | Sequence[int] | None
-    bridge_to: str | None
-    keep_totals: bool
-    age_groups: Names | None
-    redistribute: bool
+    population: Populations
+    sex: Sexes
+    years: Years
+    ages: Ages
+    age_groups: AgeGroups
+    scheme: Scheme
+    redistribute: Annotated[
+        bool,
+        _option(
+            "Share ill-defined deaths among the natural causes, pro rata, before any bridging.",
+            default=False,
+        ),
+    ]
+    bridge: Annotated[
+        str,
+        _option(
+            "Adjust deaths for changes of coding: not at all (none), by comparability ratios "
+            "(published), or by ratios estimated from the series (continuity).",
+            "|".join(BRIDGES),
+            default=Selection.bridge,
+        ),
+    ]
+    breaks: Annotated[
+        int | Sequence[int] | None,
+        _option("For continuity: the years of coding changes. Default: the ICD changes.", "YEAR"),
+    ]
+    bridge_to: Annotated[
+        str | None,
+        _option("For continuity: adjust to the newest (default) or the oldest.", "newest|oldest"),
+    ]
+    keep_totals: Annotated[
+        bool, _option("For continuity: keep all-cause deaths as reported.", default=False)
+    ]
 
 
 @dataclass(frozen=True)
@@ -102,7 +143,7 @@ class Selection:
                 f"Name at least one population, such as {flag('--population', 'XEW')}."
             )
         sexes = parse_sexes(sex or SEXES)
-        bridge = _choice("--bridge", bridge, BRIDGES)
+        bridge = _choice(flag("--bridge"), bridge, BRIDGES)
         if bridge != "continuity" and (breaks or bridge_to or keep_totals):
             raise SelectionError(
                 f"{flag('--break')}, {flag('--bridge-to')} and {flag('--keep-totals', True)} "
@@ -120,7 +161,7 @@ class Selection:
             DEFAULT_SCHEME if scheme is None else scheme,
             bridge,
             tuple(sorted(break_years)) or None,
-            _choice("--bridge-to", bridge_to or "newest", ("newest", "oldest")),
+            _choice(flag("--bridge-to"), bridge_to or "newest", ("newest", "oldest")),
             keep_totals,
             parse_age_groups(age_groups),
             bool(redistribute),
@@ -155,9 +196,6 @@ class Selection:
         return cls(**values)
 
 
-register_keywords(SelectionOptions, defaults_from=[Selection.of])
-
-
 def _choice(option: str, given: str, choices: Sequence[str]) -> str:
     """The given text in lower case, which must be one of the choices."""
     chosen = str(given).strip().lower()
@@ -168,7 +206,7 @@ def _choice(option: str, given: str, choices: Sequence[str]) -> str:
 def parse_sexes(given: Names) -> tuple[str, ...]:
     """Read the sexes. `combined`, or `both`, stands alone, so that no run counts a death twice."""
     names = [COMBINED if name.lower() == "both" else name for name in parse_names(given)]
-    sexes = tuple(dict.fromkeys(_choice("--sex", name, (*SEXES, COMBINED)) for name in names))
+    sexes = tuple(dict.fromkeys(_choice(flag("--sex"), name, (*SEXES, COMBINED)) for name in names))
     if COMBINED in sexes and len(sexes) > 1:
         raise SelectionError(
             f"The combined sexes already hold women and men. Ask for {flag('--sex', 'combined')} "

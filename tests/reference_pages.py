@@ -4,11 +4,9 @@ import inspect
 import tempfile
 from pathlib import Path
 
-from typer.main import get_command
-
 import mortdb
 from mortdb.api import Database
-from mortdb.cli.main import app
+from mortdb.cli.main import command_line
 from mortdb.database.catalogue import public_relations
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -70,7 +68,7 @@ def reference():
         "| Command | Does |",
         "|---|---|",
     ]
-    for name, command in get_command(app).commands.items():
+    for name, command in command_line().commands.items():
         parts = {f"{name} {key}": each for key, each in getattr(command, "commands", {}).items()}
         lines += [
             f"| `{key}` | {_summary(x.help)} |" for key, x in (parts or {name: command}).items()

@@ -1,19 +1,20 @@
-"""What a forecast is asked for. Light enough for the command line to import at start-up."""
+"""What a forecast is asked for."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TypedDict
+from functools import partial
+from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.classic.orders import Order, Orders, order_texts, parse_orders
 from mortdb.models.options import MAX_SEED
+from mortdb.options import Option
 from mortdb.selection import Span, parse_span
-from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
-from mortdb.wording import flag
+from mortdb.wording import either, flag
 
 DEFAULT_HORIZON, DEFAULT_PATHS = 10, 4000  # of a backtest
 DEFAULT_SEED = 1
@@ -26,33 +27,65 @@ PROCESSES = ("random-walk", "ar1", "arima110", "arima", "var", "vecm")
 JUMP_OFFS = ("fitted", "observed")
 
 
+_option = partial(Option, heading="Forecast")
+
+
 class MethodOptions(TypedDict, total=False):
-    """The keywords that choose a forecasting method. `ForecastSettings` reads them.
+    """The options that choose a forecasting method. `ForecastSettings` reads them."""
 
-    Args:
-        method: "calibrated", "classic" or "no-change". None means the model's own.
-        process: The classic method's time-series model of the period indices: "random-walk",
-            "ar1", "arima110", "arima", "var" or "vecm".
-        jump_off: Whether the forecast starts from the last "fitted" or "observed" rates. None
-            leaves it to the method.
-        target_improvement: A long-term yearly fall in rates for the trend to converge to, such as
-            0.012, or one for each of some ages, such as {60: 0.015, 90: 0.005}.
-        converge_over: The number of years in which the trend reaches the target.
-        target_error: The standard deviation of the target, in the same units.
-        shock_years: The years that the calibrated method treats as a shock, as a span such as
-            "2020-2022" or a list of years and spans. "none" means no year, and None finds them.
-        order: The classic method's ARIMA orders p, d and q: "0,1,1" for every period effect, or by
-            cause, as in ["0,1,1,no-drift", "circulatory=0,2,1"] or {"circulatory": (0, 2, 1)}.
-    """
-
-    method: str | None
-    process: str | None
-    jump_off: str | None
-    target_improvement: float | Mapping[int, float] | Sequence[str] | None
-    converge_over: int
-    target_error: float
-    shock_years: Span | Iterable[Span] | None
-    order: Orders | None
+    method: Annotated[
+        str | None,
+        _option(
+            f"{', '.join(METHODS)}. Only classic forecasts the period effects. Default: the "
+            "model's own, which for most is calibrated.",
+            "NAME",
+        ),
+    ]
+    process: Annotated[
+        str | None,
+        _option(f"The classic method's time-series model: {', '.join(PROCESSES)}.", "NAME"),
+    ]
+    order: Annotated[
+        Orders | None,
+        _option(
+            "The classic method's ARIMA orders, for every period effect as in 0,1,1, or by cause "
+            f"as in other=1,1,0,no-drift{either('', ' in a list, or as a dict of tuples')}.",
+            "[CAUSE=]P,D,Q",
+        ),
+    ]
+    jump_off: Annotated[
+        str | None,
+        _option(
+            "Start from the fitted or the observed rates. Default: fitted for classic, filtered "
+            "for calibrated.",
+            "|".join(JUMP_OFFS),
+        ),
+    ]
+    target_improvement: Annotated[
+        float | Mapping[int, float] | Sequence[str] | None,
+        _option(
+            "The long-term yearly fall in rates, such as 0.012, or one for each of some ages, as "
+            f"in {flag('--target-improvement', (90, 0.005))}.",
+            "[AGE=]RATE",
+        ),
+    ]
+    converge_over: Annotated[
+        int, _option("Years to reach the target.", "N", default=ForecastSettings.converge_over)
+    ]
+    target_error: Annotated[
+        float,
+        _option(
+            "The target's standard error, as in 0.006.", "SD", default=ForecastSettings.target_error
+        ),
+    ]
+    shock_years: Annotated[
+        Span | Iterable[Span] | None,
+        _option(
+            "Years that the calibrated method treats as a shock, such as 2020-2022, or none. "
+            "Default: found in the data.",
+            "YEARS|none",
+        ),
+    ]
 
 
 @dataclass(frozen=True)
@@ -170,6 +203,3 @@ def parse_shock_years(given: Span | Iterable[Span] | None) -> tuple[int, ...] | 
         return ()
     ends = (parse_span(span, "--shock-years", "2020-2022") for span in spans)
     return tuple(sorted({year for first, last in ends for year in range(first, last + 1)}))
-
-
-register_keywords(MethodOptions, defaults_from=[ForecastSettings])

@@ -1,15 +1,16 @@
-"""The choices that shape a fit. Light enough for the command line to import at start-up."""
+"""The choices that shape a fit."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, TypedDict
+from functools import partial
+from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import ModelError
+from mortdb.options import Option
 from mortdb.selection import Names, Span, parse_names, parse_span
-from mortdb.signatures import register_keywords
 from mortdb.validation import parse_pairs, require_between, require_choice
 from mortdb.wording import flag
 
@@ -32,58 +33,99 @@ _FLAGS = {
 }
 
 
+_model = partial(Option, heading="Model")
+_uncertainty = partial(Option, heading="Uncertainty")
+
+
 class ModelOptions(TypedDict, total=False):
-    """The keywords that shape a fit. `FitOptions.of` reads them.
+    """The options that shape a fit. `FitOptions.of` reads them."""
 
-    Args:
-        exposure: The basis of the number at risk: "actuarial", "january" or "midyear".
-        family: The distribution of deaths: "multinomial" or "binomial" for models of log-odds, and
-            "poisson", "negative-binomial" or "gaussian" for log rates. None means the model's own.
-        quadratic: Whether the trend of `mlg-trend` is a parabola in time.
-        shared_causes: The causes that share one trend in `nested-li-lee`.
-        anchor: Whether the common trend is held to that of the pooled data. None means yes for
-            the Li-Lee models of rates, and no for others.
-        break_year: The year in which the trend of `breakpoint` changes. None chooses it by BIC.
-        penalty: The P-spline penalty: "adaptive" or "global".
-        smoothing: A fixed value for every log λ of a P-spline. None chooses them by BIC.
-        no_crossing: Whether `graduation` keeps female rates at or below male ones.
-        to_age: The age, up to 120, to which `pspline` extrapolates. None means the data's last.
-        clip_cohorts: The number of first and of last years of birth whose cells get no weight.
-        weights: Weights from 0 to 1 for some years, such as {"2020-2021": 0.25}.
-        exclude_years: A span of years, or a list of spans, to give a weight of 0.
-        inference: How to measure the parameters' uncertainty: "ml", "normal", "block-normal",
-            "bootstrap", "nuts" or "metropolis".
-        draws: The number of bootstrap refits or parameter draws, in each chain for a sampler.
-            None leaves it to the inference.
-        seed: The seed of the random numbers. The same seed gives the same results.
-        overdispersion: Whether the uncertainty allows for more variation than the family's.
-        chains: The number of a sampler's chains. None means 4.
-        warmup: The number of draws that tune each chain. None leaves it to the sampler.
-        target_accept: The acceptance rate that NUTS aims for. Raise it against divergences.
-        priors: The scales of a sampler's priors by name, such as {"sigma_kappa": 1}.
-    """
-
-    exposure: str
-    family: str | None
-    quadratic: bool
-    shared_causes: Names
-    anchor: bool | None
-    break_year: int | None
-    penalty: str
-    smoothing: float | None
-    no_crossing: bool
-    to_age: int | None
-    clip_cohorts: int
-    weights: Mapping[Any, float] | Sequence[str]
-    exclude_years: Span | list[Span] | None
-    inference: str
-    draws: int | None
-    seed: int
-    overdispersion: bool
-    chains: int | None
-    warmup: int | None
-    target_accept: float | None
-    priors: Mapping[str, float] | Sequence[str]
+    exposure: Annotated[
+        str,
+        _model(
+            f"The basis of the number at risk: {', '.join(BASES)}.",
+            "BASIS",
+            default=FitOptions.exposure,
+        ),
+    ]
+    family: Annotated[
+        str | None,
+        _model(
+            "The likelihood. Models of log-odds take multinomial (default) or binomial. Models of "
+            "log rates take poisson (default), negative-binomial or gaussian.",
+            "NAME",
+        ),
+    ]
+    weights: Annotated[
+        Mapping[Any, float] | Sequence[str],
+        _model(
+            f"Weights from 0 to 1 for some years, as in {flag('--weight', ('2020-2021', 0.25))}.",
+            "YEARS=W",
+            default=(),
+        ),
+    ]
+    exclude_years: Annotated[
+        Span | list[Span] | None, _model("Spans of years to give a weight of 0.", "YEARS")
+    ]
+    quadratic: Annotated[bool, _model("mlg-trend: fit a quadratic trend in time.", default=False)]
+    shared_causes: Annotated[
+        Names, _model("nested-li-lee: the causes that share the common trend.", "CAUSE", default=())
+    ]
+    anchor: Annotated[
+        bool | None,
+        _model(
+            "Hold the common term's linear trend to that of the pooled data. Default: on for the "
+            "Li-Lee models of rates."
+        ),
+    ]
+    break_year: Annotated[
+        int | None, _model("breakpoint: the year of the break. Default: chosen by BIC.", "YEAR")
+    ]
+    penalty: Annotated[
+        str, _model(f"P-splines: {' or '.join(PENALTIES)}.", "NAME", default=FitOptions.penalty)
+    ]
+    smoothing: Annotated[
+        float | None, _model("P-splines: fix every log λ. Default: chosen by BIC.", "LOG")
+    ]
+    no_crossing: Annotated[
+        bool, _model("graduation: female rates never exceed male ones.", default=False)
+    ]
+    clip_cohorts: Annotated[
+        int, _model("Give this many first and last years of birth no weight.", "N", default=0)
+    ]
+    to_age: Annotated[int | None, _model("pspline: extrapolate to this age, up to 120.", "AGE")]
+    inference: Annotated[
+        str,
+        _uncertainty(
+            f"How to estimate: {', '.join(INFERENCES)}.", "NAME", default=FitOptions.inference
+        ),
+    ]
+    draws: Annotated[
+        int | None,
+        _uncertainty(
+            "Bootstrap refits or parameter draws. For a sampler, the draws in each chain.", "N"
+        ),
+    ]
+    seed: Annotated[
+        int, _uncertainty("The same seed gives the same numbers.", "N", default=FitOptions.seed)
+    ]
+    overdispersion: Annotated[
+        bool, _uncertainty("Allow more variance than the family implies.", default=False)
+    ]
+    chains: Annotated[int | None, _uncertainty(f"Markov chains. Default: {DEFAULT_CHAINS}.", "N")]
+    warmup: Annotated[int | None, _uncertainty("Warm-up draws in each chain.", "N")]
+    target_accept: Annotated[
+        float | None,
+        _uncertainty("The target acceptance rate of NUTS. Raise it if there are divergences.", "P"),
+    ]
+    priors: Annotated[
+        Mapping[str, float] | Sequence[str],
+        _uncertainty(
+            f"The scales of priors, as in {flag('--prior', ('sigma_kappa', 1))}.",
+            "NAME=SCALE",
+            default=(),
+        ),
+    ]
 
 
 @dataclass(frozen=True)
@@ -198,9 +240,6 @@ class FitOptions:
     @classmethod
     def from_json(cls, text: str) -> FitOptions:
         return cls(**{name: _as_tuples(value) for name, value in json.loads(text).items()})
-
-
-register_keywords(ModelOptions, defaults_from=[FitOptions.of, FitOptions])
 
 
 def _as_tuples(value: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Unpack
+from typing import Annotated, Unpack
 
 from mortdb.cautions import warn_of
 from mortdb.cube import Cube
@@ -18,31 +18,39 @@ from mortdb.inference.custom import resolve_model
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.models.protocol import Model
 from mortdb.models.specification import Specification
+from mortdb.options import NewName, Option, Replace, Scheduler, WorkerCount, take, verb
 from mortdb.parallel import Workers
-from mortdb.progress import Progress, no_progress
+from mortdb.progress import OnProgress, no_progress
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.runs.fitting import fit_run
 from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions
-from mortdb.signatures import explicit_keywords
 from mortdb.verbs.findings import fit_findings, read_names, read_usual_standard
+from mortdb.wording import either
+
+MODELS = (
+    "mlg-lc (m0), m1, m2, m3, m4, mlg-ll (m5), mlg-trend, lee-carter, li-lee, nested-li-lee, "
+    "cbd, cbd-m7, apc, renshaw-haberman, plat, coda, breakpoint, graduation or pspline."
+) + either("", " A `Specification` of your own may stand for a name.")
+
+ModelChoice = Annotated[str | Specification, Option(MODELS, "MODEL")]
 
 
 class FitKeywords(SelectionOptions, ModelOptions, total=False):
     """The keywords that select the data, and those that shape the fit."""
 
 
-@explicit_keywords
+@verb
 def fit(
     store: Store,
-    model: str | Specification,
+    model: ModelChoice,
     *,
-    name: str | None = None,
-    replace: bool = False,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    name: NewName = None,
+    replace: Replace = False,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    progress: OnProgress = None,
     **keywords: Unpack[FitKeywords],
 ) -> Run:
     """Fit a model, and store it in `runs`, `parameters`, `fitted` and `residuals`.
@@ -50,15 +58,6 @@ def fit(
     The run's `findings` say how the fitted death rates moved.
 
         run = db.fit("mlg-lc", population="XEW", sex="female", years="1968-2005", name="m0")
-
-    Args:
-        model: The model's name, such as "mlg-lc" or "lee-carter". docs/models.md has them all.
-            Or a `Specification` of your own, which is stored with the run.
-        name: The run's name. None makes one, such as mlg-lc-xew-female-1968-2005.
-        replace: Whether to delete any run of that name and its results, rather than refuse it.
-        workers: The number of processes. None means one for each core.
-        scheduler: The address of a Dask scheduler whose workers do the work instead.
-        progress: A function to call with each step's name and, if known, its count and total.
     """
     chosen = resolve_model(model)
     selection, options = split_keywords(keywords)
@@ -110,9 +109,5 @@ def fit_and_store(
 
 def split_keywords(keywords: FitKeywords) -> tuple[Selection, FitOptions]:
     """Sort a fit's keywords into those that select the data and those that shape the model."""
-    given: dict[str, Any] = dict(keywords)
-    selected = {key: given.pop(key) for key in SelectionOptions.__annotations__ if key in given}
-    if unknown := set(given) - set(ModelOptions.__annotations__):
-        known = ", ".join(FitKeywords.__annotations__)
-        raise TypeError(f"Unknown keyword {', '.join(sorted(unknown))}. Choose from: {known}.")
-    return Selection.of(**selected), FitOptions.of(**given)
+    selection = Selection.of(**take(SelectionOptions, keywords))
+    return selection, FitOptions.of(**take(ModelOptions, keywords))

@@ -7,10 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
 from mortdb.cli import output
-from mortdb.cli.main import app
+from mortdb.cli.main import command_line
 
 PRINTERS = {"show_table", "show_frame", "show_result"}
 
@@ -21,7 +20,7 @@ def commands(command, *path):
         yield from commands(each, *path, name)
 
 
-COMMANDS = dict(commands(get_command(app)))
+COMMANDS = dict(commands(command_line()))
 
 
 def table_printers():

@@ -1,6 +1,7 @@
 """The Python API can be discovered, and it warns."""
 
 import inspect
+import re
 import subprocess
 import sys
 import warnings
@@ -10,7 +11,6 @@ import pytest
 import mortdb
 from mortdb import errors
 from mortdb.cautions import warn_of
-from mortdb.signatures import documented_arguments
 from mortdb.verbs.fit import FitKeywords, split_keywords
 
 METHODS = [name for name, each in vars(mortdb.Database).items() if inspect.isfunction(each)]
@@ -22,7 +22,7 @@ def test_every_keyword_is_shown_and_documented(db, name):
     method = getattr(db, name)
     parameters = inspect.signature(method).parameters
     assert all(each.kind != each.VAR_KEYWORD for each in parameters.values())
-    assert set(documented_arguments(method)) == set(parameters)
+    assert set(re.findall(r"^    \*?(\w+): \S", method.__doc__, re.MULTILINE)) == set(parameters)
 
 
 def test_the_defaults_shown_are_those_applied(db):
