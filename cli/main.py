@@ -3,13 +3,14 @@
 import atexit
 import gc
 import os
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.main import get_command
 
-from mortdb import MortdbError, __version__
+from mortdb import MortdbError, MortdbWarning, __version__
 
 from . import (
     atlas,
@@ -68,6 +69,8 @@ def choose_database(
 ) -> None:
     """Cause-of-death mortality analysis in one DuckDB file. Start with: mortdb demo"""
     context.obj = db
+    # A command prints as notes what Python would warn of.
+    context.with_resource(warnings.catch_warnings(action="ignore", category=MortdbWarning))
 
 
 COMMANDS: list[Any] = [

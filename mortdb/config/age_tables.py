@@ -40,7 +40,7 @@ class ArrowTable(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-UserTable: TypeAlias = "str | Path | pd.DataFrame | pd.Series | ArrowTable | Mapping[Any, Any]"
+UserTable: TypeAlias = str | Path | pd.DataFrame | pd.Series | ArrowTable | Mapping[Any, Any]
 
 
 def read_standard(path: UserTable) -> dict[int, float]:
