@@ -4,61 +4,126 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
 
 import mortdb
-from mortdb.api import Database
-from mortdb.wording import in_python_terms
+from mortdb.cli.main import app
+from mortdb.wording import command, flag, flags, for_python, for_terminal
+
+SOURCE = Path(mortdb.__file__).parent
 
 
 @pytest.mark.parametrize(
-    ("written", "reworded"),
+    ("written", "terminal", "python"),
     [
-        ("Choose --years 1968-2014, or fewer.", 'Choose years="1968-2014", or fewer.'),
-        ("Choose other --years or --ages.", "Choose other `years` or `ages`."),
-        ("Choose --method classic.", 'Choose method="classic".'),
-        ("Give --age-groups 0,1,5, or less.", 'Give age_groups="0,1,5", or less.'),
-        ("Leave --inference out.", "Leave `inference` out."),
-        ("Try --target-accept 0.99.", "Try target_accept=0.99."),
+        (flag("--years", "1968-2014"), "--years 1968-2014", 'years="1968-2014"'),
+        (flag("--age-groups"), "--age-groups", "`age_groups`"),
+        (flag("--target-accept", 0.99), "--target-accept 0.99", "target_accept=0.99"),
+        (flag("--replace", True), "--replace", "replace=True"),
+        (flag("--join", False), "--no-join", "join=False"),
+        (flag("--shock", ("CAUSE", "FACTOR")), "--shock CAUSE=FACTOR", "shock={CAUSE: FACTOR}"),
         (
-            "Give --name 1 to 200 letters, or --replace.",
-            "Give `name` 1 to 200 letters, or replace=True.",
+            flags("--column", {"year": "År", "deaths": "No. of $"}),
+            "--column year=År --column 'deaths=No. of $'",
+            'columns={"year": "År", "deaths": "No. of $"}',
         ),
-        ("Add --shock CAUSE=FACTOR.", "Add shock={CAUSE: FACTOR}."),
-        ("Try --column year=DATE.", 'Try columns={"year": "DATE"}.'),
-        ("mortdb load FILE --population FRA", 'db.load(FILE, population="FRA")'),
-        ('See: mortdb query "show tables"', 'See: db.query("show tables")'),
-        ("Make one with mortdb fit.", "Make one with db.fit()."),
-        ("mortdb --db a.duckdb demo", 'mortdb.connect("a.duckdb").demo()'),
-        ("The run's name '--years' is in a--b.csv.", "The run's name '--years' is in a--b.csv."),
-        ("It is not a mortdb database.", "It is not a mortdb database."),
-        ("LINE 1: select 1 --note", "LINE 1: select 1 --note"),
+        (
+            command("load", "FILE", flag("--population", "FRA")),
+            "mortdb load FILE --population FRA",
+            'db.load(FILE, population="FRA")',
+        ),
+        (command("query", "show tables"), "mortdb query 'show tables'", 'db.query("show tables")'),
+        (command("runs delete"), "mortdb runs delete", "db.delete_runs()"),
+        ("mortdb fit --years 2020", "mortdb fit --years 2020", "mortdb fit --years 2020"),
     ],
 )
-def test_flags_become_keywords(written, reworded):
-    assert in_python_terms(written) == reworded
+def test_each_interface_gets_its_own_spelling(written, terminal, python):
+    assert (for_terminal(written), for_python(written)) == (terminal, python)
+
+
+def test_a_users_text_is_never_rewritten(tmp_path):
+    with pytest.raises(mortdb.MortdbError) as caught:
+        mortdb.connect(tmp_path / "new.duckdb").load("deaths --final 2020.csv")
+    assert "deaths --final 2020.csv" in str(caught.value)
+    assert "deaths --final 2020.csv" in caught.value.message
 
 
 def test_an_error_names_keywords_in_python_and_flags_in_the_cli(simulated_database, cli):
-    with pytest.raises(mortdb.MortdbError, match=r'Choose years="\d+-\d+".*db\.load\(FILE\)'):
+    with pytest.raises(mortdb.MortdbError, match=r'years="\d+-\d+".*db\.load\(FILE'):
         simulated_database.fit("mlg-lc", population="XAA", years="1800-2000")
     failed = cli(
         *("--db", simulated_database.path, "fit", "mlg-lc"),
         *("--population", "XAA", "--years", "1800-2000"),
     )
-    assert re.search(r"Choose --years \d+-\d+.*mortdb load FILE", failed.stderr)
+    assert re.search(r"--years \d+-\d+.*mortdb load FILE", failed.stderr)
 
 
-def test_every_flag_that_a_message_names_has_a_keyword():
-    methods = [each for _, each in inspect.getmembers(Database, inspect.isfunction)]
-    keywords = {name for each in methods for name in inspect.signature(each).parameters}
-    texts = [
-        node.value
-        for file in Path(mortdb.__file__).parent.rglob("*.py")
-        if "reporting" not in file.parts and file.name != "wording.py"
-        for node in ast.walk(ast.parse(file.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+def commands(group, prefix=""):
+    """Each command of the command line by its whole name, with its flags."""
+    found = {prefix.strip(): {x for p in group.params for x in (*p.opts, *p.secondary_opts)}}
+    for name in group.list_commands(None) if hasattr(group, "list_commands") else ():
+        found |= commands(group.get_command(None, name), f"{prefix} {name}")
+    return found
+
+
+@pytest.fixture(scope="module")
+def interface():
+    return commands(typer.main.get_command(app))
+
+
+@pytest.fixture(scope="module")
+def nodes():
+    files = SOURCE.rglob("*.py")
+    return [node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8")))]
+
+
+def named_by(nodes, *functions):
+    """The calls of these functions that begin with a literal text, each after that text."""
+    for node in nodes:
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) in functions:
+            first = node.args[0] if node.args else None
+            if isinstance(first, ast.Constant) and isinstance(first.value, str):
+                yield first.value, node
+
+
+def keywords_of(method):
+    return set(inspect.signature(getattr(mortdb.Database, method)).parameters)
+
+
+def keyword_for(name):
+    return for_python(flag(name)).strip("`")
+
+
+def test_every_flag_that_a_message_names_exists(nodes, interface):
+    texts = [x.value for x in nodes if isinstance(x, ast.Constant) and isinstance(x.value, str)]
+    named = {text for text in texts if re.fullmatch(r"--[a-z][a-z-]*[a-z]", text)}
+    assert len(named) > 40
+    assert not named - set().union(*interface.values())
+    methods = [name for name, _ in inspect.getmembers(mortdb.Database, inspect.isfunction)]
+    keywords = set().union(*map(keywords_of, methods))
+    worded = {name for name, _ in named_by(nodes, "flag", "flags")}
+    assert not {name for name in worded if keyword_for(name) not in keywords}
+
+
+def test_every_command_that_a_message_names_exists_and_takes_its_flags(nodes, interface):
+    calls = list(named_by(nodes, "command"))
+    assert len(calls) > 20
+    for name, call in calls:
+        keywords = keywords_of(re.match(r"db\.(\w+)", for_python(command(name)))[1])
+        assert name in interface
+        for option, _ in named_by(call.args, "flag", "flags"):
+            assert option in interface[name] and keyword_for(option) in keywords, (name, option)
+
+
+def test_no_message_names_a_flag_in_plain_text(nodes):
+    """Python's users would be shown it as it stands. Docstrings, help and SQL are not messages."""
+    messages = [
+        part.value
+        for node in nodes
+        if isinstance(node, ast.Call) and re.fullmatch(r"Note|\w+Error", ast.unparse(node.func))
+        for argument in node.args
+        for part in (argument.values if isinstance(argument, ast.JoinedStr) else [argument])
+        if isinstance(part, ast.Constant) and isinstance(part.value, str)
     ]
-    flags = {flag for text in texts for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+\w", text)}
-    assert len(flags) > 40
-    for flag in flags - {"--db", "--help", "--search"}:  # the last is a benchmark's
-        assert re.search(r"\w+", in_python_terms(flag))[0] in keywords, flag
+    assert len(messages) > 300
+    assert not [text for text in messages if re.search(r"(?<![\w-])--[a-z]", text)]

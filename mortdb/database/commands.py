@@ -1,22 +1,35 @@
-"""Records the command that made each stored result, so that it can be shown or done again."""
+"""Records the command behind each load and each result, so that it can be shown or done again."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import os
+import shlex
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import quoted
+from mortdb.database.stale import last_load
+from mortdb.wording import KEYWORDS, either
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FLAGS = {keyword: flag for flag, keyword in KEYWORDS.items()}
+_BACKTEST_FLAGS = {"draws": "--fit-draws", "paths": "--draws"}
+_POSITIONAL = ("model", "file")
+
+# The command, and its options, on whose behalf `load` is working.
+_caller: ContextVar[tuple[str, Sequence[str]] | None] = ContextVar("caller", default=None)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,49 @@ class Command:
                     keywords[name] = Path(folder, Path(value.name).name)
                     keywords[name].write_text(value.text, encoding="utf-8")
             yield keywords
+
+    def given(self, **more: Any) -> Command:
+        """The same command with more keywords."""
+        return Command(self.verb, {**self.arguments, **more})
+
+    def for_shell(self, *run: str) -> str:
+        """The command as a line for a POSIX shell. A file stands as its name."""
+        values = {k: x.name if isinstance(x, InputFile) else x for k, x in self.arguments.items()}
+        arguments = [*run]
+        for name in _POSITIONAL if self.verb != "atlas" else ():
+            value = values.pop(name, None) or []
+            arguments += [value] if isinstance(value, str) else value
+        flags = _FLAGS | (_BACKTEST_FLAGS if self.verb == "backtest" else {})
+        return shell_line(self.verb.replace("_", "-"), arguments, option_words(values, flags))
+
+    def for_message(self, run: str) -> str:
+        """The command on this run, in both the terminal's spelling and Python's."""
+        keywords = (f"{name}={value!r}" for name, value in self.arguments.items())
+        return either(self.for_shell(run), f"db.{self.verb}({', '.join([repr(run), *keywords])})")
+
+
+def shell_line(verb: str, arguments: Sequence[str], options: Sequence[str] = ()) -> str:
+    """A mortdb command. Arguments that could pass for flags come last, after `--`."""
+    if any(each.startswith("-") for each in arguments):
+        return shlex.join(["mortdb", *verb.split(), *options, "--", *arguments])
+    return shlex.join(["mortdb", *verb.split(), *arguments, *options])
+
+
+def option_words(options: Mapping[str, object], flags: Mapping[str, str] = _FLAGS) -> list[str]:
+    """Keywords as words of the command line. A list or a dict repeats its flag."""
+    words = []
+    for name, value in options.items():
+        flag = flags.get(name, f"--{name.replace('_', '-')}")
+        if isinstance(value, bool):
+            words.append(flag if value else flag.replace("--", "--no-", 1))
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, item in value.items()]
+        elif isinstance(value, Set):
+            value = sorted(value)
+        for each in value if isinstance(value, list | tuple) else [value]:
+            words += [] if each is None else [flag, str(each)]
+    return words
 
 
 def with_command(
@@ -108,6 +164,44 @@ def read_commands(connection: Connection, run: str) -> list[tuple[str, Command]]
         (result, Command(verb, json.loads(arguments, object_hook=_from_json)))
         for result, verb, arguments in rows
     ]
+
+
+@contextmanager
+def loading_for(verb: str, flags: Sequence[str] = ()) -> Iterator[None]:
+    """Record any load in this block as that command, whose files the user did not name."""
+    token = _caller.set((verb, flags))
+    try:
+        yield
+    finally:
+        _caller.reset(token)
+
+
+def record_load(
+    connection: Connection, seen: int, sources: Sequence[object], options: Mapping[str, object]
+) -> None:
+    """Record a load, if it stored any file. `seen` is `last_load` from before it began."""
+    if (last := last_load(connection)) == seen:
+        return
+    verb, flags = _caller.get() or (
+        "load",
+        option_words({k: x for k, x in options.items() if x is not False}),
+    )
+    paths = [_text(x) if isinstance(x, os.PathLike) else None for x in sources if verb == "load"]
+    connection.execute(
+        "insert into raw_loads values (?, ?, ?, ?, ?)",
+        [seen + 1, last, verb, paths, [_text(each) for each in flags]],
+    )
+
+
+def public_address(url: str) -> str:
+    """The address without a password or a query, which a report must not pass on."""
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2], query="", fragment="").geturl()
+
+
+def _text(value: object) -> str:
+    """Text that DuckDB can store, even of a file whose name is not UTF-8."""
+    return str(value).encode(errors="replace").decode()
 
 
 def _as_json(value: Any) -> Any:

@@ -6,7 +6,6 @@ import pandas as pd
 
 from mortdb.charts.blocks import Block, Section, Table, Text, number, span
 from mortdb.progress import Progress, no_progress
-from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.findings.phrases import listed
 from mortdb.reporting.report_data import STANDARD, ReportData
 from mortdb.reporting.sections.ages import age_section, run_track
@@ -58,7 +57,7 @@ def page_of(subject: Subject) -> str:
         cautions=[*cautions_of(subject), *_reader_cautions(data)],
         sections=[each for each in sections if each],
         sources=_source_blocks(subject),
-        commands=reproducing_commands(data),
+        commands=data.commands,
     )
 
 

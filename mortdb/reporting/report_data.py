@@ -16,9 +16,9 @@ from mortdb.demography.standardised import Standard
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.observed import ObservedRates
+from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.findings import Names
 from mortdb.reporting.findings.names import CODES
-from mortdb.reporting.provenance import read_provenance
 from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.futures import with_futures
 from mortdb.runs.life_tables import period_tables
@@ -51,6 +51,7 @@ class ReportData:
     tables: dict[str, pd.DataFrame]
     cautions: tuple[str, ...] = ()  # those of the stored forecast
     names: Names = CODES
+    commands: tuple[str, ...] = ()  # those that make the report again
 
     @property
     def has_model(self) -> bool:
@@ -122,8 +123,10 @@ def read_report_data(
         findings[findings["scheme"].isna() | (findings["scheme"] == run.scheme)]
     )
     names = Names(*read_titles(connection, run.scheme))
-    tables |= read_provenance(connection, run, is_stored=is_stored)
-    return ReportData(run, timeline.forecast, scenarios, tables, tuple(timeline.cautions), names)
+    commands = tuple(reproducing_commands(connection, run, is_stored=is_stored))
+    return ReportData(
+        run, timeline.forecast, scenarios, tables, tuple(timeline.cautions), names, commands
+    )
 
 
 def _baseline_scores(connection: Connection, run: Run, scores: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from mortdb.charts.by_cause import fan_plot
-from mortdb.database.load_log import loading_for
+from mortdb.database.commands import loading_for
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError

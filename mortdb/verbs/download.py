@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from mortdb.cautions import warn_of
-from mortdb.database.load_log import loading_for, public_address
+from mortdb.database.commands import loading_for, public_address
 from mortdb.database.store import Store
 from mortdb.errors import DownloadError, IncompleteWarning, InputError
 from mortdb.ingest.download import un as un_site

@@ -15,7 +15,7 @@ import pandas as pd
 
 from mortdb.cautions import warn_of
 from mortdb.config.description_file import read_description
-from mortdb.database.load_log import record_load
+from mortdb.database.commands import record_load
 from mortdb.database.outputs import remember_inputs
 from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store

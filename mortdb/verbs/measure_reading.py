@@ -10,8 +10,8 @@ from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.errors import RunError
 from mortdb.forecasting.versions import current_version, is_reproduced
-from mortdb.reporting.commands import forecast_command
 from mortdb.reporting.findings.names import Names
+from mortdb.results.commands import forecast_command
 from mortdb.results.tables import (
     read_forecast_notes,
     read_forecast_settings,
@@ -85,7 +85,7 @@ def read_timeline(connection: Connection, name: str) -> Timeline:
             f"The forecast of '{name}' was made by {'an earlier' if is_earlier else 'a later'} "
             f"version of the {settings.method} method. Its stored rows are unchanged, but paths "
             "drawn now, and measures made from them, will not match those rows. Renew it: "
-            f"{forecast_command(name, settings)}"
+            f"{forecast_command(settings).for_message(name)}"
         )
     return Timeline(run, settings, notes, cautions)
 

@@ -7,7 +7,7 @@ import pytest
 import mortdb
 from mortdb.database.holdouts import read_split
 from mortdb.database.regrouping import regroup_cube
-from mortdb.reporting.shell import flags_of
+from mortdb.results.commands import fit_command
 from mortdb.results.tables import read_run
 from mortdb.selection import Selection
 from tests.manual import blocks, run_commands, section
@@ -46,7 +46,7 @@ def test_the_groups_of_lyus_slides_and_the_commands_that_repeat_them(cli, real_c
     with real_copy.reading() as connection:
         run = read_run(connection, "lyu")
     assert run.cube.age_labels == ("25-34", "35-54", "55-74", "75+")
-    assert "--age-groups 25,35,55,75" in " ".join(flags_of(run.selection))
+    assert "--age-groups 25,35,55,75" in fit_command(run).for_shell()
     again = mortdb.fit("lee-carter", run.cube, age_groups=[35, 75])
     assert again.cube.age_labels == ("35-74", "75+")
 

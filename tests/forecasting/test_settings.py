@@ -7,7 +7,7 @@ from mortdb.errors import ModelError, MortdbError, MortdbWarning
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.engine import fit_specification
-from mortdb.reporting.commands import forecast_command
+from mortdb.results.commands import forecast_command
 from mortdb.runs.frames import cell_frame
 from tests.simulated_cubes import MLG_LC, simulated_cube
 
@@ -65,8 +65,8 @@ def test_a_backtest_drops_the_shock_years_after_each_origin(simulated_copy):
     [((), "none"), ((1918, 2020, 2021), "1918 --shock-years 2020-2021")],
 )
 def test_a_command_repeats_the_shock_years(years, flags):
-    command = forecast_command("m0", ForecastSettings(2050, shock_years=years, method_version=2))
-    assert command == f'mortdb forecast "m0" --to 2050 --shock-years {flags}'
+    command = forecast_command(ForecastSettings(2050, shock_years=years, method_version=2))
+    assert command.for_shell("m0") == f"mortdb forecast m0 --to 2050 --shock-years {flags}"
 
 
 def test_the_classic_method_warns_of_covid_19_until_it_is_weighted():

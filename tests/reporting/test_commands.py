@@ -11,13 +11,9 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.database.load_log import public_address
-from mortdb.demography.scenarios import Scenario
+from mortdb.database.commands import public_address
 from mortdb.reporting.commands import reproducing_commands
-from mortdb.reporting.provenance import read_provenance
-from mortdb.reporting.report_data import ReportData
-from mortdb.results.tables import read_forecast_settings, read_run, read_scenarios
-from mortdb.runs.timeline import Timeline
+from mortdb.results.tables import read_run
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
 
@@ -62,11 +58,7 @@ def original(empty_database, tmp_path_factory):
 
 def commands_of(db, name):
     with db.reading() as connection:
-        run = read_run(connection, name)
-        timeline = Timeline(run, read_forecast_settings(connection, name))
-        scenarios = [Scenario(), *read_scenarios(connection, run)]
-        tables = read_provenance(connection, run, is_stored=True)
-    return reproducing_commands(ReportData(run, timeline.forecast, scenarios, tables))
+        return reproducing_commands(connection, read_run(connection, name), is_stored=True)
 
 
 @pytest.mark.filterwarnings("ignore::mortdb.MortdbWarning")
