@@ -13,10 +13,8 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import quoted
 from mortdb.database.losses import Losses
-from mortdb.database.outdated import clear_forecast_measures
-from mortdb.database.rows import write_tables
-from mortdb.database.run_names import claim_name, run_names
-from mortdb.database.siblings import settle_old_siblings
+from mortdb.database.rows import clear_forecast_measures, write_tables
+from mortdb.database.run_names import claim_name, run_names, settle_old_siblings
 from mortdb.database.stale import mark_overtaken
 from mortdb.files import finished
 from mortdb.notes import Note, note_columns, stored_notes

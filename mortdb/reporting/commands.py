@@ -12,7 +12,7 @@ import pandas as pd
 
 from mortdb.database.catalogue import literals
 from mortdb.database.commands import Command, InputFile, option_words, read_commands, shell_line
-from mortdb.database.siblings import BASELINE, siblings_by_run
+from mortdb.database.run_names import BASELINE, siblings_by_run
 from mortdb.database.store import Connection
 from mortdb.inference.custom import CUSTOM
 from mortdb.inference.fitted import FittedSpecification

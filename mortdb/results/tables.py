@@ -1,21 +1,27 @@
-"""Writes runs and forecasts inside the caller's transaction, and reopens them."""
+"""Writes runs and forecasts inside the caller's transaction, and reopens them.
+
+A run's data and estimates are stored as .npy blobs: exact, and with nothing to unpickle.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from io import BytesIO
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection as Connection
+from numpy.typing import NDArray
 
 from mortdb import __version__
+from mortdb.cube import Cube
 from mortdb.database.catalogue import literals
 from mortdb.database.commands import Command, with_command
-from mortdb.database.outdated import clear_forecast_measures
-from mortdb.database.outdated import delete_scenario_measures as delete_scenario_measures
-from mortdb.database.rows import insert_rows
+from mortdb.database.rows import clear_forecast_measures, insert_rows
+from mortdb.database.rows import delete_scenario_measures as delete_scenario_measures
 from mortdb.database.rows import write_tables as write_tables
 from mortdb.database.run_names import require_run
 from mortdb.demography.futures import future_from_change
@@ -24,9 +30,13 @@ from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.custom import CUSTOM, CustomModel
+from mortdb.inference.fitted import FittedSpecification
+from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
+from mortdb.models.protocol import FittedModel
+from mortdb.models.specification import specification_from_json, specification_to_json
 from mortdb.notes import Note, note_columns, stored_notes
-from mortdb.results.arrays import array_rows, read_model, specification_rows
 from mortdb.results.commands import fit_command, forecast_command
 from mortdb.runs.excess import forecast_excess
 from mortdb.runs.forecast import forecast_frame
@@ -69,7 +79,7 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
         **note_columns(notes=run.notes, warnings=run.warnings),
         "options": run.options.to_json(),
     }
-    arrays = [*array_rows(run.fitted_model), *specification_rows(run.model, run.fitted_model)]
+    arrays = [*_array_rows(run.fitted_model), *_specification_rows(run.model, run.fitted_model)]
     tables = {
         "runs": pd.DataFrame([row]),
         "parameters": run.parameters,
@@ -191,7 +201,7 @@ def read_run(connection: Connection, name: str) -> Run:
         notes=notes,
         warnings=tuple(stored_notes(row, "warnings")),
         is_stale=row["is_stale"],
-        fitted_model=read_model(connection, name, row["model"], options, notes),
+        fitted_model=_read_model(connection, name, row["model"], options, notes),
         **plain,
     )
 
@@ -228,3 +238,60 @@ def _row(connection: Connection, table: str, run: str) -> dict[str, Any]:
     cursor = connection.execute(f"from {table} where run = ?", [run])
     columns = [column[0] for column in cursor.description]
     return next((dict(zip(columns, row, strict=True)) for row in cursor.fetchall()), {})
+
+
+def _array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
+    """The owner, name and contents of each row of `run_arrays`."""
+    cube = {each.name: getattr(model.source, each.name) for each in fields(Cube)}
+    return [
+        (owner, name, _encode(value))
+        for owner, values in (("cube", cube), ("model", model.state()))
+        for name, value in values.items()
+        if value is not None
+    ]
+
+
+def _specification_rows(name: str, model: FittedModel) -> list[tuple[str, str, bytes]]:
+    """The row that holds a user's own specification as JSON. A named model needs none."""
+    if name != CUSTOM or not isinstance(model, FittedSpecification):
+        return []
+    return [("model", "specification", _encode(specification_to_json(model.specification)))]
+
+
+def _read_model(
+    connection: Connection, run: str, name: str, options: FitOptions, notes: Sequence[Note]
+) -> FittedModel:
+    """Rebuild a run's fitted model, from the model's name or from its stored specification."""
+    cube, state = read_run_cube(connection, run, notes), read_arrays(connection, run, "model")
+    if name != CUSTOM:
+        return find_model(name).restore(cube, options, state)
+    specification = specification_from_json(str(state.pop("specification", "")))
+    return CustomModel.of(specification).restore(cube, options, state)
+
+
+def read_arrays(connection: Connection, run: str, owner: str) -> dict[str, NDArray[Any]]:
+    rows = connection.execute(
+        "select name, npy from run_arrays where run = ? and owner = ?", [run, owner]
+    ).fetchall()
+    return {name: np.load(BytesIO(npy), allow_pickle=False) for name, npy in rows}
+
+
+def read_run_cube(connection: Connection, run: str, notes: Sequence[Note] = ()) -> Cube:
+    """The run's data. An array holds only the words of its notes, so `notes` give their kinds."""
+    values = {name: _cube_field(x) for name, x in read_arrays(connection, run, "cube").items()}
+    by_words = {str(note): note for note in notes}
+    values["notes"] = tuple(by_words.get(x) or Note("other", x) for x in values.get("notes", ()))
+    return Cube(**values)
+
+
+def _encode(value: Any) -> bytes:
+    buffer = BytesIO()
+    np.save(buffer, np.asarray(value), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _cube_field(array: NDArray[Any]) -> Any:
+    """Restore a stored field to its type: an array, a tuple of labels, or a number."""
+    if array.ndim > 1:
+        return array
+    return tuple(array.tolist()) if array.ndim else array.item()

@@ -11,8 +11,7 @@ import pandas as pd
 from mortdb.cautions import warn_of
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme
 from mortdb.database.losses import Losses
-from mortdb.database.run_names import check_new_name, claim_name
-from mortdb.database.siblings import settle_old_siblings
+from mortdb.database.run_names import check_new_name, claim_name, settle_old_siblings
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import ModelError, RunError

@@ -12,8 +12,13 @@ import pandas as pd
 
 from mortdb.cautions import warn_of
 from mortdb.database.compaction import notable_free_bytes
-from mortdb.database.run_names import delete_run, require_run, run_names, some_names
-from mortdb.database.siblings import siblings_by_run
+from mortdb.database.run_names import (
+    delete_run,
+    require_run,
+    run_names,
+    siblings_by_run,
+    some_names,
+)
 from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseError, RunError
 from mortdb.results.tables import read_run

@@ -11,7 +11,9 @@ import pytest
 import mortdb
 from mortdb import errors
 from mortdb.cautions import warn_of
+from mortdb.notes import Note
 from mortdb.verbs.fit import FitKeywords, split_keywords
+from mortdb.wording import flag
 
 METHODS = [name for name, each in vars(mortdb.Database).items() if inspect.isfunction(each)]
 SMALL = {"population": "XAA", "sex": "female", "years": "2001-2010", "ages": "60-80"}
@@ -53,10 +55,11 @@ def test_importing_mortdb_loads_nothing_heavy():
 
 def test_a_warning_has_its_kind_and_python_terms():
     with pytest.warns(mortdb.MortdbWarning) as caught:
-        warn_of("The fit did not converge.", ["Choose --to 2050.", "Choose --to 2050."])
+        advice = Note("other", "It is far.", f"Choose {flag('--to', 2050)}.")
+        warn_of(Note("not_converged", "It stopped."), [advice, advice])
     assert [(each.category, str(each.message)) for each in caught] == [
-        (mortdb.ConvergenceWarning, "The fit did not converge."),
-        (mortdb.MortdbWarning, "Choose to=2050."),
+        (mortdb.ConvergenceWarning, "It stopped."),
+        (mortdb.MortdbWarning, "It is far. Choose to=2050."),
     ]
 
 

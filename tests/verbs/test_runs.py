@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.database import outdated, siblings
+from mortdb.database import rows, run_names
 from mortdb.database import store as store_module
 from mortdb.demography.life_table import COHORTS_END
 from mortdb.errors import DatabaseLockedError, MortdbWarning, RunError
@@ -46,7 +46,7 @@ def locked(db, monkeypatch):
 
 
 def test_the_database_layer_shares_two_constants():
-    assert (outdated.COHORTS_END, siblings.BASELINE) == (COHORTS_END, BASELINE)
+    assert (rows.COHORTS_END, run_names.BASELINE) == (COHORTS_END, BASELINE)
 
 
 def test_runs_are_deleted_by_pattern_and_with_their_siblings(db, cli):

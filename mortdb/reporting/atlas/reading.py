@@ -12,7 +12,7 @@ from mortdb.cube import Cube
 from mortdb.database.catalogue import literal, literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.results.arrays import read_run_cube
+from mortdb.results.tables import read_run_cube
 from mortdb.wording import command
 
 BATCH = 20  # populations; memory does not grow beyond what this many need
