@@ -39,6 +39,7 @@ def long_batch(
     is_exhaustive: bool = False,
     expects_overlaps: bool = False,
     omits_unknown_counts: bool = False,
+    has_subtotals: bool = False,
 ) -> Batch:
     """Make a batch from rows of one count each, dropping totals and exact duplicates.
 
@@ -50,7 +51,8 @@ def long_batch(
     totals and all-cause rows are then those ranges, and there is no all-cause figure.
     `is_exhaustive` says that ranges with no row (within `covers`, if given) had no deaths.
     `expects_overlaps` allows wide age groups beside narrow ones. `omits_unknown_counts` says that
-    an absent row is a missing count, and not a zero.
+    an absent row is a missing count, and not a zero. `has_subtotals` says that each detailed code
+    includes its longer codes.
     """
     measure = "deaths" if "deaths" in rows else "exposure"
     causes = ["list", "code"] if measure == "deaths" else []
@@ -75,7 +77,9 @@ def long_batch(
             rows, groups = without_short_ages(table, rows, groups)
     rows, groups = without_all_ages(table, rows, groups, measure)
     if causes:
-        rows = count_once(table, rows, covers, is_exhaustive=is_exhaustive)
+        rows = count_once(
+            table, rows, covers, is_exhaustive=is_exhaustive, has_subtotals=has_subtotals
+        )
         rows = without_cancelling_ages(rows)
     rows = rows.assign(age=rows["age"].astype("Int32").mask(rows["age"] < 0))
     if assumed_open:  # the check of the result asks whether such a group can be open

@@ -47,11 +47,16 @@ Counts = dict[str, float]  # one cell's deaths by cause, NaN where blank
 
 
 def count_once(
-    table: Table, rows: pd.DataFrame, covers: str | None = None, *, is_exhaustive: bool = False
+    table: Table,
+    rows: pd.DataFrame,
+    covers: str | None = None,
+    *,
+    is_exhaustive: bool = False,
+    has_subtotals: bool = False,
 ) -> pd.DataFrame:
     """Return rows of deaths in which only the all-cause rows repeat any others.
 
-    `covers` and `is_exhaustive` are as in `long_rows.long_batch`.
+    The other arguments are as in `long_rows.long_batch`.
     """
     selected = 0
     if covers is not None:
@@ -65,7 +70,7 @@ def count_once(
             part = count_ranges_once(table, part, revision, whole=whole)
             part = part if whole else _without_false_totals(table, part, revision)
         elif revision:
-            part = _to_four_characters(without_subtotals(table, part))
+            part = _to_four_characters(without_subtotals(table, part, is_stated=has_subtotals))
             if _hides_whole_causes(part):
                 ranges = as_subtotals(part).assign(list=f"{name}{RANGES}")
                 part = count_ranges_once(table, ranges, revision)
@@ -174,7 +179,7 @@ def _to_four_characters(rows: pd.DataFrame) -> pd.DataFrame:
     return sums.assign(deaths=sums["deaths"].mask(sums.pop("is_missing") > 0))
 
 
-def without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
+def without_subtotals(table: Table, rows: pd.DataFrame, *, is_stated: bool) -> pd.DataFrame:
     """Take the deaths of the longer codes out of the shorter ones that include them."""
     if table.sheet.lists_deaths:  # each row is another death
         return rows
@@ -185,20 +190,21 @@ def without_subtotals(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         parts, cells = _sums_below(rows, parents)
         own_deaths = rows["deaths"] - parts
         excess = own_deaths[parts > 0].dropna()  # zeros fit either reading
-        if not _are_subtotals(rows, excess, parts[own_deaths.notna()].sum(), cells):
+        if not (is_stated or _are_subtotals(rows, excess, parts[own_deaths.notna()].sum(), cells)):
             if len(excess):
                 table.note(
                     "possible_subtotals",
                     f"{table.name}: nothing shows that codes such as {min(parents.values())} "
                     "include their longer codes, so both are counted.",
-                    "If they do, export one level of codes, or export the all-cause rows too.",
+                    f"If they do, load it again with {flag('--within', min(parents.items()))} and "
+                    f"{flag('--replace', True)}.",
                 )
             continue
         if (is_short := excess < -ROUNDING).any():
             raise table.error(
                 excess.index[is_short][0],
                 "this code elsewhere includes its longer codes, but here has fewer deaths than "
-                "they do. Correct it, or delete the subtotals.",
+                "they do, so one of the counts is wrong. Correct it.",
             )
         table.note(
             "subtotals",

@@ -50,6 +50,18 @@ def summed_columns(columns: Iterable[str], options: ReadOptions) -> list[str]:
     return found
 
 
+def states_subtotals(deaths: pd.DataFrame, options: ReadOptions) -> bool:
+    """Return whether the user has said that a detailed code, such as I21.0, lies within I21."""
+    is_stated = False
+    for cause, wider in options.within.items():
+        longer, shorter = (code.upper().replace(".", "") for code in (cause, wider))
+        lists = deaths.loc[deaths["code"] == shorter, "list"].unique()
+        if longer[:-1] == shorter and any(name.startswith("icd") for name in lists):
+            options.matched.add(f"within {cause}")
+            is_stated = True
+    return is_stated
+
+
 def only_totals(table: Table, roles: Mapping[str, str], role: str) -> bool:
     """Return whether the role's column only says 'both sexes' or 'all causes', if there is one."""
     is_total = {"sex": labels.is_both_sexes, "cause": is_total_cause}.get(role, labels.is_total)

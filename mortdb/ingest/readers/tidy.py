@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
@@ -67,7 +67,6 @@ class Publisher:
             Any other unused column of text must hold a total, which is then the only value used.
         population: The population of a file that names none, unless --population is given.
         prepare: Filters or reshapes the table, and reads its title and footer.
-        scheme: The scheme that causes with no ICD codes make, unless --scheme is given.
         has_single_ages: An age such as 5 is one year of age, and never the start of a group.
         parent_of: Gives the population that contains a region, so that their counts are compared.
     """
@@ -81,7 +80,6 @@ class Publisher:
     prepare: Callable[[Table, ReadOptions], Extract] = field(
         default=lambda table, options: Extract(table)
     )
-    scheme: str | None = None
     has_single_ages: bool = False
     parent_of: Callable[[str, ReadOptions], str | None] = field(default=lambda name, options: None)
 
@@ -175,12 +173,11 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
             is_exhaustive=extract.lists_every_cause,
             expects_overlaps=not is_plain,
             omits_unknown_counts=extract.omits_unknown_counts,
+            has_subtotals=measure == "deaths" and statements.states_subtotals(rows, options),
         )
 
     if "deaths" in roles:
-        causes, cause_options = read_causes(
-            table, roles, rows, replace(options, scheme=options.scheme or publisher.scheme)
-        )
+        causes, cause_options = read_causes(table, roles, rows, options)
         deaths = rows.join(causes).assign(deaths=counts[roles["deaths"]])
         _refuse_hidden_split(table, deaths.drop(columns="deaths").join(merged), unused)
         deaths = statements.added_up(table, deaths, merged, "deaths")

@@ -199,7 +199,7 @@ def _row_labels(table: Table, header: WideHeader, options: ReadOptions) -> dict[
         has_numbers = all(map(numbers.is_numeric, texts))
         if not heading and place < first:
             heading = _role_by_cells(texts, [*header.roles, *map(column_key, kept)])
-        is_known = _role_of(heading, options) or _IDENTIFIER.fullmatch(column_key(heading))
+        is_known = bool(_role_of(heading, options) or _IDENTIFIER.fullmatch(column_key(heading)))
         is_known = is_known or column_key(heading) in map(column_key, options.sum_over)
         if (place or heading) and has_numbers and not (is_known or _DERIVED.search(heading)):
             role = header.roles[0]

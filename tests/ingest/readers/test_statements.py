@@ -347,3 +347,11 @@ def test_a_doubtful_code_is_cured_by_a_label(load, heading, causes, label, loade
         load(lines)
     assert f"--label {next(iter(label))}=" in refusal.value.message
     assert set(load(lines, labels=label)[0].rows["code"]) == loaded
+
+
+def test_one_pair_of_codes_states_that_all_shorter_codes_are_subtotals(load):
+    counts = {"I21": 10, "I21.0": 4, "C34": 9, "C34.1": 2}
+    lines = " | ".join([f"{PLAIN},icd10", *(f"2000,f,0+,{n},{code}" for code, n in counts.items())])
+    assert sums(load(lines)[0], "year") == {2000: 25}
+    [batch] = load(lines, within={"I21.0": "I21"})
+    assert sums(batch, "code") == {"I21": 6, "I210": 4, "C34": 7, "C341": 2}
