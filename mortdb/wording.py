@@ -85,6 +85,20 @@ def command(name: str, *arguments: object) -> str:
     )
 
 
+def renaming_flag(message: str, old: str, new: str) -> str:
+    """The message with one option in place of another, in both spellings. Its values stay."""
+
+    def renamed(found: re.Match[str]) -> str:
+        terminal, python = found.groups()
+        if terminal.partition(" ")[0] != old:
+            return found[0]
+        return either(
+            terminal.replace(old, new, 1), python.replace(_keyword(old), _keyword(new), 1)
+        )
+
+    return _SPELLINGS.sub(renamed, message)
+
+
 def _keyword(name: str) -> str:
     return KEYWORDS.get(name, name.removeprefix("--").replace("-", "_"))
 
