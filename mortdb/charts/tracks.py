@@ -71,11 +71,13 @@ def rates_by_age(cube: Cube, years: Sequence[int]) -> Track:
     return track
 
 
-def place_cells(
+def place_rows(
     track: Track, cube: Cube, by_cause: pd.DataFrame, totals: pd.DataFrame, **columns: str
 ) -> None:
-    """Fill arrays of a track by age from rows of cells. Each keyword names an array's column."""
+    """Fill arrays of a track from rows of results. Each keyword names an array's column."""
     labels = {**cube.labels, "year": track.years}
+    if track.median.ndim < len(labels):
+        del labels["age"]
     without_cause = {axis: each for axis, each in labels.items() if axis != "cause"}
     for name, column in columns.items():
         getattr(track, name)[:, :, 1:] = as_array(by_cause, column, labels)

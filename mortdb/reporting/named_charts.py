@@ -22,7 +22,7 @@ from mortdb.reporting.sections.method import (
     estimate_marks,
     residual_maps,
 )
-from mortdb.reporting.shown_measures import shown_ages
+from mortdb.reporting.shown_measures import yearly_expectancy
 from mortdb.runs.cohort_residuals import residuals_by_cohort
 from mortdb.runs.display import observed_and_fitted_cells
 
@@ -33,6 +33,7 @@ def named_charts(data: ReportData) -> dict[str, Plot]:
     """The charts of each population and sex, and then the coverage if the run is a backtest's."""
     run, cube, plots = data.run, data.run.cube, {}
     frames = {**data.tables, "cells": observed_and_fitted_cells(run), "parameters": run.parameters}
+    frames["life_expectancy"] = yearly_expectancy(data)
     if data.has_model and len(cube.ages) > 1 and len(cube.years) > 1:
         frames["cohorts"] = residuals_by_cohort(run)
     pairs = product(enumerate(cube.populations), enumerate(cube.sexes))
@@ -105,7 +106,6 @@ def _forecast_plots(data: ReportData, tables: dict[str, pd.DataFrame], label: st
         plot = fan_plot(title, past, future, name_of, is_period_effect=True)
         yield f"{_term_name(str(term), tables)}-fan", plot
     if not (rows := tables["life_expectancy"]).empty:
-        rows = rows[rows["age"].isin(shown_ages(cube))]
         yield "life-expectancy", _life_expectancy(f"{label}: life expectancy", rows)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from mortdb.charts.blocks import Block, Section, Table, Text, number, span
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.phrases import listed
-from mortdb.reporting.report_data import STANDARD, ReportData
+from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.sections.ages import age_section, run_track
 from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
@@ -26,7 +26,7 @@ _BRIDGES = {
 
 def subject_of(data: ReportData, progress: Progress = no_progress) -> Subject:
     """The report's data, with the measures that it shows."""
-    return Subject(data, shown_measures(data, data.standard(STANDARD), progress))
+    return Subject(data, shown_measures(data, progress))
 
 
 def cautions_of(subject: Subject) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,16 +11,12 @@ from mortdb.database.quality import read_findings, summarise
 from mortdb.database.store import Connection
 from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import Scenario
-from mortdb.demography.standardised import Standard
-from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.observed import ObservedRates
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.findings import Names
 from mortdb.reporting.findings.names import CODES
 from mortdb.runs.backtesting import BASELINE
-from mortdb.runs.futures import with_futures
-from mortdb.runs.life_tables import period_tables
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 
@@ -30,7 +25,6 @@ STORED = (
     *("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities", "runs"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
 )
-STANDARD, PAPERS_STANDARD = "esp2013", "esp2013-85"  # those of `standardise` and `slowdown`
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 # Further rows of the run, each as a query that still lacks its last condition.
 _SELECTED = {
@@ -73,12 +67,6 @@ class ReportData:
         ]
         return " and ".join(words)
 
-    def standard(self, name: str) -> Standard:
-        """A built-in standard population."""
-        rows = self.tables["standard_populations"]
-        rows = rows[rows["standard"] == name]
-        return dict(zip(rows["age"].tolist(), rows["people"].tolist(), strict=True))
-
 
 def read_report_data(
     connection: Connection, timeline: Timeline, scenarios: list[Scenario], *, is_stored: bool
@@ -96,7 +84,6 @@ def read_report_data(
         values = {"run": run.name, "is_stored": is_stored}
         tables[name] = connection.execute(f"{sql} run = $run and $is_stored", values).df()
     tables["baseline_scores"] = _baseline_scores(connection, run, tables["backtest_scores"])
-    tables["standard_populations"] = connection.execute("from standard_populations").df()
     selected = f"""population in (select unnest($populations))
         and year between {cube.years[0]} and {cube.years[-1]}"""
     queries = {
@@ -141,25 +128,3 @@ def _baseline_scores(connection: Connection, run: Run, scores: pd.DataFrame) -> 
             if name != run.name and not rows.empty:
                 return rows
     return scores[:0]
-
-
-def add_life_expectancy(material: ReportData) -> None:
-    """Compute life expectancy at every age, unless it is stored to the last year by default rules.
-
-    If the run's ages cannot make a life table, the report goes without.
-    """
-    timeline, stored = Timeline(material.run, material.forecast), material.tables["life_expectancy"]
-    if material.other_life_table_rules:
-        stored = stored[:0]
-    # A future's rows stand apart, and are kept. The baseline's decide for all other scenarios.
-    futures = {each.name for each in material.scenarios if each.future}
-    kept = stored[stored["scenario"].isin(futures)]
-    others = stored.drop(kept.index)
-    if others.empty or others["year"].max() < timeline.years[-1]:
-        lacking = [each for each in material.scenarios if each.name not in set(kept["scenario"])]
-        with suppress(SelectionError):
-            computed = with_futures(
-                timeline, lacking, lambda own, some: period_tables(own, some, "standard", "as-held")
-            )["life_expectancy"]
-            rows = computed if kept.empty else pd.concat([computed, kept], ignore_index=True)
-            material.tables["life_expectancy"] = rows

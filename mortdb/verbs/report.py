@@ -5,18 +5,18 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
-from mortdb.progress import Progress, no_progress
-from mortdb.reporting.report_data import ReportData, add_life_expectancy, read_report_data
+from mortdb.options import Option, verb
+from mortdb.progress import OnProgress, Progress, no_progress
+from mortdb.reporting.report_data import ReportData, read_report_data
 from mortdb.runs.run import Run
 from mortdb.selection import SelectionOptions
-from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 from mortdb.verbs.measure_reading import read_measure_input
 from mortdb.wording import flag
@@ -24,28 +24,29 @@ from mortdb.wording import flag
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ShownRun = Annotated[
+    str | Run | None, Option("A stored run. Leave it out to select observed data instead.", "RUN")
+]
 
-@explicit_keywords
+
+@verb
 def report(
     store: Store,
-    run: str | Run | None = None,
+    run: ShownRun = None,
     *,
-    output: str | Path | None = None,
-    charts: str | Path | None = None,
-    chart_format: str = "png",
-    progress: Progress | None = None,
+    output: Annotated[
+        str | Path | None, Option("The file to write. Default: RUN.html.", "FILE", short="-o")
+    ] = None,
+    charts: Annotated[
+        str | Path | None, Option("Save each chart as a file in this folder too.", "FOLDER")
+    ] = None,
+    chart_format: Annotated[str, Option("The format of those files.", "png|svg")] = "png",
+    progress: OnProgress = None,
     **selected: Unpack[SelectionOptions],
 ) -> Path:
     """Write a run, or a selection of data, as one HTML file, and return its path.
 
-        db.report("m0", output="m0.html")
-
-    Args:
-        run: A stored run, or its name. Leave it out to select observed data instead.
-        output: The HTML file to write. None means RUN.html.
-        charts: A folder in which to save the figures of `charts` too, each as a file.
-        chart_format: The format of those files: "png" or "svg".
-        progress: A function to call with each step's name and, if known, its count and total.
+    db.report("m0", output="m0.html")
     """
     return write_report(store, run, output, charts, chart_format, selected, progress)[0]
 
@@ -98,7 +99,6 @@ def _save_charts(
     except OSError as error:
         raise OutputError(f"Cannot make {folder}: {error.strerror}. Choose another.") from error
     progress("Saving the charts")
-    add_life_expectancy(data)
     plots = {
         folder / f"{_file_name(name)}.{chart_format}": plot
         for name, plot in named_charts(data).items()
@@ -109,22 +109,18 @@ def _save_charts(
             progress("Saving the charts", done, len(plots))
 
 
-@explicit_keywords
+@verb
 def charts(
-    store: Store, run: str | Run | None = None, **selected: Unpack[SelectionOptions]
+    store: Store, run: ShownRun = None, **selected: Unpack[SelectionOptions]
 ) -> dict[str, Figure]:
     """A run's charts by name, as matplotlib figures.
 
-        db.charts("m0")["fan-xew-female"].savefig("fan.svg")
-
-    Args:
-        run: A stored run, or its name. Leave it out to select observed data instead.
+    db.charts("m0")["fan-xew-female"].savefig("fan.svg")
     """
     from mortdb.charts.figures import draw  # matplotlib is slow to import
     from mortdb.reporting.named_charts import named_charts
 
     data = _read_data(store, run, selected)
-    add_life_expectancy(data)
     warn_of(data.run.cautions, data.cautions)
     return {name: draw(plot) for name, plot in named_charts(data).items()}
 

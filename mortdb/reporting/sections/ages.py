@@ -21,7 +21,7 @@ from mortdb.charts.blocks import (
     Tabs,
     Text,
 )
-from mortdb.charts.tracks import Track, place_cells, rates_by_age, with_total
+from mortdb.charts.tracks import Track, place_rows, rates_by_age, with_total
 from mortdb.cube import Cube
 from mortdb.reporting.sections.subject import Subject, View, key_of
 
@@ -39,7 +39,7 @@ def run_track(subject: Subject) -> Track:
         track.fitted[..., : len(cube.years)] = with_total(data.run.fitted_model.fitted().rate, 2)
     if data.forecast:
         cells = data.tables["forecasts"], data.tables["forecast_totals"]
-        place_cells(track, cube, *cells, median="rate", lower="lower_95", upper="upper_95")
+        place_rows(track, cube, *cells, median="rate", lower="lower_95", upper="upper_95")
     return track
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.charts.blocks import HALF, PER, WIDE, Bars, BarSeries, Plot, Section, Table, number
 from mortdb.charts.palette import SERIES_COLOURS
-from mortdb.charts.tracks import Track, place_cells, rates_by_age
+from mortdb.charts.tracks import Track, place_rows, rates_by_age
 from mortdb.forecasting.intervals import LEVELS
 from mortdb.reporting.findings import verdict
 from mortdb.reporting.sections.ages import age_panel, age_tabs, first_shown
@@ -58,7 +58,7 @@ def outcome_track(subject: Subject) -> Track:
         for rows in (tables["backtest_cells"], tables["backtest_totals"])
     )
     columns = dict(zip(("outcome", "median", "lower", "upper"), _DEATHS, strict=True))
-    place_cells(track, cube, by_cause, totals, **columns)
+    place_rows(track, cube, by_cause, totals, **columns)
     return track
 
 

@@ -9,14 +9,15 @@ import pandas as pd
 
 from mortdb.charts.blocks import Bars, BarSeries, Plot, Section, Text
 from mortdb.charts.tracks import as_array
-from mortdb.demography.standardised import age_weights
+from mortdb.measures.standardise import find_standard
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.findings import slowdowns
-from mortdb.reporting.report_data import PAPERS_STANDARD, STANDARD
 from mortdb.reporting.sections.causes import total_plot
 from mortdb.reporting.sections.subject import Series, Subject
+from mortdb.reporting.shown_measures import standardise
 from mortdb.runs.standardised import slowdown_frame
 
+PAPERS_STANDARD = "esp2013-85"  # the default of `slowdown`
 DRAWS, SEED = 200, 1
 MOST_BARS = 12  # on the first screen
 
@@ -26,14 +27,14 @@ def slowdown_rows(subject: Subject, model: FittedBreakpoint) -> pd.DataFrame:
     rows = subject.data.tables["slowdown_contributions"]
     is_usable = (rows["standard"] == PAPERS_STANDARD) & rows["slowdown_lower_95"].notna()
     if rows.empty or not is_usable.all():
-        rows = slowdown_frame(model, subject.data.standard(PAPERS_STANDARD), DRAWS, SEED)
+        rows = slowdown_frame(model, find_standard(PAPERS_STANDARD)[1], DRAWS, SEED)
     return rows[rows["measure"] == "standardised rate"]
 
 
 def break_plot(subject: Subject, model: FittedBreakpoint) -> Plot:
     """The standardised rate, with the course that it would have taken on the earlier trends."""
-    cube, weights = subject.cube, age_weights(subject.cube, subject.data.standard(STANDARD))
-    reverted = (model.trend(cube.years, reverted=True) * weights).sum(axis=(2, 3))
+    cube = subject.cube
+    reverted = standardise(cube, model.trend(cube.years, reverted=True))[:, :, 0]
     reverted[..., np.array(cube.years) < model.break_year] = np.nan
     reading = "After the break, the gap between the two lines is the change of pace."
     rules = {float(model.break_year): f"Break in {model.break_year}"}
