@@ -1,6 +1,7 @@
 """A report's closing commands, run by a real shell on a fresh database, give the same tables."""
 
 import json
+import lzma
 import os
 import shutil
 import subprocess
@@ -11,9 +12,9 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.database.commands import public_address
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.results.tables import read_run
+from tests.trust.freeze import FROZEN
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
 
@@ -101,5 +102,10 @@ def test_the_commands_make_the_same_tables(original, cli, tmp_path):
             pd.testing.assert_frame_equal(found, expected, rtol=1e-9, obj=table)
 
 
-def test_an_address_is_recorded_without_its_secrets():
-    assert public_address("http://me:pw@127.0.0.1:80/a?key=1") == "http://127.0.0.1:80/a"
+@pytest.mark.filterwarnings("ignore::mortdb.MortdbWarning")
+def test_a_run_of_an_earlier_release_gets_a_remark_and_what_its_settings_give(db):
+    db.path.write_bytes(lzma.decompress((FROZEN / "028.duckdb.xz").read_bytes()))
+    lines = commands_of(db, "mlg-lc")
+    assert any(line.startswith("#") and "did not record" in line for line in lines)
+    verbs = [line.split()[1] for line in lines if line.startswith("mortdb")]
+    assert verbs[-4:] == ["fit", "forecast", "scenario", "report"]
