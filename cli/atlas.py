@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
+from .commands import Call, command
 from .findings import end_with
 from .formats import Format, FormatOption
-from .options import Population, Scheduler, Scheme, Workers, store_of
 from .output import exit_if_incomplete, show_notes, show_result
 from .progress import showing_progress
 
@@ -19,39 +16,17 @@ if TYPE_CHECKING:
 MOST_REASONS_SHOWN = 5
 
 
-def atlas(
-    context: typer.Context,
-    to: Annotated[int, typer.Option(metavar="YEAR", help="The last year to forecast.")] = 2050,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="The page. Default: atlas.html"),
-    ] = None,
-    scheme: Scheme = None,
-    population: Population = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    format: FormatOption = Format.table,
-) -> None:
+@command("atlas", "mortdb.verbs.atlas:atlas")
+def atlas(call: Call, *, format: FormatOption = Format.table) -> None:
     """Forecast and grade every population by cause, and write one page that shows them all.
 
     Example: mortdb atlas --to 2050
     """
-    from mortdb.verbs.atlas import DEFAULT_OUTPUT, atlas
-
     with showing_progress() as progress:
-        frame = atlas(
-            store_of(context),
-            to=to,
-            output=output or DEFAULT_OUTPUT,
-            scheme=scheme,
-            population=population or (),
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        frame = call(progress=progress)
     made, left_out = frame[frame["run"].notna()], frame[frame["run"].isna()]
     if format is not Format.table or not made.empty:
-        show_result(frame, format, _display(made, to))
+        show_result(frame, format, _display(made, call["to"]))
     if len(left_out) <= MOST_REASONS_SHOWN:
         reasons = (f"{x.population}: {x.reason} {x.cure}" for x in left_out.itertuples())
         show_notes(reasons, label="Left out")

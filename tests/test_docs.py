@@ -13,9 +13,9 @@ import pytest
 from typer.main import get_command
 
 from mortdb.cli.main import app
-from mortdb.config.plan_file import read_plan
 from mortdb.forecasting.draws import MIN_DRAWS
 from mortdb.ingest.download import un, who
+from mortdb.jobs.plan import read_plan
 from tests.manual import DOCS, README, blocks, commands_in, run_commands, section
 from tests.mirror import serving_sweden_and_denmark
 from tests.reference_pages import pages
@@ -73,7 +73,7 @@ def new_user(cli, mirror, monkeypatch):
 
 def test_the_readme_leads_from_a_download_to_the_output_shown(new_user, monkeypatch):
     # None of the atlas's figures is shown, so it takes the fewest draws and starts no processes.
-    monkeypatch.setattr("mortdb.verbs.atlas_plan.DRAWS", MIN_DRAWS)
+    monkeypatch.setattr("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS)
     monkeypatch.setattr("joblib.cpu_count", lambda: 1)
     commands = re.findall(r"^mortdb (\w+)", "".join(blocks(README, "sh")), re.MULTILINE)
     assert commands[0] == "download" and len(commands) <= 5

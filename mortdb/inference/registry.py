@@ -13,6 +13,8 @@ from mortdb.models.pspline.graduation import Graduation
 from mortdb.models.pspline.model import PSpline
 from mortdb.validation import unknown_choice
 
+DEFAULT_MODEL = "mlg-lc"
+
 _ALL: list[Model] = [
     *(SpecifiedModel(name, entry) for name, entry in CATALOGUE.items()),
     Breakpoint(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
@@ -11,34 +12,41 @@ from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.run_names import some_names
 from mortdb.database.store import Connection, Store
-from mortdb.errors import IncompleteWarning, OutputError
-from mortdb.jobs.atlas.entries import Entry, intact_runs, settle
-from mortdb.jobs.atlas.series import LeftOut
+from mortdb.errors import OutputError
+from mortdb.jobs.atlas.entries import intact_runs, is_fault, settle
+from mortdb.jobs.atlas.plan import AtlasPlan
 from mortdb.jobs.atlas.summary import atlas_findings, read_summary
+from mortdb.jobs.runner import failure_of, run_jobs
+from mortdb.notes import Note
+from mortdb.options import Option, Scheduler, WorkerCount, verb
 from mortdb.parallel import Workers
-from mortdb.progress import Progress, no_progress
+from mortdb.progress import OnProgress, no_progress
 from mortdb.selection import Names, parse_names
-from mortdb.signatures import explicit_keywords
-from mortdb.verbs.atlas_jobs import REFUSED
-from mortdb.verbs.atlas_plan import AtlasPlan
-from mortdb.verbs.batch_runner import NAME_TAKEN, run_jobs
-from mortdb.wording import command, flag
+from mortdb.wording import either
 
 DEFAULT_HORIZON = 2050
 DEFAULT_OUTPUT = "atlas.html"
 
 
-@explicit_keywords
+@verb
 def atlas(
     store: Store,
     *,
-    to: int = DEFAULT_HORIZON,
-    output: str | Path | None = DEFAULT_OUTPUT,
-    scheme: str | None = None,
-    population: Names = (),
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
+    to: Annotated[int, Option("The last year to forecast.", "YEAR")] = DEFAULT_HORIZON,
+    output: Annotated[
+        str | Path | None,
+        Option(f"The HTML page to write.{either('', ' None writes no page.')}", "FILE", short="-o"),
+    ] = DEFAULT_OUTPUT,
+    scheme: Annotated[
+        str | None,
+        Option("The grouping of causes. Default: six, or the only one that the data have.", "NAME"),
+    ] = None,
+    population: Annotated[
+        Names, Option("Codes, names or WHO's numbers. Default: all that have deaths.", "CODE")
+    ] = (),
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    progress: OnProgress = None,
 ) -> pd.DataFrame:
     """Forecast, backtest and grade every population, and write one page that shows them all.
 
@@ -46,15 +54,6 @@ def atlas(
     left out. `status` is done, unchanged, left out or failed: a rerun does only what has changed.
 
         db.atlas(to=2050, output="atlas.html").attrs["findings"]
-
-    Args:
-        to: The last year to forecast.
-        output: The HTML file to write. None stores the results, and writes no page.
-        scheme: The grouping of causes. None means "six", or else the only one that the data have.
-        population: One population or several. By default, all that have deaths.
-        workers: The number of processes. None means one for each core.
-        scheduler: The address of a Dask scheduler whose workers do the work instead.
-        progress: A function to call with each step's name and, if known, its count and total.
     """
     progress = progress or no_progress
     pool, names = Workers(workers, progress, scheduler), parse_names(population)
@@ -66,25 +65,30 @@ def atlas(
         intact = intact_runs(connection, plan.scheme, plan.settings)
         with_scenarios = _runs_with_scenarios(connection)
     altered = {each.run for each in plan.entries} - intact
-    jobs = run_jobs(store, plan.batch, dict(plan.readers()), pool, outdated=altered, warn=False)
-    outcomes = {run: (status, error) for run, status, error in jobs.to_numpy().tolist()}
-    statuses = {each.population: _conclude(each, outcomes) for each in plan.entries}
+    # The jobs' cautions go into the grades, and are not repeated as notes.
+    outcomes = run_jobs(store, plan.batch, dict(plan.readers()), pool, outdated=altered).jobs
+    statuses = {each.population: each.conclude(outcomes) for each in plan.entries}
 
     progress("Grading")
     current = {
         run
         for entry in plan.entries
         for run in entry.runs
-        if not entry.left_out and outcomes[run][0] in ("done", "unchanged")
+        if not entry.left_out and outcomes[run].status in ("done", "unchanged")
     }
     with store.writing() as connection:
         settle(connection, plan.scheme, plan.batch, plan.entries, current, is_whole=not names)
         lost = sorted(with_scenarios - _runs_with_scenarios(connection))
         frame = read_summary(connection, plan.scheme, statuses)
-    notes = (
-        [f"These runs were renewed, and lost their scenarios: {some_names(lost)}."] if lost else []
-    )
-    failures = [f"{run}: {error}" for run, (_, error) in outcomes.items() if _is_fault(error)]
+    notes = []
+    if lost:
+        text = f"These runs were renewed, and lost their scenarios: {some_names(lost)}."
+        notes.append(Note("results_lost", text, is_caution=True, is_for_reader=False))
+    failures = [
+        failure_of(run, each.failure)
+        for run, each in outcomes.items()
+        if each.failure and is_fault(each)
+    ]
     findings = atlas_findings(frame, to)
     if page and current:
         from mortdb.reporting.atlas import write_atlas  # its templates are slow to import
@@ -96,40 +100,11 @@ def atlas(
     elif page:
         findings.append("With no forecast to show, no page was written.")
     if not current:
-        failures.append("No population could be forecast. The table atlas gives each one's cure.")
-    warn_of(notes)
-    warn_of(failures, category=IncompleteWarning)
+        advice = "The table atlas gives each one's cure."
+        failures.append(Note("incomplete", "No population could be forecast.", advice))
+    warn_of(notes, failures)
     frame.attrs.update(notes=tuple(notes), failures=tuple(failures), findings=tuple(findings))
     return frame
-
-
-def _conclude(entry: Entry, outcomes: dict[str, tuple[str, str | None]]) -> str:
-    """The population's status. If its forecast was refused or failed, it is left out."""
-    status, error = outcomes[entry.run]
-    if status == "failed" and error:
-        if error == NAME_TAKEN:
-            reason = f"There is a run named '{entry.run}' that is not the atlas's."
-            entry.left_out = LeftOut(reason, f"Delete that run with {command('runs delete')}.")
-        elif _is_fault(error):
-            entry.left_out = LeftOut(
-                f"Its forecast failed: {error}", f"Run {command('atlas')} again."
-            )
-        else:
-            cure = (
-                f"Add more years, or choose an earlier {flag('--to')} or a coarser "
-                f"{flag('--scheme')}."
-            )
-            entry.left_out = LeftOut(error.partition(" Try ")[0], cure)
-    if any(_is_fault(outcomes[run][1]) for run in entry.runs):
-        return "failed"
-    if entry.left_out:
-        return "left out"
-    return "done" if any(outcomes[run][0] == "done" for run in entry.runs) else "unchanged"
-
-
-def _is_fault(error: object) -> bool:
-    """Whether a job failed for any reason but the model's refusal of its data."""
-    return isinstance(error, str) and not error.startswith(REFUSED)
 
 
 def _page_path(output: str | Path) -> Path:

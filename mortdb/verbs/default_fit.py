@@ -19,6 +19,7 @@ from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import MAX_HORIZON
 from mortdb.inference.custom import resolve_model
+from mortdb.inference.registry import DEFAULT_MODEL
 from mortdb.jobs.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -30,8 +31,6 @@ from mortdb.selection import Selection, SelectionOptions, describe_years, longes
 from mortdb.validation import require_between
 from mortdb.verbs.fit import fit_and_store
 from mortdb.wording import command, flag
-
-DEFAULT_MODEL = "mlg-lc"
 
 
 def default_fit(

@@ -8,8 +8,9 @@ import pytest
 
 import mortdb
 from mortdb.errors import ModelError, MortdbWarning, OutputError
+from mortdb.jobs import job
+from mortdb.jobs.atlas import plan
 from mortdb.jobs.atlas.series import LeftOut, read_series
-from mortdb.verbs import atlas_jobs, atlas_plan
 
 AGES = (0, 1, 20, 40, 50, 60, 65, 70, 75, 80, 85)
 SHARES = {"circulatory": 0.4, "neoplasms": 0.25, "respiratory": 0.1}
@@ -40,7 +41,7 @@ def made_up(code, years, ages=AGES, *, people=50_000, level=1.0, shares=SHARES):
 @pytest.fixture(scope="module", autouse=True)
 def few_draws():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(atlas_plan, "DRAWS", 200)
+        patch.setattr(plan, "DRAWS", 200)
         yield
 
 
@@ -160,7 +161,7 @@ def test_a_refusal_is_no_fault_but_an_atlas_of_nothing_fails(
     def fail(*_):
         raise error
 
-    monkeypatch.setattr(atlas_jobs, "fit_run", fail)
+    monkeypatch.setattr(job, "fit_run", fail)
     chosen = ["--population", "GAP", "--to", 2023, "--workers", 1, "--format", "csv"]
     outcome = cli("--db", copy.path, "atlas", *chosen)
     assert outcome.exit_code == 1 and error.args[0] in outcome.stdout
@@ -186,6 +187,7 @@ def test_bad_options_are_refused_before_any_work(loaded):
 def test_a_scheme_that_the_data_lack_gives_all_causes(loaded):
     with loaded.reading() as connection:
         series = read_series(connection, "LONG", "chapter")
-        with pytest.raises(LeftOut, match="needs 3 years"):
+        with pytest.raises(LeftOut) as refusal:
             read_series(connection, "TWO", "chapter")
-    assert series.cube.causes == ("all",) and "as one" in series.notes[0]
+    assert series.cube.causes == ("all",) and series.notes[0].kind == "causes_as_one"
+    assert refusal.value.note.kind == "few_years"

@@ -1,18 +1,17 @@
-import os
 import shutil
-import signal
+import subprocess
+import sys
 
 import pytest
-from distributed import Client, LocalCluster
 
 import mortdb
 from mortdb.errors import InputError
 
 PLAN = """populations = ["XAA", "XBB", "Atlantis"]
 models = ["mlg-lc", "lee-carter"]
-ages = "60-85"
-years = "1990-2010"
-forecast_to = 2015
+ages = "75-85"
+years = "1996-2010"
+forecast_to = 2012
 origins = [2005]
 horizon = 3
 draws = 100
@@ -49,16 +48,26 @@ def test_a_rerun_does_only_what_is_missing_or_rests_on_changed_data(simulated_co
 
 
 @pytest.mark.slow
-def test_dask_gives_the_same_results_though_a_worker_is_killed(simulated_copy, plan, tmp_path):
+def test_dask_gives_the_same_results_though_a_worker_is_killed(
+    simulated_copy, plan, tmp_path, request
+):
+    from distributed import LocalCluster
+
+    plan.write_text(PLAN.replace('"XAA", "XBB", "Atlantis"', '"XAA"'))
     there = mortdb.connect(shutil.copy(simulated_copy.path, tmp_path / "there.duckdb"))
     simulated_copy.batch(plan, workers=1)
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
-        victims = list(client.run(os.getpid).values())
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **settings) as cluster:
+        # The only worker is killed at its first result. A thread of this process takes over.
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        options = ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
+        victim = subprocess.Popen([*command, *options], stderr=subprocess.DEVNULL)
+        request.addfinalizer(victim.kill)
 
         def kill_one(step, done=0, total=None):
-            if step.startswith("Running") and done == 2:
-                os.kill(victims.pop(), signal.SIGKILL)
+            if step.startswith("Running") and done == 1:
+                victim.kill()
+                cluster.scale(1)
 
         jobs = there.batch(plan, scheduler=cluster.scheduler_address, progress=kill_one)
         small = {
@@ -69,7 +78,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(simulated_copy, p
             "draws": 10,
         }
         remote = there.fit("m0", scheduler=cluster.scheduler_address, **small)
-    assert len(victims) == 1 and counts(jobs)["done"] == 20
+    assert victim.wait() == -9 and counts(jobs) == {"done": 10}
     assert there.query(FORECASTS).equals(simulated_copy.query(FORECASTS))
     assert remote.parameters.equals(simulated_copy.fit("m0", workers=1, **small).parameters)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -15,9 +15,11 @@ from mortdb.database.run_names import delete_run
 from mortdb.database.store import Connection
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.jobs.atlas.grades import GRADES, RECENT_YEARS, Evidence, judge
-from mortdb.jobs.atlas.series import LeftOut
+from mortdb.jobs.runner import JobOutcome
+from mortdb.notes import Note, stored_notes
+from mortdb.wording import command, flag, for_terminal
 
-IMPLAUSIBLE = "The forecast is not plausible."  # how the guard's caution starts
+# The kinds of `data_quality` that the grades go by, when they are warnings.
 _KINDS = (
     *("population_mismatch", "population_step", "deaths_above_exposure", "projected_population"),
     *("low_rates", "who_note", "unknown_sex"),
@@ -33,13 +35,44 @@ class Entry:
     years: Sequence[int] = ()  # those chosen that have data
     deaths: float = 0.0  # a year, of late
     dips: Sequence[int] = ()
-    notes: Sequence[str] = ()
-    left_out: LeftOut | None = None
+    notes: Sequence[Note] = ()
+    left_out: Note | None = None  # the reason, with the cure as its advice
 
     @property
     def runs(self) -> tuple[str, str, str]:
         """The names of its forecast, its backtest and the backtest's baseline."""
         return self.run, f"{self.run}-backtest", f"{self.run}-backtest-no-change"
+
+    def conclude(self, outcomes: Mapping[str, JobOutcome]) -> str:
+        """Return the population's status, and leave it out if its forecast failed."""
+        if failure := outcomes[self.run].failure:
+            self.left_out = self._why_left_out(failure)
+        own = [outcomes[run] for run in self.runs]
+        if any(map(is_fault, own)):
+            return "failed"
+        if self.left_out:
+            return "left out"
+        return "done" if any(each.status == "done" for each in own) else "unchanged"
+
+    def _why_left_out(self, failure: Note) -> Note:
+        if failure.kind == "name_taken":
+            reason = f"There is a run named '{self.run}' that is not the atlas's."
+            cure = f"Delete that run with {command('runs delete')}."
+        elif failure.kind == "refused":
+            reason = f"The model gives no forecast from these data. {failure.text}"
+            cure = (
+                f"Add more years, or choose an earlier {flag('--to')} or a coarser "
+                f"{flag('--scheme')}."
+            )
+        else:
+            reason = f"Its forecast failed: {failure.text}"
+            cure = f"Run {command('atlas')} again."
+        return Note(failure.kind, reason, cure)
+
+
+def is_fault(outcome: JobOutcome) -> bool:
+    """Whether a job failed for any reason but the model's refusal of its data."""
+    return outcome.failure is not None and outcome.failure.kind != "refused"
 
 
 def intact_runs(connection: Connection, scheme: str, settings: ForecastSettings) -> set[str]:
@@ -92,19 +125,19 @@ def settle(
     for entry, evidence in _evidence(connection, scheme, forecast, rows):
         verdicts = judge(evidence)
         grade = max(each.grade for each in verdicts.values())
-        notes = "\n".join(entry.notes) or None
+        notes = "\n".join(note.message for note in entry.notes) or None
         rows[entry.population] |= {"grade": grade, "grade_name": GRADES[grade], "notes": notes}
         criteria += [
-            (scheme, entry.population, entry.run, position, name, *verdict)
-            for position, (name, verdict) in enumerate(verdicts.items(), 1)
+            (scheme, entry.population, entry.run, position, name, allowed, for_terminal(reason))
+            for position, (name, (allowed, reason)) in enumerate(verdicts.items(), 1)
         ]
     for entry in entries:
         if why := entry.left_out:
             own = {
                 "scheme": scheme,
                 "population": entry.population,
-                "reason": why.reason,
-                "cure": why.cure,
+                "reason": for_terminal(why.text),
+                "cure": for_terminal(why.advice),
             }
             rows[entry.population] = dict.fromkeys(columns) | own
     for table in ("atlas", "atlas_criteria"):
@@ -135,10 +168,11 @@ def _evidence(
         )
     )
     fits = connection.execute(
-        f"""select run, converged, f.warnings from runs join forecast_settings as f using (run)
+        f"""select run, converged, f.note_details
+        from runs join forecast_settings as f using (run)
         where run in {literals([each.run for each in entries])}"""
     ).fetchall()
-    doubts = {run: _doubts(converged, warnings) for run, converged, warnings in fits}
+    doubts = {run: _doubts(converged, details) for run, converged, details in fits}
     for entry in entries:
         row, found, own = rows[entry.population], findings[entry], shares[entry]
         recent = own[own["year"].isin(entry.years[-RECENT_YEARS:])]
@@ -159,10 +193,10 @@ def _evidence(
         yield entry, evidence
 
 
-def _doubts(converged: bool, warnings: str | None) -> list[str]:
+def _doubts(converged: bool, note_details: str | None) -> list[str]:
     """The reasons to doubt a run, without the guard's advice on options that the atlas lacks."""
-    lines = (warnings or "").splitlines()
-    doubts = [line.rpartition(" Try ")[0] for line in lines if line.startswith(IMPLAUSIBLE)]
+    cautions = stored_notes({"note_details": note_details}, "warnings")
+    doubts = [note.text for note in cautions if note.kind == "implausible"]
     return doubts if converged else ["The fit did not converge.", *doubts]
 
 

@@ -68,12 +68,14 @@ def _require_within_records(cube: Cube, when: str) -> None:
         highest = HIGHEST[sex, age] + YEARLY_RISE[age] * (cube.years[0] - 2020)
         if expectancy > highest + 2 * SPREAD / np.sqrt(deaths[sex]):
             raise LeftOut(
+                "beyond_records",
                 f"{found}, beyond any country's record. Deaths are probably missing, or the "
                 "population figures are too large.",
                 "Load deaths and population figures that cover the same people.",
             )
         if age == 0 and expectancy < LOWEST_AT_BIRTH:
             raise LeftOut(
+                "below_records",
                 f"{found}, which is too low to carry forward.",
                 "Check that the population figures are in persons and cover the same people.",
             )

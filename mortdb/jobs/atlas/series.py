@@ -17,6 +17,7 @@ from mortdb.database.cells import read_cells
 from mortdb.database.cubes import read_cube
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import SEXES, Selection, describe_years
 from mortdb.wording import command
 
@@ -34,9 +35,9 @@ ADD_DATA = f"{command('download')}, or {command('load', 'FILE')}"
 class LeftOut(SelectionError):
     """Why the atlas has no forecast for a population, and what would bring it in."""
 
-    def __init__(self, reason: str, cure: str) -> None:
+    def __init__(self, kind: str, reason: str, cure: str) -> None:
         super().__init__(f"{reason} {cure}")
-        self.reason, self.cure = reason, cure
+        self.note = Note(kind, reason, cure)
 
 
 class Series(NamedTuple):
@@ -44,7 +45,7 @@ class Series(NamedTuple):
 
     selection: Selection
     cube: Cube
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 def read_series(connection: Connection, population: str, scheme: str) -> Series:
@@ -63,10 +64,11 @@ def read_series(connection: Connection, population: str, scheme: str) -> Series:
         if resolved and resolved[-1] >= years[-1] - WORTH_LOSING_FOR_CAUSES:
             selection, cells, years = replace(selection, scheme=scheme), by_cause, resolved
         else:
-            notes.append(
+            text = (
                 f"Too few recent years give the causes of the scheme {scheme}, so all causes are "
                 "forecast as one."
             )
+            notes.append(Note("causes_as_one", text))
     # One cause's rows show the ages of all, and are quicker to search.
     years, first_ages = _choose_ages(cells.drop_duplicates(["sex", "year", "age"]), years)
     selection = replace(selection, years=(years[0], years[-1]), age_groups=first_ages)
@@ -74,6 +76,7 @@ def read_series(connection: Connection, population: str, scheme: str) -> Series:
     complete = complete_years(cube)
     if len(complete) < FEWEST_YEARS:
         raise LeftOut(
+            "few_years",
             f"Fewer than {FEWEST_YEARS} years have deaths for the same ages and causes.",
             f"Add more years with {ADD_DATA}.",
         )
@@ -82,7 +85,8 @@ def read_series(connection: Connection, population: str, scheme: str) -> Series:
         cube = read_cube(connection, selection)
     notes += _unused_years_notes(set(totals["year"]) - set(cube.years), whole, unexposed)
     if first_ages:
-        notes.append(f"Ages are pooled into {len(cube.ages)} groups, to {cube.age_labels[-1]}.")
+        text = f"Ages are pooled into {len(cube.ages)} groups, to {cube.age_labels[-1]}."
+        notes.append(Note("pooled_ages", text))
     return Series(selection, cube, tuple(notes))
 
 
@@ -115,6 +119,7 @@ def _whole_years(connection: Connection, population: str, totals: pd.DataFrame) 
         raise _no_totals(connection, population)
     if absent := set(SEXES) - set(totals["sex"]):
         raise LeftOut(
+            "one_sex",
             f"It has no deaths by age for the sex {absent.pop()}.",
             f"Add them with {command('load', 'FILE')}, or forecast one sex with "
             f"{command('forecast')}.",
@@ -128,6 +133,7 @@ def _whole_years(connection: Connection, population: str, totals: pd.DataFrame) 
     has_ages = (by_sex["width"] == OPEN + 1) & (by_sex["top"] >= YOUNGEST_OPEN_AGE)
     if not has_ages.any():
         raise LeftOut(
+            "partial_ages",
             f"Its ages do not run from birth to an open group of {YOUNGEST_OPEN_AGE}+ or older, so "
             "they give no life expectancy.",
             f"Add the other ages with {command('load', 'FILE')}, or forecast these with "
@@ -172,14 +178,14 @@ def _shared_ages(formats: Iterable[tuple[tuple[int, int], ...]]) -> set[int]:
     return set.intersection(*({first for first, _ in each} for each in formats))
 
 
-def _unused_years_notes(unused: set[int], whole: set[int], unexposed: set[int]) -> list[str]:
+def _unused_years_notes(unused: set[int], whole: set[int], unexposed: set[int]) -> list[Note]:
     whys = {
         "there are no population figures": unused & unexposed,
         "some ages or one sex lack figures": unused - unexposed - whole,
         "a gap, or other ages or causes, set them apart from the years fitted": unused & whole,
     }
     return [
-        f"The deaths of {describe_years(years)} are not used, because {why}."
+        Note("unused_years", f"The deaths of {describe_years(years)} are not used, because {why}.")
         for why, years in whys.items()
         if years
     ]
@@ -188,6 +194,7 @@ def _unused_years_notes(unused: set[int], whole: set[int], unexposed: set[int]) 
 def _too_few_years(whole: set[int], unexposed: set[int], held: set[int]) -> LeftOut:
     if unexposed and (not whole or len(whole | unexposed) >= FEWEST_YEARS):
         return LeftOut(
+            "no_exposure",
             f"It has deaths but no population figures for {describe_years(unexposed)}.",
             f"Add its population with {ADD_DATA}.",
         )
@@ -198,7 +205,9 @@ def _too_few_years(whole: set[int], unexposed: set[int], held: set[int]) -> Left
     else:
         found = f"It has every age of both sexes in {describe_years(whole) or 'no year'}"
     return LeftOut(
-        f"{found}, and a forecast needs {FEWEST_YEARS} years.", f"Add more years with {ADD_DATA}."
+        "few_years",
+        f"{found}, and a forecast needs {FEWEST_YEARS} years.",
+        f"Add more years with {ADD_DATA}.",
     )
 
 
@@ -210,14 +219,18 @@ def _no_totals(connection: Connection, population: str) -> LeftOut:
         [population],
     ).fetchall()
     if not n_held:
-        return LeftOut("It has population figures but no deaths.", f"Add them with {ADD_DATA}.")
+        return LeftOut(
+            "no_deaths", "It has population figures but no deaths.", f"Add them with {ADD_DATA}."
+        )
     if not n_complete:
         return LeftOut(
+            "partial_causes",
             "Its deaths are a partial extract of a few causes.",
             f"Add deaths from all causes with {ADD_DATA}.",
         )
     lacking = "age" if n_by_sex else "sex"
     return LeftOut(
+        "no_breakdown",
         f"Its deaths are not given by {lacking}.",
         f"Add deaths by {lacking} with {command('load', 'FILE')}.",
     )

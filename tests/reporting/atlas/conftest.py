@@ -51,7 +51,7 @@ def atlas(simulated_database, tmp_path_factory):
     populations = ["XAA", "Curtia", HOSTILE, "Brevia"]
     with (
         patch.dict(names._IN_FULL, external=HOSTILE_CAUSE),
-        patch("mortdb.verbs.atlas_plan.DRAWS", MIN_DRAWS),
+        patch("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS),
     ):
         database.atlas(to=2030, output=folder / "atlas.html", population=populations, workers=1)
     return database, folder / "atlas.html"

@@ -1,4 +1,4 @@
-"""Runs a batch's jobs. It reads the next ones and stores the last ones while the workers fit."""
+"""Runs a plan's jobs. It reads the next ones and stores the last ones while the workers fit."""
 
 from __future__ import annotations
 
@@ -6,29 +6,49 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import NamedTuple
 
 import pandas as pd
 
-from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
 from mortdb.database.quality import read_findings, selection_warnings
 from mortdb.database.run_names import check_new_name, delete_run
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import MortdbError
+from mortdb.jobs.job import Finished, Job, run_job
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, write_runs
-from mortdb.verbs.batch_job import Job, run_job
 
 SECONDS_BETWEEN_WRITES = 20.0  # each write compresses every table's last rows again
 JOBS_PER_READ = 24
-LAST_JOBS = 8  # how many are left at the write before the last
-NAME_TAKEN = "A run of this name is not the batch's. Give the plan another name."
+# The workers are idle during the last write. So that it is short, the finished jobs are also
+# written when this many are still to finish.
+LAST_JOBS = 8
+NAME_TAKEN = Note(
+    "name_taken", "A run of this name is not the batch's.", "Give the plan another name."
+)
 
 # Reads one job's data, or raises a MortdbError that says why it cannot be done. It returns
 # None if the data call for no such job.
 JobReader = Callable[[Connection], Job | None]
+
+
+class JobOutcome(NamedTuple):
+    """What became of one job."""
+
+    status: str  # done, unchanged, skipped or failed
+    failure: Note | None = None  # of the kind name_taken, no_data, refused or fault
+
+
+class BatchOutcome(NamedTuple):
+    """What became of all the jobs."""
+
+    jobs: dict[str, JobOutcome]  # by their runs' names
+    cautions: list[Note]  # on the data, fits and forecasts of the jobs that were done
+    losses: list[Note]  # on results that went with the runs that were replaced
 
 
 def run_jobs(
@@ -38,21 +58,20 @@ def run_jobs(
     pool: Workers,
     *,
     outdated: Collection[str] = (),
-    warn: bool = True,
-) -> pd.DataFrame:
+) -> BatchOutcome:
     """Run the jobs, by their runs' names, that are missing, have failed or are out of date.
 
-    Returns each one's `run`, `status` (done, unchanged, skipped or failed) and `error`, with notes.
-    `readers` is emptied as the work goes on, which frees the data that they have read.
-    The `outdated` jobs are done whatever their signatures. `warn` issues the notes as warnings.
+    `readers` is emptied as the work goes on, which frees the data that they have read. The
+    `outdated` jobs are done whatever their signatures.
     """
     with store.reading() as connection:
         check_new_name(connection, batch, replace=True)
         held = connection.execute(
             "select run, signature, is_stale from runs left join batch_jobs using (run)"
         ).fetchall()
-        by_name = {name: [signed, is_stale or name in outdated] for name, signed, is_stale in held}
-        state = _Batch(store, batch, last_load(connection), by_name)
+        signatures = {name: signature for name, signature, _ in held}
+        stale = {*outdated, *(name for name, _, is_stale in held if is_stale)}
+        state = _Batch(store, batch, last_load(connection), signatures, stale)
     names, written_at = list(readers), time.monotonic()
     try:
         results = pool.streamed(run_job, state.jobs_to_do(readers))
@@ -61,19 +80,19 @@ def run_jobs(
             state.record(job, result)
             total = len(names) - state.n_skipped
             pool.progress("Running the jobs", done, total)
-            # The last write has idle workers beside it, so an earlier one keeps it short.
             is_near_end = total - done == LAST_JOBS and len(state.finished) > LAST_JOBS
             if is_near_end or time.monotonic() > written_at + SECONDS_BETWEEN_WRITES:
                 state.store_finished()
                 written_at = time.monotonic()
     finally:
         state.store_finished()
-    if warn:
-        warn_of(state.cautions)
-    rows = [(name, *state.outcomes[name]) for name in names]
-    frame = pd.DataFrame(rows, columns=["run", "status", "error"])
-    frame.attrs["notes"] = tuple(dict.fromkeys([*state.cautions, *state.losses]))
-    return frame
+    jobs = {name: state.outcomes[name] for name in names}
+    return BatchOutcome(jobs, state.cautions, state.losses)
+
+
+def failure_of(run: str, failure: Note) -> Note:
+    """A job's failure as it is listed among those of other jobs."""
+    return Note("incomplete", f"{run}: {failure.text}", failure.advice)
 
 
 @dataclass
@@ -83,11 +102,12 @@ class _Batch:
     store: Store
     name: str
     load_seen: int
-    held: dict[str, list[object]]  # each stored run's signature, and whether it is stale
-    outcomes: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    signatures: dict[str, str | None]  # of the stored runs; None if no job made the run
+    stale: set[str]
+    outcomes: dict[str, JobOutcome] = field(default_factory=dict)
     finished: dict[str, Tables] = field(default_factory=dict)
-    cautions: list[str] = field(default_factory=list)
-    losses: list[str] = field(default_factory=list)
+    cautions: list[Note] = field(default_factory=list)
+    losses: list[Note] = field(default_factory=list)
     n_skipped: int = 0  # jobs that no worker gets
 
     def jobs_to_do(self, readers: dict[str, JobReader]) -> Iterator[list[Job]]:
@@ -102,19 +122,14 @@ class _Batch:
             size = JOBS_PER_READ
             yield jobs
 
-    def record(self, job: Job, result: Tables | str) -> None:
+    def record(self, job: Job, result: Finished | Note) -> None:
         """Note a worker's result: the rows to store, or why there are none."""
-        if isinstance(result, str):
+        if isinstance(result, Note):
             self._fail(job.name, result)
             return
-        self.outcomes[job.name] = ("done", None)
-        self.finished[job.name] = {**result, **self._job_row(job.signature)}
-        self.cautions += job.warnings
-        if not result["runs"]["converged"].all():
-            self.cautions.append(f"The fit of '{job.name}' did not converge.")
-        if "forecast_settings" in result:
-            texts = result["forecast_settings"]["warnings"].dropna()
-            self.cautions += [f"'{job.name}': {x}" for text in texts for x in text.splitlines()]
+        self.outcomes[job.name] = JobOutcome("done")
+        self.finished[job.name] = {**result.tables, **self._job_row(job.signature)}
+        self.cautions += [*job.warnings, *result.cautions]
 
     def store_finished(self) -> None:
         """Store the finished jobs in one transaction. A failed job keeps any earlier run."""
@@ -131,25 +146,25 @@ class _Batch:
 
     def _read(self, connection: Connection, name: str, reader: JobReader) -> Job | None:
         """The job, unless it cannot be done or need not be."""
-        if name in self.held and self.held[name][0] is None:
-            self.outcomes[name] = ("failed", NAME_TAKEN)
+        if name in self.signatures and self.signatures[name] is None:
+            self.outcomes[name] = JobOutcome("failed", NAME_TAKEN)
             return None
         try:
             job = reader(connection)
         except MortdbError as error:
-            self._fail(name, error.message)
+            self._fail(name, Note("no_data", error.text))
             return None
         if job is None:
-            self.outcomes[name] = ("skipped", None)
+            self.outcomes[name] = JobOutcome("skipped")
             return None
-        if self.held.get(name) == [job.signature, False]:
-            self.outcomes[name] = ("unchanged", None)
+        if name not in self.stale and self.signatures.get(name) == job.signature:
+            self.outcomes[name] = JobOutcome("unchanged")
             return None
         return job
 
-    def _fail(self, name: str, error: str) -> None:
-        self.outcomes[name] = ("failed", error)
-        self.finished[name] = self._job_row("", error)
+    def _fail(self, name: str, failure: Note) -> None:
+        self.outcomes[name] = JobOutcome("failed", failure)
+        self.finished[name] = self._job_row("", failure.message)
 
     def _job_row(self, signature: str, error: str | None = None) -> Tables:
         row = {"batch": self.name, "signature": signature, "error": error}

@@ -1,4 +1,4 @@
-"""The atlas as a batch: its populations, and a reader for each of their jobs."""
+"""The atlas as a plan with measures: its populations, and a reader for each of their jobs."""
 
 from __future__ import annotations
 
@@ -9,26 +9,27 @@ from functools import partial
 
 import numpy as np
 
+from mortdb.database.commands import Command
 from mortdb.database.populations import held_population
 from mortdb.database.source_rows import scheme_causes
 from mortdb.database.store import Connection
-from mortdb.demography.standardised import Standard
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.inference.registry import DEFAULT_MODEL
 from mortdb.jobs.atlas.entries import Entry
 from mortdb.jobs.atlas.grades import RECENT_YEARS
-from mortdb.jobs.atlas.history import backtest_windows
+from mortdb.jobs.atlas.history import History, TrackRecord, backtest_windows, split_at
 from mortdb.jobs.atlas.records import dips, require_credible
 from mortdb.jobs.atlas.series import ADD_DATA, LeftOut, Series, complete_years, read_series
-from mortdb.models.options import FitOptions
+from mortdb.jobs.job import Job
+from mortdb.jobs.runner import JobReader
+from mortdb.measures.decompose import Decomposition
+from mortdb.measures.lifetable import LifeTables
+from mortdb.measures.standardise import StandardisedRates
+from mortdb.notes import Note
 from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import DEFAULT_SCHEME
 from mortdb.validation import require_between
-from mortdb.verbs.atlas_jobs import BacktestJob, ForecastJob
-from mortdb.verbs.batch_job import Job
-from mortdb.verbs.batch_runner import JobReader
-from mortdb.verbs.default_fit import DEFAULT_MODEL
-from mortdb.verbs.standardise import DEFAULT_STANDARD
 from mortdb.wording import command
 
 DRAWS = 2000
@@ -44,7 +45,6 @@ class AtlasPlan:
     scheme: str
     to: int
     newest_year: int
-    standard: Standard
     entries: list[Entry]
     _last_read: dict[str, Series] = field(default_factory=dict)
 
@@ -72,10 +72,7 @@ class AtlasPlan:
             Entry(code, f"{prefix}-{code.lower() if alike[code.lower()] == 1 else code}")
             for code in codes or with_deaths
         ]
-        people = connection.execute(
-            "select age, people from standard_populations where standard = ?", [DEFAULT_STANDARD]
-        )
-        return cls(scheme, to, newest, dict(people.fetchall()), entries)
+        return cls(scheme, to, newest, entries)
 
     @property
     def batch(self) -> str:
@@ -97,11 +94,15 @@ class AtlasPlan:
     def _forecast(self, entry: Entry, connection: Connection) -> Job | None:
         if not (series := self._series(entry, connection)):
             return None
-        return ForecastJob(
-            *(entry.run, DEFAULT_MODEL, series.selection, FitOptions(), self.settings, series.cube),
-            atlas_scheme=self.scheme,
-            standard_name=DEFAULT_STANDARD,
-            standard=self.standard,
+        standardised, ends = StandardisedRates(), (series.cube.years[-1], self.to)
+        return Job(
+            entry.run,
+            DEFAULT_MODEL,
+            series.selection,
+            series.cube,
+            forecast=self.settings,
+            measures=(LifeTables(), standardised, Decomposition(between=ends)),
+            supplement=History(self.scheme, standardised),
         )
 
     def _backtest(self, entry: Entry, name: str, model: str, connection: Connection) -> Job | None:
@@ -109,11 +110,17 @@ class AtlasPlan:
         if not series or not (windows := backtest_windows(entry.years)):
             return None
         draws = min(DRAWS, BASELINE_DRAWS) if model == BASELINE else DRAWS
-        settings = ForecastSettings(0, draws=draws)  # each trial ends with its own window
-        return BacktestJob(
-            *(name, model, series.selection, FitOptions(), settings, series.cube),
-            atlas_scheme=self.scheme,
-            windows=tuple(windows),
+        return Job(
+            name,
+            model,
+            series.selection,
+            series.cube,
+            forecast=ForecastSettings(0, draws=draws),
+            windows=tuple(split_at(series.cube, origin, end) for origin, end in windows),
+            supplement=None if model == BASELINE else TrackRecord(self.scheme, series.cube),
+            made_by=Command(
+                "atlas", {"to": self.to, "scheme": self.scheme, "population": [entry.population]}
+            ),
         )
 
     def _series(self, entry: Entry, connection: Connection) -> Series | None:
@@ -122,11 +129,10 @@ class AtlasPlan:
             try:
                 self._last_read = {entry.population: self._read(entry, connection)}
             except LeftOut as why:
-                entry.left_out = LeftOut(why.reason, why.cure)  # with no hold on the data
+                entry.left_out = why.note
             except SelectionError as error:
-                entry.left_out = LeftOut(
-                    error.message, f"See what {command('check')} finds in its data."
-                )
+                cure = f"See what {command('check')} finds in its data."
+                entry.left_out = Note("unreadable", error.text, cure)
         return self._last_read.get(entry.population)
 
     def _read(self, entry: Entry, connection: Connection) -> Series:
@@ -134,6 +140,7 @@ class AtlasPlan:
         cube, years = series.cube, complete_years(series.cube)
         if years[-1] < self.newest_year - MOST_YEARS_BEHIND:
             raise LeftOut(
+                "old_data",
                 f"Its usable data end in {years[-1]}, over {MOST_YEARS_BEHIND} years before the "
                 "newest in the database.",
                 f"If it still exists, add later years with {ADD_DATA}.",
