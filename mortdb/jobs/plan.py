@@ -9,7 +9,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from types import UnionType
-from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, Union, get_args, get_origin
 
 from mortdb.config.toml_file import read_toml, require_keys
 from mortdb.database.cubes import read_cube
@@ -21,7 +21,6 @@ from mortdb.database.store import Connection
 from mortdb.errors import InputError, SelectionError
 from mortdb.forecasting.settings import (
     DEFAULT_HORIZON,
-    DEFAULT_SEED,
     ForecastSettings,
     MethodOptions,
 )
@@ -31,6 +30,7 @@ from mortdb.jobs.job import Job, Window
 from mortdb.jobs.runner import JobReader
 from mortdb.models.options import FitOptions, ModelOptions
 from mortdb.notes import Note
+from mortdb.options import declared, take
 from mortdb.results.commands import backtest_command
 from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import Names, Selection, SelectionOptions, parse_names, parse_span
@@ -40,26 +40,24 @@ DEFAULT_DRAWS = 2000
 MAX_JOBS = 20_000
 
 _SYNONYMS = {"population": "populations", "sex": "sexes", "model": "models", "to": "forecast_to"}
-# A plan takes every keyword of a fit and of a forecast. Its `draws` are the forecast's paths, so
-# those of a fit's inference are `fit_draws`, as in `mortdb backtest`.
-_FIT_TYPES = {
-    "fit_draws" if key == "draws" else key: hint
-    for key, hint in (get_type_hints(SelectionOptions) | get_type_hints(ModelOptions)).items()
-    if key not in ("population", "sex", "seed")
-}
-_METHOD_TYPES = get_type_hints(MethodOptions)
+# A plan takes the options of a fit and of a forecast. Its `draws` are the forecast's paths, so the
+# draws of a fit's inference are `fit_draws`.
 _TYPES: dict[str, Any] = {
     "name": str,
     **dict.fromkeys(("populations", "sexes", "models", "origins"), Names),
-    **dict.fromkeys(("forecast_to", "horizon", "draws", "seed"), int),
-    **_FIT_TYPES,
-    **_METHOD_TYPES,
+    **dict.fromkeys(("forecast_to", "horizon", "draws", "fit_draws"), int),
+    **{
+        key: each.parameter.annotation
+        for group in (SelectionOptions, ModelOptions, MethodOptions)
+        for key, each in declared(group).items()
+        if key not in (*_SYNONYMS, "draws")
+    },
 }
 # A key has an effect only beside one of these others.
 _NEEDS = {
     "horizon": ["origins"],
     "fit_draws": ["inference"],
-    **{key: ["forecast_to", "origins"] for key in ("draws", *_METHOD_TYPES)},
+    **{key: ["forecast_to", "origins"] for key in ("draws", *declared(MethodOptions))},
 }
 # The fields of `FitOptions` whose keys in a plan have other names.
 _FIELD_KEYS = {"year_weights": "weights or exclude_years", "draws": "fit_draws"}
@@ -200,27 +198,19 @@ def read_plan(path: Path) -> Plan:
         for x in parse_names(given.get("origins", ()))
     )
     origins = tuple(sorted({year for first, last in spans for year in range(first, last + 1)}))
-    seed = given.get("seed", DEFAULT_SEED)
     selection = Selection.of(
-        population=given["populations"],
-        sex=given.get("sexes", ()),
-        **{key: given[key] for key in SelectionOptions.__annotations__ if key in given},
+        given["populations"], sex=given.get("sexes", ()), **take(SelectionOptions, given)
     )
-    of_model = {
-        "draws" if key == "fit_draws" else key: given[key]
-        for key in _FIT_TYPES
-        if key in given and key not in SelectionOptions.__annotations__
-    }
-    options = FitOptions.of(seed=seed, **of_model)
+    options = FitOptions.of(**take(ModelOptions, given | {"draws": given.get("fit_draws")}))
     if options.to_age is not None and origins:
         raise InputError(
             "A backtest scores only the ages that have data. Give to_age and origins a plan each."
         )
     forecast = ForecastSettings(
         given.get("forecast_to", 0),
-        seed=seed,
+        seed=options.seed,
         draws=given.get("draws", DEFAULT_DRAWS),
-        **{key: given[key] for key in _METHOD_TYPES if key in given},
+        **take(MethodOptions, given),
     )
     models, notes = _share_options(parse_names(given["models"]), options, forecast)
     horizon = given.get("horizon", DEFAULT_HORIZON)

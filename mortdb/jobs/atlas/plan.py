@@ -16,10 +16,10 @@ from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import DEFAULT_MODEL
+from mortdb.jobs.atlas.credibility import dips, require_credible
 from mortdb.jobs.atlas.entries import Entry
 from mortdb.jobs.atlas.grades import RECENT_YEARS
 from mortdb.jobs.atlas.history import History, TrackRecord, backtest_windows, split_at
-from mortdb.jobs.atlas.records import dips, require_credible
 from mortdb.jobs.atlas.series import ADD_DATA, LeftOut, Series, complete_years, read_series
 from mortdb.jobs.job import Job
 from mortdb.jobs.runner import JobReader

@@ -1,19 +1,24 @@
-"""What the page holds on one population: its row of the index, and its block."""
+"""What the page holds on one population: its row of the index, and its block.
+
+A block has two arrays of rates, observed and forecast, with the axes sex, age, cause and year. The
+first age is all ages, standardised, and the first cause is all causes. What is missing is NaN.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mortdb.cube import Cube, Floats
 from mortdb.reporting.atlas.packing import pack
-from mortdb.reporting.atlas.rates import arrays_of, causes_of, forecast_rates, observed_rates
 from mortdb.reporting.atlas.reading import Row, Stored
 
 LEADING_CAUSES = 2
 DECIMALS = 6  # far more than are shown, so that rounding twice does not change a digit
+LAYERS = ("rate", "lower_80", "upper_80", "lower_95", "upper_95")
 INTERVAL = ("expectancy", "lower_95", "upper_95")
 RECORD = ("origin", "year", *INTERVAL, "observed", "no_change")
 
@@ -71,7 +76,47 @@ def block_of(stored: Stored) -> str:
             for sex, rows in record.groupby("sex")
         },
     }
-    return pack(details, [observed_rates(stored), forecast_rates(stored)])
+    return pack(details, [_observed_rates(stored), _forecast_rates(stored)])
+
+
+def causes_of(cube: Cube) -> list[str]:
+    """The labels of the cause axis."""
+    return ["all", *(cause for cause in cube.causes if cause != "all")]
+
+
+def _observed_rates(stored: Stored) -> Floats:
+    """Deaths over exposure, in the years fitted."""
+    cube = stored.cube
+    deaths, exposure = cube.deaths[0], cube.exposure[0]
+    parts = deaths[:, [cause != "all" for cause in cube.causes]]
+    deaths = np.concatenate([deaths.sum(axis=1, keepdims=True), parts], axis=1)
+    by_age = (deaths / np.where(exposure > 0, exposure, np.nan)).swapaxes(1, 2)
+    axes = {"sex": cube.sexes, "cause": causes_of(cube), "year": cube.years}
+    [standardised] = _arrays_of(stored.tables["standardised_history"], ["rate"], axes)
+    return np.concatenate([standardised[:, None], by_age], axis=1)
+
+
+def _forecast_rates(stored: Stored) -> Floats:
+    """The median and the bounds, along a first axis of `LAYERS`, in the years forecast."""
+    cube = stored.cube
+    years = range(cube.years[-1] + 1, stored.entry["horizon"] + 1)
+    axes = {"sex": cube.sexes, "age": cube.ages, "cause": causes_of(cube), "year": years}
+    by_age = _arrays_of(stored.tables["forecasts"], LAYERS, axes)
+    del axes["age"]
+    standardised = _arrays_of(stored.tables["standardised_forecasts"], LAYERS, axes)
+    return np.concatenate([standardised[:, :, None], by_age], axis=2)
+
+
+def _arrays_of(
+    rows: pd.DataFrame, columns: Sequence[str], axes: Mapping[str, Sequence[object]]
+) -> Floats:
+    """An array for each column. Rows beyond the axes are ignored, and absent columns are NaN."""
+    places = np.array([pd.Index(labels).get_indexer(rows[name]) for name, labels in axes.items()])
+    is_inside = (places >= 0).all(axis=0)
+    arrays = np.full((len(columns), *map(len, axes.values())), np.nan)
+    values = rows.reindex(columns=columns).to_numpy(float, na_value=np.nan)
+    arrays[:, *places[:, is_inside]] = values[is_inside].T
+    return arrays
 
 
 def _expectancy(stored: Stored) -> tuple[Floats, Floats]:
@@ -79,8 +124,8 @@ def _expectancy(stored: Stored) -> tuple[Floats, Floats]:
     cube, tables = stored.cube, stored.tables
     past = {"sex": cube.sexes, "year": cube.years}
     future = {"sex": cube.sexes, "year": range(cube.years[-1] + 1, stored.entry["horizon"] + 1)}
-    [observed] = arrays_of(tables["expectancy_history"], ["expectancy"], past)
-    return observed, np.moveaxis(arrays_of(tables["expectancy"], INTERVAL, future), 0, -1)
+    [observed] = _arrays_of(tables["expectancy_history"], ["expectancy"], past)
+    return observed, np.moveaxis(_arrays_of(tables["expectancy"], INTERVAL, future), 0, -1)
 
 
 def _leading_causes(cube: Cube, sex: int, remainders: Collection[str]) -> list[tuple[str, float]]:

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mortdb.cube import Cube
+from mortdb.jobs.atlas.credibility import dips
 from mortdb.jobs.atlas.grades import Evidence, judge
 from mortdb.jobs.atlas.history import backtest_windows
-from mortdb.jobs.atlas.records import dips
 from mortdb.jobs.atlas.series import choose_years
 
 YEARS = st.sets(st.integers(1970, 2023))

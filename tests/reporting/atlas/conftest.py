@@ -36,25 +36,28 @@ def small_country(name, years):
 
 
 @pytest.fixture(scope="session")
-def atlas(simulated_database, tmp_path_factory):
+def atlas(simulated_database, built_once):
     """A database and its page.
 
     XAA is long, HOSTILE has a gap, Curtia ends in a shock, and Brevia is left out.
     """
-    folder = tmp_path_factory.mktemp("atlas")
-    database = mortdb.connect(shutil.copy(simulated_database.path, folder))
-    years = [year for year in range(2010, 2018) if year != GAP]
-    spans = {HOSTILE: years, "Curtia": range(2016, 2021), "Brevia": [2018, 2019]}
-    countries = [small_country(name, span) for name, span in spans.items()]
-    pd.concat(countries).to_csv(folder / "small.csv", index=False)
-    database.load(folder / "small.csv", simulated=True)
-    populations = ["XAA", "Curtia", HOSTILE, "Brevia"]
-    with (
-        patch.dict(names._IN_FULL, external=HOSTILE_CAUSE),
-        patch("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS),
-    ):
-        database.atlas(to=2030, output=folder / "atlas.html", population=populations, workers=1)
-    return database, folder / "atlas.html"
+
+    def build(folder):
+        database = mortdb.connect(shutil.copy(simulated_database.path, folder / "atlas.duckdb"))
+        years = [year for year in range(2010, 2018) if year != GAP]
+        spans = {HOSTILE: years, "Curtia": range(2016, 2021), "Brevia": [2018, 2019]}
+        countries = [small_country(name, span) for name, span in spans.items()]
+        pd.concat(countries).to_csv(folder / "small.csv", index=False)
+        database.load(folder / "small.csv", simulated=True)
+        chosen = ["XAA", "Curtia", HOSTILE, "Brevia"]
+        with (
+            patch.dict(names._IN_FULL, external=HOSTILE_CAUSE),
+            patch("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS),
+        ):
+            database.atlas(to=2030, output=folder / "atlas.html", population=chosen, workers=1)
+
+    folder = built_once("atlas", build)
+    return mortdb.connect(folder / "atlas.duckdb"), folder / "atlas.html"
 
 
 @pytest.fixture(scope="module")

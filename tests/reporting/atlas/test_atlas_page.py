@@ -19,6 +19,11 @@ def test_the_page_holds_only_the_populations_asked_for(atlas, tmp_path):
     assert "default-src &#39;none&#39;" in (tmp_path / "one.html").read_text("utf-8")
 
 
+def test_the_page_names_its_command_as_the_terminal_has_it(atlas, tmp_path):
+    page = write_atlas(atlas[0], tmp_path / "one.html", "six", ["Curtia"]).read_text("utf-8")
+    assert "mortdb atlas --scheme six --to 2030 --population=Curtia" in page
+
+
 def test_what_cannot_be_written_is_refused(atlas, tmp_path):
     with pytest.raises(SelectionError, match="stored for SWE"):
         write_atlas(atlas[0], tmp_path / "atlas.html", "six", ["XAA", "SWE"])
