@@ -97,14 +97,13 @@ class VerbCommand(TyperCommand):
         return self.load_verb()
 
     def flags(self) -> list[Flag]:
-        options = [*declared(self.verb).values(), *declared(self.show).values()]
-        return [_flag(each) for each in options if not each.option.is_python_only]
+        return [*flags_of(self.verb), *flags_of(self.show)]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         will_not_run = ctx.resilient_parsing or set(args) & set(ctx.help_option_names)
         stored = json.loads(FLAGS_FILE.read_bytes()) if will_not_run else {}
         flags = [Flag(*each) for each in stored[self.path]] if self.path in stored else self.flags()
-        self.params = _typer_parameters(flags)
+        self.params = typer_parameters(flags)
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> None:
@@ -121,6 +120,10 @@ class VerbCommand(TyperCommand):
 def command(path: str, verb: str) -> Callable[[Callable[..., None]], VerbCommand]:
     """Make the command `path`, such as "scheme add", of the verb at "module:function"."""
     return lambda show: VerbCommand(path, lambda: resolve_name(verb), show, show.__doc__ or "")
+
+
+def flags_of(function: Callable[..., Any]) -> list[Flag]:
+    return [_flag(x) for x in declared(function).values() if not x.option.is_python_only]
 
 
 def _flag(each: Declared) -> Flag:
@@ -169,7 +172,7 @@ def _takes_pairs(each: Declared) -> bool:
     return all(get_origin(x) is Mapping for x in _members(each.parameter.annotation))
 
 
-def _typer_parameters(flags: Iterable[Flag]) -> list[Any]:
+def typer_parameters(flags: Iterable[Flag]) -> list[Any]:
     """Typer's public way to make parameters is to read a function's, so it is given one."""
     parameters = []
     for each in flags:

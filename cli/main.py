@@ -8,30 +8,22 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 from typer.main import get_command
 
 from mortdb import MortdbError, MortdbWarning, __version__
 
 from . import (
     atlas,
-    backtest,
     batch,
-    check,
-    compact,
-    compare,
-    demo,
-    download,
-    draws,
-    fit,
-    forecast,
+    data,
+    definitions,
     life,
-    load,
+    loading,
+    modelling,
     publish,
-    query,
-    ratios,
     runs,
     scenario,
-    scheme,
     slowdown,
     table,
 )
@@ -74,19 +66,19 @@ def choose_database(
 
 
 COMMANDS: list[Any] = [
-    demo.demo,
-    download.download,
-    load.load,
+    loading.demo,
+    loading.download,
+    loading.load,
     atlas.atlas,
-    check.check,
-    query.query,
-    scheme.app,
-    ratios.app,
-    fit.fit,
-    compare.compare,
-    forecast.forecast,
-    draws.draws,
-    backtest.backtest,
+    data.check,
+    data.query,
+    definitions.scheme,
+    definitions.ratios,
+    modelling.fit,
+    modelling.compare,
+    modelling.forecast,
+    publish.draws,
+    modelling.backtest,
     life.lifetable,
     table.table,
     life.standardise,
@@ -99,8 +91,8 @@ COMMANDS: list[Any] = [
     batch.batch,
     publish.report,
     publish.export,
-    runs.app,
-    compact.compact,
+    runs.runs,
+    data.compact,
 ]
 
 
@@ -108,7 +100,7 @@ def command_line() -> Any:
     """The root command, with every command under it."""
     root: Any = get_command(app)
     for each in COMMANDS:
-        if not isinstance(each, VerbCommand):
+        if not isinstance(each, VerbCommand | TyperGroup):
             single = each if isinstance(each, typer.Typer) else typer.Typer(add_completion=False)
             if single is not each:
                 single.command()(each)

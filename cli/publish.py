@@ -1,10 +1,11 @@
-"""`mortdb report` and `export`: results for people and programs outside mortdb."""
+"""Shows the commands that write files for use outside mortdb: `report`, `export` and `draws`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from .commands import Call, command
 from .measure_options import OptionalRun
 from .options import store_of, with_selection
 from .output import show_notes
@@ -38,26 +39,22 @@ def report(
     show_notes(cautions)
 
 
-def export(
-    context: typer.Context,
-    target: Annotated[
-        Path, typer.Argument(help="A .duckdb, .xlsx, .csv or .parquet file, or a folder.")
-    ],
-    format: Annotated[
-        str | None, typer.Option(metavar="NAME", help="duckdb, parquet, csv or excel.")
-    ] = None,
-    relation: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A table or view. Repeatable. Default: every public one."
-        ),
-    ] = None,
-) -> None:
+@command("export", "mortdb.verbs.export:export")
+def export(call: Call) -> None:
     """Write a snapshot for dashboards, or Parquet, CSV or Excel.
 
     Example: mortdb export dashboard.duckdb
     """
-    from mortdb.verbs.export import export
-
-    files = export(store_of(context), target, format=format, relation=relation or ())
+    files, target = call(), call["target"]
     typer.echo(f"Wrote {target}." if len(files) == 1 else f"Wrote {len(files)} files to {target}.")
+
+
+@command("draws", "mortdb.verbs.draws:write_draws")
+def draws(call: Call) -> None:
+    """Write the simulated paths of a run's forecast to Parquet.
+
+    Example: mortdb draws m0 --output paths.parquet --ages 65-85
+    """
+    n_rows, cautions = call()
+    show_notes(cautions)
+    typer.echo(f"Wrote {n_rows:,} rows to {call['output']}, one for each draw, year and cell.")

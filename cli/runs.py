@@ -1,11 +1,16 @@
-"""`mortdb runs`."""
+"""Shows the commands that list and delete stored runs."""
 
-from typing import Annotated
+from __future__ import annotations
+
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
+from mortdb.options import Option
+
+from .commands import Call, command, flags_of, typer_parameters
 from .formats import Format, FormatOption
-from .options import store_of
 from .output import show_notes, show_result
 
 LISTED_COLUMNS = [
@@ -13,52 +18,32 @@ LISTED_COLUMNS = [
     *("log_likelihood", "converged", "is_stale", "forecast_to"),
 ]
 
-app = typer.Typer(
-    name="runs",
-    add_completion=False,
-)
 
-
-@app.callback(invoke_without_command=True)
-def runs(context: typer.Context, format: FormatOption = Format.table) -> None:
-    """List, show and delete stored runs. With no subcommand, list them.
-
-    Example: mortdb runs
-    """
-    if context.invoked_subcommand is None:
-        list_runs(context, format)
-    elif format is not Format.table:
-        raise typer.BadParameter("put it after list or show.", param_hint="--format")
-
-
-@app.command("list")
-def list_runs(context: typer.Context, format: FormatOption = Format.table) -> None:
+@command("runs list", "mortdb.verbs.runs:runs")
+def list_runs(call: Call, *, format: FormatOption = Format.table) -> None:
     """List the runs, oldest first.
 
     Example: mortdb runs list
     """
-    from mortdb.verbs.runs import runs
-
-    frame = runs(store_of(context))
+    frame = call()
     if frame.empty and format is Format.table:
         typer.echo("There are no runs yet. Make one with mortdb fit.")
     else:
         show_result(frame, format, frame[LISTED_COLUMNS])
 
 
-@app.command()
-def show(
-    context: typer.Context,
-    run: Annotated[str, typer.Argument(metavar="RUN")],
+@command("runs show", "mortdb.verbs.runs:runs")
+def show_run(
+    call: Call,
+    run: Annotated[str, Option("The run's name.", "RUN")],
+    *,
     format: FormatOption = Format.table,
 ) -> None:
     """Show a run's selection, fit, notes and forecast settings.
 
     Example: mortdb runs show m0
     """
-    from mortdb.verbs.runs import runs
-
-    frame = runs(store_of(context), run)
+    frame = call(names=[run])
     if format is not Format.table:
         show_result(frame, format)
         return
@@ -70,43 +55,44 @@ def show(
             typer.echo(f"{field:<{width}}  {line}")
 
 
-@app.command()
-def delete(
-    context: typer.Context,
-    names: Annotated[list[str] | None, typer.Argument(metavar="RUN...")] = None,
-    match: Annotated[
-        list[str] | None,
-        typer.Option(metavar="PATTERN", help="Names such as 'trial-*', in quotes. Repeatable."),
-    ] = None,
-    with_siblings: Annotated[
-        bool, typer.Option("--with-siblings", help="Delete a backtest's other runs too.")
-    ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would go, and delete nothing.")
-    ] = False,
-) -> None:
+@command("runs delete", "mortdb.verbs.runs:delete_runs")
+def delete_runs(call: Call) -> None:
     """Delete runs, with their parameters, fitted values and forecasts.
 
     Example: mortdb runs delete m0
 
     Example: mortdb runs delete --match 'trial-*' --dry-run
     """
-    from mortdb.verbs.runs import delete_runs
-
-    if not names and not match:
+    if not call.given.keys() & {"names", "match"}:
         raise typer.BadParameter("name a run, or give --match PATTERN.", param_hint="RUN")
-    deletion = delete_runs(
-        store_of(context),
-        names or (),
-        match=match or (),
-        with_siblings=with_siblings,
-        dry_run=dry_run,
-    )
-    verb, count = "Would delete" if dry_run else "Deleted", len(deletion.runs)
-    if match:
+    deletion = call()
+    verb, count = "Would delete" if call["dry_run"] else "Deleted", len(deletion.runs)
+    if call["match"]:
         typer.echo(
             "\n  ".join([f"{verb} {count} {'run' if count == 1 else 'runs'}:", *deletion.runs])
         )
     else:
         typer.echo(f"{verb} {', '.join(deletion.runs)}.")
     show_notes(deletion.notes)
+
+
+class _Runs(TyperGroup):
+    """With no subcommand, `mortdb runs` is `mortdb runs list`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        is_listing = not args or args[0].startswith("--format")
+        if is_listing and not ctx.resilient_parsing:
+            if self.commands.keys() & set(args):
+                raise typer.BadParameter("put it after list or show.", ctx, param_hint="--format")
+            args = ["list", *args]
+        return super().parse_args(ctx, args)
+
+
+runs = _Runs(
+    name="runs",
+    commands=[list_runs, show_run, delete_runs],
+    params=typer_parameters(flags_of(list_runs.show)),
+    subcommand_metavar="[COMMAND] [ARGS]...",
+    help="List, show and delete stored runs. With no subcommand, list them.\n\n"
+    "Example: mortdb runs",
+)

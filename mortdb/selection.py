@@ -13,7 +13,7 @@ from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import SelectionError
 from mortdb.options import Option
-from mortdb.validation import require_choice
+from mortdb.validation import named, require_choice
 from mortdb.wording import either, flag
 
 Names = str | int | Sequence[str | int]
@@ -143,7 +143,7 @@ class Selection:
                 f"Name at least one population, such as {flag('--population', 'XEW')}."
             )
         sexes = parse_sexes(sex or SEXES)
-        bridge = _choice(flag("--bridge"), bridge, BRIDGES)
+        bridge = _choice("--bridge", bridge, BRIDGES)
         if bridge != "continuity" and (breaks or bridge_to or keep_totals):
             raise SelectionError(
                 f"{flag('--break')}, {flag('--bridge-to')} and {flag('--keep-totals', True)} "
@@ -161,7 +161,7 @@ class Selection:
             DEFAULT_SCHEME if scheme is None else scheme,
             bridge,
             tuple(sorted(break_years)) or None,
-            _choice(flag("--bridge-to"), bridge_to or "newest", ("newest", "oldest")),
+            _choice("--bridge-to", bridge_to or "newest", ("newest", "oldest")),
             keep_totals,
             parse_age_groups(age_groups),
             bool(redistribute),
@@ -206,7 +206,7 @@ def _choice(option: str, given: str, choices: Sequence[str]) -> str:
 def parse_sexes(given: Names) -> tuple[str, ...]:
     """Read the sexes. `combined`, or `both`, stands alone, so that no run counts a death twice."""
     names = [COMBINED if name.lower() == "both" else name for name in parse_names(given)]
-    sexes = tuple(dict.fromkeys(_choice(flag("--sex"), name, (*SEXES, COMBINED)) for name in names))
+    sexes = tuple(dict.fromkeys(_choice("--sex", name, (*SEXES, COMBINED)) for name in names))
     if COMBINED in sexes and len(sexes) > 1:
         raise SelectionError(
             f"The combined sexes already hold women and men. Ask for {flag('--sex', 'combined')} "
@@ -229,7 +229,8 @@ def parse_span(span: Span, option: str, example: str) -> tuple[int, int]:
     match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\+?)?\s*", text)
     if not match or int(match[1]) > int(match[2] or match[1]):
         raise SelectionError(
-            f"Cannot read {option} '{text}'. Give the first and the last, as in {option} {example}."
+            f"Cannot read {named(option)} '{text}'. Give the first and the last, as in "
+            f"{named(option, example)}."
         )
     return int(match[1]), int(match[2] or match[1])
 

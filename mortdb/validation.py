@@ -1,4 +1,4 @@
-"""Checks of the values that users give. Light enough for the command line to import at start-up."""
+"""Checks of the values that users give."""
 
 from __future__ import annotations
 
@@ -8,6 +8,14 @@ from numbers import Integral
 from typing import Any
 
 from mortdb.errors import ModelError, MortdbError
+from mortdb.wording import flag
+
+
+def named(what: str, value: object = None) -> str:
+    """What a check is about, which is a flag such as --seed, or else plain words."""
+    if what.startswith("--"):
+        return flag(what, value)
+    return what if value is None else f"{what} {value}"
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> str:
@@ -15,7 +23,7 @@ def unknown_choice(what: str, given: object, choices: Iterable[str]) -> str:
     listed = list(choices)
     nearest = get_close_matches(str(given), listed, n=1, cutoff=0.75)
     suggestion = f" Did you mean '{nearest[0]}'?" if nearest else ""
-    return f"Unknown {what} '{given}'.{suggestion} Choose one of: {', '.join(listed)}."
+    return f"Unknown {named(what)} '{given}'.{suggestion} Choose one of: {', '.join(listed)}."
 
 
 def require_choice(
@@ -40,17 +48,26 @@ def parse_pairs(
             if name == "":
                 raise ValueError
             if (key := name.strip() if isinstance(name, str) else name) in parsed:
-                raise ModelError(f"{option} gives {key} twice. Keep one.")
+                raise ModelError(f"{named(option)} gives {key} twice. Keep one.")
             parsed[key] = float(number)
         except (TypeError, ValueError):
             text = f"{name}={number}".lstrip("=")
-            raise ModelError(f"Cannot read {option} '{text}'. Write it as {example}.") from None
+            problem = f"Cannot read {named(option)} '{text}'."
+            raise ModelError(f"{problem} Write it as {example}.") from None
     return parsed
 
 
-def require_between(option: str, value: object, least: int, most: int, when: str = "") -> None:
+def require_between(
+    option: str,
+    value: object,
+    least: int,
+    most: int,
+    when: str = "",
+    error: type[MortdbError] = ModelError,
+) -> None:
+    """Raise `error` unless `value` is a whole number from `least` to `most`."""
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         choose = f"{when}, choose" if when else "Choose"
-        raise ModelError(
-            f"Cannot use {option} {value!r}. {choose} a whole number from {least} to {most}."
+        raise error(
+            f"Cannot use {named(option)} {value!r}. {choose} a whole number from {least} to {most}."
         )

@@ -36,6 +36,10 @@ METHODS: dict[str, Callable[[FittedModel, ForecastSettings], Method]] = {
 }
 
 
+class PathCountError(ModelError):
+    """Too few or too many paths were asked for."""
+
+
 class Method(Protocol):
     """A method, once it has been estimated from a fit."""
 
@@ -92,7 +96,14 @@ class Draws:
         require_between(
             "--to", settings.to, last + 1, last + MAX_HORIZON, f"For a fit that ends in {last}"
         )
-        require_between("--draws", settings.draws, MIN_DRAWS, most_draws, "For a fit of this size")
+        require_between(
+            "--draws",
+            settings.draws,
+            MIN_DRAWS,
+            most_draws,
+            "For a fit of this size",
+            PathCountError,
+        )
         self.years = range(last + 1, settings.to + 1)
         reuse_freed_memory()
         with one_thread():

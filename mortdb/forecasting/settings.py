@@ -119,7 +119,8 @@ class ForecastSettings:
         for option, given in (("--process", self.process), ("--order", self.order)):
             if given and self.method not in (None, "classic"):
                 raise ModelError(
-                    f"{option} belongs to the classic method. Choose {flag('--method', 'classic')}."
+                    f"{flag(option)} belongs to the classic method. Choose "
+                    f"{flag('--method', 'classic')}."
                 )
         if self.order and self.process in ("var", "vecm"):
             raise ModelError(

@@ -5,13 +5,91 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import InputError
+from mortdb.options import Option, declared
+from mortdb.wording import flag
 
-# The flag that repeats to fill each mapping.
-FLAGS = {"columns": "column", "labels": "label", "units": "unit"}
+_option = partial(Option, heading="What the tables mean")
+
+Columns = Annotated[
+    Mapping[str, str] | None,
+    _option(
+        "The heading of the column for year, sex, age, cause, icd, deaths, exposure or "
+        f"population, as in {flag('--column', ('deaths', 'Anzahl'))}.",
+        "ROLE=HEADING",
+    ),
+]
+
+
+class Statements(TypedDict, total=False):
+    """What a user may state about any table, even a frame that is fitted without a database."""
+
+    labels: Annotated[
+        Mapping[str, str] | None,
+        _option(
+            f"What a label means, as in {flag('--label', ('sex:H', 'male'))} or "
+            f"{flag('--label', ('deaths:-', '0'))}.",
+            "ROLE:LABEL=MEANING",
+            split=str.rpartition,  # A label such as >=85 holds the sign itself.
+        ),
+    ]
+    given: Annotated[
+        Mapping[str, str] | None,
+        _option(
+            "Every row's value for a role that has no column, as in "
+            f"{flag('--given', ('sex', 'female'))}.",
+            "ROLE=VALUE",
+        ),
+    ]
+    units: Annotated[
+        Mapping[str, float] | None,
+        _option(
+            f"What a count of 1 stands for, as in {flag('--unit', ('exposure', 1000))}.",
+            "ROLE=FACTOR",
+        ),
+    ]
+    within: Annotated[
+        Mapping[str, str] | None,
+        _option("A named cause, and the cause whose deaths include it.", "CAUSE=PARENT"),
+    ]
+    complete: Annotated[
+        bool, _option("The table holds every death, so absent rows are zeros.", default=False)
+    ]
+    accept: Annotated[
+        str | Iterable[str],
+        _option("Load a table that these checks of the result refuse.", "CHECK", default=()),
+    ]
+
+
+class DescriptionOptions(Statements, total=False):
+    """The statements of a load. They are the keys of a description's file too."""
+
+    population: Annotated[str | None, _option("For tables that name no population.", "CODE")]
+    scheme: Annotated[
+        str | None,
+        _option(
+            "For deaths given by a scheme's groups. A new name makes a scheme of causes that have "
+            "no ICD codes.",
+            "NAME",
+        ),
+    ]
+    icd: Annotated[int | None, _option("For codes that do not show their revision.", "7|8|9|10")]
+    columns: Columns
+    sum_over: Annotated[
+        str | Iterable[str],
+        _option("Add up the rows that a column such as month tells apart.", "HEADING", default=()),
+    ]
+    one_row_per_death: Annotated[
+        bool, _option("The table is a list of certificates.", default=False)
+    ]
+    decimal: Annotated[str | None, _option("The decimal mark, where it is ambiguous.", "MARK")]
+    encoding: Annotated[
+        str | None, _option("For text that is not Unicode or cp1252, such as cp1250.", "NAME")
+    ]
 
 
 @dataclass(frozen=True)
@@ -62,8 +140,9 @@ class Description:
 
     def as_flags(self) -> dict[str, object]:
         """The statements, by the names of their flags."""
+        options = declared(DescriptionOptions)
         return {
-            FLAGS.get(each.name, each.name.replace("_", "-")): getattr(self, each.name)
+            str(options[each.name].flag).removeprefix("--"): getattr(self, each.name)
             for each in fields(Description)
         }
 

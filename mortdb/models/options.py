@@ -9,7 +9,7 @@ from functools import partial
 from typing import Annotated, Any, TypedDict
 
 from mortdb.errors import ModelError
-from mortdb.options import Option
+from mortdb.options import Option, declared
 from mortdb.selection import Names, Span, parse_names, parse_span
 from mortdb.validation import parse_pairs, require_between, require_choice
 from mortdb.wording import flag
@@ -26,12 +26,8 @@ MAX_DRAWN_VALUES = 50_000_000  # draws times parameters: 400 MB
 DEFAULT_CHAINS = 4
 MAX_SEED = 2**63 - 1
 
-_FLAGS = {
-    "year_weights": f"{flag('--weight')} or {flag('--exclude-years')}",
-    "shared_causes": "--shared-cause",
-    "priors": "--prior",
-}
-
+# Two options are kept together, as `year_weights`.
+_WEIGHT_FLAGS = f"{flag('--weight')} or {flag('--exclude-years')}"
 
 _model = partial(Option, heading="Model")
 _uncertainty = partial(Option, heading="Uncertainty")
@@ -209,7 +205,7 @@ class FitOptions:
         for span, weight in pairs:
             if not 0 <= weight <= 1:
                 raise ModelError(f"The weight of {span} is {weight:g}. Choose one from 0 to 1.")
-            first, last = parse_span(span, _FLAGS["year_weights"], "2020-2021")
+            first, last = parse_span(span, _WEIGHT_FLAGS, "2020-2021")
             by_year |= dict.fromkeys(range(first, last + 1), weight)
         for name in ("exposure", "family", "inference"):
             if isinstance(others.get(name), str):
@@ -229,8 +225,9 @@ class FitOptions:
         """Refuse an option that the model would otherwise ignore in silence."""
         for each in fields(self):
             if each.name not in accepted and getattr(self, each.name) != each.default:
-                flag = _FLAGS.get(each.name, "--" + each.name.replace("_", "-"))
-                raise ModelError(f"{flag} does not apply to {model}. Leave it out.")
+                option = declared(ModelOptions).get(each.name)
+                spelt = flag(option.flag) if option and option.flag else _WEIGHT_FLAGS
+                raise ModelError(f"{spelt} does not apply to {model}. Leave it out.")
 
     def to_json(self) -> str:
         # Leaving out unused later options keeps the signatures of batches that ran before them.

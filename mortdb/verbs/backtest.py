@@ -3,46 +3,63 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, NamedTuple, Unpack
 
 import pandas as pd
 
 from mortdb.cautions import warn_of
+from mortdb.cube import Cube
+from mortdb.database.commands import Command
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_scheme
+from mortdb.database.holdouts import read_split, windows
 from mortdb.database.losses import Losses
+from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, claim_name, settle_old_siblings
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import ModelError, RunError
+from mortdb.forecasting.draws import PathCountError
 from mortdb.forecasting.settings import (
     DEFAULT_HORIZON,
     DEFAULT_PATHS,
-    DEFAULT_SEED,
     ForecastSettings,
     MethodOptions,
 )
 from mortdb.models.specification import Specification
+from mortdb.notes import Note
+from mortdb.options import Option, Replace, WorkerCount, take, verb
 from mortdb.parallel import Workers
-from mortdb.progress import Progress, no_progress
+from mortdb.progress import OnProgress, no_progress
 from mortdb.reporting.findings import verdict
+from mortdb.results.commands import backtest_command
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.runs.backtesting import BASELINE, Outcome, Trial, run_trials
-from mortdb.runs.contenders import parse_contenders, settings_for
-from mortdb.selection import Span
-from mortdb.signatures import explicit_keywords
-from mortdb.verbs.backtest_data import read_splits
-from mortdb.verbs.backtest_notes import option_notes, trial_cautions, trial_notes
-from mortdb.verbs.fit import FitKeywords, split_keywords
-from mortdb.wording import flag
+from mortdb.runs.contenders import parse_contenders, require_same_totals, settings_for
+from mortdb.selection import Selection, Span, describe_years
+from mortdb.verbs.fit import MODELS, FitKeywords, split_keywords
+from mortdb.wording import either, flag
 
 MIN_PARALLEL_TRIALS = 8  # fewer than this finish before worker processes could start
 _COVERAGE_ORDER = "cause, outcome != 'survival', outcome"  # pooled rows last
 
+Outcomes = Mapping[str, Sequence[Outcome]]  # Each model's outcome at each origin, by its label.
+
 
 class BacktestKeywords(FitKeywords, MethodOptions, total=False):
     """The keywords of a fit, and those that choose the forecasting method."""
+
+    draws: Annotated[
+        int | None,
+        Option(
+            f"Refits or posterior draws, for {flag('--inference')}.",
+            "N",
+            heading="Uncertainty",
+            flag="--fit-draws",
+        ),
+    ]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +68,7 @@ class Backtest:
 
     runs: list[str]  # one for each model, then the baseline
     scores: pd.DataFrame  # their rows of `backtest_scores`
-    notes: list[str]
+    notes: list[Note]
     # Their rows of `backtest_coverage`, which scores survival too, and of `backtest_rmse`.
     coverage: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     rmse: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
@@ -64,42 +81,44 @@ class Backtest:
         return self.scores[self.scores["breakdown"] == "overall"].dropna(axis=1, how="all")
 
 
-@explicit_keywords
+@verb
 def backtest(
     store: Store,
-    model: str | Specification | Sequence[str | Specification],
+    model: Annotated[
+        str | Specification | Sequence[str | Specification],
+        Option(
+            f"{MODELS} A name may end in a scheme of its own, as li-lee:all does, so that "
+            "all-cause and by-cause models meet on the all-cause rate.",
+            "MODEL...",
+        ),
+    ],
     *,
-    holdout: Span | None = None,
-    origins: Span | list[Any] | None = None,
-    step: int = 1,
-    horizon: int = DEFAULT_HORIZON,
-    paths: int = DEFAULT_PATHS,
-    name: str | None = None,
-    replace: bool = False,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    with_siblings: bool = False,
+    holdout: Annotated[
+        Span | None, Option("The years to hold out and score.", "FIRST-LAST")
+    ] = None,
+    origins: Annotated[
+        Span | list[Any] | None, Option("Rolling origins: the last year of each fit.", "FIRST-LAST")
+    ] = None,
+    step: Annotated[int, Option("Years between the origins in a span.", "N")] = 1,
+    horizon: Annotated[int, Option("Years to forecast from each origin.", "N")] = DEFAULT_HORIZON,
+    paths: Annotated[int, Option("Paths to simulate.", "N", flag="--draws")] = DEFAULT_PATHS,
+    name: Annotated[
+        str | None, Option("The first model's run. The others add their model's name to it.", "RUN")
+    ] = None,
+    replace: Replace = False,
+    workers: WorkerCount = None,
+    progress: OnProgress = None,
+    with_siblings: Annotated[
+        bool,
+        Option(f"With {flag('--replace', True)}, delete the earlier backtest's other runs too."),
+    ] = False,
     **keywords: Unpack[BacktestKeywords],
 ) -> Backtest:
     """Score one model or several, beside a no-change baseline, into `backtest_cells`.
 
         db.backtest("mlg-lc", population="XEW", years="1968-2005", holdout="2006-2014").summary
 
-    Args:
-        model: The name of a model, or a list of names. A name may end in a scheme of its own, as
-            "li-lee:all" does, so that all-cause and by-cause models meet on the all-cause rate.
-            A `Specification` may stand for any name. They are called custom, custom-2 and so on.
-        holdout: The years to score, as "2006-2014". Give this or `origins`.
-        origins: For a rolling backtest, the last years fitted, as a span or a list.
-        step: The number of years between the origins in a span.
-        horizon: The number of years to forecast from each origin.
-        paths: The number of paths to simulate. `draws` counts those of the fit's inference.
-        name: The name of the first model's run. The others add their model's name to it.
-        replace: Whether to delete any run of that name and its results, rather than refuse it.
-        workers: The number of processes. None means one for each core.
-        progress: A function to call with each step's name and, if known, its count and total.
-        with_siblings: With `replace`, whether to delete the earlier backtest's runs of models
-            that this one leaves out. Otherwise they stay, and a note names them.
+    A `Specification`'s run is called custom, a second's custom-2, and so on.
     """
     if with_siblings and not replace:
         raise RunError(
@@ -112,15 +131,15 @@ def backtest(
             f"{flag('--holdout')} alone is scored whole. Add {flag('--origins')}, or leave them "
             "out."
         )
-    given: Any = dict(keywords)
-    method = {key: given.pop(key) for key in MethodOptions.__annotations__ if key in given}
-    selection, options = split_keywords(given)
+    method = take(MethodOptions, keywords)
+    with _telling_draws_apart():
+        selection, options = split_keywords(keywords)
     with store.reading() as connection:
         selection = with_held_scheme(connection, selection)
         on_scheme = assumed_scheme_notes(connection, selection)
     models = parse_contenders(model, selection.scheme)
     selections = {x.scheme: dataclasses.replace(selection, scheme=x.scheme) for x in models}
-    settings = ForecastSettings.of(0, seed=given.get("seed", DEFAULT_SEED), draws=paths, **method)
+    settings = ForecastSettings.of(0, seed=options.seed, draws=paths, **method)
     labels = [*(each.label for each in models), BASELINE]
     schemes = [each.scheme for each in (*models, models[0])]
     suffixes = ["", *(f"-{label.replace(':', '-')}" for label in labels[1:])]
@@ -128,7 +147,7 @@ def backtest(
     with store.reading() as connection:
         for suffix in suffixes if name is not None else ():
             check_new_name(connection, f"{name}{suffix}", replace=replace)
-        periods, splits_of, warnings_of = read_splits(
+        periods, splits_of, warnings_of = _read_splits(
             connection, selections, holdout, origins, step, horizon
         )
         load_seen = last_load(connection)
@@ -143,17 +162,20 @@ def backtest(
     ]
     trials += [trial.baseline() for trial in trials[: len(splits)]]
     n_workers = workers if len(trials) >= MIN_PARALLEL_TRIALS else 1
-    try:
+    with _telling_draws_apart():
         outcomes = run_trials(trials, Workers(n_workers, progress or no_progress))
-    except ModelError as error:
-        if options.inference == "ml":  # the fit has no draws, so --draws can only mean the paths
-            error.keywords = {"--draws": "paths"}
-        raise
     by_model = [
         outcomes[start : start + len(splits)] for start in range(0, len(outcomes), len(splits))
     ]
 
-    tables = [_tables(each, warnings_of[x]) for each, x in zip(by_model, schemes, strict=True)]
+    if origins is None:
+        scored_years: dict[str, Any] = {"holdout": tuple(periods[0][1:])}
+    else:
+        scored_years = {"origins": [origin for origin, *_ in periods], "horizon": horizon}
+    command = backtest_command(labels[:-1], selection, options, settings, **scored_years)
+    tables = [
+        _tables(each, warnings_of[x], command) for each, x in zip(by_model, schemes, strict=True)
+    ]
     default = f"backtest-{outcomes[0].run.name}"
     tables_by_run = {
         (name or default) + suffix: each for suffix, each in zip(suffixes, tables, strict=True)
@@ -178,12 +200,13 @@ def backtest(
         coverage = _rows(connection, "backtest_coverage", names, _COVERAGE_ORDER)
         rmse = _rows(connection, "backtest_rmse", names, "population, sex, horizon")
     outcomes_of = dict(zip(labels, by_model, strict=True))
-    cautions = trial_cautions(outcomes_of)
+    cautions = _trial_cautions(outcomes_of)
     warn_of(warnings, cautions)
-    notes = [*cautions, *on_scheme, *trial_notes(outcomes_of)]
+    notes = [*cautions, *on_scheme, *_trial_notes(outcomes_of)]
     if len(selections) > 1:
-        notes.append("The runs differ in their causes, so compare only their all-cause scores.")
-    notes += option_notes(
+        text = "The runs differ in their causes, so compare only their all-cause scores."
+        notes.append(Note("different_causes", text))
+    notes += _option_notes(
         selection, settings, periods[0], splits[-1][1].years, is_rolling=origins is not None
     )
     findings = tuple(
@@ -191,6 +214,18 @@ def backtest(
         for run, label, own in zip(names[:-1], labels, schemes, strict=False)
     )
     return Backtest(names, scores, [*warnings, *notes, *lost], coverage, rmse, schemes, findings)
+
+
+@contextmanager
+def _telling_draws_apart() -> Iterator[None]:
+    """A fit and a forecast both call their count `draws`, so a backtest has renamed each."""
+    try:
+        yield
+    except ModelError as error:
+        is_about_paths = isinstance(error, PathCountError)
+        own = either("--draws", "`paths`") if is_about_paths else either("--fit-draws", "`draws`")
+        error.args = (error.text.replace(flag("--draws"), own),)
+        raise
 
 
 def _rows(connection: Connection, view: str, names: list[str], order: str) -> pd.DataFrame:
@@ -201,9 +236,115 @@ def _rows(connection: Connection, view: str, names: list[str], order: str) -> pd
     ).df()
 
 
-def _tables(outcomes: Sequence[Outcome], warnings: tuple[str, ...]) -> Tables:
+def _tables(outcomes: Sequence[Outcome], warnings: tuple[Note, ...], command: Command) -> Tables:
     """One model's tables: its fit at the last origin, and the scored cells of every origin."""
-    tables = dict(run_tables(dataclasses.replace(outcomes[-1].run, warnings=warnings)))
+    tables = dict(run_tables(dataclasses.replace(outcomes[-1].run, warnings=warnings), command))
     for table in outcomes[0].tables:
         tables[table] = pd.concat([outcome.tables[table] for outcome in outcomes])
     return tables
+
+
+class _Splits(NamedTuple):
+    """The data at each origin, and the findings of `check` that touch them, by scheme."""
+
+    periods: Sequence[Sequence[int]]  # each origin, with the first and last year scored
+    by_scheme: dict[str, list[tuple[Selection, Cube, Cube]]]
+    warnings: dict[str, tuple[Note, ...]]
+
+
+def _read_splits(
+    connection: Connection,
+    selections: Mapping[str, Selection],
+    holdout: Span | None,
+    origins: Span | list[Any] | None,
+    step: int,
+    horizon: int,
+) -> _Splits:
+    """Read each scheme's selection, and refuse schemes whose all-cause deaths differ."""
+    spans = [windows(connection, x, holdout, origins, step, horizon) for x in selections.values()]
+    # Every scheme is fitted to, and scored on, the years that all of them have.
+    first = max(year for year, _ in spans)
+    periods = min((each for _, each in spans), key=lambda each: [end for *_, end in each])
+    splits_of = {
+        scheme: [read_split(connection, each, first, window) for window in periods]
+        for scheme, each in selections.items()
+    }
+    warnings_of = {
+        scheme: tuple(
+            selection_warnings(connection, each[-1][1], scheme, selection=selections[scheme])
+        )
+        for scheme, each in splits_of.items()
+    }
+    for index in range(len(periods)):
+        require_same_totals({scheme: each[index][2] for scheme, each in splits_of.items()})
+    return _Splits(periods, splits_of, warnings_of)
+
+
+def _trial_cautions(outcomes: Outcomes) -> list[Note]:
+    """Reasons not to rely on a model's fits or forecasts."""
+    failures = [
+        Note(
+            "not_converged",
+            f"{label} did not converge at origin {outcome.run.cube.years[-1]}.",
+            is_caution=True,
+        )
+        for label, each in outcomes.items()
+        for outcome in each
+        if not outcome.run.converged
+    ]
+    return failures + _by_origin(outcomes, lambda outcome: outcome.cautions)
+
+
+def _trial_notes(outcomes: Outcomes) -> list[Note]:
+    """What the models' methods did, and whether those methods differ. The baseline comes last."""
+    notes = _by_origin(outcomes, lambda outcome: outcome.notes)
+    methods = {
+        label: each[0].tables["backtests"]["method"].iloc[0]
+        for label, each in list(outcomes.items())[:-1]
+    }
+    if len(set(methods.values())) > 1:
+        used = ", ".join(f"{label} {method}" for label, method in methods.items())
+        notes.append(
+            Note(
+                "different_methods",
+                f"Each model has its own default method: {used}.",
+                f"To match them, give {flag('--method')}.",
+            )
+        )
+    return notes
+
+
+def _option_notes(
+    selection: Selection,
+    settings: ForecastSettings,
+    first_period: Sequence[int],
+    years_fitted: Sequence[int],
+    *,
+    is_rolling: bool,
+) -> list[Note]:
+    """The options that name years which a fit does not reach."""
+    texts, (origin, first_scored, _) = {}, first_period
+    if unused := set(settings.shock_years or ()).difference(years_fitted):
+        texts["unused_shock_years"] = (
+            f"No fit has {describe_years(unused)}, which {flag('--shock-years')} names."
+        )
+    if not is_rolling and selection.years and selection.years[1] >= first_scored:
+        texts["years_in_holdout"] = (
+            f"{flag('--years')} reaches into the holdout, so the fit stops at {origin}."
+        )
+    if late := [year for year in selection.breaks or () if year > origin]:
+        texts["late_break"] = f"The break of {late[0]} is not bridged from origins before it."
+    return [Note(kind, text, is_for_reader=False) for kind, text in texts.items()]
+
+
+def _by_origin(outcomes: Outcomes, notes_of: Callable[[Outcome], Sequence[Note]]) -> list[Note]:
+    """Each model's notes, once each, with the origins at which they arose."""
+    origins: dict[tuple[str, Note], list[int]] = {}
+    for label, each in outcomes.items():
+        for outcome in each:
+            for note in notes_of(outcome):
+                origins.setdefault((label, note), []).append(outcome.run.cube.years[-1])
+    return [
+        Note(**vars(note) | {"text": f"{model} from {describe_years(years)}: {note.text}"})
+        for (model, note), years in origins.items()
+    ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Annotated
 
 import pandas as pd
 
@@ -10,31 +11,28 @@ from mortdb.database.populations import held_population
 from mortdb.database.quality import KINDS, REDISTRIBUTION_ADVICE, SEVERITIES, read_findings
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
+from mortdb.options import Option, verb
 from mortdb.selection import COMBINED, SEXES, Names, Span, parse_names, parse_span
-from mortdb.signatures import explicit_keywords
 from mortdb.validation import require_choice
 
 
-@explicit_keywords
+@verb
 def check(
     store: Store,
-    population: Names | None = None,
+    population: Annotated[
+        Names | None, Option("Codes, names or WHO's numbers.", "CODE", flag="--population")
+    ] = None,
     *,
-    sex: Names | None = None,
-    years: Span | None = None,
-    kind: Names | None = None,
-    severity: str | None = None,
+    sex: Annotated[Names | None, Option("female, male, combined or unknown.", "SEX")] = None,
+    years: Annotated[Span | None, Option("Such as 1968-2005. Default: all.", "FIRST-LAST")] = None,
+    kind: Annotated[Names | None, Option("Kinds of finding, such as jump.", "KIND")] = None,
+    severity: Annotated[
+        str | None, Option("warning or info. Default: both.", "warning|info")
+    ] = None,
 ) -> pd.DataFrame:
     """The rows of `data_quality`, one per finding. Each argument narrows them.
 
     >>> db.check("XEW", kind="jump")  # doctest: +SKIP
-
-    Args:
-        population: One population or several. None means all.
-        sex: "female", "male", "combined", "unknown" or a list of them. None means all.
-        years: The first and last year, as "1968-2005". None means all.
-        kind: One kind of finding or several, as docs/quality.md names them. None means all.
-        severity: "warning" or "info". None means both.
     """
     sexes = _choices("--sex", sex, (*SEXES, COMBINED, "unknown"))
     kinds = _choices("--kind", kind, KINDS) or list(KINDS)

@@ -9,7 +9,7 @@ import duckdb
 from mortdb.database.compaction import rewrite
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError
-from mortdb.signatures import explicit_keywords
+from mortdb.options import verb
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Compaction:
         return self.bytes_before - self.bytes_after
 
 
-@explicit_keywords
+@verb
 def compact(store: Store) -> Compaction:
     """Rewrite the file without its unused space. No other program may have it open.
 

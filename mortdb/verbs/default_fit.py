@@ -22,6 +22,7 @@ from mortdb.inference.custom import resolve_model
 from mortdb.inference.registry import DEFAULT_MODEL
 from mortdb.jobs.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.models.options import FitOptions
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.progress import Progress
 from mortdb.results.tables import read_run
@@ -42,7 +43,7 @@ def default_fit(
     *,
     replace: bool,
     progress: Progress,
-) -> tuple[Run, list[str]]:
+) -> tuple[Run, list[Note]]:
     """A stored run of the selection, and notes on any choices that were made for the user.
 
     The run of an earlier call is used again, or is fitted afresh if its data have changed.
@@ -80,7 +81,7 @@ def default_fit(
 
 def _usable_data(
     connection: Connection, selected: SelectionOptions
-) -> tuple[Selection, Cube, list[str]]:
+) -> tuple[Selection, Cube, list[Note]]:
     """The selected data. If no scheme is named and the six groups are not there, all causes."""
     selection = with_held_sexes(connection, Selection.of(**selected))
     codes = (held_population(connection, each) for each in selection.populations)
@@ -104,15 +105,18 @@ def _usable_data(
     except SelectionError as error:
         is_about_causes = refusal is None or "--scheme" in refusal.message
         raise (error if is_about_causes or refusal is None else refusal) from None
-    note = "These data do not give the six groups of causes, so all causes are forecast as one."
+    note = Note(
+        "all_causes_as_one",
+        "These data do not give the six groups of causes, so all causes are forecast as one.",
+    )
     return selection, cube, [note, *notes]
 
 
 def _with_usable_years(
     connection: Connection, selection: Selection
-) -> tuple[Selection, Cube, list[str]]:
+) -> tuple[Selection, Cube, list[Note]]:
     """Unless years are named, choose them as the atlas does. Each must have a population."""
-    notes: list[str] = []
+    notes: list[Note] = []
     if selection.years is None and not (cells := read_cells(connection, selection)).empty:
         first, last = default_years(cells)
         first, notes = since_groups_changed(connection, selection, first, last)
@@ -123,12 +127,13 @@ def _with_usable_years(
             span = longest_span(choose_years(usable, lacking) or usable, lacking)
             selection = dataclasses.replace(selection, years=parse_span(span, "--years", span))
             if costly := [year for year in lacking if year >= first]:
-                notes.append(
+                text = (
                     f"There are deaths but no population figures for {describe_years(costly)}, so "
-                    f"the fit uses {span}. To use more years, add them: {command('load', 'FILE')}"
+                    f"the fit uses {span}."
                 )
+                advice = f"To use more years, add them: {command('load', 'FILE')}"
+                notes.append(Note("years_without_population", text, advice))
             elif selection.years != (min(usable), max(usable)):
-                notes.append(
-                    f"The data have a long gap, so the fit uses {span}. See {flag('--years')}."
-                )
+                text = f"The data have a long gap, so the fit uses {span}."
+                notes.append(Note("long_gap", text, f"See {flag('--years')}."))
     return selection, read_cube(connection, selection), notes

@@ -14,9 +14,9 @@ from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
 from mortdb.files import replacing
-from mortdb.progress import Progress, no_progress
+from mortdb.options import verb
+from mortdb.progress import OnProgress, no_progress
 from mortdb.runs.run import Run
-from mortdb.signatures import explicit_keywords
 from mortdb.simulation.countries import YEARS
 from mortdb.simulation.who_files import write_who_files
 from mortdb.verbs.atlas import atlas
@@ -50,15 +50,12 @@ class DemoReport:
     atlas: Path | None = None  # the page of both countries
 
 
-@explicit_keywords
-def demo(store: Store, *, progress: Progress | None = None) -> DemoReport:
+@verb
+def demo(store: Store, *, progress: OnProgress = None) -> DemoReport:
     """Simulate two countries, and store their forecast as the run `demo`, in place of any other.
 
     Their atlas is stored too. The files, the chart and the atlas's page are written beside the
     database. One with real data is refused.
-
-    Args:
-        progress: A function to call with each step's name and, if known, its count and total.
     """
     _refuse_real_data(store)
     progress = progress or no_progress
@@ -94,8 +91,8 @@ def _refuse_real_data(store: Store) -> None:
     if store.path.exists() and len(query(store, "from sources where not is_simulated")):
         raise DatabaseError(
             f"{store.path} holds real data, and the demo's are simulated, so nothing was added. "
-            f"Give the demo a file of its own: mortdb {either('--db', 'mortdb.connect(FILE)')} "
-            "demo-only.duckdb demo"
+            "Give the demo a file of its own: "
+            + either("mortdb --db demo-only.duckdb demo", 'mortdb.connect("demo.duckdb").demo()')
         )
 
 

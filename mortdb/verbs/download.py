@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated
 
 import pandas as pd
 
@@ -16,9 +16,10 @@ from mortdb.errors import DownloadError, IncompleteWarning, InputError
 from mortdb.ingest.download import un as un_site
 from mortdb.ingest.download import who
 from mortdb.ingest.download.fetch import Cache, Fetched
-from mortdb.progress import Progress, no_progress
-from mortdb.signatures import explicit_keywords
-from mortdb.verbs.load import LoadReport, load
+from mortdb.notes import Note
+from mortdb.options import Option, verb
+from mortdb.progress import OnProgress, no_progress
+from mortdb.verbs.load import Join, LoadReport, load
 from mortdb.wording import command, flag
 
 _IF_REFUSED = (
@@ -35,44 +36,37 @@ class DownloadReport:
     files: pd.DataFrame  # each `file`, and its `status`, such as downloaded or unchanged
     cache: Path
     loaded: LoadReport
-    notes: list[str]  # on the files that a mirror does not hold, or that may not exist yet
+    notes: list[Note]  # on the files that a mirror does not hold, or that may not exist yet
     terms: str = who.TERMS
-    failures: Sequence[str] = ()  # on the files that should have come and did not
+    failures: Sequence[Note] = ()  # on the files that should have come and did not
 
 
-class _Lack(NamedTuple):
-    """What a load goes without. A mirror holds what its keeper chose, so a gap is no failure."""
-
-    text: str
-    is_failure: bool
-
-
-@explicit_keywords
+@verb
 def download(
     store: Store,
     *,
-    base_url: str | None = None,
-    cache: str | Path | None = None,
-    un: bool = True,
-    un_url: str | None = None,
-    join: bool | None = None,
-    progress: Progress | None = None,
+    base_url: Annotated[
+        str | None, Option("Where the zips are. Default: $MORTDB_BASE_URL, else WHO's site.", "URL")
+    ] = None,
+    cache: Annotated[
+        str | Path | None,
+        Option("Where to keep them. Default: $MORTDB_CACHE, else ~/.cache/mortdb.", "DIR"),
+    ] = None,
+    un: Annotated[bool, Option("Fill gaps in the populations from the UN's.")] = True,
+    un_url: Annotated[
+        str | None,
+        Option(
+            "The UN's file or its folder. Default: the base URL if set, else the UN's site.", "URL"
+        ),
+    ] = None,
+    join: Join = None,
+    progress: OnProgress = None,
 ) -> DownloadReport:
     """Fetch the WHO Mortality Database's files that are new or revised, and load them together.
 
     The UN's populations and projection are fetched too, to fill the years that WHO's lack. If one
     of WHO's files arrives damaged, nothing is loaded. If access to some is refused, or the UN's
     cannot be had, the rest are loaded, and the report's `failures` say what is lacking.
-
-    Args:
-        base_url: The address of the files' folder. None means `$MORTDB_BASE_URL`, or else WHO's.
-        cache: The folder for the copies. None means `$MORTDB_CACHE`, or else `~/.cache/mortdb`.
-        un: Whether to fetch the UN's populations.
-        un_url: The address of the UN's file, or of its folder. None means WHO's base URL if you
-            have set one, or else the UN's site.
-        join: Whether to scale the UN's populations to meet those of other sources. None keeps
-            the database's last choice, which at first is True.
-        progress: A function to call with each step's name and, if known, its count and total.
     """
     if un_url is not None and not un:
         raise DownloadError(
@@ -97,12 +91,12 @@ def download(
             if not named:
                 raise
             un_files[named[0]] = Fetched(
-                usable[named[0]].name, "unreadable", str(error).rstrip(".")
+                usable[named[0]].name, "unreadable", error.text.rstrip(".")
             )
 
     lacks = [*_who_lacks(files, base_url), *_un_lacks(un_files, store)]
-    notes = [lack.text for lack in lacks if not lack.is_failure]
-    failures = [lack.text for lack in lacks if lack.is_failure]
+    notes = [lack for lack in lacks if lack.kind != "incomplete"]
+    failures = [lack for lack in lacks if lack.kind == "incomplete"]
     statuses = [(file.name, file.status) for file in [*files, *un_files.values()]]
     warn_of(notes)
     warn_of(failures, category=IncompleteWarning)
@@ -139,25 +133,25 @@ def _require_deaths(files: list[Fetched], base_url: str) -> None:
     )
 
 
-def _who_lacks(files: list[Fetched], base_url: str) -> Iterator[_Lack]:
+def _who_lacks(files: list[Fetched], base_url: str) -> Iterator[Note]:
     """Describe WHO's absent files, and those refused, with what the load lacks."""
     if absent := [file for file in files if file.status == "absent"]:
-        yield _Lack(
+        yield _lack(
             f"{_names(absent)} should be at {base_url} but {'are' if absent[1:] else 'is'} absent "
-            f"(the server gave {_answers(absent)}). This load lacks {_contents(absent)}. Name a "
-            f"folder that has every file with {flag('--base-url')}.",
+            f"(the server gave {_answers(absent)}). This load lacks {_contents(absent)}.",
+            f"Name a folder that has every file with {flag('--base-url')}.",
             is_failure=base_url == who.DEFAULT_BASE_URL,
         )
     if refused := [file for file in files if file.status == "refused"]:
         text = f"Access to {_names(refused)} was refused at {base_url} ({_answers(refused)})."
         if contents := _contents(refused):
-            text += f" This load lacks {contents}. {_IF_REFUSED}"
+            yield _lack(f"{text} This load lacks {contents}.", _IF_REFUSED, is_failure=True)
         else:
             text += " WHO may not have published that part yet. If it has, this load lacks it."
-        yield _Lack(text, is_failure=bool(contents))
+            yield _lack(text, "", is_failure=False)
 
 
-def _un_lacks(files: dict[str, Fetched], store: Store) -> Iterator[_Lack]:
+def _un_lacks(files: dict[str, Fetched], store: Store) -> Iterator[Note]:
     """Describe the UN's files that were not loaded. The projection matters once deaths reach it."""
     for url, file in files.items():
         if file.is_at_hand:
@@ -168,7 +162,14 @@ def _un_lacks(files: dict[str, Fetched], store: Store) -> Iterator[_Lack]:
                 query = "select 1 from holdings where measure = 'deaths' and year >= ? limit 1"
                 years = connection.execute(query, [un_site.FIRST_PROJECTED_YEAR]).fetchall()
             is_failure = bool(years)
-        yield _Lack(un_site.lack_note(url, file), is_failure)
+        note = un_site.lack_note(url, file)
+        yield _lack(note.text, note.advice, is_failure=is_failure)
+
+
+def _lack(text: str, advice: str, *, is_failure: bool) -> Note:
+    """What a load goes without. A mirror holds what its keeper chose, so a gap is no failure."""
+    kind = "incomplete" if is_failure else "file_lacking"
+    return Note(kind, text, advice, is_caution=True, is_for_reader=False)
 
 
 def _names(files: list[Fetched]) -> str:

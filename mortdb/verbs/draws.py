@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 from mortdb.cautions import warn_of
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
+from mortdb.notes import Note
+from mortdb.options import Option, verb
 from mortdb.reporting.export import stream_to_parquet
 from mortdb.results.tables import read_draws
 from mortdb.runs.paths import Paths
 from mortdb.runs.run import Run, name_of
-from mortdb.selection import Span
-from mortdb.signatures import explicit_keywords
+from mortdb.selection import Ages, Span
 from mortdb.verbs.measure_reading import read_timeline
 
 if TYPE_CHECKING:
     import xarray as xr
 
+ForecastRun = Annotated[str | Run, Option("A run that has a forecast.", "RUN")]
+ForecastYears = Annotated[
+    Span | None, Option("Such as 2030-2040. Default: every forecast year.", "FIRST-LAST")
+]
 
-@explicit_keywords
+
+@verb
 def draws(
     store: Store,
-    run: str | Run,
+    run: ForecastRun,
     *,
-    years: Span | None = None,
-    ages: Span | None = None,
-    quantity: str = "rate",
+    years: ForecastYears = None,
+    ages: Ages = None,
+    quantity: Annotated[str, Option("rate for central death rates, or probability.")] = "rate",
 ) -> xr.DataArray:
     """The paths of a run's stored forecast, as an xarray DataArray of up to 125 million values.
 
@@ -36,12 +42,6 @@ def draws(
     all the years, so a sum over causes or along a cohort keeps their dependence.
 
         db.draws("m0", years="2010-2014", ages="65-85").sum("cause").quantile(0.995, "draw")
-
-    Args:
-        run: A run that has a forecast, or its name.
-        years: The first and last forecast year, as "2030-2040". None means all.
-        ages: The first ages of the first and the last age group, as "65-85". None means all.
-        quantity: "rate" for central death rates, or "probability" for probabilities of death.
     """
     paths, cautions = _read_paths(store, run, years, ages)
     array = paths.to_array(quantity).assign_attrs(run=name_of(run), notes=tuple(cautions))
@@ -49,25 +49,19 @@ def draws(
     return array
 
 
-@explicit_keywords
+@verb
 def write_draws(
     store: Store,
-    run: str | Run,
-    output: str | Path,
+    run: ForecastRun,
+    output: Annotated[str | Path, Option("The Parquet file to write.", "FILE", flag="--output")],
     *,
-    years: Span | None = None,
-    ages: Span | None = None,
-) -> tuple[int, list[str]]:
+    years: ForecastYears = None,
+    ages: Ages = None,
+) -> tuple[int, list[Note]]:
     """Stream the same paths to a Parquet file of any size, which is written whole or not at all.
 
     The columns are draw, population, sex, year, age, cause, rate and probability. Returns the
     number of rows, and the reasons for caution about the run and its forecast.
-
-    Args:
-        run: A run that has a forecast, or its name.
-        output: The file, whose name ends in .parquet.
-        years: The first and last forecast year, as "2030-2040". None means all.
-        ages: The first ages of the first and the last age group, as "65-85". None means all.
     """
     target = Path(output).expanduser()
     if target.suffix.lower() != ".parquet":
@@ -81,7 +75,7 @@ def write_draws(
 
 def _read_paths(
     store: Store, run: str | Run, years: Span | None, ages: Span | None
-) -> tuple[Paths, list[str]]:
+) -> tuple[Paths, list[Note]]:
     """The chosen part of the stored forecast's paths, and the reasons for caution."""
     with store.reading() as connection:
         simulated = read_draws(connection, name_of(run))

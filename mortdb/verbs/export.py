@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Annotated
 
 import duckdb
 
@@ -11,9 +12,9 @@ from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
+from mortdb.options import Option, verb
 from mortdb.reporting.export import write_flat_files, write_snapshot, write_workbook
 from mortdb.selection import Names, parse_names
-from mortdb.signatures import explicit_keywords
 from mortdb.validation import unknown_choice
 from mortdb.wording import flag
 
@@ -21,18 +22,22 @@ FORMATS = ("duckdb", "parquet", "csv", "excel")
 BY_ENDING = {".duckdb": "duckdb", ".parquet": "parquet", ".csv": "csv", ".xlsx": "excel"}
 
 
-@explicit_keywords
+@verb
 def export(
-    store: Store, target: str | Path, *, format: str | None = None, relation: Names = ()
+    store: Store,
+    target: Annotated[
+        str | Path,
+        Option("A .duckdb, .xlsx, .csv or .parquet file, or a folder of CSV or Parquet.", "TARGET"),
+    ],
+    *,
+    format: Annotated[
+        str | None, Option(f"{', '.join(FORMATS)}. Default: by the target's ending.", "NAME")
+    ] = None,
+    relation: Annotated[Names, Option("Tables or views. Default: every public one.", "NAME")] = (),
 ) -> list[Path]:
     """Write the public relations, or those named, and return the files.
 
-        db.export("dashboard.duckdb")
-
-    Args:
-        target: The file to write or, for Parquet and CSV, a folder with a file for each relation.
-        format: "duckdb", "parquet", "csv" or "excel". None takes it from the ending of `target`.
-        relation: The name of one relation or several. By default, every public one is written.
+    db.export("dashboard.duckdb")
     """
     target = Path(target).expanduser()
     ending = BY_ENDING.get(target.suffix.lower())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import Annotated, Unpack
 
 import pandas as pd
 
@@ -17,38 +17,44 @@ from mortdb.forecasting.settings import (
     MethodOptions,
 )
 from mortdb.models.protocol import Rates
-from mortdb.progress import Progress, no_progress
+from mortdb.notes import Note
+from mortdb.options import NewName, Option, Replace, Seed, take, verb
+from mortdb.progress import OnProgress, no_progress
 from mortdb.reporting.findings import notes_beside
 from mortdb.results.storing import writing_forecast
 from mortdb.results.tables import forecast_tables, read_run, write_forecast
 from mortdb.runs.forecast import forecast_run
 from mortdb.runs.run import Run, name_of
 from mortdb.selection import SelectionOptions
-from mortdb.signatures import explicit_keywords
-from mortdb.verbs.default_fit import default_fit
+from mortdb.verbs.default_fit import DEFAULT_MODEL, default_fit
 from mortdb.verbs.findings import forecast_findings, read_names, read_usual_standard
 from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
-ON_SPARSITY = ("Deaths are sparse", "No deaths in any year at some ages")
+ON_SPARSITY = ("sparse_deaths", "ages_without_deaths")
 
 
 class ForecastKeywords(MethodOptions, SelectionOptions, total=False):
     """The keywords that choose the method, and those that select data in place of a run."""
 
 
-@explicit_keywords
+@verb
 def forecast(
     store: Store,
-    run: str | Run | None = None,
+    run: Annotated[
+        str | Run | None,
+        Option(f"A stored run. Or give {flag('--population')}, to fit one first.", "[RUN]"),
+    ] = None,
     *,
-    to: int,
-    seed: int = DEFAULT_SEED,
-    draws: int = DEFAULT_DRAWS,
-    model: str | None = None,
-    name: str | None = None,
-    replace: bool = False,
-    progress: Progress | None = None,
+    to: Annotated[int, Option("The last year to forecast.", "YEAR")],
+    seed: Seed = DEFAULT_SEED,
+    draws: Annotated[int, Option("Paths to simulate.", "N")] = DEFAULT_DRAWS,
+    model: Annotated[
+        str | None, Option(f"The model for a selection. Default: {DEFAULT_MODEL}.", "MODEL")
+    ] = None,
+    name: NewName = None,
+    replace: Replace = False,
+    progress: OnProgress = None,
     **keywords: Unpack[ForecastKeywords],
 ) -> pd.DataFrame:
     """Simulate the run's rates up to the year `to`, in place of any earlier forecast of it.
@@ -60,23 +66,12 @@ def forecast(
 
         db.forecast("m0", to=2014)
         db.forecast(population="SWE", to=2050).attrs["findings"]
-
-    Args:
-        run: A stored run, or its name. Leave it out to fit a selection with the defaults first.
-        to: The last year to forecast.
-        seed: The seed of the random numbers. The same seed gives the same paths.
-        draws: The number of paths to simulate.
-        model: The model to fit to a selection. None means "mlg-lc".
-        name: The name of a selection's run. None makes one, such as forecast-swe-1960-2023.
-        replace: Whether to delete another run of that name and its results, rather than refuse it.
-        progress: A function to call with each step's name and, if known, its count and total.
     """
-    method: Any = dict(keywords)
-    selected: Any = {x: method.pop(x) for x in SelectionOptions.__annotations__ if x in method}
+    method, selected = take(MethodOptions, keywords), take(SelectionOptions, keywords)
     settings = ForecastSettings.of(to, seed=seed, draws=draws, **method)
     progress = progress or no_progress
-    warnings: tuple[str, ...] = ()
-    on_fit: list[str] = []
+    warnings: tuple[Note, ...] = ()
+    on_fit: list[Note] = []
     if run is None:
         if not selected.get("population"):
             raise RunError(
@@ -86,7 +81,7 @@ def forecast(
             store, selected, model, to, name, replace=replace, progress=progress
         )
         warnings = run.warnings
-        on_fit += [x for x in notes_beside(warnings, run.notes) if not x.startswith(ON_SPARSITY)]
+        on_fit += [x for x in notes_beside(warnings, run.notes) if x.kind not in ON_SPARSITY]
     elif model or name or replace or any(selected.values()):
         raise RunError(
             "A run's data, model and name are fixed. Give a run, or a selection such as "

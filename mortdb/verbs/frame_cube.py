@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import duckdb
 import pandas as pd
@@ -28,7 +28,7 @@ from mortdb.errors import InputError, SelectionError
 from mortdb.ingest.cells.frames import FRAME_NAME, as_pandas, frame_sheet
 from mortdb.ingest.cells.sheets import cell_text
 from mortdb.ingest.cells.table import column_key
-from mortdb.ingest.description import Description
+from mortdb.ingest.description import Description, Statements
 from mortdb.ingest.fields.cause_labels import Ranges, find_ranges
 from mortdb.ingest.fields.causes import is_code, is_total_cause
 from mortdb.ingest.layout import ReadOptions
@@ -36,7 +36,6 @@ from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
 from mortdb.selection import Names, Selection, Span, parse_names
-from mortdb.signatures import register_keywords
 from mortdb.validation import unknown_choice
 from mortdb.verbs.load import load
 from mortdb.wording import flag
@@ -45,20 +44,6 @@ OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
 _SCRATCH_LOCK = threading.Lock()
 _NOT_FOR_FRAMES = ("columns not used", "make the new scheme", "causes to scheme", "partial extract")
-
-
-class Statements(TypedDict, total=False):
-    labels: Mapping[str, str] | None
-    given: Mapping[str, str] | None
-    units: Mapping[str, float] | None
-    within: Mapping[str, str] | None
-    complete: bool
-    accept: str | Iterable[str]
-
-
-# These are the keywords that `load` names in its refusals, so they are documented there.
-Statements.__doc__ = load.__doc__
-register_keywords(Statements, defaults_from=[load])
 
 
 class FrameCube(NamedTuple):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TypeAlias
+from typing import Annotated, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -21,20 +21,26 @@ from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import IncompleteWarning, InputError
 from mortdb.ingest.cells.frames import as_pandas
-from mortdb.ingest.description import Description
+from mortdb.ingest.description import Description, DescriptionOptions
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.loading.overlaps import Policy
 from mortdb.ingest.loading.raw import NeedsCarefulReading
-from mortdb.progress import Progress, no_progress
+from mortdb.notes import Note
+from mortdb.options import Option, verb
+from mortdb.progress import OnProgress, no_progress
 from mortdb.reporting.findings.data import counted
 from mortdb.reporting.load_summary import UnderstoodTable, summary_lines, understood_tables
-from mortdb.signatures import explicit_keywords
 from mortdb.wording import either, flag
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _DOCUMENTATION = re.compile(r"(?i)read.?me|licen[cs]e|documentation|codebook|\.md\b")
+
+Join = Annotated[
+    bool | None,
+    Option("Scale the UN's populations to meet other sources'. On at first; the choice is kept."),
+]
 
 
 @dataclass(frozen=True)
@@ -42,72 +48,45 @@ class LoadReport:
     """What a load stored, with notes on how it read the files."""
 
     files: pd.DataFrame  # one row per file that was stored
-    notes: list[str]
+    notes: list[Note]
     # One row for each table's deaths, and one for its exposure: what they were taken to be.
     understood: pd.DataFrame = field(default_factory=pd.DataFrame)
     summary: Sequence[str] = ()  # the same in words, as the command prints it
-    failures: Sequence[str] = ()  # the work that was not done
+    failures: Sequence[Note] = ()  # the work that was not done
 
 
-@explicit_keywords
+@verb
 def load(
     store: Store,
-    paths: Source | Iterable[Source],
-    *more_paths: Source,
-    population: str | None = None,
-    scheme: str | None = None,
-    icd: int | None = None,
-    columns: Mapping[str, str] | None = None,
-    labels: Mapping[str, str] | None = None,
-    given: Mapping[str, str] | None = None,
-    units: Mapping[str, float] | None = None,
-    within: Mapping[str, str] | None = None,
-    sum_over: str | Iterable[str] = (),
-    one_row_per_death: bool = False,
-    complete: bool = False,
-    accept: str | Iterable[str] = (),
-    encoding: str | None = None,
-    describe: str | os.PathLike[str] | None = None,
-    dry_run: bool = False,
-    replace: bool = False,
-    fill: bool = False,
-    decimal: str | None = None,
-    simulated: bool = False,
-    join: bool | None = None,
-    progress: Progress | None = None,
+    paths: Annotated[
+        Source | Iterable[Source],
+        Option(
+            "Files, zips, gzip files or folders."
+            + either("", " A pandas, Polars or Arrow table may stand for a file."),
+            "PATHS...",
+        ),
+    ],
+    *more_paths: Annotated[Source, Option("More of the same.", is_python_only=True)],
+    describe: Annotated[
+        str | os.PathLike[str] | None,
+        Option("A TOML file of statements about the tables. Other options override it.", "FILE"),
+    ] = None,
+    dry_run: Annotated[bool, Option("Show what was understood, and store nothing.")] = False,
+    replace: Annotated[bool, Option("Replace years that another source gave.")] = False,
+    fill: Annotated[bool, Option("Add only the years that the database lacks.")] = False,
+    simulated: Annotated[
+        bool,
+        Option("The data are simulated. A database never holds both kinds.", is_python_only=True),
+    ] = False,
+    join: Join = None,
+    progress: OnProgress = None,
+    **statements: Unpack[DescriptionOptions],
 ) -> LoadReport:
     """Load files, archives, folders or frames, recognised by their content, in one transaction.
 
     A file that is already loaded is skipped.
 
         db.load("morticd10_part6.zip", "mort_pop.zip").files
-
-    Args:
-        paths: A file, archive or folder, a pandas, Polars or Arrow table, or a list of them.
-        *more_paths: More of the same.
-        population: The population of tables that name none.
-        scheme: The scheme of deaths that are given by its groups. A new name makes a scheme of
-            causes that have no ICD codes.
-        icd: The ICD revision of codes that do not show theirs.
-        columns: The headings of columns by role, such as {"deaths": "Anzahl"}.
-        labels: What labels mean, as ROLE:LABEL, such as {"sex:H": "male", "deaths:-": "0"}.
-        given: The value of every row for a role that has no column, such as {"sex": "female"}.
-        units: What a count of 1 stands for, by role, such as {"exposure": 1000}.
-        within: The cause that holds each cause, such as {"Lung cancer": "Total cancers"}.
-        sum_over: The headings of columns, such as month or region, whose rows are added up.
-        one_row_per_death: Whether each row is one death, as in a list of certificates.
-        complete: Whether the table holds every death, so that an absent row is a zero.
-        accept: The checks of the result that are not to refuse it.
-        encoding: The text encoding, such as "cp1250", where it is not Unicode or cp1252.
-        describe: A TOML file of such statements about the tables. The keywords override it.
-        dry_run: Whether only to report what was understood, and store nothing.
-        replace: Whether years that another source supplied may be replaced.
-        fill: Whether to add only the years that are not held yet.
-        decimal: The decimal mark, for a file that leaves it in doubt.
-        simulated: Whether the data are simulated. A database never holds both kinds.
-        join: Whether to scale the UN's populations to meet those of other sources. None keeps
-            the database's last choice, which at first is True.
-        progress: A function to call with each step's name and, if known, its count and total.
     """
     if replace and fill:
         raise InputError(
@@ -117,24 +96,7 @@ def load(
     policy: Policy = "replace" if replace else "fill" if fill else "refuse"
     sources = _paths_and_frames([paths, *more_paths])
     described = Description() if describe is None else read_description(Path(describe).expanduser())
-    said = described.stating(
-        {
-            "population": population,
-            "scheme": scheme,
-            "icd": icd,
-            "decimal": decimal,
-            "encoding": encoding,
-            "columns": columns,
-            "labels": labels,
-            "given": given,
-            "units": units,
-            "within": within,
-            "sum_over": sum_over,
-            "one_row_per_death": one_row_per_death,
-            "complete": complete,
-            "accept": accept,
-        }
-    )
+    said = described.stating(statements)
     asked = said.as_flags() | {"replace": bool(replace), "fill": bool(fill)}
     careful_files: set[str] = set()
     while True:  # start again whenever a file turns out to need the slower, careful reader
@@ -170,10 +132,16 @@ def load(
     return LoadReport(files, loader.notes, understood, summary_lines(tables), failures)
 
 
-def _failures(loader: Loader, join: bool | None) -> list[str]:
+def _failures(loader: Loader, join: bool | None) -> list[Note]:
     """Say so if no deaths were read, where the files that were skipped may have held them."""
     if not loader.contents_seen and join is None:
-        return ["No file held deaths or populations. Load files of counts; the notes say why."]
+        return [
+            Note(
+                "incomplete",
+                "No file held deaths or populations.",
+                "Load files of counts; the notes say why.",
+            )
+        ]
     unread = [
         note for note in loader.skipped if not _DOCUMENTATION.search(note.partition(" is ")[0])
     ]
@@ -181,9 +149,13 @@ def _failures(loader: Loader, join: bool | None) -> list[str]:
     if "deaths" in loader.contents_seen or not unread:
         return []
     return [
-        f"No deaths were read, and {counted(len(unread), 'file')} could not be. "
-        f"{unread[0].removesuffix(' Skipped.')} If it holds deaths, load it by name to see what "
-        "it needs. If not, name the other files and leave it out."
+        Note(
+            "incomplete",
+            f"No deaths were read, and {counted(len(unread), 'file')} could not be. "
+            f"{unread[0].removesuffix(' Skipped.')}",
+            "If it holds deaths, load it by name to see what it needs. If not, name the other "
+            "files and leave it out.",
+        )
     ]
 
 

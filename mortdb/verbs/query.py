@@ -4,38 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import duckdb
 
 from mortdb.database.statements import only_reads, queries_in
 from mortdb.database.store import Connection, Store
 from mortdb.errors import QueryError
-from mortdb.signatures import explicit_keywords
-from mortdb.wording import command, flag
+from mortdb.options import Option, verb
+from mortdb.wording import command, either
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
+_TO_SAVE = either(
+    "To save a result, use --format csv and redirect it to a file.",
+    "To save a result, call the frame's `to_csv`.",
+)
 _READ_ONLY = (
     "query is read-only, and runs only statements such as SELECT, SHOW, DESCRIBE and SET "
-    f"VARIABLE. To save a result, use {flag('--format', 'csv')} and redirect it to a file."
+    f"VARIABLE. {_TO_SAVE}"
 )
 
 
-@explicit_keywords
-def query(store: Store, sql: str, parameters: Parameters = None) -> pd.DataFrame:
+@verb
+def query(
+    store: Store,
+    sql: Annotated[
+        str, Option(f"DuckDB's SQL{either(', or - to read standard input', '')}.", "SQL")
+    ],
+    parameters: Annotated[
+        Parameters,
+        Option("A list for its `?` marks, or a dict for its `$name` marks.", is_python_only=True),
+    ] = None,
+) -> pd.DataFrame:
     """Run SQL that reads, and return its result. It cannot change the database or write files.
 
     The database may be a snapshot. `SET VARIABLE` may come first, and lasts for this call.
 
     >>> db.query("select * from mortality where population = ?", ["SWE"])  # doctest: +SKIP
-
-    Args:
-        sql: The statement, in DuckDB's dialect.
-        parameters: A list of values for its `?` marks, or a dict for its `$name` marks.
     """
     with cursor(store, sql, parameters) as result:
         return result.df()
@@ -63,13 +72,14 @@ def cursor(store: Store, sql: str, parameters: Parameters = None) -> Iterator[Co
             if not all(only_reads(connection, each) for each in queries):
                 raise QueryError(
                     "query is read-only. It opens a file only for SQL that plainly just reads, "
-                    "through functions such as read_csv and read_parquet. To save a result, use "
-                    f"{flag('--format', 'csv')} and redirect it to a file."
+                    f"through functions such as read_csv and read_parquet. {_TO_SAVE}"
                 ) from refusal
             _lock(connection, reads_files=True)
             yield connection.execute(sql, parameters)
     except duckdb.CatalogException as error:
-        raise QueryError(f'{error}\nList the relations with: mortdb query "show tables"') from error
+        raise QueryError(
+            f"{error}\nList the relations with: {command('query', 'show tables')}"
+        ) from error
     except duckdb.OutOfMemoryException as error:
         raise QueryError(
             "This query needs more memory than there is, and query writes no temporary files. "

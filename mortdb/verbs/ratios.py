@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
@@ -12,27 +13,26 @@ from mortdb.database.populations import known_populations, name_key
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
-from mortdb.signatures import explicit_keywords
+from mortdb.options import Option, verb
 from mortdb.verbs.query import query
 from mortdb.wording import command
 
 
-@explicit_keywords
+@verb
 def ratios(store: Store) -> pd.DataFrame:
     """The rows of `comparability_ratios`."""
     order = "population, scheme, sex, cause, first_year, position"
     return query(store, f"from comparability_ratios order by {order}")
 
 
-@explicit_keywords
-def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
+@verb
+def add_ratios(
+    store: Store, path: Annotated[str | Path, Option("The CSV file or workbook.", "FILE")]
+) -> pd.DataFrame:
     """Add ratios from a CSV file or workbook. Where two overlap, the later one applies.
 
     The columns are population, cause, first_year, last_year and ratio, and optionally sex,
     scheme, first_age, last_age, lower_95, upper_95 and source.
-
-    Args:
-        path: The CSV file or workbook.
     """
     with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         known = known_populations(connection)
@@ -64,13 +64,11 @@ def add_ratios(store: Store, path: str | Path) -> pd.DataFrame:
     return rows.reset_index(drop=True)
 
 
-@explicit_keywords
-def delete_ratios(store: Store, population: str) -> int:
-    """Delete the ratios that were added for a population, and return how many there were.
-
-    Args:
-        population: The population's code or name.
-    """
+@verb
+def delete_ratios(
+    store: Store, population: Annotated[str, Option("The population's code or name.", "POPULATION")]
+) -> int:
+    """Delete the ratios that were added for a population, and return how many there were."""
     with store.writing() as connection, marking_stale_runs(connection, "user_comparability_ratios"):
         code = known_populations(connection).get(name_key(population), population)
         [(count,)] = connection.execute(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -21,11 +21,14 @@ from mortdb.database.run_names import (
 )
 from mortdb.database.store import Connection, Store
 from mortdb.errors import DatabaseError, RunError
+from mortdb.notes import Note
+from mortdb.options import Option, verb
 from mortdb.results.tables import read_run
 from mortdb.runs.diagnostics import inference_data
 from mortdb.runs.run import Run, name_of
-from mortdb.signatures import explicit_keywords
 from mortdb.wording import command, flag
+
+Runs = str | Run | Iterable[str | Run]
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,18 @@ class Deletion:
     """The runs that were deleted, or that a dry run would delete."""
 
     runs: list[str]
-    notes: list[str]
+    notes: list[Note]
 
 
-@explicit_keywords
-def runs(store: Store, *names: str | Run | Iterable[str | Run]) -> pd.DataFrame:
-    """The rows of `runs`, oldest first, each with its forecast's settings.
-
-    Args:
-        *names: Runs, their names, or lists of either. By default, every run is listed.
-    """
-    wanted = _run_names(names)
+@verb
+def runs(
+    store: Store,
+    *names: Annotated[
+        Runs, Option("Runs, their names, or lists of either. Default: all.", is_python_only=True)
+    ],
+) -> pd.DataFrame:
+    """The rows of `runs`, oldest first, each with its forecast's settings."""
+    wanted = names_of(names)
     with store.reading() as connection:
         for name in wanted:
             require_run(connection, name)
@@ -56,51 +60,45 @@ def runs(store: Store, *names: str | Run | Iterable[str | Run]) -> pd.DataFrame:
     return frame[frame["run"].isin(wanted)].reset_index(drop=True) if names else frame
 
 
-@explicit_keywords
-def open_run(store: Store, name: str | Run) -> Run:
-    """A stored run, as `fit` returned it.
-
-    Args:
-        name: The run's name, or a `Run` to read afresh.
-    """
+@verb
+def open_run(
+    store: Store, name: Annotated[str | Run, Option("The run's name, or a `Run` to read afresh.")]
+) -> Run:
+    """A stored run, as `fit` returned it."""
     with store.reading() as connection:
         run = read_run(connection, name_of(name))
     warn_of(run.cautions)
     return run
 
 
-@explicit_keywords
-def posterior(store: Store, run: str | Run) -> Any:
-    """A Bayesian run's draws of its parameters and rates, as ArviZ's InferenceData.
-
-    Args:
-        run: A run that was fitted by a sampler, or its name.
-    """
+@verb
+def posterior(
+    store: Store, run: Annotated[str | Run, Option("A run that a sampler fitted, or its name.")]
+) -> Any:
+    """A Bayesian run's draws of its parameters and rates, as ArviZ's InferenceData."""
     return inference_data(open_run(store, run))
 
 
-@explicit_keywords
+@verb
 def delete_runs(
     store: Store,
-    *names: str | Run | Iterable[str | Run],
-    match: str | Iterable[str] = (),
-    with_siblings: bool = False,
-    dry_run: bool = False,
+    *names: Annotated[Runs, Option("The runs to delete.", "RUN...", default=())],
+    match: Annotated[
+        str | Iterable[str],
+        Option("Patterns for whole names, such as 'trial-*', in quotes. Case matters.", "PATTERN"),
+    ] = (),
+    with_siblings: Annotated[
+        bool, Option("Delete a backtest's other runs too, its baseline among them.")
+    ] = False,
+    dry_run: Annotated[bool, Option("Say what would go, and delete nothing.")] = False,
 ) -> Deletion:
     """Delete runs with all their results. If any name or pattern finds none, none is deleted.
 
     >>> db.delete_runs(match="trial-*", dry_run=True).runs  # doctest: +SKIP
-
-    Args:
-        *names: Runs, their names, or lists of either.
-        match: A shell-style pattern for whole names, such as "trial-*", or several. Case matters.
-        with_siblings: Whether a backtest's other runs, its baseline among them, go with its first.
-            Otherwise they stay, and a note names them.
-        dry_run: Whether only to say what would be deleted.
     """
     patterns = [match] if isinstance(match, str) else list(match)
     with store.reading() if dry_run else store.writing() as connection:
-        chosen = _find_runs(connection, _run_names(names), patterns)
+        chosen = _find_runs(connection, names_of(names), patterns)
         families = siblings_by_run(connection)
         siblings = [x for first in chosen for x in families.get(first, []) if x not in chosen]
         if with_siblings:
@@ -115,7 +113,11 @@ def delete_runs(
             else f"Name them, or next time add {flag('--with-siblings', True)},"
         )
         notes.append(
-            f"The backtest's other runs stay: {some_names(siblings)}. {cure} to delete them too."
+            Note(
+                "siblings_stay",
+                f"The backtest's other runs stay: {some_names(siblings)}.",
+                f"{cure} to delete them too.",
+            )
         )
     if chosen and not dry_run:
         notes += _free_space_notes(store)
@@ -138,18 +140,21 @@ def _find_runs(connection: Connection, names: list[str], patterns: list[str]) ->
     return list(dict.fromkeys(found))
 
 
-def _free_space_notes(store: Store) -> list[str]:
+def _free_space_notes(store: Store) -> list[Note]:
     """Advice to compact the file, if much of it is unused. Blocks are freed only as it closes."""
     with suppress(DatabaseError), store.reading() as connection:
         if free := notable_free_bytes(connection):
             return [
-                f"At least {free / 1000000.0:,.0f} MB of {store.path} is now unused. New results "
-                f"will reuse it, or {command('compact')} gives it back."
+                Note(
+                    "unused_space",
+                    f"At least {free / 1e6:,.0f} MB of {store.path} is now unused.",
+                    f"New results will reuse it, or {command('compact')} gives it back.",
+                )
             ]
     return []
 
 
-def _run_names(given: Iterable[str | Run | Iterable[str | Run]]) -> list[str]:
+def names_of(given: Iterable[Runs]) -> list[str]:
     """Flatten runs, names and lists of them to names, in order and without repeats."""
     names: list[str] = []
     for each in given:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
@@ -15,10 +16,13 @@ from mortdb.database.scheme_gaps import missing_groups
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
-from mortdb.signatures import explicit_keywords
+from mortdb.notes import Note
+from mortdb.options import Option, verb
 from mortdb.validation import unknown_choice
 from mortdb.verbs.query import query
 from mortdb.wording import command, flag
+
+SchemeName = Annotated[str, Option("The scheme's name.", "NAME")]
 
 
 @dataclass(frozen=True)
@@ -28,23 +32,26 @@ class SchemeReport:
     name: str
     groups: pd.DataFrame
     missing: pd.DataFrame  # the loaded years that cannot give a group
-    notes: list[str]
+    notes: list[Note]
 
 
-@explicit_keywords
+@verb
 def add_scheme(
-    store: Store, path: str | Path, *, name: str | None = None, replace: bool = False
+    store: Store,
+    path: Annotated[
+        str | Path, Option("A TOML or CSV file, a workbook, or leading_causes.", "FILE")
+    ],
+    *,
+    name: Annotated[
+        str | None, Option("Default: the name that the file states, or else its own.", "NAME")
+    ] = None,
+    replace: Annotated[bool, Option("Redefine your scheme of that name.")] = False,
 ) -> SchemeReport:
     """Add a scheme from a TOML file, CSV file or workbook. It is in `mortality` at once.
 
     `leading_causes` names the example that ships with mortdb.
 
     >>> db.add_scheme("leading_causes").missing  # doctest: +SKIP
-
-    Args:
-        path: The file that defines the groups.
-        name: The scheme's name. None takes it from the file.
-        replace: Whether an added scheme of that name may be replaced.
     """
     draft = read_draft(path)
     draft.name = (draft.name if name is None else name).strip()
@@ -57,7 +64,9 @@ def add_scheme(
         held = _held_name(connection, draft.name)
         stored = "from user_scheme_groups where scheme = ? order by position"
         if connection.execute(stored, [held]).fetchall() == rows:
-            draft.notes.append(f"Scheme {held} is already defined just so.")
+            draft.notes.append(
+                Note("scheme_unchanged", f"Scheme {held} is already defined just so.")
+            )
         else:
             if held:
                 _require_changeable(connection, held, f"Choose another name with {flag('--name')}.")
@@ -75,7 +84,7 @@ def add_scheme(
     return SchemeReport(draft.name, groups, missing, draft.notes)
 
 
-@explicit_keywords
+@verb
 def schemes(store: Store) -> pd.DataFrame:
     """One row per scheme, with the number and names of its groups."""
     return query(
@@ -86,24 +95,16 @@ def schemes(store: Store) -> pd.DataFrame:
     )
 
 
-@explicit_keywords
-def show_scheme(store: Store, name: str) -> pd.DataFrame:
-    """A scheme's groups and their definitions.
-
-    Args:
-        name: The scheme's name.
-    """
+@verb
+def show_scheme(store: Store, name: SchemeName) -> pd.DataFrame:
+    """A scheme's groups and their definitions."""
     with store.reading() as connection:
         return _groups(connection, _known_name(connection, name))
 
 
-@explicit_keywords
-def delete_scheme(store: Store, name: str) -> list[str]:
-    """Delete a scheme that was added, and return notes on what still names it.
-
-    Args:
-        name: The scheme's name.
-    """
+@verb
+def delete_scheme(store: Store, name: SchemeName) -> list[Note]:
+    """Delete a scheme that was added, and return notes on what still names it."""
     with store.writing() as connection, marking_stale_runs(connection, "user_scheme_groups"):
         held = _known_name(connection, name)
         _require_changeable(connection, held, "It stays as it is.")
@@ -154,15 +155,20 @@ def _require_changeable(connection: Connection, name: str, cure: str) -> None:
         )
 
 
-def _remove(connection: Connection, name: str) -> list[str]:
+def _remove(connection: Connection, name: str) -> list[Note]:
     """Delete the scheme's groups, and return notes on the runs and ratios that still name it."""
     connection.execute("delete from user_scheme_groups where scheme = ?", [name])
     notes = []
     if runs := connection.execute("select run from runs where scheme = ?", [name]).fetchall():
         names = ", ".join(run for (run,) in runs)
-        notes.append(f"These runs keep the groups with which they were fitted: {names}.")
+        text = f"These runs keep the groups with which they were fitted: {names}."
+        notes.append(Note("runs_keep_scheme", text))
     if connection.execute("from user_comparability_ratios where scheme = ?", [name]).fetchall():
         notes.append(
-            f"Your ratios for scheme {name} are kept. Review them: {command('ratios list')}"
+            Note(
+                "ratios_kept",
+                f"Your ratios for scheme {name} are kept.",
+                f"Review them: {command('ratios list')}",
+            )
         )
     return notes
