@@ -1,40 +1,29 @@
 """Shows the commands that write files for use outside mortdb: `report`, `export` and `draws`."""
 
-from pathlib import Path
-from typing import Annotated, Any
-
 import typer
 
+from mortdb.options import take
+
 from .commands import Call, command
-from .measure_options import OptionalRun
-from .options import store_of, with_selection
 from .output import show_notes
 from .progress import showing_progress
 
 
-@with_selection
-def report(
-    context: typer.Context,
-    selection: dict[str, Any],
-    run: OptionalRun = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: RUN.html")
-    ] = None,
-    charts: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Save each chart there too.")
-    ] = None,
-    chart_format: Annotated[str, typer.Option(metavar="png|svg")] = "png",
-) -> None:
+@command("report", "mortdb.verbs.report:report")
+def report(call: Call) -> None:
     """Write a run, or a selection of data, as one HTML file.
 
     Example: mortdb report m0
     """
+    from mortdb.selection import SelectionOptions
     from mortdb.verbs.report import write_report
 
-    store = store_of(context)
-    selected: Any = selection
+    run, output, charts = call["run"], call["output"], call["charts"]
+    selected = take(SelectionOptions, call.given)
     with showing_progress() as progress:
-        path, cautions = write_report(store, run, output, charts, chart_format, selected, progress)
+        path, cautions = write_report(
+            call.store, run, output, charts, call["chart_format"], selected, progress
+        )
     typer.echo(f"Wrote {path}.")
     show_notes(cautions)
 

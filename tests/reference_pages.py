@@ -1,11 +1,16 @@
-"""Writes the pages of docs/ that come from the product: python -m tests.reference_pages"""
+"""Writes the files that come from the product: python -m tests.reference_pages
+
+They are two pages of docs/, and the flags that help pages and the shell's completion read.
+"""
 
 import inspect
+import json
 import tempfile
 from pathlib import Path
 
 import mortdb
 from mortdb.api import Database
+from mortdb.cli.commands import FLAGS_FILE, VerbCommand
 from mortdb.cli.main import command_line
 from mortdb.database.catalogue import public_relations
 
@@ -81,6 +86,22 @@ def reference():
     return "\n".join([*lines, ""])
 
 
+def verb_commands(group):
+    for each in group.commands.values():
+        yield from [each] if isinstance(each, VerbCommand) else verb_commands(each)
+
+
+def flags():
+    """Each command's flags as JSON, with one on each line so that a change is easy to review."""
+    entries = [
+        f'"{command.path}": ['
+        + ",".join(f"\n  {json.dumps(each, ensure_ascii=False)}" for each in command.flags())
+        + "\n]"
+        for command in verb_commands(command_line())
+    ]
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
 def pages(db):
     return {"dictionary.md": dictionary(db), "reference.md": reference()}
 
@@ -96,6 +117,7 @@ def _summary(text):
 
 
 if __name__ == "__main__":
+    FLAGS_FILE.write_text(flags(), encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         database = mortdb.connect(Path(folder, "empty.duckdb"))
         with database.writing(create=True):

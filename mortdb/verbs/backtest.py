@@ -40,7 +40,7 @@ from mortdb.runs.backtesting import BASELINE, Outcome, Trial, run_trials
 from mortdb.runs.contenders import parse_contenders, require_same_totals, settings_for
 from mortdb.selection import Selection, Span, describe_years
 from mortdb.verbs.fit import MODELS, FitKeywords, split_keywords
-from mortdb.wording import either, flag
+from mortdb.wording import either, flag, for_python, for_terminal, renaming_flag
 
 MIN_PARALLEL_TRIALS = 8  # fewer than this finish before worker processes could start
 _COVERAGE_ORDER = "cause, outcome != 'survival', outcome"  # pooled rows last
@@ -222,9 +222,11 @@ def _telling_draws_apart() -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        is_about_paths = isinstance(error, PathCountError)
-        own = either("--draws", "`paths`") if is_about_paths else either("--fit-draws", "`draws`")
-        error.args = (error.text.replace(flag("--draws"), own),)
+        if isinstance(error, PathCountError):
+            terminal, python = error.text, renaming_flag(error.text, "--draws", "--paths")
+        else:
+            terminal, python = renaming_flag(error.text, "--draws", "--fit-draws"), error.text
+        error.args = (either(for_terminal(terminal), for_python(python)),)
         raise
 
 
