@@ -185,5 +185,5 @@ def test_a_batch_says_which_scheme_it_took(copy, tmp_path):
     plan = tmp_path / "plan.toml"
     plan.write_text('populations = ["XEW"]\nmodels = ["mlg-trend"]\nyears = "2000-2002"\n')
     notes = copy.batch(plan, workers=1).attrs["notes"]
-    [note] = (each for each in notes if "six groups" in each)
-    assert note.startswith("XEW: ") and "--scheme mine is used" in note
+    [note] = (each for each in notes if each.kind == "assumed_scheme")
+    assert note.startswith("XEW: ") and "--scheme mine" in note.message
