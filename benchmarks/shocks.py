@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Cube, Floats
+from mortdb import Cube
+from mortdb.cube import Floats
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import find_shocks

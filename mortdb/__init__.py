@@ -87,7 +87,7 @@ __all__ = [
 
 # These are imported at first use, so that `mortdb --help` needs neither NumPy nor pandas.
 _LAZY_MODULES = {
-    "Cube": "mortdb.cube",
+    "Cube": "mortdb.verbs.frame_cube",
     "Database": "mortdb.api",
     "Run": "mortdb.runs.run",
     "fit": "mortdb.frame_api",

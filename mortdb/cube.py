@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.errors import InputError, SelectionError
+from mortdb.notes import Note
 from mortdb.selection import Names, Span, parse_names, parse_span
 from mortdb.validation import unknown_choice
+from mortdb.wording import flag
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -48,7 +50,11 @@ class Cube:
     reported: Floats | None = None  # the deaths as reported, if redistributed or bridged
     ratio_error: Floats | None = None  # the standard error of each cell's log bridging ratio
     coding_changes: Floats | None = None  # 1 where a year starts a new ICD revision
-    notes: tuple[str, ...] = ()  # what a user should know about the data
+    notes: tuple[Note, ...] = ()  # what a user should know about the data
+
+    # Reading a frame needs the layers that are built on cubes. So they supply the reader, in
+    # `verbs/frame_cube.py`, through which the public name `mortdb.Cube` is imported.
+    _frame_reader: ClassVar[Callable[..., Cube]]
 
     def __post_init__(self) -> None:
         self._check_axes()
@@ -77,12 +83,9 @@ class Cube:
 
         The frame and the keywords are those that `mortdb.fit` takes.
         """
-        # The readers themselves build cubes, so they can be imported only at the time of the call.
-        from mortdb import frame_api
-
-        return frame_api.read_frame(
+        return cls._frame_reader(
             frame, population, sex, years, ages, scheme, columns, age_groups, **statements
-        ).cube
+        )
 
     def select(
         self,
@@ -197,8 +200,8 @@ def _span_positions(option: str, labels: Sequence[int], span: Span | None) -> li
     first, last = parse_span(span, option, whole)
     if first not in labels or last not in labels:
         raise SelectionError(
-            f"{option} {first}-{last} must start and end on the cube's own labels, as in "
-            f"{option} {whole}."
+            f"{flag(option, f'{first}-{last}')} must start and end on the cube's own labels, as in "
+            f"{flag(option, whole)}."
         )
     return [position for position, label in enumerate(labels) if first <= label <= last]
 

@@ -31,8 +31,6 @@ from mortdb.selection import (
 )
 from mortdb.verbs.frame_cube import OWN_SCHEME, read_frame
 
-__all__ = ["fit", "read_frame"]
-
 
 class FrameOptions(ModelOptions, Statements):
     """The options of the model, and what the frame means."""

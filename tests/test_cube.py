@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortdb.cube import Cube
+from mortdb import Cube
 from mortdb.errors import MortdbError
 from mortdb.simulation.frames import simulated_frame
 from tests.simulated_cubes import simulated_cube

@@ -28,10 +28,10 @@ from mortdb.database.regrouping import (
     within_ages,
 )
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import Selection
 from mortdb.wording import flag
 
-POOLED = "Ages are pooled"  # how every note on pooling starts
 # Years that are open from this age or below do not coarsen the others while they are this rare.
 LOW_OPEN_AGE, RARE_SHARE = 65, 0.1
 
@@ -41,7 +41,7 @@ class AgeGrid(NamedTuple):
 
     groups: AgeGroups
     left_out: tuple[Holder, ...] = ()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 def choose_age_grid(cells: pd.DataFrame, selection: Selection, whole_years: bool) -> AgeGrid:
@@ -69,7 +69,7 @@ def choose_age_grid(cells: pd.DataFrame, selection: Selection, whole_years: bool
     too_coarse = crossing(formats, edges_of(groups))
     if too_coarse:
         outcome = "Those years are left out" if whole_years else "Those ages count as missing"
-        notes.append(coarse_years_note(groups, formats, outcome))
+        notes.append(coarse_years_note("coarse_years", groups, formats, outcome))
     return AgeGrid(groups, tuple(too_coarse) if whole_years else (), tuple(notes))
 
 
@@ -81,7 +81,7 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
     return _usual_groups(age_formats(cells), ages)
 
 
-def coarse_years_note(groups: AgeGroups, formats: Formats, outcome: str) -> str:
+def coarse_years_note(kind: str, groups: AgeGroups, formats: Formats, outcome: str) -> Note:
     """Name the years that cannot give `groups`, what becomes of them, and how to pool instead."""
     too_coarse = crossing(formats, edges_of(groups))
     shared = _shared_groups([groups, *too_coarse.values()])
@@ -91,7 +91,8 @@ def coarse_years_note(groups: AgeGroups, formats: Formats, outcome: str) -> str:
         f"pool all years with {flag('--age-groups', ','.join(firsts))}" if len(firsts) > 1 else ""
     )
     cure = f"To use them, {cure}" if cure else f"To avoid them, {how_to_avoid(too_coarse, formats)}"
-    return f"Some ages are too coarse: {describe_holders(too_coarse, formats)}. {outcome}. {cure}."
+    text = f"Some ages are too coarse: {describe_holders(too_coarse, formats)}. {outcome}."
+    return Note(kind, text, f"{cure}.")
 
 
 def _shared_groups(formats: Iterable[AgeGroups]) -> AgeGroups:
@@ -148,7 +149,7 @@ def _pooled_for_all(groups: AgeGroups, formats: Formats) -> AgeGroups:
     return _shared_groups([groups, *crossing(formats, edges_of(groups)).values()])
 
 
-def _pooling_notes(groups: AgeGroups, formats: Formats) -> list[str]:
+def _pooling_notes(groups: AgeGroups, formats: Formats) -> list[Note]:
     """A note on the groups that are wider than some years have, and on who made them so."""
     held = {first for each in set(formats.values()) for first, _ in each}
     pooled = [span for span in groups if any(span[0] < age <= span[1] for age in held)]
@@ -160,8 +161,12 @@ def _pooling_notes(groups: AgeGroups, formats: Formats) -> list[str]:
     if not causes:
         return []
     return [
-        f"{POOLED} to {describe_groups(pooled)}, because {describe_holders(causes, formats)}. "
-        f"For finer ages, {how_to_avoid(causes, formats)}."
+        Note(
+            "pooled_ages",
+            f"Ages are pooled to {describe_groups(pooled)}, because "
+            f"{describe_holders(causes, formats)}.",
+            f"For finer ages, {how_to_avoid(causes, formats)}.",
+        )
     ]
 
 

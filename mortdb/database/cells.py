@@ -13,6 +13,7 @@ from mortdb.cube import OPEN
 from mortdb.database.catalogue import literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, SEXES, Selection
 from mortdb.wording import command, flag
 
@@ -71,7 +72,7 @@ def _with_combined_exposure(
 
 def bridged_cells(
     connection: Connection, selection: Selection, unbridged: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Return the bridged cells, and notes on whatever could not be bridged.
 
     The ratios use only the selected years, so a backtest's holdout cannot affect them.
@@ -107,7 +108,7 @@ def bridged_cells(
 
 def _unbridged_notes(
     connection: Connection, selection: Selection, cells: pd.DataFrame, unbridged: pd.DataFrame
-) -> list[str]:
+) -> list[Note]:
     """One note for each population that bridging left unchanged, and each unbridged break."""
     both = cells.merge(unbridged, on=[*CELL, "cause"], suffixes=("", "_before"))
     is_changed = (both["deaths"] - both["deaths_before"]).abs() > 1e-9
@@ -120,7 +121,7 @@ def _unbridged_notes(
     changed = set(both.loc[is_changed, "population"])
     state = "as redistributed" if selection.redistribute else "as reported"
     notes = [
-        f"Bridging leaves {population} {state}. {cure}"
+        Note("not_bridged", f"Bridging leaves {population} {state}.", cure)
         for population in selection.populations
         if population not in changed
     ]
@@ -134,7 +135,11 @@ def _unbridged_notes(
                 {"population": population, "sexes": selection.sexes, "scheme": selection.scheme},
             ).fetchall()
             notes += [
-                f"{population}'s break of {year} is not bridged: one side has no year next to it."
+                Note(
+                    "unbridged_break",
+                    f"{population}'s break of {year} is not bridged: one side has no year next "
+                    "to it.",
+                )
                 for (year,) in unbridged_breaks
             ]
     return notes

@@ -15,6 +15,7 @@ from mortdb.database.catalogue import literals
 from mortdb.database.cells import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import flag
 
@@ -23,7 +24,7 @@ SERIES = ["population", "year", "cause"]
 
 def with_unknown_sex(
     connection: Connection, selection: Selection, cells: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Add the deaths of unknown sex to the cells of their cause and ages, and say how many.
 
     The exposure counts everyone, so these deaths belong in a combined rate. They are shared in
@@ -68,7 +69,7 @@ def with_unknown_sex(
         )
         if total - count >= 0.5:
             note += f" Left out, as none of these causes can take them: {total - count:,.0f}."
-        notes.append(note)
+        notes.append(Note("unknown_sex_included", note))
     return cells, notes
 
 
@@ -89,7 +90,7 @@ def _unknown_sex_rows(connection: Connection, selection: Selection) -> pd.DataFr
     return rows[rows["deaths"] > 0]
 
 
-def summed_years_notes(selection: Selection, cells: pd.DataFrame) -> list[str]:
+def summed_years_notes(selection: Selection, cells: pd.DataFrame) -> list[Note]:
     """A note on each population whose deaths are by sex in only some years. Refuse to bridge it."""
     notes = []
     for population, rows in cells.groupby("population"):
@@ -102,7 +103,8 @@ def summed_years_notes(selection: Selection, cells: pd.DataFrame) -> list[str]:
                     f"{reason}, so they cannot be bridged to those that are. Choose "
                     f"{flag('--years')} of one kind, or leave out {flag('--bridge')}."
                 )
-            notes.append(f"{reason}, so the sexes are summed in the other years too.")
+            text = f"{reason}, so the sexes are summed in the other years too."
+            notes.append(Note("summed_sexes", text))
     return notes
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.cube import OPEN
-from mortdb.database.age_grid import POOLED
+from mortdb.notes import stored_notes
 
 Run = dict[str, Any]
 Counts = tuple[int, np.ndarray]  # a hash of the cells' labels, and their deaths and exposures
@@ -64,7 +64,11 @@ def _fresh_runs(connection: Connection) -> list[Run]:
 def _oldest_age(run: Run) -> int:
     """The first age of the run's oldest cells. A last group that was widened may hold any age."""
     selection = json.loads(run["selection"])
-    is_widened = selection.get("age_groups") or POOLED in (run["notes"] or "")
+    if run.get("note_details"):
+        is_pooled = any(note.kind == "pooled_ages" for note in stored_notes(run, "notes"))
+    else:  # earlier releases stored notes only as text
+        is_pooled = "Ages are pooled" in (run["notes"] or "")
+    is_widened = selection.get("age_groups") or is_pooled
     return int(run["last_age"]) if selection.get("ages") and not is_widened else OPEN
 
 

@@ -12,6 +12,7 @@ from mortdb.database.catalogue import literals
 from mortdb.database.held_schemes import held_schemes, held_sexes
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, SEXES, Selection, describe_years, longest_span
 from mortdb.wording import command, flag
 
@@ -43,7 +44,7 @@ def default_years(cells: pd.DataFrame) -> tuple[int, int]:
 
 def since_groups_changed(
     connection: Connection, selection: Selection, first: int, last: int
-) -> tuple[int, list[str]]:
+) -> tuple[int, list[Note]]:
     """The first year to use by default, with a note if that is later than `first`.
 
     Some groups exist only in older ICD revisions, and their deaths later lie in other groups. To
@@ -66,9 +67,13 @@ def since_groups_changed(
     changed = max(year for name, year, causes in rows if set(causes) != newest[name])
     first = min(year for _, year, _ in rows if year > changed)
     return first, [
-        f"Some groups of scheme {selection.scheme} exist only in older cause lists "
-        f"({', '.join(sorted(retired))}), so the years from {first}, which all have the same "
-        f"groups, are used. For a longer series, choose a coarser {flag('--scheme')}."
+        Note(
+            "retired_groups",
+            f"Some groups of scheme {selection.scheme} exist only in older cause lists "
+            f"({', '.join(sorted(retired))}), so the years from {first}, which all have the same "
+            "groups, are used.",
+            f"For a longer series, choose a coarser {flag('--scheme')}.",
+        )
     ]
 
 

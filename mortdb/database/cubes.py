@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.cube import OPEN, Cube, Floats
 from mortdb.database.age_formats import AgeGroups, age_formats, crossing, describe_groups, edges_of
-from mortdb.database.age_grid import POOLED, AgeGrid, choose_age_grid, coarse_years_note, regroup
+from mortdb.database.age_grid import AgeGrid, choose_age_grid, coarse_years_note, regroup
 from mortdb.database.cells import bridged_cells
 from mortdb.database.combined_sexes import summed_over_sexes, summed_years_notes, with_unknown_sex
 from mortdb.database.coverage import (
@@ -27,10 +27,9 @@ from mortdb.database.redistribution import redistributed_cells, without_emptied_
 from mortdb.database.source_rows import RowReader, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import flag
-
-NOT_SCORED = "Those ages are not scored"
 
 
 def read_cube(
@@ -132,7 +131,7 @@ def read_cube(
 
 def _adjusted_cells(
     connection: Connection, selection: Selection, reported: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Redistribute, then bridge, so that bridging closes only the steps that are left."""
     cells, on_sharing = redistributed_cells(connection, selection, reported)
     cells, on_bridging = bridged_cells(connection, selection, cells)
@@ -145,12 +144,13 @@ def _holdout_grid(cells: pd.DataFrame, training: Cube) -> AgeGrid:
     groups, formats = training.age_groups, age_formats(cells)
     if not crossing(formats, edges_of(groups)):
         return AgeGrid(groups)
-    return AgeGrid(groups, notes=(coarse_years_note(groups, formats, NOT_SCORED),))
+    note = coarse_years_note("unscored_ages", groups, formats, "Those ages are not scored")
+    return AgeGrid(groups, notes=(note,))
 
 
 def _coarser_exposure_notes(
     merged: pd.DataFrame, cells: pd.DataFrame, groups: AgeGroups
-) -> list[str]:
+) -> list[Note]:
     """One note for each population whose deaths `mortality` has pooled to its exposures' groups."""
     if merged.empty:
         return []
@@ -159,8 +159,12 @@ def _coarser_exposure_notes(
     for population, rows in merged.groupby("population"):
         spans = sorted(set(zip(rows["age"], rows["last_age"], strict=True)))
         notes.append(
-            f"{POOLED} to {describe_groups(spans)} for {population} in "
-            f"{describe_years(rows['year'])}, whose population figures are coarser than its deaths."
+            Note(
+                "pooled_ages",
+                f"Ages are pooled to {describe_groups(spans)} for {population} in "
+                f"{describe_years(rows['year'])}, whose population figures are coarser than its "
+                "deaths.",
+            )
         )
     return notes
 
@@ -181,16 +185,20 @@ def _places(column: pd.Series, labels: tuple[object, ...]) -> np.ndarray:
     return np.array([*(places.get(value, -1) for value in values.tolist()), -1])[codes]
 
 
-def _missing_cell_notes(cube: Cube) -> list[str]:
+def _missing_cell_notes(cube: Cube) -> list[Note]:
     """One note for each population that has missing cells."""
     notes = []
     is_missing = np.isnan(cube.deaths) | np.isnan(cube.exposure)
     for population, missing in zip(cube.populations, is_missing, strict=True):
         if missing.any():
             years = np.compress(missing.any(axis=(0, 1, 2)), cube.years)
+            is_whole_years = (missing == missing.all(axis=(0, 1, 2))).all()
             notes.append(
-                f"{population} lacks {missing.sum():,} of {missing.size:,} cells, in "
-                f"{describe_years(years.tolist())}: no data, coarser ages, or causes that the "
-                "list cannot give. They count as missing."
+                Note(
+                    "missing_year" if is_whole_years else "missing_cells",
+                    f"{population} lacks {missing.sum():,} of {missing.size:,} cells, in "
+                    f"{describe_years(years.tolist())}: no data, coarser ages, or causes that the "
+                    "list cannot give. They count as missing.",
+                )
             )
     return notes

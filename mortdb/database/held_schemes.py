@@ -7,8 +7,8 @@ from dataclasses import replace
 from mortdb.database.catalogue import literals
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection
-from mortdb.wording import flag
 
 # The sexes of the deaths. Deaths count as combined where their only exposure is.
 _HELD_SEXES = """
@@ -72,14 +72,11 @@ def with_held_scheme(
     return selection.assuming(choices[0]) if len(choices) == 1 else selection
 
 
-def assumed_scheme_notes(connection: Connection, selection: Selection) -> list[str]:
+def assumed_scheme_notes(connection: Connection, selection: Selection) -> list[Note]:
     """A note if the scheme was taken in place of the default."""
     if selection.scheme != selection.assumed_scheme or selection.scheme == DEFAULT_SCHEME:
         return []
-    note = (
-        "These data cannot give the six groups of causes, so "
-        f"{flag('--scheme', selection.scheme)} is used."
-    )
+    text = f"These data cannot give the six groups of causes, so scheme {selection.scheme} is used."
     if "all" not in held_schemes(connection, selection):
-        note += " Its causes do not add up to all deaths."
-    return [note]
+        text += " Its causes do not add up to all deaths."
+    return [Note("assumed_scheme", text)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from mortdb.cube import Cube
-from mortdb.database.cubes import NOT_SCORED, read_cube
+from mortdb.database.cubes import read_cube
 from mortdb.database.source_rows import RowReader, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
@@ -104,7 +104,7 @@ def read_split(
         holdout = read_cube(connection, scored, like=training, read_rows=read_rows)
     except SelectionError as error:  # --years chooses the years fitted, and would not mend these
         raise type(error)(error.message.replace("--years", "--holdout")) from None
-    unscored = [note for note in holdout.notes if NOT_SCORED in note]
+    unscored = [note for note in holdout.notes if note.kind == "unscored_ages"]
     return fitted, replace(training, notes=(*training.notes, *unscored)), holdout
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortdb.cube import Cube
 from mortdb.database.store import Connection
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import flag
 
@@ -96,8 +97,8 @@ def selection_warnings(
     can_redistribute: bool = False,
     findings: pd.DataFrame | None = None,
     selection: Selection | None = None,
-) -> list[str]:
-    """One line per population and kind of finding that may mislead a model of `cube`.
+) -> list[Note]:
+    """One note per population and kind of finding that may mislead a model of `cube`.
 
     With `can_redistribute`, a line about ill-defined causes advises the option that shares them.
     `findings` saves a query, where those of many populations have been read together.
@@ -126,9 +127,10 @@ def selection_warnings(
             changes := [phrases.pop(x) for x in _CODING_CHANGES[::-1] if x in phrases]
         ):
             cure = _bridging_advice(rows, selection)
-            lines.append(f"{population} has {', and '.join(changes)}. {cure}")
+            text = f"{population} has {', and '.join(changes)}."
+            lines.append(Note("coding_change", text, cure, is_caution=True))
         lines += [
-            f"{population} has {phrase}. {advice.get(kind, '')}".rstrip()
+            Note(kind, f"{population} has {phrase}.", advice.get(kind, ""), is_caution=True)
             for kind, phrase in phrases.items()
         ]
     return lines

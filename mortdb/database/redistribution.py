@@ -11,6 +11,7 @@ import pandas as pd
 from mortdb.database.cells import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import Selection, describe_years, longest_span
 from mortdb.wording import command, flag
 
@@ -36,7 +37,7 @@ class RedistributionError(SelectionError):
 
 def redistributed_cells(
     connection: Connection, selection: Selection, reported: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Return the cells of the selected years after redistribution, and notes on what it did."""
     if not selection.redistribute:
         return reported, []
@@ -70,7 +71,7 @@ def redistributed_cells(
 
 def without_emptied_groups(
     connection: Connection, selection: Selection, cells: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Remove the groups that hold only ill-defined deaths, since no model can fit their zeros.
 
     Any deaths that could not be shared join the scheme's remainder, so that totals stay fixed. A
@@ -96,10 +97,10 @@ def without_emptied_groups(
         added = left_over.reindex(places, fill_value=0).to_numpy() * is_remainder
         kept = kept.assign(deaths=kept["deaths"] + added)
         note += f" Deaths that could not be shared are counted in {remainder}."
-    return kept, [note]
+    return kept, [Note("emptied_groups", note)]
 
 
-def _source_notes(population: str, sources: pd.DataFrame) -> list[str]:
+def _source_notes(population: str, sources: pd.DataFrame) -> list[Note]:
     """Notes on the years that are not redistributed. Refuse a series that starts or ends so."""
     mixed = set(sources.loc[sources["status"] == "mixed", "year"])
     for _, years in sources.groupby("sex")["year"]:
@@ -114,26 +115,35 @@ def _source_notes(population: str, sources: pd.DataFrame) -> list[str]:
     notes = []
     if mixed:
         notes.append(
-            f"The causes of {population} in {describe_years(mixed)} {_CANNOT_TELL}. Those deaths "
-            "cannot be redistributed, and count as missing."
+            Note(
+                "not_redistributed",
+                f"The causes of {population} in {describe_years(mixed)} {_CANNOT_TELL}. Those "
+                "deaths cannot be redistributed, and count as missing.",
+            )
         )
     if shared := set(sources.loc[sources["status"] == "shared", "year"]):
         notes.append(
-            f"Redistribution leaves {population} as reported in {describe_years(shared)}: the "
-            "Human Cause-of-Death Database has already shared out its ill-defined deaths."
+            Note(
+                "already_redistributed",
+                f"Redistribution leaves {population} as reported in {describe_years(shared)}: the "
+                "Human Cause-of-Death Database has already shared out its ill-defined deaths.",
+            )
         )
     return notes
 
 
-def _sharing_notes(population: str, cells: pd.DataFrame) -> list[str]:
+def _sharing_notes(population: str, cells: pd.DataFrame) -> list[Note]:
     """A note on any ill-defined deaths that had no natural deaths to be shared by."""
     unshared = cells[(cells["population"] == population) & (cells["unshared_deaths"] > 0)]
     if unshared.empty:
         return []
     return [
-        f"{population} has ill-defined deaths at ages with no natural deaths to share them by, in "
-        f"{describe_years(unshared['year'])}. They are not shared "
-        f"({unshared['unshared_deaths'].sum():,.0f} in all)."
+        Note(
+            "unshared_deaths",
+            f"{population} has ill-defined deaths at ages with no natural deaths to share them by, "
+            f"in {describe_years(unshared['year'])}. They are not shared "
+            f"({unshared['unshared_deaths'].sum():,.0f} in all).",
+        )
     ]
 
 

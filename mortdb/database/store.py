@@ -17,6 +17,7 @@ from mortdb.database.connections import connect
 from mortdb.database.connections import is_duckdb_file as is_duckdb_file
 from mortdb.errors import DatabaseError, DatabaseLockedError
 from mortdb.files import finished
+from mortdb.notes import Note
 from mortdb.wording import command, either
 
 Connection = duckdb.DuckDBPyConnection
@@ -56,7 +57,7 @@ class Store:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self.path)!r})"
 
-    def notify(self, note: str) -> None:
+    def notify(self, note: Note) -> None:
         """Tell the user something about the file itself. The command line prints it instead."""
         warn_of(note)
 
@@ -129,9 +130,14 @@ class Store:
             with copy.writing():
                 pass
             self.notify(
-                f"{self.path} is {why} and from an earlier version of mortdb, so this answer comes "
-                f"from a temporary, upgraded copy. To upgrade it for good, {cure}, and open it "
-                "once."
+                Note(
+                    "upgraded_copy",
+                    f"{self.path} is {why} and from an earlier version of mortdb, so this answer "
+                    "comes from a temporary, upgraded copy.",
+                    f"To upgrade it for good, {cure}, and open it once.",
+                    is_caution=True,
+                    is_for_reader=False,
+                )
             )
         return copy
 
@@ -183,7 +189,7 @@ class Store:
         for note in notes:
             self.notify(note)
 
-    def _catch_up(self, connection: Connection, pending_runs: list[Path]) -> list[str]:
+    def _catch_up(self, connection: Connection, pending_runs: list[Path]) -> list[Note]:
         """Upgrade the file and store the pending work. Return notes on what that changed."""
         before = None
         if not migrations.is_current(connection, self.path):
@@ -195,8 +201,14 @@ class Store:
         notes = [x for file in pending_runs for x in pending.store_pending_run(connection, file)]
         if before and (stale_runs := before.mark_changed()):
             notes.append(
-                "This version of mortdb corrects the counts under these runs, which are now "
-                f"stale: {', '.join(stale_runs)}. Fit them again."
+                Note(
+                    "corrected_counts",
+                    "This version of mortdb corrects the counts under these runs, which are now "
+                    f"stale: {', '.join(stale_runs)}.",
+                    "Fit them again.",
+                    is_caution=True,
+                    is_for_reader=False,
+                )
             )
         return notes
 

@@ -35,6 +35,7 @@ from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.options import read_options
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
+from mortdb.notes import Note
 from mortdb.selection import Names, Selection, Span, parse_names
 from mortdb.validation import unknown_choice
 from mortdb.verbs.load import load
@@ -43,7 +44,8 @@ from mortdb.wording import flag
 OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
 _SCRATCH_LOCK = threading.Lock()
-_NOT_FOR_FRAMES = ("columns not used", "make the new scheme", "causes to scheme", "partial extract")
+# The kinds of a load's notes that mean nothing where no database is kept.
+_NOT_FOR_FRAMES = ("unused_columns", "new_scheme", "new_causes", "partial_extract")
 
 
 class FrameCube(NamedTuple):
@@ -51,7 +53,7 @@ class FrameCube(NamedTuple):
 
     cube: Cube
     selection: Selection
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
 
 class _MemoryStore(Store):
@@ -117,7 +119,7 @@ def read_frame(
             connection, Description().stating({"columns": columns, **statements})
         )
         headings = _headings_by_role(frame, options)
-        chosen, notes = "all", list[str]()
+        chosen, notes = "all", list[Note]()
         if "cause" in headings:
             frame, chosen, notes = _own_causes(connection, frame, headings, options, scheme)
         is_named = "population" in {*headings, *options.given}
@@ -125,7 +127,7 @@ def read_frame(
         report = load(
             store, frame, population=given_name, scheme=chosen, columns=columns, **statements
         )
-        notes += [x for x in report.notes if not any(words in x for words in _NOT_FOR_FRAMES)]
+        notes += [note for note in report.notes if note.kind not in _NOT_FOR_FRAMES]
         # A load keeps new causes in the order of their rows, which must not change a fit.
         connection.execute(
             """update user_scheme_groups as own set position =
@@ -145,6 +147,9 @@ def read_frame(
         cube = read_cube(connection, selection)
         warnings = tuple(selection_warnings(connection, cube, chosen))
     return FrameCube(replace(cube, notes=(*notes, *cube.notes)), selection, warnings)
+
+
+Cube._frame_reader = lambda *arguments, **keywords: read_frame(*arguments, **keywords).cube
 
 
 def _one_scheme(frame: pd.DataFrame, scheme: str | None) -> pd.DataFrame:
@@ -199,7 +204,7 @@ def _own_causes(
     headings: Mapping[str, Any],
     options: ReadOptions,
     scheme: str | None,
-) -> tuple[pd.DataFrame, str, list[str]]:
+) -> tuple[pd.DataFrame, str, list[Note]]:
     """Return the rows to load, the scheme of their causes, and a note on any rows left out.
 
     Groups of a built-in scheme take that scheme's order. Other causes are sorted by name.
@@ -222,7 +227,8 @@ def _own_causes(
 
     # With no known remainder group, the gap between a total and its parts belongs to no cause.
     is_total_row = labels.isin(totals)
-    notes = ["The rows for all causes together are left out."] if is_total_row.any() else []
+    left_out = Note("totals_left_out", "The rows for all causes together are left out.")
+    notes = [left_out] if is_total_row.any() else []
     if partial := [name for name in groups if groups[name] > keys]:
         return frame[~is_total_row], partial[0], notes
     coded = find_ranges([cause for cause in causes if not is_code(cause)], "cause")
@@ -250,7 +256,7 @@ def _refuse_overlap(coded: Mapping[str, Ranges], within: Mapping[str, str]) -> N
             part, whole = (other, cause) if earlier[other] & ~codes == 0 else (cause, other)
             raise InputError(
                 f"The causes '{part}' and '{whole}' share ICD codes, so deaths would count twice. "
-                f"Keep one level or, if one holds the other, add {flag('--within')} "
-                f'"{part}={whole}"'
+                f"Keep one level or, if one holds the other, add "
+                f"{flag('--within', (part, whole))}"
             )
         seen, earlier[cause] = seen | codes, codes

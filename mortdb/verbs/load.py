@@ -142,9 +142,7 @@ def _failures(loader: Loader, join: bool | None) -> list[Note]:
                 "Load files of counts; the notes say why.",
             )
         ]
-    unread = [
-        note for note in loader.skipped if not _DOCUMENTATION.search(note.partition(" is ")[0])
-    ]
+    unread = [why for name, why in loader.skipped.items() if not _DOCUMENTATION.search(name)]
     unread += loader.options.passed_over
     if "deaths" in loader.contents_seen or not unread:
         return []

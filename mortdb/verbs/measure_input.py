@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from mortdb.database.age_grid import POOLED
 from mortdb.database.losses import Losses
 from mortdb.database.read_only_files import is_writable
 from mortdb.database.run_names import claim_name
@@ -55,7 +54,7 @@ class MeasureInput:
         """The notes on the data and on the forecast, and then the reasons for caution."""
         on_data = self.run.notes if self.data_notes is None else self.data_notes
         if self.run.model != OBSERVED:  # a fit gave its other notes when it was made
-            on_data = tuple(note for note in on_data if note.startswith(POOLED))
+            on_data = tuple(note for note in on_data if note.kind == "pooled_ages")
         return list(dict.fromkeys([*on_data, *self.timeline.notes, *self.cautions]))
 
     @property

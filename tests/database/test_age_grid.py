@@ -62,16 +62,16 @@ def test_a_fit_keeps_the_usual_groups_and_says_how_to_pool():
     grid = grid_of(cells, whole_years=False)
     assert first_ages(grid) == FIVES
     [note] = grid.notes
-    assert "A in 2000 has 5-14" in note and "--age-groups 0,1,5,15,25,35,45,55,65,75." in note
+    assert "A in 2000 has 5-14" in note.text and note.kind == "coarse_years"
+    assert "--age-groups 0,1,5,15,25,35,45,55,65,75." in note.message
     advised = grid_of(cells, whole_years=False, age_groups=TENS)
     assert (first_ages(advised), advised.notes) == (TENS, ())
 
 
 def test_a_measure_pools_and_names_who_forced_it():
-    assert grid_of(years_of(FIVES[:-2], FIVES, FIVES)).notes == (
-        "Ages are pooled to 75+, because A in 2000 has 75+. For finer ages, choose "
-        "--years 2001-2002.",
-    )
+    [note] = grid_of(years_of(FIVES[:-2], FIVES, FIVES)).notes
+    assert note.kind == "pooled_ages" and "A in 2000 has 75+" in note.text
+    assert "--years 2001-2002" in note.message
 
 
 def test_a_sex_that_is_always_coarser_is_pooled_in_a_fit():
@@ -86,7 +86,7 @@ def test_a_sex_that_is_always_coarser_is_pooled_in_a_fit():
 def test_one_year_without_old_ages_does_not_coarsen_the_rest(odd, cure):
     grid = grid_of(years_of(FIVES, odd, *[FIVES] * 10))
     assert (first_ages(grid), grid.left_out) == (FIVES, (("A", "male", 2001),))
-    assert "A in 2001" in grid.notes[0] and grid.notes[0].endswith(cure)
+    assert "A in 2001" in grid.notes[0] and grid.notes[0].message.endswith(cure)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mortdb.notes import Note
 from mortdb.reporting import findings
 from mortdb.reporting.findings import Names, Score, Verdict, sentences_of
 
@@ -73,9 +74,10 @@ def test_shares_of_a_slowdown_are_quoted_only_if_one_is_clear(lower, words):
 
 def test_a_gap_is_reported_once_but_other_missing_cells_still_are():
     notes = [
-        "SWE lacks 1,140 of 14,592 cells, in 2016-2020: no data.",
-        "No data for SWE female in 2016-2020, SWE male in 2016-2020. Fitted rates follow.",
-        "SWE lacks 1,200 of 14,592 cells, in 1999, 2016-2020: no data.",
+        Note("missing_year", "SWE lacks 1,140 of 14,592 cells, in 2016-2020: no data."),
+        Note("missing_year", "No data for SWE female in 2016-2020. Fitted rates follow."),
+        Note("missing_cells", "SWE lacks 1,200 of 14,592 cells, in 1999, 2016-2020: no data."),
     ]
-    assert findings.notes_beside(["SWE has no data in 2016-2020. Load."], notes) == notes[2:]
+    warning = Note("missing_year", "SWE has no data in 2016-2020.")
+    assert findings.notes_beside([warning], notes) == notes[2:]
     assert findings.notes_beside([], notes) == notes

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import f_oneway
 
 import mortdb
-from mortdb.cube import Cube
+from mortdb import Cube
 from mortdb.errors import RunError
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 from mortdb.runs.comparison import compare_runs

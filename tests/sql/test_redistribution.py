@@ -221,8 +221,8 @@ def test_a_run_keeps_the_choice_and_only_other_runs_are_advised(made_up):
     selection = {"population": "SWE", "sex": "female", "years": "2000-2002", "ages": "65"}
     plain = made_up.fit("observed", name="plain", **selection)
     shared = made_up.fit("observed", name="shared", redistribute=True, **selection)
-    assert "--redistribute" in " ".join(plain.warnings)
-    assert "--redistribute" not in " ".join(shared.warnings)
+    assert "ill_defined" in {note.kind for note in plain.warnings}
+    assert "ill_defined" not in {note.kind for note in shared.warnings}
     assert "--redistribute" in made_up.check("SWE", kind="ill_defined").attrs["notes"][0]
     assert "redistribute" not in plain.selection.to_json()
     assert Selection.from_json(shared.selection.to_json()).redistribute

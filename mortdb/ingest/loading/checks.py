@@ -12,6 +12,7 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.errors import InputError
+from mortdb.notes import Note
 from mortdb.selection import describe_years
 from mortdb.validation import unknown_choice
 from mortdb.wording import flag
@@ -36,8 +37,7 @@ _FINDINGS = {
     ),
     "closed_group": (
         "shape",
-        f"Say which it is, with {flag('--label')} age:{{age}}={{age}}-{{last_age}} or "
-        f"{flag('--label')} age:{{age}}={{age}}+.",
+        "Say which it is, with {closed} or {open}.",
     ),
     "zeros": ("zeros", "If those deaths are not known, give them rows with a blank count."),
     "too_low": (
@@ -72,7 +72,7 @@ def accepted_checks(accept: Collection[str], *, is_complete: bool) -> set[str]:
     return names.union(_ANSWERED_BY_COMPLETE if is_complete else ())
 
 
-def mark_absent_rows(connection: Connection, file_id: int, name: str) -> list[str]:
+def mark_absent_rows(connection: Connection, file_id: int, name: str) -> list[Note]:
     """Store as missing the absent rows of a new file that cannot be zeros. Return a note."""
     with _from_file(connection, file_id):
         absent = connection.execute(
@@ -83,9 +83,12 @@ def mark_absent_rows(connection: Connection, file_id: int, name: str) -> list[st
         return []
     population, sex, year, age = min(absent)
     return [
-        f"{name} has no row where many deaths are expected, as at age {age} in {population} "
-        f"{year} ({sex}). Such counts are missing, not zero. If no one died, add "
-        f"{flag('--complete', True)} {flag('--replace', True)}."
+        Note(
+            "absent_rows",
+            f"{name} has no row where many deaths are expected, as at age {age} in {population} "
+            f"{year} ({sex}). Such counts are missing, not zero.",
+            f"If no one died, add {flag('--complete', True)} and {flag('--replace', True)}.",
+        )
     ]
 
 
@@ -126,6 +129,12 @@ def _refusal(
     place += f" ({first['sex']})" if "sex" in first else ""
     years = rows.loc[rows["population"] == first["population"], "year"].dropna().unique()
     extent = f" The check fails in {describe_years(years)}." if len(years) > 1 else ""
+    if first["kind"] == "closed_group":
+        age, last_age = int(first["age"]), int(first["last_age"])
+        cure = cure.format(
+            closed=flag("--label", (f"age:{age}", f"{age}-{last_age}")),
+            open=flag("--label", (f"age:{age}", f"{age}+")),
+        )
     earlier = names[min(file_ids)]
     again = (
         f" To correct {earlier}, load it with {flag('--replace', True)}."
@@ -134,7 +143,7 @@ def _refusal(
     )
     return (
         f"{files} cannot be right as it was read. In {place}, {first['detail']}.{extent} Nothing "
-        f"was loaded. {cure.format_map(first)}{again} If the figures are right, add "
+        f"was loaded. {cure}{again} If the figures are right, add "
         f"{flag('--accept', check)}."
     )
 

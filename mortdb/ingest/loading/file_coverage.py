@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.ingest.fields.causes import ALL_CAUSES
+from mortdb.notes import Note
 
 EXPOSURE_TABLES = ("raw_who_population", "raw_exposure")
 BROAD_GROUPS = 6  # fewer rows than this cannot hold every death
@@ -17,7 +18,7 @@ BROAD_GROUPS = 6  # fewer rows than this cannot hold every death
 
 def file_coverage(
     connection: Connection, table: str, file_id: int
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """Return a row for each population, sex and year, with the columns of `holdings`, and notes.
 
     `table` is the raw table that took the file's rows. Where a year comes in two cause lists, the
@@ -28,7 +29,11 @@ def file_coverage(
     coverage = _death_coverage(connection, file_id)
     is_second_list = coverage.duplicated(["population", "sex", "year"])
     notes = [
-        f"{row.population} {row.year} ({row.sex}) comes in two lists. List {row.list} is not used."
+        Note(
+            "second_list",
+            f"{row.population} {row.year} ({row.sex}) comes in two lists. List {row.list} is not "
+            "used.",
+        )
         for row in coverage[is_second_list].itertuples()
     ]
     return coverage[~is_second_list], notes

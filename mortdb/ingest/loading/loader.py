@@ -26,6 +26,7 @@ from mortdb.ingest.loading.overlaps import Policy, describe, settle
 from mortdb.ingest.readers import statements
 from mortdb.ingest.readers.recognise import EXPECTED, recognise
 from mortdb.ingest.readers.who import SIDE_LAYOUTS
+from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.selection import describe_years
 from mortdb.validation import unknown_choice
@@ -51,8 +52,8 @@ class Loader:
     careful_files: set[str]  # content checksums of the files whose lines must be checked in Python
     progress: Progress
     loaded: list[LoadedFile] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)  # the notes on files that were not read
+    notes: list[Note] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # why files were not read, by name
     contents_seen: set[str] = field(default_factory=set)  # whether or not already loaded
     _displaced: set[int] = field(default_factory=set)
     _columns_seen: set[str] = field(default_factory=set)
@@ -99,7 +100,8 @@ class Loader:
                 f"{unknown_choice('scheme', scheme, schemes)} Or add it: {command('scheme add')}"
             )
         if is_switched := un_fills.choose_joining(self.connection, join):
-            self.notes.append(f"Joining of the UN's populations is now {'on' if join else 'off'}.")
+            text = f"Joining of the UN's populations is now {'on' if join else 'off'}."
+            self.notes.append(Note("joining_switched", text))
         if self.loaded or is_switched:
             self.progress("Mapping causes and ages")
             raw.drop_superseded(self.connection, self._displaced)
@@ -116,9 +118,7 @@ class Loader:
         if contents is None:
             return False
         self._excused.append(error)
-        self.notes.append(
-            set_aside.record_side_file(self.connection, name, contents, error.message)
-        )
+        self.notes.append(set_aside.record_side_file(self.connection, name, contents, error.text))
         return True
 
     def _add_file(self, file: InputFile, sheets: Iterable[list[Sheet]], folder: Path) -> bool:
@@ -148,8 +148,8 @@ class Loader:
             foreign = None if file.is_named else why_unreadable(file)
             if file.is_named or set_aside.side_contents(file.name):
                 raise InputError(foreign or f"{unknown} {EXPECTED}")
-            self.skipped.append(f"{foreign or unknown} Skipped.")
-            self.notes.append(self.skipped[-1])
+            self.skipped[file.name] = foreign or unknown
+            self.notes.append(Note("skipped", f"{foreign or unknown} Skipped."))
         return is_recognised
 
     def _add_batch(self, file: InputFile, name: str, batch: Batch) -> None:
@@ -164,9 +164,10 @@ class Loader:
             cure = (
                 ""
                 if self._is_in_force(earlier)
-                else f" Use {flag('--replace', True)} to put all of it in force."
+                else f"Use {flag('--replace', True)} to put all of it in force."
             )
-            self.notes.append(f"{name} is already loaded, so nothing changed.{cure}")
+            text = f"{name} is already loaded, so nothing changed."
+            self.notes.append(Note("already_loaded", text, cure))
             return
         self.notes += add_named_causes(self.connection, name, batch)
         file_id, rows = raw.store(
@@ -198,14 +199,17 @@ class Loader:
         self.notes += notes + settlement.notes
         population = self.options.population
         if population and batch.source == "who" and population not in set(coverage["population"]):
-            self.notes.append(
-                f"{name} names its own countries, so {flag('--population')} is not used for it."
-            )
+            text = f"{name} names its own countries, so {flag('--population')} is not used for it."
+            self.notes.append(Note("unused_option", text, is_for_reader=False))
         if not taken["is_complete"].all():
             self.notes.append(
-                f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a few "
-                "causes with no all-cause row. The other causes count as missing, not as zero. If "
-                f"it holds every death, add {flag('--complete', True)}."
+                Note(
+                    "partial_extract",
+                    f"{name} is a partial extract for {describe(taken[~taken['is_complete']])}: a "
+                    "few causes with no all-cause row. The other causes count as missing, not as "
+                    "zero.",
+                    f"If it holds every death, add {flag('--complete', True)}.",
+                )
             )
         years = describe_years(taken["year"])
         self.loaded.append(

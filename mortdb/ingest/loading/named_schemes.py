@@ -9,6 +9,7 @@ from mortdb.errors import InputError
 from mortdb.ingest.fields.causes import TOTAL
 from mortdb.ingest.layout import Batch
 from mortdb.ingest.readers.nesting import ROUNDING
+from mortdb.notes import Note
 from mortdb.wording import flag
 
 CELL = ["population", "sex", "year", "age"]
@@ -16,7 +17,7 @@ REMAINDER = "unlisted"  # the group for deaths that the total has and no named c
 MOST_EXCESS = 0.01  # of the total, by which rounded parts may exceed it
 
 
-def add_named_causes(connection: Connection, name: str, batch: Batch) -> list[str]:
+def add_named_causes(connection: Connection, name: str, batch: Batch) -> list[Note]:
     """Give the batch's causes a group each, if they are only names. Return notes on what is new.
 
     `name` is the file's. Nothing shows how names nest, so they may not exceed their total.
@@ -53,15 +54,18 @@ def add_named_causes(connection: Connection, name: str, batch: Batch) -> list[st
         values (?, ?, ?, ?)""",
         [(scheme, position, *group) for position, group in enumerate(new, len(held) + 1)],
     )
-    notes = [
-        f"{name} adds {len(new)} causes to scheme {scheme}, such as {new[0][0]}."
-        if held
-        else f"{name} has causes with no ICD codes, which make the new scheme {scheme}. Select "
-        f"them with {flag('--scheme', scheme)}. Schemes that need ICD codes are missing for "
-        "these years."
-    ]
+    if held:
+        text = f"{name} adds {len(new)} causes to scheme {scheme}, such as {new[0][0]}."
+        notes = [Note("new_causes", text)]
+    else:
+        text = (
+            f"{name} has causes with no ICD codes, which make the new scheme {scheme}. Schemes "
+            "that need ICD codes are missing for these years."
+        )
+        notes = [Note("new_scheme", text, f"Select them with {flag('--scheme', scheme)}.")]
     if new[-1][1]:
-        notes.append(f"{name}: what its causes leave of the total is in the group {new[-1][0]}.")
+        text = f"{name}: what its causes leave of the total is in the group {new[-1][0]}."
+        notes.append(Note("remainder_group", text))
     return notes
 
 

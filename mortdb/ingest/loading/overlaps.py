@@ -13,6 +13,7 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.errors import OverlapError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, describe_years
 from mortdb.wording import flag
 
@@ -28,8 +29,7 @@ _NOTES = {
     "later": "{name} replaces {what} from {held}, as the later load.",
     "completes": "{name} replaces the partial extract {held} for {what}.",
     "partial": "{name} is a partial extract, so {held} is kept for {what}.",
-    "thinner": "{name} has far fewer causes, so {held} is kept for {what}. To put it in "
-    f"their place, use {flag('--replace', True)}.",
+    "thinner": "{name} has far fewer causes, so {held} is kept for {what}.",
     "filled": "{name} fills gaps only, so {held} is kept for {what}.",
 }
 
@@ -40,7 +40,7 @@ class Settlement:
 
     taken: pd.DataFrame
     displaced_files: set[int]
-    notes: list[str]
+    notes: list[Note]
 
 
 def settle(
@@ -58,7 +58,7 @@ def settle(
             list as held_list
         from holdings join sources using (file_id)"""
     ).df()
-    taken, displaced, notes = offered, set[int](), list[str]()
+    taken, displaced, notes = offered, set[int](), list[Note]()
     if len(clashes := offered.merge(held, on=YEAR, suffixes=("", "_held"))):
         won, lost, notes = _contest(connection, clashes, file_id, policy)
         is_lost = pd.MultiIndex.from_frame(offered[KEYS]).isin(pd.MultiIndex.from_frame(lost[KEYS]))
@@ -77,7 +77,7 @@ def settle(
 
 def _contest(
     connection: Connection, clashes: pd.DataFrame, file_id: int, policy: Policy
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     """Split the years that are held already into those that the new file wins and loses."""
     [(name, source)] = connection.execute(
         "select name, source from sources where file_id = ?", [file_id]
@@ -106,7 +106,9 @@ def _contest(
                 f"{flag('--fill', True)} to add only the years not yet held, or "
                 f"{flag('--population')} to load it under another code."
             )
-        notes.append(_NOTES[outcome].format(name=name, held=held_name, what=describe(rows)))
+        text = _NOTES[outcome].format(name=name, held=held_name, what=describe(rows))
+        advice = f"To put it in their place, use {flag('--replace', True)}."
+        notes.append(Note(f"overlap_{outcome}", text, advice if outcome == "thinner" else ""))
 
     wins = clashes["outcome"].isin(["completes", "later"])
     # Both sexes combined and the sexes apart are the same people, so the year changes hands whole.

@@ -9,6 +9,8 @@ import pandas as pd
 from mortdb.database.rows import insert_rows
 from mortdb.database.store import Connection
 from mortdb.ingest.layout import Batch
+from mortdb.notes import Note
+from mortdb.wording import for_terminal
 
 YEARS_SHOWN = 10
 
@@ -30,7 +32,7 @@ def side_contents(name: str) -> str | None:
     return None
 
 
-def record_years(connection: Connection, file_id: int, name: str, batch: Batch) -> list[str]:
+def record_years(connection: Connection, file_id: int, name: str, batch: Batch) -> list[Note]:
     """Record the country-years that the batch lacks, and return notes on the first few."""
     if not batch.set_aside:
         return []
@@ -38,24 +40,34 @@ def record_years(connection: Connection, file_id: int, name: str, batch: Batch) 
     insert_rows(connection, "set_aside", rows)
     codes = dict(connection.execute("select who_number, population from ref_countries").fetchall())
     notes = [
-        f"{codes.get(country, country)} {year} is set aside, so none of its rows in {name} are "
-        f"loaded. See {reason}"
+        Note(
+            "set_aside",
+            f"{codes.get(country, country)} {year} is set aside, so none of its rows in {name} are "
+            "loaded.",
+            f"See {reason}",
+        )
         for country, year, reason in batch.set_aside[:YEARS_SHOWN]
     ]
     if (more := len(rows) - YEARS_SHOWN) > 0:
         notes.append(
-            f"{name}: {more:,} more country-years are set aside. The table set_aside lists them."
+            Note(
+                "set_aside",
+                f"{name}: {more:,} more country-years are set aside.",
+                "The table set_aside lists them.",
+            )
         )
     return notes
 
 
-def record_side_file(connection: Connection, name: str, contents: str, reason: str) -> str:
+def record_side_file(connection: Connection, name: str, contents: str, reason: str) -> Note:
     """Record a side file that could not be read, and return the note on it."""
     forget_side_file(connection, contents)
     connection.execute(
-        "insert into set_aside (name, contents, reason) values (?, ?, ?)", [name, contents, reason]
+        "insert into set_aside (name, contents, reason) values (?, ?, ?)",
+        [name, contents, for_terminal(reason)],
     )
-    return f"{name} is set aside. It holds no counts, so the other files are loaded. {reason}"
+    text = f"{name} is set aside. It holds no counts, so the other files are loaded."
+    return Note("unreadable_file", text, reason)
 
 
 def forget_side_file(connection: Connection, contents: str) -> None:

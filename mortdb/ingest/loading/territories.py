@@ -7,6 +7,7 @@ France of WHO, the UN, HMD and HCD. Alone in a database it is FRA, and beside th
 from __future__ import annotations
 
 from mortdb.database.store import Connection
+from mortdb.notes import Note
 
 SHARED_CODE, OWN_CODE = "FRA", "XFR"
 
@@ -27,7 +28,7 @@ _HOLDS_BOTH = f"""with counts as (
     )"""
 
 
-def keep_apart(connection: Connection) -> list[str]:
+def keep_apart(connection: Connection) -> list[Note]:
     """Move Eurostat's France to its own code once both are stored. Return a note if it moved."""
     if not connection.execute(_WIDER_FILES).fetchall():
         return []
@@ -40,8 +41,11 @@ def keep_apart(connection: Connection) -> list[str]:
             [OWN_CODE, SHARED_CODE],
         )
     return [
-        f"Eurostat's France includes the overseas departments, so it is held as {OWN_CODE}. "
-        f"{SHARED_CODE} is the metropolitan France of the other publishers."
+        Note(
+            "separate_territory",
+            f"Eurostat's France includes the overseas departments, so it is held as {OWN_CODE}. "
+            f"{SHARED_CODE} is the metropolitan France of the other publishers.",
+        )
     ]
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortdb.database.store import Connection
 from mortdb.ingest.loading.overlaps import describe
+from mortdb.notes import Note
 from mortdb.selection import describe_years
 from mortdb.wording import flag
 
@@ -48,30 +49,36 @@ def filled_years(connection: Connection) -> pd.DataFrame:
     ).df()
 
 
-def fill_notes(connection: Connection, before: pd.DataFrame) -> list[str]:
+def fill_notes(connection: Connection, before: pd.DataFrame) -> list[Note]:
     """Describe how the UN's part differs from `before`, an earlier result of `filled_years`."""
     keys, now = ["population", "sex", "year"], filled_years(connection)
     if before.empty and now.empty:
         return []
     notes = []
     if len(taken := _absent_from(before, now, keys)):
-        notes.append(f"The {describe(taken)} is no longer the UN's: another source now gives it.")
+        text = f"The {describe(taken)} is no longer the UN's: another source now gives it."
+        notes.append(Note("un_displaced", text))
     changed = _absent_from(now, before, [*keys, "file_id", "fingerprint", "is_joined"])
     if changed.empty:
         return notes
-    notes.append(f"The UN's populations fill the {describe(changed)}. See exposure_sources.")
+    text = f"The UN's populations fill the {describe(changed)}."
+    notes.append(Note("un_population", text, "See exposure_sources."))
     joined = changed[changed["is_joined"] & changed["step"].notna()]
     if len(joined):
         steps = joined.groupby("population")["step"].max()
         notes.append(
-            f"They are scaled to meet the other source's for {len(steps)} of these populations. "
-            f"The largest change at any age is {steps.max():.1%}, in {steps.idxmax()}. Use "
-            f"{flag('--join', False)} to keep them as published."
+            Note(
+                "un_joined",
+                f"They are scaled to meet the other source's for {len(steps)} of these "
+                f"populations. The largest change at any age is {steps.max():.1%}, in "
+                f"{steps.idxmax()}.",
+                f"Use {flag('--join', False)} to keep them as published.",
+            )
         )
     findings = changed.merge(connection.execute("from stg_quality_un").df(), on=keys)
     for kind, caution in _CAUTIONS.items():
         if len(rows := findings[findings["kind"] == kind]):
-            notes.append(caution.format(what=describe(rows)))
+            notes.append(Note(kind, caution.format(what=describe(rows))))
     return notes
 
 

@@ -171,7 +171,7 @@ def test_other_impossible_tables_load_only_when_accepted(db, spoil, check):
 def test_an_absent_row_is_missing_where_zero_is_not_credible(db, years, absent):
     rows = by_cause(simulated(years=years)).drop(columns="exposure")
     kept = rows.query(f"not ({absent})")
-    assert "--complete" in " ".join(db.load(kept, population="X", scheme="six").notes)
+    assert "absent_rows" in {x.kind for x in db.load(kept, population="X", scheme="six").notes}
     older = "age >= 70"
     assert len(held(db, "six").query(older)) == kept["age"].isin(LABELS[15:]).sum()
     db.load(kept, population="X", scheme="six", complete=True, replace=True)
@@ -185,7 +185,7 @@ def test_leading_causes_are_an_extract_unless_declared_complete(db, has_sum):
     rows = by_cause(simulated(), dict.fromkeys(leading, 0.1)).drop(columns="exposure")
     sums = simulated().drop(columns="exposure").assign(cause="total")
     table = pd.concat([rows, sums]) if has_sum else rows
-    assert "--complete" in " ".join(db.load(table, population="X").notes)
+    assert "partial_extract" in {x.kind for x in db.load(table, population="X").notes}
     assert held(db).empty
     db.load(table, population="X", complete=True)
     assert held(db)["deaths"].sum() == rows["deaths"].sum()
@@ -196,7 +196,7 @@ def test_a_thin_who_file_does_not_displace_a_full_year(db, shared):
     cancer = "select sum(deaths) from deaths where population = 'SWE' and year = 2015 "
     cancer += "and cause = 'neoplasms'"
     report = db.load(shared / "data/who_extracts/denmark_sweden_1960_2015.zip", thin)
-    assert "--replace" in " ".join(report.notes)
+    assert "overlap_thinner" in {note.kind for note in report.notes}
     assert db.query(cancer).iloc[0, 0] > 20_000
     db.load(thin, replace=True)
     assert db.query(cancer).iloc[0, 0] < 4_000

@@ -55,7 +55,7 @@ def test_the_later_complete_file_wins_and_says_so(db, older, newer):
     report = db.load(older, newer)
     assert by_year(db) == {2000: 66, 2001: 132, 2002: 132}
     assert report.notes == ["newer replaces deaths of SWE 2001 from older, as the later load."]
-    assert "--replace" in db.load(older).notes[0]
+    assert "--replace" in db.load(older).notes[0].message
     assert by_year(db)[2001] == 132
     db.load(older, replace=True)
     assert by_year(db) == {2000: 66, 2001: 66, 2002: 132}
