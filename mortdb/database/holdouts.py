@@ -10,7 +10,7 @@ from mortdb.database.source_rows import RowReader, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection, Span, parse_span
-from mortdb.wording import flag
+from mortdb.wording import flag, renaming_flag
 
 LEAST_TRAINING_YEARS = 3
 
@@ -103,7 +103,7 @@ def read_split(
     try:
         holdout = read_cube(connection, scored, like=training, read_rows=read_rows)
     except SelectionError as error:  # --years chooses the years fitted, and would not mend these
-        raise type(error)(error.message.replace("--years", "--holdout")) from None
+        raise type(error)(renaming_flag(error.text, "--years", "--holdout")) from None
     unscored = [note for note in holdout.notes if note.kind == "unscored_ages"]
     return fitted, replace(training, notes=(*training.notes, *unscored)), holdout
 
