@@ -22,12 +22,16 @@ from typing import Any
 import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
-from mortdb.database.catalogue import literal, quoted
+from mortdb.database.catalogue import literal, literals, quoted
 from mortdb.files import resource_folder
 
-# Most loads leave these small tables as they were. Their rows are compared, so that what is made
-# from them alone can stay. Any other table of data is taken to have changed.
-_COMPARED = ("user_scheme_groups", "stg_range_codes", "stg_loaded_codes")
+# These rows are compared with those at the last refresh. The UN's rows are many, and never edited.
+_SHARED_TABLES = ("user_scheme_groups", "exposure_settings", "raw_who_countries", "raw_who_notes")
+_UN_FILES = "(select file_id, count(*) from raw_un_population group by file_id)"
+_CODES_IN_USE = ("stg_range_codes", "stg_loaded_codes")
+# A population's rows in a stored table follow from its own holdings, except in these.
+_BEYOND_HOLDINGS = ("stg_quality_rows",)
+LARGEST_PART = 0.5  # of all holdings
 
 
 @dataclass(frozen=True)
@@ -59,37 +63,129 @@ def install(connection: Connection) -> None:
     connection.execute("delete from lineage")
     connection.execute("create or replace table stg_fingerprints (name text, fingerprint text)")
     has_data = bool(connection.execute("from sources limit 1").fetchall())
-    rows, of_holdings = [], {"holdings"}
+    rows, of_holdings = [], _made_from(lineage(), {"holdings"})
     for name in _in_order(lineage()):
-        if of_holdings.intersection(lineage()[name]):
-            of_holdings.add(name)
-        # Every load makes these again, and before the first they need only their columns.
+        # The first load makes these again, and until then they need only their columns.
         kind = _create(connection, relations()[name], is_empty=name in of_holdings and not has_data)
         rows += [f"('{name}', '{kind}', '{each}')" for each in lineage()[name]]
     connection.execute(f"insert into lineage values {', '.join(rows)}")
-    for name in _COMPARED:
-        _has_changed(connection, name)
+    for table in (*_SHARED_TABLES, _UN_FILES, *_CODES_IN_USE):
+        _has_changed(connection, table)
+    _record_holdings(connection)
     # A database in memory only reads a frame, and no one ever sees its comments.
     if connection.execute("from duckdb_databases() where path is not null").fetchall():
         _comment_columns(connection)
 
 
 def refresh(connection: Connection) -> None:
-    """Make again the stored relations whose inputs may have changed since they were last made."""
+    """Bring the stored tables up to date, after the data or the schemes have changed.
+
+    The tables of codes are made again if the schemes or the codes in use differ. The others are
+    made again for the populations whose holdings or codes differ, or for all of them if something
+    has changed that they share.
+    """
     reads = dict(connection.execute("select name, list(reads) from lineage group by 1").fetchall())
-    tables = {each for names in reads.values() for each in names} - set(reads)
-    changed = {name for name in tables if not name.startswith("ref_")}
-    changed -= {x for x in tables.intersection(_COMPARED) if not _has_changed(connection, x)}
+    stored = [name for name in _in_order(reads) if relations()[name].is_stored]
+    of_holdings = _made_from(reads, {"holdings"})
     # DuckDB takes a table filled in this transaction for empty, and would build its hash tables
     # from millions of raw rows. So joins run as written: keep the larger side on the left.
     connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
-    for name in _in_order(reads):
-        if changed.intersection(reads[name]):
-            if relations()[name].is_stored:
-                _create(connection, relations()[name])
-            if name not in _COMPARED or _has_changed(connection, name):
-                changed.add(name)
+    shared = {x for x in (*_SHARED_TABLES, _UN_FILES) if _has_changed(connection, x)}
+    for name in _CODES_IN_USE:
+        _create(connection, relations()[name])
+    of_codes = _made_from(reads, shared | {x for x in _CODES_IN_USE if _has_changed(connection, x)})
+    for name in stored:
+        if name in of_codes - of_holdings:
+            _create(connection, relations()[name])
+
+    part = _changed_part(connection)
+    filters = {} if shared or part is None else _filters(connection, *part)
+    for name in stored:
+        if name in of_holdings and name in filters and name not in _BEYOND_HOLDINGS:
+            _remake_part(connection, name, reads, filters)
+        elif name in of_holdings:
+            _create(connection, relations()[name])
     connection.execute("reset disabled_optimizers")
+
+
+def _changed_part(connection: Connection) -> tuple[list[str], list[int]] | None:
+    """The populations whose holdings or codes have changed, and their holdings before and after.
+
+    None means that so much has changed that it is quicker to make everything again.
+    """
+    [(populations, holding_ids, share)] = connection.execute(
+        """with changed as (
+            select population from (from stg_holding_states except from stg_mapped_holdings)
+            union
+            select population from (from stg_mapped_holdings except from stg_holding_states)
+        ),
+        theirs as (
+            from (from stg_holding_states union all from stg_mapped_holdings)
+            semi join changed using (population)
+        )
+        select list(distinct population), list(distinct holding_id),
+            count(distinct holding_id) / (select count(*) + 1 from holdings)
+        from theirs"""
+    ).fetchall()
+    _record_holdings(connection)
+    return (populations or [], holding_ids or []) if share < LARGEST_PART else None
+
+
+def _record_holdings(connection: Connection) -> None:
+    connection.execute("create or replace table stg_mapped_holdings as from stg_holding_states")
+
+
+def _filters(
+    connection: Connection, populations: list[str], holding_ids: list[int]
+) -> dict[str, str]:
+    """The condition that picks those rows, for `holdings` and each stored table that can tell."""
+    conditions = {
+        "holding_id": f"holding_id in ({', '.join(map(str, holding_ids)) or 'null'})",
+        "population": f"population in {literals(populations)}",
+    }
+    columns = connection.execute(
+        """select table_name, max(column_name) from duckdb_columns()
+        where database_name = current_database() and column_name in ('holding_id', 'population')
+        group by table_name"""
+    ).fetchall()
+    tables = {"holdings"} | {name for name, each in relations().items() if each.is_stored}
+    return {table: conditions[column] for table, column in columns if table in tables}
+
+
+def _remake_part(
+    connection: Connection, name: str, reads: Mapping[str, list[str]], filters: Mapping[str, str]
+) -> None:
+    """Replace some populations' rows of a stored table, reading only their rows of its inputs.
+
+    Each input is hidden behind a step of the same name. A view would not see those steps, so it
+    becomes a step too.
+    """
+    steps: dict[str, str] = {}
+
+    def add_steps(relation: str) -> None:
+        for each in reads[relation]:
+            if each in filters:
+                steps[each] = f"from main.{each} where {filters[each]}"
+            elif each in reads and each not in steps and not relations()[each].is_stored:
+                add_steps(each)
+                steps[each] = relations()[each].select
+
+    add_steps(name)
+    listed = ", ".join(f"{step} as not materialized ({select})" for step, select in steps.items())
+    connection.execute(f"delete from {name} where {filters[name]}")
+    connection.execute(
+        f"""insert into {name}
+        with {listed} from ({relations()[name].select}) where {filters[name]}"""
+    )
+
+
+def _made_from(reads: Mapping[str, list[str]], tables: set[str]) -> set[str]:
+    """The relations that read any of the tables, directly or through others."""
+    found = set[str]()
+    for name in _in_order(reads):
+        if (tables | found).intersection(reads[name]):
+            found.add(name)
+    return found
 
 
 def _in_order(reads: Mapping[str, list[str]]) -> list[str]:

@@ -1,0 +1,76 @@
+import random
+import shutil
+
+import pandas as pd
+import pytest
+
+import mortdb
+from mortdb.database import views
+from tests.who_files import complete_year, death_row, population_row, write_deaths, write_population
+
+COUNTRIES = {4290: "SWE", 4050: "DNK", 4220: "NOR", 4070: "FIN"}
+CAUSES = [("I21", "C34", "J18"), ("I21", "C50", "X70"), ("C00-C97", "I00-I99"), ("cancer", "other")]
+
+
+def stored_rows(connection):
+    tables = [name for name, each in views.relations().items() if each.is_stored]
+    frames = {name: connection.execute(f"from {name} order by all").df() for name in tables}
+    return {name: frame.round(7) for name, frame in frames.items()}
+
+
+def assert_equals_a_full_refresh(db):
+    with pytest.raises(InterruptedError), db.writing() as connection:
+        kept = stored_rows(connection)
+        views.install(connection)
+        for name, fresh in stored_rows(connection).items():
+            pd.testing.assert_frame_equal(kept[name], fresh, obj=name)
+        raise InterruptedError  # roll back, so that any drift builds up
+
+
+@pytest.fixture(scope="module")
+def four_countries(new_database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("views")
+    places = [dict(country=x, year=year) for x in COUNTRIES for year in (2000, 2001, 2002)]
+    deaths = write_deaths(folder / "deaths", [row for x in places for row in complete_year(**x)])
+    people = write_population(folder / "people", [population_row(**x) for x in places])
+    db = new_database(folder)
+    db.load(deaths, people, accept="all")
+    return db.path
+
+
+def change(db, step, rng, file):
+    country, year = rng.choice(list(COUNTRIES)), rng.randrange(2000, 2005)
+    place = dict(country=country, year=year)
+    if step == "who":
+        db.load(write_deaths(file, complete_year(rng.randrange(2, 9), **place)), replace=True)
+    elif step == "new code":
+        db.load(write_deaths(file, [*complete_year(**place), death_row("A09", 0, **place)]))
+    elif step == "region":
+        db.load(write_deaths(file, complete_year(country=4080, year=year, admin1=901)))
+    elif step == "people":
+        db.load(write_population(file, [population_row(777, frmat="04", **place)]), replace=True)
+    elif step == "scheme":
+        file = file.with_suffix(".csv")
+        file.write_text("cause,icd10\nlung,C33-C34\nrest,\n")
+        db.add_scheme(file, name=f"own{rng.randrange(1000)}")
+    else:
+        cells = [(age, cause) for age in ("0-49", "50+") for cause in CAUSES[step]]
+        frame = pd.DataFrame(cells, columns=["age", "cause"])
+        frame = frame.assign(sex="female", year=year, deaths=rng.randrange(1, 9), exposure=500)
+        population = rng.choice(["XAA", "XBB", COUNTRIES[country]])
+        scheme = "names" if "other" in CAUSES[step] else None
+        db.load(frame, population=population, scheme=scheme, replace=True, accept="all")
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_any_run_of_changes_leaves_what_a_full_refresh_would(
+    four_countries, tmp_path, monkeypatch, seed
+):
+    db, rng = mortdb.connect(shutil.copy(four_countries, tmp_path)), random.Random(seed)
+    parts, remake_part = [], views._remake_part
+    monkeypatch.setattr(views, "_remake_part", lambda *x: parts.append(x[1]) or remake_part(*x))
+    steps = ["who", "new code", "region", "people", "scheme", *range(len(CAUSES))]
+    for number, step in enumerate(rng.sample(steps, len(steps))):
+        change(db, step, rng, tmp_path / f"file{number}")
+        assert_equals_a_full_refresh(db)
+    assert parts.count("stg_placed_deaths") >= 3
