@@ -27,10 +27,19 @@ def assert_equals_a_full_refresh(db):
         raise InterruptedError  # roll back, so that any drift builds up
 
 
+def test_only_the_lists_of_codes_read_raw_rows_that_no_holding_names():
+    """A refresh would never make any other such table again."""
+    reads = views.lineage()
+    raw = {name for names in reads.values() for name in names if name.startswith("raw_")}
+    of_codes = views._made_from(reads, set(views._CODES_IN_USE))
+    others = views._made_from(reads, raw) - views._made_from(reads, {"holdings"}) - of_codes
+    assert {x for x in others if views.relations()[x].is_stored} == set(views._CODES_IN_USE)
+
+
 @pytest.fixture(scope="module")
 def four_countries(new_database, tmp_path_factory):
     folder = tmp_path_factory.mktemp("views")
-    places = [dict(country=x, year=year) for x in COUNTRIES for year in (2000, 2001, 2002)]
+    places = [{"country": x, "year": year} for x in COUNTRIES for year in (2000, 2001, 2002)]
     deaths = write_deaths(folder / "deaths", [row for x in places for row in complete_year(**x)])
     people = write_population(folder / "people", [population_row(**x) for x in places])
     db = new_database(folder)
@@ -40,7 +49,7 @@ def four_countries(new_database, tmp_path_factory):
 
 def change(db, step, rng, file):
     country, year = rng.choice(list(COUNTRIES)), rng.randrange(2000, 2005)
-    place = dict(country=country, year=year)
+    place = {"country": country, "year": year}
     if step == "who":
         db.load(write_deaths(file, complete_year(rng.randrange(2, 9), **place)), replace=True)
     elif step == "new code":
