@@ -14,7 +14,7 @@ from mortdb.wording import for_python
 _CATEGORIES = {"not_converged": ConvergenceWarning, "incomplete": IncompleteWarning}
 
 
-def warn_of(*reasons: Note | Iterable[Note], category: type[MortdbWarning] | None = None) -> None:
+def warn_of(*reasons: Note | Iterable[Note]) -> None:
     """Warn once of each note, in the class for its kind, at the user's line that called mortdb.
 
     Call it after the results are stored, since a user's filter may turn a warning into an error.
@@ -23,8 +23,8 @@ def warn_of(*reasons: Note | Iterable[Note], category: type[MortdbWarning] | Non
     """
     notes = chain.from_iterable([each] if isinstance(each, str) else each for each in reasons)
     for note in dict.fromkeys(notes):
-        own = category or _CATEGORIES.get(getattr(note, "kind", ""), MortdbWarning)
-        warnings.warn(for_python(note), own, stacklevel=_users_stack_level())
+        category = _CATEGORIES.get(getattr(note, "kind", ""), MortdbWarning)
+        warnings.warn(for_python(note), category, stacklevel=_users_stack_level())
 
 
 def _users_stack_level() -> int:

@@ -36,12 +36,10 @@ from typing import (
     is_typeddict,
 )
 
-from mortdb.wording import KEYWORDS, for_python
+from mortdb.wording import flag_for, for_python
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-_IRREGULAR_FLAGS = {keyword: flag for flag, keyword in KEYWORDS.items()}
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ class Declared(NamedTuple):
         name = self.parameter.name
         if self.option.flag or self.parameter.kind is not Parameter.KEYWORD_ONLY:
             return self.option.flag
-        return _IRREGULAR_FLAGS.get(name, "--" + name.replace("_", "-"))
+        return flag_for(name)
 
 
 NewName = Annotated[str | None, Option("The run's name. Default: made from the selection.", "RUN")]

@@ -99,6 +99,12 @@ def renaming_flag(message: str, old: str, new: str) -> str:
     return _SPELLINGS.sub(renamed, message)
 
 
+def flag_for(keyword: str) -> str:
+    """The flag that stands for a keyword."""
+    irregular = (name for name, each in KEYWORDS.items() if each == keyword)
+    return next(irregular, f"--{keyword.replace('_', '-')}")
+
+
 def _keyword(name: str) -> str:
     return KEYWORDS.get(name, name.removeprefix("--").replace("-", "_"))
 

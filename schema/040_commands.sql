@@ -27,7 +27,7 @@ create temporary macro kind_of_note(line) as case
     when starts_with(line, 'Ages are pooled') then 'pooled_ages'
     when starts_with(line, 'Deaths are sparse') then 'sparse_deaths'
     when starts_with(line, 'No deaths in any year at some ages') then 'ages_without_deaths'
-    when starts_with(line, 'No data for') then 'missing_year'
+    when regexp_matches(line, '^(No data for|\S+ has no data in)') then 'missing_year'
     when starts_with(line, 'Excess deaths') then 'excess_deaths'
     when starts_with(line, 'The forecast is not plausible') then 'implausible'
     when regexp_matches(line, '^(The fit|Some regressions) did not converge') then 'not_converged'

@@ -19,12 +19,11 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import quoted
 from mortdb.database.stale import last_load
-from mortdb.wording import KEYWORDS, either
+from mortdb.wording import either, flag_for
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FLAGS = {keyword: flag for flag, keyword in KEYWORDS.items()}
 _BACKTEST_FLAGS = {"draws": "--fit-draws", "paths": "--draws"}
 _POSITIONAL = ("model", "file")
 
@@ -76,7 +75,7 @@ class Command:
         for name in _POSITIONAL if self.verb != "atlas" else ():
             value = values.pop(name, None) or []
             arguments += [value] if isinstance(value, str) else value
-        flags = _FLAGS | (_BACKTEST_FLAGS if self.verb == "backtest" else {})
+        flags = _BACKTEST_FLAGS if self.verb == "backtest" else None
         return shell_line(self.verb.replace("_", "-"), arguments, option_words(values, flags))
 
     def for_message(self, run: str) -> str:
@@ -92,11 +91,13 @@ def shell_line(verb: str, arguments: Sequence[str], options: Sequence[str] = ())
     return shlex.join(["mortdb", *verb.split(), *arguments, *options])
 
 
-def option_words(options: Mapping[str, object], flags: Mapping[str, str] = _FLAGS) -> list[str]:
+def option_words(
+    options: Mapping[str, object], flags: Mapping[str, str] | None = None
+) -> list[str]:
     """Keywords as words of the command line. A list or a dict repeats its flag."""
     words = []
     for name, value in options.items():
-        flag = flags.get(name, f"--{name.replace('_', '-')}")
+        flag = (flags or {}).get(name) or flag_for(name)
         if isinstance(value, bool):
             words.append(flag if value else flag.replace("--", "--no-", 1))
             continue

@@ -98,7 +98,7 @@ def _run_commands(connection: Connection, run: Run, origin: Command) -> list[str
     if models == (BASELINE,) and origin.verb == "backtest":
         return [_comment(f"'{run.name}' is a baseline, which any backtest of these years stores.")]
     origin = origin.given(name=_first_of_backtest(connection, run, models))
-    named = [each for each in models if each.partition(":")[0] != CUSTOM]
+    named = [each for each in models if not each.startswith(CUSTOM)]  # custom, custom-2 and so on
     if run.model != CUSTOM and models[0] in named:
         left_out = _comment("A model that came from Python is left out of this backtest.")
         line = origin.given(model=named).for_shell()

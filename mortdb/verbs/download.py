@@ -12,7 +12,7 @@ import pandas as pd
 from mortdb.cautions import warn_of
 from mortdb.database.commands import loading_for, public_address
 from mortdb.database.store import Store
-from mortdb.errors import DownloadError, IncompleteWarning, InputError
+from mortdb.errors import DownloadError, InputError
 from mortdb.ingest.download import un as un_site
 from mortdb.ingest.download import who
 from mortdb.ingest.download.fetch import Cache, Fetched
@@ -98,8 +98,7 @@ def download(
     notes = [lack for lack in lacks if lack.kind != "incomplete"]
     failures = [lack for lack in lacks if lack.kind == "incomplete"]
     statuses = [(file.name, file.status) for file in [*files, *un_files.values()]]
-    warn_of(notes)
-    warn_of(failures, category=IncompleteWarning)
+    warn_of(notes, failures)
     table = pd.DataFrame(statuses, columns=["file", "status"])
     return DownloadReport(
         table, copies.folder, loaded, notes, failures=[*loaded.failures, *failures]

@@ -19,7 +19,7 @@ from mortdb.database.commands import record_load
 from mortdb.database.outputs import remember_inputs
 from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
-from mortdb.errors import IncompleteWarning, InputError
+from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import as_pandas
 from mortdb.ingest.description import Description, DescriptionOptions
 from mortdb.ingest.loading.loader import LoadedFile, Loader
@@ -128,7 +128,7 @@ def load(
     files = pd.DataFrame(loader.loaded, columns=LoadedFile._fields).astype({"populations": "Int64"})
     understood = pd.DataFrame(tables, columns=UnderstoodTable._fields)
     failures = _failures(loader, join)
-    warn_of(failures, category=IncompleteWarning)
+    warn_of(failures)
     return LoadReport(files, loader.notes, understood, summary_lines(tables), failures)
 
 
