@@ -7,7 +7,7 @@ from typing import Annotated, Any, Unpack
 
 from mortdb.cautions import warn_of
 from mortdb.cube import Cube
-from mortdb.database.regrouping import regroup_cube
+from mortdb.database.age_grid import regroup_cube
 from mortdb.errors import SelectionError
 from mortdb.inference.custom import resolve_model
 from mortdb.ingest.description import Columns, Statements

@@ -1,36 +1,184 @@
-"""One set of age groups for a cube, whose years and populations may each have their own."""
+"""A cube's age groups: the formats that its years come in, the choice among them, and the sums."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import OPEN
-from mortdb.database.age_formats import (
-    AgeGroups,
-    Formats,
-    Holder,
-    age_formats,
-    crossing,
-    describe_groups,
-    describe_holders,
-    edges_of,
-    how_to_avoid,
-)
-from mortdb.database.regrouping import (
-    groups_between,
-    requested_groups,
-    require_first_ages,
-    within_ages,
-)
+from mortdb.cube import OPEN, Cube, Floats, age_label
 from mortdb.errors import SelectionError
 from mortdb.notes import Note
-from mortdb.selection import Selection
+from mortdb.selection import Regrouping, Selection, describe_years, longest_span
 from mortdb.wording import flag
+
+AgeGroups = tuple[tuple[int, int], ...]  # the first and last age of each group
+Holder = tuple[str, str, int]  # a population, a sex and a year
+Formats = Mapping[Holder, AgeGroups]
+
+MAX_FORMATS_NAMED = 6
+
+
+def age_formats(cells: pd.DataFrame) -> Formats:
+    """The age groups of each population, sex and year of `cells`."""
+    distinct = cells[["population", "sex", "year", "age", "last_age"]].drop_duplicates()
+    spans: dict[Holder, list[tuple[int, int]]] = {}
+    for population, sex, year, first, last in distinct.to_numpy().tolist():
+        spans.setdefault((population, sex, year), []).append((first, last))
+    return {holder: tuple(sorted(spans[holder])) for holder in sorted(spans)}
+
+
+def edges_of(groups: Iterable[tuple[int, int]]) -> set[int]:
+    """The ages at which the groups start, and those that follow their ends."""
+    return {edge for first, last in groups for edge in (first, last + 1)}
+
+
+def crossing(formats: Formats, edges: Collection[int]) -> Formats:
+    """Each holder's groups that have one of `edges` inside them. Holders of none are left out."""
+    crossed = {
+        groups: tuple(span for span in groups if any(span[0] < edge <= span[1] for edge in edges))
+        for groups in set(formats.values())
+    }
+    return {holder: crossed[groups] for holder, groups in formats.items() if crossed[groups]}
+
+
+def describe_groups(groups: Sequence[tuple[int, int]]) -> str:
+    """Write groups as '5-14, 15-24, 75+'. A long list loses its middle."""
+    labels = [age_label(*group) for group in groups]
+    return ", ".join(labels if len(labels) <= 12 else [*labels[:3], "...", *labels[-2:]])
+
+
+def describe_holders(chosen: Formats, formats: Formats) -> str:
+    """Write who has the `chosen` groups, coarsest first: 'USA in 2007 has 85+'.
+
+    A sex is named only where the other sex of that year, in `formats`, differs.
+    """
+    years: dict[tuple[str, AgeGroups], list[int]] = {}
+    sexes = {sex for _, sex, _ in formats}
+    for population, sex, year in sorted(chosen, key=lambda holder: len(formats[holder])):
+        groups = chosen[population, sex, year]
+        is_alike = all(chosen.get((population, other, year)) == groups for other in sexes)
+        who = population if is_alike else f"{population} ({sex})"
+        years.setdefault((who, groups), []).append(year)
+    parts = [
+        f"{who} in {describe_years(held)} has {describe_groups(groups)}"
+        for (who, groups), held in years.items()
+    ]
+    if len(parts) > MAX_FORMATS_NAMED:
+        parts[MAX_FORMATS_NAMED:] = ["others are coarse too"]
+    return "; ".join(parts)
+
+
+def how_to_avoid(chosen: Collection[Holder], formats: Formats) -> str:
+    """Advice on a selection without the `chosen` holders, or at least without the coarsest."""
+    fewest = min(len(formats[holder]) for holder in chosen)
+    coarsest = [holder for holder in chosen if len(formats[holder]) == fewest]
+    for avoided in (chosen, coarsest):
+        if span := longest_span({year for *_, year in formats}, {year for *_, year in avoided}):
+            return f"choose {flag('--years', span)}"
+    populations = {population for population, *_ in coarsest}
+    if populations < {population for population, *_ in formats}:
+        return f"leave out {', '.join(sorted(populations))}"
+    return "select each population, sex or year alone"
+
+
+def groups_between(edges: Sequence[int]) -> AgeGroups:
+    """The groups from each edge to the age before the next."""
+    return tuple((age, end - 1) for age, end in pairwise(edges))
+
+
+def list_first_ages(groups: AgeGroups) -> str:
+    """The groups' first ages for a message. A long list loses its middle."""
+    ages = [str(first) for first, _ in groups]
+    return ", ".join(ages if len(ages) < 30 else [*ages[:3], "...", ages[-1]])
+
+
+def within_ages(groups: AgeGroups, ages: tuple[int, int] | None) -> AgeGroups:
+    """The groups from the one that starts at the first of `ages` to the one at the second."""
+    if ages is None:
+        return groups
+    for age in ages:
+        if age not in dict(groups):
+            raise SelectionError(
+                f"No age group starts at {age}. {flag('--ages')} names the first ages of the "
+                f"first and the last group, which here are among: {list_first_ages(groups)}."
+            )
+    return tuple(group for group in groups if ages[0] <= group[0] <= ages[1])
+
+
+def requested_groups(
+    held: AgeGroups, regrouping: Regrouping, ages: tuple[int, int] | None
+) -> AgeGroups:
+    """The groups that `regrouping` asks for, within `ages`. The last runs to the end of `held`.
+
+    An end of `ages` that starts no new group must start a held one, and cuts the new group there.
+    Whether the data have the other edges is left to the caller.
+    """
+    if isinstance(regrouping, int):
+        start, top = held[0][0], held[-1][0]
+        firsts = [start, *(age for age in range(start + 1, top + 1) if age % regrouping == 0)]
+    else:
+        firsts = list(regrouping)
+    end = held[-1][1] + 1
+    if ages is None:
+        return groups_between([*firsts, end])
+    low, high = ages
+    if low < firsts[0] and not isinstance(regrouping, int):
+        raise SelectionError(
+            f"{flag('--ages')} starts at {low}, and {flag('--age-groups')} at {firsts[0]}. Add "
+            f"{low} to the groups, or choose later {flag('--ages')}."
+        )
+    if high in firsts:
+        end = next((age for age in firsts if age > high), end)
+    else:
+        end = within_ages(held, (high, high))[0][1] + 1
+    return groups_between([low, *(age for age in firsts if low < age <= high), end])
+
+
+def require_first_ages(groups: AgeGroups, held: AgeGroups, reason: str = "") -> None:
+    """Refuse groups that do not start and end where the `held` ones do."""
+    ages = [first for first, _ in groups]
+    if groups[-1][1] != held[-1][1]:
+        ages.append(groups[-1][1] + 1)
+    if absent := [str(age) for age in ages if age not in dict(held)]:
+        raise SelectionError(
+            f"The data have no age group that starts at {', '.join(absent)}{reason}. Give "
+            f"{flag('--age-groups')} first ages from among: {list_first_ages(held)}."
+        )
+
+
+def regroup_cube(cube: Cube, regrouping: Regrouping, ages: tuple[int, int] | None) -> Cube:
+    """Sum a cube into wider age groups. A group with a missing part is missing."""
+    groups = requested_groups(cube.age_groups, regrouping, ages)
+    require_first_ages(groups, cube.age_groups)
+    starts = [cube.ages.index(first) for first, _ in groups]
+    stop = sum(age <= groups[-1][1] for age in cube.ages)
+
+    def summed(counts: Floats) -> Floats:
+        return np.add.reduceat(counts[..., :stop, :], starts, axis=3)
+
+    deaths, ratio_error = summed(cube.deaths), None
+    if cube.ratio_error is not None:
+        # A ratio's error is the same draw at every age, so the errors in deaths add up.
+        errors = summed(cube.ratio_error * cube.deaths)
+        ratio_error = np.nan_to_num(errors / np.where(deaths > 0, deaths, 1))
+    previous = cube.previous_exposure
+    return replace(
+        cube,
+        ages=tuple(first for first, _ in groups),
+        last_age=None if groups[-1][1] == OPEN else groups[-1][1],
+        deaths=deaths,
+        exposure=summed(cube.exposure),
+        previous_exposure=None if previous is None else summed(previous),
+        reported=None if cube.reported is None else summed(cube.reported),
+        ratio_error=ratio_error,
+    )
+
 
 # Years that are open from this age or below do not coarsen the others while they are this rare.
 LOW_OPEN_AGE, RARE_SHARE = 65, 0.1

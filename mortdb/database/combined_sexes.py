@@ -12,7 +12,7 @@ import pandas as pd
 
 from mortdb.cube import OPEN, Cube, Floats
 from mortdb.database.catalogue import literals
-from mortdb.database.cells import CELL, read_cells
+from mortdb.database.source_rows import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.notes import Note

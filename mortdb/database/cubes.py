@@ -8,9 +8,17 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN, Cube, Floats
-from mortdb.database.age_formats import AgeGroups, age_formats, crossing, describe_groups, edges_of
-from mortdb.database.age_grid import AgeGrid, choose_age_grid, coarse_years_note, regroup
-from mortdb.database.cells import bridged_cells
+from mortdb.database.age_grid import (
+    AgeGrid,
+    AgeGroups,
+    age_formats,
+    choose_age_grid,
+    coarse_years_note,
+    crossing,
+    describe_groups,
+    edges_of,
+    regroup,
+)
 from mortdb.database.combined_sexes import summed_over_sexes, summed_years_notes, with_unknown_sex
 from mortdb.database.coverage import (
     advising_combined,
@@ -24,7 +32,7 @@ from mortdb.database.coverage import (
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import redistributed_cells, without_emptied_groups
-from mortdb.database.source_rows import RowReader, read_source_rows
+from mortdb.database.source_rows import RowReader, bridged_cells, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.notes import Note

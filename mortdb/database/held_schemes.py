@@ -1,14 +1,16 @@
-"""The sexes and schemes that the data can give, and those to use when none was named."""
+"""The sexes, schemes and groups that the data can give, and those to use when none was named."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
+import pandas as pd
+
 from mortdb.database.catalogue import literals
 from mortdb.database.populations import held_population
 from mortdb.database.store import Connection
 from mortdb.notes import Note
-from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection
+from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection, describe_years
 
 # The sexes of the deaths. Deaths count as combined where their only exposure is.
 _HELD_SEXES = """
@@ -80,3 +82,28 @@ def assumed_scheme_notes(connection: Connection, selection: Selection) -> list[N
     if "all" not in held_schemes(connection, selection):
         text += " Its causes do not add up to all deaths."
     return [Note("assumed_scheme", text)]
+
+
+# Extracts and all-cause sources give no groups in any scheme, so they are not listed.
+MISSING = """
+with wanted as (
+    select h.holding_id, h.population, h.list, h.year, g.scheme, g.cause, g.position
+    from holdings as h
+    join scheme_groups as g on g.scheme = ?
+    where h.measure = 'deaths' and h.is_complete and h.list <> 'scheme:all'
+)
+select cause, population, list, list(distinct year)
+from wanted
+anti join stg_holding_causes using (holding_id, scheme, cause)
+group by cause, position, population, list
+order by position, population, min(year)
+"""
+
+
+def missing_groups(connection: Connection, scheme: str) -> pd.DataFrame:
+    """One row per group, population and list, with the years that lack it for either sex."""
+    rows = connection.execute(MISSING, [scheme]).fetchall()
+    return pd.DataFrame(
+        [(*keys, describe_years(years), len(years)) for *keys, years in rows],
+        columns=["cause", "population", "list", "years", "year_count"],
+    )

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from mortdb.database.cells import CELL, read_cells
+from mortdb.database.source_rows import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.notes import Note

@@ -1,18 +1,157 @@
-"""The rows that a cube is made from, which cubes of the same populations can share."""
+"""Reads the rows that a cube is made from, as reported or bridged.
+
+Bridging multiplies deaths by ratios that make them comparable across changes in cause coding. The
+ratios are either published, or estimated from the continuity of the series at each change (break).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from mortdb.cube import OPEN
 from mortdb.database.catalogue import literals
-from mortdb.database.cells import read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.notes import Note
 from mortdb.selection import COMBINED, SEXES, Selection
 from mortdb.validation import unknown_choice
+from mortdb.wording import command, flag
+
+CELL = ["population", "sex", "year", "age"]  # the keys within which causes sum to a total
+
+_BRIDGED_COLUMNS = {
+    "published": "reported_deaths, coalesce(ratio_error, 0) * deaths as deaths_error",
+    "continuity": "reported_deaths",
+}
+
+
+def read_cells(
+    connection: Connection, selection: Selection, view: str = "mortality", columns: str = "rate"
+) -> pd.DataFrame:
+    """Read all years and ages of the selected populations, sexes and scheme from `view`.
+
+    `columns` is SQL for further columns. The cause `unresolved` is left out: it holds the deaths of
+    the scheme's groups that the source cannot tell apart.
+    """
+    # One population at a time: DuckDB pushes an equality down to every scan, but not always a list.
+    frames = [
+        connection.execute(
+            f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
+            from {view} where scheme = ? and population = ? and cause <> 'unresolved'
+                and sex in {literals(selection.source_sexes)}""",
+            [selection.scheme, population],
+        ).df()
+        for population in selection.populations
+    ]
+    cells = pd.concat(frames, ignore_index=True)
+    codes, labels = cells["age_label"].factorize()
+    cells = cells.assign(last_age=np.array([_last_age(label) for label in labels], int)[codes])
+    if COMBINED in selection.sexes and cells["exposure"].isna().any():
+        return _with_combined_exposure(connection, selection, cells)
+    return cells
+
+
+def _with_combined_exposure(
+    connection: Connection, selection: Selection, cells: pd.DataFrame
+) -> pd.DataFrame:
+    """Give each sex half of an exposure that is held for both, so that their sum restores it."""
+    halves = connection.execute(
+        f"""select c.population, c.sex, c.year, c.age, sum(e.exposure) / 2 as half
+        from stg_age_cells as c join stg_spread_exposure as e using (population, year)
+        where e.sex = 'combined' and c.sex in {literals(SEXES)}
+            and c.population in {literals(selection.populations)}
+            and e.age >= c.age and e.last_age <= c.last_age
+        group by c.population, c.sex, c.year, c.age, c.last_age
+        having sum(e.last_age - e.age + 1) = c.last_age - c.age + 1"""
+    ).df()
+    if halves.empty:
+        return cells
+    half = cells[CELL].merge(halves, how="left")["half"]
+    return cells.assign(exposure=cells["exposure"].fillna(half))
+
+
+def bridged_cells(
+    connection: Connection, selection: Selection, unbridged: pd.DataFrame
+) -> tuple[pd.DataFrame, list[Note]]:
+    """Return the bridged cells, and notes on whatever could not be bridged.
+
+    The ratios use only the selected years, so a backtest's holdout cannot affect them.
+    """
+    if selection.bridge == "none":
+        return unbridged, []
+    assert selection.years is not None
+    first, last = selection.years
+    for year in selection.breaks or ():
+        if not first < year <= last:
+            raise SelectionError(
+                f"{flag('--break', year)} needs years on both sides of it, and the selection has "
+                f"{first}-{last}. Choose other {flag('--years')}, or leave the break out."
+            )
+    variables = {
+        "breaks": selection.breaks and list(selection.breaks),
+        "first_year": first,
+        "last_year": last,
+        "bridge_to": selection.bridge_to,
+        "keep_totals": selection.keep_totals,
+        "redistribute": selection.redistribute,
+    }
+    for name, value in variables.items():
+        connection.execute(f"set variable {name} = ?", [value])
+    view, columns = f"mortality_{selection.bridge}", _BRIDGED_COLUMNS[selection.bridge]
+    cells = read_cells(connection, selection, view, columns)
+    cells = cells[cells["year"].between(first, last)]
+    notes = _unbridged_notes(connection, selection, cells, unbridged)
+    for name in variables:
+        connection.execute(f"reset variable {name}")
+    return cells, notes
+
+
+def _unbridged_notes(
+    connection: Connection, selection: Selection, cells: pd.DataFrame, unbridged: pd.DataFrame
+) -> list[Note]:
+    """One note for each population that bridging left unchanged, and each unbridged break."""
+    both = cells.merge(unbridged, on=[*CELL, "cause"], suffixes=("", "_before"))
+    is_changed = (both["deaths"] - both["deaths_before"]).abs() > 1e-9
+    cure = {
+        "published": f"No ratio for scheme {selection.scheme} applies. Add some: "
+        f"{command('ratios add')}",
+        "continuity": f"It has no ICD change in these years. Name the breaks with "
+        f"{flag('--break', 'YEAR')}.",
+    }[selection.bridge]
+    changed = set(both.loc[is_changed, "population"])
+    state = "as redistributed" if selection.redistribute else "as reported"
+    notes = [
+        Note("not_bridged", f"Bridging leaves {population} {state}.", cure)
+        for population in selection.populations
+        if population not in changed
+    ]
+    if selection.bridge == "continuity":
+        for population in selection.populations:
+            unbridged_breaks = connection.execute(
+                """select year from continuity_breaks
+                where population = $population and sex in (select unnest($sexes))
+                except select break_year from continuity_ratios
+                where population = $population and scheme = $scheme order by 1""",
+                {"population": population, "sexes": selection.sexes, "scheme": selection.scheme},
+            ).fetchall()
+            notes += [
+                Note(
+                    "unbridged_break",
+                    f"{population}'s break of {year} is not bridged: one side has no year next "
+                    "to it.",
+                )
+                for (year,) in unbridged_breaks
+            ]
+    return notes
+
+
+def _last_age(label: str) -> int:
+    """The last age of a label such as 0, 1-4 or 85+."""
+    return OPEN if label.endswith("+") else int(label.rpartition("-")[2])
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,13 @@ import dataclasses
 import re
 
 from mortdb.cube import Cube
-from mortdb.database.cells import read_cells
 from mortdb.database.coverage import default_years, since_groups_changed
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import RedistributionError
 from mortdb.database.run_names import check_new_name, run_names
-from mortdb.database.source_rows import scheme_causes
+from mortdb.database.source_rows import read_cells, scheme_causes
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError

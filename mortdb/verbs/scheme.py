@@ -11,8 +11,8 @@ import pandas as pd
 from mortdb.config.schemes.definition import scheme_rows
 from mortdb.config.schemes.draft import read_draft
 from mortdb.database import views
+from mortdb.database.held_schemes import missing_groups
 from mortdb.database.outputs import remember_settings
-from mortdb.database.scheme_gaps import missing_groups
 from mortdb.database.stale import marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mortdb
+from mortdb.database.age_grid import regroup_cube
 from mortdb.database.holdouts import read_split
-from mortdb.database.regrouping import regroup_cube
 from mortdb.results.commands import fit_command
 from mortdb.results.tables import read_run
 from mortdb.selection import Selection

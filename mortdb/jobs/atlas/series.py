@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN, Cube
-from mortdb.database.age_formats import age_formats, crossing, edges_of
-from mortdb.database.age_grid import choose_age_groups
-from mortdb.database.cells import read_cells
+from mortdb.database.age_grid import age_formats, choose_age_groups, crossing, edges_of
 from mortdb.database.cubes import read_cube
+from mortdb.database.source_rows import read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.notes import Note
