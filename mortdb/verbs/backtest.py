@@ -347,6 +347,12 @@ def _by_origin(outcomes: Outcomes, notes_of: Callable[[Outcome], Sequence[Note]]
             for note in notes_of(outcome):
                 origins.setdefault((label, note), []).append(outcome.run.cube.years[-1])
     return [
-        Note(**vars(note) | {"text": f"{model} from {describe_years(years)}: {note.text}"})
+        Note(
+            note.kind,
+            f"{model} from {describe_years(years)}: {note.text}",
+            note.advice,
+            is_caution=note.is_caution,
+            is_for_reader=note.is_for_reader,
+        )
         for (model, note), years in origins.items()
     ]

@@ -1,26 +1,20 @@
 """Help pages, shell completion, and the options that every command must have."""
 
 import ast
-import inspect
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 from mortdb.cli import output
+from mortdb.cli.commands import FLAGS_FILE
 from mortdb.cli.main import command_line
+from mortdb.options import declared
+from tests import reference_pages
 
 PRINTERS = {"show_table", "show_frame", "show_result"}
-
-
-def commands(command, *path):
-    yield path, command
-    for name, each in getattr(command, "commands", {}).items():
-        yield from commands(each, *path, name)
-
-
-COMMANDS = dict(commands(command_line()))
 
 
 def table_printers():
@@ -41,11 +35,11 @@ def table_printers():
 def test_every_command_that_prints_a_table_has_format():
     printers = table_printers()
     has_format = {
-        " ".join(path): any("--format" in each.opts for each in command.params)
-        for path, command in COMMANDS.items()
-        if command.callback and inspect.unwrap(command.callback).__name__ in printers
+        command.path: "format" in declared(command.show)
+        for command in reference_pages.verb_commands(command_line())
+        if command.show.__name__ in printers
     }
-    assert {"lifetable", "load", "scheme list"} <= has_format.keys()
+    assert {"backtest", "load", "scheme list"} <= has_format.keys()
     assert [name for name, has in has_format.items() if not has] == []
 
 
@@ -70,3 +64,25 @@ def test_completion_offers_words_without_a_database(cli, monkeypatch, typed, off
     monkeypatch.setenv("COMP_WORDS", typed)
     monkeypatch.setenv("COMP_CWORD", str(len(typed.split()) - 1))
     assert cli().stdout.split() == [offered]
+
+
+def test_the_flags_that_help_shows_are_those_declared():
+    stale = "Run python -m tests.reference_pages"
+    assert FLAGS_FILE.read_text("utf-8") == reference_pages.flags(), stale
+
+
+def test_no_help_page_imports_a_heavy_library():
+    program = """
+import sys
+from mortdb.cli.main import command_line
+
+def show_help(command, *path):
+    root([*path, "--help"], standalone_mode=False)
+    for name, each in getattr(command, "commands", {}).items():
+        show_help(each, *path, name)
+
+show_help(root := command_line())
+print({"numpy", "duckdb"} & set(sys.modules))
+"""
+    pages = subprocess.check_output([sys.executable, "-Xutf8", "-c", program], encoding="utf-8")
+    assert "--shock-years" in pages and pages.endswith("set()\n")
