@@ -68,6 +68,6 @@ def require_between(
     """Raise `error` unless `value` is a whole number from `least` to `most`."""
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         choose = f"{when}, choose" if when else "Choose"
-        raise error(
-            f"Cannot use {named(option)} {value!r}. {choose} a whole number from {least} to {most}."
-        )
+        # A number in quotes is refused too, so its quotes must show.
+        given = f"{named(option)} {value!r}" if isinstance(value, str) else named(option, value)
+        raise error(f"Cannot use {given}. {choose} a whole number from {least} to {most}.")
