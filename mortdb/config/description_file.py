@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from pathlib import Path
 
 from mortdb.config.toml_file import read_toml, require_keys
-from mortdb.ingest.description import Description
+from mortdb.ingest.description import Description, DescriptionOptions
+from mortdb.options import declared
 
 EXAMPLE = 'Write lines such as population = "ESP" and labels.sex = { H = "male", M = "female" }.'
 
@@ -14,5 +14,5 @@ EXAMPLE = 'Write lines such as population = "ESP" and labels.sex = { H = "male",
 def read_description(path: Path) -> Description:
     """Read a TOML file whose keys are the keywords of `load`."""
     statements = read_toml(path, EXAMPLE)
-    require_keys(statements, [each.name for each in fields(Description)], path.name)
+    require_keys(statements, declared(DescriptionOptions), path.name)
     return Description().stating(statements, f"{path.name}: ")

@@ -19,6 +19,10 @@ from mortdb.wording import command, flag
 MAX_NAMED = 4  # populations in one message
 
 
+class SchemeError(SelectionError):
+    """The data cannot give the groups of this scheme, though they may give another's."""
+
+
 def held_years(connection: Connection) -> pd.DataFrame:
     """Each population that has deaths: its name, first and last year, and whether it has rates."""
     return connection.execute(
@@ -91,7 +95,7 @@ def advising_combined(connection: Connection, selection: Selection) -> Iterator[
         if COMBINED in selection.sexes or not has_combined_years(connection, selection):
             raise
         advice = f"To use the years that are not split by sex, choose {flag('--sex', 'combined')}."
-        raise SelectionError(f"{error.text}\n{advice}") from None
+        raise type(error)(f"{error.text}\n{advice}") from None
 
 
 def _by_sex(rows: pd.DataFrame) -> pd.DataFrame:
@@ -118,7 +122,7 @@ def require_deaths(
     for population in selection.populations:
         for sex in selection.sexes:
             if sex != COMBINED and (population, sex) not in present:
-                raise SelectionError(_why_no_deaths(connection, selection, population, sex, held))
+                raise _no_deaths_error(connection, selection, population, sex, held)
     held_first, held_last = cells["year"].min(), cells["year"].max()
     if (held_first, held_last) != (first, last):
         absent = [year for year in range(first, last + 1) if not held_first <= year <= held_last]
@@ -130,10 +134,10 @@ def require_deaths(
         )
 
 
-def _why_no_deaths(
+def _no_deaths_error(
     connection: Connection, selection: Selection, population: str, sex: str, cells: pd.DataFrame
-) -> str:
-    """The error message for a population and sex that have no rows in `mortality`."""
+) -> SelectionError:
+    """The error for a population and sex that have no rows in `mortality`."""
     sexes = (sex, COMBINED) if COMBINED in selection.sexes else (sex,)
     held = connection.execute(
         "select year, is_complete, list, sex from holdings"
@@ -143,7 +147,7 @@ def _why_no_deaths(
     chosen = held[held["year"].between(*selection.years)] if selection.years else held
     who = population if COMBINED in set(held["sex"]) else f"{population} ({sex})"
     if held.empty:
-        return (
+        return SelectionError(
             f"No deaths are loaded for {who}. Choose another {flag('--sex')}, or add them: "
             f"{command('load', 'FILE')}"
         )
@@ -158,24 +162,28 @@ def _why_no_deaths(
         )
         if not span and len(selection.populations) > 1:
             cure = "The populations have no year in common, so select them one at a time."
-        return f"No deaths for {who} in those years. It has {describe_years(held.year)}. {cure}"
+        return SelectionError(
+            f"No deaths for {who} in those years. It has {describe_years(held.year)}. {cure}"
+        )
     alone = replace(selection, populations=(population,), sexes=sexes)
     others = [each for each in held_schemes(connection, alone) if each != selection.scheme]
     choices = f"The data have these schemes: {', '.join(others)}." if others else ""
     if not chosen["is_complete"].any():
         choose = f"{choices} Choose one with {flag('--scheme')}, or load" if others else "Load"
-        return (
+        return (SchemeError if others else SelectionError)(
             f"The deaths of {who} are a partial extract of a few causes. {choose} complete data: "
             f"{command('download')}"
         )
     if (chosen["list"] == "scheme:all").all() and selection.scheme != "all":
-        return f"The deaths of {who} are not split by cause. Choose {flag('--scheme', 'all')}."
+        return SchemeError(
+            f"The deaths of {who} are not split by cause. Choose {flag('--scheme', 'all')}."
+        )
     if others and selection.scheme not in held_schemes(connection, alone):
-        return (
+        return SchemeError(
             f"The causes of {who} cannot give the groups of scheme {selection.scheme}. {choices} "
             f"Choose one with {flag('--scheme')}."
         )
-    return (
+    return SchemeError(
         f"The deaths of {who} have no ages, or their cause list cannot give the groups of scheme "
         f"{selection.scheme}. See data_quality, and choose another {flag('--scheme')} or other "
         f"{flag('--years')}."
@@ -238,7 +246,7 @@ def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
         if not frozenset.intersection(*years):
             partial = years[years != frozenset(rows["year"])]
             spans = "; ".join(f"{cause} {describe_years(held)}" for cause, held in partial.items())
-            raise SelectionError(
+            raise SchemeError(
                 f"No year of {population} has every group of scheme {scheme}. Some have only "
                 f"these years: {spans}. Choose {flag('--years')} within one ICD revision, or a "
                 f"coarser {flag('--scheme')}."

@@ -6,7 +6,7 @@ import dataclasses
 import re
 
 from mortdb.cube import Cube
-from mortdb.database.coverage import default_years, since_groups_changed
+from mortdb.database.coverage import SchemeError, default_years, since_groups_changed
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population
@@ -102,8 +102,7 @@ def _usable_data(
         whole = dataclasses.replace(selection, scheme="all")
         selection, cube, notes = _with_usable_years(connection, whole)
     except SelectionError as error:
-        is_about_causes = refusal is None or "--scheme" in refusal.message
-        raise (error if is_about_causes or refusal is None else refusal) from None
+        raise (error if refusal is None or isinstance(refusal, SchemeError) else refusal) from None
     note = Note(
         "all_causes_as_one",
         "These data do not give the six groups of causes, so all causes are forecast as one.",

@@ -149,8 +149,7 @@ def _failures(loader: Loader, join: bool | None) -> list[Note]:
     return [
         Note(
             "incomplete",
-            f"No deaths were read, and {counted(len(unread), 'file')} could not be. "
-            f"{unread[0].removesuffix(' Skipped.')}",
+            f"No deaths were read, and {counted(len(unread), 'file')} could not be. {unread[0]}",
             "If it holds deaths, load it by name to see what it needs. If not, name the other "
             "files and leave it out.",
         )
