@@ -95,7 +95,7 @@ class Plan:
     def notes(self) -> list[Note]:
         """The notes on its options, and on the schemes of the jobs that have been read."""
         on_schemes = [
-            Note("assumed_scheme", f"{', '.join(sorted(populations))}: {note}")
+            Note(note.kind, f"{', '.join(sorted(populations))}: {note.text}", note.advice)
             for note, populations in self._scheme_notes.items()
         ]
         return [*self.option_notes, *on_schemes]

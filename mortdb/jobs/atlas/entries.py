@@ -125,7 +125,7 @@ def settle(
     for entry, evidence in _evidence(connection, scheme, forecast, rows):
         verdicts = judge(evidence)
         grade = max(each.grade for each in verdicts.values())
-        notes = "\n".join(note.message for note in entry.notes) or None
+        notes = for_terminal("\n".join(note.text for note in entry.notes)) or None
         rows[entry.population] |= {"grade": grade, "grade_name": GRADES[grade], "notes": notes}
         criteria += [
             (scheme, entry.population, entry.run, position, name, allowed, for_terminal(reason))
