@@ -52,7 +52,8 @@ def runs(
         for name in wanted:
             require_run(connection, name)
         frame = connection.execute(
-            """select runs.*, forecast.last_year as forecast_to, forecast.method as forecast_method,
+            """select runs.* exclude (note_details),
+                      forecast.last_year as forecast_to, forecast.method as forecast_method,
                       forecast.seed as forecast_seed, forecast.draws as forecast_draws
                from runs left join forecast_settings as forecast using (run)
                order by fitted_at, run"""

@@ -100,8 +100,8 @@ def test_warnings_do_not_advise_what_was_done(real_database, real_cube):
             return selection_warnings(connection, cube, "six", selection=chosen)
 
     [plain], [bridged] = warnings(), warnings(bridge="continuity")
-    assert "2001" in plain and "add --bridge continuity" in plain
-    assert "1984" in bridged and "2001" not in bridged and "--bridge" not in bridged
+    assert "2001" in plain and "add --bridge continuity" in plain.message
+    assert "1984" in bridged and "2001" not in bridged and "--bridge" not in bridged.message
     assert not warnings(bridge="continuity", breaks=[1984, 1993, 2001])
 
 
