@@ -19,7 +19,7 @@ unmapped as (
 ),
 
 -- WHO's rows, with mortdb's codes for population and sex.
-who_rows as (
+who_rows as not materialized (
     select r.*, coalesce(c.population, cast(r.country as varchar)) as population, s.sex as sex_name
     from raw_who_deaths as r
     join ref_sexes as s on s.who_sex = r.sex
