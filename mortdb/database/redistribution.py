@@ -47,9 +47,8 @@ def redistributed_cells(
     )
     cells = cells[cells["year"].between(*selection.years)]
     if selection.scheme == "all":
-        return cells, [
-            f"Scheme all has one group, so {flag('--redistribute', True)} changes nothing."
-        ]
+        text = "Scheme all has one group, so redistribution changes nothing."
+        return cells, [Note("nothing_to_share", text)]
     sources = connection.execute(
         """select population, sex, year, status from stg_redistribution_sources
         where population in (select unnest(?))""",
