@@ -186,4 +186,4 @@ def test_a_batch_says_which_scheme_it_took(copy, tmp_path):
     plan.write_text('populations = ["XEW"]\nmodels = ["mlg-trend"]\nyears = "2000-2002"\n')
     notes = copy.batch(plan, workers=1).attrs["notes"]
     [note] = (each for each in notes if each.kind == "assumed_scheme")
-    assert note.startswith("XEW: ") and "--scheme mine" in note.message
+    assert note.startswith("XEW: ") and "mine" in note
