@@ -18,14 +18,11 @@ from . import (
     batch,
     data,
     definitions,
-    life,
     loading,
+    measures,
     modelling,
     publish,
     runs,
-    scenario,
-    slowdown,
-    table,
 )
 from .commands import VerbCommand
 from .help_text import hide_type_names
@@ -79,15 +76,11 @@ COMMANDS: list[Any] = [
     modelling.forecast,
     publish.draws,
     modelling.backtest,
-    life.lifetable,
-    table.table,
-    life.standardise,
-    life.decompose,
-    life.bounds,
-    scenario.scenario,
-    scenario.annuity,
-    slowdown.find_break,
-    slowdown.slowdown,
+]
+# The registered measures come between these two lists.
+LATER_COMMANDS: list[Any] = [
+    measures.scenario,
+    measures.table,
     batch.batch,
     publish.report,
     publish.export,
@@ -99,7 +92,7 @@ COMMANDS: list[Any] = [
 def command_line() -> Any:
     """The root command, with every command under it."""
     root: Any = get_command(app)
-    for each in COMMANDS:
+    for each in [*COMMANDS, *measures.measure_commands(), *LATER_COMMANDS]:
         if not isinstance(each, VerbCommand | TyperGroup):
             single = each if isinstance(each, typer.Typer) else typer.Typer(add_completion=False)
             if single is not each:

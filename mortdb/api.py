@@ -1,32 +1,40 @@
 """The Python API: the CLI's verbs, as methods of a database."""
 
+from typing import TYPE_CHECKING
+
 from mortdb.database.store import Store
-from mortdb.verbs.annuity import annuity
+from mortdb.measures.registry import MEASURES
 from mortdb.verbs.atlas import atlas
 from mortdb.verbs.backtest import backtest
 from mortdb.verbs.batch import batch
-from mortdb.verbs.bounds import bounds
 from mortdb.verbs.check import check
 from mortdb.verbs.compact import compact
 from mortdb.verbs.compare import compare
-from mortdb.verbs.decompose import decompose
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
 from mortdb.verbs.draws import draws, write_draws
 from mortdb.verbs.export import export
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
-from mortdb.verbs.lifetable import lifetable
 from mortdb.verbs.load import load
+from mortdb.verbs.measure import measure_verb
 from mortdb.verbs.query import query
 from mortdb.verbs.ratios import add_ratios, delete_ratios, ratios
 from mortdb.verbs.report import charts, report
 from mortdb.verbs.runs import delete_runs, open_run, posterior, runs
 from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
-from mortdb.verbs.slowdown import find_break, slowdown
-from mortdb.verbs.standardise import standardise
 from mortdb.verbs.table import table, write_table
+
+if TYPE_CHECKING:
+    from mortdb.measures.annuity import Annuity
+    from mortdb.measures.bounds import NetRateBounds
+    from mortdb.measures.decompose import Decomposition
+    from mortdb.measures.find_break import BreakCandidates
+    from mortdb.measures.lifetable import LifeTables
+    from mortdb.measures.slowdown import SlowdownShares
+    from mortdb.measures.standardise import StandardisedRates
+    from mortdb.verbs.measure import typed_as
 
 
 class Database(Store):
@@ -50,16 +58,9 @@ class Database(Store):
     draws = draws
     write_draws = write_draws
     backtest = backtest
-    lifetable = lifetable
     table = table
     write_table = write_table
-    standardise = standardise
-    decompose = decompose
-    bounds = bounds
     scenario = scenario
-    annuity = annuity
-    find_break = find_break
-    slowdown = slowdown
     batch = batch
     atlas = atlas
     report = report
@@ -70,3 +71,16 @@ class Database(Store):
     posterior = posterior
     delete_runs = delete_runs
     compact = compact
+
+    if TYPE_CHECKING:  # The registry gives these methods, and these lines only their types.
+        lifetable = typed_as(LifeTables)
+        standardise = typed_as(StandardisedRates)
+        decompose = typed_as(Decomposition)
+        bounds = typed_as(NetRateBounds)
+        annuity = typed_as(Annuity)
+        find_break = typed_as(BreakCandidates)
+        slowdown = typed_as(SlowdownShares)
+
+
+for _method in MEASURES:
+    setattr(Database, _method, measure_verb(_method))

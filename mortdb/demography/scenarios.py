@@ -17,6 +17,7 @@ from mortdb.wording import flag
 
 BASELINE = "baseline"
 METHODS = ("reweight", "chiang")
+FUTURE_YEARS = 10  # the horizon of Yiu, Kleinow and Streftaris's future scenarios
 MAX_FACTOR = 1000
 MAX_NAME_LENGTH = 200
 

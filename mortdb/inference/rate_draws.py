@@ -53,14 +53,6 @@ def rate_draws(model: FittedModel, count: int, random: np.random.Generator) -> R
     return Rates(rate, model.probabilities(rate))
 
 
-def estimated_rates(model: FittedModel) -> Rates:
-    """Draw 0 of `rate_draws`, without the cost of the others."""
-    if not _has_normal_draws(model):
-        return Rates(*(each[None] for each in model.smoothed_top()))
-    rate = model.fitted().rate[None]
-    return Rates(rate, model.probabilities(rate))
-
-
 def _tempered_rates(model: FittedModel, draws: Sequence[FittedModel]) -> Floats:
     """The fitted rates and then each draw's, with its errors turned into `error_factors`."""
     models = [model, *draws]

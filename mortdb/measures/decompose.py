@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,9 @@ from mortdb.demography.decomposition import decompose, means_summing_to
 from mortdb.demography.life_table import life_table
 from mortdb.errors import SelectionError
 from mortdb.measures.lifetable import OnLifeTables
-from mortdb.measures.measure import Tables, Tally
+from mortdb.measures.measure import Shown, Subject, Tables, Tally
+from mortdb.reporting.findings.names import Names as DisplayNames
+from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.selection import Names, Span, parse_names, parse_sexes, parse_span
@@ -22,11 +26,20 @@ from mortdb.wording import flag
 
 Side = tuple[str, str, int]  # one side of a comparison: a population, a sex and a year
 KEYS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in ("population", "sex", "year"))
+AGE_BANDS = (1, 15, 30, 45, 55, 65, 75, 85)  # the first ages of the columns of a decomposition
+CAUSES_NAMED = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decomposition(OnLifeTables):
-    """Split a difference in life expectancy by age and cause."""
+    """Split a difference in life expectancy at the first age, into `decompositions`.
+
+    A span of `years` compares its last year with its first. One year compares the second of two
+    populations with the first, or else the second sex with the first. With a run, `population`,
+    `sex` and `years` pick from it.
+
+        db.decompose(population="SWE", sex="male", years="1980-2010")
+    """
 
     between: Span | None = None  # the two years, or the one year, to compare
     populations: Names = ()  # by default, all of the run's
@@ -34,14 +47,39 @@ class Decomposition(OnLifeTables):
 
     tables = ("decompositions",)
     keys = KEYS
+    picks = MappingProxyType({"years": "between", "population": "populations", "sex": "sexes"})
 
-    def pairs(self, cube: Cube) -> list[tuple[Side, Side]]:
-        """Pair the two years if they differ, else the first population with others, else sexes."""
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._span()
+
+    def _span(self) -> tuple[int, int]:
         if self.between is None:
             raise SelectionError(
                 f"Give two years to compare, as in {flag('--years', '1980-2010')}, or one year."
             )
-        first, last = parse_span(self.between, "--years", "1980-2010")
+        return parse_span(self.between, "--years", "1980-2010")
+
+    def prepared(self, subject: Subject) -> Decomposition:
+        cube = subject.run.cube
+        picked = {*parse_names(self.populations), *parse_sexes(self.sexes or cube.sexes)}
+        if absent := picked - {*cube.populations, *cube.sexes}:
+            raise SelectionError(
+                f"The run '{subject.run.name}' has no {', '.join(sorted(absent))}."
+            )
+        return self
+
+    def arguments(self) -> dict[str, Any]:
+        picked = {
+            "years": "-".join(map(str, dict.fromkeys(self._span()))),
+            "population": list(parse_names(self.populations)),
+            "sex": list(parse_sexes(self.sexes)) if self.sexes else None,
+        }
+        return {name: each for name, each in picked.items() if each} | super().arguments()
+
+    def pairs(self, cube: Cube) -> list[tuple[Side, Side]]:
+        """Pair the two years if they differ, else the first population with others, else sexes."""
+        first, last = self._span()
         populations = parse_names(self.populations) or cube.populations
         sexes = parse_sexes(self.sexes or cube.sexes)
         if first != last:
@@ -55,7 +93,7 @@ class Decomposition(OnLifeTables):
 
     def years(self, timeline: Timeline) -> Sequence[int]:
         years = sorted({year for pair in self.pairs(timeline.run.cube) for *_, year in pair})
-        timeline.complete_years(years=years, closure=self.closed_by)  # refuses a gap in the ages
+        timeline.complete_years(self.closed_by, years=years)  # refuses a gap in the ages
         timeline.require_years(years)
         return years
 
@@ -67,6 +105,37 @@ class Decomposition(OnLifeTables):
         frames = [self._rows_of(pair, by_year, tally.cube) for pair in self.pairs(tally.cube)]
         rows = pd.concat(frames, ignore_index=True)
         return {"decompositions": rows.assign(closure=self.closed_by)}
+
+    def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
+        """Each difference in life expectancy, with the causes and the ages that make most of it."""
+        rows = tables["decompositions"]
+        found = []
+        for _, own in rows.groupby(list(KEYS), sort=False):
+            measure = expectancy_at(int(own["age"].min()))
+            total = own["contribution"].sum()
+            said = [f"{comparison(own, subject.names)}: {measure} differs by {total:+.2f} years."]
+            by_cause, by_age = (
+                own.groupby(axis)["contribution"].sum().sort_values(key=abs, ascending=False)
+                for axis in ("cause", "age")
+            )
+            if len(by_cause) > 1:
+                parts = [
+                    f"{subject.names.cause_in_sentence(str(cause))} ({years:+.2f})"
+                    for cause, years in by_cause.head(CAUSES_NAMED).items()
+                ]
+                said.append(f"The largest parts are {listed(parts)}.")
+            label = subject.age_labels[by_age.index[0]]
+            said.append(f"The age group that counts most is {label} ({by_age.iloc[0]:+.2f}).")
+            found.append(" ".join(said))
+        return first_few(found)
+
+    def shown(self, tables: Tables, subject: Subject) -> Shown:
+        blocks: list[str | pd.DataFrame] = []
+        for pair, rows in tables["decompositions"].groupby(list(KEYS), sort=False):
+            start, end = (" ".join(map(str, side)) for side in (pair[:3], pair[3:]))
+            blocks.append(f"From {start} to {end}: {rows['contribution'].sum():+.3f} years")
+            blocks.append(_by_cause_and_age(rows, subject.names))
+        return Shown(blocks)
 
     def _rows_of(
         self, pair: tuple[Side, Side], by_year: dict[int, YearDraws], cube: Cube
@@ -99,3 +168,37 @@ class Decomposition(OnLifeTables):
         frame = measure_frame({"cause": cube.causes, "age": cube.ages}, [columns])
         frame = frame.assign(**dict(zip(KEYS, (*pair[0], *pair[1]), strict=True)))
         return frame[[*KEYS, "age", "cause", *columns]]
+
+
+def comparison(rows: pd.DataFrame, names: DisplayNames) -> str:
+    """The two sides of one decomposition, such as "Sweden, men, from 1980 to 2010"."""
+    row = rows.iloc[0]
+    start, end = (
+        (
+            names.population(row[f"{side}_population"]),
+            names.sex(row[f"{side}_sex"]),
+            str(row[f"{side}_year"]),
+        )
+        for side in ("from", "to")
+    )
+    pairs = list(zip(start, end, strict=True))
+    shared = [one for one, other in pairs if one == other]
+    return ", ".join([*shared, *(f"from {one} to {other}" for one, other in pairs if one != other)])
+
+
+def _by_cause_and_age(rows: pd.DataFrame, names: DisplayNames) -> pd.DataFrame:
+    """One decomposition, with a row for each cause and a column for each broad band of ages."""
+    ages = sorted(set(rows["age"]))
+    starts = [age for age in ages if age == ages[0] or age in AGE_BANDS]
+    ends = [*(age - 1 for age in starts[1:]), None]
+    labels = [
+        f"{first}+" if last is None else str(first) if first == last else f"{first}-{last}"
+        for first, last in zip(starts, ends, strict=True)
+    ]
+    bands = np.take(labels, np.searchsorted(starts, rows["age"], side="right") - 1)
+    table = rows.assign(ages=bands).pivot_table("contribution", "cause", "ages", "sum", sort=False)
+    table = table.assign(**{"all ages": table.sum(axis=1)})
+    if len(table) > 1:
+        table.loc[""] = table.sum()
+    table = (table.round(3) + 0.0).reset_index()
+    return table.assign(cause=[names.cause(each) or "Total" for each in table["cause"]])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Floats
+from mortdb.cube import Cube, Floats
 from mortdb.demography.closure import CLOSURES
 from mortdb.demography.life_table import (
+    COHORTS_END,
     CONVENTIONS,
     OLDEST,
     LifeTable,
@@ -20,26 +21,45 @@ from mortdb.demography.life_table import (
     chances_by_cause,
     life_table,
 )
-from mortdb.demography.scenarios import Scenario
-from mortdb.measures.measure import Columns, Measure, Tables, Tally, tally_years
+from mortdb.demography.scenarios import BASELINE, Scenario
+from mortdb.errors import SelectionError
+from mortdb.measures.cohorts import AlongCohorts, Cohort, Start, parse_births
+from mortdb.measures.measure import (
+    Columns,
+    Measure,
+    Shown,
+    Subject,
+    Tables,
+    Tally,
+    some_years,
+    tally_years,
+)
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.options import Option
+from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, first_few, listed
+from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.runs.ungrouping import single_year_rates
+from mortdb.selection import Names
 from mortdb.validation import require_choice
 from mortdb.wording import command, flag
 
 LONGEST_MEAN_LIFE = 105
+MAX_COHORTS = 20
 RADIX = 100_000
 LAYOUTS = ("as-held", "abridged", "single")
 OLDEST_SINGLE, OLDEST_ABRIDGED = 100, 110
+FIGURES_SHOWN = ("expectancy", "lower_95", "upper_95")
 GAINS = ("gain", "gain_lower_95", "gain_upper_95")
 OVERDISPERSED = 2.0  # a dispersion above this earns a note
 
 Convention = Annotated[
     str, Option("The life table's rules: standard, or those of the papers, alai or yiu.", "NAME")
+]
+Births = Annotated[
+    Names, Option("Up to 20 years of birth, such as 1950 or 1950-1955, for cohort tables.", "YEAR")
 ]
 Closure = Annotated[
     str,
@@ -110,7 +130,13 @@ class LifeExpectancy(OnLifeTables):
 
 @dataclass(frozen=True, kw_only=True)
 class LifeTables(OnLifeTables):
-    """Compute the life tables of a run, or of observed data."""
+    """Life tables of a run and its scenarios, or of a selection of observed data.
+
+    Period tables fill `life_expectancy`, whose rows are returned, `life_tables` and
+    `cause_chances`. With `cohort`, years of birth, they fill `cohort_life_tables` instead.
+
+        db.lifetable(population="XEW", sex="female", years="2000-2014")
+    """
 
     layout: Annotated[
         str,
@@ -120,6 +146,7 @@ class LifeTables(OnLifeTables):
             "AGES",
         ),
     ] = "as-held"
+    cohort: Births = ()
 
     tables = ("life_expectancy", "life_tables", "cause_chances")
     has_scenarios = True
@@ -127,6 +154,19 @@ class LifeTables(OnLifeTables):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("--layout", self.layout, LAYOUTS)
+        births = parse_births(self.cohort)
+        if births and self.layout != "as-held":
+            raise SelectionError(
+                f"{flag('--layout')} groups the ages of period tables. Leave it or "
+                f"{flag('--cohort')} out."
+            )
+        if len(births) > MAX_COHORTS:
+            raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
+
+    def prepared(self, subject: Subject) -> Measure:
+        if births := parse_births(self.cohort):
+            return CohortTables(convention=self.convention, closure=self.closure, cohort=births)
+        return replace(self, cohort=())
 
     def of_year(self, draws: YearDraws, tally: Tally) -> tuple[Columns, Columns, Columns]:
         cube, layout = tally.cube, Layout.of(tally.cube.ages, self.layout)
@@ -146,7 +186,7 @@ class LifeTables(OnLifeTables):
         # Medians of the columns would not make a life table, so it is built from the central
         # rates: the estimate in a fitted year, or each age's median in a forecast year.
         central = life_table(draws.centre(total), layout.ages, cube.sexes, self.convention)
-        columns = table_columns(abridge(central, layout.shown))
+        columns = _table_columns(abridge(central, layout.shown))
         if draws.tail and cube.last_age is None and layout.ages[layout.shown[-1]] == cube.ages[-1]:
             # The open group keeps its rate, though the table's people are older than the real ones.
             columns["rate"][..., -1] = draws.centre(draws.rate[..., -1].sum(axis=-1))
@@ -173,6 +213,102 @@ class LifeTables(OnLifeTables):
         [tally] = tally_years(at_estimates, [self], [future])
         estimates = self.rows(tally)["life_expectancy"]["expectancy"]
         tables["life_expectancy"]["point_estimate"] = estimates
+
+    def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
+        """The baseline's life expectancy at the youngest age: first, latest and last forecast."""
+        rows = tables["life_expectancy"]
+        found = []
+        for population, sex, own in by_series(rows[rows["scenario"] == BASELINE]):
+            own = own[own["age"] == own["age"].min()].sort_values("year")
+            past, end = own[own["basis"] != "forecast"], own.iloc[-1]
+            said = []
+            if len(past):
+                first, last = past.iloc[0], past.iloc[-1]
+                text = f"{expectancy_at(last['age'])} was {_years(last)} in {last['year']}"
+                if last["basis"] == "fitted":
+                    text = f"fitted {text}"
+                if len(past) > 1:
+                    change = round(last["expectancy"], 1) - round(first["expectancy"], 1)
+                    verb = f"{'up' if change > 0 else 'down'} {abs(change):.1f} since"
+                    text += f", {verb if change else 'the same as in'} {first['year']}"
+                said.append(f"{subject.names.people(population, sex)}: {text}.")
+                if end["basis"] == "forecast":
+                    said.append(f"It is forecast to be {_years(end)} in {end['year']}.")
+            found.append(" ".join(said))
+        return first_few(found)
+
+    def shown(self, tables: Tables, subject: Subject) -> Shown:
+        rows = at_birth_and_65(some_years(tables["life_expectancy"]))
+        keys = ["scenario", "population", "sex", "year", "age"]
+        return Shown([rows.sort_values(keys)[[*keys, *FIGURES_SHOWN, "basis"]].round(2)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class CohortTables(OnLifeTables, AlongCohorts):
+    """The life tables of people born in these years, each from its youngest age in the run."""
+
+    cohort: Births
+
+    tables = ("cohort_life_tables",)
+    keys = ("cohort",)
+
+    def starts(self, cube: Cube) -> Sequence[Start]:
+        births = parse_births(self.cohort)
+        ages = [max(cube.ages[0], cube.years[0] - birth) for birth in births]
+        return [Start(age, birth + age) for age, birth in zip(ages, births, strict=True)]
+
+    def rows(self, tally: Tally) -> Tables:
+        cube, frames = tally.cube, []
+        labels: dict[str, Sequence[object]] = {
+            "scenario": [each.name for each in tally.scenarios],
+            "population": cube.populations,
+            "sex": cube.sexes,
+        }
+        for place, (age, year) in enumerate(self.starts(cube)):
+            cohorts = self.cohorts(tally, place, self.convention)
+            parts = [self._columns(each, cube.sexes) for each in cohorts]
+            frame = measure_frame(labels | {"age": range(age, COHORTS_END + 1)}, parts)
+            frames.append(frame.assign(cohort=year - age, year=year - age + frame["age"]))
+        rows = pd.concat(frames, ignore_index=True)
+        return {self.tables[0]: rows.assign(convention=self.convention, closure=self.closed_by)}
+
+    def _columns(self, cohort: Cohort, sexes: Sequence[str]) -> Columns:
+        """The table of the central rates, with the median and bounds of life expectancy.
+
+        The flat closure takes each column's own median, so its columns do not quite add up.
+        """
+        path, table = cohort.path, cohort.table
+        if self.closed_by == "flat":
+            centre = LifeTable(*(path.centre(column) for column in table))
+        else:
+            centre = life_table(path.centre(path.rate), cohort.ages, sexes)
+        return _table_columns(centre) | path.columns("expectancy", table.expectancy)
+
+    def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
+        """The baseline's life expectancy for the first and last cohort, at their youngest ages."""
+        rows = tables["cohort_life_tables"]
+        found = []
+        for population, sex, own in by_series(rows[rows["scenario"] == BASELINE]):
+            youngest = own.sort_values(["cohort", "age"]).drop_duplicates("cohort")
+            ends = youngest[youngest["cohort"].isin(youngest["cohort"].agg(["min", "max"]))]
+            parts = [
+                f"{expectancy_at(row['age'])} is {_years(row)} for those born in {row['cohort']}"
+                for _, row in ends.iterrows()
+            ]
+            people = subject.names.people(population, sex)
+            found.append(f"{people}: cohort {listed(parts)}.")
+        return first_few(found)
+
+    def shown(self, tables: Tables, subject: Subject) -> Shown:
+        rows = at_birth_and_65(tables["cohort_life_tables"])
+        keys = ["scenario", "population", "sex", "cohort", "age"]
+        return Shown([rows.sort_values(keys)[[*keys, *FIGURES_SHOWN]].round(2)])
+
+
+def at_birth_and_65(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the youngest age in the data, and of age 65."""
+    youngest = frame.groupby("cohort" if "cohort" in frame else "year")["age"].transform("min")
+    return frame[(frame["age"] == youngest) | (frame["age"] == 65)]
 
 
 def _with_gain(expectancy: Floats, draws: YearDraws, tally: Tally) -> Columns:
@@ -226,7 +362,7 @@ def overdispersion_notes(run: Run) -> list[Note]:
     return [Note("overdispersed", text, advice)]
 
 
-def table_columns(table: LifeTable) -> dict[str, Floats]:
+def _table_columns(table: LifeTable) -> dict[str, Floats]:
     """A life table as its stored columns, for a radix of 100,000."""
     return {
         "rate": central_rates(table),
@@ -236,3 +372,8 @@ def table_columns(table: LifeTable) -> dict[str, Floats]:
         "person_years": RADIX * table.person_years,
         "expectancy": table.expectancy,
     }
+
+
+def _years(row: pd.Series) -> str:
+    expectancy = Estimate.of(row, "expectancy")
+    return f"{expectancy.value:.1f} years{expectancy.interval()}"

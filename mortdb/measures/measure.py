@@ -2,28 +2,67 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from mortdb.charts.blocks import Section
 from mortdb.cube import Cube, Floats
+from mortdb.database.commands import Command, with_command
 from mortdb.demography.scenarios import Future, Scenario
-from mortdb.errors import SelectionError
+from mortdb.errors import ScenarioError, SelectionError
+from mortdb.options import Option, declared
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.names import Names
 from mortdb.runs.frames import measure_frame
-from mortdb.runs.future_paths import REFERENCE, future_notes
+from mortdb.runs.futures import REFERENCE, future_notes
+from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline, YearDraws
+from mortdb.wording import command
 
 Tables = dict[str, pd.DataFrame]
 Columns = dict[str, Floats]
+
+
+@dataclass
+class Subject:
+    """What a command measures: a run's timeline, its stored scenarios, and its names."""
+
+    timeline: Timeline
+    scenarios: dict[str, Scenario]  # by name, with the baseline first
+    names: Names
+
+    @property
+    def run(self) -> Run:
+        return self.timeline.run
+
+    @property
+    def age_labels(self) -> dict[int, str]:
+        """The label of each age group, by its first age."""
+        return dict(zip(self.run.cube.ages, self.run.cube.age_labels, strict=True))
+
+    def scenario(self, name: str) -> Scenario:
+        """The run's stored scenario of this name."""
+        if name not in self.scenarios:
+            raise ScenarioError(
+                f"The run '{self.run.name}' has no scenario '{name}'. It has: "
+                f"{', '.join(self.scenarios)}. Add one with {command('scenario')}."
+            )
+        return self.scenarios[name]
+
+
+class Shown(NamedTuple):
+    """What a command prints of a measure."""
+
+    blocks: Sequence[str | pd.DataFrame]  # headings and small tables, for a person to read
+    rows: pd.DataFrame | None = None  # for CSV and JSON, if not those of the main table
+    digits: int = 6
 
 
 @dataclass
@@ -55,11 +94,19 @@ class Tally:
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
-    """A figure that is worked out on each draw of the rates. Its fields are its options."""
+    """A figure that is worked out on each draw of the rates. Its fields are its options.
+
+    A measure must give `tables`, `of_year` and `rows`. With a line in `registry.py` it is also a
+    command and a method, whose `help()` is its docstring.
+    """
 
     tables: ClassVar[tuple[str, ...]] = ()  # where its rows are stored, the main table first
     keys: ClassVar[tuple[str, ...]] = ()  # stored rows that differ in these are kept
     has_scenarios: ClassVar[bool] = False  # if not, it sees only the baseline
+    needs_all_causes: ClassVar[bool] = True  # if not, it can use data that have only a few causes
+    needs_run: ClassVar[bool] = False  # if so, it takes no selection of observed data
+    # Keywords of the selection that pick from within a run, each with the field that receives it.
+    picks: ClassVar[Mapping[str, str]] = {}
 
     only_years: frozenset[int] | None = field(default=None, init=False, repr=False)
 
@@ -68,13 +115,21 @@ class Measure:
         """The closure of the oldest ages that its draws need, if they need one."""
         return None
 
+    def prepared(self, subject: Subject) -> Measure:
+        """The measure to work out for a command, with any options that the run decides."""
+        return self
+
+    def scenarios(self, subject: Subject) -> list[Scenario]:
+        """The scenarios that its command measures."""
+        return list(subject.scenarios.values())
+
     def years(self, timeline: Timeline) -> Sequence[int]:
         """The years that it needs, in order. It refuses here a run that it cannot measure.
 
         The forecast is extended to any years that lie past its end.
         """
-        has_closure = self.closed_by is not None
-        return timeline.complete_years(needs_open_group=has_closure, closure=self.closed_by)
+        wanted = None if self.only_years is None else sorted(self.only_years)
+        return timeline.complete_years(self.closed_by, years=wanted)
 
     def of_year(self, draws: YearDraws, tally: Tally) -> Any:
         """Its formula, on one year's draws under one scenario. What it returns joins the parts."""
@@ -87,10 +142,28 @@ class Measure:
     def add_point_estimates(self, tables: Tables, at_estimates: Timeline, future: Scenario) -> None:
         """Add to a future's rows any figures at the estimated coefficients, as Yiu gives them."""
 
+    def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
+        """What its rows say, in plain sentences."""
+        return ()
+
+    def shown(self, tables: Tables, subject: Subject) -> Shown:
+        """What its command prints. Any further keywords are flags of the command alone."""
+        return Shown([some_years(tables[self.tables[0]]).drop(columns="run")])
+
     @classmethod
     def section(cls, rows: pd.DataFrame, names: Names) -> Section:
         """Its part of a report, from the run's stored rows of its main table."""
         return Section("")
+
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that make it again, as they are recorded. Defaults are left out."""
+        defaults = {name: x.parameter.default for name, x in declared(type(self)).items()}
+        return {name: x for name in defaults if (x := getattr(self, name)) != defaults[name]}
+
+    def recorded(self, method: str, tables: Tables) -> Tables:
+        """Its tables and the row of `commands` that makes them again, by this registered method."""
+        own = {table: tables[table] for table in self.tables}
+        return with_command(own, Command(method, self.arguments()), self.keys)
 
     def only_in(self, years: Collection[int]) -> Self:
         """The same measure, in those of its years that are among these."""
@@ -105,6 +178,27 @@ class Measure:
         except SelectionError as error:
             return error
         return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AcrossRuns(Measure):
+    """A measure whose command can also work it out for other runs, and compare them."""
+
+    versus: Annotated[
+        str | Run | Sequence[str | Run], Option("Another run to measure on the same terms.", "RUN")
+    ] = ()
+
+    def for_other_run(self) -> Self:
+        """The same measure, without the options that only this run can take."""
+        return replace(self, versus=())
+
+    def compared(self, rows: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+        """The `other` run's rows of the main table, as they are returned beside this run's."""
+        raise NotImplementedError
+
+    def arguments(self) -> dict[str, Any]:
+        """Each run stores its own rows, and so records a command without the others."""
+        return Measure.arguments(replace(self, versus=()))
 
 
 def measure_all(
@@ -202,3 +296,14 @@ def _overflow_ignored() -> np.errstate:
 def _unwarned(by_year: Iterator[Any]) -> Iterator[Any]:
     """The same for the thread that draws the years, as NumPy keeps this setting by thread."""
     return iter(_overflow_ignored()(lambda: next(by_year, None)), None)
+
+
+def some_years(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the first year, the last, and enough round years between to fit a screen.
+
+    The last year before a forecast is kept too, since findings quote it.
+    """
+    years = frame["year"]
+    step = next(step for step in (1, 5, 10, 20, 50, 100) if years.nunique() <= 6 * step)
+    past = years[frame["basis"] != "forecast"] if "basis" in frame else years
+    return frame[(years % step == 0) | years.isin([years.min(), past.max(), years.max()])]

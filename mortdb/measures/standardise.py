@@ -5,44 +5,60 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 
+from mortdb.charts.blocks import PER
 from mortdb.config.age_tables import UserTable, read_standard
-from mortdb.cube import Cube, Floats
+from mortdb.cube import OPEN, Cube, Floats, age_label
+from mortdb.database.commands import InputFile
 from mortdb.demography.standardised import Standard, age_weights, standardised_rates
 from mortdb.errors import SelectionError
 from mortdb.files import resource_folder
-from mortdb.measures.measure import Columns, Measure, Tables, Tally
+from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
+from mortdb.notes import Note
 from mortdb.options import Option
+from mortdb.reporting.findings.phrases import Estimate, by_series, first_few, listed
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.validation import unknown_choice
+from mortdb.wording import either
 
 DEFAULT_STANDARD = "esp2013"
+STANDARD_TITLES = {
+    "esp2013": "the European Standard Population of 2013",
+    "esp2013-85": "the European Standard Population of 2013, closed at 85+",
+    "who": "the WHO World Standard Population of 2000-2025",
+    "us2000": "the US Standard Population of 2000",
+    "segi": "Segi's World Standard Population of 1960",
+}
+CAUSES_NAMED = 3
 
 StandardOption = Annotated[
     UserTable,
     Option(
-        "The standard population: esp2013, esp2013-85, who, us2000, segi, or a table with the "
-        "columns age and population.",
+        "The standard population: esp2013, esp2013-85, who, us2000, segi, or a file with the "
+        "columns age and population."
+        + either("", " It may also be such a frame, or a Series or mapping of people by age."),
         "NAME|FILE",
+        form=str,
     ),
 ]
 
 
 @dataclass(frozen=True, kw_only=True)
-class StandardisedRates(Measure):
-    """Compute age-standardised death rates."""
+class OnStandard(Measure):
+    """A measure that weights the ages by a standard population.
+
+    Its parts are each year's standardised rates: by cause, and for all causes.
+    """
 
     standard: StandardOption = DEFAULT_STANDARD
-
-    tables = ("standardised_rates", "standardised_totals")
-    keys = ("standard",)
 
     @cached_property
     def label_and_people(self) -> tuple[str, Standard]:
@@ -61,6 +77,37 @@ class StandardisedRates(Measure):
         rates = standardised_rates(draws.rate, tally.carried["weights"][:, :, 0, :, place])
         return draws.columns("rate", rates), draws.columns("rate", rates.sum(axis=-1))
 
+    def arguments(self) -> dict[str, Any]:
+        label, people = self.label_and_people
+        arguments = Measure.arguments(replace(self, standard=label))
+        if people is not _built_in_standards().get(label):
+            rows = pd.DataFrame(people.items(), columns=["age", "population"])
+            arguments["standard"] = InputFile.of_table(label, rows)
+        return arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandardisedRates(OnStandard):
+    """Age-standardised death rates by cause, which are stored in `standardised_rates`.
+
+    All-cause rates go to `standardised_totals`. Each standard keeps its own rows.
+
+        db.standardise(population="SWE", standard="who")
+    """
+
+    tables = ("standardised_rates", "standardised_totals")
+    keys = ("standard",)
+    needs_all_causes = False
+
+    def prepared(self, subject: Subject) -> Measure:
+        if ages := self._truncated_ages(subject.run.cube):
+            text = (
+                f"The standard is truncated to ages {ages}, so these rates are per 100,000 people "
+                "of those ages. They cannot be compared with rates for all ages."
+            )
+            subject.timeline.notes.append(Note("truncated_standard", text))
+        return self
+
     def rows(self, tally: Tally) -> Tables:
         by_cause, totals = zip(*tally.parts, strict=True)
         frames = tally.frame(by_cause, cause=tally.cube.causes), tally.frame(totals)
@@ -68,6 +115,57 @@ class StandardisedRates(Measure):
             table: frame.drop(columns="scenario").assign(standard=self.label_and_people[0])
             for table, frame in zip(self.tables, frames, strict=True)
         }
+
+    def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
+        """The total in the last year of data, its change, the largest causes, and any forecast."""
+        by_cause, totals = (tables[name] for name in self.tables)
+        last_data_year = subject.run.cube.years[-1]
+        causes_of = {(population, sex): own for population, sex, own in by_series(by_cause)}
+        found = []
+        for population, sex, own in by_series(totals):
+            own = own.assign(**{name: PER * own[name] for name in ("rate", "lower_95", "upper_95")})
+            past, end = own[own["year"] <= last_data_year], own.iloc[-1]
+            if past.empty:
+                continue
+            first, last = past.iloc[0], past.iloc[-1]
+            text = f"the standardised rate was {_rate(last)} in {last['year']}"
+            if len(past) > 1 and first["rate"] > 0:
+                change = last["rate"] / first["rate"] - 1
+                verb = f"{'up' if change > 0 else 'down'} {abs(change):.0%} since"
+                text += f", {verb if round(change, 2) else 'much as in'} {first['year']}"
+            said = [f"{subject.names.people(population, sex)}: {text}."]
+            causes = causes_of[population, sex]
+            if len(causes := causes[causes["year"] == last["year"]]) > 1:
+                largest = causes.nlargest(CAUSES_NAMED, "rate")
+                parts = [
+                    f"{subject.names.cause_in_sentence(cause)} ({PER * rate:,.1f})"
+                    for cause, rate in zip(largest["cause"], largest["rate"], strict=True)
+                ]
+                said.append(f"The largest parts were {listed(parts)}.")
+            if end["year"] > last_data_year:
+                said.append(f"The total is forecast to be {_rate(end)} in {end['year']}.")
+            found.append(" ".join(said))
+        return [f"The standard is {self._title(subject.run.cube)}.", *first_few(found)]
+
+    def shown(
+        self,
+        tables: Tables,
+        subject: Subject,
+        *,
+        totals: Annotated[bool, Option("Print only the totals over causes.")] = False,
+    ) -> Shown:
+        cube, all_causes = subject.run.cube, tables["standardised_totals"]
+        parts = [] if totals else [tables["standardised_rates"]]
+        if totals or len(cube.causes) > 1:
+            parts.append(all_causes.assign(cause=""))
+        rows = some_years(pd.concat(parts, ignore_index=True))
+        table = rows.pivot_table("rate", ["population", "sex", "cause"], "year", sort=False)
+        # Each total follows its own causes, and years are in order though some series lack some.
+        table = table.sort_index(level=[0, 1], sort_remaining=False, kind="stable")
+        table = (PER * table).round(1).sort_index(axis=1).reset_index()
+        table["cause"] = [subject.names.cause(each) or "Total" for each in table["cause"]]
+        heading = f"Deaths per {PER:,}, standardised to {self._title(cube)}"
+        return Shown([heading, table], all_causes if totals else None)
 
     def of_estimates(self, cube: Cube, rate: Floats) -> Floats:
         """Standardise rates that are shaped as the cube, to [population, sex, cause, year].
@@ -80,6 +178,20 @@ class StandardisedRates(Measure):
             for place in range(len(cube.years))
         ]
         return np.stack(by_year, axis=-1)
+
+    def _title(self, cube: Cube) -> str:
+        label, ages = self.label_and_people[0], self._truncated_ages(cube)
+        title = STANDARD_TITLES.get(label, f"your own population, {label}")
+        return f"{title}, at ages {ages}" if ages else title
+
+    def _truncated_ages(self, cube: Cube) -> str | None:
+        """The cube's span of ages, if the standard has people outside it."""
+        first, last = cube.ages[0], cube.age_groups[-1][1]
+        standard = self.label_and_people[1]
+        starts = sorted(standard)
+        groups = zip(starts, [*(age - 1 for age in starts[1:]), OPEN], strict=True)
+        is_truncated = any(standard[low] and (low < first or high > last) for low, high in groups)
+        return age_label(first, last) if is_truncated else None
 
 
 def find_standard(standard: UserTable) -> tuple[str, Standard]:
@@ -108,3 +220,8 @@ def _built_in_standards() -> dict[str, dict[int, float]]:
     for name, age, people in (line.split(",") for line in lines):
         standards.setdefault(name, {})[int(age)] = float(people)
     return standards
+
+
+def _rate(row: pd.Series) -> str:
+    rate = Estimate.of(row, "rate")
+    return f"{rate.value:,.1f} per {PER:,}{rate.interval(',.1f')}"

@@ -25,7 +25,7 @@ from mortdb.database.rows import delete_scenario_measures as delete_scenario_mea
 from mortdb.database.rows import write_tables as write_tables
 from mortdb.database.run_names import require_run
 from mortdb.demography.futures import future_from_change
-from mortdb.demography.scenarios import Scenario
+from mortdb.demography.scenarios import FUTURE_YEARS, Scenario
 from mortdb.errors import RunError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import Intervals
@@ -43,7 +43,6 @@ from mortdb.runs.forecast import forecast_frame
 from mortdb.runs.frames import cell_frame, total_frame
 from mortdb.runs.period_effects import period_effect_frame
 from mortdb.runs.run import Run
-from mortdb.runs.scenarios import FUTURE_YEARS
 from mortdb.selection import Selection
 from mortdb.wording import command
 

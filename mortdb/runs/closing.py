@@ -12,6 +12,7 @@ from mortdb.cube import Floats
 from mortdb.demography.closure import LAST_AGE, Tail, fit_tail
 from mortdb.models.observed import ObservedRates
 from mortdb.models.protocol import FittedModel
+from mortdb.notes import Note
 
 ENOUGH_DEATHS = 20  # in a year, for a rate on which to build the tail
 ENOUGH_PAST_95 = 100  # there, pooling costs little, and a rate may be near 1
@@ -22,18 +23,18 @@ SAFE_OPEN_AGE = 80
 
 @dataclass(frozen=True)
 class Closing:
-    """The closure of one model's draws. Each draw keeps its `errors` in every year and scenario."""
+    """The closure of one model's draws."""
 
     model: FittedModel
-    errors: Floats  # [draw, population, sex, 2]; they repeat if there are more draws
 
-    def close(self, year: int, rate: Floats) -> tuple[Floats, Tail]:
+    def close(self, year: int, rate: Floats, errors: Floats) -> tuple[Floats, Tail]:
         """The rates, [draw, population, sex, cause, age], with thin top ages smoothed, and a tail.
 
+        The curve's `errors` are [draw, population, sex, 2], and repeat if there are more draws.
         Thin ages are pooled into one group, and the curve through that group takes their place.
         """
         cube = self.model.cube
-        errors = self.errors[np.arange(len(rate)) % len(self.errors)]
+        errors = errors[np.arange(len(rate)) % len(errors)]
         tail = fit_tail(rate, cube.ages, cube.last_age, errors)
         starts = self._starts[..., self._column(year)]
         if (is_thin := starts < len(cube.ages) - 1).any():
@@ -69,21 +70,24 @@ class Closing:
             rate[series][..., start:] = closed[0][series][..., start:] * factors[series][..., None]
         return rate, closed[1].scaled(factors)
 
-    def remarks(self, years: list[int], *, is_flat: bool) -> tuple[list[str], list[str]]:
+    def remarks(self, years: list[int], *, is_flat: bool) -> tuple[list[Note], list[Note]]:
         """Notes, and reasons for caution, about the oldest ages in these years."""
         cube, notes, cautions = self.model.cube, [], []
         end = cube.ages[-1] if cube.last_age is None else cube.last_age + 1
         if end < SAFE_OPEN_AGE:
-            cautions.append(
+            text = (
                 f"The last age group is {cube.age_labels[-1]}, so rates at the ages when most "
                 "people die are assumed, not measured. Life expectancy may be out by "
-                f"{'several years' if is_flat else 'a year or more'}. Use ages to 85+ if you can."
+                f"{'several years' if is_flat else 'a year or more'}."
             )
+            advice = "Use ages to 85+ if you can."
+            cautions.append(Note("early_open_group", text, advice, is_caution=True))
         elif cube.last_age is not None and cube.last_age < LAST_AGE and not is_flat:
-            notes.append(
+            text = (
                 f"The ages end at {cube.last_age}. A logistic curve carries the rates on to "
                 f"{LAST_AGE}, and a period table's last row stands for {cube.ages[-1]} and over."
             )
+            notes.append(Note("ages_carried_on", text))
         columns = sorted({self._column(year) for year in years})
         starts, deaths = self._starts[..., columns], self._counts[0][..., -1, columns]
         is_thin = (deaths < self._enough[-1]) & (self._counts[1][..., columns].sum(axis=2) > 0)
@@ -100,9 +104,10 @@ class Closing:
         if not is_flat and age < cube.ages[-1]:
             text += f" The oldest ages are pooled and smoothed, from {age} at the lowest."
         if age < USUALLY_THIN_FROM:
-            cautions.append(f"{text} Figures for old ages are uncertain.")
+            text += " Figures for old ages are uncertain."
+            cautions.append(Note("thin_oldest_ages", text, is_caution=True))
         elif not is_flat:
-            notes.append(text)
+            notes.append(Note("thin_oldest_ages", text))
         return notes, cautions
 
     @property

@@ -24,7 +24,6 @@ _YEARLY_AXES = {
     "excess_death_totals": (),
 }
 LONGEST_GAP = 1  # years without data before a shock, such as a missing 2020
-NOTE_OPENING = "Excess deaths"
 _BY_SHOCK = "excess_deaths_by_shock"
 EXCESS_TABLES = (*_YEARLY_AXES, _BY_SHOCK)
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import PROBABILITY_BOUNDS, Intervals, summarise
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.models.protocol import Rates
+from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
 from mortdb.runs.excess import forecast_excess
 from mortdb.runs.frames import cell_frame
@@ -28,27 +31,19 @@ class Forecast(NamedTuple):
     draws: Draws
     intervals: Intervals
     frame: pd.DataFrame  # its `attrs` hold the method and the notes
-    cautions: tuple[str, ...]  # the run's, and then the forecast's own
-    own_cautions: tuple[str, ...]  # these are stored, whereas the run's may change
+    cautions: tuple[Note, ...]  # the run's, and then the forecast's own
+    own_cautions: tuple[Note, ...]  # these are stored, whereas the run's may change
 
 
 def forecast_run(
-    run: Run,
-    settings: ForecastSettings,
-    progress: Progress = no_progress,
-    keep_last: Callable[[Rates], None] | None = None,
+    run: Run, settings: ForecastSettings, progress: Progress = no_progress
 ) -> Forecast:
-    """Simulate the run's future rates, summarise them, and refuse an impossible result.
-
-    `keep_last` receives the last year's draws, which would otherwise take a second pass to get.
-    """
+    """Simulate the run's future rates, summarise them, and refuse an impossible result."""
     draws = Draws(run.fitted_model, settings)
 
     def each_year() -> Iterator[Rates]:
         for done, rates in enumerate(draws, 1):
             progress("Simulating paths", done, len(draws.years))
-            if keep_last and done == len(draws.years):
-                keep_last(rates)
             yield rates
 
     with np.errstate(over="ignore", invalid="ignore"):  # the guard reports what is not finite
@@ -81,17 +76,23 @@ def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame
     return cell_frame(run.name, run.cube, draws.years, columns)
 
 
-def cautions(run: Run, draws: Draws, intervals: Intervals) -> tuple[str, ...]:
-    """Reasons not to rely on a forecast."""
-    return (*run.cautions, *_own_cautions(draws, find_implausible(draws, intervals)))
-
-
-def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[str, ...]:
-    texts = [*draws.cautions, *forecast_excess(draws).cautions]
+def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[Note, ...]:
+    found = [*draws.cautions, *forecast_excess(draws).cautions]
     n_fitted = len(draws.model.cube.years)
     if len(draws.years) > 2 * n_fitted:
-        texts.append(
-            f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted. Fit more "
-            f"years, or choose an earlier {flag('--to')}."
-        )
-    return (*texts, *describe(draws, findings))
+        text = f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted."
+        advice = f"Fit more years, or choose an earlier {flag('--to')}."
+        found.append(Note("long_horizon", text, advice, is_caution=True))
+    return (*found, *describe(draws, findings))
+
+
+def shock_years(draws: Draws) -> dict[str, list[int]]:
+    """Each population's shock years. For a method that looks for none, they are COVID-19's."""
+    cube = draws.model.cube
+    if not isinstance(draws.method, Calibrated):
+        named = draws.settings.shock_years
+        return {each: list(COVID_YEARS if named is None else named) for each in cube.populations}
+    return {
+        population: [year for year, is_shock in zip(cube.years, mask, strict=True) if is_shock]
+        for population, mask in zip(cube.populations, draws.method.shocks.mask, strict=True)
+    }

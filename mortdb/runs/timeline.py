@@ -5,9 +5,9 @@ Every measure is written once against this, whether the rates are observed, fitt
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -22,8 +22,9 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.protocol import Rates
+from mortdb.notes import Note
 from mortdb.runs.closing import Closing
-from mortdb.runs.future_paths import FutureDraws, describe_future
+from mortdb.runs.futures import FutureDraws, describe_future, future_settings
 from mortdb.runs.plausibility import (
     OPEN_FROM,
     Sample,
@@ -37,13 +38,9 @@ from mortdb.wording import flag
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
-FUTURE_PATHS, LEAST_FUTURE_PATHS = 1000, 200
-MAX_FUTURE_VALUES = 500_000  # paths times cells; past it, a future has fewer paths
 CLOSABLE_FROM = 79  # a last group that is not open must reach this age, to be carried on to 120
 
 YOUNGEST_OPEN_AGE = 30  # below this, a curve through the last groups is fitted to children
-
-ByFuture = dict[Future | None, Rates]
 
 
 @dataclass(frozen=True)
@@ -100,10 +97,9 @@ class Timeline:
     run: Run
     forecast: ForecastSettings | None
     # The forecast's notes and reasons for caution. An extended timeline adds to the same lists.
-    notes: list[str] = field(default_factory=list, compare=False)
-    cautions: list[str] = field(default_factory=list, compare=False)
+    notes: list[Note] = field(default_factory=list, compare=False)
+    cautions: list[Note] = field(default_factory=list, compare=False)
     is_extended: bool = False  # whether it runs past what was checked when it was stored
-    closure: str = "logistic"  # one of CLOSURES
     # Whether the parameters are held at their estimates, which is much quicker. A fitted year or a
     # year of a future then has one draw, and so no interval. A forecast's paths are unchanged.
     is_estimate: bool = False
@@ -114,6 +110,17 @@ class Timeline:
         fitted = self.run.cube.years
         return range(fitted[0], (self.forecast.to if self.forecast else fitted[-1]) + 1)
 
+    @cached_property
+    def paths(self) -> Draws:
+        """The forecast's paths, to its last year."""
+        assert self.forecast is not None
+        return Draws(self.run.fitted_model, self.forecast)
+
+    @cached_property
+    def closing(self) -> Closing:
+        """The closure of the oldest ages."""
+        return Closing(self.run.fitted_model)
+
     def extended_to(self, year: int) -> Timeline:
         """The same paths, forecast at least to `year`. A model with no trend is not extended."""
         if year <= self.years[-1] or self.run.fitted_model.methods[:1] in ((), ("no-change",)):
@@ -121,77 +128,42 @@ class Timeline:
         settings = replace(self.forecast or ForecastSettings(year), to=year)
         return replace(self, forecast=settings, is_extended=True)
 
-    def under(self, convention: str) -> Timeline:
-        """The timeline for a life table's convention. Those of the papers keep a flat closure."""
-        is_kept = convention == "standard" or self.closure == "flat"
-        return self if is_kept else replace(self, closure="flat")
+    def complete_years(
+        self, closure: str | None, first_age: int = 0, years: Sequence[int] | None = None
+    ) -> list[int]:
+        """The years that have rates, after checking that a measure over ages can be computed.
 
-    def closed_by_year(
-        self, years: Sequence[int], *scenarios: Scenario
-    ) -> Iterator[list[YearDraws]]:
-        """Like `rates_by_year`, with the oldest ages closed. Shocks to causes apply afterwards."""
-        closing, cube = self._closing, self.run.cube
+        It refuses a gap at or above `first_age` in any of `years` (by default, all of them). With
+        a `closure`, it also refuses ages that stop too early for a life table.
+        """
+        cube = self.run.cube
+        lowest = OPEN_FROM if closure == "flat" else CLOSABLE_FROM
+        if closure and cube.last_age is not None and cube.last_age < lowest:
+            raise SelectionError(
+                f"These ages end at {cube.last_age}, and a life table must run to the oldest. "
+                f"Choose {flag('--ages')} that take in the open group, or that reach "
+                f"{CLOSABLE_FROM} under the standard convention with "
+                f"{flag('--closure', 'logistic')}."
+            )
+        is_missing = np.isnan(self._estimates.rate).any(axis=2)
+        is_absent = is_missing.all(axis=2, keepdims=True)
+        is_needed = np.array([last >= first_age for _, last in cube.age_groups])[:, None]
+        is_needed = is_needed & np.isin(cube.years, years or cube.years)
+        for population, sex, age, year in np.argwhere(is_missing & ~is_absent & is_needed)[:1]:
+            raise SelectionError(
+                f"There is a gap in the ages: {cube.populations[population]} {cube.sexes[sex]} "
+                f"has no rate at {cube.age_labels[age]} in {cube.years[year]}. Choose other "
+                f"{flag('--years')} or {flag('--ages')}, load the missing figures, or use a "
+                "fitted run."
+            )
         is_open_early = cube.last_age is None and 0 < cube.ages[-1] < YOUNGEST_OPEN_AGE
-        if is_open_early and self.closure != "flat":
+        if is_open_early and closure == "logistic":
             raise SelectionError(
                 f"The last age group is {cube.age_labels[-1]}, so the data say nothing of how "
                 "adults' rates rise with age. Load deaths and exposures for the older ages."
             )
-        notes, cautions = closing.remarks(list(years), is_flat=self.closure == "flat")
-        self.notes.extend(each for each in notes if each not in self.notes)
-        self.cautions.extend(each for each in cautions if each not in self.cautions)
-        if self.closure == "flat" or cube.ages[-1] >= LAST_AGE:
-            yield from self.rates_by_year(years, *scenarios)
-            return
-        scenarios = scenarios or (Scenario(),)
-        unshocked = [
-            replace(each, name=BASELINE, shocks=(), method=Scenario.method) for each in scenarios
-        ]
-        bases = list(dict.fromkeys(unshocked))
-        shocked = [each for each in scenarios if each.shocks]
-        for draws in self.rates_by_year(years, *bases, *shocked):
-            year, after, results = draws[0].year, iter(draws[len(bases) :]), []
-            closed = [closing.close(year, each.rate) for each in draws[: len(bases)]]
-            for scenario, base in zip(scenarios, map(bases.index, unshocked), strict=True):
-                result = replace(draws[base], rate=closed[base][0], tail=closed[base][1])
-                if scenario.shocks:
-                    rate, tail = closing.shock(
-                        year, closed[base], draws[base].rate, next(after).rate
-                    )
-                    result = replace(result, rate=rate, tail=tail, unshocked=result)
-                results.append(result)
-            yield results
-
-    def rates_by_year(
-        self, years: Sequence[int], *scenarios: Scenario
-    ) -> Iterator[list[YearDraws]]:
-        """Yield each year in order, as its draws under each scenario (by default, the baseline)."""
-        model, fitted = self.run.fitted_model, self.run.cube.years
-        if absent := set(years) - set(self.years):
-            raise SelectionError(
-                f"The run '{self.run.name}' has {describe_years(self.years)}, and not "
-                f"{describe_years(absent)}. Choose other years, or forecast it further."
-            )
-
-        def by_scenario(year: int, rates: Rates) -> list[YearDraws]:
-            shocked = (each.apply(model, year, rates) for each in scenarios or [Scenario()])
-            return [YearDraws(year, year > fitted[-1], each.rate[..., 0]) for each in shocked]
-
-        for place, year in enumerate(fitted):
-            if year in years:
-                yield by_scenario(
-                    year, Rates(*(each[..., place, None] for each in self._fitted_draws))
-                )
-        if self.forecast and max(years) > fitted[-1]:
-            draws = self.forecast_draws(replace(self.forecast, to=max(years)))
-            sample = Sample()
-            for year, rates in draws.in_years(draws.years if self.is_extended else years):
-                if self.is_extended:
-                    sample.add(rates.rate)
-                    if year == draws.years[-1]:
-                        self._check_extension(self.forecast, draws, sample)
-                if year in years:
-                    yield by_scenario(year, rates)
+        empty = np.compress(is_absent.all(axis=(0, 1, 2)), cube.years)
+        return [year for year in self.years if year not in empty]
 
     def require_years(self, years: Sequence[int]) -> None:
         """Refuse years that are neither fitted nor forecast."""
@@ -203,9 +175,7 @@ class Timeline:
 
     def for_future(self, future: Future) -> Timeline:
         """The fitted years and then those of a future, without the forecast or the notes on it."""
-        cells = int(np.prod(self.run.cube.shape[:4]))
-        paths = int(np.clip(MAX_FUTURE_VALUES // cells, LEAST_FUTURE_PATHS, FUTURE_PATHS))
-        settings = ForecastSettings(future.to, "classic", draws=paths)
+        settings = future_settings(self.run.cube, future)
         return Timeline(self.run, settings, is_estimate=self.is_estimate)
 
     def draws_by_year(
@@ -213,26 +183,14 @@ class Timeline:
     ) -> Iterator[tuple[list[YearDraws], list[YearDraws]]]:
         """Yield each year's draws under each scenario: as the model has them, and closed to 120.
 
-        Only the years `to_close` are closed. The others have the same draws twice.
+        Only those `to_close` are closed. The others have the same draws twice.
         """
         self.require_years(years)
-        model, cube = self.run.fitted_model, self.run.cube
         futures = list(dict.fromkeys(each.future for each in scenarios))
-        for year, by_future in chain(self._past(years, futures), self._future(years, futures)):
-            own = dict(zip(futures, by_future, strict=True))
-
-            @cache
-            def under(scenario: Scenario, year: int = year, own: ByFuture = own) -> YearDraws:
-                # A future's own paths have its change of trend already.
-                changes = replace(scenario, trend_change=None) if scenario.future else scenario
-                rate, probability = (
-                    each[..., 0] for each in changes.apply(model, year, own[scenario.future])
-                )
-                is_forecast = year > cube.years[-1]
-                return YearDraws(year, is_forecast, rate, None, None, scenario.name, probability)
-
+        for year, rates in chain(self._past(years, futures), self._future(years, futures)):
+            under = cache(partial(self._under, year, dict(zip(futures, rates, strict=True))))
             unclosed = [under(each) for each in scenarios]
-            is_closed = year in to_close and cube.ages[-1] < LAST_AGE
+            is_closed = year in to_close and self.run.cube.ages[-1] < LAST_AGE
             yield unclosed, self._closed(scenarios, under) if is_closed else unclosed
 
     def _past(
@@ -272,6 +230,20 @@ class Timeline:
             if year in years:
                 yield rates
 
+    def _under(
+        self, year: int, by_future: Mapping[Future | None, Rates], scenario: Scenario
+    ) -> YearDraws:
+        """One year's draws under a scenario. A future's paths have its change of trend already."""
+        changes = replace(scenario, trend_change=None) if scenario.future else scenario
+        rates = changes.apply(self.run.fitted_model, year, by_future[scenario.future])
+        return YearDraws(
+            year,
+            year > self.run.cube.years[-1],
+            rates.rate[..., 0],
+            scenario=scenario.name,
+            probability=rates.probability[..., 0],
+        )
+
     def _closed(
         self, scenarios: Sequence[Scenario], under: Callable[[Scenario], YearDraws]
     ) -> list[YearDraws]:
@@ -282,7 +254,7 @@ class Timeline:
             unshocked = replace(scenario, name=BASELINE, shocks=(), method=Scenario.method)
             base = under(unshocked)
             if unshocked not in closed:
-                closed[unshocked] = self.closing.close(base.year, base.rate)
+                closed[unshocked] = self.closing.close(base.year, base.rate, self._closure_errors)
             rate, tail = closed[unshocked]
             result = YearDraws(base.year, base.is_forecast, rate, tail, scenario=scenario.name)
             if scenario.shocks:
@@ -293,67 +265,13 @@ class Timeline:
         return results
 
     @cached_property
-    def paths(self) -> Draws:
-        """The forecast's paths, to its last year."""
-        assert self.forecast is not None
-        return Draws(self.run.fitted_model, self.forecast)
-
-    @cached_property
-    def closing(self) -> Closing:
-        """The closure of the oldest ages."""
-        # One error to each fitted draw, so that a path that spans the last year fitted keeps it.
+    def _closure_errors(self) -> Floats:
+        """One to each fitted draw, so that a path that spans the last year fitted keeps its own."""
         model, most = self.run.fitted_model, self._most_fitted_draws
         count = len(self._fitted_draws.rate)
-        if self.is_estimate:  # the paths take the errors in turn, so they need the usual number
+        if self.is_estimate:  # a forecast's paths take the errors in turn, so they need them all
             count = 1 + min(model.n_stored_draws or most, most)
-        return Closing(model, closure_errors((count, *model.cube.shape[:2]), self.run.options.seed))
-
-    def forecast_draws(self, settings: ForecastSettings) -> Draws:
-        """The paths after the last year fitted."""
-        return Draws(self.run.fitted_model, settings)
-
-    def complete_years(
-        self,
-        first_age: int = 0,
-        *,
-        needs_open_group: bool = True,
-        years: Sequence[int] | None = None,
-        closure: str | None = None,
-    ) -> list[int]:
-        """The years that have rates, after checking that a measure over ages can be computed.
-
-        It refuses a gap at or above `first_age` in any of `years` (by default, all of them). With
-        `needs_open_group`, it also refuses ages that stop too early for a life table.
-        """
-        cube = self.run.cube
-        closure = closure or self.closure
-        lowest = OPEN_FROM if closure == "flat" else CLOSABLE_FROM
-        if needs_open_group and cube.last_age is not None and cube.last_age < lowest:
-            raise SelectionError(
-                f"These ages end at {cube.last_age}, and a life table must run to the oldest. "
-                f"Choose {flag('--ages')} that take in the open group, or that reach "
-                f"{CLOSABLE_FROM} under the standard convention with "
-                f"{flag('--closure', 'logistic')}."
-            )
-        is_missing = np.isnan(self._fitted_draws.rate[0]).any(axis=2)
-        is_absent = is_missing.all(axis=2, keepdims=True)
-        is_needed = np.array([last >= first_age for _, last in cube.age_groups])[:, None]
-        is_needed = is_needed & np.isin(cube.years, years or cube.years)
-        for population, sex, age, year in np.argwhere(is_missing & ~is_absent & is_needed)[:1]:
-            raise SelectionError(
-                f"There is a gap in the ages: {cube.populations[population]} {cube.sexes[sex]} "
-                f"has no rate at {cube.age_labels[age]} in {cube.years[year]}. Choose other "
-                f"{flag('--years')} or {flag('--ages')}, load the missing figures, or use a "
-                "fitted run."
-            )
-        is_open_early = cube.last_age is None and 0 < cube.ages[-1] < YOUNGEST_OPEN_AGE
-        if needs_open_group and is_open_early and closure != "flat":
-            raise SelectionError(
-                f"The last age group is {cube.age_labels[-1]}, so the data say nothing of how "
-                "adults' rates rise with age. Load deaths and exposures for the older ages."
-            )
-        empty = np.compress(is_absent.all(axis=(0, 1, 2)), cube.years)
-        return [year for year in self.years if year not in empty]
+        return closure_errors((count, *model.cube.shape[:2]), self.run.options.seed)
 
     def _check_extension(self, settings: ForecastSettings, draws: Draws, sample: Sample) -> None:
         """Guard paths that no stored forecast covers. Those of an older version only warn."""
@@ -365,16 +283,14 @@ class Timeline:
         self.cautions.extend([*draws.cautions, *describe(draws, findings, has_end=False)])
 
     @cached_property
-    def _closing(self) -> Closing:
-        # One error to each fitted draw, so that a path that spans the last year fitted keeps it.
-        shape = self._fitted_draws.rate.shape[:3]
-        return Closing(self.run.fitted_model, closure_errors(shape, self.run.options.seed))
+    def _estimates(self) -> Rates:
+        return self.run.fitted_model.smoothed_top()
 
     @cached_property
     def _fitted_draws(self) -> Rates:
         """The fitted rates and then draws of them, as [draw, population, sex, cause, age, year]."""
         if self.is_estimate:
-            return Rates(*(each[None] for each in self.run.fitted_model.smoothed_top()))
+            return Rates(*(each[None] for each in self._estimates))
         random = np.random.default_rng(self.run.options.seed)
         return rate_draws(self.run.fitted_model, self._most_fitted_draws, random)
 

@@ -16,7 +16,7 @@ from mortdb.results.tables import read_draws
 from mortdb.runs.paths import Paths
 from mortdb.runs.run import Run, name_of
 from mortdb.selection import Ages, Span
-from mortdb.verbs.measure_reading import read_timeline
+from mortdb.verbs.measure import read_timeline
 
 if TYPE_CHECKING:
     import xarray as xr

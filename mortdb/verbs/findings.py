@@ -6,24 +6,25 @@ from contextlib import suppress
 
 import numpy as np
 
-from mortdb.database.store import Connection, Store
+from mortdb.database.store import Connection
 from mortdb.database.titles import read_titles
-from mortdb.demography.scenarios import Scenario
-from mortdb.demography.standardised import Standard, age_weights
 from mortdb.errors import SelectionError
-from mortdb.forecasting.draws import Draws
+from mortdb.forecasting.settings import ForecastSettings
+from mortdb.measures.forecast import ForecastQuantiles
+from mortdb.measures.lifetable import LifeExpectancy
+from mortdb.measures.measure import Measure, Tables, measure_all
+from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.observed import ObservedRates
-from mortdb.models.protocol import Rates
+from mortdb.notes import Note
+from mortdb.progress import Progress
 from mortdb.reporting.findings import Names, outlooks, sentences_of, trends
-from mortdb.runs.forecast_ends import ForecastEnds, shock_years
+from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
-from mortdb.runs.life_tables import period_tables
 from mortdb.runs.run import Run
-from mortdb.runs.standardised import standardised_frames
-from mortdb.runs.timeline import YearDraws
+from mortdb.runs.timeline import Timeline
 
-STANDARD = "esp2013"  # as `standardise` has by default
+_ON_LIFE_TABLES = ("early_open_group", "thin_oldest_ages", "end_of_table")
 
 
 def read_names(connection: Connection, scheme: str) -> Names:
@@ -31,19 +32,7 @@ def read_names(connection: Connection, scheme: str) -> Names:
     return Names(*read_titles(connection, scheme))
 
 
-def names_for(store: Store, run: Run) -> Names:
-    """The names of a run's populations and causes."""
-    with store.reading() as connection:
-        return read_names(connection, run.scheme)
-
-
-def read_usual_standard(connection: Connection) -> Standard:
-    """The standard population of the findings."""
-    sql = "select age, people from standard_populations where standard = ?"
-    return dict(connection.execute(sql, [STANDARD]).fetchall())
-
-
-def fit_findings(run: Run, names: Names, standard: Standard) -> tuple[str, ...]:
+def fit_findings(run: Run, names: Names) -> tuple[str, ...]:
     """How the fitted age-standardised rates moved, after the break year if the model has one."""
     model, cube = run.fitted_model, run.cube
     said = []
@@ -52,7 +41,7 @@ def fit_findings(run: Run, names: Names, standard: Standard) -> tuple[str, ...]:
     if isinstance(model, FittedBreakpoint):
         said.append(f"The trends change in {model.break_year}.")
     with suppress(SelectionError):  # the standard has no one at the oldest ages
-        rates = (model.fitted().rate * age_weights(cube, standard)).sum(axis=3)
+        rates = StandardisedRates().of_estimates(cube, model.fitted().rate)
         has_data = np.isfinite(cube.deaths).sum(axis=(2, 3))[:, :, None] > 0
         labels = {"population": cube.populations, "sex": cube.sexes, "cause": cube.causes}
         rows = measure_frame(
@@ -62,24 +51,34 @@ def fit_findings(run: Run, names: Names, standard: Standard) -> tuple[str, ...]:
     return tuple(said)
 
 
-def forecast_findings(
-    run: Run, draws: Draws, last: Rates, names: Names, standard: Standard
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The outlook's sentences and any notes on them, from the draws of the `last` year forecast.
+def forecast_with_findings(
+    run: Run, settings: ForecastSettings, names: Names, progress: Progress
+) -> tuple[Tables, list[Note]]:
+    """A forecast's tables and its reasons for caution, from one simulation.
 
-    The figures are those that `lifetable` and `standardise` give by default.
+    The rows of `forecasts` have its notes and findings in `attrs`. The findings' figures are those
+    that `lifetable` and `standardise` give by default, in the last years of data and of forecast.
     """
-    horizon = YearDraws(draws.years[-1], True, last.rate[..., 0])
-    ends = ForecastEnds(run, draws.settings, horizon=horizon)
-    expectancy, rates, notes = None, None, []
-    try:
-        expectancy = period_tables(ends, [Scenario()], "standard", "as-held")["life_expectancy"]
-    except SelectionError as error:
-        notes.append(f"No life expectancy is given. {error.text}")
-    with suppress(SelectionError):  # a gap in the ages, or no one of these ages in the standard
-        rates = standardised_frames(ends, standard)[0].assign(basis=_basis(run))
-    found = outlooks(expectancy, rates, run.cube.years[-1], names, shock_years(draws))
-    return sentences_of(found), (*notes, *ends.cautions)
+    timeline, cube = Timeline(run, settings, is_estimate=True), run.cube
+    measures: list[Measure] = [ForecastQuantiles()]
+    notes = []
+    for measure in (LifeExpectancy(ages=cube.ages[:1]), StandardisedRates()):
+        if not (refusal := measure.refusal(timeline)):
+            last = max(year for year in measure.years(timeline) if year in cube.years)
+            measures.append(measure.only_in((last, settings.to)))
+        elif isinstance(measure, LifeExpectancy):
+            notes.append(Note("no_life_table", "No life expectancy is given.", refusal.text))
+    tables = measure_all(timeline, measures, progress=progress)
+    expectancy, rates = tables.pop("life_expectancy", None), tables.pop("standardised_rates", None)
+    tables.pop("standardised_totals", None)
+    rates = None if rates is None else rates.assign(basis=_basis(run))
+    found = outlooks(expectancy, rates, cube.years[-1], names, shock_years(timeline.paths))
+    attrs = tables["forecasts"].attrs
+    attrs["findings"] = sentences_of(found)
+    attrs["notes"] = tuple(dict.fromkeys([*attrs["notes"], *notes, *timeline.cautions]))
+    # Those on the life table are left out, since the forecast's rates do not rest on it.
+    cautions = [each for each in timeline.cautions if each.kind not in _ON_LIFE_TABLES]
+    return tables, [*run.cautions, *cautions]
 
 
 def _basis(run: Run) -> str:

@@ -26,7 +26,7 @@ from mortdb.results.tables import run_tables, write_tables
 from mortdb.runs.fitting import fit_run
 from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions
-from mortdb.verbs.findings import fit_findings, read_names, read_usual_standard
+from mortdb.verbs.findings import fit_findings, read_names
 from mortdb.wording import either
 
 MODELS = (
@@ -88,14 +88,14 @@ def fit_and_store(
     selection, cube, load_seen = data
     with store.reading() as connection:
         warnings = selection_warnings(connection, cube, selection.scheme, selection=selection)
-        names, standard = read_names(connection, selection.scheme), read_usual_standard(connection)
+        names = read_names(connection, selection.scheme)
 
     run = fit_run(model, cube, selection, options, workers)
     run = dataclasses.replace(
         run,
         name=default_name or run.name,
         warnings=tuple(warnings),
-        findings=fit_findings(run, names, standard),
+        findings=fit_findings(run, names),
     )
     tables = run_tables(run)
 

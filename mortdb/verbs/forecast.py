@@ -16,18 +16,16 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
-from mortdb.models.protocol import Rates
 from mortdb.notes import Note
 from mortdb.options import NewName, Option, Replace, Seed, take, verb
 from mortdb.progress import OnProgress, no_progress
 from mortdb.reporting.findings import notes_beside
 from mortdb.results.storing import writing_forecast
-from mortdb.results.tables import forecast_tables, read_run, write_forecast
-from mortdb.runs.forecast import forecast_run
+from mortdb.results.tables import read_run, write_forecast
 from mortdb.runs.run import Run, name_of
 from mortdb.selection import SelectionOptions
 from mortdb.verbs.default_fit import DEFAULT_MODEL, default_fit
-from mortdb.verbs.findings import forecast_findings, read_names, read_usual_standard
+from mortdb.verbs.findings import forecast_with_findings, read_names
 from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
@@ -90,16 +88,13 @@ def forecast(
         )
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
-        names, standard = read_names(connection, stored.scheme), read_usual_standard(connection)
-    last: list[Rates] = []
-    result = forecast_run(stored, settings, progress, last.append)
-    findings, on_findings = forecast_findings(stored, result.draws, last.pop(), names, standard)
-    notes = dict.fromkeys([*warnings, *on_fit, *result.frame.attrs["notes"], *on_findings])
-    result.frame.attrs.update(findings=findings, notes=tuple(notes))
-    tables = forecast_tables(stored, result.draws, result.intervals, result.own_cautions)
+        names = read_names(connection, stored.scheme)
+    tables, cautions = forecast_with_findings(stored, settings, names, progress)
+    frame = tables["forecasts"]
+    frame.attrs["notes"] = tuple(dict.fromkeys([*warnings, *on_fit, *frame.attrs["notes"]]))
     with writing_forecast(store, stored, tables) as connection:
         losses = Losses(connection, stored.name)
         write_forecast(connection, stored, tables)
-        result.frame.attrs["notes"] += tuple(losses.notes())
-    warn_of(warnings, result.cautions)
-    return result.frame
+        frame.attrs["notes"] += tuple(losses.notes())
+    warn_of(warnings, cautions)
+    return frame

@@ -18,7 +18,7 @@ from mortdb.reporting.report_data import ReportData, read_report_data
 from mortdb.runs.run import Run
 from mortdb.selection import SelectionOptions
 from mortdb.validation import require_choice
-from mortdb.verbs.measure_reading import read_measure_input
+from mortdb.verbs.measure import read_measure_input
 from mortdb.wording import flag
 
 if TYPE_CHECKING:

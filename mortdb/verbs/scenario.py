@@ -5,53 +5,119 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Annotated, Unpack
 
 import pandas as pd
 
 from mortdb.config.age_tables import UserTable, read_trends
 from mortdb.config.scenario_file import read_scenario
+from mortdb.cube import Cube
+from mortdb.database.commands import with_command
 from mortdb.database.store import Connection, Store
 from mortdb.demography.futures import checked_future, trend_change
-from mortdb.demography.life_table import CONVENTIONS
-from mortdb.demography.scenarios import METHODS, Scenario, Shock, check_name
+from mortdb.demography.scenarios import (
+    FUTURE_YEARS,
+    METHODS,
+    Scenario,
+    Shock,
+    check_name,
+    find_cause,
+)
 from mortdb.errors import ScenarioError
+from mortdb.measures.lifetable import Closure, Convention, LifeTables
+from mortdb.measures.measure import measure_all
+from mortdb.options import Option, verb
 from mortdb.reporting.findings import gains, sentences_of
-from mortdb.results.tables import delete_scenario_measures, write_tables
-from mortdb.runs.futures import check_future, with_futures
-from mortdb.runs.life_tables import period_tables
-from mortdb.runs.run import Run
-from mortdb.runs.scenarios import FUTURE_YEARS, checked_shock
+from mortdb.results.commands import scenario_command
+from mortdb.results.tables import delete_scenario_measures
+from mortdb.runs.futures import check_future
 from mortdb.selection import SelectionOptions, Span, parse_span
-from mortdb.signatures import explicit_keywords
 from mortdb.validation import parse_pairs, require_choice
-from mortdb.verbs.findings import names_for
-from mortdb.verbs.measure_output import with_notes
-from mortdb.verbs.measure_reading import read_measure_input
-from mortdb.wording import flag
+from mortdb.verbs.measure import OptionalRun, read_measure_input
+from mortdb.wording import command, flag
 
 KEYS = ("scenario",)
+SHOCKS, FUTURES = "Shocks", "Future trends of a breakpoint run"  # headings of the help page
 
 
-@explicit_keywords
+@verb
 def scenario(
     store: Store,
-    run: str | Run | None = None,
-    file: str | Path | None = None,
+    run: OptionalRun = None,
+    file: Annotated[
+        str | Path | None,
+        Option("A TOML file of shocks, for those that differ in their ages or years.", "[FILE]"),
+    ] = None,
     *,
-    name: str | None = None,
-    shock: Mapping[str, float] | Sequence[str] = (),
-    shock_ages: Span | None = None,
-    start: int | None = None,
-    phase_in: int = 1,
-    method: str | None = None,
-    future: str | None = None,
-    cause: str | None = None,
-    extra_improvement: float | None = None,
-    trends: UserTable | None = None,
-    to: int | None = None,
-    convention: str = "standard",
-    closure: str = "logistic",
+    name: Annotated[
+        str | None, Option("The scenario's name. Default: the file's or the future's.", "SCENARIO")
+    ] = None,
+    shock: Annotated[
+        Mapping[str, float] | Sequence[str],
+        Option(
+            "A factor on a cause's mortality. 0 eliminates it, and the cause all stands for every "
+            "cause.",
+            "CAUSE=FACTOR",
+            heading=SHOCKS,
+        ),
+    ] = (),
+    shock_ages: Annotated[
+        Span | None,
+        Option(
+            "The first ages of the first and the last group to shock. Default: every age.",
+            "FIRST-LAST",
+            heading=SHOCKS,
+            form=str,
+        ),
+    ] = None,
+    start: Annotated[
+        int | None, Option("The first year shocked. Default: every year.", "YEAR", heading=SHOCKS)
+    ] = None,
+    phase_in: Annotated[
+        int, Option("The years to full effect, counting the first.", "N", heading=SHOCKS)
+    ] = 1,
+    method: Annotated[
+        str | None,
+        Option(
+            "reweight (the default) multiplies a cause's odds against survival, and chiang its "
+            "force of mortality.",
+            "NAME",
+            heading=SHOCKS,
+        ),
+    ] = None,
+    future: Annotated[
+        str | None,
+        Option(
+            "One of Yiu's five futures. It neither uses nor changes the run's forecast, and its "
+            "gain is measured against FS1.",
+            "FS1..FS5",
+            heading=FUTURES,
+        ),
+    ] = None,
+    cause: Annotated[
+        str | None,
+        Option("For FS2: the cause that returns to its earlier trend.", "CAUSE", heading=FUTURES),
+    ] = None,
+    extra_improvement: Annotated[
+        float | None,
+        Option("For FS4: a further yearly fall in every rate. 1% is 0.01.", "Z", heading=FUTURES),
+    ] = None,
+    trends: Annotated[
+        UserTable | None,
+        Option(
+            "For FS5: a table with the columns cause, age, annual_change (in the log rate) and "
+            "optionally sex.",
+            "FILE",
+            heading=FUTURES,
+            form=Path,
+        ),
+    ] = None,
+    to: Annotated[
+        int | None,
+        Option("The last year. Default: ten years after the data.", "YEAR", heading=FUTURES),
+    ] = None,
+    convention: Convention = "standard",
+    closure: Closure = "logistic",
     **selected: Unpack[SelectionOptions],
 ) -> pd.DataFrame:
     """Store a scenario, in place of any of its name, and return its rows of `life_expectancy`.
@@ -59,28 +125,6 @@ def scenario(
     The frame's `attrs["findings"]` give the gain in the last year of the data.
 
         db.scenario("m0", name="cure", shock={"neoplasms": 0})
-
-    Args:
-        run: A stored run, or its name. Leave it out to use a selection of observed data.
-        file: A TOML file of shocks, for those that differ in their ages or years.
-        name: The scenario's name. By default, it is the file's, or else that of the `future`.
-        shock: A factor for each cause, such as {"neoplasms": 0.5}. 0 eliminates the cause, and
-            the cause `all` stands for every cause.
-        shock_ages: The first ages of the first and last group to shock, such as "65-85".
-        start: The first year of the shock. By default, every year is shocked.
-        phase_in: The number of years, counting `start`, that the shock takes to reach its factor.
-        method: `reweight` (the default) multiplies a cause's odds against survival, and `chiang`
-            multiplies its force of mortality.
-        future: One of FS1 to FS5, which change the trends of a breakpoint run after its last year.
-            It neither uses nor changes the run's forecast, and its gain is measured against FS1.
-        cause: For FS2, the cause that returns to its trend before the break.
-        extra_improvement: For FS4, a further yearly fall in every rate. Write 1% as 0.01.
-        trends: For FS5, a file or a frame with the columns `cause`, `age`, `annual_change` (in the
-            log rate) and optionally `sex`.
-        to: The last year of a `future`. By default, it is ten years after the run's data.
-        convention: The life table's rules: `standard`, or those of the papers, `alai` or `yiu`.
-        closure: `logistic` lets rates go on rising within the last age group, up to 120. `flat`
-            holds them level, as the conventions `alai` and `yiu` always do.
     """
     from_file = read_scenario(Path(file).expanduser()) if file is not None else Scenario("")
     name = name if name is not None else from_file.name or (future or "").upper()
@@ -92,7 +136,7 @@ def scenario(
         )
     method = method or from_file.method
     require_choice("--method", method, METHODS)
-    require_choice("--convention", convention, CONVENTIONS)
+    life_tables = LifeTables(convention=convention, closure=closure)
     ages = None if shock_ages is None else parse_span(shock_ages, "--shock-ages", "65-85")
     factors = parse_pairs(shock, "--shock", "neoplasms=0.5")
     shocks = [*from_file.shocks, *(Shock(*pair, ages, start, phase_in) for pair in factors.items())]
@@ -115,7 +159,7 @@ def scenario(
             f"The scenario changes nothing. Add {flag('--shock', ('CAUSE', 'FACTOR'))}, or a file."
         )
 
-    measure_input = read_measure_input(store, run, selected).closed_by(closure)
+    measure_input = read_measure_input(store, run, selected)
     timeline, model = measure_input.timeline, measure_input.run.fitted_model
     years, change, rule = timeline.years, None, None
     if future:
@@ -125,28 +169,41 @@ def scenario(
         change = trend_change(model, future, cause, extra_improvement, targets)
         years = range(years[0], to + 1)
         # A future does not rest on the forecast, so the notes on that forecast do not apply.
-        timeline = measure_input.timeline = replace(
-            timeline, notes=[], cautions=check_future(timeline, rule)
-        )
-    checked = tuple(checked_shock(each, model.cube, years) for each in shocks)
+        cautions = check_future(model, rule)
+        timeline = measure_input.timeline = replace(timeline, notes=[], cautions=cautions)
+    checked = tuple(_checked_shock(each, model.cube, years) for each in shocks)
     made = Scenario(name, checked, method, change, rule)
     # Shocks are worked out again together, so that all share the baseline's draws and convention.
     held = measure_input.scenarios | {name: made}
     scenarios = [made] if future else [each for each in held.values() if not each.future]
-    tables = with_futures(
-        timeline, scenarios, lambda own, some: period_tables(own, some, convention, "as-held")
-    )
+    tables = measure_all(timeline, [life_tables], scenarios)
+    row = {"scenario": name, "method": method, "definition": made.to_json()}
+    record = scenario_command(made, model.cube, **life_tables.arguments())
+    stored = with_command({"scenarios": pd.DataFrame([row]), **tables}, record, KEYS)
 
-    def store_definition(connection: Connection) -> None:
-        row = {"scenario": name, "method": method, "definition": made.to_json()}
-        write_tables(connection, timeline.run.name, {"scenarios": pd.DataFrame([row])}, KEYS)
+    def delete_outdated(connection: Connection) -> None:
         if measure_input.scenarios.get(name) != made:
             delete_scenario_measures(connection, timeline.run.name, name)
 
     # Later commands look for a stored run's scenario, so it waits its turn for a file in use.
-    measure_input.save_if_possible(tables, KEYS, first=store_definition, wait=run is not None)
+    measure_input.save_if_possible(stored, KEYS, first=delete_outdated, wait=run is not None)
     rows = tables["life_expectancy"]
-    frame = with_notes(rows[rows["scenario"] == name].reset_index(drop=True), measure_input)
-    found = gains(frame, model.cube.years[-1], names_for(store, timeline.run))
-    frame.attrs["findings"] = sentences_of(found)
-    return frame
+    rows = rows[rows["scenario"] == name].reset_index(drop=True)
+    found = gains(rows, model.cube.years[-1], measure_input.names)
+    return measure_input.result(rows, sentences_of(found))
+
+
+def _checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
+    """The shock with its cause spelt as the cube has it. Refuses one that misses every cell."""
+    shock = replace(shock, cause=find_cause(cube, shock.cause, "all"))
+    if shock.ages and not any(shock.ages[0] <= age <= shock.ages[1] for age in cube.ages):
+        raise ScenarioError(
+            f"No age group starts at {shock.ages[0]}-{shock.ages[1]}. The run's groups run from "
+            f"{cube.age_labels[0]} to {cube.age_labels[-1]}."
+        )
+    if shock.start is not None and shock.start > years[-1]:
+        raise ScenarioError(
+            f"The shock starts in {shock.start}, and the run ends in {years[-1]}. Forecast it "
+            f"further first: {command('forecast', 'RUN', flag('--to', 'YEAR'))}"
+        )
+    return shock

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import mortdb
 from mortdb.demography.life_table import life_table
+from mortdb.demography.scenarios import Scenario
 from mortdb.inference.rate_draws import error_factors, rate_draws
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
@@ -75,6 +76,7 @@ def test_a_bootstrap_is_left_alone_and_a_stored_normal_sample_is_not():
 
 def test_a_timeline_has_these_draws():
     cube = simulate_small_population(0)[0]
-    ((year,),) = Timeline(mortdb.fit("mlg-trend", cube), None).rates_by_year([2019])
+    timeline = Timeline(mortdb.fit("mlg-trend", cube), None)
+    [([year], _)] = timeline.draws_by_year([2019], [Scenario()])
     young = year.rate[..., 1:6].sum(axis=(-2, -1))
     assert (young.max(axis=0) < 20 * young[0]).all()

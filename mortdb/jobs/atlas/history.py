@@ -19,10 +19,9 @@ from mortdb.jobs.atlas.series import complete_years
 from mortdb.jobs.job import Supplement, Window
 from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.observed import ObservedRates
-from mortdb.models.protocol import FittedModel
 from mortdb.results.tables import Tables
 from mortdb.runs.closing import Closing
-from mortdb.runs.forecast_ends import shock_years
+from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
 from mortdb.runs.thin_ages import first_thin_age, pooled_from
@@ -62,7 +61,7 @@ def observed_expectancy(cube: Cube) -> pd.DataFrame:
     """The rows of `atlas_observed_expectancy`, for the years that have every cell."""
     years, ages = complete_years(cube), [age for age in SHOWN_AGES if age in cube.ages]
     model = ObservedRates(_as_one_cause(cube))
-    closing, rate = _closing(model, 1), model.smoothed_top().rate[None]
+    closing, rate = Closing(model), model.smoothed_top().rate[None]
     places = np.searchsorted(cube.ages, ages)
     parts = [
         {"expectancy": _expectancy(closing, x, rate[..., x - cube.years[0]])[..., places]}
@@ -131,10 +130,10 @@ class TrackRecord(Supplement):
             return
         origin, cube = draws.model.cube.years[-1], self.cube
         if origin not in self._by_origin:
-            closing = _closing(draws.model, NOISE_DRAWS)
+            closing = Closing(draws.model)
             self._by_origin[origin] = closing, self._observed(origin, 0)[0]
         closing, at_origin = self._by_origin[origin]
-        paths = _expectancy(closing, year, rate.sum(axis=3, keepdims=True))[:, 0, :, 0]
+        paths = _expectancy(closing, year, rate.sum(axis=3, keepdims=True), NOISE_DRAWS)[:, 0, :, 0]
         outcome = self._observed(year, NOISE_DRAWS)
         noise, paths = match_draw_counts(outcome[1:] - outcome[0], paths)
         lower, upper = quantiles(paths + noise, (0.025, 0.975))
@@ -151,7 +150,7 @@ class TrackRecord(Supplement):
     def _observed_rates(self) -> tuple[Closing, Floats]:
         """The all-cause rates, with their closure. The worker makes them, and not the reader."""
         model = ObservedRates(_as_one_cause(self.cube))
-        return _closing(model, 1), model.smoothed_top().rate
+        return Closing(model), model.smoothed_top().rate
 
     def _observed(self, year: int, count: int) -> Floats:
         """Life expectancy at birth as [draw, sex]: as observed, and then with deaths redrawn."""
@@ -167,13 +166,12 @@ def _as_one_cause(cube: Cube) -> Cube:
     return replace(cube, causes=("all",), deaths=deaths, reported=None, ratio_error=None)
 
 
-def _closing(model: FittedModel, count: int) -> Closing:
-    """The closure of the oldest ages. Its first draw has no error."""
-    return Closing(model, closure_errors((count, *model.cube.shape[:2]), DEFAULT_SEED))
+def _expectancy(closing: Closing, year: int, rate: Floats, n_errors: int = 1) -> Floats:
+    """From rates [draw, population, sex, cause, age] to life expectancy without the cause.
 
-
-def _expectancy(closing: Closing, year: int, rate: Floats) -> Floats:
-    """From rates [draw, population, sex, cause, age] to life expectancy without the cause."""
+    The draws take in turn `n_errors` of the closure's errors, of which the first is zero.
+    """
     cube = closing.model.cube
-    closed = YearDraws(year, False, *closing.close(year, rate))
+    errors = closure_errors((n_errors, *cube.shape[:2]), DEFAULT_SEED)
+    closed = YearDraws(year, False, *closing.close(year, rate, errors))
     return life_table(closed.table_rates().sum(axis=3), cube.ages, cube.sexes).expectancy

@@ -4,7 +4,6 @@ Each finding is a small dataclass that is built from the rows of a result table,
 property `sentences`. Commands, reports and Python's frames all take their wording from here.
 """
 
-from mortdb.reporting.findings.annuities import AnnuityValue, annuity_values
 from mortdb.reporting.findings.breaks import Slowdown, TrendBreak, slowdowns, trend_breaks
 from mortdb.reporting.findings.cautions import notes_beside
 from mortdb.reporting.findings.fits import Trend, ranking_sentences, trends
@@ -15,7 +14,6 @@ from mortdb.reporting.findings.phrases import Estimate, sentences_of
 from mortdb.reporting.findings.verdict import Score, Verdict, verdict
 
 __all__ = [
-    "AnnuityValue",
     "CauseChange",
     "Estimate",
     "Gain",
@@ -26,7 +24,6 @@ __all__ = [
     "Trend",
     "TrendBreak",
     "Verdict",
-    "annuity_values",
     "gains",
     "notes_beside",
     "outlooks",

@@ -40,7 +40,12 @@ class Finding(Protocol):
 
 def sentences_of(findings: Sequence[Finding], most: int = MOST_SERIES) -> tuple[str, ...]:
     """A line for each of the first few findings, and a count of any that are left out."""
-    lines = [" ".join(each.sentences) for each in findings[:most]]
+    return first_few([" ".join(each.sentences) for each in findings], most)
+
+
+def first_few(findings: Sequence[str], most: int = MOST_SERIES) -> tuple[str, ...]:
+    """The same, for findings that are lines already."""
+    lines = [*findings[:most]]
     if len(findings) > most:
         lines.append(f"These are the first {most} of {len(findings)} findings.")
     return tuple(line for line in lines if line)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from mortdb.charts.blocks import Bars, BarSeries, Plot, Section, Text
 from mortdb.charts.tracks import as_array
+from mortdb.measures.slowdown import slowdown_frame
 from mortdb.measures.standardise import find_standard
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.findings import slowdowns
 from mortdb.reporting.sections.causes import total_plot
 from mortdb.reporting.sections.subject import Series, Subject
 from mortdb.reporting.shown_measures import standardise
-from mortdb.runs.standardised import slowdown_frame
 
 PAPERS_STANDARD = "esp2013-85"  # the default of `slowdown`
 DRAWS, SEED = 200, 1

@@ -4,8 +4,9 @@ import pytest
 import mortdb
 from mortdb.demography.scenarios import Scenario, Shock
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.runs.life_tables import cohort_tables, period_tables
-from mortdb.runs.single_years import period_table
+from mortdb.measures.lifetable import CohortTables, LifeTables
+from mortdb.measures.measure import measure_all
+from mortdb.measures.table import SmoothRates
 from mortdb.runs.timeline import Timeline
 from mortdb.simulation.small_population import simulate_small_population
 
@@ -18,7 +19,7 @@ def cube():
 def test_a_forecast_cohort_table_adds_up(cube):
     last = cube.years[-1]
     timeline = Timeline(mortdb.fit("mlg-lc", cube), ForecastSettings(last + 1, draws=100))
-    rows, _ = cohort_tables(timeline, [last - 80], [Scenario()], "standard")
+    rows = measure_all(timeline, [CohortTables(cohort=last - 80)])["cohort_life_tables"]
     alive, deaths = rows["survivors"].to_numpy(), rows["deaths"].to_numpy()
     np.testing.assert_allclose((alive - deaths)[:-1], alive[1:], atol=1e-6)
     np.testing.assert_allclose(alive * rows["probability"], deaths, atol=1e-6)
@@ -26,8 +27,9 @@ def test_a_forecast_cohort_table_adds_up(cube):
 
 def test_no_deaths_give_no_bounds_and_no_causes_a_caution(cube):
     timeline = Timeline(mortdb.fit("observed", cube), None)
-    cells = period_table(timeline, range(cube.years[-1], cube.years[-1] + 1), Scenario(), False)
+    cells = SmoothRates(start=cube.years[-1]).table(timeline, Scenario())
     assert np.isnan(cells.values["rate_upper_95"]).any()
     assert not (cells.values["rate_upper_95"] == 0).any()
-    period_tables(timeline, [Scenario(), Scenario("x", (Shock("all", 0),))], "standard", "as-held")
-    assert [each[:9] for each in timeline.cautions if "live past" in each] == ["Under 'x'"]
+    measure_all(timeline, [LifeTables()], [Scenario(), Scenario("x", (Shock("all", 0),))])
+    [caution] = [each for each in timeline.cautions if each.kind == "end_of_table"]
+    assert "'x'" in caution

@@ -1,0 +1,114 @@
+"""Follows cohorts through a timeline, a year of age to a calendar year."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Cube, Floats
+from mortdb.demography.life_table import COHORTS_END, LifeTable, life_table
+from mortdb.errors import SelectionError
+from mortdb.measures.measure import Measure, Tally
+from mortdb.notes import Note
+from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
+from mortdb.runs.ungrouping import single_year_totals
+from mortdb.selection import Names, parse_names, parse_span
+from mortdb.wording import flag
+
+
+class Start(NamedTuple):
+    """The age and the year from which a cohort is followed."""
+
+    age: int
+    year: int
+
+    @property
+    def last_year(self) -> int:
+        return self.year + COHORTS_END - self.age
+
+
+class Cohort(NamedTuple):
+    """People born in one year: the rates that they meet as they age, and their life table."""
+
+    ages: range
+    path: YearDraws  # its all-cause rates, as [draw, population, sex, age]
+    table: LifeTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlongCohorts(Measure):
+    """A measure that follows cohorts to age 120, along the diagonal m(age + k, year + k).
+
+    The forecast is extended as far as they need. If the model cannot forecast, the rates of its
+    last year hold from then on.
+    """
+
+    has_scenarios = True
+
+    def starts(self, cube: Cube) -> Sequence[Start]:
+        """Where each of its cohorts starts."""
+        raise NotImplementedError
+
+    def years(self, timeline: Timeline) -> Sequence[int]:
+        cube, needed = timeline.run.cube, set[int]()
+        for start in self.starts(cube):
+            if not cube.ages[0] <= start.age < COHORTS_END:
+                raise SelectionError(
+                    f"Choose an {flag('--age')} from {cube.ages[0]} to {COHORTS_END - 1}, not "
+                    f"{start.age}."
+                )
+            extended = timeline.extended_to(start.last_year)
+            last = min(extended.years[-1], start.last_year)
+            years = range(min(start.year, last), last + 1)
+            complete = timeline.complete_years(self.closed_by, start.age, years)
+            if absent := set(years).intersection(timeline.years).difference(complete):
+                raise SelectionError(f"There are no rates in {min(absent)}. Use a fitted run.")
+            extended.require_years(years)
+            needed.update(years)
+        return sorted(needed)
+
+    def of_year(self, draws: YearDraws, tally: Tally) -> list[list[Floats]]:
+        """For each cohort, the all-cause rates at the ages that this year supplies."""
+        spans = []
+        for start in self.starts(tally.cube):
+            age = start.age + max(draws.year - start.year, 0)
+            if draws.year == tally.years[-1]:  # it stands for every age that is yet to be reached
+                spans.append(range(age, COHORTS_END + 1))
+            else:
+                is_followed = start.year <= draws.year <= start.last_year
+                spans.append(range(age, age + is_followed))
+        wanted = sorted(set[int]().union(*spans))
+        total = single_year_totals(draws, tally.cube.ages, wanted)
+        return [[total[..., wanted.index(age)] for age in span] for span in spans]
+
+    def cohorts(self, tally: Tally, place: int, convention: str = "standard") -> Iterator[Cohort]:
+        """The cohort at this `place` among the starts, under each scenario in turn."""
+        cube, last, count = tally.cube, tally.years[-1], len(tally.scenarios)
+        start = self.starts(cube)[place]
+        ages = range(start.age, COHORTS_END + 1)
+        tally.timeline.notes.extend(extension_notes(tally.timeline, last, start.last_year))
+        for scenario in range(count):
+            path = [rates for part in tally.parts[scenario::count] for rates in part[place]]
+            rate = np.stack(match_draw_counts(*path), axis=-1)
+            draws = YearDraws(start.year, min(last, start.last_year) > cube.years[-1], rate)
+            yield Cohort(ages, draws, life_table(rate, ages, cube.sexes, convention))
+
+
+def extension_notes(timeline: Timeline, last_drawn: int, last_needed: int) -> list[Note]:
+    """Where the rates came from, if a run with no forecast was needed past its data."""
+    name = timeline.run.name
+    if last_drawn < last_needed:
+        return [Note("rates_held", f"'{name}' has no forecast, so rates stay as in {last_drawn}.")]
+    if timeline.forecast is None and last_needed > timeline.years[-1]:
+        text = f"'{name}' has no stored forecast, so the default one is used."
+        return [Note("default_forecast", text)]
+    return []
+
+
+def parse_births(cohort: Names) -> list[int]:
+    """The years of birth that `--cohort` names, in order."""
+    spans = [parse_span(each, "--cohort", "1950") for each in parse_names(cohort)]
+    return sorted({year for first, last in spans for year in range(first, last + 1)})
