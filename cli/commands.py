@@ -114,7 +114,7 @@ class VerbCommand(TyperCommand):
             if ctx.get_parameter_source(name).name != "DEFAULT"
         }
         for_showing = {name: given.pop(name) for name in declared(self.show) if name in given}
-        self.show(Call(self.verb, ctx.obj, given), **for_showing)
+        ctx.invoke(self.show, Call(self.verb, ctx.obj, given), **for_showing)
 
 
 def command(path: str, verb: str) -> Callable[[Callable[..., None]], VerbCommand]:
