@@ -14,7 +14,7 @@ test: $(VENV)/installed-dev
 
 # Fast tests that between them use every package.
 QUICK_TESTS := $(addprefix tests/, \
-	test_layers.py test_wording.py runs/test_run.py cli/test_streams.py \
+	test_layers.py test_wording.py runs/test_run.py cli/test_terminal.py \
 	config/test_age_tables.py test_cube.py \
 	database/test_cubes.py forecasting/test_draws.py inference/test_objective.py \
 	ingest/readers/test_hmd.py demography/test_life_table.py models/test_likelihoods.py \

@@ -6,17 +6,15 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from typing import Any
 
-from typer.main import get_command
-
 import mortdb
-from mortdb.cli.main import app
+from mortdb.cli.main import command_line
 
 DATABASE = "demo.duckdb"
 
 
 def run(*arguments: str) -> str:
     with redirect_stdout(io.StringIO()) as output:
-        exit_code = app(["--db", DATABASE, *arguments], "mortdb", standalone_mode=False)
+        exit_code = command_line()(["--db", DATABASE, *arguments], "mortdb", standalone_mode=False)
     assert not exit_code, arguments
     return output.getvalue()
 
@@ -28,7 +26,7 @@ def command_paths(command: Any, *path: str) -> Iterator[tuple[str, ...]]:
 
 
 def core() -> None:
-    for path in command_paths(get_command(app)):
+    for path in command_paths(command_line()):
         assert "Usage" in run(*path, "--help"), path
     run("demo")  # loads, fits, forecasts and draws a chart
     assert "XAA" in run("query", "select distinct population from deaths")

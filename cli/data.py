@@ -9,10 +9,9 @@ import typer
 from mortdb.options import Option
 
 from .commands import Call, command
-from .findings import end_with
 from .formats import Format, FormatOption, write_rows
-from .output import say, show_notes, show_result, show_table
-from .streams import read_standard_input
+from .output import end_with, say, show_notes, show_result, show_table
+from .terminal import read_standard_input
 
 MAX_TABLE_ROWS = 10_000
 

@@ -12,8 +12,6 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import Annotated, Any
 
-import typer
-
 from mortdb.files import FORMULA
 from mortdb.options import Option
 
@@ -28,12 +26,6 @@ class Format(StrEnum):
 
 FormatOption = Annotated[
     Format,
-    typer.Option(
-        "--format",
-        case_sensitive=False,
-        metavar="table|csv|json",
-        help="csv and json print every row in full, and send the sentences to stderr.",
-    ),
     Option(
         "csv and json print every row in full, and send the sentences to stderr.", "table|csv|json"
     ),

@@ -13,10 +13,16 @@ from typing import TYPE_CHECKING
 from mortdb.errors import DatabaseError
 
 from .commands import Call, command
-from .findings import end_with
 from .formats import Format, FormatOption
-from .output import exit_if_incomplete, say, show_frame, show_notes, show_result
-from .progress import showing_progress
+from .output import (
+    end_with,
+    exit_if_incomplete,
+    say,
+    show_frame,
+    show_notes,
+    show_result,
+    showing_progress,
+)
 
 if TYPE_CHECKING:
     from mortdb.database.store import Store

@@ -1,4 +1,4 @@
-"""The entry point. Commands import the library inside their bodies, so that help is instant."""
+"""The entry point. A command imports the library only when it runs, so that help is instant."""
 
 import atexit
 import gc
@@ -8,28 +8,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 from typer.main import get_command
 
 from mortdb import MortdbError, MortdbWarning, __version__
 
-from . import (
-    atlas,
-    batch,
-    data,
-    definitions,
-    loading,
-    measures,
-    modelling,
-    publish,
-    runs,
-)
-from .commands import VerbCommand
+from . import data, definitions, jobs, loading, measures, modelling, publish, runs
 from .help_text import hide_type_names
-from .interruption import ending_on_interrupt
-from .streams import configure_output_encoding
+from .terminal import configure_output_encoding, ending_on_interrupt
 
-app = typer.Typer(
+_app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -42,7 +29,7 @@ def _show_version(context: typer.Context, asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@_app.callback()
 def choose_database(
     context: typer.Context,
     db: Annotated[
@@ -62,42 +49,16 @@ def choose_database(
     context.with_resource(warnings.catch_warnings(action="ignore", category=MortdbWarning))
 
 
-COMMANDS: list[Any] = [
-    loading.demo,
-    loading.download,
-    loading.load,
-    atlas.atlas,
-    data.check,
-    data.query,
-    definitions.scheme,
-    definitions.ratios,
-    modelling.fit,
-    modelling.compare,
-    modelling.forecast,
-    publish.draws,
-    modelling.backtest,
-]
-# The registered measures come between these two lists.
-LATER_COMMANDS: list[Any] = [
-    measures.scenario,
-    measures.table,
-    batch.batch,
-    publish.report,
-    publish.export,
-    runs.runs,
-    data.compact,
-]
-
-
 def command_line() -> Any:
-    """The root command, with every command under it."""
-    root: Any = get_command(app)
-    for each in [*COMMANDS, *measures.measure_commands(), *LATER_COMMANDS]:
-        if not isinstance(each, VerbCommand | TyperGroup):
-            single = each if isinstance(each, typer.Typer) else typer.Typer(add_completion=False)
-            if single is not each:
-                single.command()(each)
-            each = get_command(single)
+    """The root command, with every command under it in the order of the help page."""
+    root: Any = get_command(_app)
+    for each in (
+        *(loading.demo, loading.download, loading.load, jobs.atlas, data.check, data.query),
+        *(definitions.scheme, definitions.ratios),
+        *(modelling.fit, modelling.compare, modelling.forecast, publish.draws, modelling.backtest),
+        *(*measures.measure_commands(), measures.scenario, measures.table),
+        *(jobs.batch, publish.report, publish.export, runs.runs, data.compact),
+    ):
         root.add_command(each)
     hide_type_names(root)
     return root

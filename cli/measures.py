@@ -9,9 +9,8 @@ from mortdb.errors import ScenarioError
 from mortdb.measures.registry import MEASURES
 
 from .commands import Call, VerbCommand, command
-from .findings import end_with, working
 from .formats import Format, FormatOption
-from .output import say, show_frame, show_notes, show_result
+from .output import end_with, say, show_frame, show_notes, show_result, working
 
 
 def measure_commands() -> list[VerbCommand]:

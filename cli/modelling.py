@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from .commands import Call, command
-from .findings import end_with, working
 from .formats import Format, FormatOption
-from .output import show_frame, show_notes, show_result
+from .output import end_with, show_frame, show_notes, show_result, working
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,13 +1,16 @@
-"""How results and messages reach the terminal. Results go to stdout and notes to stderr."""
+"""How results reach the terminal on stdout, and notes and progress on stderr."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from mortdb.notes import Note
+from mortdb.progress import Progress
 from mortdb.wording import for_terminal
 
 from .formats import Format, write_rows
@@ -20,6 +23,15 @@ def show_notes(notes: Iterable[str], label: str = "Note") -> None:
     for note in notes:
         text = note.message if isinstance(note, Note) else for_terminal(note)
         typer.echo(f"{label}: {text}", err=True)
+
+
+def end_with(
+    findings: Sequence[str], notes: Iterable[str] = (), format: Format = Format.table
+) -> None:
+    """Print each note once, and then the findings, so that the answer is last on the screen."""
+    show_notes(dict.fromkeys(notes))
+    if findings:
+        say("\n".join(["", *findings]), format)
 
 
 def exit_if_incomplete(failures: Sequence[str]) -> None:
@@ -60,23 +72,6 @@ def _rows(frame: pd.DataFrame) -> Iterable[Sequence[Any]]:
         yield [value.tolist() if hasattr(value, "tolist") else value for value in row]
 
 
-def at_birth_and_65(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the youngest age in the data, and of age 65."""
-    youngest = frame.groupby("cohort" if "cohort" in frame else "year")["age"].transform("min")
-    return frame[(frame["age"] == youngest) | (frame["age"] == 65)]
-
-
-def some_years(frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the first year, the last, and enough round years between to fit a screen.
-
-    The last year before a forecast is kept too, since findings quote it.
-    """
-    years = frame["year"]
-    step = next(step for step in (1, 5, 10, 20, 50, 100) if years.nunique() <= 6 * step)
-    past = years[frame["basis"] != "forecast"] if "basis" in frame else years
-    return frame[(years % step == 0) | years.isin([years.min(), past.max(), years.max()])]
-
-
 def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 6) -> None:
     """Print aligned columns. Nothing is cut or wrapped, so the output can be searched."""
     lines = [list(columns), *([_format_cell(value, digits) for value in row] for row in rows)]
@@ -97,3 +92,53 @@ def _format_cell(value: Any, digits: int) -> str:
             return f"{value:.2f}".removesuffix(".00")
         return f"{value:.{digits}g}"
     return str(value)
+
+
+@contextmanager
+def working(step: str) -> Iterator[Progress]:
+    """`showing_progress`, with a spinner in a terminal until the work reports a step of its own."""
+    with showing_progress() as progress:
+        if sys.stderr.isatty():
+            progress(step)
+        yield progress
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """A callback that draws a bar in a terminal, and elsewhere writes a line for each step."""
+    if not sys.stderr.isatty():
+        yield _line_for_each_step()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),  # file names may hold brackets
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    ) as display:
+
+        def report(step: str, done: int = 0, total: int | None = None) -> None:
+            for task in display.tasks:
+                if task.description == step:
+                    display.update(task.id, completed=done)
+                    return
+                display.remove_task(task.id)
+            display.add_task(step, completed=done, total=total)
+
+        yield report
+
+
+def _line_for_each_step() -> Progress:
+    current = None
+
+    def report(step: str, done: int = 0, total: int | None = None) -> None:
+        nonlocal current
+        if step != current:
+            current = step
+            typer.echo(step, err=True)
+
+    return report

@@ -5,8 +5,7 @@ import typer
 from mortdb.options import take
 
 from .commands import Call, command
-from .output import show_notes
-from .progress import showing_progress
+from .output import show_notes, showing_progress
 
 
 @command("report", "mortdb.verbs.report:report")

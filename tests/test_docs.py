@@ -10,9 +10,8 @@ import textwrap
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
-from mortdb.cli.main import app
+from mortdb.cli.main import command_line
 from mortdb.forecasting.draws import MIN_DRAWS
 from mortdb.ingest.download import un, who
 from mortdb.jobs.plan import read_plan
@@ -147,7 +146,7 @@ def test_links_lead_to_a_file_and_a_heading():
 
 
 def test_every_other_command_in_the_docs_at_least_parses():
-    root = get_command(app)
+    root = command_line()
     for page in DOCS.glob("*.md"):
         for words in commands_in("".join(blocks(page, "sh"))):
             command = root

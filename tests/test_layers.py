@@ -12,7 +12,6 @@ FLOW = [
         "notes",
         "errors",
         "validation",
-        "signatures",
         "cautions",
         "files",
         "progress",

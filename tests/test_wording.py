@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
-import typer
 
 import mortdb
-from mortdb.cli.main import app
+from mortdb.cli.commands import typer_parameters
+from mortdb.cli.main import command_line
 from mortdb.wording import command, flag, flags, for_python, for_terminal
 
 SOURCE = Path(mortdb.__file__).parent
@@ -60,7 +60,8 @@ def test_an_error_names_keywords_in_python_and_flags_in_the_cli(simulated_databa
 
 def commands(group, prefix=""):
     """Each command of the command line by its whole name, with its flags."""
-    found = {prefix.strip(): {x for p in group.params for x in (*p.opts, *p.secondary_opts)}}
+    parameters = typer_parameters(group.flags()) if hasattr(group, "flags") else group.params
+    found = {prefix.strip(): {x for p in parameters for x in (*p.opts, *p.secondary_opts)}}
     for name in group.list_commands(None) if hasattr(group, "list_commands") else ():
         found |= commands(group.get_command(None, name), f"{prefix} {name}")
     return found
@@ -68,7 +69,7 @@ def commands(group, prefix=""):
 
 @pytest.fixture(scope="module")
 def interface():
-    return commands(typer.main.get_command(app))
+    return commands(command_line())
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from math import log
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import pandas as pd
 
@@ -16,12 +16,12 @@ from mortdb.forecasting.settings import DEFAULT_DRAWS, DEFAULT_SEED, ForecastSet
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Rates
 from mortdb.notes import Note
+from mortdb.options import Option, Seed, verb
 from mortdb.runs.display import plot_run, summary_of
 from mortdb.runs.fit_intervals import Spread, bounds, spread_of
 from mortdb.runs.forecast import forecast_run
 from mortdb.runs.frames import cell_frame, parameter_frame, total_frame
 from mortdb.selection import Selection
-from mortdb.signatures import explicit_keywords
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,22 +55,16 @@ class Run(FitSummary):
         """Return the run's data, goodness of fit and notes, one to a row."""
         return summary_of(self)
 
-    @explicit_keywords
+    @verb
     def forecast(
         self,
-        to: int,
+        to: Annotated[int, Option("The last year to forecast.")],
         *,
-        seed: int = DEFAULT_SEED,
-        draws: int = DEFAULT_DRAWS,
+        seed: Seed = DEFAULT_SEED,
+        draws: Annotated[int, Option("Paths to simulate.")] = DEFAULT_DRAWS,
         **options: Unpack[MethodOptions],
     ) -> pd.DataFrame:
-        """Simulate future rates, and return the frame that `db.forecast` does. Nothing is stored.
-
-        Args:
-            to: The last year of the forecast.
-            seed: The seed of the simulation. The same seed gives the same numbers.
-            draws: The number of simulated paths.
-        """
+        """Simulate future rates, and return the frame of `db.forecast`. Nothing is stored."""
         forecast = forecast_run(self, ForecastSettings.of(to, seed=seed, draws=draws, **options))
         # Kept for `plot`, outside the frozen fields, as `cached_property` keeps its values.
         vars(self)["_latest_forecast"] = forecast.frame.copy()

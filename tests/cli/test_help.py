@@ -39,7 +39,7 @@ def test_every_command_that_prints_a_table_has_format():
         for command in reference_pages.verb_commands(command_line())
         if command.show.__name__ in printers
     }
-    assert {"backtest", "load", "scheme list"} <= has_format.keys()
+    assert {"backtest", "lifetable", "load", "scheme list"} <= has_format.keys()
     assert [name for name, has in has_format.items() if not has] == []
 
 

@@ -133,9 +133,9 @@ def test_a_fresh_process_forecasts_compares_and_reports_a_stored_run(simulated_c
         ["report", "own", "--output", str(page)],
     ]
     program = (
-        "import json, sys; from mortdb.cli.main import app\n"
+        "import json, sys; from mortdb.cli.main import command_line\n"
         "for words in json.loads(sys.argv[2]):\n"
-        "    app(['--db', sys.argv[1], *words], standalone_mode=False)"
+        "    command_line()(['--db', sys.argv[1], *words], standalone_mode=False)"
     )
     subprocess.run([sys.executable, "-c", program, db.path, json.dumps(commands)], check=True)
     stored = db.query("select rate from forecasts where run = 'own' order by year, age")

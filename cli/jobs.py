@@ -1,14 +1,14 @@
-"""`mortdb atlas`."""
+"""Shows the commands that run many jobs: `atlas` and `batch`."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import typer
+
 from .commands import Call, command
-from .findings import end_with
 from .formats import Format, FormatOption
-from .output import exit_if_incomplete, show_notes, show_result
-from .progress import showing_progress
+from .output import end_with, exit_if_incomplete, show_notes, show_result, showing_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,3 +42,20 @@ def _display(made: pd.DataFrame, to: int) -> pd.DataFrame:
         table[f"{people}, last year"] = made[f"{sex}_last"].map("{:.1f}".format)
         table[f"{people}, {to}"] = made[f"{sex}_horizon"].map("{:.1f}".format)
     return table
+
+
+@command("batch", "mortdb.verbs.batch:batch")
+def batch(call: Call) -> None:
+    """Fit, forecast and backtest many populations. A rerun does only what is missing or outdated.
+
+    Example: mortdb batch plan.toml
+    """
+    with showing_progress() as progress:
+        jobs = call(progress=progress)
+    counts = (
+        f"{(jobs['status'] == each).sum()} {each}" for each in ("done", "unchanged", "failed")
+    )
+    typer.echo(f"Jobs: {', '.join(counts)}. They are listed in batch_jobs.")
+    show_notes(jobs.attrs["notes"])
+    end_with(jobs.attrs["findings"])
+    exit_if_incomplete(jobs.attrs["failures"])

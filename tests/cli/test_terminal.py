@@ -7,9 +7,8 @@ import subprocess
 import sys
 
 import pytest
-from typer.main import get_command
 
-from mortdb.cli.main import app, main
+from mortdb.cli.main import command_line, main
 
 TEXT = "Černín's λ ≥ é"  # cp1252 has only the last of these four special characters
 
@@ -48,7 +47,7 @@ def query(empty_database):
     return "--db", str(empty_database.path), "query"
 
 
-@pytest.mark.parametrize("path", list(command_paths(get_command(app))), ids=" ".join)
+@pytest.mark.parametrize("path", list(command_paths(command_line())), ids=" ".join)
 def test_every_help_page_is_utf8(piped, path):
     exit_code, stdout, _ = piped(*path, "--help")
     assert exit_code == 0
