@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ class Job:
     options: FitOptions = field(default_factory=FitOptions)
     forecast: ForecastSettings | None = None  # Each window's forecast ends with its holdout.
     windows: tuple[Window, ...] = ()
-    measures: tuple[Measure, ...] = ()
+    measures: Mapping[str, Measure] = field(default_factory=dict)  # by their commands' names
     supplement: Supplement | None = None
     made_by: Command | None = None  # the command to record, if it is not a plain `fit`
     warnings: tuple[Note, ...] = ()  # the findings of `check` that touch the data
@@ -96,8 +97,7 @@ class Job:
         else:
             run = self._fit(self.cube)
             timeline = Timeline(run, self.forecast)
-            measures = [ForecastQuantiles(), *self.measures] if self.forecast else self.measures
-            tables = measure_all(timeline, measures)
+            tables = self._measure(timeline)
             if self.forecast:
                 paths = timeline.paths
                 cautions = stored_notes(tables["forecast_settings"].iloc[0].to_dict(), "warnings")
@@ -114,6 +114,16 @@ class Job:
 
     def _fit(self, cube: Cube) -> Run:
         return fit_run(find_model(self.model), cube, self.selection, self.options, Workers(1))
+
+    def _measure(self, timeline: Timeline) -> Tables:
+        """The forecast's rows and the measures' from one pass, each with its recorded command."""
+        quantiles = [ForecastQuantiles()] if self.forecast else []
+        tables = measure_all(timeline, [*quantiles, *self.measures.values()])
+        records = [
+            {"commands": measure.recorded(name, tables)["commands"]}
+            for name, measure in self.measures.items()
+        ]
+        return joined(tables, *records)
 
     def _backtest(self) -> tuple[Run, Tables]:
         assert self.forecast is not None

@@ -28,8 +28,8 @@ def test_a_signature_changes_with_whatever_changes_the_rows():
         {"forecast": ForecastSettings(LAST + 2, seed=2)},
         {"windows": (window(LAST - 2),)},
         {"windows": (window(LAST - 3),)},
-        {"measures": (StandardisedRates(),)},
-        {"measures": (StandardisedRates(standard="who"),)},
+        {"measures": {"standardise": StandardisedRates()}},
+        {"measures": {"standardise": StandardisedRates(standard="who")}},
     ]
     assert len({replace(JOB, **change).signature for change in changes}) == len(changes)
     assert replace(JOB, name="two", cube=simulated_cube()[0]).signature == JOB.signature

@@ -120,6 +120,9 @@ def test_its_rows_are_those_of_the_ordinary_commands(copy):
         )
         assert len(ours)
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6)
+    recorded = "select verb from commands where run = ?"
+    ours, theirs = (list(copy.query(recorded, [name]).verb) for name in ("atlas-long", "own"))
+    assert sorted(ours) == sorted(theirs) and len(ours) == 5
 
 
 def test_its_history_and_track_record_are_the_observed_life_tables(copy):

@@ -101,7 +101,11 @@ class AtlasPlan:
             series.selection,
             series.cube,
             forecast=self.settings,
-            measures=(LifeTables(), standardised, Decomposition(between=ends)),
+            measures={
+                "lifetable": LifeTables(),
+                "standardise": standardised,
+                "decompose": Decomposition(between=ends),
+            },
             supplement=History(self.scheme, standardised),
         )
 
