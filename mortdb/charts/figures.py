@@ -98,8 +98,9 @@ def _draw_marks(axes: Axes, panel: Panel) -> None:
         if mark.upper is not None:
             axes.fill_between(x, y, np.asarray(mark.upper, float), facecolor=mark.colour, **style)
         else:
-            lone_point = {"marker": "."} if len(x) == 1 else {}  # through which no line runs
-            axes.plot(x, y, color=mark.colour, **(lone_point | style))
+            if len(x) == 1:  # a line through one point would not show
+                style = {"marker": ".", **style}
+            axes.plot(x, y, color=mark.colour, **style)
     for place, label in (panel.rules or {}).items():
         axes.axvline(place, color=INK, linewidth=1, linestyle=":")
         above = axes.get_xaxis_transform()

@@ -127,7 +127,7 @@ def lay_out_panel(panel: Panel | HeatMap) -> PanelLayout:
 
 
 def _y_axis(panel: Panel) -> Axis:
-    lines, bands = [panel.y_span], []
+    lines, bands = list[ArrayLike]([panel.y_span]), list[ArrayLike]()
     for mark in panel.marks:
         edges = [mark.y] if mark.upper is None else [mark.y, mark.upper]
         (bands if mark.kind == "band" else lines).extend(edges)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from mortdb.charts.blocks import Block, Section, Table, Text, number, span
+from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.phrases import listed
 from mortdb.reporting.report_data import ReportData
@@ -13,7 +14,7 @@ from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
 from mortdb.reporting.sections.leads import lead_of
 from mortdb.reporting.sections.method import method_section
-from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject
+from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject, for_readers
 from mortdb.reporting.shown_measures import shown_measures
 from mortdb.reporting.templating import render
 
@@ -29,7 +30,7 @@ def subject_of(data: ReportData, progress: Progress = no_progress) -> Subject:
     return Subject(data, shown_measures(data, progress))
 
 
-def cautions_of(subject: Subject) -> list[str]:
+def cautions_of(subject: Subject) -> list[Note]:
     """The reasons not to rely on the run, its forecast or the report's own measures."""
     data = subject.data
     return list(dict.fromkeys([*data.run.cautions, *data.cautions, *subject.measures.cautions]))
@@ -54,7 +55,7 @@ def page_of(subject: Subject) -> str:
         lead=lead,
         scope=_scope(subject),
         is_simulated=data.tables["sources"]["is_simulated"].any(),
-        cautions=[*cautions_of(subject), *_reader_cautions(data)],
+        cautions=[*for_readers(cautions_of(subject)), *_reader_cautions(data)],
         sections=[each for each in sections if each],
         sources=_source_blocks(subject),
         commands=data.commands,
@@ -124,7 +125,7 @@ def _data_section(subject: Subject) -> Section:
         for name, severity, text in zip(who, quality["severity"], what, strict=True)
     ]
     table = Table("Findings on data quality", ["Population", "Severity", "Finding"], rows, 3)
-    notes = dict.fromkeys(filter(None, [*said, *run.notes]))
+    notes = dict.fromkeys(filter(None, [*said, *for_readers(run.notes)]))
     return Section("Data and notes", [Text([subject.with_names(x) for x in notes]), table])
 
 

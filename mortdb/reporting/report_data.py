@@ -13,6 +13,7 @@ from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.observed import ObservedRates
+from mortdb.notes import Note
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.findings import Names
 from mortdb.reporting.findings.names import CODES
@@ -22,7 +23,7 @@ from mortdb.runs.timeline import Timeline
 
 # The result tables from which a report reads its run's rows.
 STORED = (
-    *("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities", "runs"),
+    *("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
@@ -43,7 +44,7 @@ class ReportData:
     forecast: ForecastSettings | None
     scenarios: list[Scenario]
     tables: dict[str, pd.DataFrame]
-    cautions: tuple[str, ...] = ()  # those of the stored forecast
+    cautions: tuple[Note, ...] = ()  # those of the stored forecast
     names: Names = CODES
     commands: tuple[str, ...] = ()  # those that make the report again
 
@@ -99,7 +100,6 @@ def read_report_data(
                 union select (population, 'un') from stg_un_fills where {selected}
             )
             order by source""",
-        "populations": "from populations where population in (select unnest($populations))",
     }
     for name, sql in queries.items():
         tables[name] = connection.execute(sql, {"populations": list(cube.populations)}).df()

@@ -12,6 +12,7 @@ from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
 from mortdb.files import replacing
+from mortdb.notes import Note
 from mortdb.options import Option, verb
 from mortdb.progress import OnProgress, Progress, no_progress
 from mortdb.reporting.report_data import ReportData, read_report_data
@@ -59,7 +60,7 @@ def write_report(
     chart_format: str,
     selected: SelectionOptions,
     progress: Progress | None = None,
-) -> tuple[Path, list[str]]:
+) -> tuple[Path, list[Note]]:
     """Do the work of `report`, and return the reasons for caution with the path."""
     from mortdb.reporting.page import cautions_of, page_of, subject_of  # Jinja2 is slow to import
 

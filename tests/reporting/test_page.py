@@ -3,10 +3,12 @@
 import html
 import re
 import shutil
+from dataclasses import replace
 
 import pytest
 
 import mortdb
+from mortdb.notes import Note
 
 SMALL = {"population": "XAA", "sex": "female", "ages": "60-85", "years": "1995-2010"}
 NUMBER = r"(-?\d[\d,]*(?:\.\d+)?)"
@@ -62,6 +64,18 @@ def test_data_alone_lead_with_their_trend(db):
     said = figures(findings, "from # per 100,000 in 1995 to # in 2010")
     assert said == pytest.approx(rates[[1995, 2010]].to_numpy(), abs=0.51)
     assert 'class="fitted"' not in page and 'class="forecast"' not in page
+
+
+def test_a_page_gives_a_readers_notes_without_their_advice(db):
+    run = db.fit("m0", name="young", **SMALL | {"ages": "40-60"})
+    notes = (
+        Note("a", "XAA has a leap year.", "Choose another calendar."),
+        Note("b", "It took two tries.", is_for_reader=False),
+    )
+    page, _ = read(db, replace(run, notes=notes))
+    assert f"{db.query('from populations').set_index('population').name['XAA']} has a leap" in page
+    assert "calendar" not in page and "two tries" not in page
+    assert "has no life expectancy" in page and "closure" not in page
 
 
 def test_each_model_of_a_backtest_leads_with_its_verdict(db):

@@ -26,7 +26,7 @@ from mortdb.charts.palette import HEAT_COLOURS, INK, MUTED_INK
 from mortdb.cube import Floats
 from mortdb.models.protocol import Estimates, Group
 from mortdb.reporting.report_data import ReportData
-from mortdb.reporting.sections.subject import Subject, View, key_of
+from mortdb.reporting.sections.subject import Subject, View, for_readers, key_of
 from mortdb.reporting.shown_measures import YEAR_STEP
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
 
@@ -59,7 +59,7 @@ def _method(subject: Subject) -> list[str]:
         if forecast:
             text += f" Its forecast is drawn through one year in {YEAR_STEP}."
         said.append(text)
-    return [*said, *dict.fromkeys(x for x in subject.measures.notes if x not in data.run.notes)]
+    return [*said, *for_readers(x for x in subject.measures.notes if x not in data.run.notes)]
 
 
 def _fit_table(subject: Subject) -> Table:

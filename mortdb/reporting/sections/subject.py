@@ -11,9 +11,11 @@ from typing import NamedTuple
 from mortdb.charts.blocks import KeyEntry, Panel
 from mortdb.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
 from mortdb.cube import Cube
+from mortdb.notes import Note
 from mortdb.reporting.findings import Names
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.shown_measures import ShownMeasures
+from mortdb.wording import for_terminal
 
 MOST_POPULATIONS = len(SERIES_COLOURS)  # that charts show
 _KINDS = {
@@ -111,17 +113,20 @@ class Subject:
         years = self.data.tables["icd_changes"]["year"] if len(self.cube.causes) > 1 else []
         return {year - 0.5: "" for year in years}
 
-    def with_names(self, note: str) -> str:
-        """The note with names in place of codes in capitals, unless it quotes a command."""
-        if "mortdb " in note or "--population" in note:
-            return note
+    def with_names(self, text: str) -> str:
+        """The text with names in place of codes in capitals."""
         names = {each: self.names.cause_in_sentence(each) for each in self.cube.causes}
         names |= {each: self.names.population(each) for each in self.cube.populations}
-        return re.sub(r"\b[A-Z][A-Z\d_-]+\b", lambda code: names.get(code[0], code[0]), note)
+        return re.sub(r"\b[A-Z][A-Z\d_-]+\b", lambda code: names.get(code[0], code[0]), text)
 
     def heading(self, series: Series) -> str:
         """A series' name, with its population only if there are several."""
         return self.short_names.people(series.population, series.sex)
+
+
+def for_readers(notes: Iterable[Note]) -> list[str]:
+    """What the notes tell the reader of a page, who has no use for advice on options."""
+    return list(dict.fromkeys(for_terminal(note.text) for note in notes if note.is_for_reader))
 
 
 def key_of(
