@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from mortdb.charts.blocks import Block, Section, Table, Text, number, span
+from mortdb.charts.blocks import Block, Section, Table, Text
 from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.phrases import listed
-from mortdb.reporting.report_data import ReportData
+from mortdb.reporting.report_data import ReportData, stored_measures
 from mortdb.reporting.sections.ages import age_section, run_track
 from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
@@ -46,7 +46,7 @@ def page_of(subject: Subject) -> str:
         age_section(subject, by_age),
         expectancy_section(subject),
         scenario_section(subject),
-        _annuity_section(subject),
+        *(each.section(data.tables[each.tables[0]], data.names) for each in stored_measures()),
         _data_section(subject),
         method_section(subject),
     ]
@@ -88,26 +88,6 @@ def _scope(subject: Subject) -> str:
     if len(cube.populations) > MOST_POPULATIONS:
         parts.append(f"The charts show the first {MOST_POPULATIONS} populations")
     return " · ".join(parts)
-
-
-def _annuity_section(subject: Subject) -> Section:
-    """The run's stored annuities."""
-    stored = subject.data.tables["annuities"]
-    labels = ["Population", "Scenario", "Year", "Age", "First payment", "Interest", "Closure"]
-    rows = [
-        [
-            subject.names.people(row["population"], row["sex"]),
-            *(str(row[name]) for name in ("scenario", "year", "age")),
-            f"At {row['first_payment_age']}, {row['timing']}",
-            f"{row['interest']:.2%}",
-            str(row["closure"]),
-            number(row["value"], ".3f"),
-            span((row["lower_95"], row["upper_95"]), ".3f"),
-        ]
-        for row in stored.sort_values(["population", "sex", "year", "age"]).to_dict("records")
-    ]
-    columns = [*labels, "Value", "95% interval"]
-    return Section("Annuities", [Table("The value of 1 a year", columns, rows, len(labels))])
 
 
 def _data_section(subject: Subject) -> Section:

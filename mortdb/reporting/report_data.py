@@ -12,6 +12,8 @@ from mortdb.database.store import Connection
 from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.measures.measure import Measure
+from mortdb.measures.registry import MEASURES
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.reporting.commands import reproducing_commands
@@ -21,9 +23,9 @@ from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 
-# The result tables from which a report reads its run's rows.
+# The result tables from which a report reads its run's rows, beside each measure's main one.
 STORED = (
-    *("forecasts", "life_expectancy", "backtest_scores", "backtests", "annuities"),
+    *("forecasts", "life_expectancy", "backtest_scores", "backtests"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
@@ -69,6 +71,11 @@ class ReportData:
         return " and ".join(words)
 
 
+def stored_measures() -> list[type[Measure]]:
+    """The measures that have a table, from whose rows each makes its own part of the report."""
+    return [each.measure for each in MEASURES.values() if each.measure.tables]
+
+
 def read_report_data(
     connection: Connection, timeline: Timeline, scenarios: list[Scenario], *, is_stored: bool
 ) -> ReportData:
@@ -79,7 +86,7 @@ def read_report_data(
     run, cube = timeline.run, timeline.run.cube
     tables = {
         table: connection.execute(f"from {table} where run = ? and ?", [run.name, is_stored]).df()
-        for table in STORED
+        for table in {*STORED, *(each.tables[0] for each in stored_measures())}
     }
     for name, sql in _SELECTED.items():
         values = {"run": run.name, "is_stored": is_stored}
