@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mortdb.database.catalogue import literals
 from mortdb.database.store import Connection
 from mortdb.demography.life_table import life_table
 from mortdb.reporting.findings.data import counted
@@ -168,12 +169,12 @@ def _expectancies(connection: Connection, seen: int) -> dict[int, str]:
         return {}
     _, populations, years = map(list, zip(*latest, strict=True))
     cells = connection.execute(
-        """select population, year, sex, age, last_age, rate
+        f"""select population, year, sex, age, last_age, rate
         from mortality join stg_age_labels using (age, age_label)
         where scheme = 'all' and cause = 'all' and sex <> 'unknown'
-            and population in (select unnest(?)) and year in (select unnest(?))
+            and population in {literals(populations)} and year in (select unnest(?))
         order by all""",
-        [populations, years],
+        [years],
     ).df()
     by_year: dict[Any, pd.DataFrame] = dict(iter(cells.groupby(["population", "year"])))
     sentences = {}
