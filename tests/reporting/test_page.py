@@ -3,12 +3,14 @@
 import html
 import re
 import shutil
-from dataclasses import replace
 
 import pytest
 
 import mortdb
+from mortdb.charts.blocks import Section, Text
+from mortdb.measures.standardise import StandardisedRates
 from mortdb.notes import Note
+from mortdb.reporting.sections.subject import for_readers
 
 SMALL = {"population": "XAA", "sex": "female", "ages": "60-85", "years": "1995-2010"}
 NUMBER = r"(-?\d[\d,]*(?:\.\d+)?)"
@@ -66,16 +68,22 @@ def test_data_alone_lead_with_their_trend(db):
     assert 'class="fitted"' not in page and 'class="forecast"' not in page
 
 
-def test_a_page_gives_a_readers_notes_without_their_advice(db):
-    run = db.fit("m0", name="young", **SMALL | {"ages": "40-60"})
-    notes = (
-        Note("a", "XAA has a leap year.", "Choose another calendar."),
-        Note("b", "It took two tries.", is_for_reader=False),
-    )
-    page, _ = read(db, replace(run, notes=notes))
-    assert f"{db.query('from populations').set_index('population').name['XAA']} has a leap" in page
-    assert "calendar" not in page and "two tries" not in page
+def test_a_reader_gets_only_a_readers_notes_without_their_advice(db):
+    notes = [Note("a", "A leap year.", "Avoid it."), Note("b", "Two tries.", is_for_reader=False)]
+    assert for_readers(notes) == ["A leap year."]
+    page, _ = read(db, **SMALL | {"ages": "40-60"})
     assert "has no life expectancy" in page and "closure" not in page
+
+
+def test_a_stored_measure_adds_its_own_section(db, monkeypatch):
+    def section(rows, names):
+        return Section("Counted", [Text([f"{len(rows)} rows."] if len(rows) else [])])
+
+    monkeypatch.setattr(StandardisedRates, "section", section)
+    selection = SMALL | {"years": "2009-2010"}
+    assert "Counted" not in read(db, **selection)[0]
+    rows = db.standardise(**selection)
+    assert f"Counted</h2>\n<p>{len(rows)} rows.</p>" in read(db, **selection)[0]
 
 
 def test_each_model_of_a_backtest_leads_with_its_verdict(db):
