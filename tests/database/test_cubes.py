@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from mortdb.database.cubes import read_cube
+from mortdb.database.holdouts import read_split
 from mortdb.errors import SelectionError
 from mortdb.selection import Selection
 from tests.who_files import complete_year, death_row, population_row, write_deaths, write_population
 
 
 @pytest.fixture(scope="module")
-def cube_of(tmp_path_factory, new_database):
+def gappy(tmp_path_factory, new_database):
     folder = tmp_path_factory.mktemp("cubes")
     deaths = [row for year in (2000, 2001, 2003, 2004, 2005) for row in complete_year(year=year)]
     deaths += [*complete_year(country=4310), death_row("X950", 1, country=4050)]
@@ -16,9 +17,13 @@ def cube_of(tmp_path_factory, new_database):
     population += [population_row(year=2004, frmat="04"), population_row(country=4310, frmat="07")]
     db = new_database(folder / "cubes.duckdb")
     db.load(write_deaths(folder / "deaths", deaths), write_population(folder / "pop", population))
+    return db
 
+
+@pytest.fixture(scope="module")
+def cube_of(gappy):
     def read(population, sex="female", **selection):
-        with db.reading() as connection:
+        with gappy.reading() as connection:
             return read_cube(connection, Selection.of(population, sex, **selection))
 
     return read
@@ -88,3 +93,10 @@ def test_a_bad_selection_says_what_to_do(cube_of, population, selection, message
 def test_a_bridged_cube_is_the_same_to_the_bit_each_time(real_cube):
     bridged = {"years": "1980-1997", "bridge": "continuity", "keep_totals": True}
     assert len({real_cube("SWE", **bridged).deaths.tobytes() for _ in range(4)}) == 1
+
+
+def test_a_holdout_that_cannot_be_read_advises_another_holdout(gappy):
+    with gappy.reading() as connection, pytest.raises(SelectionError) as refusal:
+        read_split(connection, Selection.of("SWE", "female"), 2000, (2001, 2003, 2005))
+    assert "--holdout" in refusal.value.message and "--years" not in refusal.value.message
+    assert "holdout=" in str(refusal.value)
