@@ -223,7 +223,7 @@ def _telling_draws_apart() -> Iterator[None]:
         yield
     except ModelError as error:
         if isinstance(error, PathCountError):
-            terminal, python = error.text, renaming_flag(error.text, "--draws", "--paths")
+            terminal, python = error.text, renaming_flag(error.text, "--draws", "paths")
         else:
             terminal, python = renaming_flag(error.text, "--draws", "--fit-draws"), error.text
         error.args = (either(for_terminal(terminal), for_python(python)),)

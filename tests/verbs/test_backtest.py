@@ -111,3 +111,12 @@ def test_the_chosen_arima_and_its_tests_are_stored(real_copy):
     first, second = (real_copy.forecast(run, to=2020, seed=4, draws=100) for _ in range(2))
     assert first.equals(second) and first.attrs["method"] == "calibrated"
     assert real_copy.query("from forecast_processes").empty
+
+
+def test_an_error_names_the_paths_and_the_fits_draws_as_each_interface_does(simulated_database):
+    small = {"population": "XAA", "sex": "female", "ages": "60-80", "holdout": "2015-2019"}
+    with pytest.raises(mortdb.ModelError, match="paths=5") as on_paths:
+        simulated_database.backtest("mlg-lc", **small, paths=5)
+    with pytest.raises(mortdb.ModelError, match="`draws`") as on_fit:
+        simulated_database.backtest("mlg-lc", **small, draws=50)
+    assert "--draws 5" in on_paths.value.message and "--fit-draws" in on_fit.value.message
