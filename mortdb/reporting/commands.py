@@ -29,6 +29,8 @@ from mortdb.runs.run import Run
 from mortdb.selection import parse_names
 
 _GROUP_KEYS = ("title", "nodes", "icd7", "icd8", "icd9", "icd10")
+# The verbs that take a selection and its run's name as they are. A scenario's name is its own.
+_NAMING_A_SELECTION = ("lifetable", "standardise", "find_break", "annuity")
 _FOLDER = "report-files"
 _RATIOS_FILE = "report-ratios.csv"
 
@@ -68,8 +70,8 @@ def reproducing_commands(connection: Connection, run: Run, *, is_stored: bool) -
     elif not measures and not forecast:
         return [*lines, Command("report", selection_of(run)).for_shell()]
     else:
-        # The first measure of a selection stores its run. A scenario could not give the name.
-        can_lead = measures and measures[0].verb != "scenario" and not forecast
+        # The first measure of a selection stores its run.
+        can_lead = measures and measures[0].verb in _NAMING_A_SELECTION and not forecast
         first = measures.pop(0) if can_lead else Command("lifetable", {})
         lines += _with_files(first.given(**selection_of(run), name=run.name))
     if forecast:

@@ -73,13 +73,20 @@ def test_the_commands_make_the_same_tables(original, cli, tmp_path):
     trends = {"cause": ["heart", "heart", "rest"], "age": [0, 65, 0], "change": [-0.03, -0.01, 0]}
     db.scenario(NAME, future="FS5", trends=trends, to=2016, convention="yiu")
     db.annuity(NAME, interest=-0.01, age=60, deferred_to=67, scenario="-two")
+    db.standardise(NAME, standard={"0-64": 9, "65+": 1})
+    db.standardise(NAME, standard="who")
+    db.decompose(NAME, years=(2000, 2014))
+    db.bounds(NAME, cause="heart")
+    db.slowdown(NAME, draws=100)
+    db.find_break(**SELECTED, name="seen")
+    db.lifetable("seen", convention="alai")
     db.backtest(
         ["lee-carter:all", "mlg-lc"], **SELECTED | {"bridge": "none"},
         years="2001-2010", holdout="2013-2014", paths=100, name="b",
     )  # fmt: skip
 
-    fitted, scored = commands_of(db, NAME), commands_of(db, "b-mlg-lc")
-    script = "\n".join([KEEPER, *fitted, *(each for each in scored if each not in fitted)])
+    fitted, others = commands_of(db, NAME), commands_of(db, "b-mlg-lc") + commands_of(db, "seen")
+    script = "\n".join([KEEPER, *fitted, *(each for each in others if each not in fitted)])
     shutil.copy(db.path.with_name(FILE), tmp_path)
     environment = os.environ | {"PYTHON": sys.executable}
     calls = subprocess.check_output(["sh", "-ec", script], env=environment, text=True)
@@ -91,7 +98,8 @@ def test_the_commands_make_the_same_tables(original, cli, tmp_path):
     fresh = mortdb.connect(tmp_path / "mortdb.duckdb")
     tables = (
         *("run_ratios", "parameters", "forecasts", "scenarios", "life_expectancy", "life_tables"),
-        *("annuities", "backtests", "backtest_cells"),
+        *("annuities", "backtests", "backtest_cells", "standardised_rates", "decompositions"),
+        *("net_rate_bounds", "slowdown_contributions", "break_candidates"),
     )
     with db.reading() as first, fresh.reading() as second:
         for table in tables:
