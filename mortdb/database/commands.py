@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import shlex
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -206,10 +206,12 @@ def _text(value: object) -> str:
 
 
 def _as_json(value: Any) -> Any:
-    """What JSON cannot hold as it is: a file, a range, or one of NumPy's numbers or arrays."""
+    """What JSON cannot hold as it is: a file, a range or a set, or one of NumPy's numbers or arrays."""
     if isinstance(value, InputFile):
         return {"file_name": value.name, "file_text": value.text}
-    return list(value) if isinstance(value, range) else value.tolist()
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return list(value) if isinstance(value, Iterable) else str(value)
 
 
 def _from_json(values: dict[str, Any]) -> Any:
