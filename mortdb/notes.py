@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from mortdb.wording import either, for_python, for_terminal
@@ -50,17 +50,10 @@ class Note(str):
         return for_terminal(f"{self.text} {self.advice}".strip())
 
 
-def note_columns(**columns: Iterable[Note]) -> dict[str, str | None]:
-    """A table's columns for these notes: each as the terminal's lines, and all in `note_details`.
-
-    row |= note_columns(notes=run.notes, warnings=run.warnings)
-    """
-    listed = {
-        name: [x if isinstance(x, Note) else Note("other", x) for x in notes]
-        for name, notes in columns.items()
-    }
-    details = {name: [_details(note) for note in notes] for name, notes in listed.items()}
-    lines = {name: "\n".join(x.message for x in notes) or None for name, notes in listed.items()}
+def note_columns(**columns: Sequence[Note]) -> dict[str, str | None]:
+    """The columns that store notes: each as the terminal's lines, and all in `note_details`."""
+    details = {name: [_details(note) for note in notes] for name, notes in columns.items()}
+    lines = {name: "\n".join(x.message for x in notes) or None for name, notes in columns.items()}
     return {**lines, "note_details": json.dumps(details)}
 
 
@@ -81,5 +74,6 @@ def _details(note: Note) -> dict[str, Any]:
 
 
 def _from_details(python: Mapping[str, str] | None = None, **fields: Any) -> Note:
-    both = {name: either(fields[name], words) for name, words in (python or {}).items()}
-    return Note(**fields | both)
+    for name, words in (python or {}).items():
+        fields[name] = either(fields[name], words)
+    return Note(**fields)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mortdb
-from mortdb.cli.commands import typer_parameters
+from mortdb.cli.commands import VerbCommand, typer_parameters
 from mortdb.cli.main import command_line
 from mortdb.wording import command, flag, flags, for_python, for_terminal
 
@@ -60,8 +60,9 @@ def test_an_error_names_keywords_in_python_and_flags_in_the_cli(simulated_databa
 
 def commands(group, prefix=""):
     """Each command of the command line by its whole name, with its flags."""
-    parameters = typer_parameters(group.flags()) if hasattr(group, "flags") else group.params
-    found = {prefix.strip(): {x for p in parameters for x in (*p.opts, *p.secondary_opts)}}
+    is_derived = isinstance(group, VerbCommand)
+    options = typer_parameters(group.flags()) if is_derived else group.params
+    found = {prefix.strip(): {x for p in options for x in (*p.opts, *p.secondary_opts)}}
     for name in group.list_commands(None) if hasattr(group, "list_commands") else ():
         found |= commands(group.get_command(None, name), f"{prefix} {name}")
     return found
@@ -99,7 +100,7 @@ def test_every_flag_that_a_message_names_exists(nodes, interface):
     texts = [x.value for x in nodes if isinstance(x, ast.Constant) and isinstance(x.value, str)]
     named = {text for text in texts if re.fullmatch(r"--[a-z][a-z-]*[a-z]", text)}
     assert len(named) > 40
-    assert not named - set().union(*interface.values())
+    assert sorted(named - set().union(*interface.values())) == []
     methods = [name for name, _ in inspect.getmembers(mortdb.Database, inspect.isfunction)]
     keywords = set().union(*map(keywords_of, methods))
     worded = {name for name, _ in named_by(nodes, "flag", "flags")}
