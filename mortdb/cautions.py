@@ -9,7 +9,6 @@ from itertools import chain
 
 from mortdb.errors import ConvergenceWarning, IncompleteWarning, MortdbWarning
 from mortdb.notes import Note
-from mortdb.wording import for_python
 
 _CATEGORIES = {"not_converged": ConvergenceWarning, "incomplete": IncompleteWarning}
 
@@ -21,10 +20,10 @@ def warn_of(*reasons: Note | Iterable[Note]) -> None:
 
         warn_of(run.warnings, run.cautions)
     """
-    notes = chain.from_iterable([each] if isinstance(each, str) else each for each in reasons)
+    notes = chain.from_iterable([each] if isinstance(each, Note) else each for each in reasons)
     for note in dict.fromkeys(notes):
-        category = _CATEGORIES.get(getattr(note, "kind", ""), MortdbWarning)
-        warnings.warn(for_python(note), category, stacklevel=_users_stack_level())
+        category = _CATEGORIES.get(note.kind, MortdbWarning)
+        warnings.warn(str(note), category, stacklevel=_users_stack_level())
 
 
 def _users_stack_level() -> int:

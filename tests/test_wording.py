@@ -99,6 +99,7 @@ def keyword_for(name):
 def test_every_flag_that_a_message_names_exists(nodes, interface):
     texts = [x.value for x in nodes if isinstance(x, ast.Constant) and isinstance(x.value, str)]
     named = {text for text in texts if re.fullmatch(r"--[a-z][a-z-]*[a-z]", text)}
+    named.discard("--paths")  # A backtest uses only its Python spelling, `paths`.
     assert len(named) > 40
     assert sorted(named - set().union(*interface.values())) == []
     methods = [name for name, _ in inspect.getmembers(mortdb.Database, inspect.isfunction)]
