@@ -206,7 +206,7 @@ def _text(value: object) -> str:
 
 
 def _as_json(value: Any) -> Any:
-    """What JSON cannot hold as it is: a file, a range or a set, or one of NumPy's numbers or arrays."""
+    """What JSON cannot hold as it is, such as a file, a range or a NumPy number."""
     if isinstance(value, InputFile):
         return {"file_name": value.name, "file_text": value.text}
     if hasattr(value, "tolist"):
