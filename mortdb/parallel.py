@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     CancelledError,
@@ -224,7 +224,7 @@ def _cluster(address: str) -> Iterator[Executor]:
             ) from error
 
 
-def prefetched(items: Iterator[Result]) -> Iterator[Result]:
+def prefetched(items: Iterator[Result]) -> Generator[Result, None, None]:
     """The same items, each made in a second thread while the caller works on the one before.
 
     NumPy releases the interpreter's lock, so the two halves of a pipeline use two cores.

@@ -157,7 +157,8 @@ class Measure:
 
     def arguments(self) -> dict[str, Any]:
         """The keywords that make it again, as they are recorded. Defaults are left out."""
-        defaults = {name: x.parameter.default for name, x in declared(type(self)).items()}
+        kind: type = type(self)
+        defaults = {name: x.parameter.default for name, x in declared(kind).items()}
         return {name: x for name in defaults if (x := getattr(self, name)) != defaults[name]}
 
     def recorded(self, method: str, tables: Tables) -> Tables:

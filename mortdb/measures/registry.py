@@ -19,7 +19,7 @@ class Registered(NamedTuple):
 
     @property
     def measure(self) -> type[Measure]:
-        return resolve_name(self.path)  # type: ignore[no-any-return]
+        return resolve_name(self.path)
 
 
 # By the name of the method. The command has a hyphen for each underscore.

@@ -135,7 +135,8 @@ def make_measure(
         selected = {key: value for key, value in selected.items() if key not in kind.picks}
     source = read_measure_input(store, run, selected, name, needs_all_causes=kind.needs_all_causes)
     if (own := kind.picks.get("population")) in picked:
-        measure = dataclasses.replace(measure, **{own: source.population_codes(picked[own])})
+        codes: Any = {own: source.population_codes(picked[own])}
+        measure = dataclasses.replace(measure, **codes)
     measure = measure.prepared(source)
 
     others = _read_others(store, measure)
