@@ -33,7 +33,7 @@ from mortdb.measures.measure import (
     Tally,
 )
 from mortdb.options import Option
-from mortdb.reporting.findings.names import Names as DisplayNames
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, first_few
 from mortdb.runs.frames import measure_frame
 from mortdb.selection import Names, parse_names

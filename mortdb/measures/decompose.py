@@ -17,7 +17,7 @@ from mortdb.demography.life_table import life_table
 from mortdb.errors import SelectionError
 from mortdb.measures.lifetable import OnLifeTables
 from mortdb.measures.measure import Shown, Subject, Tables, Tally
-from mortdb.reporting.findings.names import Names as DisplayNames
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts

@@ -19,7 +19,7 @@ from mortdb.errors import ScenarioError, SelectionError
 from mortdb.options import Option, declared
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress, no_progress
-from mortdb.reporting.findings.names import Names
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.futures import REFERENCE, future_notes
 from mortdb.runs.run import Run
@@ -36,7 +36,7 @@ class Subject:
 
     timeline: Timeline
     scenarios: dict[str, Scenario]  # by name, with the baseline first
-    names: Names
+    names: DisplayNames
 
     @property
     def run(self) -> Run:
@@ -151,7 +151,7 @@ class Measure:
         return Shown([some_years(tables[self.tables[0]]).drop(columns="run")])
 
     @classmethod
-    def section(cls, rows: pd.DataFrame, names: Names) -> Section:
+    def section(cls, rows: pd.DataFrame, names: DisplayNames) -> Section:
         """Its part of a report, from the run's stored rows of its main table."""
         return Section("")
 

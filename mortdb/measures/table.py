@@ -21,7 +21,7 @@ from mortdb.measures.measure import (
     Tally,
     tally_years,
 )
-from mortdb.reporting.findings.names import Names as DisplayNames
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import first_few, listed
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws

@@ -17,7 +17,7 @@ from mortdb.measures.registry import MEASURES
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.reporting.commands import reproducing_commands
-from mortdb.reporting.findings import Names
+from mortdb.reporting.findings import DisplayNames
 from mortdb.reporting.findings.names import CODES
 from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.run import Run
@@ -47,7 +47,7 @@ class ReportData:
     scenarios: list[Scenario]
     tables: dict[str, pd.DataFrame]
     cautions: tuple[Note, ...] = ()  # those of the stored forecast
-    names: Names = CODES
+    names: DisplayNames = CODES
     commands: tuple[str, ...] = ()  # those that make the report again
 
     @property
@@ -116,7 +116,7 @@ def read_report_data(
     tables["quality"] = summarise(
         findings[findings["scheme"].isna() | (findings["scheme"] == run.scheme)]
     )
-    names = Names(*read_titles(connection, run.scheme))
+    names = DisplayNames(*read_titles(connection, run.scheme))
     commands = tuple(reproducing_commands(connection, run, is_stored=is_stored))
     return ReportData(
         run, timeline.forecast, scenarios, tables, tuple(timeline.cautions), names, commands

@@ -16,7 +16,7 @@ from mortdb.notes import Note
 from mortdb.options import Option, Scheduler, WorkerCount, verb
 from mortdb.parallel import Workers
 from mortdb.progress import OnProgress, no_progress
-from mortdb.reporting.findings import Names, Score, Verdict
+from mortdb.reporting.findings import DisplayNames, Score, Verdict
 from mortdb.runs.backtesting import BASELINE
 from mortdb.verbs.findings import read_names
 
@@ -109,5 +109,5 @@ def _findings(connection: Connection, runs: Sequence[str]) -> tuple[str, ...]:
     return tuple(said)
 
 
-def _change(names: Names, population: str, sex: str, change: float) -> str:
+def _change(names: DisplayNames, population: str, sex: str, change: float) -> str:
     return f"{change:+.0%} ({names.people(population, sex)})"

@@ -18,7 +18,7 @@ from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.progress import Progress
-from mortdb.reporting.findings import Names, outlooks, sentences_of, trends
+from mortdb.reporting.findings import DisplayNames, outlooks, sentences_of, trends
 from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
@@ -27,12 +27,12 @@ from mortdb.runs.timeline import Timeline
 _ON_LIFE_TABLES = ("early_open_group", "thin_oldest_ages", "end_of_table")
 
 
-def read_names(connection: Connection, scheme: str) -> Names:
+def read_names(connection: Connection, scheme: str) -> DisplayNames:
     """The names of the populations, and of a scheme's causes."""
-    return Names(*read_titles(connection, scheme))
+    return DisplayNames(*read_titles(connection, scheme))
 
 
-def fit_findings(run: Run, names: Names) -> tuple[str, ...]:
+def fit_findings(run: Run, names: DisplayNames) -> tuple[str, ...]:
     """How the fitted age-standardised rates moved, after the break year if the model has one."""
     model, cube = run.fitted_model, run.cube
     said = []
@@ -52,7 +52,7 @@ def fit_findings(run: Run, names: Names) -> tuple[str, ...]:
 
 
 def forecast_with_findings(
-    run: Run, settings: ForecastSettings, names: Names, progress: Progress
+    run: Run, settings: ForecastSettings, names: DisplayNames, progress: Progress
 ) -> tuple[Tables, list[Note]]:
     """A forecast's tables and its reasons for caution, from one simulation.
 

@@ -26,7 +26,7 @@ from mortdb.measures.measure import AcrossRuns, Measure, Shown, Subject, Tables,
 from mortdb.measures.registry import MEASURES
 from mortdb.notes import Note
 from mortdb.options import Option, take, verb
-from mortdb.reporting.findings.names import Names
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.results.commands import forecast_command
 from mortdb.results.tables import (
     read_forecast_notes,
@@ -39,8 +39,7 @@ from mortdb.results.tables import (
 )
 from mortdb.runs.run import Run, name_of
 from mortdb.runs.timeline import Timeline
-from mortdb.selection import Names as NamesGiven
-from mortdb.selection import SelectionOptions, Span, parse_names
+from mortdb.selection import Names, SelectionOptions, Span, parse_names
 from mortdb.verbs.observed_run import OBSERVED, observed_run
 from mortdb.wording import flag
 
@@ -83,7 +82,7 @@ if TYPE_CHECKING:
             self, *, name: str | None = None, **selected: Unpack[SelectionOptions]
         ) -> pd.DataFrame: ...
         @overload
-        def __call__(self, *, population: NamesGiven, **both: Any) -> pd.DataFrame: ...
+        def __call__(self, *, population: Names, **both: Any) -> pd.DataFrame: ...
         @overload
         def __call__(self, run: str | Run, /, *, years: Span, **picks: Any) -> pd.DataFrame: ...
         @overload
@@ -190,7 +189,7 @@ class MeasureInput(Subject):
     losses: list[Note] = field(default_factory=list)  # on the results that saving replaced
     why_not_stored: Note | None = None
 
-    def population_codes(self, populations: NamesGiven) -> list[str]:
+    def population_codes(self, populations: Names) -> list[str]:
         """The codes of populations that a user gave by code or by name."""
         held = self.run.cube.populations
         with self.store.reading() as connection:
@@ -353,7 +352,7 @@ def read_measure_input(
         if existing == [(OBSERVED, observed.cube.fingerprint(), False)]:
             stored = _read_stored(store, connection, observed.name)
             return dataclasses.replace(stored, data_notes=observed.notes)
-        names = Names(*read_titles(connection, observed.scheme))
+        names = DisplayNames(*read_titles(connection, observed.scheme))
     if existing and existing[0][0] != OBSERVED:
         raise RunError(
             f"There is already a fit named '{observed.name}'. Choose another {flag('--name')}."
@@ -382,5 +381,5 @@ def _read_stored(store: Store, connection: Connection, name: str) -> MeasureInpu
     """A stored run, with its forecast's settings and its scenarios."""
     timeline = read_timeline(connection, name)
     scenarios = [Scenario(), *read_scenarios(connection, timeline.run)]
-    names = Names(*read_titles(connection, timeline.run.scheme))
+    names = DisplayNames(*read_titles(connection, timeline.run.scheme))
     return MeasureInput(timeline, {each.name: each for each in scenarios}, names, store)

@@ -56,14 +56,13 @@ class RateAtAge(Measure):
 def path(tmp_path_factory):
     """A database of simulated deaths, whose all-cause rate at age x is (x + 10) / 1000."""
     rows = [
-        ("TST", "female", year, age, cause, 20 * (age + 10), 100_000)
+        ("TST", "female", year, age, 100 * (age + 10), 100_000)
         for year in range(2000, 2004)
         for age in AGES
-        for cause in ("A41", "C50", "I21", "J18", "X59")
     ]
-    columns = ["population", "sex", "year", "age", "cause", "deaths", "exposure"]
+    columns = ["population", "sex", "year", "age", "deaths", "exposure"]
     path = tmp_path_factory.mktemp("measures") / "simulated.duckdb"
-    mortdb.connect(path).load(pd.DataFrame(rows, columns=columns), icd=10)
+    mortdb.connect(path).load(pd.DataFrame(rows, columns=columns))
     return path
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from mortdb.notes import Note
 from mortdb.reporting import findings
-from mortdb.reporting.findings import Names, Score, Verdict, sentences_of
+from mortdb.reporting.findings import DisplayNames, Score, Verdict, sentences_of
 
-NAMES = Names(
+NAMES = DisplayNames(
     {"CH02-1": "Malignant neoplasms", "CIR": "Circulatory", "B20": "HIV disease"}, {"SWE": "Sweden"}
 )
 WHO = {"population": "SWE", "sex": "female"}

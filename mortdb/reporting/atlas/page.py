@@ -15,7 +15,7 @@ from mortdb.reporting.atlas import assets, reading
 from mortdb.reporting.atlas.packing import LOWEST_EXPONENT, script_json
 from mortdb.reporting.atlas.population import block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
-from mortdb.reporting.findings.names import Names
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.templating import render
 from mortdb.wording import command, for_terminal
 
@@ -40,7 +40,7 @@ def write_atlas(
     with store.reading() as connection:
         entries = reading.read_entries(connection, scheme, populations)
         forecast = [entry for entry in entries if entry["is_forecast"]]
-        names = Names(*read_titles(connection, scheme))
+        names = DisplayNames(*read_titles(connection, scheme))
         credits = reading.read_credits(connection, scheme, forecast)
         remainders = reading.read_remainders(connection, scheme)
         progress(STEP, 0, len(forecast))
@@ -69,7 +69,11 @@ def write_atlas(
 
 
 def _index(
-    entries: list[Row], summaries: list[Row], causes: list[str], credits: list[Row], names: Names
+    entries: list[Row],
+    summaries: list[Row],
+    causes: list[str],
+    credits: list[Row],
+    names: DisplayNames,
 ) -> Row:
     """All that the first view needs, and the names that the others share.
 

@@ -8,16 +8,16 @@ from mortdb.reporting.findings.breaks import Slowdown, TrendBreak, slowdowns, tr
 from mortdb.reporting.findings.cautions import notes_beside
 from mortdb.reporting.findings.fits import Trend, ranking_sentences, trends
 from mortdb.reporting.findings.gain import Gain, gains
-from mortdb.reporting.findings.names import Names
+from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.outlook import CauseChange, Outlook, outlooks
 from mortdb.reporting.findings.phrases import Estimate, sentences_of
 from mortdb.reporting.findings.verdict import Score, Verdict, verdict
 
 __all__ = [
     "CauseChange",
+    "DisplayNames",
     "Estimate",
     "Gain",
-    "Names",
     "Outlook",
     "Score",
     "Slowdown",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mortdb.reporting.findings.names import CODES, Names
+from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, listed, moved
 
 WEAK_EVIDENCE = 6  # Kass and Raftery call a difference in BIC strong from here on
@@ -98,7 +98,7 @@ class Slowdown:
         return said
 
 
-def trend_breaks(candidates: pd.DataFrame, names: Names = CODES) -> list[TrendBreak]:
+def trend_breaks(candidates: pd.DataFrame, names: DisplayNames = CODES) -> list[TrendBreak]:
     """The best candidate of each population and sex, from a run's rows of `break_candidates`."""
     found = []
     for population, sex, rows in by_series(candidates):
@@ -126,7 +126,7 @@ def is_clear_change(row: pd.Series) -> bool:
     return not slowdown.lower <= 0 <= slowdown.upper
 
 
-def slowdowns(contributions: pd.DataFrame, names: Names = CODES) -> list[Slowdown]:
+def slowdowns(contributions: pd.DataFrame, names: DisplayNames = CODES) -> list[Slowdown]:
     """Each population and sex's slowdown, from a run's rows of `slowdown_contributions`."""
     found = []
     of_rates = contributions[contributions["measure"] == "standardised rate"]

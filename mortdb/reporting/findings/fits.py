@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mortdb.reporting.findings.breaks import WEAK_EVIDENCE
-from mortdb.reporting.findings.names import CODES, Names
+from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.outlook import CAUSES_NAMED, PER, CauseChange, cause_changes
 from mortdb.reporting.findings.phrases import by_series, listed, moved
 from mortdb.wording import command
@@ -45,7 +45,7 @@ class Trend:
         return said
 
 
-def trends(rates: pd.DataFrame, names: Names = CODES, basis: str = "fitted") -> list[Trend]:
+def trends(rates: pd.DataFrame, names: DisplayNames = CODES, basis: str = "fitted") -> list[Trend]:
     """The trend of each population and sex, from one standard's rows of `standardised_rates`.
 
     It runs from the first to the last of the years that have deaths and every cause.

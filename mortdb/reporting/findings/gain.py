@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mortdb.reporting.findings.names import CODES, Names
+from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at
 
 NEGLIGIBLE = 0.005  # years; less than this rounds to nothing
@@ -47,7 +47,7 @@ class Gain:
         return [f"{opening} leaves {measure} as it is in {years}."]
 
 
-def gains(expectancy: pd.DataFrame, last_year: int, names: Names = CODES) -> list[Gain]:
+def gains(expectancy: pd.DataFrame, last_year: int, names: DisplayNames = CODES) -> list[Gain]:
     """The gain of each scenario but the baseline, for each population and sex.
 
     Args:

@@ -35,7 +35,7 @@ _IN_FULL = {each: f"{each} diseases" for each in _DISEASES} | {
 
 
 @dataclass(frozen=True)
-class Names:
+class DisplayNames:
     """The titles of one scheme's causes, and the names of populations, each by its code.
 
     A code that has no name stands for itself. `database.titles.read_titles` reads both mappings.
@@ -70,4 +70,4 @@ class Names:
         return f"{self.population(population)}, {self.sex(sex)}"
 
 
-CODES = Names()  # for findings whose names are not at hand
+CODES = DisplayNames()  # for findings whose names are not at hand

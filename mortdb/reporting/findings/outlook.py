@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mortdb.reporting.findings.names import CODES, Names
+from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, listed
 
 PER = 100_000
@@ -74,7 +74,7 @@ def outlooks(
     expectancy: pd.DataFrame | None,
     rates: pd.DataFrame | None,
     last_year: int,
-    names: Names = CODES,
+    names: DisplayNames = CODES,
     shock_years: Collection[int] | Mapping[str, Collection[int]] = (),
 ) -> list[Outlook]:
     """The outlook of each population and sex, at the youngest age and to the last year given.
@@ -114,7 +114,7 @@ def outlooks(
 
 
 def cause_changes(
-    rows: pd.DataFrame, year: int, horizon: int, names: Names
+    rows: pd.DataFrame, year: int, horizon: int, names: DisplayNames
 ) -> tuple[CauseChange, ...]:
     """One series' standardised rates in two years, with the largest change first."""
     now, then = (

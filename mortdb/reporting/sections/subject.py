@@ -12,7 +12,7 @@ from mortdb.charts.blocks import KeyEntry, Panel
 from mortdb.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
 from mortdb.cube import Cube
 from mortdb.notes import Note
-from mortdb.reporting.findings import Names
+from mortdb.reporting.findings import DisplayNames
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.shown_measures import ShownMeasures
 from mortdb.wording import for_terminal
@@ -48,7 +48,7 @@ class View(NamedTuple):
         return f"{title}: {self.label.lower()}" if self.label else title
 
 
-class _OnePopulation(Names):
+class _OnePopulation(DisplayNames):
     def people(self, population: str, sex: str) -> str:
         return self.sex(sex).capitalize()
 
@@ -65,11 +65,11 @@ class Subject:
         return self.data.run.cube
 
     @property
-    def names(self) -> Names:
+    def names(self) -> DisplayNames:
         return self.data.names
 
     @property
-    def short_names(self) -> Names:
+    def short_names(self) -> DisplayNames:
         """The names for findings, which need not repeat a lone population that the title names."""
         is_alone = len(self.cube.populations) == 1
         return _OnePopulation(self.names.causes, self.names.populations) if is_alone else self.names
