@@ -8,7 +8,7 @@ from mortdb.database.store import Connection
 def read_titles(connection: Connection, scheme: str) -> tuple[dict[str, str], dict[str, str]]:
     """The titles of a scheme's causes, and the names of populations, each by its code.
 
-    They are the arguments of `reporting.findings.Names`.
+    They are the arguments of `reporting.findings.DisplayNames`.
     """
     causes = connection.execute(
         "select cause, title from scheme_groups where scheme = ? and title is not null", [scheme]
