@@ -146,7 +146,7 @@ class Timeline:
                 f"{flag('--closure', 'logistic')}."
             )
         is_missing = np.asarray(np.isnan(self._estimates.rate).any(axis=2))
-        is_absent = is_missing.all(axis=2, keepdims=True)
+        is_absent = np.asarray(is_missing.all(axis=2, keepdims=True))
         is_needed = np.array([last >= first_age for _, last in cube.age_groups])[:, None]
         is_needed = is_needed & np.isin(cube.years, years or cube.years)
         for population, sex, age, year in np.argwhere(is_missing & ~is_absent & is_needed)[:1]:

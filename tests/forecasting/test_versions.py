@@ -62,7 +62,7 @@ def test_whatever_is_made_from_an_earlier_version_says_so(old, tmp_path):
         old.draws,
         lambda run: old.annuity(run, age=65, interest=0),
     ):
-        with pytest.warns(MortdbWarning, match=rf'{EARLIER}.*db.forecast\("mlg-lc", to=\d+, '):
+        with pytest.warns(MortdbWarning, match=rf"{EARLIER}.*db.forecast\(.mlg-lc., to=\d+, "):
             assert EARLIER in " ".join(make("mlg-lc").attrs["notes"])
     with pytest.warns(MortdbWarning, match=EARLIER):
         assert EARLIER in old.report("mlg-lc", output=tmp_path / "r.html").read_text("utf-8")
@@ -71,7 +71,7 @@ def test_whatever_is_made_from_an_earlier_version_says_so(old, tmp_path):
 
 def test_the_command_in_the_note_renews_the_forecast(old, cli):
     [note] = [each for each in old.draws("mlg-lc").attrs["notes"] if EARLIER in each]
-    assert cli(*shlex.split(note.partition("Renew it: mortdb ")[2])).exit_code == 0
+    assert cli(*shlex.split(note.message.partition("Renew it: mortdb ")[2])).exit_code == 0
     assert not old.draws("mlg-lc").attrs["notes"]
     row = old.query("from forecast_settings where run = 'mlg-lc'").iloc[0]
     assert (row["draws"], row["method_version"]) == (100, versions.VERSIONS["calibrated"])

@@ -129,7 +129,7 @@ def test_a_fit_refuses_the_combined_sexes(source):
 
 def test_a_fit_takes_the_only_scheme(copy):
     run = copy.fit("mlg-trend", population="XEW", years="2000-2002", workers=1)
-    assert run.scheme == "mine" and "--scheme mine is used" in run.notes[0]
+    assert run.scheme == "mine" and run.notes[0].kind == "assumed_scheme"
 
 
 def test_standardise_names_its_standard_and_total_and_the_only_scheme(cli, copy):
@@ -139,7 +139,7 @@ def test_standardise_names_its_standard_and_total_and_the_only_scheme(cli, copy)
     assert "European Standard Population of 2013, at ages 65+" in shown.stdout
     assert ["XEW", "male", "Total", total] in [line.split() for line in shown.stdout.splitlines()]
     assert total in shown.stdout.splitlines()[-1].replace(",", "")
-    assert "truncated to ages 65+" in shown.stderr and "--scheme mine is used" in shown.stderr
+    assert "truncated to ages 65+" in shown.stderr and "scheme mine is used" in shown.stderr
 
     tidy = cli(*command, "--format", "csv")
     rows = pd.read_csv(io.StringIO(tidy.stdout))
