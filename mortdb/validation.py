@@ -12,7 +12,7 @@ from mortdb.wording import flag
 
 
 def named(what: str, value: object = None) -> str:
-    """What a check is about, which is a flag such as --seed, or else plain words."""
+    """Spell a flag such as --seed, or plain words, for a message, followed by any `value`."""
     if what.startswith("--"):
         return flag(what, value)
     return what if value is None else f"{what} {value}"
@@ -65,7 +65,10 @@ def require_between(
     when: str = "",
     error: type[MortdbError] = ModelError,
 ) -> None:
-    """Raise `error` unless `value` is a whole number from `least` to `most`."""
+    """Raise `error` unless `value` is a whole number from `least` to `most`.
+
+    `when` opens the message's advice, and says in what case these limits hold.
+    """
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         choose = f"{when}, choose" if when else "Choose"
         # A number in quotes is refused too, so its quotes must show.

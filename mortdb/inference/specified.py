@@ -111,7 +111,7 @@ class SpecifiedModel:
 
 
 def cell_weights(cube: Cube, options: FitOptions) -> Floats:
-    """The years' weights, and none for the cells of clipped cohorts."""
+    """Each cell's weight in the likelihood: that of its year, or zero in a clipped cohort."""
     weights = year_weights(cube, options)
     return (
         weights * unclipped_cells(cube, options.clip_cohorts) if options.clip_cohorts else weights

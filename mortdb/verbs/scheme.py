@@ -122,21 +122,22 @@ def _groups(connection: Connection, name: str) -> pd.DataFrame:
     ).df()
 
 
-def _names(connection: Connection) -> list[str]:
+def _scheme_names(connection: Connection) -> list[str]:
     rows = connection.execute("select distinct scheme from scheme_groups order by 1").fetchall()
     return [name for (name,) in rows]
 
 
 def _held_name(connection: Connection, name: str) -> str | None:
     """The stored spelling of a scheme's name, or None if there is no such scheme."""
-    return next((held for held in _names(connection) if held.casefold() == name.casefold()), None)
+    names = _scheme_names(connection)
+    return next((held for held in names if held.casefold() == name.casefold()), None)
 
 
 def _known_name(connection: Connection, name: str) -> str:
     """The stored spelling of the name of a scheme that must exist."""
     if held := _held_name(connection, name):
         return held
-    raise SelectionError(unknown_choice("scheme", name, _names(connection)))
+    raise SelectionError(unknown_choice("scheme", name, _scheme_names(connection)))
 
 
 def _require_changeable(connection: Connection, name: str, cure: str) -> None:

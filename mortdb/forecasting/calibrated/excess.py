@@ -177,5 +177,6 @@ def _correlation_of_sexes(method: Learned, is_calm: Mask) -> Floats:
 
 
 def _cholesky(covariance: Floats) -> Floats:
+    """Cholesky factors in single precision, with a jitter so that a singular matrix has one."""
     jitter = 1e-12 + 1e-8 * np.abs(covariance).max(axis=(1, 2), keepdims=True)
     return np.linalg.cholesky(covariance + jitter * np.eye(covariance.shape[-1])).astype(np.float32)

@@ -37,6 +37,10 @@ class BlockedPosterior:
     def __init__(
         self, objective: Objective, theta: Floats, scales: Mapping[str, float], dispersion: float
     ) -> None:
+        """Start from the estimate `theta`, with prior standard deviations `scales` for α, β and κ.
+
+        The log-likelihood is divided by `dispersion`.
+        """
         level, trend = objective.part.terms
         assert trend.period is not None
         counts = objective.counts

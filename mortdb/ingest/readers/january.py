@@ -36,7 +36,7 @@ def at_mid_year(table: Table, batch: Batch, options: ReadOptions) -> Batch:
             grid = held_grids[population, year]
             is_alike = any(
                 counts[new].keys() <= held.keys()
-                and (_span(grids[new]) == _span(grid) or not (grids[new] and grid))
+                and (_age_range(grids[new]) == _age_range(grid) or not (grids[new] and grid))
                 for new in neighbours
             )
             if is_alike and (population, year) not in new_years:
@@ -115,7 +115,8 @@ def _with_ages(counts: dict[int, float], neighbour: dict[int, float]) -> dict[in
     return {age: people * total / neighbours_total for age, people in neighbour.items()}
 
 
-def _span(grid: Grid) -> tuple[int | None, int | None]:
+def _age_range(grid: Grid) -> tuple[int | None, int | None]:
+    """Return the youngest and oldest ages that the groups cover."""
     return min(grid, default=None), max(grid.values(), default=None)
 
 
@@ -139,6 +140,7 @@ def _regrouped(counts: dict[int, float], own: Grid, grid: Grid) -> np.ndarray:
 
 
 def _note_method(table: Table, averaged: set[int], lone: set[int]) -> None:
+    """Note which years are a mean of two Januaries, and which had only their own."""
     if averaged:
         table.note(
             "mid_year_mean",

@@ -160,6 +160,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         rows["last_age"] = rows[["age", "last_age"]].max(axis="columns")
 
     def batch(rows: pd.DataFrame, measure: str, used: dict[str, str]) -> Batch:
+        """Check a publisher's regions, and make one measure's batch with the options `used`."""
         if not is_plain:
             dimensions.check_regions(
                 table, rows, measure, lambda name: publisher.parent_of(name, options)
@@ -290,7 +291,11 @@ def _populations(
     whole: str | None,
     part: str | None,
 ) -> tuple[pd.Series | str, dict[str, str]]:
-    """Return the rows' populations and the options used. A part never takes a country's code."""
+    """Return the rows' populations and the options used.
+
+    `whole` is the population that the file or its publisher names. `part` describes any people
+    selected from it, who are refused under its code or a country's.
+    """
     if part and options.population in {None, whole, *options.countries}:
         raise table.error(
             table.header_line,

@@ -72,7 +72,11 @@ def total_plot(
     rules: Mapping[float, str] | None = None,
     alternative: tuple[str, Floats] | None = None,
 ) -> Plot:
-    """The standardised rate of all causes. `alternative` is a label and [population, sex, year]."""
+    """A plot of the standardised rate of all causes.
+
+    `reading` replaces the usual caption, and `rules` are upright lines, as labels by year.
+    `alternative` adds a second line: its label, and its rates as [population, sex, year].
+    """
     track, panels = subject.measures.standardised, []
     for view in subject.views:
         marks = [m for x in view.series for m in track.marks((*x.place, 0), x.colour, PER)]
