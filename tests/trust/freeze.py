@@ -21,7 +21,7 @@ def fill(db):
     counts = {"deaths": cube.deaths, "exposure": np.round(cube.exposure)}
     rows = cell_frame("", cube, cube.years, counts).drop(columns=["run", "cause"])
     labels = dict(zip(cube.ages, cube.age_labels, strict=True))
-    db.load(rows.assign(age=rows["age"].map(labels)), simulated=True)
+    db.load(rows.assign(age=rows["age"].map(labels)), simulated=True, accept="level")
     for model in ("mlg-lc", "lee-carter", "breakpoint", "pspline"):
         db.fit(model, name=model, sex="female", **SELECTED)
         db.forecast(model, to=cube.years[-1] + 2, draws=100)
