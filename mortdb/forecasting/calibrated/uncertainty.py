@@ -70,8 +70,8 @@ def simulate_errors(
         # Populations that run ahead or fall behind tend to rejoin the others.
         errors[:, :, -1] *= (1 + tuning.total_reversion * ahead) ** -0.5
         _level_off(errors, widest)
-        if method.aftermath.is_present:
-            errors[:, :, -1:] += method.aftermath.errors(shock_noise, ahead)
+        if method.path.aftermath.is_present:
+            errors[:, :, -1:] += method.path.aftermath.errors(shock_noise, ahead)
         yield errors
 
 
@@ -113,7 +113,9 @@ def _widths(method: Calibrated) -> Floats:
     tuning, variance = method.tuning, method.relative_variance
     width = tuning.cause_width * variance ** (tuning.width_power / 2)
     turbulence = np.maximum(variance[:, :, -1:] / tuning.all_cause_scale**2, 1)
-    shortfall = (LOW_EXPECTANCY - method.long_run.expectancy(method.level[:, :, -1:])).clip(0, 12)
+    shortfall = (LOW_EXPECTANCY - method.long_run.expectancy(method.path.level[:, :, -1:])).clip(
+        0, 12
+    )
     width[:, :, -1:] = tuning.all_cause_width * turbulence ** (tuning.turbulence_power / 2)
     width[:, :, -1:] *= np.exp(tuning.high_mortality_width * shortfall)
     return width.astype(np.float32)
@@ -132,7 +134,7 @@ def _ratio_errors(
     method: Calibrated, draws: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """What an error in the published ratios does to the last level, and to the slope."""
-    errors, cube = np.zeros((2, *method.level.shape)), method.model.cube
+    errors, cube = np.zeros((2, *method.path.level.shape)), method.model.cube
     if cube.ratio_error is not None:
         last, first = cube.ratio_error[..., -1:], cube.ratio_error[..., :1]
         errors[:, :, :, : len(cube.causes)] = last, (last - first) / (len(cube.years) - 1)

@@ -1,0 +1,81 @@
+"""Carries the filtered state forward, along the long-run trend and the recent slope.
+
+Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.aftermath import Aftermath, final_shock
+from mortdb.forecasting.calibrated.estimate import Estimate
+from mortdb.forecasting.trends import LEAST_RATE
+
+# Beyond the horizons that a holdout can check, these keep long forecasts plausible.
+STEEPEST = 0.1  # yearly change in a long-run log rate
+RISE_PERSISTENCE = 0.97  # no cause rises for ever
+DEPARTURE_PERSISTENCE = 0.98  # and no population departs from the usual trend for ever
+OWN_SLOPE_PERSISTENCE = 0.85  # of a population's own recent slope, in a coherent model
+
+
+class CentralPath:
+    """The central log rates of each series, before the causes are reconciled with their total."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate, model = estimate, estimate.model
+        baseline = self._baseline()
+        self.level = baseline[..., -1:]  # in the last year, without any shock
+        has_data = model.residuals().weight.max(axis=(1, 2, 3)) > 0
+        is_final = final_shock(estimate.shocks.mask, has_data)
+        self.aftermath = Aftermath(
+            model.cube, is_final, baseline, estimate.long_run, estimate.shapes, estimate.tuning
+        )
+        self.start = self.aftermath.added_to(self.level, 0)  # in the last year, as it was
+
+    def medians(self, years: range) -> Iterator[Floats]:
+        """Each year's central log rates, which follow the trend and the recent slope."""
+        estimate = self._estimate
+        long_run, tuning, level = estimate.long_run, estimate.tuning, self.level
+        correction = long_run.shared(estimate.by_age(estimate.state.slope_correction[..., None]))
+        departure = long_run.departure + correction
+        total_departure = departure[:, :, -1:]
+        curvature = np.diff(long_run.curvature([years[0] - 1, *years]))
+        cohorts = long_run.cohort_change(years)
+        slope = estimate.state.mean[:, estimate.shapes.n_knots :, None]
+        for ahead in range(len(years)):
+            usual = np.broadcast_to(long_run.usual_slopes(level[:, :, -1:]), level.shape)
+            faded = total_departure * (1 - DEPARTURE_PERSISTENCE**ahead)
+            step = long_run.shared(usual - faded) + departure + curvature[..., ahead, None]
+            step = step.clip(-STEEPEST, STEEPEST)
+            step = np.where(step > 0, step * RISE_PERSISTENCE**ahead, step)
+
+            recent = estimate.by_age(slope).copy()
+            recent[:, :, -1:] *= tuning.recent_total_weight * long_run.experience
+            total = recent[:, :, -1]
+            both_sexes = total.mean(axis=1, keepdims=True)
+            total[...] = both_sexes + (total - both_sexes) * tuning.sex_persistence**ahead
+            shared = long_run.shared(recent)
+            step = step + shared + (recent - shared) * OWN_SLOPE_PERSISTENCE**ahead
+
+            level = level + np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
+            slope = estimate.shapes.slope_step @ slope
+            yield self.aftermath.added_to(level + cohorts[..., ahead, None], ahead + 1)
+
+    def _baseline(self) -> Floats:
+        """The log rates that the last years would have had without a shock, for every year fitted.
+
+        They run back from the filter's last state, so they hold only since the last calm year.
+        """
+        estimate = self._estimate
+        years = estimate.model.cube.years
+        level, slope = map(estimate.by_age, np.split(estimate.state.mean[..., None], 2, axis=1))
+        slope = slope + estimate.by_age(estimate.state.slope_correction[..., None])
+        baseline = estimate.long_run.log_rates(years) + level + slope * np.arange(1 - len(years), 1)
+        causes = baseline[:, :, : len(estimate.model.cube.causes)]
+        causes[...] = np.where(
+            estimate.long_run.new_causes.is_from_shock, np.log(LEAST_RATE), causes
+        )
+        return baseline.clip(max=10)
