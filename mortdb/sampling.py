@@ -19,6 +19,17 @@ def antithetic(half: Floats, count: int, axis: int = 0) -> Floats:
     return paired if paired.shape[axis] == count else paired.take(range(count), axis=axis)
 
 
+def interleaved(half: Floats, count: int) -> Floats:
+    """The same along the last axis, but with each draw's negative next to it.
+
+    So the first few draws are pairs too, and are the same whatever the count.
+    """
+    paired = np.empty((*half.shape[:-1], count), half.dtype)
+    paired[..., ::2] = half
+    np.negative(half[..., : count // 2], out=paired[..., 1::2])
+    return paired
+
+
 def antithetic_normal(
     random: np.random.Generator, count: int, shape: tuple[int, ...] = ()
 ) -> Floats:

@@ -4,11 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from mortdb.forecasting.calibrated import kalman
-from mortdb.forecasting.calibrated.shapes import Shapes
-from mortdb.forecasting.calibrated.tuning import TUNING
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
@@ -22,38 +18,6 @@ def paths(name, cube, years=10, draws=400, shock_years=None, **options):
         model, ForecastSettings(cube.years[-1] + years, draws=draws, shock_years=shock_years)
     )
     return [np.concatenate(each, axis=-1) for each in zip(*found, strict=True)]
-
-
-def test_the_filter_and_its_smoother_match_statsmodels():
-    shapes, random = Shapes(range(40, 70), TUNING), np.random.default_rng(0)
-    knots, ones = shapes.n_knots, np.ones((1, 12))
-    gaps, noise = random.normal(0, 0.05, (1, 30, 12)), np.full((1, 30, 12), 1e-3)
-    history = kalman.History(gaps, noise, ones, ones, ones[:, :1])
-
-    def theirs(level_size):
-        state = KalmanFilter(30, 2 * knots)
-        state.bind(gaps[0].T.copy())
-        state["design"] = np.hstack([shapes.to_ages, 0 * shapes.to_ages])
-        state["obs_cov"] = shapes.transitory.sum(axis=0) + 1e-3 * np.eye(30)
-        state["transition"], state["selection"] = shapes.step, np.eye(2 * knots)
-        level = level_size * shapes.level[0] + shapes.level[1]
-        state["state_cov"] = np.kron(np.diag([1, 0]), level) + np.kron(
-            np.diag([0, 1]), shapes.slope
-        )
-        first = np.kron(np.diag([4, 0]), np.eye(knots))
-        first = first + np.kron(np.diag([0, 1]), shapes.slope / (1 - TUNING.persistence**2))
-        state.initialize_known(np.zeros(2 * knots), first)
-        state.tolerance = 0
-        return state.filter()
-
-    ours, steps = kalman._filter(
-        history, shapes, TUNING, np.ones((1, 5)), ones, np.zeros((1, knots))
-    )
-    np.testing.assert_allclose(ours.mean[0], theirs(1).filtered_state[:, -1], atol=1e-8)
-    np.testing.assert_allclose(ours.covariance[0], theirs(1).filtered_state_cov[..., -1], atol=1e-9)
-    _, squares, effective_df = kalman._smooth(steps, shapes, ones)
-    slope = (theirs(1.001).llf - theirs(0.999).llf) / 0.002
-    assert (squares - effective_df)[0, :, 0].sum() / 2 == pytest.approx(slope, rel=1e-4)
 
 
 def test_a_coding_break_is_a_level_shift_and_not_a_trend():

@@ -13,12 +13,15 @@ from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.history import correlation_of_units, observe
 from mortdb.forecasting.calibrated.kalman import learn
 from mortdb.forecasting.calibrated.long_run import LongRun
+from mortdb.forecasting.calibrated.matrices import cholesky, transpose
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import find_shocks
 from mortdb.models.protocol import FittedModel
 
+PAST_PAIRS = 200  # the past has at most so many antithetic pairs of draws
+LAST_STATE_STREAM = 7  # keeps these random numbers apart from the paths' own
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
@@ -27,7 +30,7 @@ class Estimate:
 
     def __init__(self, model: FittedModel, settings: ForecastSettings, tuning: Tuning) -> None:
         cube, weight = model.cube, model.residuals().weight
-        self.model, self.tuning = model, tuning
+        self.model, self.tuning, self.seed = model, tuning, settings.seed
         self.shocks = find_shocks(cube, weight, settings.shock_years)
         self.shapes = Shapes(cube.ages, tuning)
         self.long_run = LongRun(model, self.shapes, tuning, self.shocks.mask)
@@ -46,6 +49,19 @@ class Estimate:
         to_ages = self.shapes.to_ages.astype(at_knots.dtype)
         values = at_knots if len(to_ages) == self.shapes.n_knots else to_ages @ at_knots
         return values.reshape(*self.series, *values.shape[1:])
+
+    def last_errors(self, draws: int) -> Floats:
+        """Draws of the last state's error, [series, state, draw], which past and future share.
+
+        The first is zero, so that the first path is the estimate in every year of the past. They
+        repeat after `PAST_PAIRS`, which are scaled to have exactly the state's covariance.
+        """
+        random = np.random.default_rng([self.seed, LAST_STATE_STREAM])
+        normal = random.standard_normal((*self.state.mean.shape, PAST_PAIRS))
+        normal[..., 0] = 0
+        normal = np.linalg.solve(cholesky(normal @ transpose(normal) / PAST_PAIRS), normal)
+        errors = cholesky(self.state.covariance) @ normal.astype(np.float32)
+        return errors.take(range(draws), axis=-1, mode="wrap")
 
     def shifts(self) -> list[dict[str, Any]]:
         """The rows of `forecast_shifts`: past level shocks far beyond the usual size."""

@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.forecasting.calibrated.kalman import History
+from mortdb.forecasting.calibrated.kalman import UNSEEN, History
 from mortdb.forecasting.calibrated.long_run import LongRun
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.models.protocol import FittedModel
 
 ANCHOR_DEATHS = 10.0
-UNSEEN = 1e6  # the variance of a cell without data
 MOST_CORRELATED = 0.9
 
 

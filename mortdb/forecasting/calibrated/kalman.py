@@ -1,4 +1,4 @@
-"""A Kalman filter for many series at once, which also estimates each one's shock variances.
+"""A Kalman filter and smoother for many series at once, which also estimates their variances.
 
 For one series, with vectors over ages:
 
@@ -16,19 +16,22 @@ break is taken as a shift, and neither bends the slope nor inflates every other 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Floats
-from mortdb.forecasting.calibrated.matrices import Blocks, Design, symmetric, transpose
+from mortdb.cube import Floats, Mask
+from mortdb.forecasting.calibrated.matrices import Blocks, Design, cholesky, symmetric, transpose
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 
 ROUNDS = 3
 FIRST_LEVEL_VARIANCE = 4.0  # the first level is all but unknown
+UNSEEN = 1e6  # the variance of a cell without data
 LEVEL, SLOPE, TRANSITORY = slice(0, 2), 2, slice(3, 5)  # the columns of a series' sizes
 
 
@@ -42,13 +45,16 @@ class History(NamedTuple):
     size_prior: Floats  # [series, 1]
     own_weight: Floats | float = 1.0  # [series, 1]: the share of its own past in a series' trend
 
+    def without(self, is_hidden: Mask) -> History:
+        """The same history with more cells unseen. The mask broadcasts to [series, age, year]."""
+        gaps, noise = np.where(is_hidden, 0, self.gaps), np.where(is_hidden, UNSEEN, self.noise)
+        return self._replace(gaps=gaps, noise=noise)
+
 
 @dataclass(frozen=True)
-class Filtered:
-    """The state in the last year, and the variances with which it was estimated."""
+class Variances:
+    """What the filter must be told of each series."""
 
-    mean: Floats  # [series, state]: the level and the slope in the last year
-    covariance: Floats
     level: Floats  # [series, knot, knot]: the covariances of the yearly shocks
     slope: Floats
     transitory: Floats  # [series, age, age]
@@ -56,8 +62,29 @@ class Filtered:
     slope_correction: Floats  # [series, knot]: takes the level shifts out of the trend
 
 
+@dataclass(frozen=True)
+class Filtered(Variances):
+    """The state in the last year, and the variances with which it was estimated."""
+
+    mean: Floats  # [series, state]: the level and the slope in the last year
+    covariance: Floats
+
+
+class _State(NamedTuple):
+    """One year's state, given the data up to that year."""
+
+    level: Floats
+    slope: Floats
+    variance: Blocks
+    predicted: Blocks  # the variance before the year's own data were seen
+
+    @property
+    def mean(self) -> Floats:
+        return np.concatenate([self.level, self.slope], axis=1)
+
+
 class _Step(NamedTuple):
-    """What the smoother needs of one year of the filter."""
+    """What the disturbance smoother needs of one year of the filter."""
 
     precision: Floats  # of the year's prediction errors
     error: Floats
@@ -70,77 +97,117 @@ def learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
     n_series, _, n_years = history.gaps.shape
     sizes, shifts = history.size_prior.repeat(5, axis=1), history.shift_prior
     correction = np.zeros((n_series, shapes.n_knots))
+
+    def variances() -> Variances:
+        level = np.tensordot(sizes[:, LEVEL], shapes.level, 1)
+        slope = sizes[:, SLOPE, None, None] * shapes.slope
+        transitory = np.tensordot(sizes[:, TRANSITORY], shapes.transitory, 1)
+        return Variances(level, slope, transitory, shifts, correction)
+
     for _ in range(ROUNDS):
-        filtered, steps = _filter(history, shapes, tuning, sizes, shifts, correction)
-        level_scores, squares, effective_df = _smooth(steps, shapes, history.inflation)
+        used = variances()
+        steps = [step for _, step in _filter(history, shapes, used)]
+        level_scores, squares, effective_df = _disturbances(steps, shapes, history.inflation)
         squares, effective_df = squares * sizes[:, None], effective_df * sizes[:, None]
         squares[..., LEVEL] *= shifts[..., None]
         effective_df[..., LEVEL] *= shifts[..., None]
         # The part of a level shock beyond twice the usual variance is a shift, and no trend.
         beyond = (level_scores * np.maximum(shifts - 2, 0)[..., None]).sum(axis=1)
-        correction = -np.einsum("sab,sb->sa", filtered.level, beyond) / (n_years - 1)
+        correction = -np.einsum("sab,sb->sa", used.level, beyond) / (n_years - 1)
         correction *= history.own_weight
         prior_df = tuning.degrees_of_freedom
         shifts = prior_df * history.shift_prior + shifts * squares[..., LEVEL].sum(-1)
         shifts = np.maximum(shifts / (prior_df + effective_df[..., LEVEL].sum(-1)), 1)
         sizes = tuning.prior_weight * history.size_prior + sizes * squares.sum(axis=1)
         sizes /= tuning.prior_weight + effective_df.sum(axis=1)
-    return _filter(history, shapes, tuning, sizes, shifts, correction)[0]
+    used = variances()
+    [(last, _)] = deque(_filter(history, shapes, used), maxlen=1)
+    return Filtered(**vars(used), mean=last.mean[..., 0], covariance=last.variance.whole())
 
 
-def _filter(
-    history: History,
-    shapes: Shapes,
-    tuning: Tuning,
-    sizes: Floats,
-    shifts: Floats,
-    correction: Floats,
-) -> tuple[Filtered, list[_Step]]:
-    """One forward pass, with the variances `sizes` and each year's multiplier `shifts`."""
+class Smoother:
+    """The level in each year from the position `since`, given all that `history` has seen.
+
+    Given the next year's state x′, this year's is N(m + J (x′ − T m), P − J T P), where m and P
+    are filtered, T is the transition, and J = P Tᵀ (T P Tᵀ + Q)⁻¹.
+    """
+
+    def __init__(self, history: History, shapes: Shapes, variances: Variances, since: int) -> None:
+        self._shapes, n_years = shapes, history.gaps.shape[-1]
+        states = [each for each, _ in islice(_filter(history, shapes, variances), since, None)]
+        later = states.pop()
+        self.last_covariance = later.variance.whole()
+        self._backwards: list[tuple[Floats, Floats]] = []  # J, and a root of P − J T P
+        means = [later.mean]
+        while states:
+            state = states.pop()
+            covariance = state.variance.whole()
+            moved = shapes.step @ covariance
+            gain = transpose(np.linalg.solve(later.predicted.whole(), moved))
+            means.append(state.mean + gain @ (means[-1] - shapes.step @ state.mean))
+            self._backwards.append((gain.astype(np.float32), cholesky(covariance - gain @ moved)))
+            later = state
+        levels = np.concatenate(means[::-1], axis=-1)[:, : shapes.n_knots]
+        levels += variances.slope_correction[..., None] * np.arange(since + 1 - n_years, 1)
+        gaps = np.moveaxis(shapes.to_ages @ levels, -1, 0)[..., None]
+        # By the position of the year: the level's gap to the trend, as [series, age, 1].
+        self.gaps: dict[int, Floats] = dict(enumerate(gaps, since))
+
+    def errors(self, last: Floats, normal: Callable[[int], Floats]) -> Iterator[tuple[int, Floats]]:
+        """Each year's position and draws of its level's error, [series, knot, draw], last first.
+
+        `last` has draws of the last state's error, whose covariance is `last_covariance`.
+        `normal(size)` must give standard normals, as [series, size, draw].
+        """
+        errors, year, knots = last, max(self.gaps), self._shapes.n_knots
+        yield year, errors[:, :knots]
+        for back, (gain, root) in enumerate(self._backwards, 1):
+            errors = gain @ errors + root @ normal(2 * knots)
+            yield year - back, errors[:, :knots]
+
+
+def _filter(history: History, shapes: Shapes, given: Variances) -> Iterator[tuple[_State, _Step]]:
+    """One forward pass."""
     n_series, n_ages, n_years = history.gaps.shape
     design, slope_step = Design(shapes.to_ages), shapes.slope_step
-    level_shock = np.tensordot(sizes[:, LEVEL], shapes.level, 1)
-    slope_shock = sizes[:, SLOPE, None, None] * shapes.slope
-    transitory = np.tensordot(sizes[:, TRANSITORY], shapes.transitory, 1)
-    gaps = history.gaps - design.to_ages(correction[..., None]) * np.arange(1 - n_years, 1)
+    correction = design.to_ages(given.slope_correction[..., None])
+    gaps = history.gaps - correction * np.arange(1 - n_years, 1)
 
     level, slope = np.zeros((2, n_series, shapes.n_knots, 1))
-    zero = np.zeros_like(slope_shock)
+    zero = np.zeros_like(given.slope)
     unknown = zero + FIRST_LEVEL_VARIANCE * np.eye(shapes.n_knots)
-    variance = Blocks(unknown, zero, slope_shock / (1 - tuning.persistence**2))
-    steps, diagonal = [], np.eye(n_ages)
+    variance = Blocks(unknown, zero, given.slope / (1 - slope_step[0, 0] ** 2))
+    diagonal = np.eye(n_ages)
     for year in range(n_years):
         if year:
             level, slope = level + slope, slope_step @ slope
             moved = variance.cross + variance.slope
-            shock = level_shock * shifts[:, year, None, None]
+            shock = given.level * given.shifts[:, year, None, None]
             variance = Blocks(
                 variance.level + transpose(variance.cross) + moved + shock,
                 slope_step @ moved,
-                slope_step @ variance.slope @ slope_step.T + slope_shock,
+                slope_step @ variance.slope @ slope_step.T + given.slope,
             )
         error = gaps[:, :, year, None] - design.to_ages(level)
         poisson = history.noise[:, :, year, None] / _poisson_correction(error)
-        noise = (transitory + poisson * diagonal) * history.inflation[:, year, None, None]
+        noise = (given.transitory + poisson * diagonal) * history.inflation[:, year, None, None]
         with_level, with_slope = map(design.to_ages, (variance.level, transpose(variance.cross)))
         precision = np.linalg.inv(design.to_ages(transpose(with_level)) + noise)
         level_gain, slope_gain = (transpose(x) @ precision for x in (with_level, with_slope))
         level, slope = level + level_gain @ error, slope + slope_gain @ error
+        predicted = variance
         variance = Blocks(
             symmetric(variance.level - level_gain @ with_level),
             variance.cross - slope_gain @ with_level,
             symmetric(variance.slope - slope_gain @ with_slope),
         )
-        steps.append(_Step(precision, error, level_gain, slope_gain))
-    mean = np.concatenate([level, slope], axis=1)[..., 0]
-    covariance = np.block(
-        [[variance.level, transpose(variance.cross)], [variance.cross, variance.slope]]
-    )
-    shocks = level_shock, slope_shock, transitory
-    return Filtered(mean, covariance, *shocks, shifts, correction), steps
+        state = _State(level, slope, variance, predicted)
+        yield state, _Step(precision, error, level_gain, slope_gain)
 
 
-def _smooth(steps: list[_Step], shapes: Shapes, inflation: Floats) -> tuple[Floats, Floats, Floats]:
+def _disturbances(
+    steps: list[_Step], shapes: Shapes, inflation: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The disturbance smoother: one backward pass, with Durbin and Koopman's r (score) and N.
 
     Returns r for each year's level, and for each kind of shock with covariance Q its rᵀQr and

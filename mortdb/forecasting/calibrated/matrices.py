@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mortdb.cube import Floats
 
 
@@ -13,6 +15,9 @@ class Blocks(NamedTuple):
     level: Floats
     cross: Floats  # the slope's rows and the level's columns
     slope: Floats
+
+    def whole(self) -> Floats:
+        return np.block([[self.level, transpose(self.cross)], [self.cross, self.slope]])
 
 
 class Design:
@@ -37,3 +42,9 @@ def transpose(matrices: Floats) -> Floats:
 def symmetric(matrices: Floats) -> Floats:
     """The symmetric part. Without this step, rounding errors would grow from year to year."""
     return (matrices + transpose(matrices)) * 0.5
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """Cholesky factors in single precision, with a jitter so that a singular matrix has one."""
+    jitter = 1e-12 + 1e-8 * np.abs(covariance).max(axis=(-2, -1), keepdims=True)
+    return np.linalg.cholesky(covariance + jitter * np.eye(covariance.shape[-1])).astype(np.float32)

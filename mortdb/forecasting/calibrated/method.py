@@ -17,7 +17,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.notes import Note
 from mortdb.parallel import prefetched
-from mortdb.sampling import antithetic
+from mortdb.sampling import interleaved
 
 WORTH_A_THREAD = 600_000  # values in a year, past which the next year's errors are made alongside
 
@@ -51,7 +51,7 @@ class Calibrated(Estimate):
             errors = prefetched(errors)
         for year, median, half in zip(years, self.path.medians(years), errors, strict=True):
             if year in wanted:
-                rate = reconcile(self, median, antithetic(half, draws, axis=-1))
+                rate = reconcile(self, median, interleaved(half, draws))
                 rate = np.moveaxis(rate, -1, 0)[..., None]
                 yield Rates(rate, self.model.probabilities(rate))
 
