@@ -29,6 +29,7 @@ from mortdb.database.coverage import (
     require_exposure,
     since_groups_changed,
 )
+from mortdb.database.empty_ages import with_empty_ages, with_one_open_group
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import redistributed_cells, without_emptied_groups
@@ -71,7 +72,7 @@ def read_cube(
     held = source.cells
     first, last = selection.years or default_years(held)
     first, on_groups = since_groups_changed(connection, selection, first, last)
-    cells = held[held["year"].between(first, last)]
+    cells = with_empty_ages(held[held["year"].between(first, last)])
     with advising_combined(connection, selection):
         require_deaths(connection, selection, cells, first, last, held)
     require_causes_together(cells, selection.scheme)
@@ -81,7 +82,10 @@ def read_cube(
         cells, on_unknown_sex = with_unknown_sex(connection, selection, cells)
         notes += [*summed_years_notes(selection, cells), *on_unknown_sex]
 
-    grid = _holdout_grid(cells, like) if like else choose_age_grid(cells, selection, whole_years)
+    if like:
+        grid = _holdout_grid(cells, like)
+    else:
+        grid = choose_age_grid(with_one_open_group(cells, selection), selection, whole_years)
     groups = grid.groups
     age_notes = list(grid.notes)
     if not like and selection.age_groups is None:

@@ -24,7 +24,7 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
     exposure = np.where(is_seen, cube.exposure, 1)
     # A fit may put a sparse cell near zero, where one death would read as a thousandfold rise.
     least = long_run.deaths.clip(2e-3, 1) / 2
-    fitted = long_run.with_total(model.fitted().rate) * long_run.age_misfit
+    fitted = long_run.fitted()
     fitted = np.maximum(fitted * exposure, least)
     deaths = np.where(is_seen, deaths, fitted)
     # The log of a count, linearised about the count where it is large and the fit where it is not.

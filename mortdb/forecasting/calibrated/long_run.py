@@ -13,7 +13,8 @@ import numpy as np
 from mortdb.cube import Floats, Mask
 from mortdb.forecasting.calibrated.cohorts import CarriedCohorts
 from mortdb.forecasting.calibrated.new_causes import find_new_causes
-from mortdb.forecasting.calibrated.shapes import MOST_KNOTS, Shapes
+from mortdb.forecasting.calibrated.shapes import Shapes
+from mortdb.forecasting.calibrated.smoothing import AgeSmoother
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.calibrated.usual_trend import (
     life_expectancy,
@@ -36,8 +37,7 @@ USUAL_SLOPE = -0.015  # of a log rate in a year: what the slopes of very sparse 
 USUAL_STEP, USUAL_TOTAL_STEP = 0.03, 0.015  # the standard deviation of a log rate's yearly change
 USUAL_TREND_YEARS = 12  # the usual trend is worth so many years of a series' own
 PARAMETER_DRAWS = 200
-SMOOTHED_FROM = 85  # the age from which single ages may hold too few deaths to stand alone
-SMOOTHING_PENALTY = 1e4  # on second differences of log rates, in deaths
+END_SHARE = 0.25  # the end of a fitted line is as well known as a mean of this share of its deaths
 ZERO_LOG_RATE = -20.0
 LEAST_DEATHS = 5  # at one age in all years, to correct a model's level there
 CELL_NOISE = 0.05  # of a log rate, beyond Poisson's
@@ -77,17 +77,24 @@ class LongRun:
             CarriedCohorts(model, self.new_causes.is_new) if has_cohort_terms(model) else None
         )
         self._keeps_curvature = _has_curvature(model, is_shock) and not self.is_new.any()
+        deaths = self.with_total(np.where(self.weight > 0, cube.deaths, 0))
+        self._smoothed = AgeSmoother(cube, END_SHARE * deaths.sum(axis=-1, keepdims=True))
         self._chord = self._model_trend(self._ends)
         self.age_misfit = self._age_misfit()
-        self._last = self._last_level() + np.log(self.age_misfit)
+        self._last = self._smoothed(self._last_level() + np.log(self.age_misfit))
         own = mean_slope(self._chord - self.cohort_change(self._ends), self._n_years)
         own = own + is_shock.any(axis=1).reshape(-1, 1, 1, 1, 1) * self._residual_slope()
-        self._set_slopes(own, shapes)
+        self._set_slopes(self._smoothed.change(own), shapes)
 
     def with_total(self, values: Floats) -> Floats:
         """Append the sum over causes as one more series."""
         total = values.sum(axis=2, keepdims=True)
         return np.concatenate([values, total], axis=2) if self.has_total else values
+
+    def fitted(self) -> Floats:
+        """The model's rates in the years fitted, without the noise of single ages."""
+        rates = self.with_total(self._model.fitted().rate) * self.age_misfit
+        return np.exp(self._smoothed(np.log(np.fmax(rates, LEAST_RATE))))
 
     def shared(self, slopes: Floats) -> Floats:
         """In a coherent model, the series that share a trend get the same slope."""
@@ -127,7 +134,7 @@ class LongRun:
         """What the model adds to a straight line: its cohort spline, break or parabola."""
         since = np.asarray(years) - self._ends[1]
         line = self._chord[..., 1:] + mean_slope(self._chord, self._n_years) * since
-        curvature = (self._model_trend(years) - line) * self._keeps_curvature
+        curvature = self._smoothed.change(self._model_trend(years) - line) * self._keeps_curvature
         if self.has_total:
             curvature[:, :, -1] = 0  # summed causes drift pessimistic, so the total stays straight
         return curvature
@@ -196,11 +203,7 @@ class LongRun:
         )
         deaths, exposure = self.with_total(deaths), exposure.max(axis=2, keepdims=True)
         # A rate that the model set to zero would be out of the filter's reach.
-        last = np.where(last > ZERO_LOG_RATE, last, np.log((deaths + 0.1) / (exposure + 1)))
-        is_old = np.array(cube.ages) >= SMOOTHED_FROM
-        if len(cube.ages) > MOST_KNOTS and is_old.sum() > 2:
-            last[..., is_old, 0] = _whittaker(last[..., is_old, 0], deaths[..., is_old, 0])
-        return last
+        return np.where(last > ZERO_LOG_RATE, last, np.log((deaths + 0.1) / (exposure + 1)))
 
     def _age_misfit(self) -> Floats:
         """Observed over fitted deaths at each age. A model with a level for each age has none."""
@@ -239,11 +242,3 @@ def _without_shocks(history: Floats, is_shock: Mask) -> Floats:
     """The period effects with gaps in the shock years, unless too few would be left for a drift."""
     calm = np.where(is_shock.any(axis=0), np.nan, history)
     return np.where(np.isfinite(calm).sum(axis=1, keepdims=True) >= 2, calm, history)
-
-
-def _whittaker(log_rates: Floats, deaths: Floats) -> Floats:
-    """Whittaker-Henderson smoothing over age, which moves only the ages with few deaths."""
-    identity = np.eye(log_rates.shape[-1])
-    differences, weight = np.diff(identity, 2, axis=0), deaths[..., None] + 1e-3
-    matrix = weight * identity + SMOOTHING_PENALTY * differences.T @ differences
-    return np.linalg.solve(matrix, weight * log_rates[..., None])[..., 0]

@@ -9,9 +9,11 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.estimate import Estimate
+from mortdb.forecasting.trends import LEAST_RATE
 
 HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the year
 RISING_FROM = 60  # the age from which all-cause rates rise with age, in every path
+LEAST_PEOPLE = 0.01  # the weight of an age that holds no one
 MAX_RECONCILIATION_WEIGHT = 2.0
 UNEVEN_GAP = 0.3  # in logs; the causes share any larger gap to their total pro rata
 
@@ -43,7 +45,25 @@ def reconcile(estimate: Estimate, median: Floats, errors: Floats) -> Floats:
 def _bounded(estimate: Estimate, total_log_rates: Floats) -> Floats:
     """All-cause rates that rise with age among the old, and leave someone alive."""
     rates = np.minimum(np.exp(total_log_rates), HIGHEST_RATE)
-    ages = estimate.model.cube.ages
-    for place in range(int(np.searchsorted(ages, RISING_FROM)) + 1, len(ages)):
-        np.maximum(rates[..., place, :], rates[..., place - 1, :], out=rates[..., place, :])
+    cube = estimate.model.cube
+    old = slice(int(np.searchsorted(cube.ages, RISING_FROM)), None)
+    people = np.nansum(cube.exposure[:, :, :, old], axis=-1) + LEAST_PEOPLE
+    _make_rising(np.moveaxis(rates[:, :, 0, old], -1, 2), people)
     return rates
+
+
+def _make_rising(rates: Floats, people: Floats) -> None:
+    """Isotonic regression over the last axis, in place.
+
+    Ages whose rates fall are pooled, which keeps their deaths. A running maximum would add some.
+    """
+    falls = (rates[..., 1:] < rates[..., :-1]).any(axis=-1)
+    if not falls.any():
+        return
+    from scipy.optimize import isotonic_regression  # slow to import, and seldom needed for groups
+
+    # Each path is lifted above the one before, so that one regression serves them all.
+    lift = 2 * HIGHEST_RATE * np.arange(falls.sum())[:, None]
+    weights = np.broadcast_to(people, rates.shape)[falls]
+    pooled = isotonic_regression((rates[falls] + lift).ravel(), weights=weights.ravel()).x
+    rates[falls] = np.maximum(pooled.reshape(weights.shape) - lift, LEAST_RATE)

@@ -12,7 +12,6 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.tuning import Tuning
 
-MOST_KNOTS = 26
 TRANSITORY_LENGTH_SCALE = 30.0
 REFERENCE_AGE = 67.5
 PATTERN_AGE_SCALE = 40.0
@@ -30,7 +29,8 @@ class Shapes:
         firsts = np.array(first_ages, dtype=float)
         widths = np.diff(firsts, append=2 * firsts[-1] - firsts[-2] if len(firsts) > 1 else 999)
         self.ages = firsts + np.minimum(widths, 5) / 2
-        is_knot = (len(firsts) <= MOST_KNOTS) | (firsts % 5 == 0) | (firsts == 1)
+        is_knot = (widths > 1) | (firsts % 5 == 0) | (firsts == 1)
+        is_knot |= (firsts < 5) & (widths.max() > 1)  # WHO gives young children apart
         is_knot[[0, -1]] = True
         knots = self.ages[is_knot]
         self.n_knots = len(knots)

@@ -87,8 +87,8 @@ def typical_ages(cube: Cube) -> Floats:
 
 def on_standard_ages(log_rates: Floats, ages: Floats) -> Floats:
     """Log rates at `STANDARD_AGES`. Beyond the ages given, they run parallel to a Siler curve."""
-    above_curve = (log_rates - _siler_curve(ages)).clip(-3, 4)
-    return _siler_curve(STANDARD_AGES) + above_curve @ _to_standard_ages(tuple(ages))
+    above_curve = (log_rates - siler_curve(ages)).clip(-3, 4)
+    return siler_curve(STANDARD_AGES) + above_curve @ _to_standard_ages(tuple(ages))
 
 
 @lru_cache(maxsize=8)
@@ -105,7 +105,7 @@ def life_expectancy(standard_log_rates: Floats) -> Floats:
     return np.asarray((-alive * np.expm1(-hazard) / rate).sum(axis=-1, keepdims=True))
 
 
-def _siler_curve(ages: Floats) -> Floats:
+def siler_curve(ages: Floats) -> Floats:
     """Log rates of a typical shape: an infant term, a constant, and a logistic rise with age."""
     return np.log(0.025 * np.exp(-2.5 * ages) + 0.0002 + expit(0.1 * ages - 10.6))
 
