@@ -35,6 +35,20 @@ LOWEST_RATE = 1e-4  # of a last group with no deaths, as no one lives for ever
 LEVEL_STEPS = 4
 
 
+class Members(NamedTuple):
+    """The exposure of each part of a pooled group, and how many years into the group it starts."""
+
+    starts: NDArray[np.intp]
+    exposure: Floats
+
+    def spread(self, stable: Floats) -> Floats:
+        """People by [age, series]: each part's exposure, spread as the `stable` population is."""
+        stable = stable + np.float32(1e-30)
+        parts = np.split(stable, self.starts[1:])
+        shares = (self.exposure / self.exposure.sum()).tolist()
+        return np.concatenate([x / x.sum(axis=0) * w for x, w in zip(parts, shares, strict=True)])
+
+
 class Tail(NamedTuple):
     """Rates at single ages, from the last group's first age to 120.
 
@@ -121,12 +135,17 @@ def close(
 
 
 def fit_tail(
-    rate: Floats, ages: Sequence[int], last_age: int | None = None, errors: Floats | None = None
+    rate: Floats,
+    ages: Sequence[int],
+    last_age: int | None = None,
+    errors: Floats | None = None,
+    members: Members | None = None,
 ) -> Tail:
     """The tail that keeps each cause's rate in the last group of `rate`, [..., cause, age].
 
     `last_age` is the group's last age, or None if it is open. `errors` holds standard normal
     errors in the slope and in the population's growth, as [..., 2]. The estimate has none.
+    `members` says how old the group's people are, where that is known.
     """
     start = ages[-1]
     slope = _slope(rate, ages)
@@ -136,7 +155,7 @@ def fit_tail(
     count = max(LAST_AGE - start, 0) + 1
     within = count if last_age is None else min(last_age - start + 1, count)
     target = np.maximum(rate[..., -1].sum(axis=-1), LOWEST_RATE)
-    curve, deaths = _logistic(target, slope, growth, count, within)
+    curve, deaths = _logistic(target, slope, growth, count, within, members)
 
     # Each share is s (1 + t (progress − mean progress)). Over the group's deaths that averages to
     # s, and over the causes it sums to one, because the trends t are centred.
@@ -159,12 +178,12 @@ def closure_errors(shape: Sequence[int], seed: int) -> Floats:
 
 
 def _logistic(
-    target: Floats, slope: Floats, growth: Floats, count: int, within: int
+    target: Floats, slope: Floats, growth: Floats, count: int, within: int, members: Members | None
 ) -> tuple[Floats, Floats]:
     """The curve at `count` ages, whose mean over the first `within` is `target`.
 
     It also returns the distribution of deaths over those ages. The mean is weighted by the stable
-    population l(x) exp(−growth x), and the level is found by the secant method.
+    population l(x) exp(−growth x), or by the `members`. The level is found by the secant method.
     """
     # For speed, the arrays are [age, series] in single precision, which keeps the rate to 1 in 10⁶.
     shape = target.shape
@@ -181,6 +200,8 @@ def _logistic(
             level = level + step
         curve = ceiling / (1 + np.exp(-level) * decay)
         people = _stable_population(curve[:within], growth)
+        if members is not None:
+            people = members.spread(people)
         deaths = people * curve[:within]
         miss = np.log(deaths.sum(axis=0) / people.sum(axis=0) / target)
         gradient = 0.8 * (1 - target / ceiling)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.cube import Floats
-from mortdb.demography.closure import LAST_AGE, Tail, fit_tail
+from mortdb.demography.closure import LAST_AGE, Members, Tail, fit_tail
 from mortdb.models.observed import ObservedRates
 from mortdb.models.protocol import FittedModel
 from mortdb.notes import Note
@@ -31,7 +31,8 @@ class Closing:
         """The rates, [draw, population, sex, cause, age], with thin top ages smoothed, and a tail.
 
         The curve's `errors` are [draw, population, sex, 2], and repeat if there are more draws.
-        Thin ages are pooled into one group, and the curve through that group takes their place.
+        Thin ages are pooled into one group, and the curve that gives that group's own people its
+        deaths takes their place.
         """
         cube = self.model.cube
         errors = errors[np.arange(len(rate)) % len(errors)]
@@ -42,13 +43,15 @@ class Closing:
         for population, sex in np.argwhere(is_thin):
             series, start = (slice(None), population, sex), starts[population, sex]
             pooled = self._pooled(year, rate[series], population, sex)[..., None]
+            members = self._members(year, population, sex)
             own = fit_tail(
                 np.concatenate([rate[series][..., :start], pooled], axis=-1),
                 cube.ages[: start + 1],
-                cube.ages[-1] - 1 if self._falls(year, population, sex) else cube.last_age,
+                cube.last_age,
                 errors[series],
+                members,
             )
-            rate[series][..., start:] = own.grouped(np.array(cube.ages[start:]) - cube.ages[start])
+            rate[series][..., start:] = own.grouped(members.starts)
             for whole, part in zip(tail, own.after(cube.ages[-1] - cube.ages[start]), strict=True):
                 whole[series] = part
         return rate, tail
@@ -153,14 +156,20 @@ class Closing:
         deaths, exposure = (each[population, sex, :, self._column(year)] for each in self._counts)
         return bool(deaths[-1] * exposure[-2] < deaths[-2] * exposure[-1] and exposure[-2] > 0)
 
-    def _pooled(self, year: int, rate: Floats, population: int, sex: int) -> Floats:
-        """The rate of one series' thin ages together, from [..., cause, age] to [..., cause]."""
+    def _members(self, year: int, population: int, sex: int) -> Members:
+        """The people in one series' thin ages."""
         column = self._column(year)
         start = self._starts[population, sex, column]
         exposure = self._counts[1][population, sex, start:, column].copy()
         if self._falls(year, population, sex):
             exposure[-1] = 0
-        weighted = np.where(exposure > 0, rate[..., start:], 0) @ exposure
+        ages = np.array(self.model.cube.ages[start:])
+        return Members(ages - ages[0], exposure)
+
+    def _pooled(self, year: int, rate: Floats, population: int, sex: int) -> Floats:
+        """The rate of one series' thin ages together, from [..., cause, age] to [..., cause]."""
+        exposure = self._members(year, population, sex).exposure
+        weighted = np.where(exposure > 0, rate[..., -len(exposure) :], 0) @ exposure
         return np.asarray(weighted / exposure.sum())
 
 

@@ -8,7 +8,7 @@ import re
 from mortdb.cube import Cube
 from mortdb.database.coverage import SchemeError, default_years, since_groups_changed
 from mortdb.database.cubes import read_cube
-from mortdb.database.held_schemes import with_held_scheme, with_held_sexes
+from mortdb.database.held_schemes import held_schemes, with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import RedistributionError
 from mortdb.database.run_names import check_new_name, run_names
@@ -103,6 +103,8 @@ def _usable_data(
         selection, cube, notes = _with_usable_years(connection, whole)
     except SelectionError as error:
         raise (error if refusal is None or isinstance(refusal, SchemeError) else refusal) from None
+    if held_schemes(connection, selection).keys() == {"all"}:  # there were no causes to lose
+        return selection, cube, notes
     note = Note(
         "all_causes_as_one",
         "These data do not give the six groups of causes, so all causes are forecast as one.",
