@@ -17,7 +17,6 @@ from urllib.parse import urlsplit
 
 from duckdb import DuckDBPyConnection as Connection
 
-from mortdb.database.catalogue import quoted
 from mortdb.database.stale import last_load
 from mortdb.wording import either, flag_for
 
@@ -142,16 +141,6 @@ def forget_superseded(connection: Connection, run: str, new: pd.DataFrame) -> No
             and ($parts = '[]' or parts != '[]'
                 and list_has_all($parts::json::varchar[], parts::json::varchar[]))""",
             {"run": run, "result": result, "parts": parts},
-        )
-
-
-def forget_emptied(connection: Connection, run: str, tables: Sequence[str]) -> None:
-    """Delete the records of the commands that filled these tables, if the run has no rows left."""
-    for table in tables:
-        connection.execute(
-            f"""delete from commands where run = $run and result = $table
-            and not exists (from {quoted(table)} where run = $run)""",
-            {"run": run, "table": table},
         )
 
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.database.commands import read_commands
 from mortdb.notes import Note
 
 MAX_NAMED = 6  # runs, or results in one table; the rest are counted
@@ -28,7 +29,7 @@ class Kind(NamedTuple):
     part: str = "0"  # a result may gain parts, such as years, and lose nothing
 
 
-KINDS = (
+OF_RUN = (
     Kind(
         "runs",
         "the fit",
@@ -37,6 +38,10 @@ KINDS = (
     ),
     Kind("forecast_settings", "the forecast", "concat(method, ' to ', last_year)", part="settings"),
     Kind("backtests", "backtests", "concat('from ', origin)", part="concat(last_year, settings)"),
+)
+# A command's record shows that its rows were replaced. These kinds are told by their rows instead,
+# since one command can replace a part of another's, or add to it under other arguments.
+BY_ROWS = (
     Kind("scenarios", "scenarios", "concat('''', scenario, '''')", part="definition"),
     Kind(
         "life_tables",
@@ -60,13 +65,6 @@ KINDS = (
         "concat_ws(' ', interest, timing, first_payment_age)",
     ),
     Kind(
-        "standardised_totals",
-        "standardised_rates and standardised_totals",
-        "concat('on the standard ''', standard, '''')",
-        "rate",
-        "year",
-    ),
-    Kind(
         "decompositions",
         "decompositions",
         "concat_ws(' ', from_population, from_sex, from_year, 'to', "
@@ -74,19 +72,6 @@ KINDS = (
         "abs(contribution)",
     ),
     Kind("atlas", "its place in the atlas", "concat('of scheme ', scheme)"),
-    Kind("net_rate_bounds", "net_rate_bounds", "cause", "upper_bound", "concat(against, year)"),
-    Kind(
-        "break_candidates",
-        "break_candidates",
-        "concat('on the standard ''', standard, '''')",
-        "abs(slope)",
-    ),
-    Kind(
-        "slowdown_contributions",
-        "slowdown_contributions",
-        "concat('on the standard ''', standard, '''')",
-        "abs(improvement) + coalesce(abs(lower_95), 0)",
-    ),
 )
 
 Summary = dict[tuple[str, str, str], set[tuple[object, ...]]]  # by run, kind and label
@@ -95,20 +80,25 @@ Summary = dict[tuple[str, str, str], set[tuple[object, ...]]]  # by run, kind an
 class Losses:
     """Call `watch` before writing to a run, and `notes` afterwards, in the same transaction."""
 
-    def __init__(self, connection: Connection, *runs: str) -> None:
+    def __init__(
+        self, connection: Connection, *runs: str, are_measures_renewed: bool = False
+    ) -> None:
         self._connection = connection
+        self._with_measures = not are_measures_renewed  # renewal names those that it cannot make
         self._watched: set[str] = set()
         self._before: Summary = {}
         self.watch(*runs)
 
     def watch(self, *runs: str) -> None:
         """Sum up what these runs hold now, unless they are watched already."""
-        self._before |= _summarise(self._connection, set(runs) - self._watched)
+        self._before |= _summarise(self._connection, set(runs) - self._watched, self._with_measures)
         self._watched.update(runs)
 
     def notes(self) -> list[Note]:
         """A note for each run that has lost results, which names them."""
-        after = _summarise(self._connection, {run for run, _, _ in self._before})
+        after = _summarise(
+            self._connection, {run for run, _, _ in self._before}, self._with_measures
+        )
         lost: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for (run, kind, label), parts in self._before.items():
             if not parts <= after.get((run, kind, label), set()):
@@ -124,13 +114,14 @@ class Losses:
         return [Note("results_lost", text, is_for_reader=False) for text in texts]
 
 
-def _summarise(connection: Connection, runs: Iterable[str]) -> Summary:
+def _summarise(connection: Connection, runs: Iterable[str], with_measures: bool) -> Summary:
     """Each part of each result that the runs hold, with its number of rows and a sum of them."""
     of_runs = "where run in (select unnest(?::varchar[]))"
     rows = connection.execute(f"select run from runs {of_runs}", [[*runs]]).fetchall()
     stored = [run for (run,) in rows]
     summary: Summary = defaultdict(set)
-    for kind in KINDS if stored else ():
+    kinds = (*OF_RUN, *BY_ROWS) if with_measures else OF_RUN
+    for kind in kinds if stored else ():
         # In single precision, the order in which the rows are added makes no difference.
         rows = connection.execute(
             f"""select run, {kind.label}, {kind.part}, count(*), sum({kind.figure})::float::varchar
@@ -139,6 +130,11 @@ def _summarise(connection: Connection, runs: Iterable[str]) -> Summary:
         ).fetchall()
         for run, label, *part in rows:
             summary[run, kind.name, label].add(tuple(part))
+    summed = {"forecasts", "life_expectancy", *(kind.table for kind in kinds)}
+    for run in stored if with_measures else ():
+        for result, made_by in read_commands(connection, run):
+            if result not in summed:
+                summary[run, result, made_by.for_shell()].add((repr(made_by),))
     return summary
 
 

@@ -13,7 +13,7 @@ from duckdb import DuckDBPyConnection as Connection
 
 from mortdb.database.catalogue import quoted
 from mortdb.database.losses import Losses
-from mortdb.database.rows import clear_forecast_measures, write_tables
+from mortdb.database.rows import write_forecast, write_tables
 from mortdb.database.run_names import claim_name, run_names, settle_old_siblings
 from mortdb.database.stale import mark_overtaken
 from mortdb.files import finished
@@ -113,11 +113,10 @@ def _store_forecast(
             "meanwhile. So that forecast was not stored."
         )
         return [Note("not_stored", text, is_for_reader=False)]
-    losses = Losses(connection, name)
-    clear_forecast_measures(connection, name)
+    losses = Losses(connection, name, are_measures_renewed=True)
     for table in set(claim["tables"]) - set(tables):  # a table without rows is not in the file
         connection.execute(f"delete from {quoted(table)} where run = ?", [name])
-    write_tables(connection, name, tables)
+    write_forecast(connection, name, tables)
     return _stored_late(f"the forecast of '{name}'", losses.notes())
 
 

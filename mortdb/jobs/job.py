@@ -17,6 +17,7 @@ from mortdb.forecasting.versions import current_version
 from mortdb.inference.registry import find_model
 from mortdb.measures.forecast import ForecastQuantiles
 from mortdb.measures.measure import Measure, measure_all
+from mortdb.measures.renewal import StoredWork, renew
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note, stored_notes
 from mortdb.parallel import Workers
@@ -43,6 +44,7 @@ class Finished(NamedTuple):
 
     tables: Tables
     cautions: tuple[Note, ...]
+    losses: tuple[Note, ...] = ()  # on stored measures that could not be made again
 
 
 class Supplement(ABC):
@@ -76,6 +78,8 @@ class Job:
     supplement: Supplement | None = None
     made_by: Command | None = None  # the command to record, if it is not a plain `fit`
     warnings: tuple[Note, ...] = ()  # the findings of `check` that touch the data
+    earlier_measures: tuple[Command, ...] = ()  # its own of last time, which `measures` replace
+    work: StoredWork = field(default_factory=StoredWork)  # what users added to the run it replaces
 
     @property
     def signature(self) -> str:
@@ -92,15 +96,23 @@ class Job:
     def run(self) -> Finished:
         """Do the work."""
         paths, cautions = None, []
+        own = [Command(name, measure.arguments()) for name, measure in self.measures.items()]
+        added = self.work.without([*own, *self.earlier_measures])
         if self.windows:
             run, tables = self._backtest()
+            timeline = Timeline(replace(run, name=self.name), None)
         else:
-            run = self._fit(self.cube)
+            run = replace(self._fit(self.cube), name=self.name)
             timeline = Timeline(run, self.forecast)
-            tables = self._measure(timeline)
+            tables = self._measure(timeline, {} if added.commands else self.measures)
             if self.forecast:
                 paths = timeline.paths
                 cautions = stored_notes(tables["forecast_settings"].iloc[0].to_dict(), "warnings")
+        losses: list[Note] = []
+        if added.commands:
+            # The job's own measures come last, so that theirs are the rows that are kept.
+            renewed, losses = renew(timeline, replace(added, commands=(*added.commands, *own)))
+            tables = joined(tables, renewed)
         run = replace(run, name=self.name, warnings=self.warnings)
         more = self.supplement.tables(run, paths) if self.supplement else {}
         cautions = [
@@ -110,18 +122,19 @@ class Job:
                 for x in cautions
             ),
         ]
-        return Finished(joined(run_tables(run, self.made_by), tables, more), tuple(cautions))
+        tables = joined(run_tables(run, self.made_by), tables, more)
+        return Finished(tables, tuple(cautions), tuple(losses))
 
     def _fit(self, cube: Cube) -> Run:
         return fit_run(find_model(self.model), cube, self.selection, self.options, Workers(1))
 
-    def _measure(self, timeline: Timeline) -> Tables:
+    def _measure(self, timeline: Timeline, measures: Mapping[str, Measure]) -> Tables:
         """The forecast's rows and the measures' from one pass, each with its recorded command."""
         quantiles = [ForecastQuantiles()] if self.forecast else []
-        tables = measure_all(timeline, [*quantiles, *self.measures.values()])
+        tables = measure_all(timeline, [*quantiles, *measures.values()])
         records = [
             {"commands": measure.recorded(name, tables)["commands"]}
-            for name, measure in self.measures.items()
+            for name, measure in measures.items()
         ]
         return joined(tables, *records)
 

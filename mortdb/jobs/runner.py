@@ -17,6 +17,7 @@ from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import MortdbError
 from mortdb.jobs.job import Finished, Job, run_job
+from mortdb.measures.renewal import StoredWork
 from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.results.storing import writing_runs
@@ -130,6 +131,7 @@ class _Batch:
         self.outcomes[job.name] = JobOutcome("done")
         self.finished[job.name] = {**result.tables, **self._job_row(job.signature)}
         self.cautions += [*job.warnings, *result.cautions]
+        self.losses += result.losses
 
     def store_finished(self) -> None:
         """Store the finished jobs in one transaction. A failed job keeps any earlier run."""
@@ -138,7 +140,7 @@ class _Batch:
             return
         with writing_runs(self.store, runs, self.load_seen, replace=True) as connection:
             held = {name for (name,) in connection.execute("select run from runs").fetchall()}
-            losses = Losses(connection, *runs)
+            losses = Losses(connection, *runs, are_measures_renewed=True)
             if renewed := [x for x, tables in runs.items() if "runs" in tables and x in held]:
                 delete_run(connection, *renewed)
             write_runs(connection, runs)
@@ -160,7 +162,8 @@ class _Batch:
         if name not in self.stale and self.signatures.get(name) == job.signature:
             self.outcomes[name] = JobOutcome("unchanged")
             return None
-        return job
+        is_held = name in self.signatures
+        return replace(job, work=StoredWork.read(connection, name)) if is_held else job
 
     def _fail(self, name: str, failure: Note) -> None:
         self.outcomes[name] = JobOutcome("failed", failure)

@@ -16,7 +16,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.database.commands import Command, with_command
 from mortdb.demography.scenarios import Future, Scenario
 from mortdb.errors import ScenarioError, SelectionError
-from mortdb.options import Option, declared
+from mortdb.options import Option, declared, take
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.names import DisplayNames
@@ -109,6 +109,12 @@ class Measure:
     picks: ClassVar[Mapping[str, str]] = {}
 
     only_years: frozenset[int] | None = field(default=None, init=False, repr=False)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """The measure that a command's keywords ask for, or those of its record."""
+        picked = {own: keywords[key] for key, own in cls.picks.items() if key in keywords}
+        return cls(**take(cls, keywords), **picked)
 
     @property
     def closed_by(self) -> str | None:

@@ -16,6 +16,7 @@ class Registered(NamedTuple):
     path: str  # of the class, as module:name
     summary: str  # the command's line in `mortdb --help`
     example: str  # what follows the command's name in the example of its help
+    more_tables: tuple[str, ...] = ()  # any that an option fills in place of the class's own
 
     @property
     def measure(self) -> type[Measure]:
@@ -28,6 +29,7 @@ MEASURES = {
         "mortdb.measures.lifetable:LifeTables",
         "Compute the life tables of a run, or of observed data.",
         "--population XEW --sex female --years 2000-2014",
+        more_tables=("cohort_life_tables",),
     ),
     "standardise": Registered(
         "mortdb.measures.standardise:StandardisedRates",
@@ -61,3 +63,8 @@ MEASURES = {
         "break",
     ),
 }
+
+
+def measure_tables() -> list[str]:
+    """Every table in which a measure stores rows."""
+    return [x for each in MEASURES.values() for x in (*each.measure.tables, *each.more_tables)]

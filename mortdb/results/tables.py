@@ -20,8 +20,7 @@ from mortdb import __version__
 from mortdb.cube import Cube
 from mortdb.database.catalogue import literals
 from mortdb.database.commands import Command, with_command
-from mortdb.database.rows import clear_forecast_measures, insert_rows
-from mortdb.database.rows import delete_scenario_measures as delete_scenario_measures
+from mortdb.database.rows import insert_rows
 from mortdb.database.rows import write_tables as write_tables
 from mortdb.database.run_names import require_run
 from mortdb.demography.futures import future_from_change
@@ -156,13 +155,6 @@ def write_runs(connection: Connection, runs: Mapping[str, Tables]) -> None:
             rows = pd.concat(parts.values(), ignore_index=True)
             rows["run"] = pd.Categorical([*parts]).repeat([*map(len, parts.values())])
             insert_rows(connection, table, rows)
-
-
-def write_forecast(connection: Connection, run: Run, tables: Tables) -> list[str]:
-    """Store a forecast. Returns the tables from which measures of the one before were cleared."""
-    cleared = clear_forecast_measures(connection, run.name)
-    write_tables(connection, run.name, tables)
-    return cleared
 
 
 def read_scenarios(connection: Connection, run: Run) -> list[Scenario]:

@@ -66,7 +66,7 @@ def atlas(
         with_scenarios = _runs_with_scenarios(connection)
     altered = {each.run for each in plan.entries} - intact
     # The jobs' cautions go into the grades, and are not repeated as notes.
-    outcomes = run_jobs(store, plan.batch, dict(plan.readers()), pool, outdated=altered).jobs
+    outcomes, _, losses = run_jobs(store, plan.batch, dict(plan.readers()), pool, outdated=altered)
     statuses = {each.population: each.conclude(outcomes) for each in plan.entries}
 
     progress("Grading")
@@ -77,12 +77,14 @@ def atlas(
         if not entry.left_out and outcomes[run].status in ("done", "unchanged")
     }
     with store.writing() as connection:
-        settle(connection, plan.scheme, plan.batch, plan.entries, current, is_whole=not names)
+        # A job that met a fault keeps its earlier run, with all that users have stored on it.
+        kept = current | {run for run, each in outcomes.items() if each.failure and is_fault(each)}
+        settle(connection, plan.scheme, plan.batch, plan.entries, kept, is_whole=not names)
         lost = sorted(with_scenarios - _runs_with_scenarios(connection))
         frame = read_summary(connection, plan.scheme, statuses)
-    notes = []
+    notes = [each for each in losses if each.is_caution]  # the measures that were not made again
     if lost:
-        text = f"These runs were renewed, and lost their scenarios: {some_names(lost)}."
+        text = f"These runs left the atlas, and their scenarios went with them: {some_names(lost)}."
         notes.append(Note("results_lost", text, is_caution=True, is_for_reader=False))
     failures = [
         failure_of(run, each.failure)

@@ -29,7 +29,7 @@ from mortdb.runs.fitting import readable_name
 from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions, describe_years, longest_span, parse_span
 from mortdb.validation import require_between
-from mortdb.verbs.fit import fit_and_store
+from mortdb.verbs.fit import fit_selection, store_run
 from mortdb.wording import command, flag
 
 
@@ -45,7 +45,8 @@ def default_fit(
 ) -> tuple[Run, list[Note]]:
     """A stored run of the selection, and notes on any choices that were made for the user.
 
-    The run of an earlier call is used again, or is fitted afresh if its data have changed.
+    The run of an earlier call is used again, or is fitted afresh if its data have changed. A new
+    fit of the same populations is not stored yet, since it replaces the old one with its forecast.
     """
     chosen, options = resolve_model(model or DEFAULT_MODEL), FitOptions()
     with store.reading() as connection:
@@ -70,12 +71,12 @@ def default_fit(
             name, replace = earlier.name, True
         if name is not None:
             check_new_name(connection, name, replace=replace)
+        same = "from runs where run = ? and populations = ?"
+        is_refit = connection.execute(same, [name, ", ".join(cube.populations)]).fetchall()
     progress(f"Fitting {chosen.name}")
-    data = (selection, cube, load_seen)
-    workers = Workers(1, progress)
-    return fit_and_store(
-        store, chosen, data, options, workers, name, default, replace=replace
-    ), notes
+    run = fit_selection(store, chosen, selection, cube, options, Workers(1, progress))
+    run = dataclasses.replace(run, name=name or default)
+    return run if is_refit else store_run(store, run, name, load_seen, replace=replace), notes
 
 
 def _usable_data(

@@ -67,38 +67,31 @@ def fit(
         selection = with_held_scheme(connection, selection)
         cube, load_seen = read_cube(connection, selection), last_load(connection)
     pool = Workers(workers, progress or no_progress, scheduler)
-    data = (selection, cube, load_seen)
-    run = fit_and_store(store, chosen, data, options, pool, name, replace=replace)
+    run = fit_selection(store, chosen, selection, cube, options, pool)
+    run = store_run(store, run, name, load_seen, replace=replace)
     warn_of(run.warnings, run.cautions)
     return run
 
 
-def fit_and_store(
+def fit_selection(
     store: Store,
     model: Model,
-    data: tuple[Selection, Cube, int],
+    selection: Selection,
+    cube: Cube,
     options: FitOptions,
     workers: Workers,
-    name: str | None,
-    default_name: str | None = None,
-    *,
-    replace: bool,
 ) -> Run:
-    """Fit and store a run. `data` is a selection, its cube, and the `last_load` at that time."""
-    selection, cube, load_seen = data
+    """A run that is not stored yet, with its findings and the warnings on its data."""
     with store.reading() as connection:
         warnings = selection_warnings(connection, cube, selection.scheme, selection=selection)
         names = read_names(connection, selection.scheme)
-
     run = fit_run(model, cube, selection, options, workers)
-    run = dataclasses.replace(
-        run,
-        name=default_name or run.name,
-        warnings=tuple(warnings),
-        findings=fit_findings(run, names),
-    )
-    tables = run_tables(run)
+    return dataclasses.replace(run, warnings=tuple(warnings), findings=fit_findings(run, names))
 
+
+def store_run(store: Store, run: Run, name: str | None, load_seen: int, *, replace: bool) -> Run:
+    """Store a run under `name`, or else its own. `load_seen` is `last_load` when it was read."""
+    tables = run_tables(run)
     tables_by_run = {run.name if name is None else name: tables}
     with writing_runs(store, tables_by_run, load_seen, replace=replace) as connection:
         losses = Losses(connection, *tables_by_run)

@@ -8,6 +8,9 @@ import pandas as pd
 
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
+from mortdb.database.rows import write_forecast
+from mortdb.database.run_names import delete_run
+from mortdb.database.stale import last_load
 from mortdb.database.store import Store
 from mortdb.errors import RunError
 from mortdb.forecasting.settings import (
@@ -16,13 +19,15 @@ from mortdb.forecasting.settings import (
     ForecastSettings,
     MethodOptions,
 )
+from mortdb.measures.renewal import StoredWork, renew
 from mortdb.notes import Note
 from mortdb.options import NewName, Option, Replace, Seed, take, verb
 from mortdb.progress import OnProgress, no_progress
 from mortdb.reporting.findings import notes_beside
-from mortdb.results.storing import writing_forecast
-from mortdb.results.tables import read_run, write_forecast
+from mortdb.results.storing import writing_forecast, writing_runs
+from mortdb.results.tables import joined, read_run, run_tables
 from mortdb.runs.run import Run, name_of
+from mortdb.runs.timeline import Timeline
 from mortdb.selection import SelectionOptions
 from mortdb.verbs.default_fit import DEFAULT_MODEL, default_fit
 from mortdb.verbs.findings import forecast_with_findings, read_names
@@ -61,6 +66,7 @@ def forecast(
     the frame's `attrs["findings"]`, and any notes in `attrs["notes"]`.
     All-cause rates go to `forecast_totals`. The classic method's period effects go to
     `forecast_period_effects`; the calibrated method has none.
+    The run's scenarios stay, and its stored measures are made again.
 
         db.forecast("m0", to=2014)
         db.forecast(population="SWE", to=2050).attrs["findings"]
@@ -70,15 +76,18 @@ def forecast(
     progress = progress or no_progress
     warnings: tuple[Note, ...] = ()
     on_fit: list[Note] = []
+    fit, load_seen = None, 0
     if run is None:
         if not selected.get("population"):
             raise RunError(
                 f"Name a run to forecast, or a population, such as {flag('--population', 'SWE')}."
             )
-        run, on_fit = default_fit(
+        with store.reading() as connection:
+            load_seen = last_load(connection)
+        fit, on_fit = default_fit(
             store, selected, model, to, name, replace=replace, progress=progress
         )
-        warnings = run.warnings
+        run, warnings = fit, fit.warnings
         on_fit += [x for x in notes_beside(warnings, run.notes) if x.kind not in ON_SPARSITY]
     elif model or name or replace or any(selected.values()):
         raise RunError(
@@ -88,13 +97,31 @@ def forecast(
         )
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
-        names = read_names(connection, stored.scheme)
-    tables, cautions = forecast_with_findings(stored, settings, names, progress)
+        is_refit = fit is not None and fit.fitted_at != stored.fitted_at
+        measured = fit if fit and is_refit else stored
+        names = read_names(connection, measured.scheme)
+        work = StoredWork.read(connection, stored.name)
+    tables, cautions = forecast_with_findings(measured, settings, names, progress)
+    if work.commands:
+        progress("Making the stored measures again")
+    timeline = Timeline(measured, settings)
+    renewed, lost = renew(timeline, work)
+    own = joined(run_tables(measured), tables) if is_refit else tables
     frame = tables["forecasts"]
     frame.attrs["notes"] = tuple(dict.fromkeys([*warnings, *on_fit, *frame.attrs["notes"]]))
-    with writing_forecast(store, stored, tables) as connection:
-        losses = Losses(connection, stored.name)
-        write_forecast(connection, stored, tables)
-        frame.attrs["notes"] += tuple(losses.notes())
-    warn_of(warnings, cautions)
+    everything = joined(own, renewed)
+    with (
+        writing_runs(store, {stored.name: everything}, load_seen, replace=True)
+        if is_refit
+        else writing_forecast(store, stored, everything)
+    ) as connection:
+        if (latest := StoredWork.read(connection, stored.name)) != work:
+            renewed, lost = renew(timeline, latest)
+            everything = joined(own, renewed)
+        losses = Losses(connection, stored.name, are_measures_renewed=True)
+        if is_refit:
+            delete_run(connection, stored.name)
+        write_forecast(connection, stored.name, everything)
+        frame.attrs["notes"] += (*losses.notes(), *lost)
+    warn_of(warnings, cautions, lost)
     return frame

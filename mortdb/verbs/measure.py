@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, ParamSpec, Protoco
 import pandas as pd
 
 from mortdb.cautions import warn_of
-from mortdb.database.commands import Command
 from mortdb.database.losses import Losses
 from mortdb.database.populations import held_population
 from mortdb.database.read_only_files import is_writable
@@ -128,13 +127,12 @@ def make_measure(
 ) -> Measured:
     """Work out a registered measure, and store its rows with the arguments that made them."""
     kind, selected = MEASURES[method].measure, take(SelectionOptions, keywords)
-    picked = {own: selected[key] for key, own in kind.picks.items() if key in selected}
-    measure = kind(**take(kind, keywords), **picked)
+    measure = kind.of(keywords)
     if run is not None:
         selected = {key: value for key, value in selected.items() if key not in kind.picks}
     source = read_measure_input(store, run, selected, name, needs_all_causes=kind.needs_all_causes)
-    if (own := kind.picks.get("population")) in picked:
-        codes: Any = {own: source.population_codes(picked[own])}
+    if (own := kind.picks.get("population")) and "population" in keywords:
+        codes: Any = {own: source.population_codes(keywords["population"])}
         measure = dataclasses.replace(measure, **codes)
     measure = measure.prepared(source)
 
@@ -164,12 +162,6 @@ def make_measure(
     frame = source.result(tables[main], measure.findings(tables, source))
     showing = take(kind.shown, keywords)
     return Measured(frame, tables, lambda: measure.shown(tables, source, **showing))
-
-
-def make_again(store: Store, run: str, command: Command) -> pd.DataFrame:
-    """Work out and store a measure once more, from its record among the run's `commands`."""
-    with command.keywords() as keywords:
-        return make_measure(store, command.verb, run, keywords).frame
 
 
 def _read_others(store: Store, measure: Measure) -> list[MeasureInput]:

@@ -26,17 +26,17 @@ from mortdb.demography.scenarios import (
 from mortdb.errors import ScenarioError
 from mortdb.measures.lifetable import Closure, Convention, LifeTables
 from mortdb.measures.measure import measure_all
+from mortdb.measures.registry import measure_tables
+from mortdb.measures.renewal import SCENARIO_KEYS, scenario_row
 from mortdb.options import Option, verb
 from mortdb.reporting.findings import gains, sentences_of
 from mortdb.results.commands import scenario_command
-from mortdb.results.tables import delete_scenario_measures
 from mortdb.runs.futures import check_future
 from mortdb.selection import SelectionOptions, Span, parse_span
 from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.measure import OptionalRun, read_measure_input
 from mortdb.wording import command, flag
 
-KEYS = ("scenario",)
 SHOCKS, FUTURES = "Shocks", "Future trends of a breakpoint run"  # headings of the help page
 
 
@@ -177,16 +177,19 @@ def scenario(
     held = measure_input.scenarios | {name: made}
     scenarios = [made] if future else [each for each in held.values() if not each.future]
     tables = measure_all(timeline, [life_tables], scenarios)
-    row = {"scenario": name, "method": method, "definition": made.to_json()}
     record = scenario_command(made, model.cube, **life_tables.arguments())
-    stored = with_command({"scenarios": pd.DataFrame([row]), **tables}, record, KEYS)
+    stored = with_command({"scenarios": scenario_row(made), **tables}, record, SCENARIO_KEYS)
 
     def delete_outdated(connection: Connection) -> None:
-        if measure_input.scenarios.get(name) != made:
-            delete_scenario_measures(connection, timeline.run.name, name)
+        for table in measure_tables() if measure_input.scenarios.get(name) != made else ():
+            if "scenario" in connection.table(table).columns:
+                outdated = f"delete from {table} where run = ? and scenario = ?"
+                connection.execute(outdated, [timeline.run.name, name])
 
     # Later commands look for a stored run's scenario, so it waits its turn for a file in use.
-    measure_input.save_if_possible(stored, KEYS, first=delete_outdated, wait=run is not None)
+    measure_input.save_if_possible(
+        stored, SCENARIO_KEYS, first=delete_outdated, wait=run is not None
+    )
     rows = tables["life_expectancy"]
     rows = rows[rows["scenario"] == name].reset_index(drop=True)
     found = gains(rows, model.cube.years[-1], measure_input.names)

@@ -8,7 +8,6 @@ import pytest
 from mortdb.database.commands import (
     Command,
     InputFile,
-    forget_emptied,
     public_address,
     read_commands,
     with_command,
@@ -42,15 +41,6 @@ def test_a_record_goes_only_when_all_its_rows_are_replaced(connection):
     assert store(connection, [65, 60]) == [[70, 65], [65, 60]]
     assert store(connection, [80], keys=()) == [[80]]
     assert len(read_commands(connection, "other")) == 1
-
-
-def test_a_record_goes_with_the_last_of_its_tables_rows(connection):
-    store(connection, [60])
-    forget_emptied(connection, "m", ["annuities"])
-    assert read_commands(connection, "m")
-    connection.execute("delete from annuities")
-    forget_emptied(connection, "m", ["annuities"])
-    assert not read_commands(connection, "m")
 
 
 def test_a_table_that_was_an_argument_can_be_given_again(connection):

@@ -12,17 +12,17 @@ import pytest
 import mortdb
 from mortdb.charts.blocks import Section, Text
 from mortdb.cli.main import command_line
-from mortdb.database.commands import read_commands
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.forecast import ForecastQuantiles
 from mortdb.measures.lifetable import LifeExpectancy, LifeTables
 from mortdb.measures.measure import Measure, measure_all
 from mortdb.measures.registry import MEASURES, Registered
+from mortdb.measures.renewal import StoredWork, renew
 from mortdb.measures.standardise import StandardisedRates
 from mortdb.options import Option
 from mortdb.runs.timeline import Timeline
-from mortdb.verbs.measure import make_again
+from mortdb.verbs.measure import read_timeline
 from tests.simulated_shocks import calm_cube
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortdb.MortdbWarning")
@@ -106,8 +106,10 @@ def test_a_stored_measure_is_made_again_from_its_record(path, method, options):
     db = mortdb.connect(path)
     first = getattr(db, method)(population="TST", name=method, **options)
     with db.reading() as connection:
-        [command] = [each for _, each in read_commands(connection, method) if each.verb == method]
-    pd.testing.assert_frame_equal(make_again(db, method, command), first)
+        tables, lost = renew(read_timeline(connection, method), StoredWork.read(connection, method))
+    [main] = tables["commands"]["result"]
+    assert not lost
+    pd.testing.assert_frame_equal(tables[main], first.drop(columns="run"))
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_a_forecast_and_a_fit_name_what_went(db):
     assert not lost(db.forecast("m", to=2011, draws=100))
     assert not lost(db.lifetable("m"))  # it only gains years
     note = lost(db.forecast("m", to=2012, draws=100))
-    assert "the forecast (calibrated to 2011)" in note and "life_tables" in note
+    assert "the forecast (calibrated to 2011)" in note and "life_tables" not in note
     note = lost(db.fit("lee-carter", name="m", replace=True, **SELECTED))
     assert "the forecast (calibrated to 2012)" in note and "the fit" not in note
     assert not lost(db.fit("lee-carter", name="m", replace=True, **SELECTED))
@@ -60,7 +60,7 @@ def test_two_standards_with_one_file_name(db, tmp_path):
     assert not lost(db.standardise("m", standard=path))
     assert not lost(db.standardise("m", standard=path))
     path.write_text("age,population\n0-64,1\n65+,3\n")
-    assert "on the standard 'mine.csv'" in lost(db.standardise("m", standard=path))
+    assert "--standard mine.csv" in lost(db.standardise("m", standard=path))
 
 
 def test_an_observed_run_that_is_made_again(db):

@@ -95,6 +95,9 @@ class AtlasPlan:
         if not (series := self._series(entry, connection)):
             return None
         standardised, ends = StandardisedRates(), (series.cube.years[-1], self.to)
+        earlier = connection.execute(
+            "select last_year, horizon from atlas where run = ?", [entry.run]
+        ).fetchall()
         return Job(
             entry.run,
             DEFAULT_MODEL,
@@ -106,6 +109,9 @@ class AtlasPlan:
                 "standardise": standardised,
                 "decompose": Decomposition(between=ends),
             },
+            earlier_measures=tuple(
+                Command("decompose", Decomposition(between=each).arguments()) for each in earlier
+            ),
             supplement=History(self.scheme, standardised),
         )
 
