@@ -37,6 +37,24 @@ def age_weights(cube: Cube, standard: Standard) -> Floats:
     return np.asarray(weights / weights.sum(axis=-2, keepdims=True))
 
 
+def gamma_interval(rate: Floats, weights: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+    """Fay and Feuer's (1997) 95% limits for Σ w(x) m(x), where the last axis is age.
+
+    The lower limit is that of the gamma distribution with the sum's mean and Poisson variance. The
+    upper is the same after one more death, at the age where a death adds most.
+    """
+    from scipy.special import gammaincinv
+
+    def quantile(mean: Floats, variance: Floats, share: float) -> Floats:
+        scale = np.where(mean > 0, variance, 1) / np.where(mean > 0, mean, 1)
+        return np.where(mean > 0, scale * gammaincinv(mean / scale, share), mean)
+
+    per_death = weights / np.where(exposure > 0, exposure, np.inf)
+    mean, variance = ((each * rate).sum(axis=-1) for each in (weights, weights * per_death))
+    most = per_death.max(axis=-1)
+    return quantile(mean, variance, 0.025), quantile(mean + most, variance + most**2, 0.975)
+
+
 def standardised_rates(rate: Floats, weights: Floats) -> Floats:
     """The directly standardised rate Σ w(x) m(x), as [draw, population, sex, cause].
 

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from mortdb.inference.specified import COMMON_OPTIONS, SpecifiedModel
-from mortdb.models import coda
+from mortdb.models import coda, observed
 from mortdb.models.breakpoint import model as breakpoint_model
 from mortdb.models.likelihoods import Likelihood, Poisson
 from mortdb.models.options import INFERENCES, SAMPLER_OPTIONS, FitOptions
@@ -30,7 +30,7 @@ _OFF_THE_ENGINE = {
     "coda": Accepted(coda.OPTIONS, inferences=("ml", "bootstrap")),
     "graduation": Accepted(graduation.OPTIONS, [Poisson()]),
     "pspline": Accepted(pspline_model.OPTIONS, pspline_fitted.FAMILIES, ("ml", "nuts")),
-    **dict.fromkeys(("observed", "no-change"), Accepted(("exposure", "seed"))),
+    **dict.fromkeys(("observed", "no-change"), Accepted(observed.OPTIONS)),
 }
 # These have no period effect for a forecast's time-series process or ARIMA order to apply to.
 WITHOUT_PERIOD_EFFECTS = ("mlg-trend", "breakpoint")
@@ -53,7 +53,5 @@ def options_for(model: Model, options: FitOptions) -> FitOptions:
         taken -= {"family"}
     if options.inference not in accepted.inferences:
         taken -= {"inference", "draws", *SAMPLER_OPTIONS}
-    if model.name == "pspline" and options.inference != "nuts":
-        taken -= {"overdispersion"}
     defaults: dict[str, Any] = {x.name: x.default for x in fields(options) if x.name not in taken}
     return replace(options, **defaults)

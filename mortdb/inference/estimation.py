@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
 from mortdb.inference.bayes.chains import require_extra
@@ -15,15 +13,8 @@ from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Model
 from mortdb.models.pspline.fitted import FittedPSpline
 from mortdb.models.pspline.model import PSpline
-from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
-
-FILLED_YEARS = Note(
-    "filled_years",
-    "A year without data takes its κ from the years around it, so the intervals of its fitted "
-    "rates are too narrow.",
-)
 
 
 def estimate(
@@ -55,14 +46,12 @@ def sample_posterior(
 ) -> tuple[FittedModel, FitSummary]:
     """Add posterior draws to a fitted model, and the count of divergences to its summary."""
     from mortdb.inference.bayes.pspline import sample_pspline
-    from mortdb.inference.bayes.specification import is_linear, sample_specification
+    from mortdb.inference.bayes.specification import sample_specification
 
     if isinstance(model, FittedPSpline):
         model, divergences = sample_pspline(model, summary.dispersion, options, workers)
     elif isinstance(model, FittedSpecification):
         model, divergences = sample_specification(model, options, workers)
-        if is_linear(model.specification) and np.isnan(model.period_effects()).any():
-            summary = replace(summary, notes=(*summary.notes, FILLED_YEARS))
     else:
         raise ModelError(f"This model has no sampler. Leave {flag('--inference')} out.")
     return model, replace(summary, divergences=divergences)

@@ -14,15 +14,20 @@ scale of deaths, where it has no bias.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mortdb.cube import Floats
 from mortdb.inference.fitted import FittedSpecification
+from mortdb.models.cohorts import held_at_ends
 from mortdb.models.observed import ObservedRates
+from mortdb.models.period import fill_gaps, with_gap_errors
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.models.pspline.fitted import FittedPSpline
+from mortdb.models.pspline.graduation import Graduated
 
 LEAST_RATE = 1e-300  # stands in for a rate of zero, so that it has a log
 
@@ -35,43 +40,80 @@ def rate_draws(model: FittedModel, count: int, random: np.random.Generator) -> R
     """The fitted rates and up to `count` draws, as [draw, population, sex, cause, age, year].
 
     In a small population, a quarter of the normal draws are centred on the estimate and the rest on
-    the estimate less its bias, so that an interval spans both.
+    the estimate less its bias, so that an interval spans both. A graduation takes the rest from
+    draws of the deaths.
     """
     draws = model.draws(count, random)
-    if not _has_normal_draws(model):
+    if isinstance(model, ObservedRates):
         rates = (each.smoothed_top() for each in (model, *draws))
         return Rates(*map(np.array, zip(*rates, strict=True)))
-    rate = _tempered_rates(model, draws)
-    if (corrected := corrected_rates(model)) is not None:
-        moved = 1 + np.flatnonzero(np.arange(len(draws)) % 8 > 1)  # antithetic pairs stay together
+    rate = _drawn_rates(model, draws, random)
+    moved = 1 + np.flatnonzero(np.arange(len(draws)) % 8 > 1)  # antithetic pairs stay together
+    if not (len(moved) and _has_normal_draws(model)) or not (strength := smallness(model)).any():
+        return Rates(rate, model.probabilities(rate))
+    if isinstance(model, Graduated):
+        is_redrawn = np.linspace(0, 1, len(moved), endpoint=False).reshape(-1, *[1] * 5) < strength
+        rate[moved] = np.where(is_redrawn, model.redrawn(len(moved), random), rate[moved])
+    else:
+        corrected = corrected_rates(model, strength)
         factors = rate[moved] / np.maximum(rate[0], LEAST_RATE)
         is_zero = rate[0] == 0
-        if is_zero.any() and len(moved):
+        if is_zero.any():
             noise = random.standard_normal((len(moved), is_zero.sum()))
             factors[:, is_zero] = error_factors(noise * corrected.log_error[is_zero])
         rate[moved] = corrected.rate * factors
     return Rates(rate, model.probabilities(rate))
 
 
-def _tempered_rates(model: FittedModel, draws: Sequence[FittedModel]) -> Floats:
-    """The fitted rates and then each draw's, with its errors turned into `error_factors`."""
-    models = [model, *draws]
-    if isinstance(model, FittedSpecification):
-        # On log-odds, so that a wild draw of one cause does not crowd out the other causes.
-        values = np.empty((len(models), *model.cube.shape))
-        for place, each in enumerate(models):
-            values[place] = cast(FittedSpecification, each).fitted_predictor()
-        # The predictors turn into rates an age at a time, which keeps the work in the cache.
-        for age in range(len(model.cube.ages)):
-            eta = values[..., age : age + 1, :].copy()
-            eta[1:] = eta[0] + np.log(error_factors(eta[1:] - eta[0]))
-            rates = model.specification.likelihood.rates(eta, model.exposure)
-            values[..., age : age + 1, :] = rates.rate
+def _drawn_rates(
+    model: FittedModel, draws: Sequence[FittedModel], random: np.random.Generator
+) -> Floats:
+    """The fitted rates and then each draw's. Normal errors are turned into `error_factors`.
+
+    A year or a cohort without data has no effect to draw, so it takes the error of filling it in.
+    """
+    years, is_normal = model.cube.years, _has_normal_draws(model)
+    has_gaps = has_filled_effects(model)
+    values = np.empty((1 + len(draws), *model.cube.shape))
+
+    def period(draw: FittedModel) -> Floats:
+        return with_gap_errors(draw.period_effects(), fill_gaps, random)
+
+    def cohort(draw: FittedSpecification) -> Floats | None:
+        effects = draw.cohort_effects()
+        hold = partial(held_at_ends, length=effects.shape[1])
+        return with_gap_errors(effects, hold, random) if effects.size else None
+
+    if not isinstance(model, FittedSpecification):
+        values[0] = model.fitted().rate
+        for place, each in enumerate(draws, 1):
+            values[place] = (each.rates_at(years, period(each)) if has_gaps else each.fitted()).rate
+        if is_normal:
+            logs = np.log(np.maximum(values, LEAST_RATE))
+            values[1:] = values[0] * error_factors(logs[1:] - logs[0])
         return values
-    rate = np.array([each.fitted().rate for each in models])
-    logs = np.log(np.maximum(rate, LEAST_RATE))
-    rate[1:] = rate[0] * error_factors(logs[1:] - logs[0])
-    return rate
+
+    # On log-odds, so that a wild draw of one cause does not crowd out the other causes.
+    values[0] = model.fitted_predictor()
+    for place, draw in enumerate(cast(Sequence[FittedSpecification], draws), 1):
+        if has_gaps:
+            values[place] = draw.predictor(years, period(draw), cohort(draw))
+        else:
+            values[place] = draw.fitted_predictor()
+    # The predictors turn into rates an age at a time, which keeps the work in the cache.
+    for age in range(len(model.cube.ages)):
+        eta = values[..., age : age + 1, :].copy()
+        if is_normal:
+            eta[1:] = eta[0] + np.log(error_factors(eta[1:] - eta[0]))
+        rates = model.specification.likelihood.rates(eta, model.exposure)
+        values[..., age : age + 1, :] = rates.rate
+    return values
+
+
+def has_filled_effects(model: FittedModel) -> bool:
+    """Whether the model fills in the effect of some year or cohort from its neighbours."""
+    effects = (each.values for each in model.estimates() if each.axis in ("year", "cohort"))
+    return bool(model.methods) and any(np.isnan(each).any() for each in effects)
 
 
 def error_factors(errors: Floats) -> Floats:
@@ -90,12 +132,10 @@ def error_factors(errors: Floats) -> Floats:
 
 
 def _has_normal_draws(model: FittedModel) -> bool:
-    """Redrawn deaths, the bootstrap and a posterior already respect the counts."""
+    """The bootstrap and a posterior already respect the counts."""
     if isinstance(model, FittedSpecification):
         return model.is_sample_normal or not model.sample
-    if isinstance(model, FittedPSpline):
-        return not model.sample
-    return not isinstance(model, ObservedRates)
+    return not (isinstance(model, FittedPSpline) and model.sample)
 
 
 class Corrected(NamedTuple):
@@ -105,23 +145,25 @@ class Corrected(NamedTuple):
     log_error: Floats  # the standard error of its log, where the fitted rate is zero; else 0
 
 
-def corrected_rates(model: FittedModel) -> Corrected | None:
-    """The fitted rates plus their smoothed residuals, or None if every population is large."""
-    cube, rate = model.cube, model.fitted().rate
-    is_used = cube.observed & np.isfinite(rate)
-    is_used &= (model.residuals().weight > 0).any(axis=(2, 3), keepdims=True)
-    deaths, exposure = (np.where(is_used, each, 0.0) for each in (cube.deaths, cube.exposure))
+def smallness(model: FittedModel) -> Floats:
+    """From 1 with no deaths to 0 in a large population, as [population, sex, 1, 1, 1]."""
+    is_used = _used_cells(model)
     n_years = is_used.any(axis=(2, 3), keepdims=True).sum(axis=-1, keepdims=True)
-    size = deaths.sum(axis=(2, 3, 4), keepdims=True) / np.maximum(n_years, 1)
-    strength = np.maximum(1 - (size / LARGE_POPULATION) ** 2, 0)
-    if not strength.any():
-        return None
+    deaths = np.where(is_used, model.cube.deaths, 0.0).sum(axis=(2, 3, 4), keepdims=True)
+    return np.asarray(np.maximum(1 - (deaths / np.maximum(n_years, 1) / LARGE_POPULATION) ** 2, 0))
 
+
+def _used_cells(model: FittedModel) -> NDArray[np.bool_]:
+    in_fitted_year = (model.residuals().weight > 0).any(axis=(2, 3), keepdims=True)
+    return np.asarray(model.cube.observed & np.isfinite(model.fitted().rate) & in_fitted_year)
+
+
+def corrected_rates(model: FittedModel, strength: Floats) -> Corrected:
+    """The fitted rates, plus their smoothed residuals times `strength`."""
+    cube, rate, is_used = model.cube, model.fitted().rate, _used_cells(model)
+    deaths, exposure = (np.where(is_used, each, 0.0) for each in (cube.deaths, cube.exposure))
     residuals = deaths - exposure * np.nan_to_num(rate)
-    if model.methods:
-        shift, precision = _smooth_over_years(residuals, exposure)
-    else:  # a model with no trend fits each year apart
-        shift, precision = residuals / np.where(is_used, exposure, 1), exposure
+    shift, precision = _smooth_over_years(residuals, exposure)
     shifted = rate + strength * shift * is_used
 
     # Raising a negative rate to zero would add deaths, so the age's other causes give them back.

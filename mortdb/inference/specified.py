@@ -12,7 +12,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.bootstrap import bootstrap
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.normal import normal_draws
-from mortdb.inference.stages import fit_as_published
+from mortdb.inference.stages import allowing_for_steps, fit_as_published
 from mortdb.models.catalogue import LEVEL, Entry
 from mortdb.models.cohorts import unclipped_cells
 from mortdb.models.likelihoods import Gaussian, Poisson, choose_family
@@ -85,19 +85,12 @@ class SpecifiedModel:
                     is_for_reader=False,
                 )
             )
+        if specification.in_steps and not options.is_bayesian:  # a sampler fits both at once
+            model = allowing_for_steps(model)
         if options.inference in DEFAULT_DRAWS:
             sample, more_notes = _sample(model, summary, options, workers or Workers())
             model, notes = model.with_sample(sample), notes + more_notes
             model = replace(model, is_sample_normal=options.inference in NORMAL_METHODS)
-            if specification.in_steps:
-                notes.append(
-                    Note(
-                        "two_step_bias",
-                        "The two-step fit is slightly biased, and these intervals do not allow for "
-                        "that.",
-                        f"{flag('--anchor', True)} fits both steps together.",
-                    )
-                )
         return model, replace(summary, notes=tuple(notes))
 
     def restore(

@@ -47,6 +47,27 @@ def fit_as_published(
     return fitted, replace(summary, converged=converged, iterations=iterations, notes=notes)
 
 
+def allowing_for_steps(model: FittedSpecification) -> FittedSpecification:
+    """A two-step fit, with errors that take in its distance from the maximum of the likelihood.
+
+    In units of the information, the maximum of p parameters has a mean squared error of p. The two
+    steps add their squared distance d² from it, so each variance is multiplied by 1 + d² / p.
+    """
+    joint, at_maximum = fit_specification(
+        model.specification,
+        model.cube,
+        model.exposure,
+        weights=model.weights,
+        start=model.parameters,
+        std_errors=False,
+    )
+    counts, shift = joint.counts(), model.fitted_predictor() - joint.fitted_predictor()
+    distance = np.nansum(counts.weight * shift**2 / model.dispersion)
+    factor = float(np.sqrt(1 + distance / at_maximum.n_parameters))
+    errors = {name: factor * each for name, each in model.std_errors.items()}
+    return replace(model, std_errors=errors, error_scale=factor * model.error_scale)
+
+
 def _two_steps(
     specification: Specification, cube: Cube, weights: Floats | float
 ) -> tuple[dict[str, Floats], list[FitSummary]]:

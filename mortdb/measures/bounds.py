@@ -19,6 +19,7 @@ from mortdb.measures.measure import (
     Tables,
     Tally,
 )
+from mortdb.models.observed import upper_margin
 from mortdb.options import Option
 from mortdb.reporting.findings.phrases import by_series, first_few
 from mortdb.runs.timeline import Timeline, YearDraws
@@ -70,12 +71,14 @@ class NetRateBounds(Measure):
         lower, upper = peterson_bounds(crude_rate, draws.rate[:, :, :, places].sum(axis=3))
         lower_bound, lower_95, _ = draws.interval(lower)
         upper_bound, _, upper_95 = draws.interval(upper)
+        in_bound = [tally.cube.causes.index(cause), *places]
+        margin = upper_margin(tally.timeline.run.fitted_model, draws.year, in_bound)[:, :, 0]
         return {
             "rate": draws.interval(crude_rate)[0],
             "lower_bound": lower_bound,
             "upper_bound": upper_bound,
             "lower_95": lower_95,
-            "upper_95": upper_95,
+            "upper_95": upper_95 + margin,
         }
 
     def rows(self, tally: Tally) -> Tables:

@@ -39,12 +39,11 @@ from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, first_few, listed
 from mortdb.runs.frames import measure_frame
-from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.runs.ungrouping import single_year_rates
 from mortdb.selection import Names
 from mortdb.validation import require_choice
-from mortdb.wording import command, flag
+from mortdb.wording import flag
 
 LONGEST_MEAN_LIFE = 105
 MAX_COHORTS = 20
@@ -53,7 +52,7 @@ LAYOUTS = ("as-held", "abridged", "single")
 OLDEST_SINGLE, OLDEST_ABRIDGED = 100, 110
 FIGURES_SHOWN = ("expectancy", "lower_95", "upper_95")
 GAINS = ("gain", "gain_lower_95", "gain_upper_95")
-OVERDISPERSED = 2.0  # a dispersion above this earns a note
+
 
 Convention = Annotated[
     str, Option("The life table's rules: standard, or those of the papers, alai or yiu.", "NAME")
@@ -326,7 +325,6 @@ def _expectancy_rows(
     rows, run = tally.frame(parts, age=ages).assign(closure=closure), tally.timeline.run
     past = "observed" if isinstance(run.fitted_model, ObservedRates) else "fitted"
     rows["basis"] = np.where(rows["year"] > run.cube.years[-1], "forecast", past)
-    tally.timeline.notes.extend(overdispersion_notes(run))
     tally.timeline.cautions.extend(end_of_table_cautions(rows))
     return rows
 
@@ -344,22 +342,6 @@ def end_of_table_cautions(rows: pd.DataFrame) -> list[Note]:
         )
         for name in too_long["scenario"].unique()
     ]
-
-
-def overdispersion_notes(run: Run) -> list[Note]:
-    """A note if the data vary much more than the intervals of the fitted years allow for."""
-    if run.options.overdispersion or not run.dispersion > OVERDISPERSED:
-        return []
-    flags = flag("--overdispersion", True)
-    if run.model == "pspline":
-        flags = f"{flag('--inference', 'nuts')} {flags}"
-    text = (
-        f"The fit's dispersion is {run.dispersion:.1f}, and its family assumes 1. Errors in its "
-        f"parameters are understated about {np.sqrt(run.dispersion):.1f} times, so the intervals "
-        "of fitted years may be too narrow."
-    )
-    advice = f"To allow for that, make the run with {command('fit')}, and add {flags}."
-    return [Note("overdispersed", text, advice)]
 
 
 def _table_columns(table: LifeTable) -> dict[str, Floats]:

@@ -18,10 +18,11 @@ from mortdb.charts.blocks import PER
 from mortdb.config.age_tables import UserTable, read_standard
 from mortdb.cube import OPEN, Cube, Floats, age_label
 from mortdb.database.commands import InputFile
-from mortdb.demography.standardised import Standard, age_weights, standardised_rates
+from mortdb.demography.standardised import Standard, age_weights, gamma_interval, standardised_rates
 from mortdb.errors import SelectionError
 from mortdb.files import resource_folder
 from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
+from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.phrases import Estimate, by_series, first_few, listed
@@ -74,8 +75,18 @@ class OnStandard(Measure):
             tally.carried["weights"] = age_weights(cube, self.label_and_people[1])
         # Forecast years have no exposures, so they take the weights of the last fitted year.
         place = min(draws.year, cube.years[-1]) - cube.years[0]
-        rates = standardised_rates(draws.rate, tally.carried["weights"][:, :, 0, :, place])
-        return draws.columns("rate", rates), draws.columns("rate", rates.sum(axis=-1))
+        weights = tally.carried["weights"][..., place]
+        rates = standardised_rates(draws.rate, weights[:, :, 0])
+        if draws.is_forecast or not isinstance(tally.timeline.run.fitted_model, ObservedRates):
+            return draws.columns("rate", rates), draws.columns("rate", rates.sum(axis=-1))
+
+        def observed(estimate: Floats, by_age: Floats) -> Columns:
+            limits = gamma_interval(by_age, weights, cube.exposure[..., place])
+            lower, upper = (each.reshape(estimate.shape) for each in limits)
+            return {"rate": estimate, "lower_95": lower, "upper_95": upper}
+
+        all_causes = draws.rate[0].sum(axis=2, keepdims=True)
+        return observed(rates[0], draws.rate[0]), observed(rates[0].sum(axis=-1), all_causes)
 
     def arguments(self) -> dict[str, Any]:
         label, people = self.label_and_people

@@ -283,8 +283,7 @@ class Coda:
         n_parameters = int((free + (cube.last_age is None) * (1 + rank)).sum())
         counts, poisson = model.counts(), Poisson()
         cells, deviance, dispersion = model.residuals().summary(n_parameters)
-        if options.overdispersion:
-            model = replace(model, dispersion=max(dispersion, 1.0))
+        model = replace(model, dispersion=options.variance_factor(dispersion))
         if options.inference == "bootstrap":
             model = _bootstrapped(model, options)
         notes = [

@@ -15,7 +15,9 @@ from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Rates, Residuals
 from mortdb.parallel import Workers
 
-POOLED_FROM, FEW_DEATHS = 95, 10
+OPTIONS = ("exposure", "seed", "overdispersion")
+EMPTY_FROM, POOLED_FROM, FEW_DEATHS = 60, 95, 10
+FEW_PEOPLE = 100  # an age with fewer gets less of the extra death, which would swamp its rate
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,17 @@ class ObservedRates(FittedModel):
         return Rates(rate, self.probabilities(rate))
 
     def smoothed_top(self) -> Rates:
-        """From age 95, the oldest ages are pooled until they hold ten deaths."""
+        """From age 95, the oldest ages are pooled until they hold ten deaths.
+
+        From 60, an age that holds no one takes the rate of the age below it.
+        """
         cube, rate = self.cube, self.fitted().rate
+        is_empty = (cube.exposure == 0) & (cube.deaths == 0)
+        for place in np.flatnonzero(is_empty.any(axis=(0, 1, 2, 4))):
+            if place and cube.ages[place] >= EMPTY_FROM:
+                np.copyto(
+                    rate[..., place, :], rate[..., place - 1, :], where=is_empty[..., place, :]
+                )
         deaths, exposure = (
             np.flip(np.flip(each, 3).cumsum(3), 3) for each in (cube.deaths, cube.exposure)
         )
@@ -60,13 +71,64 @@ class ObservedRates(FittedModel):
         return constant_force_probabilities(rate)
 
     def draws(self, count: int, random: np.random.Generator) -> Sequence[FittedModel]:
-        """Copies of the data, each with its deaths redrawn as Poisson. Missing cells stay NaN."""
-        deaths = np.nan_to_num(self.cube.deaths)
-        drawn = (random.poisson(deaths) + 0 * self.cube.deaths for _ in range(count))
-        return [replace(self, cube=replace(self.cube, deaths=each)) for each in drawn]
+        """Copies of the data, each with a draw of the expected deaths. Missing cells stay NaN.
+
+        The exact lower limit for a count D is that of Gamma(D), and the upper that of Gamma(D + 1).
+        So every cell is drawn from Gamma(D), and half the draws have one more death in each year.
+        It is one death in all, and not one in each cell, which would inflate every sum. It goes
+        mostly to the ages with the fewest deaths, whose variance the counts understate most.
+
+        In those draws each cause also takes one death from the others, at the ages where people
+        die. That gives a rare cause its upper limit, and the totals do not depend on the scheme.
+        """
+        cube = self.cube
+        deaths = np.where(cube.observed, cube.deaths, 0.0)
+        total = deaths.sum(axis=2, keepdims=True)
+        is_used = cube.observed.any(axis=2, keepdims=True)
+        thinness = is_used * np.minimum(np.nan_to_num(cube.exposure) / FEW_PEOPLE, 1) / (1 + total)
+        extra = _shares(thinness, axis=3) * _shares(
+            (deaths.sum(axis=3, keepdims=True) + 1) * cube.observed, axis=2
+        )
+        borrowed = _shares(total * cube.observed, axis=3)
+
+        def drawn(has_extra: bool) -> Floats:
+            counts = random.standard_gamma(deaths)
+            if has_extra:
+                counts += random.standard_gamma(extra)
+                mixed = counts + random.standard_gamma(borrowed)
+                counts = counts.sum(axis=2, keepdims=True) * _shares(mixed, axis=2)
+            return counts + 0 * cube.deaths
+
+        cubes = (replace(cube, deaths=drawn(place % 2 == 1)) for place in range(count))
+        return [replace(self, cube=each) for each in cubes]
 
     def state(self) -> Mapping[str, Floats]:
         return {}
+
+
+def upper_margin(model: FittedModel, year: int, causes: Sequence[int] | None = None) -> Floats:
+    """What the upper limit of a single cell's observed rate needs, beyond that of its draws.
+
+    The draws suit sums over ages. A figure that rests on one cell needs that cell's own extra
+    death, which makes its limit the exact Poisson one: 3.69 deaths where there were none. The
+    result is [population, sex, cause, age], with one cause if it is for the sum of `causes`. It is
+    zero for rates that are fitted or forecast.
+    """
+    from scipy.special import gammaincinv
+
+    cube, place = model.cube, year - model.cube.years[0]
+    if not isinstance(model, ObservedRates) or year not in cube.years:
+        return np.zeros((*cube.shape[:2], 1 if causes else len(cube.causes), len(cube.ages)))
+    deaths, exposure = np.nan_to_num(cube.deaths[..., place]), cube.exposure[..., place]
+    if causes:
+        deaths = deaths[:, :, list(causes)].sum(axis=2, keepdims=True)
+    margin = gammaincinv(deaths + 1, 0.975) - gammaincinv(deaths.clip(1e-9), 0.975)
+    return np.asarray(margin / np.where(exposure > 0, exposure, np.inf))
+
+
+def _shares(values: Floats, axis: int) -> Floats:
+    """The values over their sum along an axis, or zeros where that is zero."""
+    return np.asarray(values / np.maximum(values.sum(axis=axis, keepdims=True), 1e-300))
 
 
 @dataclass(frozen=True)
@@ -76,7 +138,7 @@ class Observed:
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
     ) -> tuple[FittedModel, FitSummary]:
-        options.require_only(("exposure", "seed"), self.name)
+        options.require_only(OPTIONS, self.name)
         cells, nothing = int(cube.observed.sum()), float("nan")
         summary = FitSummary("poisson", nothing, cells, cells, 0.0, nothing, True, 0)
         return ObservedRates(cube), summary

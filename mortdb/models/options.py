@@ -106,7 +106,11 @@ class ModelOptions(TypedDict, total=False):
         int, _uncertainty("The same seed gives the same numbers.", "N", default=FitOptions.seed)
     ]
     overdispersion: Annotated[
-        bool, _uncertainty("Allow more variance than the family implies.", default=False)
+        bool,
+        _uncertainty(
+            "Widen intervals where deaths vary more than the family implies.",
+            default=FitOptions.overdispersion,
+        ),
     ]
     chains: Annotated[int | None, _uncertainty(f"Markov chains. Default: {DEFAULT_CHAINS}.", "N")]
     warmup: Annotated[int | None, _uncertainty("Warm-up draws in each chain.", "N")]
@@ -141,7 +145,7 @@ class FitOptions:
     inference: str = "ml"
     draws: int | None = None
     seed: int = 1
-    overdispersion: bool = False
+    overdispersion: bool = True
     chains: int | None = None
     warmup: int | None = None
     target_accept: float | None = None
@@ -182,6 +186,10 @@ class FitOptions:
     @property
     def is_bayesian(self) -> bool:
         return self.inference in SAMPLERS
+
+    def variance_factor(self, dispersion: float) -> float:
+        """The factor on the estimates' variances, in a fit with this dispersion."""
+        return max(dispersion, 1.0) if self.overdispersion else 1.0
 
     @property
     def n_chains(self) -> int:

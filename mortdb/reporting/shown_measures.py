@@ -18,7 +18,6 @@ from mortdb.measures.lifetable import (
     GAINS,
     LifeExpectancy,
     end_of_table_cautions,
-    overdispersion_notes,
 )
 from mortdb.measures.measure import Measure, Tables, measure_all
 from mortdb.measures.standardise import StandardisedRates
@@ -67,7 +66,7 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
         measures.append(expectancy.only_in(years))
     else:
         notes, cautions = timeline.closing.remarks(list(cube.years), is_flat=False)
-        timeline.notes.extend([*notes, *overdispersion_notes(run)])
+        timeline.notes.extend(notes)
         timeline.cautions.extend([*cautions, *end_of_table_cautions(rows)])
 
     tables = measure_all(timeline, measures, data.scenarios, progress)
@@ -112,7 +111,9 @@ def shown_ages(cube: Cube) -> list[int]:
 def _standardised_track(data: ReportData, observed: Run, years: range, tables: Tables) -> Track:
     cube = data.run.cube
     track, past = Track.empty(years, cube, by_age=False), slice(len(cube.years))
-    track.observed[..., past] = standardise(cube, observed.fitted_model.smoothed_top().rate)
+    # A model may reach older ages than its data, so the observed rates take their own cube.
+    observed_rate = observed.fitted_model.smoothed_top().rate
+    track.observed[..., past] = standardise(observed.cube, observed_rate)
     if data.has_model:
         track.fitted[..., past] = standardise(cube, data.run.fitted_model.smoothed_top().rate)
     if "standardised_rates" in tables:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.intervals import quantiles
-from mortdb.inference.rate_draws import corrected_rates, rate_draws
+from mortdb.inference.rate_draws import has_filled_effects, rate_draws, smallness
 from mortdb.models.protocol import FittedModel
 
 MAX_VALUES = 20_000_000  # draws times cells; past it, the draws are thinned
@@ -32,9 +32,9 @@ def spread_of(model: FittedModel) -> Spread | None:
     count = max(MAX_VALUES // model.cube.deaths.size, 200)
     draws = model.draws(count, np.random.default_rng(0))
     terms = zip(*(draw.estimates() for draw in draws), strict=True)
-    if corrected_rates(model) is None:
+    if not (smallness(model).any() or has_filled_effects(model)):
         rates = np.array([draw.fitted().rate for draw in draws])
-    else:  # a small population, in whose sparse cells the plain draws are wild
+    else:  # the plain draws are wild in sparse cells, and too narrow in gaps
         rates = rate_draws(model, count, np.random.default_rng(0)).rate[1:]
     return Spread(
         [quantiles(np.array([each.values for each in term]), SHARES) for term in terms],

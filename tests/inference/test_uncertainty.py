@@ -33,14 +33,14 @@ def test_the_bootstrap_is_the_same_for_any_number_of_workers():
 
 
 def test_overdispersion_is_measured_and_scales_the_errors():
-    (plain, summary), (scaled, _) = errors(), errors(overdispersion=True)
+    (plain, summary), (scaled, _) = errors(overdispersion=False), errors()
     assert summary.dispersion > 3
     np.testing.assert_allclose(scaled["alpha"], plain["alpha"] * np.sqrt(summary.dispersion))
 
 
 def test_the_block_sampler_gives_the_thesis_s_hessian_errors(real_cube, shared):
     cube = real_cube("XEW", sex="female", years="1968-2005", ages="1-85")
-    ours, _ = errors(cube=cube, family="binomial", inference="block-normal")
+    ours, _ = errors(cube=cube, family="binomial", inference="block-normal", overdispersion=False)
     printed = pd.read_csv(shared / "published/cernin_m0_england_wales_females.csv")
     for term, rows in printed[printed["cause"] == "neoplasms"].groupby("term"):
         assert np.median(ours[term][1] / rows["se_hessian"]) == pytest.approx(1, abs=0.05)

@@ -188,7 +188,7 @@ def sample_pspline(
 ) -> tuple[FittedPSpline, int]:
     """The model with its posterior draws, and the number of divergences."""
     require_spline_options(options)
-    layout, dispersion = model.layout, max(dispersion, 1) if options.overdispersion else 1.0
+    layout, dispersion = model.layout, options.variance_factor(dispersion)
     parts = zip(layout.problems, layout.penalties, model.coefficients, model.smoothing, strict=True)
     plan = PSPLINE.with_options(options, sum(each.size for each in layout.problems))
     targets = [SplinePosterior(*each, options, dispersion) for each in parts]

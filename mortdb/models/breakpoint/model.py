@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from mortdb.parallel import Workers
 from mortdb.wording import flag
 
 FAMILIES = (NegativeBinomial(), Poisson())
-OPTIONS = ("exposure", "family", "year_weights", "break_year", "seed")
+OPTIONS = ("exposure", "family", "year_weights", "break_year", "seed", "overdispersion")
 
 LEAST_DEATHS_A_YEAR = 1.0
 LEAST_YEARS_A_SIDE = 3
@@ -94,6 +94,9 @@ class Breakpoint:
             )
         counts, n_lines = model.counts(), int(is_fitted.sum())
         cells, deviance, pearson_dispersion = model.residuals().summary(4 * n_lines)
+        if not likelihood.has_dispersion:  # Yiu's own family has a variance for each regression
+            factor = options.variance_factor(pearson_dispersion)
+            model = replace(model, covariance=factor * covariance)
         return model, FitSummary(
             family=likelihood.name,
             log_likelihood=likelihood.kernel(model.predictor(), counts)

@@ -13,6 +13,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
 from mortdb.models.exposure import constant_force_probabilities
 from mortdb.models.likelihoods import Poisson, choose_family
+from mortdb.models.observed import ObservedRates
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Estimates, FitSummary, FittedModel, Group, Rates, Residuals
 from mortdb.models.pspline.composite import HIGHEST_LOG_RATE
@@ -22,9 +23,10 @@ from mortdb.parallel import Workers, one_thread
 from mortdb.selection import describe_years
 from mortdb.wording import flag
 
-OPTIONS = ("exposure", "family", "seed", "penalty", "smoothing", "no_crossing")
+OPTIONS = ("exposure", "family", "seed", "penalty", "smoothing", "no_crossing", "overdispersion")
 MAX_CURVES = 2000  # populations times causes times years
 MOST_ERROR = 3.0  # of a drawn log rate: the normal approximation fails where there are no deaths
+BAND = 5  # years of age, at least, over which redrawn deaths scale the curve
 RISING_FROM = 80  # past this age, an all-cause rate that falls with age earns a note
 
 
@@ -90,6 +92,26 @@ class Graduated(FittedModel):
         noises = (random.standard_normal((*self.coefficients.shape, 1)) for _ in range(count))
         errors = (self._log_rates((root @ noise)[..., 0]) for noise in noises)
         return [replace(self, error=np.minimum(error, MOST_ERROR)) for error in errors]
+
+    def redrawn(self, count: int, random: np.random.Generator) -> Floats:
+        """The fitted rates, scaled in bands of age to draws of the deaths, as [draw, ...].
+
+        Where deaths are few, the curve is nearly straight and its errors understate those of a sum
+        over ages. These draws have the data's own, and keep the curve's shape within each band.
+        """
+        data, rate = self.data, self.fitted().rate
+        _, first_groups = np.unique(np.array(data.ages) // BAND, return_index=True)
+        band = np.searchsorted(np.take(data.ages, first_groups), self.schedule.ages, "right") - 1
+
+        def in_bands(by_group: Floats) -> Floats:
+            return np.add.reduceat(np.where(data.observed, by_group, 0), first_groups, axis=-2)
+
+        expected = in_bands(self.schedule.members @ np.nan_to_num(self.exposure * rate))
+        deaths = np.array(
+            [in_bands(x.cube.deaths) for x in ObservedRates(data).draws(count, random)]
+        )
+        ratio = np.divide(deaths, expected, out=np.ones_like(deaths), where=expected > 0)
+        return np.asarray(np.minimum(rate * ratio[..., band, :], np.exp(HIGHEST_LOG_RATE)))
 
     def state(self) -> Mapping[str, Floats]:
         names = ("exposure", "coefficients", "covariance", "smoothing")
@@ -157,6 +179,7 @@ class Graduation:
         counts = family.counts(cube, "midyear", (expected > 0) * 1.0)
         eta = np.log(np.maximum(expected, 1e-300) / counts.at_risk)
         cells, deviance, dispersion = family.residuals(eta, counts).summary(effective_df)
+        model = replace(model, covariance=options.variance_factor(dispersion) * covariance)
         return model, FitSummary(
             family=family.name,
             log_likelihood=family.kernel(eta, counts) + family.constant(counts),

@@ -40,14 +40,8 @@ class PSpline:
     ) -> tuple[FittedPSpline, FitSummary]:
         """Fit each cause separately, jointly over its populations and sexes."""
         options.require_only(OPTIONS, self.name)
-        if options.inference not in ("ml", "nuts") or (
-            options.overdispersion and not options.is_bayesian
-        ):
-            raise ModelError(
-                f"pspline takes {flag('--inference', 'ml')} or nuts, and "
-                f"{flag('--overdispersion', True)} only with nuts. Or try "
-                f"{flag('--family', 'negative-binomial')}."
-            )
+        if options.inference not in ("ml", "nuts"):
+            raise ModelError(f"pspline takes {flag('--inference', 'ml')} or nuts.")
         with one_thread():
             layout, solutions = Layout(cube, options), []
             likelihood = layout.likelihood
@@ -70,6 +64,8 @@ class PSpline:
         )
         eta, counts = model.predictor_and_counts()
         cells, deviance, pearson_dispersion = model.residuals().summary(effective_df)
+        factor = options.variance_factor(pearson_dispersion)
+        model = replace(model, covariance=[factor * each for each in model.covariance])
         return model, FitSummary(
             family=likelihood.name,
             log_likelihood=likelihood.kernel(eta, counts) + likelihood.constant(counts),

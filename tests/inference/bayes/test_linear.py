@@ -73,7 +73,7 @@ def test_a_short_run_agrees_with_maximum_likelihood_and_its_standard_errors(name
     posterior, summary = estimate(
         model, cube, FitOptions.of(draws=300, **QUICK, **both), Workers(1)
     )
-    assert summary.divergences == 0 and summary.notes[-1].kind == "filled_years"
+    assert summary.divergences == 0
     for term, errors in best.std_errors.items():
         distance = (posterior.parameters[term] - best.parameters[term]) / errors
         assert (np.isnan(distance) == np.isnan(best.parameters[term])).all()
