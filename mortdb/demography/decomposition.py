@@ -27,14 +27,19 @@ def decompose(before: LifeTable, after: LifeTable, change: Floats) -> Floats:
 
     # Where the causes cancel, dividing by their net change is unstable. There, the derivative of
     # life expectancy with respect to the rate, about −L(x) e(x), takes the ratio's place.
-    years_lost = before.person_years * before.expectancy + after.person_years * after.expectancy
-    derivative = -years_lost[..., None, :] / 2
+    derivative = -years_per_rate(before, after)
     is_stable = np.abs(net) > CANCELLING * gross
     by_cause = change * np.where(is_stable, by_age / np.where(is_stable, net, 1), derivative)
 
     # What the approximation leaves over is shared out by the size of each cause's change.
     share = (np.abs(change) + 1e-300) / (gross + 1e-300 * change.shape[-2])
     return np.asarray(by_cause + share * (by_age - by_cause.sum(-2, keepdims=True)))
+
+
+def years_per_rate(before: LifeTable, after: LifeTable) -> Floats:
+    """The years lost for each unit of an age's rate, about L(x) e(x), as [..., 1, age]."""
+    years_lost = before.person_years * before.expectancy + after.person_years * after.expectancy
+    return years_lost[..., None, :] / 2
 
 
 def means_summing_to(total: float, draws: Floats) -> Floats:

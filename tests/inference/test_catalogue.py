@@ -101,7 +101,7 @@ def test_the_trend_model_matches_statsmodels():
     cube = replace(
         cube, ages=(85,), deaths=cube.deaths[..., 1:, :], exposure=cube.exposure[..., 1:, :]
     )
-    model, _ = fit("mlg-trend", cube, quadratic=True)
+    model, _ = fit("mlg-trend", cube, quadratic=True, overdispersion=False)
     deaths = cube.deaths[0, 0, :, 0]
     outcomes = np.vstack([3000 - deaths.sum(axis=0), deaths]).astype(int)
     outcome, year = (np.repeat(each.ravel(), outcomes.ravel()) for each in np.indices((3, 9)))

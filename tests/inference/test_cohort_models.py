@@ -84,9 +84,13 @@ def test_estimates_and_standard_errors_match_a_glm():
     ]
     design = np.hstack([each @ basis for each, basis in zip(dummies, free, strict=True)])
     glm = sm.GLM(cube.deaths.ravel(), design, sm.families.Poisson(), exposure=cube.exposure.ravel())
-    theirs, gamma, count = glm.fit(), run.parameters.query("term == 'gamma'"), free[2].shape[1]
+    theirs, gamma, count = (
+        glm.fit(scale="X2"),
+        run.parameters.query("term == 'gamma'"),
+        free[2].shape[1],
+    )
     covariance = free[2] @ theirs.cov_params()[-count:, -count:] @ free[2].T
-    assert run.log_likelihood == pytest.approx(theirs.llf, abs=1e-4)
+    assert run.log_likelihood == pytest.approx(glm.fit().llf, abs=1e-4)
     np.testing.assert_allclose(gamma["estimate"], free[2] @ theirs.params[-count:], atol=1e-7)
     np.testing.assert_allclose(gamma["std_error"], np.sqrt(np.diag(covariance)), rtol=1e-3)
 

@@ -148,7 +148,7 @@ def test_a_year_of_twice_the_weight_counts_as_two_years():
 
 def test_bootstrap_errors_match_the_delta_method_and_are_restored():
     cube, random = noisy_cube(), np.random.default_rng(2)
-    options = FitOptions.of(inference="bootstrap", draws=150)
+    options = FitOptions.of(inference="bootstrap", draws=150, overdispersion=False)
     model, _ = Coda().fit(cube, options)
     # α is a mean of 12 log counts, so the youngest age's error is known.
     expected = np.sqrt((1 / cube.deaths[0, 0, 0, 0]).sum()) / 12
@@ -161,7 +161,7 @@ def test_bootstrap_errors_match_the_delta_method_and_are_restored():
 
 
 def test_overdispersion_widens_the_draws_by_its_square_root():
-    cube, options = noisy_cube(), FitOptions.of(overdispersion=True)
+    cube, options = noisy_cube(), FitOptions()
     model, summary = Coda().fit(cube, options)
     draws = Coda().restore(cube, options, model.state()).draws(150, np.random.default_rng(3))
     expected = np.sqrt(summary.dispersion * (1 / cube.deaths[0, 0, 0, 0]).sum()) / 12
