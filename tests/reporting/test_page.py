@@ -4,6 +4,8 @@ import html
 import re
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import mortdb
@@ -116,3 +118,16 @@ def test_populations_share_a_chart_and_their_trend_is_drawn_once(db):
     )
     together, common = re.findall('<svg viewBox="0 0 540.*?</svg>', page, re.DOTALL)[:2]
     assert (together.count('class="fitted"'), common.count('class="fitted"')) == (2, 1)
+
+
+def test_a_model_that_reaches_older_ages_than_its_data_has_a_report(db):
+    cells = [(age, year) for age in range(60, 96) for year in range(2000, 2012)]
+    frame = pd.DataFrame(cells, columns=["age", "year"]).assign(sex="male", exposure=1e5)
+    frame["deaths"] = (1e5 * np.exp(-10 + 0.09 * frame["age"])).round()
+    frame["age"] = frame["age"].astype(str).replace("95", "95+")
+    own = mortdb.connect(db.path.with_name("single_ages.duckdb"))
+    own.load(frame, population="XAB", simulated=True)
+    run = own.fit("pspline", population="XAB", ages="60-94", to_age=110, smoothing=8, name="long")
+    assert run.fitted["age"].max() == 110
+    page, _ = read(own, "long")
+    assert "standardised" in page
