@@ -26,7 +26,7 @@ OPEN = 999  # the last age of an open group
 _LABEL_FIELDS = ("populations", "sexes", "causes", "ages", "years")
 _ARRAY_FIELDS = (
     *("deaths", "exposure", "previous_exposure"),
-    *("reported", "ratio_error", "coding_changes"),
+    *("reported", "ratio_error", "coding_changes", "source_changes", "is_shared"),
 )
 
 
@@ -51,6 +51,8 @@ class Cube:
     ratio_error: Floats | None = None  # the standard error of each cell's log bridging ratio
     coding_changes: Floats | None = None  # 1 where a year starts a new ICD revision
     notes: tuple[Note, ...] = ()  # what a user should know about the data
+    source_changes: Floats | None = None  # 1 where the level steps as another source takes over
+    is_shared: Mask | None = None  # like exposure: cells that hold a share of a wider age group
 
     # Reading a frame needs the layers that are built on cubes. So they supply the reader, in
     # `verbs/frame_cube.py`, through which the public name `mortdb.Cube` is imported.
@@ -113,6 +115,12 @@ class Cube:
                 parts[name] = array[np.ix_(*(each if size > 1 else [0] for each, size in axes))]
         last_age = self.age_groups[kept[3][-1]][1]
         return replace(self, last_age=None if last_age == OPEN else last_age, **parts)
+
+    def as_counted(self) -> Cube:
+        """The cube with its shared cells missing. Their ages are estimates, from other years."""
+        if self.is_shared is None:
+            return self
+        return replace(self, deaths=np.where(self.is_shared, np.nan, self.deaths), is_shared=None)
 
     def _check_axes(self) -> None:
         for axis, labels in self.labels.items():

@@ -177,6 +177,7 @@ def regroup_cube(cube: Cube, regrouping: Regrouping, ages: tuple[int, int] | Non
         previous_exposure=None if previous is None else summed(previous),
         reported=None if cube.reported is None else summed(cube.reported),
         ratio_error=ratio_error,
+        is_shared=None if cube.is_shared is None else summed(cube.is_shared * 1.0) > 0,
     )
 
 
@@ -195,13 +196,13 @@ class AgeGrid(NamedTuple):
 def choose_age_grid(cells: pd.DataFrame, selection: Selection, whole_years: bool) -> AgeGrid:
     """The age groups for the selected cells.
 
-    A model can do without some cells, so it gets the groups that the usual formats share. A measure
-    of observed data needs `whole_years`, so it gets those that all years share.
+    A model gets the groups that the usual formats share, among which wider groups are then shared.
+    A measure of observed data needs `whole_years` as counted, so it gets those that all years have.
     """
     formats = age_formats(cells)
     ordinary = _without_rare_low_tops(formats)
     if selection.age_groups is not None:
-        shared = _shared_groups(ordinary.values())
+        shared = shared_groups(ordinary.values())
         groups = requested_groups(shared, selection.age_groups, selection.ages)
         lacking = crossing(ordinary, edges_of(groups))
         reason = (
@@ -214,17 +215,16 @@ def choose_age_grid(cells: pd.DataFrame, selection: Selection, whole_years: bool
         if whole_years:
             groups = _pooled_for_all(groups, ordinary)
         notes = _pooling_notes(groups, formats)
-    too_coarse = crossing(formats, edges_of(groups))
-    if too_coarse:
-        outcome = "Those years are left out" if whole_years else "Those ages count as missing"
-        notes.append(coarse_years_note("coarse_years", groups, formats, outcome))
-    return AgeGrid(groups, tuple(too_coarse) if whole_years else (), tuple(notes))
+    left_out = crossing(formats, edges_of(groups)) if whole_years else {}
+    if left_out:
+        notes.append(coarse_years_note("coarse_years", groups, formats, "Those years are left out"))
+    return AgeGrid(groups, tuple(left_out), tuple(notes))
 
 
 def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeGroups:
     """The finest age groups that the populations' most common formats share, within `ages`.
 
-    A few years in a coarser format then lose some cells, and do not coarsen all the others.
+    A few years in a coarser format then do not coarsen all the others.
     """
     return _usual_groups(age_formats(cells), ages)
 
@@ -232,7 +232,7 @@ def choose_age_groups(cells: pd.DataFrame, ages: tuple[int, int] | None) -> AgeG
 def coarse_years_note(kind: str, groups: AgeGroups, formats: Formats, outcome: str) -> Note:
     """Name the years that cannot give `groups`, what becomes of them, and how to pool instead."""
     too_coarse = crossing(formats, edges_of(groups))
-    shared = _shared_groups([groups, *too_coarse.values()])
+    shared = shared_groups([groups, *too_coarse.values()])
     firsts = [str(first) for first, _ in shared if first <= groups[-1][0]]
     # One number alone would be read as a width.
     cure = (
@@ -243,7 +243,7 @@ def coarse_years_note(kind: str, groups: AgeGroups, formats: Formats, outcome: s
     return Note(kind, text, f"{cure}.")
 
 
-def _shared_groups(formats: Iterable[AgeGroups]) -> AgeGroups:
+def shared_groups(formats: Iterable[AgeGroups]) -> AgeGroups:
     """The finest groups that every format can be summed to. A gap is a group without data."""
     spans = {span for groups in formats for span in groups}
     # A boundary that falls inside another format's group cannot be shared.
@@ -267,10 +267,10 @@ def _usual_groups(formats: Formats, ages: tuple[int, int] | None) -> AgeGroups:
         by_sex.setdefault((population, sex), Counter())[groups] += 1
     chosen = [usual(counts) for counts in by_population.values()]
     # A sex that is coarser in all its years would have some ages in no year at all.
-    edges = edges_of(within_ages(_shared_groups(chosen), ages))
+    edges = edges_of(within_ages(shared_groups(chosen), ages))
     fitting = {holder[:2] for holder in formats.keys() - crossing(formats, edges).keys()}
     chosen += [usual(counts) for who, counts in by_sex.items() if who not in fitting]
-    return within_ages(_shared_groups(chosen), ages)
+    return within_ages(shared_groups(chosen), ages)
 
 
 def _without_rare_low_tops(formats: Formats) -> Formats:
@@ -294,7 +294,7 @@ def _pooled_for_all(groups: AgeGroups, formats: Formats) -> AgeGroups:
             f"{describe_holders(lacking, formats)}. Choose other {flag('--ages')}, or "
             f"{how_to_avoid(lacking, formats)}."
         )
-    return _shared_groups([groups, *crossing(formats, edges_of(groups)).values()])
+    return shared_groups([groups, *crossing(formats, edges_of(groups)).values()])
 
 
 def _pooling_notes(groups: AgeGroups, formats: Formats) -> list[Note]:

@@ -124,6 +124,7 @@ def summed_over_sexes(cube: Cube) -> Cube:
     if cube.ratio_error is not None:  # one study gives both sexes' ratios, so their errors add
         error = total(cube.ratio_error * cube.deaths) / np.where(deaths > 0, deaths, 1)
         parts["ratio_error"] = np.nan_to_num(error)
-    if cube.coding_changes is not None:
-        parts["coding_changes"] = cube.coding_changes.max(axis=1, keepdims=True)
+    for name in ("coding_changes", "source_changes", "is_shared"):
+        if (marks := getattr(cube, name)) is not None:
+            parts[name] = marks.max(axis=1, keepdims=True)
     return replace(cube, sexes=(COMBINED,), deaths=deaths, **parts)  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ from mortdb.database.age_grid import (
     coarse_years_note,
     crossing,
     describe_groups,
+    describe_holders,
     edges_of,
     regroup,
 )
@@ -35,6 +36,7 @@ from mortdb.database.populations import held_population
 from mortdb.database.redistribution import redistributed_cells, without_emptied_groups
 from mortdb.database.source_rows import RowReader, bridged_cells, read_source_rows
 from mortdb.database.store import Connection
+from mortdb.database.wide_groups import with_wide_groups_shared
 from mortdb.errors import SelectionError
 from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
@@ -88,8 +90,12 @@ def read_cube(
         grid = choose_age_grid(with_one_open_group(cells, selection), selection, whole_years)
     groups = grid.groups
     age_notes = list(grid.notes)
+    if not like and not whole_years:  # a holdout is scored only on cells that were counted
+        cells, on_sharing = _shared_cells(cells, source.previous_exposure, groups)
+        age_notes += on_sharing
     if not like and selection.age_groups is None:
-        age_notes += _coarser_exposure_notes(source.merged_ages, cells, groups)
+        counted = cells[~cells["is_shared"]] if "is_shared" in cells else cells
+        age_notes += _coarser_exposure_notes(source.merged_ages, counted, groups)
     in_ages = cells["age"].between(groups[0][0], groups[-1][1])
     with advising_combined(connection, selection):
         require_exposure(cells, cells[in_ages])
@@ -117,7 +123,10 @@ def read_cube(
     counts = _to_array(deaths, "deaths", axes)
     # Causes that exceed their published total leave a negative remainder. Treat it as missing.
     counts[counts < 0] = np.nan
-    changes = _to_array(source.coding_changes, "change", shared_axes | {"age": (0,)})
+    recodings, steps = (
+        np.nan_to_num(_to_array(rows, "change", shared_axes | {"age": (0,)}))
+        for rows in (source.coding_changes, source.source_changes)
+    )
     cube = Cube(
         populations=selection.populations,
         sexes=selection.sexes,
@@ -128,8 +137,11 @@ def read_cube(
         exposure=_to_array(exposure, "exposure", shared_axes),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],
         previous_exposure=_to_array(previous_exposure, "exposure", shared_axes),
-        coding_changes=np.nan_to_num(changes),
+        coding_changes=recodings,
+        source_changes=steps,
     )
+    if "is_shared" in cells:
+        cube = replace(cube, is_shared=_to_array(exposed, "is_shared", shared_axes) == 1)
     if selection.bridge != "none" or selection.redistribute:
         reported = regroup(cells, "reported_deaths", groups)
         cube = replace(cube, reported=_to_array(reported, "reported_deaths", axes))
@@ -149,6 +161,24 @@ def _adjusted_cells(
     cells, on_bridging = bridged_cells(connection, selection, cells)
     cells, on_groups = without_emptied_groups(connection, selection, cells)
     return cells, [*on_sharing, *on_groups, *on_bridging]
+
+
+def _shared_cells(
+    cells: pd.DataFrame, previous_exposure: pd.DataFrame, groups: AgeGroups
+) -> tuple[pd.DataFrame, list[Note]]:
+    """The cells with any wider age groups shared among `groups`, and a note on those."""
+    formats = age_formats(cells)
+    if not (wide := crossing(formats, edges_of(groups))):
+        return cells, []
+    exposures = previous_exposure.assign(year=previous_exposure["year"] - 1)
+    cells = with_wide_groups_shared(cells, exposures, formats, groups)
+    if not (shared := age_formats(cells[cells["is_shared"]])):
+        return cells, []
+    text = (
+        f"{describe_holders({holder: wide[holder] for holder in shared}, formats)} as one age "
+        "group. Its deaths are shared among its ages as in the nearest years."
+    )
+    return cells, [Note("shared_ages", text)]
 
 
 def _holdout_grid(cells: pd.DataFrame, training: Cube) -> AgeGrid:
@@ -209,7 +239,7 @@ def _missing_cell_notes(cube: Cube) -> list[Note]:
                 Note(
                     "missing_year" if is_whole_years else "missing_cells",
                     f"{population} lacks {missing.sum():,} of {missing.size:,} cells, in "
-                    f"{describe_years(years.tolist())}: no data, coarser ages, or causes that the "
+                    f"{describe_years(years.tolist())}: no data at those ages, or causes that the "
                     "list cannot give. They count as missing.",
                 )
             )

@@ -10,7 +10,7 @@ from mortdb.cube import Cube
 from mortdb.database.store import Connection
 from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
-from mortdb.wording import flag
+from mortdb.wording import command, flag
 
 KINDS = {
     "jump": "jumps that look like a coding change",
@@ -38,6 +38,8 @@ KINDS = {
     "un_population": "population figures from the UN",
     "population_step": "population figures that are not joined to the other years'",
     "population_mismatch": "two sources of population that differ by over 10%",
+    "population_source_step": "a step in the population where its source changes",
+    "deaths_source_step": "a step in the deaths where their source changes",
     "projected_population": "projected population figures",
     "who_note": "a note from WHO",
 }
@@ -48,6 +50,7 @@ REDISTRIBUTION_ADVICE = (
 )
 
 _CODING_CHANGES = ("jump", "icd_change")
+_SOURCE_STEPS = ("population_source_step", "deaths_source_step")
 _KINDS_ABOUT_CAUSES = (
     *_CODING_CHANGES,
     "unmapped_code",
@@ -58,7 +61,16 @@ _KINDS_ABOUT_CAUSES = (
 _ADVICE = {
     "ill_defined": f"To share them among the natural causes, add {flag('--redistribute', True)}.",
     "missing_year": "The fit passes over the gap. To fill it, load those years.",
+    **dict.fromkeys(
+        _SOURCE_STEPS, f"To avoid it, load one source for all years, or choose {flag('--years')}."
+    ),
 }
+# Besides the findings of `check`, these notes say what the data lack and what was done about it.
+_ON_DATA = (
+    *("all_causes_as_one", "shared_ages", "pooled_ages", "thin_ages", "retired_groups"),
+    *("missing_year", "missing_cells", "long_gap", "years_without_population"),
+)
+_OPTIONS = {"coding_change": flag("--bridge"), "ill_defined": flag("--redistribute")}
 _MAX_NAMES = 8
 
 
@@ -110,7 +122,8 @@ def selection_warnings(
     is_serious = (found["severity"] == "warning") & found["scheme"].isna()
     found = found[is_serious | found["scheme"].isin([scheme])]
     # A change in the first year lies before the series, not inside it.
-    found = found[~(found["kind"].isin(_CODING_CHANGES) & (found["year"] == cube.years[0]))]
+    is_change = found["kind"].isin((*_CODING_CHANGES, *_SOURCE_STEPS))
+    found = found[~(is_change & (found["year"] == cube.years[0]))]
     if cube.last_age is not None:
         found = found[found["age"].fillna(0) <= cube.last_age]
     if scheme == "all":
@@ -134,6 +147,26 @@ def selection_warnings(
             for kind, phrase in phrases.items()
         ]
     return lines
+
+
+def folded_data_notes(
+    warnings: Sequence[Note], notes: Sequence[Note], populations: Sequence[str]
+) -> list[Note]:
+    """One note with the facts of a fit's warnings and of its notes on the data, then the others."""
+    on_data = [*dict.fromkeys([*warnings, *(note for note in notes if note.kind in _ON_DATA)])]
+    if len(on_data) < 2:
+        return [*warnings, *notes]
+    text = " ".join(note.text for note in on_data)
+    for population in populations:  # each is named once, and not in every sentence
+        first, subject, rest = text.partition(f"{population} has ")
+        text = first + subject + rest.replace(f". {subject}", ". It has ")
+    advice = f"For details: {command('check', *(flag('--population', x) for x in populations))}."
+    if options := [
+        option for kind, option in _OPTIONS.items() if kind in {x.kind for x in on_data}
+    ]:
+        advice += f" To adjust the causes, see {' and '.join(options)}."
+    folded = Note("on_data", text, advice, is_caution=any(note.is_caution for note in on_data))
+    return [folded, *(note for note in notes if note not in on_data)]
 
 
 def _not_yet_mended(found: pd.DataFrame, selection: Selection) -> pd.DataFrame:

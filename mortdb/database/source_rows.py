@@ -162,6 +162,7 @@ class SourceRows:
     cells: pd.DataFrame
     previous_exposure: pd.DataFrame  # of the year before each row's, for `--exposure january`
     coding_changes: pd.DataFrame
+    source_changes: pd.DataFrame
     merged_ages: pd.DataFrame  # where `mortality` has pooled deaths to their exposures' groups
 
 
@@ -175,6 +176,7 @@ def read_source_rows(connection: Connection, selection: Selection) -> SourceRows
         f"""select population, sex, year + 1 as year, '' as cause, age, last_age, exposure
         from stg_spread_exposure where {chosen} and sex in {literals(selection.sexes)}""",
         f"select *, '' as cause, 0 as age, 1 as change from icd_changes where {chosen}",
+        f"select *, '' as cause, 0 as age, 1 as change from source_steps where {chosen}",
         f"""select distinct population, sex, year, aligned_age as age
         from stg_aligned_ages join holdings using (holding_id)
         where age <> aligned_age and {chosen}""",

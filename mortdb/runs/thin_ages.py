@@ -60,6 +60,7 @@ def pooled_from(cube: Cube, age: int) -> Cube:
         reported=None if reported is None else summed_deaths(reported),
         ratio_error=at_first_age(cube.ratio_error),
         coding_changes=at_first_age(cube.coding_changes),
+        is_shared=None if cube.is_shared is None else summed(cube.is_shared * 1.0) > 0,
     )
     note = Note(
         "thin_ages",

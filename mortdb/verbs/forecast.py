@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
+from mortdb.database.quality import folded_data_notes
 from mortdb.database.rows import write_forecast
 from mortdb.database.run_names import delete_run
 from mortdb.database.stale import last_load
@@ -108,7 +109,8 @@ def forecast(
     renewed, lost = renew(timeline, work)
     own = joined(run_tables(measured), tables) if is_refit else tables
     frame = tables["forecasts"]
-    frame.attrs["notes"] = tuple(dict.fromkeys([*warnings, *on_fit, *frame.attrs["notes"]]))
+    on_fit = folded_data_notes(warnings, on_fit, measured.selection.populations)
+    frame.attrs["notes"] = tuple(dict.fromkeys([*on_fit, *frame.attrs["notes"]]))
     everything = joined(own, renewed)
     with (
         writing_runs(store, {stored.name: everything}, load_seen, replace=True)

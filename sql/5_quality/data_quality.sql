@@ -18,6 +18,8 @@ with findings as (
     union all by name
     select * from stg_quality_un
     union all by name
+    select * from stg_quality_sources
+    union all by name
     select * from stg_quality_registration
     union all by name
     select * from stg_quality_coverage

@@ -57,13 +57,10 @@ def test_pooling_neither_loses_nor_repeats_a_death(formats):
     assert bool(grid.notes) == (len(set(map(tuple, formats.values()))) > 1)
 
 
-def test_a_fit_keeps_the_usual_groups_and_says_how_to_pool():
+def test_a_fit_keeps_the_usual_groups_and_all_its_years():
     cells = years_of(TENS, FIVES, FIVES)
     grid = grid_of(cells, whole_years=False)
-    assert first_ages(grid) == FIVES
-    [note] = grid.notes
-    assert "A in 2000 has 5-14" in note.text and note.kind == "coarse_years"
-    assert "--age-groups 0,1,5,15,25,35,45,55,65,75." in note.message
+    assert (first_ages(grid), grid.left_out, grid.notes) == (FIVES, (), ())
     advised = grid_of(cells, whole_years=False, age_groups=TENS)
     assert (first_ages(advised), advised.notes) == (TENS, ())
 

@@ -22,7 +22,7 @@ from mortdb.wording import command, flag, for_terminal
 # The kinds of `data_quality` that the grades go by, when they are warnings.
 _KINDS = (
     *("population_mismatch", "population_step", "deaths_above_exposure", "projected_population"),
-    *("low_rates", "who_note", "unknown_sex"),
+    *("low_rates", "who_note", "unknown_sex", "population_source_step", "deaths_source_step"),
 )
 
 

@@ -118,6 +118,7 @@ def _population_figures(evidence: Evidence) -> Verdict:
         {
             "population_mismatch": ("C", "Two sources of population differ by over 10% for {}."),
             "population_step": ("C", "The population of {} is not joined to the other years'."),
+            "population_source_step": ("C", "The population steps in {}, with a new source."),
             "deaths_above_exposure": ("C", "Deaths outnumber the people at some age in {}."),
             "un_population": ("B", "The population of {} is the UN's estimate."),
             "projected_population": ("B", "For {}, that estimate is a projection."),
@@ -137,6 +138,7 @@ def _registration(evidence: Evidence) -> Verdict:
         {
             "low_rates": (grade_of("low_rates"), too_low),
             "dip": (grade_of("dip"), dip),
+            "deaths_source_step": ("C", "The deaths step in {}, with a new source."),
             "who_note": (
                 "B",
                 f"WHO has a note on the data of {{}}, which {command('check')} shows.",

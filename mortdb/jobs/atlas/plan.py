@@ -116,8 +116,11 @@ class AtlasPlan:
         )
 
     def _backtest(self, entry: Entry, name: str, model: str, connection: Connection) -> Job | None:
-        series = self._series(entry, connection)
-        if not series or not (windows := backtest_windows(entry.years)):
+        if not (series := self._series(entry, connection)):
+            return None
+        # Shared cells are never scored, and their pattern may come from after an origin.
+        counted = series.cube.as_counted()
+        if not (windows := backtest_windows(complete_years(counted))):
             return None
         draws = min(DRAWS, BASELINE_DRAWS) if model == BASELINE else DRAWS
         return Job(
@@ -126,8 +129,8 @@ class AtlasPlan:
             series.selection,
             series.cube,
             forecast=ForecastSettings(0, draws=draws),
-            windows=tuple(split_at(series.cube, origin, end) for origin, end in windows),
-            supplement=None if model == BASELINE else TrackRecord(self.scheme, series.cube),
+            windows=tuple(split_at(counted, origin, end) for origin, end in windows),
+            supplement=None if model == BASELINE else TrackRecord(self.scheme, counted),
             made_by=Command(
                 "atlas", {"to": self.to, "scheme": self.scheme, "population": [entry.population]}
             ),
