@@ -19,6 +19,7 @@ from mortdb.measures.lifetable import OnLifeTables
 from mortdb.measures.measure import Shown, Subject, Tables, Tally
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
+from mortdb.reporting.findings.recodings import Recoded
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.selection import Names, Span, parse_names, parse_sexes, parse_span
@@ -118,12 +119,16 @@ class Decomposition(OnLifeTables):
                 own.groupby(axis)["contribution"].sum().sort_values(key=abs, ascending=False)
                 for axis in ("cause", "age")
             )
-            if len(by_cause) > 1:
+            recoded = _recoded(own, subject)
+            named = by_cause.drop(index=[*recoded.causes])
+            said += recoded.sentences(subject.names)
+            if len(by_cause) > 1 and not named.empty:
                 parts = [
                     f"{subject.names.cause_in_sentence(str(cause))} ({years:+.2f})"
-                    for cause, years in by_cause.head(CAUSES_NAMED).items()
+                    for cause, years in named.head(CAUSES_NAMED).items()
                 ]
-                said.append(f"The largest parts are {listed(parts)}.")
+                largest = "Of the rest, the largest" if recoded.causes else "The largest"
+                said.append(f"{largest} {'parts are' if parts[1:] else 'part is'} {listed(parts)}.")
             label = subject.age_labels[by_age.index[0]]
             said.append(f"The age group that counts most is {label} ({by_age.iloc[0]:+.2f}).")
             found.append(" ".join(said))
@@ -134,7 +139,9 @@ class Decomposition(OnLifeTables):
         for pair, rows in tables["decompositions"].groupby(list(KEYS), sort=False):
             start, end = (" ".join(map(str, side)) for side in (pair[:3], pair[3:]))
             blocks.append(f"From {start} to {end}: {rows['contribution'].sum():+.3f} years")
-            blocks.append(_by_cause_and_age(rows, subject.names))
+            is_recoded = rows["cause"].isin(_recoded(rows, subject).causes)
+            causes = rows["cause"].astype(str).mask(is_recoded, "recoded causes")
+            blocks.append(_by_cause_and_age(rows.assign(cause=causes), subject.names))
         return Shown(blocks)
 
     def _rows_of(
@@ -168,6 +175,14 @@ class Decomposition(OnLifeTables):
         frame = measure_frame({"cause": cube.causes, "age": cube.ages}, [columns])
         frame = frame.assign(**dict(zip(KEYS, (*pair[0], *pair[1]), strict=True)))
         return frame[[*KEYS, "age", "cause", *columns]]
+
+
+def _recoded(rows: pd.DataFrame, subject: Subject) -> Recoded:
+    """The causes whose parts of one decomposition a change of coding has moved."""
+    row = rows.iloc[0]
+    return subject.recodings.between(
+        row["to_population"], row["to_sex"], row["from_year"], row["to_year"]
+    )
 
 
 def comparison(rows: pd.DataFrame, names: DisplayNames) -> str:

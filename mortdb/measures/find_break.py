@@ -18,7 +18,9 @@ from mortdb.measures.standardise import OnStandard, StandardOption
 from mortdb.models.breakpoint.search import candidates
 from mortdb.notes import Note
 from mortdb.reporting.findings import sentences_of, trend_breaks
+from mortdb.runs.fitting import shocks_in
 from mortdb.runs.timeline import Timeline
+from mortdb.selection import describe_years
 from mortdb.wording import flag
 
 PAPERS_STANDARD = "esp2013-85"  # Yiu, Kleinow and Streftaris's data end in the group 85+
@@ -41,9 +43,19 @@ class BreakCandidates(OnStandard):
     def rows(self, tally: Tally) -> Tables:
         """Broken lines through the log standardised rate, in the order of their BIC."""
         totals, frames = tally.frame([all_causes for _, all_causes in tally.parts]), []
+        cube = tally.cube
+        shocks = {
+            population: np.compress(mask, cube.years).tolist()
+            for population, mask in zip(cube.populations, shocks_in(cube), strict=True)
+        }
+        for population, years in shocks.items():
+            if years:
+                text = f"The search passes over {population}'s shocks: {describe_years(years)}."
+                tally.timeline.notes.append(Note("shock_years", text))
         for (population, sex), own in totals[totals["rate"] > 0].groupby(["population", "sex"]):
+            calm = own[~own["year"].isin(shocks[str(population)])]
             ranked = pd.DataFrame(
-                candidates(own["year"].to_numpy(), np.log(own["rate"].to_numpy()))
+                candidates(calm["year"].to_numpy(), np.log(calm["rate"].to_numpy()))
             )
             frames.append(ranked.assign(population=population, sex=sex, is_best=ranked.index == 0))
         rows = pd.concat(frames, ignore_index=True).astype({"break_year": "Int64"})

@@ -20,6 +20,7 @@ from mortdb.options import Option, declared, take
 from mortdb.parallel import prefetched
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.names import DisplayNames
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.futures import REFERENCE, future_notes
 from mortdb.runs.run import Run
@@ -37,6 +38,7 @@ class Subject:
     timeline: Timeline
     scenarios: dict[str, Scenario]  # by name, with the baseline first
     names: DisplayNames
+    recodings: Recodings = field(default=NO_RECODINGS, kw_only=True)
 
     @property
     def run(self) -> Run:

@@ -68,7 +68,8 @@ class SlowdownShares(OnStandard):
         return {"slowdown_contributions": rows}
 
     def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
-        return sentences_of(slowdowns(tables["slowdown_contributions"], subject.names))
+        rows = tables["slowdown_contributions"]
+        return sentences_of(slowdowns(rows, subject.names, subject.recodings))
 
     def shown(self, tables: Tables, subject: Subject) -> Shown:
         blocks: list[str | pd.DataFrame] = []
@@ -83,7 +84,12 @@ class SlowdownShares(OnStandard):
             )
             if is_clear_change(first):
                 shares = rows.set_index("cause")[["contribution", "lower_95", "upper_95"]]
-                blocks.append(shares.map("{:7.1%}".format).reset_index())
+                recoded = subject.recodings.in_slope_change(
+                    str(population), str(sex), first["break_year"]
+                )
+                if not (shares := shares.drop(index=[*recoded.causes])).empty:
+                    blocks.append(shares.map("{:7.1%}".format).reset_index())
+                blocks += recoded.sentences(subject.names)
             else:
                 blocks.append("The slowdown may be zero, so the causes' shares of it mean nothing.")
         return Shown(blocks)

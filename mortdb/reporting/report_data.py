@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from mortdb.database.quality import read_findings, summarise
+from mortdb.database.recodings import read_recodings
 from mortdb.database.store import Connection
 from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import Scenario
@@ -19,6 +20,7 @@ from mortdb.notes import Note
 from mortdb.reporting.commands import reproducing_commands
 from mortdb.reporting.findings import DisplayNames
 from mortdb.reporting.findings.names import CODES
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
@@ -49,6 +51,7 @@ class ReportData:
     cautions: tuple[Note, ...] = ()  # those of the stored forecast
     names: DisplayNames = CODES
     commands: tuple[str, ...] = ()  # those that make the report again
+    recodings: Recodings = NO_RECODINGS
 
     @property
     def has_model(self) -> bool:
@@ -118,8 +121,16 @@ def read_report_data(
     )
     names = DisplayNames(*read_titles(connection, run.scheme))
     commands = tuple(reproducing_commands(connection, run, is_stored=is_stored))
+    recodings = Recodings(cube, read_recodings(connection, cube))
     return ReportData(
-        run, timeline.forecast, scenarios, tables, tuple(timeline.cautions), names, commands
+        run,
+        timeline.forecast,
+        scenarios,
+        tables,
+        tuple(timeline.cautions),
+        names,
+        commands,
+        recodings,
     )
 
 

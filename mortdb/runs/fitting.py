@@ -5,9 +5,13 @@ from __future__ import annotations
 import time
 from dataclasses import asdict, replace
 
-from mortdb.cube import Cube
+import numpy as np
+
+from mortdb.cube import Cube, Mask
 from mortdb.errors import ModelError
+from mortdb.forecasting.shocks import find_shocks
 from mortdb.inference.estimation import estimate
+from mortdb.models.breakpoint.model import Breakpoint
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Model
 from mortdb.parallel import Workers
@@ -27,6 +31,8 @@ def fit_run(
             f"The years to weight or exclude, {describe_years(weighted)}, are outside the "
             f"selection's {describe_years(cube.years)}. Correct them, or leave them out."
         )
+    if isinstance(model, Breakpoint) and not options.break_year:
+        model = replace(model, shocks=shocks_in(cube))
     started = time.perf_counter()
     try:
         fitted_model, summary = estimate(model, cube, options, workers)
@@ -49,6 +55,11 @@ def fit_run(
         **asdict(replace(summary, notes=(*cube.notes, *summary.notes))),
     )
     return diagnosed(run, workers) if options.is_bayesian else run
+
+
+def shocks_in(cube: Cube) -> Mask:
+    """The years that a forecast of these data would treat as shocks, as [population, year]."""
+    return find_shocks(cube, 1.0 * (np.isfinite(cube.deaths) & (cube.exposure > 0))).mask
 
 
 def readable_name(model: str, cube: Cube) -> str:

@@ -19,6 +19,7 @@ from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.reporting.findings import DisplayNames, outlooks, sentences_of, trends
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
@@ -32,7 +33,9 @@ def read_names(connection: Connection, scheme: str) -> DisplayNames:
     return DisplayNames(*read_titles(connection, scheme))
 
 
-def fit_findings(run: Run, names: DisplayNames) -> tuple[str, ...]:
+def fit_findings(
+    run: Run, names: DisplayNames, recodings: Recodings = NO_RECODINGS
+) -> tuple[str, ...]:
     """How the fitted age-standardised rates moved, after the break year if the model has one."""
     model, cube = run.fitted_model, run.cube
     said = []
@@ -47,7 +50,7 @@ def fit_findings(run: Run, names: DisplayNames) -> tuple[str, ...]:
         rows = measure_frame(
             {**labels, "year": cube.years}, [{"rate": np.where(has_data, rates, np.nan)}]
         )
-        said += sentences_of(trends(rows, names, _basis(run)))
+        said += sentences_of(trends(rows, names, _basis(run), recodings))
     return tuple(said)
 
 

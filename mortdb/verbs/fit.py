@@ -11,6 +11,7 @@ from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme
 from mortdb.database.losses import Losses
 from mortdb.database.quality import selection_warnings
+from mortdb.database.recodings import read_recodings
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.stale import last_load
 from mortdb.database.store import Store
@@ -21,6 +22,7 @@ from mortdb.models.specification import Specification
 from mortdb.options import NewName, Option, Replace, Scheduler, WorkerCount, take, verb
 from mortdb.parallel import Workers
 from mortdb.progress import OnProgress, no_progress
+from mortdb.reporting.findings.recodings import Recodings
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import run_tables, write_tables
 from mortdb.runs.fitting import fit_run
@@ -85,8 +87,11 @@ def fit_selection(
     with store.reading() as connection:
         warnings = selection_warnings(connection, cube, selection.scheme, selection=selection)
         names = read_names(connection, selection.scheme)
+        recodings = Recodings(cube, read_recodings(connection, cube))
     run = fit_run(model, cube, selection, options, workers)
-    return dataclasses.replace(run, warnings=tuple(warnings), findings=fit_findings(run, names))
+    return dataclasses.replace(
+        run, warnings=tuple(warnings), findings=fit_findings(run, names, recodings)
+    )
 
 
 def store_run(store: Store, run: Run, name: str | None, load_seen: int, *, replace: bool) -> Run:

@@ -35,7 +35,7 @@ from mortdb.verbs.findings import forecast_with_findings, read_names
 from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
-ON_SPARSITY = ("sparse_deaths", "ages_without_deaths")
+ON_SPARSITY = ("sparse_deaths", "ages_without_deaths", "thin_ages", "partial_years")
 
 
 class ForecastKeywords(MethodOptions, SelectionOptions, total=False):
@@ -117,6 +117,7 @@ def forecast(
         if is_refit
         else writing_forecast(store, stored, everything)
     ) as connection:
+        # Another command may have stored a measure or a scenario meanwhile.
         if (latest := StoredWork.read(connection, stored.name)) != work:
             renewed, lost = renew(timeline, latest)
             everything = joined(own, renewed)

@@ -14,7 +14,9 @@ import pandas as pd
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
 from mortdb.database.populations import held_population
+from mortdb.database.quality import selection_warnings
 from mortdb.database.read_only_files import is_writable
+from mortdb.database.recodings import read_recodings
 from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
 from mortdb.database.titles import read_titles
@@ -26,6 +28,7 @@ from mortdb.measures.registry import MEASURES
 from mortdb.notes import Note
 from mortdb.options import Option, take, verb
 from mortdb.reporting.findings.names import DisplayNames
+from mortdb.reporting.findings.recodings import Recodings
 from mortdb.results.commands import forecast_command
 from mortdb.results.tables import (
     read_forecast_notes,
@@ -44,6 +47,8 @@ from mortdb.wording import flag
 
 BRIEF_WAIT_SECONDS = 1.0  # long enough for another command to finish reading
 DEFAULTS = (("scheme", "six"), ("bridge", "none"))  # giving one of these selects nothing
+# The kinds of warning that leave figures for all causes together as they are.
+ON_CAUSES = ("coding_change", "ill_defined", "remainder", "total_mismatch", "unmapped_code")
 
 OptionalRun = Annotated[
     str | Run | None, Option("A stored run. Leave it out to select observed data.", "[RUN]")
@@ -208,9 +213,12 @@ class MeasureInput(Subject):
         file could not take the results.
         """
         not_stored = [self.why_not_stored] if self.why_not_stored else []
-        warn_of(self.cautions, not_stored)
+        # A fit gave the warnings on its data when it was made.
+        warnings = self.run.warnings if self.run.model == OBSERVED else ()
+        warnings = tuple(x for x in warnings if "cause" in rows or x.kind not in ON_CAUSES)
+        warn_of(warnings, self.cautions, not_stored)
         frame = self.labelled(rows)
-        frame.attrs["notes"] = (*self.notes, *self.losses, *not_stored)
+        frame.attrs["notes"] = (*warnings, *self.notes, *self.losses, *not_stored)
         if not_stored:
             frame.attrs["is_stored"] = False
         if findings is not None:
@@ -337,19 +345,31 @@ def read_measure_input(
             return stored
         observed = observed_run(connection, selected, needs_all_causes)
         observed = dataclasses.replace(observed, name=observed.name if name is None else name)
+        observed = _with_warnings(connection, observed)
         check_new_name(connection, observed.name, replace=True)
         existing = connection.execute(
             "select model, fingerprint, is_stale from runs where run = ?", [observed.name]
         ).fetchall()
         if existing == [(OBSERVED, observed.cube.fingerprint(), False)]:
             stored = _read_stored(store, connection, observed.name)
+            stored.timeline = dataclasses.replace(
+                stored.timeline, run=dataclasses.replace(stored.run, warnings=observed.warnings)
+            )
             return dataclasses.replace(stored, data_notes=observed.notes)
         names = DisplayNames(*read_titles(connection, observed.scheme))
+        recodings = Recodings(observed.cube, read_recodings(connection, observed.cube))
     if existing and existing[0][0] != OBSERVED:
         raise RunError(
             f"There is already a fit named '{observed.name}'. Choose another {flag('--name')}."
         )
-    return MeasureInput(Timeline(observed, None), {BASELINE: Scenario()}, names, store, is_new=True)
+    timeline, scenarios = Timeline(observed, None), {BASELINE: Scenario()}
+    return MeasureInput(timeline, scenarios, names, store, is_new=True, recodings=recodings)
+
+
+def _with_warnings(connection: Connection, run: Run) -> Run:
+    """Observed data with the warnings of `check` on them. Their own notes give any gaps."""
+    found = selection_warnings(connection, run.cube, run.scheme, selection=run.selection)
+    return dataclasses.replace(run, warnings=tuple(x for x in found if x.kind != "missing_year"))
 
 
 def read_timeline(connection: Connection, name: str) -> Timeline:
@@ -374,4 +394,6 @@ def _read_stored(store: Store, connection: Connection, name: str) -> MeasureInpu
     timeline = read_timeline(connection, name)
     scenarios = [Scenario(), *read_scenarios(connection, timeline.run)]
     names = DisplayNames(*read_titles(connection, timeline.run.scheme))
-    return MeasureInput(timeline, {each.name: each for each in scenarios}, names, store)
+    recodings = Recodings(timeline.run.cube, read_recodings(connection, timeline.run.cube))
+    by_name = {each.name: each for each in scenarios}
+    return MeasureInput(timeline, by_name, names, store, recodings=recodings)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mortdb.cube import Cube, Floats
+from mortdb.cube import Cube, Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.models.breakpoint.regression import MAX_ROUNDS, regress
@@ -33,6 +33,8 @@ LEAST_YEARS_A_SIDE = 3
 @dataclass(frozen=True)
 class Breakpoint:
     name: str = "breakpoint"
+    # The years, as [population, year], that have no say in the choice of the break year.
+    shocks: Mask | None = field(default=None, compare=False)
 
     def fit(
         self, cube: Cube, options: FitOptions, workers: Workers | None = None
@@ -44,7 +46,7 @@ class Breakpoint:
             year_weights(cube, options),
         )
         counts = likelihood.counts(cube, "midyear", weights)
-        year = options.break_year or _best_break(cube, weights)
+        year = options.break_year or _best_break(cube, weights, self.shocks)
         notes = []
         if not options.break_year:
             notes.append(Note("chosen_break", f"The break year, {year}, was chosen by BIC."))
@@ -120,7 +122,7 @@ class Breakpoint:
         )
 
 
-def _best_break(cube: Cube, weights: Floats) -> int:
+def _best_break(cube: Cube, weights: Floats, shocks: Mask | None) -> int:
     """The break year with the lowest BIC, summed over the populations and sexes.
 
     Each one's all-cause rate is age-standardised to its own mean population over the years.
@@ -133,6 +135,8 @@ def _best_break(cube: Cube, weights: Floats) -> int:
         axis=3,
     )
     is_usable = (rates > 0) & (weights > 0)
+    if shocks is not None:
+        is_usable = is_usable & ~shocks[:, None, None]
     logs = np.log(np.where(is_usable, rates, np.nan)).reshape(-1, len(cube.years))
     totals: dict[int, float] = {}
     for series in logs:
@@ -140,6 +144,11 @@ def _best_break(cube: Cube, weights: Floats) -> int:
         best = {each.first_year_of_new_line: each.bic for each in reversed(ranked)}
         for year in cube.years[LEAST_YEARS_A_SIDE : 1 - LEAST_YEARS_A_SIDE]:
             totals[year] = totals.get(year, 0) + best.get(year, np.inf)
+    if not np.isfinite(min(totals.values())):
+        raise ModelError(
+            "Gaps and shocks leave no year in which every series could show a break. Give a "
+            f"{flag('--break-year')}, or choose other {flag('--years')}."
+        )
     return min(totals, key=totals.__getitem__)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, listed, moved
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 
 WEAK_EVIDENCE = 6  # Kass and Raftery call a difference in BIC strong from here on
 CAUSES_NAMED = 3
@@ -68,6 +69,8 @@ class Slowdown:
     improvement_on_old_trends: float
     shares: tuple[CauseShare, ...]  # the largest comes first
     is_clear: bool = True  # false if the change in pace may be zero, so that shares mean nothing
+    recoded: tuple[str, ...] = ()  # the causes whose change of trend a change of coding moved
+    on_recoding: tuple[str, ...] = ()
 
     @property
     def has_slowed(self) -> bool:
@@ -85,9 +88,10 @@ class Slowdown:
         ]
         if not self.is_clear:
             return [*said, "That difference may be chance, so it is not shared among the causes."]
-        largest = [each for each in self.shares if each.share.value > 0][:CAUSES_NAMED]
+        shares = [each for each in self.shares if each.cause not in self.recoded]
+        largest = [each for each in shares if each.share.value > 0][:CAUSES_NAMED]
         if len(self.shares) < 2 or not largest:
-            return said
+            return [*said, *self.on_recoding]
         change = "slowdown" if self.has_slowed else "speed-up"
         if not any(each.share.lower > 0 for each in self.shares):
             return [*said, f"No cause's share of the {change} can be told from zero."]
@@ -95,7 +99,7 @@ class Slowdown:
         said.append(f"The largest shares of the {change}: {listed(parts)}.")
         if sum(each.share.value for each in largest) > 1.05:
             said.append("They pass 100% because other causes moved the other way.")
-        return said
+        return [*said, *self.on_recoding]
 
 
 def trend_breaks(candidates: pd.DataFrame, names: DisplayNames = CODES) -> list[TrendBreak]:
@@ -126,7 +130,9 @@ def is_clear_change(row: pd.Series) -> bool:
     return not slowdown.lower <= 0 <= slowdown.upper
 
 
-def slowdowns(contributions: pd.DataFrame, names: DisplayNames = CODES) -> list[Slowdown]:
+def slowdowns(
+    contributions: pd.DataFrame, names: DisplayNames = CODES, recodings: Recodings = NO_RECODINGS
+) -> list[Slowdown]:
     """Each population and sex's slowdown, from a run's rows of `slowdown_contributions`."""
     found = []
     of_rates = contributions[contributions["measure"] == "standardised rate"]
@@ -138,6 +144,7 @@ def slowdowns(contributions: pd.DataFrame, names: DisplayNames = CODES) -> list[
             )
             for x in ranked
         )
+        recoded = recodings.in_slope_change(population, sex, int(ranked[0]["break_year"]))
         found.append(
             Slowdown(
                 population,
@@ -148,6 +155,8 @@ def slowdowns(contributions: pd.DataFrame, names: DisplayNames = CODES) -> list[
                 float(ranked[0]["improvement_all_reverted"]),
                 tuple(shares),
                 is_clear_change(ranked[0]),
+                recoded.causes,
+                tuple(recoded.sentences(names)),
             )
         )
     return found

@@ -11,6 +11,7 @@ from mortdb.reporting.findings.breaks import WEAK_EVIDENCE
 from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.outlook import CAUSES_NAMED, PER, CauseChange, cause_changes
 from mortdb.reporting.findings.phrases import by_series, listed, moved
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.wording import command
 
 
@@ -25,6 +26,8 @@ class Trend:
     first_year: int
     last_year: int
     causes: tuple[CauseChange, ...]  # the largest change comes first
+    recoded: tuple[str, ...] = ()  # the causes that a change of coding moved
+    on_recoding: tuple[str, ...] = ()
 
     @property
     def slope(self) -> float:
@@ -39,13 +42,18 @@ class Trend:
             f"{self.people}: from {self.first_year} to {self.last_year} the {self.basis} "
             f"age-standardised death rate {moved(self.slope)}."
         ]
-        if len(self.causes) > 1:
-            causes = listed([each.phrase for each in self.causes[:CAUSES_NAMED]])
-            said.append(f"Deaths per {PER:,} changed most for {causes}.")
-        return said
+        named = [each.phrase for each in self.causes if each.cause not in self.recoded]
+        if len(self.causes) > 1 and named:
+            said.append(f"Deaths per {PER:,} changed most for {listed(named[:CAUSES_NAMED])}.")
+        return [*said, *self.on_recoding]
 
 
-def trends(rates: pd.DataFrame, names: DisplayNames = CODES, basis: str = "fitted") -> list[Trend]:
+def trends(
+    rates: pd.DataFrame,
+    names: DisplayNames = CODES,
+    basis: str = "fitted",
+    recodings: Recodings = NO_RECODINGS,
+) -> list[Trend]:
     """The trend of each population and sex, from one standard's rows of `standardised_rates`.
 
     It runs from the first to the last of the years that have deaths and every cause.
@@ -58,7 +66,9 @@ def trends(rates: pd.DataFrame, names: DisplayNames = CODES, basis: str = "fitte
             first, last = int(years[0]), int(years[-1])
             changes = cause_changes(rows, first, last, names)
             people = names.people(population, sex)
-            found.append(Trend(population, sex, people, basis, first, last, changes))
+            recoded = recodings.between(population, sex, first, last)
+            left_out = recoded.causes, tuple(recoded.sentences(names))
+            found.append(Trend(population, sex, people, basis, first, last, changes, *left_out))
     return found
 
 

@@ -89,7 +89,9 @@ def _breakpoint(subject: Subject, model: FittedBreakpoint, by_age: Track) -> Lea
     rows = slowdown.slowdown_rows(subject, model)
     findings = [
         f"The break year is {model.break_year}. The model lets every trend change then.",
-        *sentences_of(slowdowns(rows, subject.short_names), causes.MOST_COLUMNS),
+        *sentences_of(
+            slowdowns(rows, subject.short_names, subject.data.recodings), causes.MOST_COLUMNS
+        ),
     ]
     if subject.data.forecast and len(subject.cube.populations) == 1:
         findings += _outlooks(subject, is_brief=True)
@@ -186,14 +188,17 @@ def _trend_sentences(subject: Subject, series: Series) -> list[str]:
         f"{opening} {'rose' if pace > 0 else 'fell'} from {then} per {PER:,} in "
         f"{track.years[first]} to {now} in {track.years[last]}, or by {abs(pace):.1%} a year."
     ]
+    population, sex = subject.cube.populations[series.place[0]], subject.cube.sexes[series.place[1]]
+    recoded = subject.data.recodings.between(population, sex, track.years[first], track.years[last])
     changes = [
         CauseChange(cause, subject.names.cause_in_sentence(cause), own[first], own[last])
         for cause, own in zip(subject.cube.causes, rates[1:], strict=True)
+        if cause not in recoded.causes
     ]
-    if len(changes) > 1:
+    if changes and len(subject.cube.causes) > 1:
         largest = sorted(changes, key=lambda each: -abs(each.then - each.now))[:CAUSES_NAMED]
         said.append(f"It changed most for {listed([each.phrase for each in largest])}.")
-    return said
+    return [*said, *recoded.sentences(subject.names)]
 
 
 def _latest_expectancy(subject: Subject) -> list[str]:

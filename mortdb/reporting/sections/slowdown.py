@@ -66,6 +66,9 @@ def slowdown_bars(
     reading = "A negative share worked against the change. Thin lines are 95% intervals."
     if unclear := [each.people for each in slowdowns(rows, subject.names) if not each.is_clear]:
         reading += f" The change may be chance, so ignore the shares of: {'; '.join(unclear)}."
+    for each in slowdowns(rows, subject.names, subject.data.recodings):
+        if recoded := ", ".join(map(subject.names.cause_in_sentence, each.recoded)):
+            reading += f" For {each.people}, the coding changed, so ignore the shares of {recoded}."
     if len(order) < len(cube.causes):
         reading += f" These are the largest {len(order)} of {len(cube.causes)} causes."
     names = [subject.names.cause(cube.causes[each]) for each in order]

@@ -1,0 +1,51 @@
+"""Recodings are credited to no disease, and shocks and gaps make no break, on simulated data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mortdb
+from mortdb.cube import Cube
+from mortdb.models.breakpoint.search import candidates
+from mortdb.reporting.findings.recodings import Recodings
+
+YEARS = np.arange(1990, 2024)
+
+
+def recoded(moved):
+    """Three causes that fall 2% a year. From 2001, a part of the first is coded as the second."""
+    deaths = np.outer([3000, 2000, 5000], 0.98 ** (YEARS - 1990))
+    deaths[1] += moved * deaths[0] * (YEARS >= 2001)
+    deaths[0] *= 1 - moved * (YEARS >= 2001)
+    labels = ("P",), ("male",), ("a", "b", "c"), (0,), tuple(YEARS.tolist())
+    cube = Cube(*labels, deaths[None, None, :, None], np.full((1, 1, 1, 1, len(YEARS)), 1e6))
+    return Recodings(cube, {("P", "male"): [2001]})
+
+
+def test_only_the_causes_that_a_recoding_moved_are_left_out():
+    assert recoded(0.3).between("P", "male", 2000, 2001) == (("a", "b"), (2001,))
+    assert recoded(0.3).between("P", "male", 1990, 2050).causes == ("a", "b")
+    assert not recoded(0.3).between("P", "male", 2001, 2020).causes
+    assert not recoded(0.01).between("P", "male", 1990, 2020).causes
+    assert recoded(0.04).between("P", "male", 1990, 2023).causes == ("b",)  # a step of 6%
+
+
+def test_a_recoding_bends_a_trend_unless_it_falls_at_the_break():
+    assert {"a", "b"} <= set(recoded(0.3).in_slope_change("P", "male", 2010).causes)
+    assert not recoded(0.3).in_slope_change("P", "male", 2001).causes
+
+
+def test_a_step_in_a_gap_is_no_break():
+    rates = -0.02 * YEARS + 0.2 * (YEARS > 2005) + 0.002 * (-1) ** YEARS
+    assert candidates(YEARS, rates)[0][:2] == ("discontinuous", 2005)
+    rates[(YEARS > 2002) & (YEARS < 2010)] = np.nan
+    assert candidates(YEARS, rates)[0].form == "none"
+
+
+@pytest.mark.parametrize("shock", [(2020, 2021, 2022), (1998,)])
+def test_a_shock_does_not_draw_the_break_year(shock):
+    logs = -0.03 * (YEARS - 1990) + 0.01 * (YEARS - 2010).clip(0) + 0.6 * np.isin(YEARS, shock)
+    rows = {"year": YEARS, "deaths": (50_000 * np.exp(logs)).round(), "exposure": 1e6}
+    frame = pd.DataFrame(rows).assign(population="P", sex="male")
+    frame = pd.concat([frame.assign(age="60-69"), frame.assign(age="70+")])
+    assert mortdb.fit("breakpoint", frame).fitted_model.break_year in (2010, 2011)
