@@ -74,11 +74,12 @@ def read_cube(
     held = source.cells
     first, last = selection.years or default_years(held)
     first, on_groups = since_groups_changed(connection, selection, first, last)
-    cells = with_empty_ages(held[held["year"].between(first, last)])
+    cells = held[held["year"].between(first, last)]
     with advising_combined(connection, selection):
         require_deaths(connection, selection, cells, first, last, held)
     require_causes_together(cells, selection.scheme)
     cells, notes = _adjusted_cells(connection, replace(selection, years=(first, last)), cells)
+    cells = with_empty_ages(cells)
     notes = [*assumed_scheme_notes(connection, selection), *on_groups, *notes]
     if is_combined:
         cells, on_unknown_sex = with_unknown_sex(connection, selection, cells)

@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN
+from mortdb.database.source_rows import CELL
 from mortdb.selection import Selection
 
 FEW_PEOPLE = 10  # with more at one age, it is no chance that the next has none
 YOUNGEST_THIN_TOP = 80
+SERIES = ["population", "sex", "year", "cause"]
+COUNTS = ("deaths", "exposure", "reported_deaths", "deaths_error")
 
 
 def with_empty_ages(cells: pd.DataFrame) -> pd.DataFrame:
     """Count an age with no figures as holding no one, if the age below it holds only a few."""
-    is_blank = cells["exposure"].isna() & ~(cells["deaths"] > 0)
-    if not is_blank.any():
+    if not (cells["exposure"] < FEW_PEOPLE).any():
         return cells
-    by_age = cells.sort_values("age").groupby(["population", "sex", "year", "cause"])
-    is_empty = is_blank & (by_age["exposure"].ffill().reindex(cells.index) < FEW_PEOPLE)
+    cells = cells.sort_values("age", kind="stable", ignore_index=True)
+    is_thin = cells.groupby(SERIES)["exposure"].ffill() < FEW_PEOPLE
+    is_blank = is_thin & cells["exposure"].isna() & ~(cells["deaths"] > 0)
     # A death from any one cause shows that someone was there.
-    by_cell = is_empty.groupby([cells[key] for key in ("population", "sex", "year", "age")])
-    cells = cells.copy()
-    cells.loc[by_cell.transform("all"), ["deaths", "exposure"]] = 0.0
-    return cells
+    is_empty = is_blank.groupby([cells[key] for key in CELL]).transform("all")
+    zeros = {name: 0.0 for name in COUNTS if name in cells}
+    cells.loc[is_empty, list(zeros)] = 0.0
+
+    # Other ages have no row at all, such as those past a year's oldest member.
+    edges = np.union1d(cells["age"], cells["last_age"] + 1)
+    following = cells.groupby(SERIES)["age"].shift(-1, fill_value=edges[-1])
+    first, end = np.searchsorted(edges, [cells["last_age"] + 1, following])
+    counts = (end - first) * (cells["exposure"] < FEW_PEOPLE).to_numpy()
+    added = cells.loc[cells.index.repeat(counts), SERIES]
+    place = first.repeat(counts) + added.groupby(level=0).cumcount().to_numpy()
+    added = added.assign(age=edges[place], last_age=edges[place + 1] - 1, **zeros)
+    return pd.concat([cells, added], ignore_index=True) if len(added) else cells
 
 
 def with_one_open_group(cells: pd.DataFrame, selection: Selection) -> pd.DataFrame:

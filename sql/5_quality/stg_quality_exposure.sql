@@ -4,14 +4,20 @@ with totals as (
     select holding_id, sum(known + unknown) as total from stg_placement_totals group by holding_id
 ),
 
--- Mark each age group that has no exposure, or more deaths than exposure.
+-- Mark each age group that has no exposure, or more deaths than exposure. One with no deaths, above
+-- an age of under ten people, holds no one, as in mortdb/database/empty_ages.py.
 cells as (
-    select *, exposure is null as is_missing, death_share * total > exposure + 1e-6 as is_exceeded
+    select
+        *,
+        coalesce(last_value(exposure ignore nulls) over by_age < 10, false) as is_thin,
+        exposure is null and not (is_thin and death_share = 0) as is_missing,
+        death_share * total > exposure + 1e-6 as is_exceeded
     from stg_age_cells
     join totals using (holding_id)
     -- An extract that gives no cause group has no rates, so it needs no exposure.
     semi join stg_holding_causes using (holding_id)
     where sex <> 'unknown'
+    window by_age as (partition by holding_id order by age)
 )
 
 select
@@ -36,7 +42,8 @@ select
     sex,
     year,
     'deaths_above_exposure',
-    if(min(age) < 95, 'warning', 'info'),  -- among a few very old people it is usual
+    -- Among a few very old people it is usual.
+    if(bool_and(age >= 95 or (age >= 80 and is_thin)), 'info', 'warning'),
     'Deaths exceed the exposure at ages ' || string_agg(age_label, ', ' order by age) || '.',
     min(age)
 from cells
