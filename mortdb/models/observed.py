@@ -42,7 +42,7 @@ class ObservedRates(FittedModel):
         """
         cube, rate = self.cube, self.fitted().rate
         is_empty = (cube.exposure == 0) & (cube.deaths == 0)
-        for place in np.flatnonzero(is_empty.any(axis=(0, 1, 2, 4))):
+        for place in np.flatnonzero(is_empty.any(axis=(0, 1, 2, 4))).tolist():
             if place and cube.ages[place] >= EMPTY_FROM:
                 np.copyto(
                     rate[..., place, :], rate[..., place - 1, :], where=is_empty[..., place, :]
