@@ -29,7 +29,7 @@ def cube_of(gappy):
     return read
 
 
-def test_gaps_and_coarser_years_are_missing_and_not_zero(cube_of):
+def test_gaps_are_missing_and_not_zero_and_coarser_years_are_shared(cube_of):
     cube = cube_of("SWE")
     assert cube.years == (2000, 2001, 2002, 2003, 2004)
     assert cube.causes[2] == "circulatory"
@@ -37,11 +37,11 @@ def test_gaps_and_coarser_years_are_missing_and_not_zero(cube_of):
     np.testing.assert_array_equal(
         cube.deaths[0, 0, 2, cube.ages.index(65)], [30, 30, np.nan, 30, 30]
     )
-    np.testing.assert_array_equal(cube.deaths[0, 0, 2, -1], [0, 0, np.nan, 0, np.nan])
+    np.testing.assert_array_equal(cube.deaths[0, 0, 2, -1], [0, 0, np.nan, 0, 0])
     np.testing.assert_array_equal(
         cube.previous_exposure[0, 0, 0, 0], [1999, 2000, 2001, np.nan, 2003]
     )
-    assert "2002, 2004" in cube.notes[0]
+    assert "in 2002:" in cube.notes[0] and "2004 has 75+" in cube.notes[1]
 
 
 def test_populations_share_the_coarser_ages(cube_of):
