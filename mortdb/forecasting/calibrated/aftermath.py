@@ -57,9 +57,8 @@ class Aftermath:
         years = np.arange(len(cube.years))
         latest = (is_excess.any(axis=3, keepdims=True) * years).max(axis=-1, keepdims=True)
         self._last, self._mean = excess(is_excess & (years == latest)), excess(is_excess)
-        # A new cause that has already dwindled does not come back.
-        dwindled = np.minimum(self._mean, self._last / tuning.shock_stays)
-        self._mean = np.where(long_run.is_new, dwindled, self._mean)
+        # A new cause that has begun to dwindle goes on falling, from where it last stood.
+        self._mean = np.where(long_run.is_new, np.minimum(self._mean, self._last), self._mean)
 
     def added_to(self, log_rates: Floats, ahead: int) -> Floats:
         """The central log rates of the year `ahead`, with what is left of the shock."""

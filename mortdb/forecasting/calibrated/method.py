@@ -10,6 +10,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.central_path import CentralPath
 from mortdb.forecasting.calibrated.estimate import Estimate
+from mortdb.forecasting.calibrated.pandemics import add_pandemics, pandemic_rises
 from mortdb.forecasting.calibrated.reconciliation import reconcile
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.calibrated.uncertainty import simulate_errors
@@ -44,19 +45,23 @@ class Calibrated(Estimate):
         self, years: range, wanted: Container[int], draws: int, random: np.random.Generator
     ) -> Iterator[Rates]:
         """The same paths, in the `wanted` years alone."""
+        rises = pandemic_rises(self.tuning, draws, random.spawn(1)[0])
         errors: Iterator[Floats] = islice(
             simulate_errors(self, (draws + 1) // 2, random), len(years)
         )
         if self.path.level.size * draws > WORTH_A_THREAD:
             errors = prefetched(errors)
         for year, median, half in zip(years, self.path.medians(years), errors, strict=True):
+            rise = next(rises)
             if year in wanted:
                 rate = reconcile(self, median, interleaved(half, draws))
+                add_pandemics(self.model.cube, rate, rise)
                 rate = np.moveaxis(rate, -1, 0)[..., None]
                 yield Rates(rate, self.model.probabilities(rate))
 
     def _new_cause_notes(self) -> list[Note]:
-        is_new = self.long_run.new_causes.is_new.any(axis=(0, 1, 3, 4))
+        new = self.long_run.new_causes  # the note on shocks covers a cause that one brought
+        is_new = (new.is_new & ~new.is_from_shock).any(axis=(0, 1, 3, 4))
         names = ", ".join(np.compress(is_new, self.model.cube.causes))
         text = f"Deaths from {names} rose from zero, which is not taken as a trend."
         return [Note("new_cause", text)] if names else []

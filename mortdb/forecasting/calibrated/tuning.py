@@ -70,5 +70,7 @@ class Tuning:
     shock_stays_error: float = 0.15
     shock_fading_error: float = 0.25  # a year on, as a share of the last excess
 
+    pandemic_chance: float = 2 / 125  # each year: there were two grave ones in 1900-2024
+
 
 TUNING = Tuning()

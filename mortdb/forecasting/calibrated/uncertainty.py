@@ -13,6 +13,7 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
+from mortdb.forecasting.calibrated.matrices import cholesky
 from mortdb.sampling import tabulated_normal
 
 if TYPE_CHECKING:
@@ -35,10 +36,10 @@ def simulate_errors(
         return root @ normal(root.shape[-1]).reshape(-1, root.shape[-1], draws)
 
     level_root, slope_root, transitory_root, jump_root = map(
-        _cholesky, (state.level, state.slope, state.transitory, shapes.jump)
+        cholesky, (state.level, state.slope, state.transitory, shapes.jump)
     )
     width = _widths(method) * np.exp(tuning.width_error * normal(1))
-    level, slope = np.split(shocks(_cholesky(state.covariance)), 2, axis=1)
+    level, slope = np.split(method.last_errors(draws), 2, axis=1)
     span = np.broadcast_to(method.long_run.span[..., 0, 0], series).ravel()
     drift_error = tuning.drift_error * np.sqrt(
         state.shifts.mean(axis=1) / np.maximum(span + 1, USUAL_TREND_YEARS)
@@ -47,7 +48,7 @@ def simulate_errors(
 
     offset, trend = _ratio_errors(method, draws, random)
     trend = trend + method.long_run.slope_errors(draws, random)
-    pattern_errors = shapes.to_ages @ _cholesky(shapes.pattern) @ normal(shapes.n_knots)[:, :, -1]
+    pattern_errors = shapes.to_ages @ cholesky(shapes.pattern) @ normal(shapes.n_knots)[:, :, -1]
     trend[:, :, -1] += pattern_errors
     offset, trend = offset.astype(np.float32), trend.astype(np.float32)
     shock_noise = random.standard_normal((2, draws))  # a shock fades alike in every series
@@ -113,9 +114,8 @@ def _widths(method: Calibrated) -> Floats:
     tuning, variance = method.tuning, method.relative_variance
     width = tuning.cause_width * variance ** (tuning.width_power / 2)
     turbulence = np.maximum(variance[:, :, -1:] / tuning.all_cause_scale**2, 1)
-    shortfall = (LOW_EXPECTANCY - method.long_run.expectancy(method.path.level[:, :, -1:])).clip(
-        0, 12
-    )
+    expectancy = method.long_run.expectancy(method.path.level[:, :, -1:])
+    shortfall = (LOW_EXPECTANCY - expectancy).clip(0, 12)
     width[:, :, -1:] = tuning.all_cause_width * turbulence ** (tuning.turbulence_power / 2)
     width[:, :, -1:] *= np.exp(tuning.high_mortality_width * shortfall)
     return width.astype(np.float32)
@@ -140,8 +140,3 @@ def _ratio_errors(
         errors[:, :, :, : len(cube.causes)] = last, (last - first) / (len(cube.years) - 1)
     level, slope = errors * random.standard_normal((*method.series, 1, draws))
     return level, slope
-
-
-def _cholesky(covariance: Floats) -> Floats:
-    jitter = 1e-12 + 1e-9 * np.abs(covariance).max(axis=(-2, -1), keepdims=True)
-    return np.linalg.cholesky(covariance + jitter * np.eye(covariance.shape[-1])).astype(np.float32)
