@@ -69,19 +69,19 @@ def coverage(cube: Cube, years: list[int], added: Floats) -> dict[str, float]:
 
 def measure_coverage() -> None:
     """In real data, calm years are named as a shock, so the true excess is 0."""
-    panel, shares = pd.read_csv(PANEL), {}
-    for place, later_years in (("last", 0), ("inner", 4)):
-        simulated, real = [], []
-        for seed in range(60):
-            calm = calm_cube(seed, range(1975, 2000 + later_years), causes=3)
-            cube, added = with_shock(calm, [1997, 1998, 1999], 0.2)
-            simulated.append(coverage(cube, [1997, 1998, 1999], added))
-        for _, rows in panel.query(f"1980 <= year <= {2005 + later_years}").groupby("population"):
-            if rows["year"].nunique() > 15 and {2003, 2005 + later_years} <= set(rows["year"]):
-                cube = Cube.from_frame(rows)
-                real.append(coverage(cube, [2003, 2004, 2005], np.zeros(cube.shape)))
-        shares[f"simulated, {place}"] = pd.DataFrame(simulated).mean()
-        shares[f"{len(real)} real, {place}"] = pd.DataFrame(real).mean()
+    panel, simulated, real = pd.read_csv(PANEL), [], []
+    for seed in range(60):
+        calm = calm_cube(seed, range(1975, 2000), causes=3)
+        cube, added = with_shock(calm, [1997, 1998, 1999], 0.2)
+        simulated.append(coverage(cube, [1997, 1998, 1999], added))
+    for _, rows in panel.query("1980 <= year <= 2005").groupby("population"):
+        if rows["year"].nunique() > 15 and {2002, 2003, 2005} <= set(rows["year"]):
+            cube = Cube.from_frame(rows)
+            real.append(coverage(cube, [2003, 2004, 2005], np.zeros(cube.shape)))
+    shares = {
+        "simulated": pd.DataFrame(simulated).mean(),
+        f"{len(real)} real": pd.DataFrame(real).mean(),
+    }
     print(pd.DataFrame(shares).round(3).to_string())
 
 

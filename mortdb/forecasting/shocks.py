@@ -36,7 +36,10 @@ LEAST_SHARE = 0.001  # of all deaths, that a band's excess must reach
 
 @dataclass(frozen=True)
 class Shocks:
-    """The years whose mortality is left out of a forecast's trend and volatility."""
+    """The years whose mortality is left out of a forecast's trend and volatility.
+
+    One note says which they are. It is a caution if the fit ends in one.
+    """
 
     mask: Mask  # [population, year]
     notes: tuple[Note, ...] = ()
@@ -85,25 +88,17 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             described[population] = f"{'; '.join(sorted(reasons)) or 'none'}.{kept}"
         if shocked.any() and shocked[seen][-1]:
             last_shocks[population] = str(years[seen][-1])
-    notes = tuple(
-        Note(
-            "shock_years",
-            f"Years treated as shocks{where}: {text}",
-            f"To choose others, forecast with {flag('--shock-years')}.",
+    text = " ".join(f"Years treated as shocks{where}: {x}" for where, x in _group(described, cube))
+    for where, year in _group(last_shocks, cube):
+        text += (
+            f" The fit{where} ends in a shock ({year}), so the data cannot yet show how much of it "
+            "will last."
         )
-        for where, text in _group(described, cube)
-    )
-    cautions = tuple(
-        Note(
-            "ends_in_shock",
-            f"The fit{where} ends in a shock ({year}), so the data cannot yet show how much of it "
-            "will last.",
-            f"Fit later {flag('--years')} once they are published.",
-            is_caution=True,
-        )
-        for where, year in _group(last_shocks, cube)
-    )
-    return Shocks(mask, notes, cautions)
+    if last_shocks:
+        advice = f"Fit later {flag('--years')} once they are published."
+        return Shocks(mask, cautions=(Note("ends_in_shock", text, advice, is_caution=True),))
+    advice = f"To choose others, forecast with {flag('--shock-years')}."
+    return Shocks(mask, notes=(Note("shock_years", text, advice),) if text else ())
 
 
 def _lowest_year(deaths: Floats, exposure: Floats) -> int:

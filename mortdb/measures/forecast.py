@@ -9,6 +9,7 @@ from mortdb.forecasting.intervals import Intervals, join_years, summarise
 from mortdb.measures.measure import Measure, Tables, Tally
 from mortdb.models.protocol import Rates
 from mortdb.results.tables import forecast_tables
+from mortdb.runs.excess import with_excess
 from mortdb.runs.forecast import checked_forecast
 from mortdb.runs.timeline import Timeline, YearDraws
 
@@ -31,6 +32,6 @@ class ForecastQuantiles(Measure):
         run, paths = tally.timeline.run, tally.timeline.paths
         intervals = Intervals(*(join_years([*each]) for each in zip(*tally.parts, strict=True)))
         forecast = checked_forecast(run, paths, intervals)
-        tally.timeline.cautions.extend(forecast.own_cautions)
+        tally.timeline.cautions.extend(with_excess(forecast.own_cautions, paths))
         tables = forecast_tables(run, paths, intervals, forecast.own_cautions)
         return {**tables, "forecasts": forecast.frame}

@@ -35,7 +35,6 @@ _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 _SELECTED = {
     "backtest_cells": f"from backtest_cells where {_FIRST_ORIGIN} and",
     "backtest_totals": f"from backtest_totals where {_FIRST_ORIGIN} and",
-    "shock_years": "select distinct year from excess_death_totals where",
     "life_table_rules": "select distinct convention, closure from life_tables where",
 }
 

@@ -16,7 +16,7 @@ from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.models.protocol import Rates
 from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
-from mortdb.runs.excess import forecast_excess
+from mortdb.runs.excess import with_excess
 from mortdb.runs.frames import cell_frame
 from mortdb.runs.plausibility import Implausibility, describe, find_implausible, require_possible
 from mortdb.wording import flag
@@ -57,12 +57,12 @@ def checked_forecast(run: Run, draws: Draws, intervals: Intervals) -> Forecast:
     require_possible(draws, findings)
     own = _own_cautions(draws, findings)
     frame = forecast_frame(run, draws, intervals)
-    notes = (*draws.notes, *forecast_excess(draws).notes, *run.cautions, *own)
+    notes = with_excess((*draws.notes, *run.cautions, *own), draws)
     frame.attrs.update(
         method=draws.settings.method,
         notes=tuple(dict.fromkeys(notes)),
     )
-    return Forecast(draws, intervals, frame, (*run.cautions, *own), own)
+    return Forecast(draws, intervals, frame, with_excess((*run.cautions, *own), draws), own)
 
 
 def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame:
@@ -77,7 +77,7 @@ def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame
 
 
 def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[Note, ...]:
-    found = [*draws.cautions, *forecast_excess(draws).cautions]
+    found = list(draws.cautions)
     n_fitted = len(draws.model.cube.years)
     if len(draws.years) > 2 * n_fitted:
         text = f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted."

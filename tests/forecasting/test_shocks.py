@@ -45,7 +45,7 @@ def test_a_year_without_data_is_no_shock_and_a_fit_that_ends_in_one_gets_a_cauti
 def test_a_population_keeps_one_calm_year():
     cube, _ = with_shock(calm_cube(0, range(2020, 2023)), [2020, 2022], 0.2)
     assert found(cube) == [2020, 2022]
-    assert "2021, whose mortality is lowest" in shocks_of(cube).notes[0]
+    assert "2021, whose mortality is lowest" in shocks_of(cube).cautions[0]
     with pytest.raises(ModelError, match="Every year with data for SIM"):
         found(cube, (2020, 2021, 2022))
 
@@ -56,8 +56,8 @@ def test_populations_that_agree_share_a_note():
     deaths = np.concatenate([calm.deaths, hit.deaths, calm.deaths])
     exposure = calm.exposure.repeat(3, axis=0)
     cube = replace(calm, populations=("A", "B", "C"), deaths=deaths, exposure=exposure)
-    first, second = shocks_of(cube).notes
-    assert "for A, C: 2020-2022" in first and "for B: 2000" in second
+    [note] = shocks_of(cube).notes
+    assert "for A, C: 2020-2022" in note and "for B: 2000" in note
 
 
 @pytest.mark.parametrize(

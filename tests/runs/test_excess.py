@@ -3,10 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from mortdb.errors import MortdbWarning
-from mortdb.forecasting.calibrated.excess import smoothed_gaps
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import find_model
@@ -18,8 +16,8 @@ from tests.simulated_shocks import calm_cube, with_shock
 FIGURES = ["observed", "expected", "excess"]
 
 
-def draws_of(cube, **settings):
-    model, _ = find_model("mlg-lc").fit(cube, FitOptions.of())
+def draws_of(cube, model="mlg-lc", **settings):
+    model, _ = find_model(model).fit(cube, FitOptions.of())
     return Draws(model, ForecastSettings(cube.years[-1] + 1, draws=400, **settings))
 
 
@@ -27,49 +25,43 @@ def covers(rows, truth):
     return np.mean((rows["lower_95"] <= truth) & (truth <= rows["upper_95"]))
 
 
-def test_the_paths_have_the_moments_of_statsmodels_smoother():
-    years = (1993, 1996, 1997)
-    method = draws_of(calm_cube(0, range(1985, 2000)), shock_years=years).method
-    history, state, shapes = method.history, method.state, method.shapes
-    n_ages, knots = shapes.to_ages.shape
-    correction = np.outer(shapes.to_ages @ state.slope_correction[0], np.arange(-14, 1))
-    gaps = np.where(method.shocks.mask[0], np.nan, history.gaps[0] - correction)
-
-    theirs = KalmanSmoother(n_ages, 2 * knots, tolerance=0)
-    theirs.bind(gaps.T.copy())
-    theirs["design"] = design = np.hstack([shapes.to_ages, 0 * shapes.to_ages])
-    theirs["obs_cov"] = np.dstack([state.transitory[0] + np.diag(v) for v in history.noise[0].T])
-    theirs["transition"], theirs["selection"] = shapes.step, np.eye(2 * knots)
-    level, slope = (
-        np.kron(np.diag([1, 0]), state.level[0]),
-        np.kron(np.diag([0, 1]), state.slope[0]),
-    )
-    theirs["state_cov"] = np.dstack([level * s + slope for s in np.roll(state.shifts[0], -1)])
-    first = np.kron(np.diag([4, 0]), np.eye(knots)) + slope / (1 - shapes.slope_step[0, 0] ** 2)
-    theirs.initialize_known(np.zeros(2 * knots), first)
-    smoothed = theirs.smooth()
-
-    random, errors_in = np.random.default_rng(0), {}
-
-    def noise(covariance):
-        return random.multivariate_normal(np.zeros(2 * knots), covariance[0], 20_000).T[None]
-
-    for year, mean, errors in smoothed_gaps(method, noise):
-        expected = design @ smoothed.smoothed_state[:, year] + correction[:, year]
-        np.testing.assert_allclose(mean[0, :, 0], expected, atol=1e-6)
-        variance = np.diag(design @ smoothed.smoothed_state_cov[..., year] @ design.T)
-        np.testing.assert_allclose(errors[0].var(axis=1), variance, rtol=0.05)
-        errors_in[1985 + year] = errors[0]
-    assert sorted(errors_in) == list(years)
-    lagged = np.diag(design @ smoothed.smoothed_state_autocov[..., 1996 - 1985] @ design.T)
-    np.testing.assert_allclose((errors_in[1996] * errors_in[1997]).mean(axis=1), lagged, rtol=0.1)
+def test_later_years_do_not_move_the_excess():
+    cube, _ = with_shock(calm_cube(0, range(2005, 2027), causes=3), range(2020, 2027), 0.2)
+    settings = {"shock_years": (2020, 2021, 2022)}
+    early = forecast_excess(draws_of(cube.select(years=(2005, 2022)), **settings))
+    late = forecast_excess(draws_of(cube, **settings))
+    for table in EXCESS_TABLES:
+        pd.testing.assert_frame_equal(early.tables[table], late.tables[table])
 
 
-@pytest.mark.parametrize("last_year", [2022, 2026])
-def test_a_simulated_excess_is_recovered_and_its_intervals_cover(last_year):
+@pytest.mark.parametrize(
+    ("missing", "measured"),
+    [
+        (range(2020, 2022), [2022]),
+        (range(2016, 2022), []),
+        (range(2005, 2018), []),  # two calm years show no trend
+        (range(2005, 2020), []),
+    ],
+)
+def test_there_is_no_figure_without_calm_years_just_before(missing, measured):
+    cube = calm_cube(0, range(2005, 2026))
+    cube.deaths[..., np.isin(cube.years, missing)] = np.nan
+    excess = forecast_excess(draws_of(cube))
+    assert sorted(set(excess.tables["excess_deaths"].get("year", []))) == measured
+    assert ("No excess deaths are given" in excess.text) == (not measured)
+
+
+def test_a_sex_age_or_cause_without_earlier_data_has_no_figure():
+    cube = calm_cube(0, range(2005, 2023), causes=3)
+    cube.deaths[:, 0, :, :, :15] = cube.deaths[..., -1, :15] = cube.deaths[:, :, 1, :, :15] = np.nan
+    rows = forecast_excess(draws_of(cube, "lee-carter")).tables["excess_deaths"]
+    assert (set(rows["sex"]), set(rows["cause"]), rows["age"].max()) == ({"male"}, {"c0", "c2"}, 70)
+
+
+def test_a_simulated_excess_is_recovered_and_its_intervals_cover():
     cells, totals, ratios = [], [], []
     for seed in range(20):
-        calm = calm_cube(seed, range(2000, last_year + 1), causes=3)
+        calm = calm_cube(seed, range(2000, 2023), causes=3)
         cube, added = with_shock(calm, [2020, 2021, 2022], 0.2)
         tables = forecast_excess(draws_of(cube)).tables
         added = added[0, ..., 20:23].transpose(0, 3, 2, 1)  # [sex, year, age, cause]
@@ -99,7 +91,7 @@ def test_central_figures_add_up_and_missing_cells_have_no_row():
     shocks = excess.tables["excess_deaths_by_shock"]
     assert shocks[["first_year", "last_year"]].values.tolist() == [[2010, 2010], [2020, 2021]]
     assert shocks["excess"].sum() == pytest.approx(cells["excess"].sum())
-    assert f"{round(shocks['excess'][1]):,} in 2020-2021 (95% interval" in excess.notes[0]
+    assert f"{round(shocks['excess'][1]):,} in 2020-2021 (95% interval" in excess.text
 
 
 def test_a_cause_that_appears_with_the_shock_is_all_excess():
@@ -119,7 +111,7 @@ def test_only_populations_with_a_shock_have_rows():
     excess = forecast_excess(draws_of(both))
     assert all(set(rows["population"]) == {"B"} for rows in excess.tables.values())
     assert excess.tables["excess_deaths"]["excess"].sum() == pytest.approx(added.sum(), rel=0.15)
-    assert not forecast_excess(draws_of(calm)).notes
+    assert not forecast_excess(draws_of(calm)).text
 
 
 def test_each_forecast_replaces_the_stored_excess(simulated_copy):
@@ -134,13 +126,15 @@ def test_each_forecast_replaces_the_stored_excess(simulated_copy):
     frame = db.forecast("run", to=2012, draws=100, shock_years="2000-2001")
     assert stored_years() == [2000, 2001]
     total = round(db.query("select sum(excess) from excess_deaths").iloc[0, 0])
-    assert any(f"{total:,} in 2000-2001" in note for note in frame.attrs["notes"])
-    with pytest.warns(MortdbWarning, match="later years alone"):
-        frame = db.forecast("run", to=2012, draws=100, shock_years="1990")
-    assert stored_years() == [1990]
-    [note] = (each for each in frame.attrs["notes"] if each.kind == "excess_deaths")
-    assert note in db.query("from forecast_settings")["warnings"][0]
-    assert note not in db.standardise("run").attrs["notes"]
+    [note] = frame.attrs["notes"]
+    assert "shocks: 2000-2001" in note and f"{total:,} in 2000-2001" in note
+    with pytest.warns(MortdbWarning, match="ends in a shock.*Excess deaths") as warned:
+        frame = db.forecast("run", to=2012, draws=100, shock_years="2010")
+    assert stored_years() == [2010] and len(warned) == 1
+    assert [note.kind for note in frame.attrs["notes"] if "shock" in note] == ["ends_in_shock"]
+    frame = db.forecast("run", to=2012, draws=100, shock_years="1990")
+    assert stored_years() == [] and "No excess deaths are given for 1990" in frame.attrs["notes"][0]
+    db.forecast("run", to=2012, draws=100, shock_years="2000")
     db.forecast("run", to=2012, draws=100, method="classic")
     assert stored_years() == []
 

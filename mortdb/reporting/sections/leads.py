@@ -130,12 +130,13 @@ def _period(subject: Subject) -> str:
 
 def _outlooks(subject: Subject, is_brief: bool = False) -> list[str]:
     rows = subject.measures.expectancy
+    ends_in_shock = any(note.kind == "ends_in_shock" for note in subject.data.cautions)
     found = outlooks(
         rows[rows["scenario"] == BASELINE],
         None if is_brief and not rows.empty else causes.standardised_rows(subject),
         subject.cube.years[-1],
         subject.short_names,
-        subject.data.tables["shock_years"]["year"].tolist(),
+        subject.cube.years[-1:] if ends_in_shock else (),
     )
     return list(sentences_of(found))
 
