@@ -23,6 +23,9 @@ class MortdbError(Exception):
     def __str__(self) -> str:
         return for_python(self.text)
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
 
 class InputError(MortdbError):
     """A file or table cannot be read as it stands."""
