@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from mortdb.config.toml_file import read_toml, require_keys
-from mortdb.demography.scenarios import Scenario, Shock
+from mortdb.demography.scenarios import Scenario, Shock, parse_shock_ages
 from mortdb.errors import InputError, MortdbError
-from mortdb.selection import parse_span
 
 MAX_SHOCKS = 500
-EXAMPLE = 'A shock looks like this:\n\n[[shock]]\ncause = "neoplasms"\nfactor = 0.5\nages = "65-85"'
+EXAMPLE = 'A shock looks like this:\n\n[[shock]]\ncause = "neoplasms"\nfactor = 0.5\nages = "65-84"'
 
 
 def read_scenario(path: Path) -> Scenario:
@@ -37,7 +36,7 @@ def _parse_shock(entry: Any, place: str) -> Shock:
         if is_wrong and (key in entry or key in ("cause", "factor")):
             raise InputError(f"{place}: {key} is missing, or of the wrong kind. {EXAMPLE}")
     try:
-        ages = parse_span(entry["ages"], "ages", '"65-85"') if "ages" in entry else None
+        ages = parse_shock_ages(entry["ages"], "ages", '"65-84"') if "ages" in entry else None
         return Shock(
             entry["cause"], entry["factor"], ages, entry.get("from"), entry.get("phase_in", 1)
         )

@@ -5,7 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.models.exposure import constant_force_probabilities, constant_force_rates
+from mortdb.models.exposure import (
+    annual_probabilities,
+    central_rates,
+    constant_force_probabilities,
+    constant_force_rates,
+)
 
 
 def reweight(probability: Floats, factors: Floats) -> Floats:
@@ -28,6 +33,16 @@ def scale_forces(probability: Floats, factors: Floats) -> Floats:
     The new probabilities of death are q′ⱼ = fⱼ μⱼ / μ′ · (1 − exp(−μ′)), where μ′ = Σ fₖ μₖ.
     """
     return constant_force_probabilities(factors * constant_force_rates(probability))
+
+
+def scale_probabilities(rate: Floats, factors: Floats) -> Floats:
+    """The rates m, [..., cause, age, year], once each cause's q is multiplied by its factor.
+
+    This is the life table's q at a single age, qⱼ = mⱼ / (1 + Σ mₖ / 2). The sum is at most one.
+    """
+    probability = factors * annual_probabilities(rate, "actuarial")
+    probability /= np.maximum(probability.sum(axis=-3, keepdims=True), 1)
+    return central_rates(probability, "actuarial")
 
 
 def peterson_bounds(crude_rate: Floats, competing_rate: Floats) -> tuple[Floats, Floats]:

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from mortdb.cube import Cube, Floats
-from mortdb.demography.competing_risks import reweight, scale_forces
+from mortdb.demography.closure import LAST_AGE
+from mortdb.demography.competing_risks import reweight, scale_forces, scale_probabilities
 from mortdb.errors import ScenarioError
 from mortdb.models.protocol import FittedModel, Rates
+from mortdb.selection import Span, parse_span
 from mortdb.validation import unknown_choice
 from mortdb.wording import flag
 
 BASELINE = "baseline"
-METHODS = ("reweight", "chiang")
+METHODS = {  # each with what it multiplies
+    "reweight": "the odds of dying",
+    "chiang": "the force of mortality",
+    "probability": "the probability of dying",
+}
 FUTURE_YEARS = 10  # the horizon of Yiu, Kleinow and Streftaris's future scenarios
 MAX_FACTOR = 1000
 MAX_NAME_LENGTH = 200
@@ -28,7 +35,7 @@ class Shock:
 
     cause: str  # or "all"
     factor: float
-    ages: tuple[int, int] | None = None  # the first ages of the first and the last group
+    ages: tuple[int, int] | None = None  # the first and the last age; LAST_AGE leaves it open
     start: int | None = None  # the first year shocked
     phase_in: int = 1  # years, counting the first, until the factor is reached
 
@@ -43,15 +50,23 @@ class Shock:
                 f"A phase-in needs a first year ({flag('--from')}), and one year or more."
             )
 
-    def factors(self, cube: Cube, year: int) -> Floats:
+    def factors(self, causes: Sequence[str], ages: Sequence[int], year: int) -> Floats:
         """The factor in `year` on each [cause, age]. It moves linearly from 1 in the phase-in."""
         progress = 1.0
         if self.start is not None:
             progress = np.clip((year - self.start + 1) / self.phase_in, 0, 1)
-        first, last = self.ages or (0, 999)
-        ages = np.array([first <= age <= last for age in cube.ages])
-        causes = np.array([self.cause in (cause, "all") for cause in cube.causes])
-        return 1 + np.outer(causes, ages) * progress * (self.factor - 1)
+        first, last = self.ages or (0, LAST_AGE)
+        is_named = [first <= min(age, LAST_AGE) <= last for age in ages]
+        is_cause = [self.cause in (cause, "all") for cause in causes]
+        return 1 + np.outer(is_cause, is_named) * progress * (self.factor - 1)
+
+    def in_whole_groups(self, cube: Cube) -> Shock:
+        """The shock to those of the cube's groups whose first ages are among its `ages`."""
+        if not self.ages:
+            return self
+        first = min(age for age in cube.ages if age >= self.ages[0])
+        end = min((age for age in cube.ages if age > self.ages[1]), default=LAST_AGE + 1)
+        return replace(self, ages=(first, end - 1))
 
 
 @dataclass(frozen=True)
@@ -78,47 +93,71 @@ class Scenario:
     # The rule that gave `trend_change` at the estimates. Measures apply it to each draw instead.
     future: Future | None = None
 
-    def apply(self, model: FittedModel, year: int, rates: Rates) -> Rates:
-        """The rates of one year, [..., cause, age, 1], under this scenario."""
+    def with_trend_change(self, model: FittedModel, year: int, rates: Rates) -> Rates:
+        """One year's rates, [..., cause, age, 1], after the change in trend, if there is one."""
         cube = model.cube
-        if self.trend_change is not None and year > cube.years[-1]:
-            change = np.reshape(self.trend_change, (*cube.shape[:4], 1)) * (year - cube.years[-1])
-            rate = rates.rate * np.exp(change)
-            rates = Rates(rate, model.probabilities(rate))
-        factors = np.prod([shock.factors(cube, year) for shock in self.shocks], axis=0)
-        if (factors == 1).all():
+        if self.trend_change is None or year <= cube.years[-1]:
             return rates
-        apply_factors = reweight if self.method == "reweight" else scale_forces
-        probability = apply_factors(rates.probability, factors[..., None])
-        is_shocked = (factors != 1).any(axis=0)[:, None]
-        return Rates(
-            np.where(is_shocked, model.central_rates(probability), rates.rate), probability
-        )
+        change = np.reshape(self.trend_change, (*cube.shape[:4], 1)) * (year - cube.years[-1])
+        rate = rates.rate * np.exp(change)
+        return Rates(rate, model.probabilities(rate))
+
+    def factors(self, causes: Sequence[str], ages: Sequence[int], year: int) -> Floats:
+        """The product of the shocks' factors in `year`, on each [cause, age]."""
+        factors = np.ones((len(causes), len(ages)))
+        for shock in self.shocks:
+            factors *= shock.factors(causes, ages, year)
+        return factors
+
+    def shock(self, model: FittedModel, year: int, rate: Floats, ages: Sequence[int]) -> Floats:
+        """The rates, [..., cause, age], after the shocks of `year` to these ages."""
+        factors = self.factors(model.cube.causes, ages, year)[..., None]
+        if self.method == "probability":
+            after = scale_probabilities(rate[..., None], factors)
+        else:
+            apply_factors = reweight if self.method == "reweight" else scale_forces
+            probability = model.probabilities(rate[..., None])
+            after = model.central_rates(apply_factors(probability, factors))
+        return np.where((factors != 1).any(axis=(0, 2)), after[..., 0], rate)
 
     def to_json(self) -> str:
         """The definition that is stored in `scenarios`."""
         stored = asdict(self)
         if not self.future:
             del stored["future"]
+        if any(shock.ages for shock in self.shocks):
+            stored["single_ages"] = True
         return json.dumps(stored, default=int)  # NumPy's integers
 
     @classmethod
-    def from_json(cls, text: str) -> Scenario:
-        """The scenario that `to_json` wrote."""
+    def from_json(cls, text: str, cube: Cube) -> Scenario:
+        """The scenario that `to_json` wrote. Without `single_ages`, shocks name whole groups."""
         stored = json.loads(text)
-        shocks = (
-            each | {"ages": each["ages"] and tuple(each["ages"])} for each in stored["shocks"]
-        )
+        shocks = [
+            Shock(**each | {"ages": each["ages"] and tuple(each["ages"])})
+            for each in stored["shocks"]
+        ]
+        if not stored.get("single_ages"):
+            shocks = [each.in_whole_groups(cube) for each in shocks]
         change = stored["trend_change"] and tuple(stored["trend_change"])
         if future := stored.get("future"):
             future = Future(**future | {"targets": future["targets"] and tuple(future["targets"])})
         return cls(
             stored["name"],
-            tuple(Shock(**each) for each in shocks),
+            tuple(shocks),
             stored["method"],
             change,
             future,
         )
+
+
+def parse_shock_ages(span: Span, option: str, example: str) -> tuple[int, int]:
+    """The first and the last age to shock. An end that is written with + is open."""
+    text = span.strip() if isinstance(span, str) else ""
+    first, last = parse_span(text.removesuffix("+") or span, option, example)
+    if first > LAST_AGE:
+        raise ScenarioError(f"A shock cannot start at age {first}, as tables end at {LAST_AGE}.")
+    return first, LAST_AGE if text.endswith("+") else min(last, LAST_AGE)
 
 
 def check_name(name: str) -> None:

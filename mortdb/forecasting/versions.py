@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from mortdb.forecasting.settings import ForecastSettings
 
-VERSIONS = {"calibrated": 4, "classic": 1, "no-change": 1, "target": 2}
+VERSIONS = {"calibrated": 4, "classic": 1, "no-change": 1, "target": 5}
 
 
 def current_version(settings: ForecastSettings) -> int:

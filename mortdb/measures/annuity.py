@@ -36,6 +36,7 @@ from mortdb.options import Option
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, first_few
 from mortdb.runs.frames import measure_frame
+from mortdb.runs.timeline import Timeline
 from mortdb.selection import Names, parse_names
 from mortdb.validation import require_between, require_choice
 from mortdb.wording import flag
@@ -119,8 +120,7 @@ class Annuity(AlongCohorts, AcrossRuns):
             for cohort in self.cohorts(tally, place):
                 value = annuity_value(cohort.table.survivors, self.interest, deferred, self.timing)
                 baseline = value if baseline is None else baseline
-                # Every age has the same kind of central value, which the youngest decides.
-                path = replace(cohort.path, is_forecast=tally.years[-1] > cube.years[-1])
+                path = cohort.path
                 change = path.interval(relative_change(value, baseline))
                 parts.append(
                     path.columns("value", value) | dict(zip(CHANGE_COLUMNS, change, strict=True))
@@ -170,6 +170,7 @@ class Annuity(AlongCohorts, AcrossRuns):
                     f"{value.value:.2f}{value.interval('.2f')} at {100 * self.interest:g}% "
                     "interest."
                 ]
+                said += _held_rates(subject.timeline, Start(base["age"], base["year"]))
                 for _, row in rows[~is_base].dropna(subset="change").iterrows():
                     label = (
                         f"'{row['scenario']}'" if row["run"] == run else f"the run '{row['run']}'"
@@ -205,3 +206,17 @@ class Annuity(AlongCohorts, AcrossRuns):
         ]
         columns = [*labels, "Value", "95% interval"]
         return Section("Annuities", [Table("The value of 1 a year", columns, lines, len(labels))])
+
+
+def _held_rates(timeline: Timeline, start: Start) -> list[str]:
+    """A sentence to say so, if the cohort meets rates that no longer change."""
+    last, forecast = timeline.run.cube.years[-1], timeline.forecast
+    has_trend = timeline.run.fitted_model.methods[:1] not in ((), ("no-change",))
+    if start.last_year <= last or (has_trend and not (forecast and forecast.method == "no-change")):
+        return []
+    if start.year < last:
+        return [f"It assumes no improvement after {last}."]
+    return [
+        f"This is a period value: rates stay as in {last}, and the interval leaves out any "
+        "improvement. A forecast run gives a cohort's value."
+    ]

@@ -43,7 +43,6 @@ from mortdb.runs.frames import cell_frame, total_frame
 from mortdb.runs.period_effects import period_effect_frame
 from mortdb.runs.run import Run
 from mortdb.selection import Selection
-from mortdb.wording import command
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -160,7 +159,7 @@ def write_runs(connection: Connection, runs: Mapping[str, Tables]) -> None:
 def read_scenarios(connection: Connection, run: Run) -> list[Scenario]:
     """The run's stored scenarios. A future that was stored as its β4 alone gets its rule back."""
     rows = connection.execute("select definition from scenarios where run = ?", [run.name])
-    scenarios = [Scenario.from_json(text) for (text,) in rows.fetchall()]
+    scenarios = [Scenario.from_json(text, run.cube) for (text,) in rows.fetchall()]
     for place, each in enumerate(scenarios):
         if each.trend_change and not each.future:
             [(to,)] = connection.execute(
@@ -195,14 +194,6 @@ def read_run(connection: Connection, name: str) -> Run:
         fitted_model=_read_model(connection, name, row["model"], options, notes),
         **plain,
     )
-
-
-def read_draws(connection: Connection, name: str) -> Draws:
-    """Recreate the draws of the run's stored forecast from its settings and seed."""
-    run = read_run(connection, name)
-    if not (settings := read_forecast_settings(connection, name)):
-        raise RunError(f"The run '{name}' has no forecast. Make one with {command('forecast')}.")
-    return Draws(run.fitted_model, settings)
 
 
 def read_forecast_settings(connection: Connection, name: str) -> ForecastSettings | None:

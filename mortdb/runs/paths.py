@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mortdb.demography.closure import LAST_AGE
+from mortdb.demography.life_table import life_table
+from mortdb.demography.scenarios import Scenario
 from mortdb.errors import SelectionError
-from mortdb.forecasting.draws import Draws
 from mortdb.models.protocol import Rates
+from mortdb.runs.timeline import Timeline, YearDraws
+from mortdb.runs.ungrouping import single_year_rates
 from mortdb.selection import Span, parse_span
 from mortdb.validation import require_choice
 from mortdb.wording import flag
@@ -26,18 +30,32 @@ ROWS_PER_FRAME = 250_000
 class Paths:
     """Some years and ages of a forecast's draws. Narrowing them changes no value."""
 
-    def __init__(self, draws: Draws, years: Span | None = None, ages: Span | None = None) -> None:
-        cube = draws.model.cube
-        self._draws = draws
-        self._years = _within(draws.years, years, "--years")
-        chosen_ages = _within(cube.ages, ages, "--ages")
-        self._age_indices = [cube.ages.index(age) for age in chosen_ages]
+    def __init__(
+        self,
+        timeline: Timeline,
+        scenario: Scenario,
+        years: Span | None = None,
+        ages: Span | None = None,
+        *,
+        single_ages: bool = False,
+    ) -> None:
+        assert timeline.forecast is not None
+        self._cube = cube = timeline.run.cube
+        self._timeline, self._scenario, self._is_single = timeline, scenario, single_ages
+        self._years = _within(timeline.years[len(cube.years) :], years, "--years")
+        held = range(cube.ages[0], LAST_AGE + 1) if single_ages else cube.ages
+        self._ages = _within(held, ages, "--ages")
+        if single_ages:
+            timeline.complete_years("logistic", years=self._years)
+            notes, cautions = timeline.closing.remarks(self._years, is_flat=False)
+            timeline.notes.extend(notes)
+            timeline.cautions.extend(cautions)
         self._labels: dict[str, Sequence[object]] = {
-            "draw": range(draws.settings.draws),
+            "draw": range(timeline.forecast.draws),
             "population": list(cube.populations),
             "sex": list(cube.sexes),
             "cause": list(cube.causes),
-            "age": chosen_ages,
+            "age": self._ages,
         }
 
     def to_array(self, quantity: str = "rate") -> xr.DataArray:
@@ -79,11 +97,25 @@ class Paths:
 
     def _by_year(self) -> Iterator[tuple[int, Rates]]:
         """Each chosen year's draws. Earlier years are simulated too, since paths build on them."""
-        for year, rates in zip(self._draws.years, self._draws, strict=True):
-            if year in self._years:
-                yield year, Rates(*(each[..., 0][..., self._age_indices] for each in rates))
-            if year == self._years[-1]:
-                return
+        to_close = self._years if self._is_single else ()
+        for _, [draws] in self._timeline.draws_by_year(self._years, [self._scenario], to_close):
+            yield draws.year, self._single_ages(draws) if self._is_single else self._groups(draws)
+
+    def _groups(self, draws: YearDraws) -> Rates:
+        assert draws.probability is not None
+        places = [self._cube.ages.index(age) for age in self._ages]
+        return Rates(draws.rate[..., places], draws.probability[..., places])
+
+    def _single_ages(self, draws: YearDraws) -> Rates:
+        """The rates that annuities and tables use, with each cause's share of a life table's q."""
+        # A table's last age is open, so it runs one age past those that were chosen.
+        ages = range(self._ages[0], min(self._ages[-1] + 1, LAST_AGE) + 1)
+        rate = single_year_rates(draws, self._cube.ages, ages)
+        total = rate.sum(axis=-2)
+        dying = life_table(total, ages, self._cube.sexes).probability
+        per_rate = np.divide(dying, total, out=np.zeros_like(total), where=total > 0)
+        chosen = np.s_[..., : len(self._ages)]
+        return Rates(rate[chosen], (rate * per_rate[..., None, :])[chosen])
 
 
 def _within(held: Sequence[int], span: Span | None, option: str) -> list[int]:
@@ -93,9 +125,10 @@ def _within(held: Sequence[int], span: Span | None, option: str) -> list[int]:
     whole = f"{held[0]}-{held[-1]}"
     first, last = parse_span(span, option, whole)
     if first not in held or last not in held:
-        choices = whole if option == "--years" else ", ".join(map(str, held))
+        choices = whole if isinstance(held, range) else ", ".join(map(str, held))
+        other = "" if isinstance(held, range) else f", or add {flag('--single-ages', True)}"
         raise SelectionError(
             f"The forecast does not have {flag(option, f'{first}-{last}')}. Choose the first and "
-            f"the last from {choices}."
+            f"the last from {choices}{other}."
         )
     return [each for each in held if first <= each <= last]

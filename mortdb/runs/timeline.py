@@ -23,6 +23,7 @@ from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.protocol import Rates
 from mortdb.notes import Note
+from mortdb.runs.age_changes import SingleAgeTargets, shocked
 from mortdb.runs.closing import Closing
 from mortdb.runs.futures import FutureDraws, describe_future, future_settings
 from mortdb.runs.plausibility import (
@@ -33,6 +34,7 @@ from mortdb.runs.plausibility import (
     require_possible,
 )
 from mortdb.runs.run import Run
+from mortdb.runs.ungrouping import AgeChange, ChangedTail
 from mortdb.selection import describe_years
 from mortdb.wording import flag
 
@@ -53,8 +55,8 @@ class YearDraws:
     year: int
     is_forecast: bool
     rate: Floats
-    tail: Tail | None = None  # the last group by single ages, once it is closed with a curve
-    unshocked: YearDraws | None = None  # the same closed draws before a scenario's shocks
+    tail: Tail | ChangedTail | None = None  # the last group by single ages, once it is closed
+    change: AgeChange | None = None  # what a shock or a target does to single ages
     scenario: str = BASELINE
     probability: Floats | None = None  # of dying of each cause; closed draws have none
 
@@ -234,35 +236,36 @@ class Timeline:
         self, year: int, by_future: Mapping[Future | None, Rates], scenario: Scenario
     ) -> YearDraws:
         """One year's draws under a scenario. A future's paths have its change of trend already."""
-        changes = replace(scenario, trend_change=None) if scenario.future else scenario
-        rates = changes.apply(self.run.fitted_model, year, by_future[scenario.future])
-        return YearDraws(
-            year,
-            year > self.run.cube.years[-1],
-            rates.rate[..., 0],
-            scenario=scenario.name,
-            probability=rates.probability[..., 0],
-        )
+        model, rates = self.run.fitted_model, by_future[scenario.future]
+        if not scenario.future:
+            rates = scenario.with_trend_change(model, year, rates)
+        rate, probability = (each[..., 0] for each in rates)
+        draws = YearDraws(year, year > model.cube.years[-1], rate, probability=probability)
+        return shocked(draws, scenario, model)
 
     def _closed(
         self, scenarios: Sequence[Scenario], under: Callable[[Scenario], YearDraws]
     ) -> list[YearDraws]:
-        """One year's draws with the oldest ages closed. Shocks to causes apply afterwards."""
-        closed: dict[Scenario, tuple[Floats, Tail]] = {}
+        """One year's draws with the oldest ages closed. Targets and shocks apply afterwards."""
+        closed: dict[Scenario, YearDraws] = {}
         results = []
         for scenario in scenarios:
             unshocked = replace(scenario, name=BASELINE, shocks=(), method=Scenario.method)
-            base = under(unshocked)
             if unshocked not in closed:
-                closed[unshocked] = self.closing.close(base.year, base.rate, self._closure_errors)
-            rate, tail = closed[unshocked]
-            result = YearDraws(base.year, base.is_forecast, rate, tail, scenario=scenario.name)
-            if scenario.shocks:
-                after = under(scenario).rate
-                rate, tail = self.closing.shock(base.year, (rate, tail), base.rate, after)
-                result = replace(result, rate=rate, tail=tail, unshocked=result)
-            results.append(result)
+                base = under(unshocked)
+                rate, tail = self.closing.close(base.year, base.rate, self._closure_errors)
+                draws = YearDraws(base.year, base.is_forecast, rate, tail)
+                if base.is_forecast and not scenario.future and self._targets:
+                    draws = self._targets.applied(draws, base.rate)
+                closed[unshocked] = draws
+            results.append(shocked(closed[unshocked], scenario, self.run.fitted_model))
         return results
+
+    @cached_property
+    def _targets(self) -> SingleAgeTargets | None:
+        if not (self.forecast and self.forecast.targets):
+            return None
+        return SingleAgeTargets(self.closing, self.forecast, partial(YearDraws, is_forecast=True))
 
     @cached_property
     def _closure_errors(self) -> Floats:

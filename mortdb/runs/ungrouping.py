@@ -7,65 +7,118 @@ group's rate. In every function, `ages` has the groups' first ages, and `wanted`
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.demography.closure import Tail
+from mortdb.demography.closure import LAST_AGE, Tail
+from mortdb.demography.life_table import OLDEST
 from mortdb.demography.single_ages import ungroup, ungroup_causes
-from mortdb.runs.timeline import YearDraws
+
+if TYPE_CHECKING:
+    from mortdb.runs.timeline import YearDraws
+
+
+@dataclass(frozen=True)
+class AgeChange:
+    """A change that is made to the single ages of the draws `before` it, once they are split."""
+
+    before: YearDraws
+
+    def apply(self, rate: Floats, ages: Sequence[int]) -> Floats:
+        """The changed rates, [..., cause, age], at these single ages."""
+        raise NotImplementedError
+
+    def totals(self, ages: Sequence[int], wanted: Sequence[int]) -> Floats:
+        """The changed all-cause rates, as [..., age]."""
+        rate = single_year_rates(self.before, ages, wanted)
+        return np.asarray(self.apply(rate, wanted).sum(axis=-2))
+
+    def of_series(self, population: int, sex: int) -> Self:
+        """The same change, for one population and sex."""
+        return replace(self, before=one_series(self.before, population, sex))
+
+
+@dataclass(frozen=True)
+class ChangedTail:
+    """A tail after a change, which gives a period table what a `Tail` does."""
+
+    tail: Tail | ChangedTail
+    change: AgeChange
+    first_age: int
+
+    def by_cause(self) -> Floats:
+        """The rates as [..., cause, age]."""
+        return self.change.apply(self.tail.by_cause(), range(self.first_age, LAST_AGE + 1))
+
+    def after(self, years: int) -> ChangedTail:
+        """The tail without its first `years` ages."""
+        return ChangedTail(self.tail.after(years), self.change, self.first_age + years)
+
+    def open_rates(self) -> Floats:
+        """The rates by [..., cause] of one open group with this tail's life table."""
+        rate = self.by_cause()
+        total = np.einsum("...ca->...a", rate)
+        years = 1 / np.maximum(1 + total / 2, total)
+        years[..., -1] = 1 / np.maximum(total[..., -1], 1 / (OLDEST - LAST_AGE))
+        years[..., 1:] *= np.maximum(1 - years * total, 0)[..., :-1].cumprod(axis=-1)
+        deaths = np.einsum("...ca,...a->...c", rate, years) + 1e-300
+        return np.asarray(deaths / (deaths.sum(axis=-1) * years.sum(axis=-1))[..., None])
+
+
+def changed(draws: YearDraws, change: AgeChange, rate: Floats, ages: Sequence[int]) -> YearDraws:
+    """The draws after a change, which leaves their groups with these rates."""
+    tail = draws.tail and ChangedTail(draws.tail, change, ages[-1])
+    return replace(draws, rate=rate, tail=tail, change=change)
 
 
 def single_year_rates(draws: YearDraws, ages: Sequence[int], wanted: Sequence[int]) -> Floats:
     """The rates by cause, as [..., cause, age]."""
-    if draws.tail is None:
+    if draws.change:
+        return draws.change.apply(single_year_rates(draws.change.before, ages, wanted), wanted)
+    if not isinstance(tail := draws.tail, Tail):
         return draws.rate[..., _group_of(ages, wanted)]
-    younger = [age for age in wanted if age < ages[-1]]
-    parts = [_below_tail(draws, ages, younger)] if younger else []
-    if years_in := [age - ages[-1] for age in wanted[len(younger) :]]:
-        parts.append(draws.tail.by_cause()[..., years_in])
+    parts = []
+    if younger := [age for age in wanted if age < ages[-1]]:
+        rate = draws.rate.copy()
+        rate[..., -1] = _tail_at(tail, [0])[..., 0]
+        parts.append(ungroup_causes(rate, ages, younger))
+    parts.append(_tail_at(tail, [age - ages[-1] for age in wanted[len(younger) :]]))
     return np.concatenate(parts, axis=-1)
 
 
 def single_year_totals(draws: YearDraws, ages: Sequence[int], wanted: Sequence[int]) -> Floats:
     """Their sum over the causes, as [..., age], which is much cheaper to find."""
-    if draws.tail is None:
+    if draws.change:
+        return draws.change.totals(ages, wanted)
+    if not isinstance(tail := draws.tail, Tail):
         return np.asarray(draws.rate[..., _group_of(ages, wanted)].sum(axis=-2))
-    younger = [age for age in wanted if age < ages[-1]]
     parts = []
-    if younger and draws.unshocked:
-        parts.append(_below_tail(draws, ages, younger).sum(axis=-2))
-    elif younger:
+    if younger := [age for age in wanted if age < ages[-1]]:
         total = np.einsum("...ca->...a", draws.rate)  # faster than a sum over this axis
-        total[..., -1] = draws.tail.total_at(0)
+        total[..., -1] = tail.total_at(0)
         parts.append(ungroup(total, ages, younger))
-    parts += [draws.tail.total_at(age - ages[-1])[..., None] for age in wanted[len(younger) :]]
+    parts += [tail.total_at(age - ages[-1])[..., None] for age in wanted[len(younger) :]]
     return np.concatenate(parts, axis=-1)
 
 
 def one_series(draws: YearDraws, population: int, sex: int) -> YearDraws:
-    """The draws of one population and sex, without those two axes."""
+    """The draws of one population and sex, without those two axes, to be split into single ages."""
+    tail = draws.tail if isinstance(draws.tail, Tail) else None
     return replace(
         draws,
         rate=draws.rate[:, population, sex],
-        tail=draws.tail and Tail(*(each[:, population, sex] for each in draws.tail)),
-        unshocked=draws.unshocked and one_series(draws.unshocked, population, sex),
+        tail=tail and Tail(*(each[:, population, sex] for each in tail)),
+        change=draws.change and draws.change.of_series(population, sex),
     )
 
 
-def _below_tail(draws: YearDraws, ages: Sequence[int], wanted: Sequence[int]) -> Floats:
-    """The causes' smooth rates. Shocks apply afterwards, so that none spreads to other ages."""
-    base = draws.unshocked or draws
-    assert base.tail is not None
-    rate = base.rate.copy()
-    rate[..., -1] = base.tail._replace(curve=base.tail.curve[..., :1]).by_cause()[..., 0]
-    smooth = ungroup_causes(rate, ages, wanted)
-    if draws.unshocked is None:
-        return smooth
-    groups = _group_of(ages, wanted)
-    before, after = base.rate[..., groups], draws.rate[..., groups]
-    return np.divide(smooth * after, before, out=after.astype(float), where=before > 0)
+def _tail_at(tail: Tail, years_in: list[int]) -> Floats:
+    """The tail's rates, [..., cause, age], at these ages alone."""
+    weights = tail.first[..., None] + (tail.limit - tail.first)[..., None] * tail.progress[years_in]
+    return np.asarray(weights * tail.curve[..., years_in][..., None, :])
 
 
 def _group_of(ages: Sequence[int], wanted: Sequence[int]) -> list[int]:

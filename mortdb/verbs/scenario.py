@@ -14,6 +14,7 @@ from mortdb.config.scenario_file import read_scenario
 from mortdb.cube import Cube
 from mortdb.database.commands import with_command
 from mortdb.database.store import Connection, Store
+from mortdb.demography.closure import LAST_AGE
 from mortdb.demography.futures import checked_future, trend_change
 from mortdb.demography.scenarios import (
     FUTURE_YEARS,
@@ -22,6 +23,7 @@ from mortdb.demography.scenarios import (
     Shock,
     check_name,
     find_cause,
+    parse_shock_ages,
 )
 from mortdb.errors import ScenarioError
 from mortdb.measures.lifetable import Closure, Convention, LifeTables
@@ -30,9 +32,10 @@ from mortdb.measures.registry import measure_tables
 from mortdb.measures.renewal import SCENARIO_KEYS, scenario_row
 from mortdb.options import Option, verb
 from mortdb.reporting.findings import gains, sentences_of
+from mortdb.reporting.findings.gain import describe_scenario
 from mortdb.results.commands import scenario_command
 from mortdb.runs.futures import check_future
-from mortdb.selection import SelectionOptions, Span, parse_span
+from mortdb.selection import SelectionOptions, Span
 from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.measure import OptionalRun, read_measure_input
 from mortdb.wording import command, flag
@@ -64,7 +67,8 @@ def scenario(
     shock_ages: Annotated[
         Span | None,
         Option(
-            "The first ages of the first and the last group to shock. Default: every age.",
+            "The first and the last age to shock, as in 50-69. An end with +, as in 90+, or at the "
+            "first age of the run's last group, is open. Default: every age.",
             "FIRST-LAST",
             heading=SHOCKS,
             form=str,
@@ -79,8 +83,8 @@ def scenario(
     method: Annotated[
         str | None,
         Option(
-            "reweight (the default) multiplies a cause's odds against survival, and chiang its "
-            "force of mortality.",
+            "reweight (the default) multiplies a cause's odds against survival, chiang its force "
+            "of mortality, and probability its yearly chance of death, q.",
             "NAME",
             heading=SHOCKS,
         ),
@@ -135,9 +139,9 @@ def scenario(
             f"{flag('--method')} out."
         )
     method = method or from_file.method
-    require_choice("--method", method, METHODS)
+    require_choice("--method", method, tuple(METHODS))
     life_tables = LifeTables(convention=convention, closure=closure)
-    ages = None if shock_ages is None else parse_span(shock_ages, "--shock-ages", "65-85")
+    ages = None if shock_ages is None else parse_shock_ages(shock_ages, "--shock-ages", "65-84")
     factors = parse_pairs(shock, "--shock", "neoplasms=0.5")
     shocks = [*from_file.shocks, *(Shock(*pair, ages, start, phase_in) for pair in factors.items())]
     if not factors and (ages or start or phase_in != 1):
@@ -192,18 +196,23 @@ def scenario(
     )
     rows = tables["life_expectancy"]
     rows = rows[rows["scenario"] == name].reset_index(drop=True)
+    assumed = [describe_scenario(made, measure_input.names)] if made.shocks else []
     found = gains(rows, model.cube.years[-1], measure_input.names)
-    return measure_input.result(rows, sentences_of(found))
+    return measure_input.result(rows, [*sentences_of(found), *assumed])
 
 
 def _checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
-    """The shock with its cause spelt as the cube has it. Refuses one that misses every cell."""
+    """The shock with its cause and ages in the cube's terms. Refuses one that misses every cell."""
     shock = replace(shock, cause=find_cause(cube, shock.cause, "all"))
-    if shock.ages and not any(shock.ages[0] <= age <= shock.ages[1] for age in cube.ages):
+    if shock.ages and shock.ages[1] < cube.ages[0]:
         raise ScenarioError(
-            f"No age group starts at {shock.ages[0]}-{shock.ages[1]}. The run's groups run from "
+            f"The shock ends at age {shock.ages[1]}. The run's groups run from "
             f"{cube.age_labels[0]} to {cube.age_labels[-1]}."
         )
+    if shock.ages:  # a table's last row stands for all older people, so its age is an open end
+        first, last = shock.ages
+        ages = max(first, cube.ages[0]), LAST_AGE if last == cube.ages[-1] else last
+        shock = replace(shock, ages=ages)
     if shock.start is not None and shock.start > years[-1]:
         raise ScenarioError(
             f"The shock starts in {shock.start}, and the run ends in {years[-1]}. Forecast it "

@@ -10,10 +10,11 @@ from mortdb.errors import RunError
 from mortdb.forecasting.intervals import summarise
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.results.tables import read_draws, require_unchanged, run_tables, write_tables
+from mortdb.results.tables import require_unchanged, run_tables, write_tables
 from mortdb.runs.run import Run
 from mortdb.selection import Selection
 from mortdb.verbs.forecast import forecast
+from mortdb.verbs.measure import read_timeline
 from mortdb.verbs.runs import delete_runs, open_run, runs
 from tests.simulated_cubes import simulated_cube
 
@@ -83,9 +84,7 @@ def test_a_stored_forecasts_draws_can_be_made_again(store):
     frame = forecast(store, NAME, to=np.int64(2012), seed=5, draws=300)
     assert rows(store, "select count(*), max(year) from forecasts") == [(len(frame), 2012)]
     with store.reading() as connection:
-        again = summarise(read_draws(connection, NAME))
-        with pytest.raises(RunError, match="has no forecast"):
-            read_draws(connection, "other")
+        again = summarise(read_timeline(connection, NAME).paths)
     cell = "population = 'P1' and sex = 'male' and age = 45 and year = 2010"
     assert rows(store, f"select upper_95 from forecasts where {cell} and cause = 'c2'") == [
         (again.by_cause["upper_95"][1, 1, 2, 1, 2],)

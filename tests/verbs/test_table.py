@@ -70,7 +70,7 @@ def test_a_life_table_by_single_age_has_the_same_rates(forecasted):
 
 def test_a_shock_stays_within_its_ages(forecasted, tmp_path):
     db = mortdb.connect(shutil.copy(forecasted.path, tmp_path))
-    db.scenario("m", name="half", shock={"all": 0.5}, shock_ages="65-70", method="chiang")
+    db.scenario("m", name="half", shock={"all": 0.5}, shock_ages="65-74", method="chiang")
     baseline, shocked = (
         db.table("m", start=2012, scenario=name)["rate"] for name in ("baseline", "half")
     )

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mortdb.demography.closure import LAST_AGE
+from mortdb.demography.scenarios import METHODS, Scenario, Shock
 from mortdb.reporting.findings.names import CODES, DisplayNames
-from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at
+from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, listed
 
 NEGLIGIBLE = 0.005  # years; less than this rounds to nothing
+MOST_SHOCKS = 6  # that a sentence spells out
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,36 @@ def gains(expectancy: pd.DataFrame, last_year: int, names: DisplayNames = CODES)
                 )
             )
     return found
+
+
+def describe_scenario(scenario: Scenario, names: DisplayNames = CODES) -> str:
+    """What a scenario assumes, in a sentence: what it scales, at which ages and from when."""
+
+    def change(shock: Shock) -> str:
+        cause = "any cause" if shock.cause == "all" else names.cause_in_sentence(shock.cause)
+        text = f"multiplies {METHODS[scenario.method]} from {cause} by {shock.factor:g}"
+        if shock.factor == 0:
+            text = f"eliminates {'all deaths' if shock.cause == 'all' else cause}"
+        text += f" at {_ages(*shock.ages or (0, LAST_AGE))}"
+        if shock.start:
+            text += f" from {shock.start}"
+        return text + (f", phased in over {shock.phase_in} years" if shock.phase_in > 1 else "")
+
+    changes = [change(each) for each in scenario.shocks[:MOST_SHOCKS]]
+    if others := len(scenario.shocks[MOST_SHOCKS:]):
+        changes.append(f"has {others} more {'shock' if others == 1 else 'shocks'}")
+    if scenario.future:
+        changes.append(
+            f"follows the trends of {scenario.future.name}, and is measured against FS1, in which "
+            "the trends since the break go on"
+        )
+    return f"The scenario '{scenario.name}' {listed(changes) or 'changes the trends'}."
+
+
+def _ages(first: int, last: int) -> str:
+    if last == LAST_AGE:
+        return f"ages {first} and over" if first else "every age"
+    return f"age {first}" if first == last else f"ages {first} to {last}"
 
 
 def _moves(gain: Estimate, measure: str) -> str:

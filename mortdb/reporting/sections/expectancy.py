@@ -22,9 +22,10 @@ from mortdb.charts.blocks import (
     span,
 )
 from mortdb.charts.tracks import Track, as_array
-from mortdb.demography.scenarios import BASELINE, Scenario, Shock
+from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.reporting.findings import gains
-from mortdb.reporting.findings.phrases import expectancy_at, listed
+from mortdb.reporting.findings.gain import describe_scenario
+from mortdb.reporting.findings.phrases import expectancy_at
 from mortdb.reporting.sections.subject import Subject, View, key_of
 from mortdb.reporting.shown_measures import shown_ages
 
@@ -62,7 +63,8 @@ def scenario_section(subject: Subject) -> Section:
     drawn = {(each.population, each.sex) for each in subject.series}
     for scenario in subject.data.scenarios[1:]:
         own = [x for x in found if x.scenario == scenario.name and (x.population, x.sex) in drawn]
-        blocks.append(Text([describe(subject, scenario), *(" ".join(x.sentences) for x in own)]))
+        assumed = describe_scenario(scenario, subject.names)
+        blocks.append(Text([assumed, *(" ".join(x.sentences) for x in own)]))
         for view in subject.views if not rows.empty else ():
             panels = [_gain_panel(subject, view, x, scenario) for x in shown_ages(subject.cube)]
             reading = (
@@ -75,29 +77,6 @@ def scenario_section(subject: Subject) -> Section:
         names = [each.name for each in subject.data.scenarios]
         blocks.append(_table(subject, names, "Life expectancy under each scenario"))
     return Section("Scenarios", blocks)
-
-
-def describe(subject: Subject, scenario: Scenario) -> str:
-    """What a scenario assumes, in a sentence."""
-
-    def change(shock: Shock) -> str:
-        cause = subject.names.cause_in_sentence(shock.cause)
-        text = f"multiplies mortality from {cause} by {shock.factor:g}"
-        if shock.factor == 0:
-            text = f"eliminates {cause}"
-        if shock.ages:
-            text += f" in the age groups from {shock.ages[0]} to {shock.ages[1]}"
-        if shock.start:
-            text += f" from {shock.start}"
-        return text + (f", phased in over {shock.phase_in} years" if shock.phase_in > 1 else "")
-
-    changes = [change(each) for each in scenario.shocks]
-    if scenario.future:
-        changes.append(
-            f"follows the trends of {scenario.future.name}, and is measured against FS1, in which "
-            "the trends since the break go on"
-        )
-    return f"The scenario '{scenario.name}' {listed(changes) or 'changes the trends'}."
 
 
 def _reading(subject: Subject) -> str:

@@ -25,10 +25,11 @@ from mortdb.charts.tracks import Track
 from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.findings import CauseChange, gains, outlooks, sentences_of, slowdowns
+from mortdb.reporting.findings.gain import describe_scenario
 from mortdb.reporting.findings.phrases import MOST_SERIES, expectancy_at, listed
 from mortdb.reporting.sections import backtest, causes, slowdown
 from mortdb.reporting.sections.ages import profile_plot
-from mortdb.reporting.sections.expectancy import describe, expectancy_plot
+from mortdb.reporting.sections.expectancy import expectancy_plot
 from mortdb.reporting.sections.subject import Series, Subject
 
 MOST_NAMED = 3  # populations in a title
@@ -156,7 +157,7 @@ def _first_gain(subject: Subject) -> list[str]:
         return []
     found = gains(subject.measures.expectancy, subject.cube.years[-1], subject.short_names)
     own = [each.sentences[0] for each in found if each.scenario == scenario.name]
-    said = [describe(subject, scenario), *own[: causes.MOST_COLUMNS]]
+    said = [describe_scenario(scenario, subject.names), *own[: causes.MOST_COLUMNS]]
     if len(found) > len(said) - 1:
         said.append("The section Scenarios has more.")
     return [" ".join(said)]

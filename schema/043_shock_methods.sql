@@ -1,0 +1,1 @@
+comment on column scenarios.method is 'reweight, chiang or probability';
