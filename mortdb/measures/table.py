@@ -21,6 +21,8 @@ from mortdb.measures.measure import (
     Tally,
     tally_years,
 )
+from mortdb.models.observed import upper_margin
+from mortdb.models.protocol import FittedModel
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import first_few, listed
 from mortdb.runs.frames import measure_frame
@@ -149,7 +151,19 @@ class SmoothRates(Measure):
             found = _summarise(series, cube.ages, cube.sexes[sex], by_cause=shape[2] > 1)
             for name, column in found.items():
                 columns[name][population, sex] = column
+        margin = self._upper_margin(tally.timeline.run.fitted_model, draws.year)
+        columns["rate_upper_95"] += margin
+        columns["probability_upper_95"] -= (1 - columns["probability_upper_95"]) * np.expm1(-margin)
         return columns
+
+    def _upper_margin(self, model: FittedModel, year: int) -> Floats:
+        """What an observed rate's upper limit needs, by the table's causes and single ages."""
+        cube = model.cube
+        margin = upper_margin(model, year, range(len(cube.causes)))
+        if len(self._causes(cube)) > 1:
+            margin = np.concatenate([margin, upper_margin(model, year)], axis=2)
+        groups = np.searchsorted(cube.ages, range(cube.ages[0], LAST_AGE + 1), side="right") - 1
+        return margin[..., groups]
 
     def table(self, timeline: Timeline, scenario: Scenario) -> SingleYearTable:
         """The table under one scenario. For a future, `timeline` is that future's own."""
@@ -243,7 +257,5 @@ def _summarise(
         causes = np.where(central[1:].sum(axis=0) > 0, central[1:], rate[:, 1:].mean(axis=0))
         central[1:] = causes * central[0] / np.maximum(causes.sum(axis=0), 1e-300)
     bounds = (*rates.interval(probability(rate))[1:], *rate_bounds)
-    # A cell with no deaths has none in any draw, which does not show that its risk is zero.
-    bounds = tuple(np.where(rate_bounds[1] > 0, each, np.nan) for each in bounds)
     columns = {"probability": probability(central), "rate": central}
     return columns | dict(zip(BOUNDS, bounds, strict=True))

@@ -25,11 +25,13 @@ def test_a_forecast_cohort_table_adds_up(cube):
     np.testing.assert_allclose(alive * rows["probability"], deaths, atol=1e-6)
 
 
-def test_no_deaths_give_no_bounds_and_no_causes_a_caution(cube):
+def test_no_deaths_give_an_upper_limit_and_no_causes_a_caution(cube):
     timeline = Timeline(mortdb.fit("observed", cube), None)
     cells = SmoothRates(start=cube.years[-1]).table(timeline, Scenario())
-    assert np.isnan(cells.values["rate_upper_95"]).any()
-    assert not (cells.values["rate_upper_95"] == 0).any()
+    empty = np.flatnonzero(cube.deaths[0, 0, :, :, -1].sum(axis=0) == 0)[0]
+    upper = cells.values["rate_upper_95"][0, 0, 0, cube.ages[empty], 0]
+    upper *= cube.exposure[0, 0, 0, empty, -1]
+    assert 3.68 < upper < 6 and (cells.values["probability_upper_95"] > 0).all()
     measure_all(timeline, [LifeTables()], [Scenario(), Scenario("x", (Shock("all", 0),))])
     [caution] = [each for each in timeline.cautions if each.kind == "end_of_table"]
     assert "'x'" in caution
