@@ -90,7 +90,8 @@ def _shares(
     finer = summed(exposures.assign(cause=causes[0]), "exposure", parts)[:, 0]
     whole_exposure = summed(exposed, "exposure", span)[:, 0, 0]
     wholes = {name: summed(cells, name, span) for name in _COUNTS if name in cells}
-    donors = np.flatnonzero((exposure.sum(axis=1) > 0) & np.isfinite(deaths).all(2).any(1))
+    has_parts = np.any(np.isfinite(deaths.sum(axis=2)), axis=1) & (exposure.sum(axis=1) > 0)
+    donors = np.flatnonzero(has_parts)
     for at in years.get_indexer(pd.Index(wide_years)):
         if at < 0 or not donors.size or not whole_exposure[at] > 0:
             continue

@@ -42,8 +42,7 @@ select
     sex,
     year,
     'deaths_above_exposure',
-    -- Among a few very old people it is usual.
-    if(bool_and(age >= 95 or (age >= 80 and is_thin)), 'info', 'warning'),
+    if(bool_and(age >= 95 or (age >= 80 and is_thin)), 'info', 'warning'),  -- usual among a few very old people
     'Deaths exceed the exposure at ages ' || string_agg(age_label, ', ' order by age) || '.',
     min(age)
 from cells

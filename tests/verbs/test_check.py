@@ -91,7 +91,7 @@ def test_every_kind_in_the_sql_has_words_and_a_place_in_the_manual():
     files = (resource_folder("sql") / "5_quality").glob("stg_quality_*.sql")
     sql = " ".join(file.read_text(encoding="utf-8") for file in files)
     kinds = re.findall(r"'(\w+)'(?: as kind|,\s+(?:'warning'|'info'|if\())", sql)
-    assert set(kinds) - {"warning", "six"} == set(KINDS)
+    assert set(kinds) - {"warning", "info", "six"} == set(KINDS)
     manual = (resource_folder("sql").parent / "docs/quality.md").read_text(encoding="utf-8")
     assert [kind for kind in KINDS if f"`{kind}`" not in manual] == []
 
