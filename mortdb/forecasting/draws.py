@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
+from mortdb.forecasting.calibrated.past import Past
 from mortdb.forecasting.classic.method import Classic
 from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
@@ -134,6 +136,25 @@ class Draws:
         if isinstance(self.method, Calibrated):
             return np.minimum(self.start, self.method.start_without_shock)
         return self.start
+
+    def until(self, year: int) -> Draws:
+        """The same paths, to an earlier last year."""
+        shorter = copy(self)
+        shorter.settings = replace(self.settings, to=year)
+        shorter.years = range(self.years[0], year + 1)
+        return shorter
+
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
+        """A calibrated forecast's smoothed rates, in the years at these places of the cube.
+
+        Draw 0 is the estimate. Each path ends its past as the draw of its own number does,
+        counting round again after the last draw.
+        """
+        assert isinstance(self.method, Calibrated)
+        with one_thread():
+            for rate in Past(self.method, positions).rates(draws):
+                rate = np.moveaxis(rate, -1, 0)[..., None]
+                yield Rates(rate, self.model.probabilities(rate))
 
     def __iter__(self) -> Iterator[Rates]:
         settings = self.settings

@@ -1,6 +1,7 @@
-"""A run's rates year by year, as draws: its fitted years, and then its forecast.
+"""A run's rates year by year, as draws: its past, and then its forecast.
 
 Every measure is written once against this, whether the rates are observed, fitted or forecast.
+The past of a calibrated forecast is smoothed by the forecast's own model, and runs into it.
 """
 
 from __future__ import annotations
@@ -11,16 +12,20 @@ from functools import cache, cached_property, partial
 from itertools import chain
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.demography.closure import LAST_AGE, Tail, closure_errors
 from mortdb.demography.scenarios import BASELINE, Future, Scenario
 from mortdb.errors import SelectionError
+from mortdb.forecasting.calibrated.estimate import PAST_PAIRS
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import median, quantiles
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
+from mortdb.models.observed import ObservedRates
 from mortdb.models.protocol import Rates
 from mortdb.notes import Note
 from mortdb.runs.age_changes import SingleAgeTargets, shocked
@@ -34,7 +39,9 @@ from mortdb.runs.plausibility import (
     require_possible,
 )
 from mortdb.runs.run import Run
+from mortdb.runs.support import Support, find_support
 from mortdb.runs.ungrouping import AgeChange, ChangedTail
+from mortdb.sampling import antithetic_normal
 from mortdb.selection import describe_years
 from mortdb.wording import flag
 
@@ -49,7 +56,7 @@ YOUNGEST_OPEN_AGE = 30  # below this, a curve through the last groups is fitted 
 class YearDraws:
     """One year's draws of the rates, as [draw, population, sex, cause, age].
 
-    In a fitted year, draw 0 is the estimate, and the others reflect the parameters' uncertainty.
+    In a past year, draw 0 is the estimate, and a cell that the data do not support is NaN.
     """
 
     year: int
@@ -112,6 +119,32 @@ class Timeline:
         fitted = self.run.cube.years
         return range(fitted[0], (self.forecast.to if self.forecast else fitted[-1]) + 1)
 
+    @property
+    def past_basis(self) -> str:
+        """Where the past's rates come from: observed, fitted or smoothed."""
+        model = self.run.fitted_model
+        if isinstance(model, ObservedRates):
+            return "observed"
+        methods = (self.forecast.chosen_method, *model.methods) if self.forecast else ()
+        return "smoothed" if next(filter(None, methods), None) == "calibrated" else "fitted"
+
+    def basis(self, years: Sequence[int] | pd.Series) -> NDArray[np.str_]:
+        """The column `basis` of rows in these years."""
+        return np.where(np.greater(years, self.run.cube.years[-1]), "forecast", self.past_basis)
+
+    @cached_property
+    def past_rates(self) -> Floats:
+        """The estimated rates of the past, in the cube's shape. NaN marks a cell with no figure."""
+        by_year = self._past_draws(range(len(self.run.cube.years)), is_estimate=True)
+        return np.concatenate([each.rate[0] for each in by_year], axis=-1)
+
+    @property
+    def last_years(self) -> set[int]:
+        """The last past year in which each population and sex has a figure for every cell."""
+        is_whole = self._has_figure.all(axis=(2, 3))
+        years = np.where(is_whole, self.run.cube.years, 0).max(axis=-1)
+        return set(years[years > 0].tolist())
+
     @cached_property
     def paths(self) -> Draws:
         """The forecast's paths, to its last year."""
@@ -148,9 +181,10 @@ class Timeline:
                 f"{flag('--closure', 'logistic')}."
             )
         is_missing = np.asarray(np.isnan(self._estimates.rate).any(axis=2))
+        is_missing |= ~self._has_figure.any(axis=(2, 4))[..., None]
         is_absent = np.asarray(is_missing.all(axis=2, keepdims=True))
-        is_needed = np.array([last >= first_age for _, last in cube.age_groups])[:, None]
-        is_needed = is_needed & np.isin(cube.years, years or cube.years)
+        is_younger = np.array([last < first_age for _, last in cube.age_groups])
+        is_needed = ~is_younger[:, None] & np.isin(cube.years, years or cube.years)
         for population, sex, age, year in np.argwhere(is_missing & ~is_absent & is_needed)[:1]:
             raise SelectionError(
                 f"There is a gap in the ages: {cube.populations[population]} {cube.sexes[sex]} "
@@ -164,7 +198,14 @@ class Timeline:
                 f"The last age group is {cube.age_labels[-1]}, so the data say nothing of how "
                 "adults' rates rise with age. Load deaths and exposures for the older ages."
             )
-        empty = np.compress(is_absent.all(axis=(0, 1, 2)), cube.years)
+        is_whole = (self._has_figure | is_younger[:, None]).all(axis=3)
+        is_whole = is_whole.all(axis=2) if closure else is_whole.any(axis=2)
+        empty = np.compress(~(is_whole & ~is_absent[:, :, 0]).any(axis=(0, 1)), cube.years)
+        if len(empty) == len(self.years):
+            raise SelectionError(
+                f"No year has data at every age. Choose other {flag('--ages')}, or load the "
+                "missing figures."
+            )
         return [year for year in self.years if year not in empty]
 
     def require_years(self, years: Sequence[int]) -> None:
@@ -199,10 +240,22 @@ class Timeline:
         self, years: Sequence[int], futures: Sequence[Future | None]
     ) -> Iterator[tuple[int, Sequence[Rates]]]:
         """The draws of the years fitted, which every future shares."""
-        for place, year in enumerate(self.run.cube.years):
-            if year in years:
-                rates = Rates(*(each[..., place, None] for each in self._fitted_draws))
-                yield year, [rates] * len(futures)
+        held = self.run.cube.years
+        if positions := [place for place, year in enumerate(held) if year in years]:
+            by_year = self._past_draws(positions, is_estimate=self.is_estimate)
+            for place, rates in zip(positions, by_year, strict=True):
+                yield held[place], [rates] * len(futures)
+
+    def _past_draws(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Rates]:
+        """The draws of the years at these places of the cube, or their estimates alone."""
+        if self.past_basis == "smoothed":
+            by_year = self.paths.past(positions, 1 if is_estimate else self._n_past_draws)
+        else:
+            whole = [each[None] for each in self._estimates] if is_estimate else self._fitted_draws
+            by_year = (Rates(*(each[..., place, None] for each in whole)) for place in positions)
+        for place, rates in zip(positions, by_year, strict=True):
+            has_figure = self._has_figure[..., place, None]
+            yield rates if has_figure.all() else Rates(*np.where(has_figure, rates, np.nan))
 
     def _future(
         self, years: Sequence[int], futures: Sequence[Future | None]
@@ -218,7 +271,7 @@ class Timeline:
         if future:
             draws: Draws = FutureDraws(model, settings, future, is_estimate=self.is_estimate)
         else:
-            draws = self.paths if settings == self.forecast else Draws(model, settings)
+            draws = self.paths.until(settings.to)
         sample = Sample()
         for year, rates in draws.in_years(draws.years if self.is_extended else years):
             if self.is_extended:
@@ -269,12 +322,19 @@ class Timeline:
 
     @cached_property
     def _closure_errors(self) -> Floats:
-        """One to each fitted draw, so that a path that spans the last year fitted keeps its own."""
-        model, most = self.run.fitted_model, self._most_fitted_draws
-        count = len(self._fitted_draws.rate)
-        if self.is_estimate:  # a forecast's paths take the errors in turn, so they need them all
-            count = 1 + min(model.n_stored_draws or most, most)
-        return closure_errors((count, *model.cube.shape[:2]), self.run.options.seed)
+        """One to each past draw, so that a path that spans the last year fitted keeps its own."""
+        shape = (self._n_past_draws, *self.run.cube.shape[:2])
+        return closure_errors(shape, self.run.options.seed)
+
+    @property
+    def _n_past_draws(self) -> int:
+        """How many draws a past year has, unless it is held at its estimate."""
+        if self.forecast and self.past_basis == "smoothed":
+            return min(self.forecast.draws, 2 * PAST_PAIRS)
+        if not self.is_estimate:
+            return len(self._fitted_draws.rate)
+        most = self._most_fitted_draws
+        return 1 + min(self.run.fitted_model.n_stored_draws or most, most)
 
     def _check_extension(self, settings: ForecastSettings, draws: Draws, sample: Sample) -> None:
         """Guard paths that no stored forecast covers. Those of an older version only warn."""
@@ -286,16 +346,34 @@ class Timeline:
         self.cautions.extend([*draws.cautions, *describe(draws, findings, has_end=False)])
 
     @cached_property
+    def _support(self) -> Support:
+        is_smoothed, is_forecast = self.past_basis == "smoothed", self.forecast is not None
+        return find_support(self.run.fitted_model, is_smoothed=is_smoothed, is_forecast=is_forecast)
+
+    @cached_property
+    def _has_figure(self) -> Mask:
+        if self.past_basis == "observed":
+            return np.isfinite(self._estimates.rate)
+        return self._support.has_figure
+
+    @cached_property
     def _estimates(self) -> Rates:
         return self.run.fitted_model.smoothed_top()
 
     @cached_property
     def _fitted_draws(self) -> Rates:
         """The fitted rates and then draws of them, as [draw, population, sex, cause, age, year]."""
-        if self.is_estimate:
-            return Rates(*(each[None] for each in self._estimates))
-        random = np.random.default_rng(self.run.options.seed)
-        return rate_draws(self.run.fitted_model, self._most_fitted_draws, random)
+        model, random = self.run.fitted_model, np.random.default_rng(self.run.options.seed)
+        rates = rate_draws(model, self._most_fitted_draws, random)
+        if self.past_basis == "observed":
+            return rates
+        # A fit only interpolates a gap, and its parameters' errors do not show that.
+        for place in np.flatnonzero(self._support.gap_error.any(axis=(0, 1, 2, 3))):
+            rate, probability = (each[1:, ..., place, None] for each in rates)
+            normal = antithetic_normal(random, len(rate), (*rate.shape[1:3], 1, 1, 1))
+            rate *= np.exp(self._support.gap_error[..., place, None] * normal)
+            probability[...] = model.probabilities(rate)
+        return rates
 
     @property
     def _most_fitted_draws(self) -> int:
