@@ -34,7 +34,6 @@ from mortdb.measures.measure import (
     some_years,
     tally_years,
 )
-from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, first_few, listed
@@ -183,7 +182,7 @@ class LifeTables(OnLifeTables):
             table, chance = abridge(table, layout.shown), chance[..., layout.shown]
 
         # Medians of the columns would not make a life table, so it is built from the central
-        # rates: the estimate in a fitted year, or each age's median in a forecast year.
+        # rates: the estimate in a past year, or each age's median in a forecast year.
         central = life_table(draws.centre(total), layout.ages, cube.sexes, self.convention)
         columns = _table_columns(abridge(central, layout.shown))
         if draws.tail and cube.last_age is None and layout.ages[layout.shown[-1]] == cube.ages[-1]:
@@ -224,8 +223,8 @@ class LifeTables(OnLifeTables):
             if len(past):
                 first, last = past.iloc[0], past.iloc[-1]
                 text = f"{expectancy_at(last['age'])} was {_years(last)} in {last['year']}"
-                if last["basis"] == "fitted":
-                    text = f"fitted {text}"
+                if last["basis"] != "observed":
+                    text = f"{last['basis']} {text}"
                 if len(past) > 1:
                     change = round(last["expectancy"], 1) - round(first["expectancy"], 1)
                     verb = f"{'up' if change > 0 else 'down'} {abs(change):.1f} since"
@@ -322,9 +321,8 @@ def _with_gain(expectancy: Floats, draws: YearDraws, tally: Tally) -> Columns:
 def _expectancy_rows(
     tally: Tally, parts: Sequence[Columns], ages: Sequence[int], closure: str
 ) -> pd.DataFrame:
-    rows, run = tally.frame(parts, age=ages).assign(closure=closure), tally.timeline.run
-    past = "observed" if isinstance(run.fitted_model, ObservedRates) else "fitted"
-    rows["basis"] = np.where(rows["year"] > run.cube.years[-1], "forecast", past)
+    rows = tally.frame(parts, age=ages).assign(closure=closure)
+    rows["basis"] = tally.timeline.basis(rows["year"])
     tally.timeline.cautions.extend(end_of_table_cautions(rows))
     return rows
 

@@ -289,6 +289,11 @@ def _rows(
     scenarios: Sequence[Scenario],
     progress: Progress = no_progress,
 ) -> Tables:
+    if timeline.forecast is None and len(measures) > 1:
+        # One measure may need the default forecast, which must not smooth the past of the others.
+        later = [x for x in measures if max(x.years(timeline), default=0) > timeline.years[-1]]
+        if later and (others := [x for x in measures if all(x is not each for each in later)]):
+            return _rows(timeline, others, scenarios) | _rows(timeline, later, scenarios, progress)
     tallies = tally_years(timeline, measures, scenarios, progress)
     return {
         table: rows

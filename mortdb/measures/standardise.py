@@ -22,7 +22,6 @@ from mortdb.demography.standardised import Standard, age_weights, gamma_interval
 from mortdb.errors import SelectionError
 from mortdb.files import resource_folder
 from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
-from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.phrases import Estimate, by_series, first_few, listed
@@ -77,7 +76,7 @@ class OnStandard(Measure):
         place = min(draws.year, cube.years[-1]) - cube.years[0]
         weights = tally.carried["weights"][..., place]
         rates = standardised_rates(draws.rate, weights[:, :, 0])
-        if draws.is_forecast or not isinstance(tally.timeline.run.fitted_model, ObservedRates):
+        if draws.is_forecast or tally.timeline.past_basis != "observed":
             return draws.columns("rate", rates), draws.columns("rate", rates.sum(axis=-1))
 
         def observed(estimate: Floats, by_age: Floats) -> Columns:
@@ -123,7 +122,9 @@ class StandardisedRates(OnStandard):
         by_cause, totals = zip(*tally.parts, strict=True)
         frames = tally.frame(by_cause, cause=tally.cube.causes), tally.frame(totals)
         return {
-            table: frame.drop(columns="scenario").assign(standard=self.label_and_people[0])
+            table: frame.drop(columns="scenario").assign(
+                standard=self.label_and_people[0], basis=tally.timeline.basis(frame["year"])
+            )
             for table, frame in zip(self.tables, frames, strict=True)
         }
 

@@ -38,6 +38,8 @@ _NO_EXPECTANCY = pd.DataFrame(columns=[*_KEYS, "expectancy", "lower_95", "upper_
 class ShownMeasures:
     expectancy: pd.DataFrame  # like `life_expectancy`; empty if the ages make no life table
     observed_expectancy: pd.DataFrame
+    basis: str  # of the past years
+    past_rates: Floats  # in the cube's shape
     standardised: Track  # [population, sex, all causes and then each cause, year]
     notes: list[Note]
     cautions: list[Note]
@@ -51,13 +53,13 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
     future_years = _future_years(cube, timeline.years[-1])
     measures: list[Measure] = [StandardisedRates().only_in(future_years)] if future_years else []
 
-    rows = _stored_expectancy(data, future_years)
+    rows, estimates = _stored_expectancy(data, future_years, timeline.past_basis), timeline
     if refusal := expectancy.refusal(timeline):
         rows = _NO_EXPECTANCY
         text = "This report has no life expectancy, because its ages have a gap or end too early."
         timeline.notes.append(Note("no_life_expectancy", text, refusal.text))
     elif rows.empty:
-        past = _estimated_expectancy(run, data.scenarios)
+        past = _estimated_expectancy(estimates, data.scenarios)
         last = past["year"].max()
         rows, years = past[past["year"] < last], [last, *future_years]
         for future in filter(None, (each.future for each in data.scenarios)):
@@ -76,8 +78,12 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
     has_both = data.has_model and not refusal
     return ShownMeasures(
         rows,
-        _estimated_expectancy(observed, [Scenario()]) if has_both else _NO_EXPECTANCY,
-        _standardised_track(data, observed, timeline.years, tables),
+        _estimated_expectancy(Timeline(observed, None, is_estimate=True), [Scenario()])
+        if has_both
+        else _NO_EXPECTANCY,
+        estimates.past_basis,
+        estimates.past_rates,
+        _standardised_track(data, observed, estimates, tables),
         timeline.notes,
         timeline.cautions,
     )
@@ -108,24 +114,26 @@ def shown_ages(cube: Cube) -> list[int]:
     return [age for age in cube.ages if age in (cube.ages[0], PENSION_AGE)]
 
 
-def _standardised_track(data: ReportData, observed: Run, years: range, tables: Tables) -> Track:
+def _standardised_track(
+    data: ReportData, observed: Run, timeline: Timeline, tables: Tables
+) -> Track:
     cube = data.run.cube
-    track, past = Track.empty(years, cube, by_age=False), slice(len(cube.years))
+    track, past = Track.empty(timeline.years, cube, by_age=False), slice(len(cube.years))
     # A model may reach older ages than its data, so the observed rates take their own cube.
     observed_rate = observed.fitted_model.smoothed_top().rate
     track.observed[..., past] = standardise(observed.cube, observed_rate)
     if data.has_model:
-        track.fitted[..., past] = standardise(cube, data.run.fitted_model.smoothed_top().rate)
+        track.fitted[..., past] = standardise(cube, timeline.past_rates)
     if "standardised_rates" in tables:
         rates = tables["standardised_rates"], tables["standardised_totals"]
         place_rows(track, cube, *rates, median="rate", lower="lower_95", upper="upper_95")
     return track
 
 
-def _estimated_expectancy(run: Run, scenarios: list[Scenario]) -> pd.DataFrame:
+def _estimated_expectancy(timeline: Timeline, scenarios: list[Scenario]) -> pd.DataFrame:
     """Life expectancy at the estimated rates, in the years of the data, unless ages have gaps."""
-    timeline = Timeline(run, None, is_estimate=True)
-    measure = LifeExpectancy(ages=shown_ages(run.cube)).only_in(run.cube.years)
+    cube = timeline.run.cube
+    measure = LifeExpectancy(ages=shown_ages(cube)).only_in(cube.years)
     if measure.refusal(timeline):
         return _NO_EXPECTANCY
     rows = measure_all(timeline, [measure], scenarios)["life_expectancy"]
@@ -138,10 +146,12 @@ def _future_years(cube: Cube, to: int) -> list[int]:
     return [x for x in years if x in years[:2] or x % YEAR_STEP == 0 or x == to]
 
 
-def _stored_expectancy(data: ReportData, future_years: list[int]) -> pd.DataFrame:
+def _stored_expectancy(data: ReportData, future_years: list[int], basis: str) -> pd.DataFrame:
     """The stored rows at the ages and years shown, or none unless they are all there."""
     cube, rows = data.run.cube, data.tables["life_expectancy"]
     if rows.empty or data.other_life_table_rules or any(each.future for each in data.scenarios):
+        return _NO_EXPECTANCY
+    if not rows["basis"].isin([basis, "forecast"]).all():
         return _NO_EXPECTANCY
     years, ages = [*cube.years, *future_years], shown_ages(cube)
     rows = rows[rows["age"].isin(ages) & rows["year"].isin(years)]

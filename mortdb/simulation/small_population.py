@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from mortdb.cube import Cube, Floats
@@ -20,6 +22,7 @@ CAUSES = {
     "other": (3e-3, 4e-5, 0.010, 0.100, 0.015),
 }
 MALE_EXCESS = 1.5
+RARE_SHARE = 0.001
 
 
 def simulate_small_population(seed: int, deaths_a_year: float = 500) -> tuple[Cube, Floats]:
@@ -40,3 +43,21 @@ def simulate_small_population(seed: int, deaths_a_year: float = 500) -> tuple[Cu
     exposure = exposure * deaths_a_year / deaths.sum() * np.ones(len(YEARS))
     drawn = np.random.default_rng(seed).poisson(rate * exposure).astype(float)
     return Cube(("SIM",), ("female", "male"), tuple(CAUSES), AGES, YEARS, drawn, exposure), rate
+
+
+def simulate_wandering_population(seed: int, people: float, size: float = 1) -> tuple[Cube, Floats]:
+    """The same population with a rare cause too, and with true rates that no rigid model fits.
+
+    Each cause wanders, differently in the young and the old, and every year is good or bad for all
+    causes. `size` multiplies these departures from the trend.
+    """
+    cube, rate = simulate_small_population(seed)
+    random = np.random.default_rng([seed, 1])
+    rate = np.concatenate([rate, RARE_SHARE * rate.sum(axis=2, keepdims=True)], axis=2)
+    old = np.linspace(0, 1, len(AGES))[:, None]
+    of_young, of_old = random.normal(0, 0.02, (2, rate.shape[2], 1, len(YEARS))).cumsum(axis=-1)
+    of_year = random.normal(0, 0.02, len(YEARS))
+    rate = rate * np.exp(size * ((1 - old) * of_young + old * (of_old + of_year)))
+    exposure = cube.exposure * people / cube.exposure[..., 0].sum()
+    deaths = random.poisson(rate * exposure).astype(float)
+    return replace(cube, causes=(*cube.causes, "rare"), deaths=deaths, exposure=exposure), rate

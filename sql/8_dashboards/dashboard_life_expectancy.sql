@@ -1,7 +1,7 @@
 -- For dashboards: period life expectancy past and future, one row per population, sex and year,
 -- from the results of mortdb lifetable. It has no scenarios. Never sum or average its rows.
 -- column population_name: The population in words
--- column basis: observed or, in a year that has no observed life table, fitted or forecast
+-- column basis: observed or, in a year that has no observed life table, smoothed, fitted or forecast
 -- column at_birth: Life expectancy at birth, in years
 -- column at_birth_lower_95: Lower end of its 95% interval at birth
 -- column at_birth_upper_95: Upper end of its 95% interval at birth
@@ -21,8 +21,7 @@ with standard_tables as (
 by_run as (
     select
         run, population, sex, year, rank,
-        case when is_observed then 'observed' when year > last_year then 'forecast' else 'fitted' end
-            as basis,
+        basis,
         max(expectancy) filter (where age = 0) as at_birth,
         max(lower_95) filter (where age = 0) as at_birth_lower_95,
         max(upper_95) filter (where age = 0) as at_birth_upper_95,
@@ -33,7 +32,7 @@ by_run as (
     join stg_dashboard_runs using (run, population, sex)
     semi join standard_tables using (run, population, sex, year)
     where scenario = 'baseline' and age in (0, 65)
-    group by run, population, sex, year, rank, is_observed, last_year
+    group by run, population, sex, year, rank, basis
 )
 
 select

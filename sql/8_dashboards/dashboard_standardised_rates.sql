@@ -4,7 +4,7 @@
 -- column population_name: The population in words
 -- column cause: One of the six groups, or unresolved for deaths that the source does not split among them
 -- column cause_name: The cause in words
--- column basis: observed or, in a year that has no observed figures, fitted or forecast
+-- column basis: observed or, in a year that has no observed figures, smoothed, fitted or forecast
 -- column rate_per_100k: Standardised deaths per 100,000. Forecast causes sum to the all-cause median
 -- column lower_95: Lower end of the rate's 95% interval, per 100,000
 -- column upper_95: Upper end of the rate's 95% interval, per 100,000
@@ -15,8 +15,7 @@
 with chosen as (
     select
         run, standard, population, sex, year, cause, rate, lower_95, upper_95,
-        case when is_observed then 'observed' when year > last_year then 'forecast' else 'fitted' end
-            as basis,
+        basis,
         rate / nullif(sum(rate) over (partition by population, sex, year, run), 0) as share
     from standardised_rates
     join stg_dashboard_runs as r using (run, population, sex)

@@ -34,7 +34,7 @@ class Estimate:
         self.shocks = find_shocks(cube, weight, settings.shock_years)
         self.shapes = Shapes(cube.ages, tuning)
         self.long_run = LongRun(model, self.shapes, tuning, self.shocks.mask)
-        self.history = observe(model, self.long_run, tuning)
+        self.history = observe(model, self.long_run, self.shapes, tuning)
         self.state = learn(self.history, self.shapes, tuning)
         self.series = self.long_run.deaths.shape[:3]
         self.correlation = correlation_of_units(self.history, int(np.prod(self.series[:2])))

@@ -5,16 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.forecasting.calibrated.kalman import UNSEEN, History
+from mortdb.forecasting.calibrated.kalman import FIRST_LEVEL_VARIANCE, UNSEEN, History
 from mortdb.forecasting.calibrated.long_run import LongRun
+from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.models.protocol import FittedModel
 
 ANCHOR_DEATHS = 10.0
+FEW_DEATHS = 5.0  # in all years, at the ages about one knot
 MOST_CORRELATED = 0.9
 
 
-def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
+def observe(model: FittedModel, long_run: LongRun, shapes: Shapes, tuning: Tuning) -> History:
     """Each series' log rates less the long-run trend, with their Poisson variances."""
     cube, weight = model.cube, long_run.weight
     deaths = long_run.with_total(np.where(weight > 0, cube.deaths, np.nan))
@@ -29,13 +31,19 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
     deaths = np.where(is_seen, deaths, fitted)
     # The log of a count, linearised about the count where it is large and the fit where it is not.
     centre = fitted * (deaths + ANCHOR_DEATHS) / (fitted + ANCHOR_DEATHS)
-    gaps = np.log(centre / exposure) + (deaths - centre) / centre - long_run.log_rates(cube.years)
+    trend = long_run.log_rates(cube.years)
+    gaps = np.log(centre / exposure) + (deaths - centre) / centre - trend
+    if long_run.has_total:
+        seen = (np.where(is_seen, x, 0) for x in (gaps, centre, deaths, exposure * np.exp(trend)))
+        gaps[:, :, :-1] += _sparse_correction(*seen, shapes.to_ages)[:, :, :-1]
 
     yearly = np.ones((*deaths.shape[:3], len(cube.years)))
     year_weight = weight.max(axis=(2, 3))[:, :, None]
     shift_prior, size_prior = yearly.copy(), yearly[..., :1].copy()
     if cube.coding_changes is not None:  # recoding moves deaths between causes, not the total
         shift_prior[:, :, :-1] += (tuning.known_break - 1) * cube.coding_changes[:, :, :, 0]
+    if cube.source_changes is not None:  # another source may move every cause, and the total
+        shift_prior += (tuning.known_break - 1) * cube.source_changes[:, :, :, 0]
     # What stays of a shock is a shift in the first year after it, and no trend.
     is_gap = year_weight == 0
     shift_prior[..., 1:] += (tuning.known_break - 1) * (is_gap[..., :-1] & ~is_gap[..., 1:])
@@ -49,6 +57,27 @@ def observe(model: FittedModel, long_run: LongRun, tuning: Tuning) -> History:
         np.median(long_run.own_weight, axis=3),
     )
     return History(*(each.reshape(-1, *each.shape[3:]) for each in arrays))
+
+
+def _sparse_correction(
+    gaps: Floats, precision: Floats, deaths: Floats, expected: Floats, to_ages: Floats
+) -> Floats:
+    """What to add to the gaps of a cause's sparse ages, so that together they keep their deaths.
+
+    The filter gives an age without deaths a fraction of one, and a rare cause has many such ages.
+    That is measured here on a level that never moves. `expected` are the deaths on the trend.
+    """
+    weighted, precision, deaths, expected = (
+        each.sum(axis=-1, keepdims=True) for each in (gaps * precision, precision, deaths, expected)
+    )
+    prior = np.eye(to_ages.shape[1]) / FIRST_LEVEL_VARIANCE
+    level = np.linalg.solve(to_ages.T @ (precision * to_ages) + prior, to_ages.T @ weighted)
+    is_sparse = to_ages @ (to_ages.T @ deaths < FEW_DEATHS)
+    observed, filtered = (
+        (is_sparse * each).sum(axis=-2, keepdims=True) + 0.5
+        for each in (deaths, expected * np.exp((to_ages @ level).clip(max=30)))
+    )
+    return np.asarray(is_sparse * np.log(np.minimum(observed / filtered, 1)))
 
 
 def correlation_of_units(history: History, units: int) -> float:

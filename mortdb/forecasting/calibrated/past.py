@@ -61,8 +61,10 @@ class Past:
             normal = self._normal(TRANSITORY_STREAM, position, variance.shape[-1])
             half = (kept @ self._estimate.shapes.to_ages).astype(np.float32) @ level_errors
             half += cholesky(variance) @ normal[..., : half.shape[-1]]
-            errors = interleaved(half, draws).reshape(*centre.shape[:-1], draws)
-            rates = self._summing(centre.astype(np.float32) * np.exp(errors), weight, has_total)
+            rates = np.exp(interleaved(half, draws)).reshape(*centre.shape[:-1], draws)
+            # The estimate is each cell's mean, or sparse cells would swell every sum of draws.
+            rates *= (centre / rates.mean(axis=-1, keepdims=True)).astype(np.float32)
+            rates = self._summing(rates, weight, has_total)
             rates = rates.astype(float)
             rates[..., :1] = centre
             yield rates[:, :, : len(self._estimate.model.cube.causes)]

@@ -32,11 +32,11 @@ AGE_READING = "The scale is logarithmic, so a straight line is a steady percenta
 
 
 def run_track(subject: Subject) -> Track:
-    """The run's observed, fitted and stored forecast rates, by cause and age."""
+    """The run's observed, estimated and stored forecast rates, by cause and age."""
     cube, data = subject.cube, subject.data
     track = rates_by_age(cube, subject.measures.standardised.years)
     if data.has_model:
-        track.fitted[..., : len(cube.years)] = with_total(data.run.fitted_model.fitted().rate, 2)
+        track.fitted[..., : len(cube.years)] = with_total(subject.measures.past_rates, 2)
     if data.forecast:
         cells = data.tables["forecasts"], data.tables["forecast_totals"]
         place_rows(track, cube, *cells, median="rate", lower="lower_95", upper="upper_95")

@@ -20,7 +20,7 @@ from mortdb.wording import for_terminal
 MOST_POPULATIONS = len(SERIES_COLOURS)  # that charts show
 _KINDS = {
     "observed": "Observed",
-    "fitted": "Fitted",
+    "fitted": "Estimated",
     "forecast": "Forecast",
     "band": "95% interval",
     "outcome": "What happened",
@@ -105,7 +105,7 @@ class Subject:
     @property
     def basis(self) -> str:
         """Where the figures of past years come from."""
-        return "fitted" if self.data.has_model else "observed"
+        return self.measures.basis
 
     @property
     def icd_changes(self) -> dict[float, str]:
