@@ -54,8 +54,6 @@ select
     run,
     population,
     sex,
-    last_year,
-    model = 'observed' as is_observed,
     row_number() over (partition by population, sex order by model <> 'observed', place) as rank
 from ranked
 where model = 'observed' or place = 1

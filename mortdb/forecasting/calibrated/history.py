@@ -33,9 +33,8 @@ def observe(model: FittedModel, long_run: LongRun, shapes: Shapes, tuning: Tunin
     centre = fitted * (deaths + ANCHOR_DEATHS) / (fitted + ANCHOR_DEATHS)
     trend = long_run.log_rates(cube.years)
     gaps = np.log(centre / exposure) + (deaths - centre) / centre - trend
-    if long_run.has_total:
-        seen = (np.where(is_seen, x, 0) for x in (gaps, centre, deaths, exposure * np.exp(trend)))
-        gaps[:, :, :-1] += _sparse_correction(*seen, shapes.to_ages)[:, :, :-1]
+    seen = [np.where(is_seen, x, 0) for x in (gaps, centre, deaths, exposure * np.exp(trend))]
+    gaps += _sparse_correction(shapes.to_ages, *seen)
 
     yearly = np.ones((*deaths.shape[:3], len(cube.years)))
     year_weight = weight.max(axis=(2, 3))[:, :, None]
@@ -60,9 +59,9 @@ def observe(model: FittedModel, long_run: LongRun, shapes: Shapes, tuning: Tunin
 
 
 def _sparse_correction(
-    gaps: Floats, precision: Floats, deaths: Floats, expected: Floats, to_ages: Floats
+    to_ages: Floats, gaps: Floats, precision: Floats, deaths: Floats, expected: Floats
 ) -> Floats:
-    """What to add to the gaps of a cause's sparse ages, so that together they keep their deaths.
+    """What to add to the gaps of a series' sparse ages, so that together they keep their deaths.
 
     The filter gives an age without deaths a fraction of one, and a rare cause has many such ages.
     That is measured here on a level that never moves. `expected` are the deaths on the trend.

@@ -10,7 +10,7 @@ Arrays are [population, sex, series, age, ...]. With several causes, the last se
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 
 import numpy as np
@@ -27,7 +27,7 @@ ROUNDS = 4  # of Newton's method for a year's transitory term
 NEW_CAUSE_VARIANCE = 1.0  # of a new cause's log rate in a year, before its deaths are seen
 MOST_OF_GAP = 4.0  # the most that a cause moves, in times the gap between the causes and the total
 MOST_HELD = 25_000_000  # errors held at once, past which the years are drawn in several passes
-LEVEL_STREAM, TRANSITORY_STREAM = 8, 9
+LEVEL_STREAM, TRANSITORY_STREAM, TREND_STREAM = 8, 9, 10
 
 
 class Past:
@@ -59,6 +59,7 @@ class Past:
                 yield centre[:, :, : len(self._estimate.model.cube.causes)]
                 continue
             normal = self._normal(TRANSITORY_STREAM, position, variance.shape[-1])
+            level_errors += self._trend_errors(position)[..., : level_errors.shape[-1]]
             half = (kept @ self._estimate.shapes.to_ages).astype(np.float32) @ level_errors
             half += cholesky(variance) @ normal[..., : half.shape[-1]]
             rates = np.exp(interleaved(half, draws)).reshape(*centre.shape[:-1], draws)
@@ -83,6 +84,19 @@ class Past:
             backwards = islice(backwards, n_years - wanted[0])
             held = {year: errors.copy() for year, errors in backwards if year in wanted}
             yield from ((position, held.pop(position)) for position in wanted)
+
+    def _trend_errors(self, position: int) -> Floats:
+        """The errors of a straight line through a series' deaths, as [series, 1, pair].
+
+        The smoother takes the trend for known, though it came from the same deaths.
+        """
+        from_middle = 2 * position / max(self._deaths.shape[-1] - 1, 1) - 1
+        return self._line_errors[:, :1] + 3**0.5 * from_middle * self._line_errors[:, 1:]
+
+    @cached_property
+    def _line_errors(self) -> Floats:
+        deaths = np.nansum(self._deaths, axis=(3, 4)).reshape(-1, 1, 1)
+        return self._normal(TREND_STREAM, 0, 2) / np.sqrt(deaths + 1).astype(np.float32)
 
     def _level_normal(self, years: Iterator[int], pairs: int, size: int) -> Floats:
         return self._normal(LEVEL_STREAM, next(years), size)[..., :pairs]
