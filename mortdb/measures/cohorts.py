@@ -65,7 +65,7 @@ class AlongCohorts(Measure):
             years = range(min(start.year, last), last + 1)
             complete = timeline.complete_years(self.closed_by, start.age, years)
             if absent := set(years).intersection(timeline.years).difference(complete):
-                raise SelectionError(f"There are no rates in {min(absent)}. Use a fitted run.")
+                raise timeline.no_rates_in([min(absent)])
             extended.require_years(years)
             needed.update(years)
         return sorted(needed)

@@ -136,9 +136,7 @@ class SmoothRates(Measure):
         complete = timeline.complete_years(self.closure, years=period)
         complete += held[len(timeline.years) :]
         if not set(complete).intersection(period):
-            raise SelectionError(
-                f"There are no rates in {describe_years(period)}. Use a fitted run."
-            )
+            raise timeline.no_rates_in(period)
         # The first year's improvement needs the year before it.
         return [year for year in complete if period[0] - 1 <= year <= period[-1]]
 

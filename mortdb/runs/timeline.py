@@ -208,6 +208,13 @@ class Timeline:
             )
         return [year for year in self.years if year not in empty]
 
+    def no_rates_in(self, years: Sequence[int]) -> SelectionError:
+        """The refusal of years that the data do not support."""
+        cure = "use a fitted run" if self.past_basis == "observed" else "load their data"
+        return SelectionError(
+            f"There are no rates in {describe_years(years)}. Choose other years, or {cure}."
+        )
+
     def require_years(self, years: Sequence[int]) -> None:
         """Refuse years that are neither fitted nor forecast."""
         if absent := set(years) - set(self.years):

@@ -15,7 +15,6 @@ from mortdb.measures.lifetable import LifeExpectancy
 from mortdb.measures.measure import Measure, Tables, measure_all
 from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
-from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.reporting.findings import DisplayNames, outlooks, sentences_of, trends
@@ -37,20 +36,20 @@ def fit_findings(
     run: Run, names: DisplayNames, recodings: Recodings = NO_RECODINGS
 ) -> tuple[str, ...]:
     """How the fitted age-standardised rates moved, after the break year if the model has one."""
-    model, cube = run.fitted_model, run.cube
+    model, cube, timeline = run.fitted_model, run.cube, Timeline(run, None)
     said = []
     if not run.converged:
         said.append("The fit did not converge, so do not rely on these figures.")
     if isinstance(model, FittedBreakpoint):
         said.append(f"The trends change in {model.break_year}.")
     with suppress(SelectionError):  # the standard has no one at the oldest ages
-        rates = StandardisedRates().of_estimates(cube, model.fitted().rate)
+        rates = StandardisedRates().of_estimates(cube, timeline.past_rates)
         has_data = np.isfinite(cube.deaths).sum(axis=(2, 3))[:, :, None] > 0
         labels = {"population": cube.populations, "sex": cube.sexes, "cause": cube.causes}
         rows = measure_frame(
             {**labels, "year": cube.years}, [{"rate": np.where(has_data, rates, np.nan)}]
         )
-        said += sentences_of(trends(rows, names, _basis(run), recodings))
+        said += sentences_of(trends(rows, names, timeline.past_basis, recodings))
     return tuple(said)
 
 
@@ -67,14 +66,13 @@ def forecast_with_findings(
     notes = []
     for measure in (LifeExpectancy(ages=cube.ages[:1]), StandardisedRates()):
         if not (refusal := measure.refusal(timeline)):
-            last = max(year for year in measure.years(timeline) if year in cube.years)
-            measures.append(measure.only_in((last, settings.to)))
+            last = max(set(measure.years(timeline)) & set(cube.years), default=settings.to)
+            measures.append(measure.only_in((*timeline.last_years, last, settings.to)))
         elif isinstance(measure, LifeExpectancy):
             notes.append(Note("no_life_table", "No life expectancy is given.", refusal.text))
     tables = measure_all(timeline, measures, progress=progress)
     expectancy, rates = tables.pop("life_expectancy", None), tables.pop("standardised_rates", None)
     tables.pop("standardised_totals", None)
-    rates = None if rates is None else rates.assign(basis=_basis(run))
     found = outlooks(expectancy, rates, cube.years[-1], names, shock_years(timeline.paths))
     attrs = tables["forecasts"].attrs
     attrs["findings"] = sentences_of(found)
@@ -82,7 +80,3 @@ def forecast_with_findings(
     # Those on the life table are left out, since the forecast's rates do not rest on it.
     cautions = [each for each in timeline.cautions if each.kind not in _ON_LIFE_TABLES]
     return tables, [*run.cautions, *cautions]
-
-
-def _basis(run: Run) -> str:
-    return "observed" if isinstance(run.fitted_model, ObservedRates) else "fitted"
