@@ -50,13 +50,16 @@ class Past:
 
     def rates(self, draws: int) -> Iterator[Floats]:
         """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate."""
+        causes = slice(len(self._estimate.model.cube.causes))
         for position, level_errors in self._level_errors((draws + 1) // 2 if draws > 1 else 0):
             centre, kept, variance = self._update(position)
             weight = np.einsum("saa->sa", variance).reshape(centre.shape)
             has_total = np.isfinite(self._deaths[:, :, -1:, :, position, None])
             centre = self._summing(centre, weight, has_total)
+            exists = self._new_rates[..., position, None] > LEAST_RATE
+            exists |= ~self._is_new[:, :, causes, :, position, None]
             if level_errors is None:
-                yield centre[:, :, : len(self._estimate.model.cube.causes)]
+                yield centre[:, :, causes] * exists
                 continue
             normal = self._normal(TRANSITORY_STREAM, position, variance.shape[-1])
             level_errors += self._trend_errors(position)[..., : level_errors.shape[-1]]
@@ -68,7 +71,7 @@ class Past:
             rates = self._summing(rates, weight, has_total)
             rates = rates.astype(float)
             rates[..., :1] = centre
-            yield rates[:, :, : len(self._estimate.model.cube.causes)]
+            yield rates[:, :, causes] * exists
 
     def _level_errors(self, pairs: int) -> Iterator[tuple[int, Floats | None]]:
         """Each position with draws of its level's error, which are made from the last year back."""
