@@ -48,7 +48,7 @@ select r.model, f.population, f.sex, e.horizon, f.rate / p.rate - 1 as change
 from ends as e
 join runs as r on r.run = e.run
 join forecast_totals as f on f.run = e.run and f.year = e.horizon and f.age = e.age
-join fitted_totals as p on p.run = e.run and p.year = r.last_year and p.age = e.age
+join forecast_totals as p on p.run = e.run and p.year = r.last_year + 1 and p.age = e.age
 where p.rate > 0 order by r.model, change, f.population, f.sex"""
 
 
@@ -99,7 +99,7 @@ def _findings(connection: Connection, runs: Sequence[str]) -> tuple[str, ...]:
         ]
         extent = ends[0] if len(rows) == 1 else f"between {ends[0]} and {ends[1]}"
         said.append(
-            f"{model}: from the last year fitted to {rows['horizon'].max()}, the death rate at "
+            f"{model}: from the first year forecast to {rows['horizon'].max()}, the death rate at "
             f"{AGE}, or the nearest age fitted, is forecast to change by {extent}."
         )
     scored = connection.execute(_BACKTESTS, {"runs": list(runs), "baseline": BASELINE}).fetchall()
