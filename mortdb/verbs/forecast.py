@@ -35,7 +35,14 @@ from mortdb.verbs.findings import forecast_with_findings, read_names
 from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
-ON_SPARSITY = ("sparse_deaths", "ages_without_deaths", "thin_ages", "partial_years")
+ON_SPARSITY = (
+    "sparse_deaths",
+    "ages_without_deaths",
+    "thin_ages",
+    "partial_years",
+    "zero_deaths",
+    "weak_prior",
+)
 
 
 class ForecastKeywords(MethodOptions, SelectionOptions, total=False):

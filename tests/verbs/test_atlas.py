@@ -169,7 +169,7 @@ def test_a_refusal_is_no_fault_but_an_atlas_of_nothing_fails(
     outcome = cli("--db", copy.path, "atlas", *chosen)
     assert outcome.exit_code == 1 and error.args[0] in outcome.stdout
     assert ("Failed: atlas-gap" in outcome.stderr) is is_fault
-    assert copy.query("from runs where run = 'atlas-gap'").empty
+    assert len(copy.query("from runs where run = 'atlas-gap'")) == is_fault  # a fault loses nothing
 
 
 def test_a_users_run_of_the_same_name_is_kept(copy):

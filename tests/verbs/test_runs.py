@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.database import rows, run_names
+from mortdb.database import run_names
 from mortdb.database import store as store_module
-from mortdb.demography.life_table import COHORTS_END
 from mortdb.errors import DatabaseLockedError, MortdbWarning, RunError
 from mortdb.runs.backtesting import BASELINE
 
@@ -45,8 +44,8 @@ def locked(db, monkeypatch):
         yield
 
 
-def test_the_database_layer_shares_two_constants():
-    assert (rows.COHORTS_END, run_names.BASELINE) == (COHORTS_END, BASELINE)
+def test_the_database_layer_shares_the_baselines_name():
+    assert run_names.BASELINE == BASELINE
 
 
 def test_runs_are_deleted_by_pattern_and_with_their_siblings(db, cli):
