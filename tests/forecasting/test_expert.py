@@ -21,7 +21,9 @@ def test_the_all_cause_median_improves_at_the_target(model, method, more):
     )
     median = summarise(Draws(model, settings)).all_causes["rate"]
     improvement = -np.diff(np.log(median[..., 9:]))
-    assert np.abs(improvement - np.linspace(0.02, 0.01, 5)[:, None]).max() < 5e-5
+    # Deaths rise by a tenth a year of age, so a group's mean age at death is 2.2 past its first.
+    expected = np.interp(np.arange(40, 65, 5) + 2.2, [40, 60], [0.02, 0.01])
+    assert np.abs(improvement - expected[:, None]).max() < 5e-5
 
 
 def test_causes_keep_their_shares_in_every_path(model):
