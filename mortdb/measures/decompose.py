@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import Cube
-from mortdb.demography.decomposition import decompose, means_summing_to
+from mortdb.demography.decomposition import decompose, means_summing_to, years_per_rate
 from mortdb.demography.life_table import life_table
 from mortdb.errors import SelectionError
 from mortdb.measures.lifetable import OnLifeTables
 from mortdb.measures.measure import Shown, Subject, Tables, Tally
+from mortdb.models.observed import upper_margin
+from mortdb.models.protocol import FittedModel
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
 from mortdb.reporting.findings.recodings import Recoded
@@ -103,7 +105,8 @@ class Decomposition(OnLifeTables):
 
     def rows(self, tally: Tally) -> Tables:
         by_year = dict(zip(tally.years, tally.parts, strict=True))
-        frames = [self._rows_of(pair, by_year, tally.cube) for pair in self.pairs(tally.cube)]
+        model = tally.timeline.run.fitted_model
+        frames = [self._rows_of(pair, by_year, model) for pair in self.pairs(tally.cube)]
         rows = pd.concat(frames, ignore_index=True)
         return {"decompositions": rows.assign(closure=self.closed_by)}
 
@@ -145,9 +148,10 @@ class Decomposition(OnLifeTables):
         return Shown(blocks)
 
     def _rows_of(
-        self, pair: tuple[Side, Side], by_year: dict[int, YearDraws], cube: Cube
+        self, pair: tuple[Side, Side], by_year: dict[int, YearDraws], model: FittedModel
     ) -> pd.DataFrame:
         """What each age and cause adds, from one side to the other."""
+        cube = model.cube
         rates = match_draw_counts(
             *(
                 by_year[year].rate[:, cube.populations.index(population), [cube.sexes.index(sex)]]
@@ -165,6 +169,14 @@ class Decomposition(OnLifeTables):
         contributions = decompose(before, after, rates[1] - rates[0])[:, 0]
         start, end = (by_year[year] for *_, year in pair)
         columns = end.columns("contribution", contributions)
+        # An observed rate that may be higher than its draws say widens the part on one side.
+        first_margin, last_margin = (
+            upper_margin(model, year)[cube.populations.index(population), cube.sexes.index(sex)]
+            for population, sex, year in pair
+        )
+        years_lost = years_per_rate(before, after)[0, 0]
+        columns["lower_95"] = columns["lower_95"] - years_lost * last_margin
+        columns["upper_95"] = columns["upper_95"] + years_lost * first_margin
         if end.is_forecast:
             # The parts must sum to the difference between the life expectancies that are reported.
             first, last = (
