@@ -79,10 +79,6 @@ class Tail(NamedTuple):
         weights = self.first + (self.limit - self.first) * self.progress[years]
         return np.asarray(weights.sum(axis=-1) * self.curve[..., years])
 
-    def scaled(self, factors: Floats) -> Tail:
-        """The tail with each [..., cause] multiplied by its factor, and the others unchanged."""
-        return Tail(self.curve, self.first * factors, self.limit * factors)
-
     def after(self, years: int) -> Tail:
         """The tail without its first `years` ages."""
         first = self.limit + (self.first - self.limit) * np.exp(-years / SHARE_FADE)

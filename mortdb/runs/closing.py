@@ -42,8 +42,9 @@ class Closing:
             rate = rate.copy()
         for population, sex in np.argwhere(is_thin):
             series, start = (slice(None), population, sex), starts[population, sex]
-            pooled = self._pooled(year, rate[series], population, sex)[..., None]
             members = self._members(year, population, sex)
+            shares = members.exposure[:, None] / members.exposure.sum()
+            pooled = np.where(members.exposure > 0, rate[series][..., start:], 0) @ shares
             own = fit_tail(
                 np.concatenate([rate[series][..., :start], pooled], axis=-1),
                 cube.ages[: start + 1],
@@ -55,23 +56,6 @@ class Closing:
             for whole, part in zip(tail, own.after(cube.ages[-1] - cube.ages[start]), strict=True):
                 whole[series] = part
         return rate, tail
-
-    def shock(
-        self, year: int, closed: tuple[Floats, Tail], before: Floats, after: Floats
-    ) -> tuple[Floats, Tail]:
-        """Apply to `closed`, the closure of the rates `before`, the shocks that made them `after`.
-
-        Each cause's tail is multiplied by the factor that the shocks put on its last group.
-        """
-        starts = self._starts[..., self._column(year)]
-        rate, factors = after.copy(), _ratio(after[..., -1], before[..., -1])
-        for population, sex in np.argwhere(starts < after.shape[-1] - 1):
-            series, start = (slice(None), population, sex), starts[population, sex]
-            factors[series] = _ratio(
-                *(self._pooled(year, each[series], population, sex) for each in (after, before))
-            )
-            rate[series][..., start:] = closed[0][series][..., start:] * factors[series][..., None]
-        return rate, closed[1].scaled(factors)
 
     def remarks(self, years: list[int], *, is_flat: bool) -> tuple[list[Note], list[Note]]:
         """Notes, and reasons for caution, about the oldest ages in these years."""
@@ -165,14 +149,3 @@ class Closing:
             exposure[-1] = 0
         ages = np.array(self.model.cube.ages[start:])
         return Members(ages - ages[0], exposure)
-
-    def _pooled(self, year: int, rate: Floats, population: int, sex: int) -> Floats:
-        """The rate of one series' thin ages together, from [..., cause, age] to [..., cause]."""
-        exposure = self._members(year, population, sex).exposure
-        weighted = np.where(exposure > 0, rate[..., -len(exposure) :], 0) @ exposure
-        return np.asarray(weighted / exposure.sum())
-
-
-def _ratio(after: Floats, before: Floats) -> Floats:
-    """after / before, which is 1 for a cause with no deaths."""
-    return np.divide(after, before, out=np.ones_like(after), where=before > 0)

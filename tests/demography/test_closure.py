@@ -28,7 +28,7 @@ def test_rates_rise_and_each_cause_keeps_its_rate(seed, open_rate):
 def test_one_open_row_stands_for_every_single_age():
     rate = np.outer([0.5, 0.3, 0.2], 2e-5 * np.exp(0.1 * np.array(AGES)))[None]
     rate[0, 0, -1] *= 1.6
-    tail = fit_tail(rate, AGES).scaled(np.array([0.2, 1, 1]))
+    tail = fit_tail(rate, AGES)
     single = np.concatenate([rate[..., :-1], tail.by_cause()], axis=-1)
     grouped = np.concatenate([rate[..., :-1], tail.open_rates()[..., None]], axis=-1)
     long = life_table(single.sum(axis=1), closed_ages(AGES), ["male"])
