@@ -44,7 +44,7 @@ def test_a_decomposition_sums_to_the_difference_in_fitted_and_forecast_years(rea
         parts = real_copy.decompose(run, years=(2000, last))["contribution"]
         assert parts.sum() == pytest.approx(birth[last] - birth[2000], abs=1e-5)
     assert "2000-2015" in real_copy.forecast(run, to=2012, draws=200).attrs["notes"][-1]
-    assert real_copy.query("select max(year) as last from life_expectancy")["last"].item() == 2010
+    assert real_copy.query("select max(year) as last from life_expectancy")["last"].item() == 2012
 
 
 def test_a_phased_shock_starts_when_and_where_it_is_told(real_copy):

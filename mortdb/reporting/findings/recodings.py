@@ -56,7 +56,7 @@ class Recodings:
         weights = np.zeros(len(years))
         # A year without data, such as one that is forecast, has the coding of the last before it.
         for year, sign in ((first, -1), (last, 1)) if len(years) else ():
-            weights[max(np.searchsorted(years, year, side="right") - 1, 0)] += sign
+            weights[max(int((years <= year).sum()) - 1, 0)] += sign
         return self._recoded(population, sex, years, rates, weights)
 
     def in_slope_change(self, population: str, sex: str, break_year: int) -> Recoded:
