@@ -57,7 +57,7 @@ class Estimate:
         repeat after `PAST_PAIRS`, which are scaled to have exactly the state's covariance.
         """
         random = np.random.default_rng([self.seed, LAST_STATE_STREAM])
-        normal = random.standard_normal((*self.state.mean.shape, PAST_PAIRS))
+        normal: Floats = random.standard_normal((*self.state.mean.shape, PAST_PAIRS))
         normal[..., 0] = 0
         normal = np.linalg.solve(cholesky(normal @ transpose(normal) / PAST_PAIRS), normal)
         errors = cholesky(self.state.covariance) @ normal.astype(np.float32)
