@@ -165,12 +165,13 @@ def test_a_fit_to_2020_values_an_annuity_much_as_one_to_2019_does(db, shared):
     assert any("2020 (COVID-19)" in note for note in notes)
 
 
-def test_one_calm_year_gives_no_cause_a_trend_and_the_excess_a_caution():
+def test_one_calm_year_gives_no_cause_a_trend_and_no_excess():
     cube = simulated(range(2021, 2024), ages=AGES[-8:])
     growing = np.round(cube.deaths * [0.01, 0.1, 0.06])
     cube = replace(cube, causes=("a", "b"), deaths=np.concatenate([cube.deaths, growing], axis=2))
-    with pytest.warns(mortdb.MortdbWarning, match="measured against later years alone"):
+    with pytest.warns(mortdb.MortdbWarning, match="from only 3 fitted"):
         forecast = mortdb.fit("mlg-lc", cube).forecast(2050, draws=200)
+    assert "No excess deaths are given for 2021-2022" in forecast.attrs["notes"][0]
     rates = forecast.query("cause == 'b'").groupby("year")["rate"].sum()
     assert rates[2050] < rates[2024]
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mortdb.cube import Cube, Floats
-from mortdb.forecasting.calibrated.reconciliation import RISING_FROM
+from mortdb.forecasting.calibrated.reconciliation import HIGHEST_RATE, RISING_FROM
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.trends import LEAST_RATE
 
@@ -61,7 +61,8 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     # Among the old the ratio must not grow with age, or rates that rose with age might fall.
     old = ratio[..., np.searchsorted(cube.ages, RISING_FROM) :, :]
     np.minimum.accumulate(old, axis=-2, out=old)
-    rates *= total / ratio / rates.sum(axis=2, keepdims=True)
+    rates /= rates.sum(axis=2, keepdims=True)
+    rates *= np.minimum(total / ratio, HIGHEST_RATE)
 
 
 def causes_taking(causes: Sequence[str]) -> list[int]:
