@@ -140,12 +140,12 @@ def test_a_measure_has_one_figure_a_year_and_no_scenario(with_runs, view, figure
     sql = f"select year, {{}} from dashboard_{view} group by year"
     assert pairs(db, sql.format(f"sum({figure})")) == pytest.approx(expected)
     bases = pairs(db, sql.format("min(basis)"))
-    assert [bases[last + step] for step in (-2, 0, 2)] == ["fitted", "observed", "forecast"]
+    assert [bases[last + step] for step in (-2, 0, 2)] == ["smoothed", "observed", "forecast"]
 
 
 def test_a_stale_run_gives_way_and_a_name_can_pin_one(with_runs, tmp_path):
     db = mortdb.connect(shutil.copy(with_runs[0].path, tmp_path))
-    shown = "select run, 1 from stg_dashboard_runs where not is_observed"
+    shown = "select run, 1 from stg_dashboard_runs semi join forecast_settings using (run)"
     with db.writing() as connection:
         connection.execute("update runs set is_stale = true where run like 'atlas-%'")
     assert pairs(db, shown) == {"newer": 1}
