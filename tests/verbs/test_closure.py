@@ -56,7 +56,7 @@ def test_cohort_annuities_match_the_simulated_truth(db, population, ages):
     assert rows["value"][65] == pytest.approx(true_annuity(65, 2012), rel=0.005)
     assert rows["value"][90] == pytest.approx(true_annuity(90, 2012), rel=0.03)
     assert rows["lower_95"][90] < true_annuity(90, 2012) < rows["upper_95"][90]
-    assert set(db.lifetable(run).query("year in (2011, 2012)")["basis"]) == {"smoothed", "forecast"}
+    assert set(db.lifetable(run).query("year in (2011, 2012)")["basis"]) == {"fitted", "forecast"}
 
 
 def test_flat_rows_are_named_and_replaced_with_a_note(db):
