@@ -17,20 +17,19 @@ def panel_cubes(name: str) -> dict[str, Cube]:
     """Each population of one of the panel's files, with both sexes and every year."""
     rows = pd.read_csv(PANEL / f"{name}.csv.gz")
     rows = rows if "cause" in rows else rows.assign(cause="all")
-    cubes = {}
-    for population, own in rows.groupby("population"):
-        causes, ages = (tuple(sorted(set(own[axis]))) for axis in ("cause", "age"))
-        years = tuple(range(own["year"].min(), own["year"].max() + 1))
-        index = pd.MultiIndex.from_product([SEXES, causes, ages, years])
-        cells = own.set_index(["sex", "cause", "age", "year"]).reindex(index)
-        deaths, exposure = (
-            np.reshape(cells[column].to_numpy(), (1, *index.levshape))
-            for column in ("deaths", "exposure")
-        )
-        cubes[population] = Cube(
-            (population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1]
-        )
-    return cubes
+    return {population: cube_of(population, own) for population, own in rows.groupby("population")}
+
+
+def cube_of(population: str, rows: pd.DataFrame) -> Cube:
+    causes, ages = (tuple(sorted(set(rows[axis]))) for axis in ("cause", "age"))
+    years = tuple(range(rows["year"].min(), rows["year"].max() + 1))
+    index = pd.MultiIndex.from_product([SEXES, causes, ages, years])
+    cells = rows.set_index(["sex", "cause", "age", "year"]).reindex(index)
+    deaths, exposure = (
+        np.reshape(cells[column].to_numpy(), (1, *index.levshape))
+        for column in ("deaths", "exposure")
+    )
+    return Cube((population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1])
 
 
 def between(cube: Cube, first: int, last: int) -> Cube:
