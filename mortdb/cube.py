@@ -27,7 +27,9 @@ _LABEL_FIELDS = ("populations", "sexes", "causes", "ages", "years")
 _ARRAY_FIELDS = (
     *("deaths", "exposure", "previous_exposure"),
     *("reported", "ratio_error", "coding_changes", "source_changes", "is_shared"),
+    *("total_deaths", "group_deaths"),
 )
+COUNTS_OF_DEATHS = ("deaths", "total_deaths", "group_deaths")
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +38,9 @@ class Cube:
 
     Exposures have a cause axis of length one, so they broadcast against deaths. Years are
     consecutive: a year without data is a slice of missing cells.
+
+    Each cause keeps its own history. Where a list cannot give a cause its cells are missing, and
+    `all_causes` and `by_group` still count its deaths.
     """
 
     populations: tuple[str, ...]
@@ -53,6 +58,13 @@ class Cube:
     notes: tuple[Note, ...] = ()  # what a user should know about the data
     source_changes: Floats | None = None  # 1 where the level steps as another source takes over
     is_shared: Mask | None = None  # like exposure: cells that hold a share of a wider age group
+    # Each cause's group among the six, if every cause lies within one of them.
+    wider_groups: tuple[str, ...] | None = None
+    # Each cause's ICD chapter, such as CH02, or "" if it has no main one. None for mere names.
+    chapters: tuple[str, ...] | None = None
+    # These stand in for the sums of causes, and are held only if a sum has a missing part.
+    total_deaths: Floats | None = None  # of all causes, with a cause axis of length one
+    group_deaths: Floats | None = None  # with `group_names` on the cause axis
 
     # Reading a frame needs the layers that are built on cubes. So they supply the reader, in
     # `verbs/frame_cube.py`, through which the public name `mortdb.Cube` is imported.
@@ -111,7 +123,8 @@ class Cube:
         for name in _ARRAY_FIELDS:
             if (array := getattr(self, name)) is not None:
                 # An axis of length one is shared by all its labels, and stays so.
-                axes = zip(kept, array.shape, strict=True)
+                every_cause = list(range(array.shape[2]))
+                axes = zip((*kept[:2], every_cause, *kept[3:]), array.shape, strict=True)
                 parts[name] = array[np.ix_(*(each if size > 1 else [0] for each, size in axes))]
         last_age = self.age_groups[kept[3][-1]][1]
         return replace(self, last_age=None if last_age == OPEN else last_age, **parts)
@@ -120,7 +133,64 @@ class Cube:
         """The cube with its shared cells missing. Their ages are estimates, from other years."""
         if self.is_shared is None:
             return self
-        return replace(self, deaths=np.where(self.is_shared, np.nan, self.deaths), is_shared=None)
+        is_shared = self.is_shared
+        counted = self.map_deaths(lambda deaths: np.where(is_shared, np.nan, deaths))
+        return replace(self, **counted, is_shared=None)
+
+    def map_deaths(self, change: Callable[[Floats], Floats]) -> dict[str, Any]:
+        """The fields that hold deaths by cause, by group and in all, each after `change`."""
+        held = {name: getattr(self, name) for name in COUNTS_OF_DEATHS}
+        return {name: change(deaths) for name, deaths in held.items() if deaths is not None}
+
+    @property
+    def group_names(self) -> tuple[str, ...]:
+        """The wider groups, in the order of their first causes. It is empty if there are none."""
+        return tuple(dict.fromkeys(self.wider_groups or ()))
+
+    def all_causes(self) -> Cube:
+        """The cube of the one cause `all`, in every year that has its deaths."""
+        return self._summed(("all",) * len(self.causes), self.total_deaths)
+
+    def by_group(self) -> Cube:
+        """The cube whose causes are the wider groups. With no such groups, it is `all_causes`."""
+        if self.wider_groups is None:
+            return self.all_causes()
+        cube = self._summed(self.wider_groups, self.group_deaths)
+        chapters = None
+        if self.chapters is not None:
+            pairs = set(zip(self.wider_groups, self.chapters, strict=True))
+            held = [[chapter for each, chapter in pairs if each == name] for name in cube.causes]
+            chapters = tuple(each[0] if len(each) == 1 else "" for each in held)
+        return replace(
+            cube, wider_groups=cube.causes, chapters=chapters, total_deaths=self.total_deaths
+        )
+
+    def _summed(self, targets: tuple[str, ...], stand_in: Floats | None) -> Cube:
+        """Add each cause to its target. A sum with a missing part is taken from `stand_in`."""
+        names = tuple(dict.fromkeys(targets))
+
+        def summed(counts: Floats) -> Floats:
+            parts = (counts[:, :, np.equal(targets, name)].sum(axis=2) for name in names)
+            return np.stack(list(parts), axis=2)
+
+        def filled(counts: Floats) -> Floats:
+            return counts if stand_in is None else np.where(np.isnan(counts), stand_in, counts)
+
+        deaths, ratio_error = filled(summed(self.deaths)), None
+        if self.ratio_error is not None:  # the causes' ratios err independently
+            variance = summed(np.nan_to_num(self.ratio_error * self.deaths) ** 2)
+            ratio_error = np.sqrt(variance) / np.where(deaths > 0, deaths, 1)
+        return replace(
+            self,
+            causes=names,
+            deaths=deaths,
+            reported=None if self.reported is None else filled(summed(self.reported)),
+            ratio_error=ratio_error,
+            wider_groups=None,
+            chapters=None,
+            total_deaths=None,
+            group_deaths=None,
+        )
 
     def _check_axes(self) -> None:
         for axis, labels in self.labels.items():
@@ -142,8 +212,15 @@ class Cube:
 
     def _check_counts(self) -> None:
         shape = tuple(len(labels) for labels in self.labels.values())
-        for name, expected in (("deaths", shape), ("exposure", (*shape[:2], 1, *shape[3:]))):
-            counts = getattr(self, name)
+        for name in ("wider_groups", "chapters"):
+            if (labels := getattr(self, name)) is not None and len(labels) != len(self.causes):
+                raise InputError(f"A cube's {name} need one label for each cause, unlike {labels}.")
+        sizes = {"deaths": len(self.causes), "exposure": 1}
+        for name, size in (("total_deaths", 1), ("group_deaths", len(self.group_names))):
+            if getattr(self, name) is not None:
+                sizes[name] = size
+        for name, size in sizes.items():
+            counts, expected = getattr(self, name), (*shape[:2], size, *shape[3:])
             if not isinstance(counts, np.ndarray) or counts.shape != expected:
                 raise InputError(
                     f"A cube's {name} must be a NumPy array of shape {expected}, by "
@@ -183,7 +260,7 @@ class Cube:
     def fingerprint(self) -> str:
         """A digest of the labels and counts: equal for two cubes only if their data are."""
         digest = hashlib.sha256(repr((self.labels, self.last_age)).encode())
-        for counts in (self.deaths, self.exposure):
+        for counts in (*self.map_deaths(np.asarray).values(), self.exposure):
             # Rounded, because the order in which a database sums fractions is not fixed.
             digest.update((np.nan_to_num(counts, nan=-1.0).round(4) + 0.0).tobytes())
         return digest.hexdigest()[:16]

@@ -172,7 +172,7 @@ def regroup_cube(cube: Cube, regrouping: Regrouping, ages: tuple[int, int] | Non
         cube,
         ages=tuple(first for first, _ in groups),
         last_age=None if groups[-1][1] == OPEN else groups[-1][1],
-        deaths=deaths,
+        **cube.map_deaths(summed),
         exposure=summed(cube.exposure),
         previous_exposure=None if previous is None else summed(previous),
         reported=None if cube.reported is None else summed(cube.reported),

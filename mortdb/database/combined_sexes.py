@@ -127,4 +127,4 @@ def summed_over_sexes(cube: Cube) -> Cube:
     for name in ("coding_changes", "source_changes", "is_shared"):
         if (marks := getattr(cube, name)) is not None:
             parts[name] = marks.max(axis=1, keepdims=True)
-    return replace(cube, sexes=(COMBINED,), deaths=deaths, **parts)  # type: ignore[arg-type]
+    return replace(cube, sexes=(COMBINED,), **cube.map_deaths(total) | parts)

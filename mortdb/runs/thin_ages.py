@@ -16,7 +16,8 @@ FEW_DEATHS = 20  # with more in one cell, deaths that outnumber the people are a
 
 def first_thin_age(cube: Cube) -> int | None:
     """The age from which to pool, so that no group at the top is thin, or None if none is thin."""
-    deaths, exposure = np.nansum(cube.deaths, axis=2), np.nan_to_num(cube.exposure[:, :, 0])
+    deaths = np.fmax(cube.all_causes().deaths[:, :, 0], np.nansum(cube.deaths, axis=2))
+    exposure = np.nan_to_num(cube.exposure[:, :, 0])
     has_data = np.expand_dims(cube.observed.any(axis=(2, 3)), 2)
 
     def is_thin(deaths: Floats, exposure: Floats) -> np.ndarray:
@@ -54,7 +55,7 @@ def pooled_from(cube: Cube, age: int) -> Cube:
     pooled = replace(
         cube,
         ages=cube.ages[: first + 1],
-        deaths=summed_deaths(cube.deaths),
+        **cube.map_deaths(summed_deaths),
         exposure=summed(cube.exposure),
         previous_exposure=None if previous is None else summed(previous),
         reported=None if reported is None else summed_deaths(reported),

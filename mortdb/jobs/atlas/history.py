@@ -60,7 +60,7 @@ def split_at(cube: Cube, origin: int, end: int) -> Window:
 def observed_expectancy(cube: Cube) -> pd.DataFrame:
     """The rows of `atlas_observed_expectancy`, for the years that have every cell."""
     years, ages = complete_years(cube), [age for age in SHOWN_AGES if age in cube.ages]
-    model = ObservedRates(_as_one_cause(cube))
+    model = ObservedRates(cube.all_causes())
     closing, rate = Closing(model), model.smoothed_top().rate[None]
     places = np.searchsorted(cube.ages, ages)
     parts = [
@@ -149,7 +149,7 @@ class TrackRecord(Supplement):
     @cached_property
     def _observed_rates(self) -> tuple[Closing, Floats]:
         """The all-cause rates, with their closure. The worker makes them, and not the reader."""
-        model = ObservedRates(_as_one_cause(self.cube))
+        model = ObservedRates(self.cube.all_causes())
         return Closing(model), model.smoothed_top().rate
 
     def _observed(self, year: int, count: int) -> Floats:
@@ -159,11 +159,6 @@ class TrackRecord(Supplement):
         rate, exposure = rates[..., place], self.cube.exposure[..., place]
         redrawn = self._random.poisson(rate * exposure, (count, *rate.shape)) / exposure
         return _expectancy(closing, year, np.concatenate([rate[None], redrawn]))[:, 0, :, 0]
-
-
-def _as_one_cause(cube: Cube) -> Cube:
-    deaths = cube.deaths.sum(axis=2, keepdims=True)
-    return replace(cube, causes=("all",), deaths=deaths, reported=None, ratio_error=None)
 
 
 def _expectancy(closing: Closing, year: int, rate: Floats, n_errors: int = 1) -> Floats:
