@@ -2,7 +2,7 @@
 
 import duckdb
 
-VOLATILE = ("fitted_at", "seconds", "loaded_at")
+VOLATILE = ("fitted_at", "seconds", "loaded_at", "recorded_at")
 
 
 def contents(path):

@@ -180,7 +180,7 @@ def test_an_excluded_year_has_no_influence():
     ("name", "options", "message"),
     [
         ("m0", {"family": "poisson"}, 'mlg-lc has no family="poisson"'),
-        ("m0", {"quadratic": True}, "quadratic=True does not apply to mlg-lc"),
+        ("m0", {"quadratic": True}, "`quadratic` does not apply to mlg-lc"),
         ("m0", {"weights": ["2018=2"]}, "Choose one from 0 to 1"),
         ("m0", {"weights": ["2018"]}, "Cannot read `weights` '2018'"),
         ("m0", {"draws": 100}, "`draws` needs an `inference`"),

@@ -160,7 +160,8 @@ def test_a_backtest_takes_specifications_beside_names(simulated_copy):
 
 def test_the_recipe_for_a_named_model(monkeypatch):
     names = {**vars(catalogue), "CATALOGUE": {}, "FitOptions": FitOptions}
-    exec(blocks(DOCS / "architecture.md", "python")[0], names)
+    [recipe] = [x for x in blocks(DOCS / "architecture.md", "python") if "CATALOGUE" in x]
+    exec(recipe, names)
     [(name, entry)] = names["CATALOGUE"].items()
     monkeypatch.setitem(MODELS, name, SpecifiedModel(name, entry))  # as the registry does
     run = mortdb.fit(name, CUBE)

@@ -8,9 +8,10 @@ import mortdb
 from mortdb.database.migrations import migration_files
 from tests.trust.freeze import FROZEN
 
+# What a user put in or made. The other tables are derived, and are made afresh on an upgrade.
 STORED = """select table_name from duckdb_tables()
     where table_name not in (select name from lineage)
-      and not regexp_matches(table_name, '^(ref_|lineage|mortdb_format)')"""
+      and not regexp_matches(table_name, '^(ref_|stg_|lineage|mortdb_format)')"""
 
 
 def test_the_present_format_is_frozen():

@@ -58,7 +58,7 @@ def test_shared_trends_mix_without_divergences(real_copy):
     ("options", "message"),
     [
         ({"priors": {"kappa": 1, "drift": 1}}, "different priors"),
-        ({"priors": {"gamma": 1}}, "no `priors` gamma"),
+        ({"priors": {"gamma": 1}}, 'no priors="gamma"'),
         ({"priors": {"drift": 0}}, "is a scale"),
         ({"draws": 100_000, "chains": 64}, "too many to keep"),
         ({"inference": "metropolis", "target_accept": 0.9}, 'is for inference="nuts"'),
