@@ -181,7 +181,7 @@ class Timeline:
                 f"{flag('--closure', 'logistic')}."
             )
         is_missing = np.asarray(np.isnan(self._estimates.rate).any(axis=2))
-        is_missing |= ~self._has_figure.any(axis=(2, 4))[..., None]
+        is_missing |= ~np.expand_dims(self._has_figure.any(axis=(2, 4)), -1)
         is_absent = np.asarray(is_missing.all(axis=2, keepdims=True))
         is_younger = np.array([last < first_age for _, last in cube.age_groups])
         is_needed = ~is_younger[:, None] & np.isin(cube.years, years or cube.years)

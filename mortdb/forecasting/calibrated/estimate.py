@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.correlated import CorrelatedNormal
 from mortdb.forecasting.calibrated.history import correlation_of_units, observe
 from mortdb.forecasting.calibrated.kalman import learn
 from mortdb.forecasting.calibrated.long_run import LongRun
@@ -54,10 +55,14 @@ class Estimate:
         """Draws of the last state's error, [series, state, draw], which past and future share.
 
         The first is zero, so that the first path is the estimate in every year of the past. They
-        repeat after `PAST_PAIRS`, which are scaled to have exactly the state's covariance.
+        repeat after `PAST_PAIRS`, which are scaled to have exactly the state's covariance. The
+        sexes and the populations share them as they share later shocks, or sums would be too sure.
         """
         random = np.random.default_rng([self.seed, LAST_STATE_STREAM])
-        normal: Floats = random.standard_normal((*self.state.mean.shape, PAST_PAIRS))
+        shared = self.correlation, self.tuning.sex_correlation
+        draw = CorrelatedNormal(self.series, *shared, PAST_PAIRS, random)
+        size = self.state.mean.shape[1]
+        normal: Floats = draw(size).reshape(-1, size, PAST_PAIRS).astype(float)
         normal[..., 0] = 0
         normal = np.linalg.solve(cholesky(normal @ transpose(normal) / PAST_PAIRS), normal)
         errors = cholesky(self.state.covariance) @ normal.astype(np.float32)

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mortdb.cube import Floats
+from mortdb.forecasting.calibrated.correlated import CorrelatedNormal
 from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
 from mortdb.forecasting.calibrated.matrices import cholesky
-from mortdb.sampling import tabulated_normal
 
 if TYPE_CHECKING:
     from mortdb.forecasting.calibrated.method import Calibrated
@@ -30,7 +30,7 @@ def simulate_errors(
 ) -> Iterator[Floats]:
     """Each year's errors in the log rates, without end."""
     state, shapes, tuning, series = method.state, method.shapes, method.tuning, method.series
-    normal = _CorrelatedNormal(series, method.correlation, tuning.sex_correlation, draws, random)
+    normal = CorrelatedNormal(series, method.correlation, tuning.sex_correlation, draws, random)
 
     def shocks(root: Floats) -> Floats:
         return root @ normal(root.shape[-1]).reshape(-1, root.shape[-1], draws)
@@ -74,39 +74,6 @@ def simulate_errors(
         if method.path.aftermath.is_present:
             errors[:, :, -1:] += method.path.aftermath.errors(shock_noise, ahead)
         yield errors
-
-
-class _CorrelatedNormal:
-    """Standard normals that the sexes of a population share in part, and so do populations."""
-
-    def __init__(
-        self,
-        series: tuple[int, ...],
-        between_populations: float,
-        between_sexes: float,
-        draws: int,
-        random: np.random.Generator,
-    ) -> None:
-        populations, sexes, n_series = series
-        common = min(between_populations, between_sexes) if populations > 1 else 0.0
-        of_population = between_sexes - common if sexes > 1 else 0.0
-        parts = (
-            (1 - common - of_population, series),
-            (of_population, (populations, 1, n_series)),
-            (common, (1, 1, n_series)),
-        )
-        self._parts = [(variance**0.5, shape) for variance, shape in parts if variance]
-        self._draws, self._random = draws, random
-
-    def __call__(self, size: int) -> Floats:
-        """As [population, sex, series, size, draw]."""
-        total, *shared = (
-            tabulated_normal(self._random, (*shape, size, self._draws), scale)
-            for scale, shape in self._parts
-        )
-        for each in shared:
-            total += each
-        return total
 
 
 def _widths(method: Calibrated) -> Floats:
