@@ -66,7 +66,7 @@ def evaluate(found: list[tuple], tuning: Tuning) -> np.ndarray:
         random, years = np.random.default_rng(seed), range(holdout.years[0], holdout.years[-1] + 1)
         method = Calibrated(model, ForecastSettings(years[-1]), tuning)
         predicted = predict_deaths(method.simulate(years, DRAWS, random), holdout, random)
-        rows.append(np.vstack([scores(each) for each in predicted]))
+        rows.append(np.vstack([scores(each) for each in predicted[:2]]))
     return np.array(rows)
 
 

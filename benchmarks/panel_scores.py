@@ -92,7 +92,7 @@ def causes(constants: Constants) -> pd.DataFrame:
             drawn = paths("causes", population, origin, later[-1], constants)
             holdout, noise = between(cube, origin + 1, later[-1]), np.random.default_rng(0)
             for names, columns in zip(
-                (cube.causes, ["all"]), predict_deaths(drawn, holdout, noise), strict=True
+                (cube.causes, ["all"]), predict_deaths(drawn, holdout, noise)[:2], strict=True
             ):
                 cause = np.broadcast_to(np.reshape(names, (-1, 1, 1)), columns["observed"].shape)
                 frame = pd.DataFrame({name: each.ravel() for name, each in columns.items()})

@@ -146,11 +146,12 @@ def backtest(call: Call, *, format: FormatOption = Format.table) -> None:
 
 def _show_tables(result: Backtest) -> None:
     _show_scores(result)
+    _show_bias(result)
     _show_survival(result)
     _show_rmse(result)
     typer.echo(
         "Scores by age and population are in backtest_scores, and each cell in backtest_cells.\n"
-        "The last two tables come from backtest_coverage and backtest_rmse."
+        "The last three tables come from backtest_bias, backtest_coverage and backtest_rmse."
     )
 
 
@@ -167,6 +168,17 @@ def _show_scores(result: Backtest) -> None:
         rows = scores[scores["breakdown"] == breakdown]
         rows = rows if keys == ["run"] else rows[rows["run"] == result.runs[0]]
         _show(heading, rows[[*keys, *SCORE_HEADINGS.values()]])
+
+
+def _show_bias(result: Backtest) -> None:
+    rows = result.bias[result.bias["run"] == result.runs[0]]
+    pooled = rows[rows["population"].isna()].set_index("cause")
+    biases = pooled[["bias"]]
+    if rows["population"].nunique() == 1 and rows["sex"].nunique() > 1:
+        biases = biases.join(rows.dropna(subset="sex").pivot(index="cause", columns="sex")["bias"])
+    table = biases.map("{:+.1%}".format, na_action="ignore")
+    table.insert(0, "deaths a year", pooled["observed"].round().astype(int))
+    _show(f"'{result.runs[0]}': bias in total deaths, where + is too high", table.reset_index())
 
 
 def _show_survival(result: Backtest) -> None:

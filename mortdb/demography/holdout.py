@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from mortdb.cube import Cube, Floats
-from mortdb.forecasting.intervals import BOUNDS, Intervals, join_years, ordered_quantiles
+from mortdb.forecasting.intervals import BOUNDS, join_years, ordered_quantiles
 from mortdb.models.protocol import Rates
 
 MOST_DEATHS = 1e12  # a wild draw must not overflow the Poisson sampler
 
 
-def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Generator) -> Intervals:
+class Predicted(NamedTuple):
+    """Columns by name, each [population, sex, cause, age, year]. A summed axis has length one."""
+
+    by_cause: dict[str, Floats]
+    all_causes: dict[str, Floats]
+    all_ages: dict[str, Floats]  # of each cause, at the ages that were observed
+
+
+def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Generator) -> Predicted:
     """Draw D ~ Poisson(rate × exposure) on each forecast path, and compare with observed deaths.
 
     `draws` gives the rates of each held-out year in turn. The result holds the columns of
-    `backtest_cells` and `backtest_totals`, with NaN where nothing was observed.
+    `backtest_cells`, `backtest_totals` and `backtest_deaths`, with NaN where nothing was observed.
     """
-    by_cause, all_causes = [], []
+    by_cause, all_causes, all_ages = [], [], []
     deaths = np.where(holdout.observed, holdout.deaths, np.nan)
     for year, rates in zip(range(len(holdout.years)), draws, strict=True):
         exposure, observed = holdout.exposure[..., year, None], deaths[..., year, None]
@@ -27,7 +36,11 @@ def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Gene
         by_cause.append(_predictive_columns(drawn, observed, exposure))
         total = observed.sum(axis=2, keepdims=True)
         all_causes.append(_predictive_columns(drawn.sum(axis=3, keepdims=True), total, exposure))
-    return Intervals(join_years(by_cause), join_years(all_causes))
+        is_seen = np.isfinite(observed)
+        seen, people = (np.where(is_seen, x, 0).sum(3, keepdims=True) for x in (observed, exposure))
+        summed = drawn.sum(axis=4, keepdims=True, where=is_seen)
+        all_ages.append(_predictive_columns(summed, np.where(people > 0, seen, np.nan), people))
+    return Predicted(*map(join_years, (by_cause, all_causes, all_ages)))
 
 
 def crps(ordered: Floats, observed: Floats) -> Floats:

@@ -27,7 +27,7 @@ from mortdb.runs.timeline import Timeline
 
 # The result tables from which a report reads its run's rows, beside each measure's main one.
 STORED = (
-    *("forecasts", "life_expectancy", "backtest_scores", "backtests"),
+    *("forecasts", "life_expectancy", "backtest_scores", "backtest_bias", "backtests"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"

@@ -20,7 +20,7 @@ from mortdb.models.specification import Specification
 from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.runs.fitting import fit_run
-from mortdb.runs.frames import cell_frame, total_frame
+from mortdb.runs.frames import cell_frame, measure_frame, total_frame
 from mortdb.runs.plausibility import Sample, describe, find_implausible
 from mortdb.runs.run import Run
 from mortdb.runs.thin_ages import pooled_from
@@ -89,13 +89,14 @@ def run_trial(
     noise = np.random.default_rng([trial.settings.seed, 1])
     sample = Sample()
     with np.errstate(over="ignore", invalid="ignore"):
-        by_cause, all_causes = predict_deaths(_sampled(draws, sample, watch), holdout, noise)
+        predicted = predict_deaths(_sampled(draws, sample, watch), holdout, noise)
     findings = [] if trial.model == BASELINE else find_implausible(draws, sample.intervals)
     notes = (*draws.notes, *describe(draws, findings, has_end=False))
     origin = trial.training.years[-1]
     frames = {
-        "backtest_cells": cell_frame(run.name, holdout, holdout.years, by_cause),
-        "backtest_totals": total_frame(run.name, holdout, holdout.years, all_causes),
+        "backtest_cells": cell_frame(run.name, holdout, holdout.years, predicted.by_cause),
+        "backtest_totals": total_frame(run.name, holdout, holdout.years, predicted.all_causes),
+        "backtest_deaths": _deaths_frame(run.name, holdout, predicted.all_ages),
     }
     tables = {name: each.dropna(subset="observed") for name, each in frames.items()}
     tables["backtests"] = pd.DataFrame(
@@ -111,6 +112,12 @@ def run_trial(
     )
     tables = {name: each.assign(origin=origin) for name, each in tables.items()}
     return Outcome(run, tables, notes, draws.cautions)
+
+
+def _deaths_frame(run: str, holdout: Cube, all_ages: dict[str, Floats]) -> pd.DataFrame:
+    labels = {axis: each for axis, each in holdout.labels.items() if axis != "age"}
+    columns = {name: all_ages[name] for name in ("observed", "predicted", "lower_95", "upper_95")}
+    return measure_frame({"run": [run], **labels}, [columns])
 
 
 def _sampled(draws: Draws, sample: Sample, watch: Watcher | None) -> Iterator[Rates]:

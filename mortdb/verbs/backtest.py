@@ -32,13 +32,14 @@ from mortdb.notes import Note
 from mortdb.options import Option, Replace, WorkerCount, take, verb
 from mortdb.parallel import Workers
 from mortdb.progress import OnProgress, no_progress
-from mortdb.reporting.findings import verdict
+from mortdb.reporting.findings import verdict, worst_biases
 from mortdb.results.commands import backtest_command
 from mortdb.results.storing import writing_runs
 from mortdb.results.tables import Tables, run_tables, write_tables
 from mortdb.runs.backtesting import BASELINE, Outcome, Trial, run_trials
 from mortdb.runs.contenders import parse_contenders, require_same_totals, settings_for
 from mortdb.selection import Selection, Span, describe_years
+from mortdb.verbs.findings import read_names
 from mortdb.verbs.fit import MODELS, FitKeywords, split_keywords
 from mortdb.wording import either, flag, for_python, for_terminal, renaming_flag
 
@@ -74,6 +75,7 @@ class Backtest:
     rmse: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)
     schemes: list[str] = dataclasses.field(default_factory=list)  # one for each run
     findings: tuple[str, ...] = ()  # each model's verdict beside the baseline
+    bias: pd.DataFrame = dataclasses.field(default_factory=pd.DataFrame)  # of `backtest_bias`
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -199,6 +201,8 @@ def backtest(
         scores = _rows(connection, "backtest_scores", names, "breakdown, cause, age, horizon")
         coverage = _rows(connection, "backtest_coverage", names, _COVERAGE_ORDER)
         rmse = _rows(connection, "backtest_rmse", names, "population, sex, horizon")
+        bias = _rows(connection, "backtest_bias", names, "cause, population, sex")
+        names_of = {scheme: read_names(connection, scheme) for scheme in selections}
     outcomes_of = dict(zip(labels, by_model, strict=True))
     cautions = _trial_cautions(outcomes_of)
     warn_of(warnings, cautions)
@@ -209,11 +213,15 @@ def backtest(
     notes += _option_notes(
         selection, settings, periods[0], splits[-1][1].years, is_rolling=origins is not None
     )
-    findings = tuple(
-        " ".join(verdict(scores, run, names[-1], label, same_causes=own == schemes[-1]).sentences)
-        for run, label, own in zip(names[:-1], labels, schemes, strict=False)
-    )
-    return Backtest(names, scores, [*warnings, *notes, *lost], coverage, rmse, schemes, findings)
+    findings = []
+    for run, label, own in zip(names[:-1], labels, schemes, strict=False):
+        biases = worst_biases(bias[bias["run"] == run], names_of[own])
+        found = verdict(
+            scores, run, names[-1], label, same_causes=own == schemes[-1], biases=biases
+        )
+        findings.append(" ".join(found.sentences))
+    notes = [*warnings, *notes, *lost]
+    return Backtest(names, scores, notes, coverage, rmse, schemes, tuple(findings), bias)
 
 
 @contextmanager

@@ -1,4 +1,7 @@
+import re
 import shutil
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -59,6 +62,32 @@ def test_scores_follow_from_the_cells(real_copy, cli):
         where run = 'r-no-change' and scheme = 'six' and m.year = origin and deaths > 1000"""
     )
     np.testing.assert_allclose(baseline["ratio"], 1, atol=0.03)
+
+
+def test_each_causes_bias_is_signed_and_the_verdict_names_the_worst(db, cli):
+    """Simulated rates hold still until 2010, when one cause's falls in men and rises in women."""
+    moved = {("male", "neoplasms"): 0.5, ("female", "neoplasms"): 1.5, ("male", "external"): 3}
+    means = {"neoplasms": 400, "circulatory": 900, "external": 2, "other": 100}
+    rows = pd.DataFrame(
+        {"population": "ZZZ", "sex": sex, "year": year, "age": age, "cause": cause}
+        | {"deaths": mean * (moved.get((sex, cause), 1) if year > 2010 else 1), "exposure": 1e5}
+        for sex, year, age in product(("female", "male"), range(1995, 2014), range(50, 80, 5))
+        for cause, mean in means.items()
+    )
+    db.load(rows, scheme="six", simulated=True)
+    result = db.backtest("lee-carter", population="ZZZ", holdout="2011-2013", paths=200, name="b")
+    bias = result.bias.query("run == 'b'").fillna({"sex": "both"}).set_index(["cause", "sex"])
+    wanted = {"male": 1, "female": -1 / 3, "both": 0}
+    assert bias["bias"]["neoplasms"].to_dict() == pytest.approx(wanted, abs=0.06)
+    assert bias["observed"]["circulatory", "both"] == 2 * 6 * 900
+    by_cause = result.scores.query("run == 'b' and breakdown == 'cause'").set_index("cause")
+    assert by_cause["bias"].to_dict() == bias["bias"][:, "both"].to_dict()
+    # Men's external causes are further out than any, but too few die of them to be named.
+    worst = r"furthest out for \w+ in men \([\d.]+% too high\), \w+ in women \(3[\d.]+% too low\)"
+    assert re.search(worst, result.findings[0]) and "external" not in result.findings[0]
+    assert cli("--db", db.path, "report", "b", "--output", "b.html").exit_code == 0
+    page = Path("b.html").read_text()
+    assert "Bias in total deaths" in page and re.search(worst, page)
 
 
 def test_nothing_from_the_holdout_reaches_the_forecast(real_copy, shared, tmp_path):

@@ -11,7 +11,7 @@ from mortdb.reporting.findings.gain import Gain, gains
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.outlook import CauseChange, Outlook, outlooks
 from mortdb.reporting.findings.phrases import Estimate, sentences_of
-from mortdb.reporting.findings.verdict import Score, Verdict, verdict
+from mortdb.reporting.findings.verdict import Score, Verdict, verdict, worst_biases
 
 __all__ = [
     "CauseChange",
@@ -33,4 +33,5 @@ __all__ = [
     "trend_breaks",
     "trends",
     "verdict",
+    "worst_biases",
 ]

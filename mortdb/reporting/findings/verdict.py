@@ -7,9 +7,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mortdb.reporting.findings.names import CODES, DisplayNames
+from mortdb.reporting.findings.phrases import listed
+
 TIE = 0.05  # errors within this share of each other are called alike
 # A holdout's cells share their years' shocks, so its coverage strays from 95% by chance.
 TOO_NARROW, TOO_WIDE = 0.88, 0.99
+ENOUGH_DEATHS = 100  # a year; the bias of a rarer cause is largely chance, so it is not named
+BIASES_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,18 @@ class Score:
 
 
 @dataclass(frozen=True)
+class Bias:
+    """How far one cause's forecast deaths lay above the outcome, in one population and sex."""
+
+    label: str  # such as "lung cancer in men"
+    bias: float
+
+    @property
+    def phrase(self) -> str:
+        return f"{self.label} ({abs(self.bias):.1%} too {'high' if self.bias > 0 else 'low'})"
+
+
+@dataclass(frozen=True)
 class Verdict:
     """One backtested model beside the forecast that nothing changes."""
 
@@ -42,10 +59,11 @@ class Verdict:
     label: str
     by_cause: Score | None  # None for one cause, or for causes other than the baseline's
     all_causes: Score
+    biases: tuple[Bias, ...] = ()  # the worst comes first
 
     @property
     def sentences(self) -> list[str]:
-        """The errors, and then the coverage."""
+        """The errors, the coverage, and then the worst biases."""
         total, parts = self.all_causes, self.by_cause
         said = [
             f"{self.label} {total.outcome} the no-change baseline on all-cause death rates, with "
@@ -65,7 +83,26 @@ class Verdict:
             judgement = "so they may be wider than they need be"
         else:
             judgement = "which is near what they promise"
-        return [*said, f"Its 95% intervals held {held}, {judgement}."]
+        said.append(f"Its 95% intervals held {held}, {judgement}.")
+        if worst := [each.phrase for each in self.biases[:BIASES_NAMED]]:
+            said.append(f"Its forecasts of total deaths were furthest out for {listed(worst)}.")
+        return said
+
+
+def worst_biases(rows: pd.DataFrame, names: DisplayNames = CODES) -> tuple[Bias, ...]:
+    """The biases of the causes that have enough deaths, from one run's rows of `backtest_bias`.
+
+    Each population and sex stands alone, since opposite biases would cancel if they were pooled.
+    """
+    rows = rows[rows["population"].notna() & (rows["observed"] >= ENOUGH_DEATHS)]
+    has_several = rows["population"].nunique() > 1
+    found = []
+    for row in rows.to_dict("records"):
+        label = f"{names.cause_in_sentence(row['cause'])} in {names.sex(row['sex'])}"
+        place = f" in {names.population(row['population'])}" if has_several else ""
+        found.append(Bias(label + place, row["bias"]))
+    # Half the outcome is as far out as twice the outcome.
+    return tuple(sorted(found, key=lambda each: min(1 + each.bias, 1 / max(1 + each.bias, 1))))
 
 
 def verdict(
@@ -75,6 +112,7 @@ def verdict(
     label: str | None = None,
     *,
     same_causes: bool = True,
+    biases: tuple[Bias, ...] = (),
 ) -> Verdict:
     """The verdict on one run.
 
@@ -84,6 +122,7 @@ def verdict(
         baseline: The name of the no-change run of the same backtest.
         label: What to call the model. By default, it is the run's name.
         same_causes: Whether both runs have one scheme, so that their causes can be compared.
+        biases: The run's `worst_biases`. They are named if it has several causes.
     """
 
     def score(breakdown: str) -> Score:
@@ -92,4 +131,6 @@ def verdict(
 
     n_causes = ((scores["run"] == run) & (scores["breakdown"] == "cause")).sum()
     by_cause = score("overall") if same_causes and n_causes > 1 else None
-    return Verdict(run, label or f"'{run}'", by_cause, score("all causes"))
+    return Verdict(
+        run, label or f"'{run}'", by_cause, score("all causes"), biases if n_causes > 1 else ()
+    )

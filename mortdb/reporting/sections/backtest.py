@@ -11,7 +11,7 @@ from mortdb.charts.blocks import HALF, PER, WIDE, Bars, BarSeries, Plot, Section
 from mortdb.charts.palette import SERIES_COLOURS
 from mortdb.charts.tracks import Track, place_rows, rates_by_age
 from mortdb.forecasting.intervals import LEVELS
-from mortdb.reporting.findings import verdict
+from mortdb.reporting.findings import verdict, worst_biases
 from mortdb.reporting.sections.ages import age_panel, age_tabs, first_shown
 from mortdb.reporting.sections.subject import Subject, key_of
 from mortdb.selection import describe_years
@@ -37,6 +37,7 @@ def backtest_findings(subject: Subject) -> list[str]:
             baseline["run"].iloc[0],
             f"The model {run.model}",
             same_causes=_has_same_causes(subject),
+            biases=worst_biases(tables["backtest_bias"], subject.names),
         ).sentences
     scored = {x for a, b in trials[["origin", "last_year"]].to_numpy() for x in range(a + 1, b + 1)}
     origins = describe_years(trials["origin"].tolist())
@@ -89,9 +90,31 @@ def coverage_bars(subject: Subject) -> Bars:
 
 
 def backtest_section(subject: Subject, track: Track) -> Section:
-    """The scores by cause and by horizon, and the outcomes at any age."""
+    """Each cause's bias, the outcomes at any age, and the scores by cause and by horizon."""
     tables = [_score_table(subject, "cause"), _score_table(subject, "horizon")]
-    return Section("Backtest", [*age_tabs(subject, track, "outcome", _reading(subject)), *tables])
+    outcomes = age_tabs(subject, track, "outcome", _reading(subject))
+    return Section("Backtest", [_bias_bars(subject), *outcomes, *tables])
+
+
+def _bias_bars(subject: Subject) -> Bars:
+    """Each cause's bias, with the causes of most deaths first."""
+    rows = subject.data.tables["backtest_bias"]
+    pooled = rows[rows["population"].isna()].sort_values("observed", ascending=False)
+
+    def column(name: str, colour: str, own: pd.DataFrame) -> BarSeries:
+        biases = own.set_index("cause")["bias"].reindex(pooled["cause"])
+        return BarSeries(name, colour, biases.tolist())
+
+    series = [column("All populations", SERIES_COLOURS[0], pooled)]
+    if len(subject.cube.populations) == 1:
+        series = [column(x.label, x.colour, rows[rows["sex"] == x.sex]) for x in subject.series]
+    reading = (
+        "Each bar compares a cause's forecast deaths with those that followed, over all the ages "
+        "and years scored. A bar to the right is a forecast that was too high. The causes with "
+        "most deaths come first, and the bias of a rare one is largely chance."
+    )
+    labels = [subject.names.cause(each) for each in pooled["cause"]]
+    return Bars("Bias in total deaths", reading, labels, series, "+.0%")
 
 
 def _reading(subject: Subject) -> str:
