@@ -9,7 +9,7 @@ from mortdb.selection import COMBINED
 
 
 def read_recodings(connection: Connection, cube: Cube) -> dict[tuple[str, str], list[int]]:
-    """For each population and sex, the cube's years that start an ICD revision or a jump."""
+    """For each population and sex in the cube, the years that start an ICD revision or a jump."""
     if len(cube.causes) < 2:
         return {}
     chosen = f"population in {literals(cube.populations)}"
@@ -20,7 +20,6 @@ def read_recodings(connection: Connection, cube: Cube) -> dict[tuple[str, str], 
     return {
         (population, sex): sorted(
             {year for p, s, year in rows if p == population and sex in (s, COMBINED)}
-            & {*cube.years[1:]}
         )
         for population in cube.populations
         for sex in cube.sexes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from types import MappingProxyType
 from typing import Any
@@ -21,7 +21,7 @@ from mortdb.models.observed import upper_margin
 from mortdb.models.protocol import FittedModel
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
-from mortdb.reporting.findings.recodings import Recoded
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recoded, Recodings
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
 from mortdb.selection import Names, Span, parse_names, parse_sexes, parse_span
@@ -47,6 +47,7 @@ class Decomposition(OnLifeTables):
     between: Span | None = None  # the two years, or the one year, to compare
     populations: Names = ()  # by default, all of the run's
     sexes: Names | None = None
+    recodings: Recodings = field(default=NO_RECODINGS, repr=False, compare=False)
 
     tables = ("decompositions",)
     keys = KEYS
@@ -70,7 +71,7 @@ class Decomposition(OnLifeTables):
             raise SelectionError(
                 f"The run '{subject.run.name}' has no {', '.join(sorted(absent))}."
             )
-        return self
+        return replace(self, recodings=subject.recodings)
 
     def arguments(self) -> dict[str, Any]:
         picked = {
@@ -107,8 +108,7 @@ class Decomposition(OnLifeTables):
         by_year = dict(zip(tally.years, tally.parts, strict=True))
         model = tally.timeline.run.fitted_model
         frames = [self._rows_of(pair, by_year, model) for pair in self.pairs(tally.cube)]
-        rows = pd.concat(frames, ignore_index=True)
-        return {"decompositions": rows.assign(closure=self.closed_by)}
+        return {"decompositions": pd.concat(frames, ignore_index=True)}
 
     def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
         """Each difference in life expectancy, with the causes and the ages that make most of it."""
@@ -122,7 +122,7 @@ class Decomposition(OnLifeTables):
                 own.groupby(axis)["contribution"].sum().sort_values(key=abs, ascending=False)
                 for axis in ("cause", "age")
             )
-            recoded = _recoded(own, subject)
+            recoded = _recoded(own, subject.recodings)
             named = by_cause.drop(index=[*recoded.causes])
             said += recoded.sentences(subject.names)
             if len(by_cause) > 1 and not named.empty:
@@ -142,8 +142,7 @@ class Decomposition(OnLifeTables):
         for pair, rows in tables["decompositions"].groupby(list(KEYS), sort=False):
             start, end = (" ".join(map(str, side)) for side in (pair[:3], pair[3:]))
             blocks.append(f"From {start} to {end}: {rows['contribution'].sum():+.3f} years")
-            is_recoded = rows["cause"].isin(_recoded(rows, subject).causes)
-            causes = rows["cause"].astype(str).mask(is_recoded, "recoded causes")
+            causes = rows["cause"].astype(str).mask(rows["is_recoded"], "recoded causes")
             blocks.append(_by_cause_and_age(rows.assign(cause=causes), subject.names))
         return Shown(blocks)
 
@@ -186,15 +185,15 @@ class Decomposition(OnLifeTables):
             columns["contribution"] = means_summing_to(float(last - first), contributions)
         frame = measure_frame({"cause": cube.causes, "age": cube.ages}, [columns])
         frame = frame.assign(**dict(zip(KEYS, (*pair[0], *pair[1]), strict=True)))
-        return frame[[*KEYS, "age", "cause", *columns]]
+        is_recoded = frame["cause"].isin(_recoded(frame, self.recodings).causes)
+        frame = frame[[*KEYS, "age", "cause", *columns]]
+        return frame.assign(closure=self.closed_by, is_recoded=is_recoded)
 
 
-def _recoded(rows: pd.DataFrame, subject: Subject) -> Recoded:
+def _recoded(rows: pd.DataFrame, recodings: Recodings) -> Recoded:
     """The causes whose parts of one decomposition a change of coding has moved."""
     row = rows.iloc[0]
-    return subject.recodings.between(
-        row["to_population"], row["to_sex"], row["from_year"], row["to_year"]
-    )
+    return recodings.between(row["to_population"], row["to_sex"], row["from_year"], row["to_year"])
 
 
 def comparison(rows: pd.DataFrame, names: DisplayNames) -> str:

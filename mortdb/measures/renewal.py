@@ -7,14 +7,15 @@ the forecast, so a failure or an interruption leaves the run as it was.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mortdb.database.commands import Command, read_commands, with_command
+from mortdb.database.recodings import read_recodings
 from mortdb.database.store import Connection
 from mortdb.demography.futures import trend_change
 from mortdb.demography.scenarios import BASELINE, Scenario, find_cause
@@ -25,6 +26,7 @@ from mortdb.measures.registry import MEASURES, measure_tables
 from mortdb.notes import Note
 from mortdb.options import take
 from mortdb.reporting.findings.names import CODES
+from mortdb.reporting.findings.recodings import Recodings
 from mortdb.results.commands import scenario_command
 from mortdb.results.tables import joined, read_run, read_scenarios
 from mortdb.runs.run import Run
@@ -39,17 +41,19 @@ class StoredWork:
 
     scenarios: tuple[Scenario, ...] = ()
     commands: tuple[Command, ...] = ()  # from the oldest
+    recoding_years: Mapping[tuple[str, str], Sequence[int]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, connection: Connection, run: str) -> StoredWork:
         commands = [x for _, x in read_commands(connection, run) if _is_renewed(x)]
-        if not connection.execute("from scenarios where run = ?", [run]).fetchall():
-            return cls((), tuple(commands))
+        if not (commands or connection.execute("from scenarios where run = ?", [run]).fetchall()):
+            return cls()
         stored = read_run(connection, run)
         scenarios = read_scenarios(connection, stored)
         recorded = {x.arguments["name"] for x in commands if x.verb == "scenario"}
         unrecorded = [scenario_command(x, stored.cube) for x in scenarios if x.name not in recorded]
-        return cls(tuple(scenarios), (*unrecorded, *commands))
+        recoding_years = read_recodings(connection, stored.cube)
+        return cls(tuple(scenarios), (*unrecorded, *commands), recoding_years)
 
     def without(self, commands: Collection[Command]) -> StoredWork:
         return replace(self, commands=tuple(x for x in self.commands if x not in commands))
@@ -66,7 +70,8 @@ def renew(timeline: Timeline, work: StoredWork) -> tuple[Tables, list[Note]]:
 
     Every measure's table is among them, if only without rows, so that no earlier row is left.
     """
-    subject = Subject(timeline, {BASELINE: Scenario()}, CODES)
+    recodings = Recodings(timeline.run.cube, work.recoding_years)
+    subject = Subject(timeline, {BASELINE: Scenario()}, CODES, recodings=recodings)
     refused: dict[str, MortdbError] = {}
     for scenario in work.scenarios:
         try:

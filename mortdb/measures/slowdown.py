@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 import numpy as np
@@ -26,6 +26,7 @@ from mortdb.models.options import MAX_DRAWS, MAX_SEED
 from mortdb.options import Option, Seed
 from mortdb.reporting.findings import sentences_of, slowdowns
 from mortdb.reporting.findings.breaks import is_clear_change
+from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline
 from mortdb.validation import require_between
@@ -46,6 +47,7 @@ class SlowdownShares(OnStandard):
     standard: StandardOption = PAPERS_STANDARD
     draws: Annotated[int, Option("Bootstrap draws for the intervals, from 100 up.", "N")] = 5000
     seed: Seed = 1
+    recodings: Recodings = field(default=NO_RECODINGS, repr=False, compare=False)
 
     tables = ("slowdown_contributions",)  # a run holds the shares of one standard
     needs_run = True
@@ -53,6 +55,9 @@ class SlowdownShares(OnStandard):
     def __post_init__(self) -> None:
         require_between("--draws", self.draws, 100, MAX_DRAWS)
         require_between("--seed", self.seed, 0, MAX_SEED)
+
+    def prepared(self, subject: Subject) -> SlowdownShares:
+        return replace(self, recodings=subject.recodings)
 
     def years(self, timeline: Timeline) -> Sequence[int]:
         """None: it draws the model's coefficients, and not a timeline's rates."""
@@ -63,8 +68,12 @@ class SlowdownShares(OnStandard):
         model = require_breakpoint(tally.timeline.run.fitted_model)
         label, people = self.label_and_people
         rows = slowdown_frame(model, people, self.draws, self.seed).assign(standard=label)
+        rows["is_recoded"] = False
+        for (population, sex), own in rows.groupby(["population", "sex"]):
+            recoded = self.recodings.in_slope_change(str(population), str(sex), model.break_year)
+            rows.loc[own.index, "is_recoded"] = own["cause"].isin(recoded.causes)
         for column in SLOWDOWN_BOUNDS:
-            rows[column] = rows.pop(column)  # they come last, as in the table
+            rows[column] = rows.pop(column)  # users take them as the last two
         return {"slowdown_contributions": rows}
 
     def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:

@@ -49,3 +49,20 @@ def test_a_shock_does_not_draw_the_break_year(shock):
     frame = pd.DataFrame(rows).assign(population="P", sex="male")
     frame = pd.concat([frame.assign(age="60-69"), frame.assign(age="70+")])
     assert mortdb.fit("breakpoint", frame).fitted_model.break_year in (2010, 2011)
+
+
+def test_stored_rows_mark_recoded_causes_and_still_do_when_made_again(real_copy):
+    """England & Wales took up ICD-10 in 2001, and a fifth of its respiratory deaths moved."""
+    chosen = {"population": "XEW", "sex": "female", "ages": "60-85", "years": "1994-2012"}
+    run = real_copy.fit("breakpoint", break_year=2006, **chosen)
+    across = real_copy.decompose(run, years="2000-2001")
+    assert across.query("cause == 'respiratory'")["is_recoded"].all()
+    assert not real_copy.decompose(run, years="2002-2005")["is_recoded"].any()
+    shares = real_copy.slowdown(run, draws=100)
+    assert shares.query("cause == 'respiratory'")["is_recoded"].all()
+
+    real_copy.forecast(run, to=2013, draws=100)
+    marked = "select from_year, bool_and(is_recoded) as is_recoded from decompositions"
+    stored = real_copy.query(f"{marked} where cause = 'respiratory' group by all order by all")
+    assert stored["is_recoded"].tolist() == [True, False]
+    assert real_copy.query("from slowdown_contributions")["is_recoded"].any()
