@@ -1,5 +1,6 @@
 """The panel of real populations in ../shared/panel, as cubes."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,18 @@ from mortdb.cube import Cube
 
 PANEL = Path(__file__).resolve().parents[2] / "shared" / "panel"
 SEXES = ("female", "male")
+CAUSES_BY_CHAPTER = {
+    "CH01": "infectious",
+    "CH02": "neoplasms lung_cancer breast_cancer prostate_cancer colorectal_cancer stomach_cancer "
+    "pancreatic_cancer",
+    "CH03": "diabetes",
+    "CH05": "dementia",
+    "CH07": "circulatory ischaemic_heart stroke",
+    "CH08": "respiratory copd_asthma pneumonia",
+    "CH09": "liver_disease",
+    "CH17": "external suicide transport falls poisoning homicide",
+}
+CHAPTERS = {cause: code for code, causes in CAUSES_BY_CHAPTER.items() for cause in causes.split()}
 
 
 @cache
@@ -29,12 +42,13 @@ def cube_of(population: str, rows: pd.DataFrame) -> Cube:
         np.reshape(cells[column].to_numpy(), (1, *index.levshape))
         for column in ("deaths", "exposure")
     )
-    return Cube((population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1])
+    cube = Cube((population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1])
+    return replace(cube, chapters=tuple(CHAPTERS.get(each, "") for each in causes))
 
 
 def between(cube: Cube, first: int, last: int) -> Cube:
     """The cube's years from `first` to `last`, as far as it has them."""
     kept = [first <= year <= last for year in cube.years]
     years = tuple(np.compress(kept, cube.years).tolist())
-    counts = (each[..., kept] for each in (cube.deaths, cube.exposure))
-    return Cube(cube.populations, cube.sexes, cube.causes, cube.ages, years, *counts, cube.last_age)
+    deaths, exposure = (each[..., kept] for each in (cube.deaths, cube.exposure))
+    return replace(cube, years=years, deaths=deaths, exposure=exposure)
