@@ -1,4 +1,4 @@
-"""Carries the filtered state forward, along the long-run trend and the recent slope.
+"""Carries the filtered state forward, along the long-run trend, the recent slope and the cohorts.
 
 Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
 """
@@ -11,6 +11,8 @@ import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.aftermath import Aftermath, final_shock
+from mortdb.forecasting.calibrated.birth_cohorts import BirthCohorts
+from mortdb.forecasting.calibrated.cause_trends import Steps, levelled_off, step_weights
 from mortdb.forecasting.calibrated.estimate import Estimate
 from mortdb.forecasting.trends import LEAST_RATE
 
@@ -26,6 +28,7 @@ class CentralPath:
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate, model = estimate, estimate.model
+        self.weights, self._cohorts = step_weights(model.cube), BirthCohorts(estimate)
         baseline = self._baseline()
         self.level = baseline[..., -1:]  # in the last year, without any shock
         has_data = model.residuals().weight.max(axis=(1, 2, 3)) > 0
@@ -36,33 +39,51 @@ class CentralPath:
         self.start = self.aftermath.added_to(self.level, 0)  # in the last year, as it was
 
     def medians(self, years: range) -> Iterator[Floats]:
-        """Each year's central log rates, which follow the trend and the recent slope."""
+        """Each year's central log rates."""
+        long_run = self._estimate.long_run
+        cohorts, change = long_run.cohort_change(years), np.zeros_like(self.level)
+        for ahead, steps in enumerate(self._steps(years)):
+            step = np.einsum("sv,v...san->...san", self.weights, steps)
+            change += np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
+            level = self.level + levelled_off(change)
+            level[:, :, -1] = (self.level + change)[:, :, -1]
+            yield self.aftermath.added_to(level + cohorts[..., ahead, None], ahead + 1)
+
+    def _steps(self, years: range) -> Iterator[Steps]:
+        """Each year's change in the log rates, by each view of it."""
         estimate = self._estimate
-        long_run, tuning, level = estimate.long_run, estimate.tuning, self.level
+        long_run, tuning, total_level = estimate.long_run, estimate.tuning, self.level[:, :, -1:]
         correction = long_run.shared(estimate.by_age(estimate.state.slope_correction[..., None]))
         departure = long_run.departure + correction
         total_departure = departure[:, :, -1:]
         curvature = np.diff(long_run.curvature([years[0] - 1, *years]))
-        cohorts = long_run.cohort_change(years)
         slope = estimate.state.mean[:, estimate.shapes.n_knots :, None]
+
+        def converging(slopes: Floats, ahead: int) -> Floats:
+            shared = long_run.shared(slopes)
+            return np.asarray(shared + (slopes - shared) * OWN_SLOPE_PERSISTENCE**ahead)
+
         for ahead in range(len(years)):
-            usual = np.broadcast_to(long_run.usual_slopes(level[:, :, -1:]), level.shape)
-            faded = total_departure * (1 - DEPARTURE_PERSISTENCE**ahead)
-            step = long_run.shared(usual - faded) + departure + curvature[..., ahead, None]
-            step = step.clip(-STEEPEST, STEEPEST)
-            step = np.where(step > 0, step * RISE_PERSISTENCE**ahead, step)
+            usual = long_run.shared(
+                np.broadcast_to(long_run.usual_slopes(total_level), self.level.shape)
+            )
+            faded = np.broadcast_to(total_departure, usual.shape)
+            faded = long_run.shared(faded * (1 - DEPARTURE_PERSISTENCE**ahead))
+            own = usual - faded + departure + curvature[..., ahead, None]
+            own = own.clip(-STEEPEST, STEEPEST)
+            own = np.where(own > 0, own * RISE_PERSISTENCE**ahead, own)
 
             recent = estimate.by_age(slope).copy()
             recent[:, :, -1:] *= tuning.recent_total_weight * long_run.experience
             total = recent[:, :, -1]
             both_sexes = total.mean(axis=1, keepdims=True)
             total[...] = both_sexes + (total - both_sexes) * tuning.sex_persistence**ahead
-            shared = long_run.shared(recent)
-            step = step + shared + (recent - shared) * OWN_SLOPE_PERSISTENCE**ahead
+            recent = converging(recent, ahead)
 
-            level = level + np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
+            cohort = converging(self._cohorts.step(ahead), ahead)
+            yield Steps(own, usual, recent, np.where(self._cohorts.is_adult[:, None], cohort, own))
+            total_level = total_level + (own + recent)[:, :, -1:]
             slope = estimate.shapes.slope_step @ slope
-            yield self.aftermath.added_to(level + cohorts[..., ahead, None], ahead + 1)
 
     def _baseline(self) -> Floats:
         """The log rates that the last years would have had without a shock, for every year fitted.
