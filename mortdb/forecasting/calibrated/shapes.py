@@ -21,8 +21,8 @@ EXCESS_SIZE = 0.15  # the prior standard deviation of a shock year's log rates
 class Shapes:
     """The matrices of the state-space model that `kalman` states.
 
-    `to_ages` is Z, `slope_step` is A, and `step` is the whole transition. `level`, `slope`,
-    `transitory` and `jump` are covariances of shocks, some split into a common and a local part.
+    `to_ages` is Z, `slope_step` is A, and `step` is the whole transition. `level`, `slope` and
+    `transitory` are covariances of shocks, some split into a common and a local part.
     """
 
     def __init__(self, first_ages: Sequence[int], tuning: Tuning) -> None:
@@ -47,7 +47,6 @@ class Shapes:
             self.ages, TRANSITORY_LENGTH_SCALE
         )
         self.transitory = np.array([shared, t.transitory_own**2 * np.eye(len(self.ages))])
-        self.jump = t.jump_size**2 * (1 + _matern(knots, TRANSITORY_LENGTH_SCALE)) / 2
         self.excess = EXCESS_SIZE**2 * (1 + _matern(self.ages, TRANSITORY_LENGTH_SCALE)) / 2
         # How a population's long-run slopes may differ from the usual ones, mostly among the young.
         young = t.pattern_error * np.exp(-knots / PATTERN_AGE_SCALE)

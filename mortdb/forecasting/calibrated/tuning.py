@@ -34,8 +34,6 @@ class Tuning:
     # Level shifts.
     degrees_of_freedom: float = 2.79  # Student's degrees of freedom for a past year's level shock
     known_break: float = 7.22  # times the usual variance, in the first year of an ICD revision
-    jump_chance: float = 0.0153  # of a future recoding, each year
-    jump_size: float = 0.0687
     # The long-run trend.
     age_spread: float = 0.0078  # of an age's slope about its neighbours'
     cause_spread: float = 0.0136  # of a cause's slope about the all-cause one

@@ -15,6 +15,7 @@ from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.correlated import CorrelatedNormal
 from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
 from mortdb.forecasting.calibrated.matrices import cholesky
+from mortdb.forecasting.calibrated.volatility import JUMP_SIZE, PATH_SPREAD, Volatility, recency
 
 if TYPE_CHECKING:
     from mortdb.forecasting.calibrated.method import Calibrated
@@ -35,8 +36,8 @@ def simulate_errors(
     def shocks(root: Floats) -> Floats:
         return root @ normal(root.shape[-1]).reshape(-1, root.shape[-1], draws)
 
-    level_root, slope_root, transitory_root, jump_root = map(
-        cholesky, (state.level, state.slope, state.transitory, shapes.jump)
+    level_root, slope_root, transitory_root = map(
+        cholesky, (state.level, state.slope, state.transitory)
     )
     width = _widths(method) * np.exp(tuning.width_error * normal(1))
     level, slope = np.split(method.last_errors(draws), 2, axis=1)
@@ -54,26 +55,58 @@ def simulate_errors(
     shock_noise = random.standard_normal((2, draws))  # a shock fades alike in every series
 
     slope_step = shapes.slope_step.astype(np.float32)
-    is_cause = np.broadcast_to(np.arange(series[2]) < series[2] - 1, series).reshape(-1, 1)
+    death_shares, wanderings = _death_shares(method), _wanderings(method, draws, random)
     widest = np.full((series[2], len(shapes.ages), 1), WIDEST_CAUSE, dtype=np.float32)
     widest[-1, :, 0] = np.interp(shapes.ages, *WIDEST_TOTAL)
     for ahead in count(1):
-        level += slope + drift + shocks(level_root)
+        step = shocks(level_root)
+        step += slope
+        step += drift
+        # The filter's shocks move a cause's ages about one another, and its wandering moves all.
+        step -= death_shares @ step
+        level += step
+        del step
         slope = slope_step @ slope
         slope += shocks(slope_root)
-        rows, paths = np.nonzero(random.random((len(level), draws)) < tuning.jump_chance * is_cause)
-        level[rows, :, paths] += random.standard_normal((len(paths), shapes.n_knots)) @ jump_root.T
         offset += trend
         errors = shocks(transitory_root).reshape(offset.shape)
         errors += method.by_age(level)
         errors += offset
         errors *= width
+        if method.long_run.has_total:
+            errors[:, :, :-1] += next(wanderings)
         # Populations that run ahead or fall behind tend to rejoin the others.
         errors[:, :, -1] *= (1 + tuning.total_reversion * ahead) ** -0.5
         _level_off(errors, widest)
         if method.path.aftermath.is_present:
             errors[:, :, -1:] += method.path.aftermath.errors(shock_noise, ahead)
         yield errors
+
+
+def _wanderings(method: Calibrated, draws: int, random: np.random.Generator) -> Iterator[Floats]:
+    """Each year's error that all ages of a cause share: a walk, its drift, and any recodings."""
+    long_run, tuning, cube = method.long_run, method.tuning, method.model.cube
+    volatility = Volatility(cube, (long_run.weight > 0) & ~long_run.new_causes.before_onset)
+    causes = cube.shape[:3]
+    normal = CorrelatedNormal(causes, method.correlation, tuning.sex_correlation, draws, random)
+    size = volatility.yearly[..., None, None] * np.exp(PATH_SPREAD * normal(1))
+    years = np.maximum(volatility.years, USUAL_TREND_YEARS)[..., None, None]
+    drift = size * tuning.drift_error / np.sqrt(years) * normal(1)
+    chance, error = volatility.recoding_chance[..., None, None], np.zeros(size.shape, np.float32)
+    while True:
+        is_recoded = random.random((*chance.shape[:-1], draws)) < chance
+        error += drift + size * normal(1) + JUMP_SIZE * is_recoded * normal(1)
+        yield error
+
+
+def _death_shares(method: Calibrated) -> Floats:
+    """Each knot's share of a cause's deaths today, as [series, 1, knot]. The total's are zero."""
+    exposure = np.nan_to_num(method.model.cube.exposure)
+    people = (exposure * recency(exposure > 0)).sum(axis=-1)
+    deaths = (np.exp(method.path.level[..., 0]) * people) @ method.shapes.to_ages
+    shares = deaths / deaths.sum(axis=-1, keepdims=True).clip(1e-300)
+    shares[:, :, -1] = 0
+    return shares.reshape(-1, 1, shares.shape[-1]).astype(np.float32)
 
 
 def _widths(method: Calibrated) -> Floats:
