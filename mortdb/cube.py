@@ -22,6 +22,8 @@ Mask = NDArray[np.bool_]
 
 AXES = ("population", "sex", "cause", "age", "year")
 OPEN = 999  # the last age of an open group
+# Beside so many deaths, a series with none is taken for one that never occurs.
+TELLING_DEATHS_OF_CAUSE, TELLING_DEATHS_IN_ALL = 10, 10_000
 
 _LABEL_FIELDS = ("populations", "sexes", "causes", "ages", "years")
 _ARRAY_FIELDS = (
@@ -237,6 +239,23 @@ class Cube:
     def observed(self) -> NDArray[np.bool_]:
         """The mask of cells that have both a death count and people at risk."""
         return np.isfinite(self.deaths) & (self.exposure > 0)
+
+    @property
+    def histories_differ(self) -> bool:
+        """Whether some year gives some of the causes and not others."""
+        is_given = self.observed.any(axis=3)
+        return bool((is_given.any(axis=2) != is_given.all(axis=2)).any())
+
+    @property
+    def never_occurs(self) -> Mask:
+        """The series whose rate is zero, such as women's prostate cancer, as [..., cause, 1, 1].
+
+        They have no deaths, and too many in the other sex or from other causes for that to be luck.
+        """
+        deaths = np.nansum(self.deaths, axis=(3, 4), keepdims=True)
+        in_other_sex = deaths.sum(axis=1, keepdims=True) >= TELLING_DEATHS_OF_CAUSE
+        from_other_causes = deaths.sum(axis=2, keepdims=True) >= TELLING_DEATHS_IN_ALL
+        return np.asarray((deaths == 0) & (in_other_sex | from_other_causes))
 
     @property
     def labels(self) -> dict[str, tuple[str, ...] | tuple[int, ...]]:

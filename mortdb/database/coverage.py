@@ -12,7 +12,6 @@ from mortdb.database.catalogue import literals
 from mortdb.database.held_schemes import held_schemes, held_sexes
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
-from mortdb.notes import Note
 from mortdb.selection import COMBINED, SEXES, Selection, describe_years, longest_span
 from mortdb.wording import command, flag
 
@@ -46,41 +45,6 @@ def default_years(cells: pd.DataFrame) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def since_groups_changed(
-    connection: Connection, selection: Selection, first: int, last: int
-) -> tuple[int, list[Note]]:
-    """The first year to use by default, with a note if that is later than `first`.
-
-    Some groups exist only in older ICD revisions, and their deaths later lie in other groups. To
-    carry one forward would count those deaths twice, so only years with the newest groups are used.
-    """
-    if selection.years or selection.scheme in ("six", "all"):  # every revision has their groups
-        return first, []
-    rows = connection.execute(
-        f"""select h.population, year, list(distinct cause) as causes
-        from stg_holding_causes as c join holdings as h using (holding_id)
-        where scheme = ? and h.population in {literals(selection.populations)}
-            and sex in {literals(selection.source_sexes)} and is_complete and year between ? and ?
-        group by all having not list_contains(causes, 'unresolved') order by year""",
-        [selection.scheme, first, last],
-    ).fetchall()
-    newest = {population: set(causes) for population, _, causes in rows}
-    retired = {cause for name, _, causes in rows for cause in set(causes) - newest[name]}
-    if not retired:
-        return first, []
-    changed = max(year for name, year, causes in rows if set(causes) != newest[name])
-    first = min(year for _, year, _ in rows if year > changed)
-    return first, [
-        Note(
-            "retired_groups",
-            f"Some groups of scheme {selection.scheme} exist only in older cause lists "
-            f"({', '.join(sorted(retired))}), so the years from {first}, which all have the same "
-            "groups, are used.",
-            f"For a longer series, choose a coarser {flag('--scheme')}.",
-        )
-    ]
-
-
 def has_combined_years(connection: Connection, selection: Selection) -> bool:
     """Whether any year of the populations has deaths or exposures that are not split by sex."""
     return held_sexes(connection, replace(selection, years=None)) == (COMBINED,)
@@ -111,19 +75,21 @@ def require_deaths(
     cells: pd.DataFrame,
     first: int,
     last: int,
-    held: pd.DataFrame | None = None,
+    held: pd.DataFrame,
+    totals: pd.DataFrame,
 ) -> None:
     """Refuse a selection that lacks a population or sex, or whose first or last year is absent.
 
-    `held` has the same cells in every year, from which other years are advised.
+    `held` has the same cells in every year, from which other years are advised. `totals` has any
+    rows of wider series, whose years count too.
     """
-    held = cells if held is None else held
     present = set(_by_sex(cells)[["population", "sex"]].itertuples(index=False))
     for population in selection.populations:
         for sex in selection.sexes:
             if sex != COMBINED and (population, sex) not in present:
                 raise _no_deaths_error(connection, selection, population, sex, held)
-    held_first, held_last = cells["year"].min(), cells["year"].max()
+    years = pd.concat([cells["year"], totals["year"]])
+    held_first, held_last = years.min(), years.max()
     if (held_first, held_last) != (first, last):
         absent = [year for year in range(first, last + 1) if not held_first <= year <= held_last]
         span = _usable_span(cells) or _usable_span(held) or _shared_span(cells)
@@ -239,7 +205,7 @@ def _choose_or_add(span: str) -> str:
 def require_causes_together(cells: pd.DataFrame, scheme: str) -> None:
     """Refuse a population in which no year has every cause, so that no year gives a total.
 
-    This happens where some of a scheme's groups exist in only some ICD revisions.
+    This happens where an extract has some of a scheme's groups in some years, and others in others.
     """
     for population, rows in cells.groupby("population"):
         years = rows.groupby("cause")["year"].agg(frozenset)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -28,19 +29,36 @@ from mortdb.database.coverage import (
     require_causes_together,
     require_deaths,
     require_exposure,
-    since_groups_changed,
 )
 from mortdb.database.empty_ages import with_empty_ages, with_one_open_group
 from mortdb.database.held_schemes import assumed_scheme_notes, with_held_sexes
+from mortdb.database.histories import (
+    Hierarchy,
+    given_causes,
+    has_own_history,
+    history_notes,
+    is_whole_somewhere,
+    keeping_causes,
+    unresolved_causes,
+    wider_label,
+    with_stand_ins,
+    without_retired_causes,
+)
 from mortdb.database.populations import held_population
-from mortdb.database.redistribution import redistributed_cells, without_emptied_groups
-from mortdb.database.source_rows import RowReader, bridged_cells, read_source_rows
+from mortdb.database.redistribution import (
+    RedistributionError,
+    redistributed_cells,
+    without_emptied_groups,
+)
+from mortdb.database.source_rows import CELL, RowReader, bridged_cells, read_cells, read_source_rows
 from mortdb.database.store import Connection
 from mortdb.database.wide_groups import with_wide_groups_shared
 from mortdb.errors import SelectionError
 from mortdb.notes import Note
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import flag
+
+LEAST_YEARS = 3  # that a cause needs to be modelled on its own
 
 
 def read_cube(
@@ -73,17 +91,25 @@ def read_cube(
     source = read_rows(connection, selection)
     held = source.cells
     first, last = selection.years or default_years(held)
-    first, on_groups = since_groups_changed(connection, selection, first, last)
+    dated, hierarchy = (
+        replace(selection, years=(first, last)),
+        Hierarchy.read(connection, selection.scheme),
+    )
     cells = held[held["year"].between(first, last)]
+    wider = _wider_cells(connection, dated, cells, source.causes, hierarchy, is_combined)
     with advising_combined(connection, selection):
-        require_deaths(connection, selection, cells, first, last, held)
-    require_causes_together(cells, selection.scheme)
-    cells, notes = _adjusted_cells(connection, replace(selection, years=(first, last)), cells)
+        require_deaths(connection, selection, cells, first, last, held, wider)
+    if wider.empty:
+        require_causes_together(cells, selection.scheme)
+    cells, notes = _adjusted_cells(connection, dated, cells)
+    cells, on_groups = without_retired_causes(connection, dated, cells, hierarchy)
     cells = with_empty_ages(cells)
     notes = [*assumed_scheme_notes(connection, selection), *on_groups, *notes]
     if is_combined:
         cells, on_unknown_sex = with_unknown_sex(connection, selection, cells)
         notes += [*summed_years_notes(selection, cells), *on_unknown_sex]
+    if len(wider):
+        cells = pd.concat([cells, wider], ignore_index=True)
 
     if like:
         grid = _holdout_grid(cells, like)
@@ -110,7 +136,9 @@ def read_cube(
     previous_exposure = regroup(source.previous_exposure, "exposure", groups)
 
     with_deaths = set(deaths["cause"].unique())
-    causes = like.causes if like else tuple(x for x in source.causes if x in with_deaths)
+    if len(wider):
+        with_deaths |= unresolved_causes(connection, dated)
+    causes = tuple(x for x in source.causes if x in with_deaths or (like and x in like.causes))
     years = tuple(range(like.years[-1] + 1 if like else first, last + 1))
     axes = {
         "population": selection.populations,
@@ -140,6 +168,7 @@ def read_cube(
         previous_exposure=_to_array(previous_exposure, "exposure", shared_axes),
         coding_changes=recodings,
         source_changes=steps,
+        **hierarchy.labels(causes),
     )
     if "is_shared" in cells:
         cube = replace(cube, is_shared=_to_array(exposed, "is_shared", shared_axes) == 1)
@@ -149,9 +178,52 @@ def read_cube(
     if selection.bridge == "published":
         errors = _to_array(regroup(cells, "deaths_error", groups), "deaths_error", axes)
         cube = replace(cube, ratio_error=np.nan_to_num(errors / np.where(counts > 0, counts, 1)))
+    if len(wider):
+        total, by_group = (
+            _to_array(deaths, "deaths", axes | {"cause": tuple(map(wider_label, names))})
+            for names in (("all",), cube.group_names)
+        )
+        cube = with_stand_ins(cube, total, by_group if by_group.size else None)
     if is_combined:
         cube = summed_over_sexes(cube)
+    kept = like.causes if like else given_causes(cube, None if whole_years else LEAST_YEARS)
+    if kept != causes:
+        cube = keeping_causes(cube, kept, like.causes if like else None)
+    notes += history_notes(cube, [cause for cause in causes if cause not in kept])
     return replace(cube, notes=(*notes, *_missing_cell_notes(cube), *age_notes))
+
+
+def _wider_cells(
+    connection: Connection,
+    selection: Selection,
+    cells: pd.DataFrame,
+    causes: tuple[str, ...],
+    hierarchy: Hierarchy,
+    is_combined: bool,
+) -> pd.DataFrame:
+    """The rows of all causes and of any wider groups, if the scheme's `cells` may lack a cause."""
+    assert selection.years is not None
+    first, last = selection.years
+    holders = len(cells[CELL[:3]].drop_duplicates())
+    n_sexes = 2 if is_combined else len(selection.sexes)
+    is_full = holders >= len(selection.populations) * n_sexes * (last - first + 1)
+    is_full &= len(cells) == len(causes) * len(cells[CELL].drop_duplicates())
+    if is_full or selection.scheme == "all" or not is_whole_somewhere(connection, selection):
+        return cells[:0]
+
+    def read(wider: Selection) -> pd.DataFrame:
+        rows = read_cells(connection, wider)
+        if (rows := rows[rows["year"].between(first, last)]).empty:
+            return rows
+        rows = with_empty_ages(_adjusted_cells(connection, wider, rows)[0])
+        rows = with_unknown_sex(connection, wider, rows)[0] if is_combined else rows
+        return rows.assign(cause=rows["cause"].map(wider_label))
+
+    parts = [read(replace(selection, scheme="all", redistribute=False))]
+    if hierarchy.is_nested and selection.scheme != "six":
+        with suppress(RedistributionError):  # the scheme's own rows give the same refusal
+            parts.append(read(replace(selection, scheme="six")))
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
 
 
 def _adjusted_cells(
@@ -231,7 +303,7 @@ def _places(column: pd.Series, labels: tuple[object, ...]) -> np.ndarray:
 def _missing_cell_notes(cube: Cube) -> list[Note]:
     """One note for each population that has missing cells."""
     notes = []
-    is_missing = np.isnan(cube.deaths) | np.isnan(cube.exposure)
+    is_missing = np.isnan(cube.deaths) & ~has_own_history(cube) | np.isnan(cube.exposure)
     for population, missing in zip(cube.populations, is_missing, strict=True):
         if missing.any():
             years = np.compress(missing.any(axis=(0, 1, 2)), cube.years)

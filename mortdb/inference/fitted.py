@@ -32,6 +32,7 @@ from mortdb.notes import Note
 
 # The parameters of each term's prior that a posterior may report.
 HYPERPARAMETERS = ("sigma", "drift", "differences", "rho", "rho2", "theta", "theta2")
+ZERO_PREDICTOR = -50.0  # a rate of zero to 21 places, whose log is still finite
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ class FittedSpecification(FittedModel):
         for index in evenly_spaced(self.n_stored_draws or count, count):
             drawn = {name: sample[name][index] for name in self.parameters}
             models.append(replace(self, parameters=drawn, sample={}))
-            vars(models[-1])["_terms"] = self._terms  # the same for every draw, and slow to find
+            # These are the same for every draw, and slow to find.
+            vars(models[-1]).update(_terms=self._terms, _never_occurs=self._never_occurs)
         return models
 
     def counts(self) -> Counts:
@@ -219,7 +221,13 @@ class FittedSpecification(FittedModel):
                 )
                 part = by_series[left.name][..., left.place] * is_present * other
                 eta = eta + part if part.ndim > eta.ndim else np.add(eta, part, out=eta)
+        # Such a series has parameters only to keep the fit finite.
+        np.copyto(eta, ZERO_PREDICTOR, where=self._never_occurs)
         return eta
+
+    @cached_property
+    def _never_occurs(self) -> NDArray[np.bool_]:
+        return self.cube.never_occurs
 
     @cached_property
     def _terms(self) -> list[tuple[Term, Grouping]]:

@@ -80,8 +80,9 @@ class Safeguards:
     def notes(self) -> list[Note]:
         """Which safeguards were applied, and where."""
         cube, notes = self._cube, []
-        if self._age_has_no_deaths.any():
-            ages, is_empty = np.array(cube.age_labels), self._age_has_no_deaths
+        occurs = ~cube.never_occurs[..., 0]
+        if (is_empty := self._age_has_no_deaths & occurs).any():
+            ages = np.array(cube.age_labels)
             places = [
                 f"{_series_name(cube, series)} ({_abridged(list(ages[is_empty[tuple(series)]]))})"
                 for series in np.argwhere(is_empty.any(axis=-1))
@@ -93,7 +94,8 @@ class Safeguards:
                     "fitted as if it had half a death in all, so its rates are small but not zero.",
                 )
             )
-        if names := [_series_name(cube, series) for series in np.argwhere(self.is_sparse)]:
+        is_sparse = self.is_sparse & occurs[..., 0]
+        if names := [_series_name(cube, series) for series in np.argwhere(is_sparse)]:
             notes.append(
                 Note(
                     "sparse_deaths",

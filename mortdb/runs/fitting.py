@@ -11,6 +11,7 @@ from mortdb.cube import Cube, Mask
 from mortdb.errors import ModelError
 from mortdb.forecasting.shocks import find_shocks
 from mortdb.inference.estimation import estimate
+from mortdb.inference.registry import keeping_histories
 from mortdb.models.breakpoint.model import Breakpoint
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import Model
@@ -33,6 +34,7 @@ def fit_run(
         )
     if isinstance(model, Breakpoint) and not options.break_year:
         model = replace(model, shocks=shocks_in(cube))
+    options = keeping_histories(model, cube, options)
     started = time.perf_counter()
     try:
         fitted_model, summary = estimate(model, cube, options, workers)

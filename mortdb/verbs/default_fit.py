@@ -6,9 +6,10 @@ import dataclasses
 import re
 
 from mortdb.cube import Cube
-from mortdb.database.coverage import SchemeError, default_years, since_groups_changed
+from mortdb.database.coverage import SchemeError, default_years
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import held_schemes, with_held_scheme, with_held_sexes
+from mortdb.database.histories import is_whole_somewhere
 from mortdb.database.populations import held_population
 from mortdb.database.redistribution import RedistributionError
 from mortdb.database.run_names import check_new_name, run_names
@@ -18,7 +19,7 @@ from mortdb.database.store import Connection, Store
 from mortdb.errors import SelectionError
 from mortdb.forecasting.draws import MAX_HORIZON
 from mortdb.inference.custom import resolve_model
-from mortdb.inference.registry import DEFAULT_MODEL
+from mortdb.inference.registry import DEFAULT_MODEL, default_model, keeping_histories
 from mortdb.jobs.atlas.series import FEWEST_YEARS, choose_years
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note
@@ -48,7 +49,7 @@ def default_fit(
     The run of an earlier call is used again, or is fitted afresh if its data have changed. A new
     fit of the same populations is not stored yet, since it replaces the old one with its forecast.
     """
-    chosen, options = resolve_model(model or DEFAULT_MODEL), FitOptions()
+    chosen = resolve_model(model or DEFAULT_MODEL)
     with store.reading() as connection:
         selection, cube, notes = _usable_data(connection, selected)
         load_seen, last = last_load(connection), cube.years[-1]
@@ -61,6 +62,9 @@ def default_fit(
             )
         prefix = "forecast" if chosen.name == DEFAULT_MODEL else f"forecast-{chosen.name}"
         default = readable_name(prefix, cube)
+        if model is None:
+            chosen = default_model(cube)
+        options = keeping_histories(chosen, cube, FitOptions())
         pattern = rf"{re.escape(default)}(-\d+)?" if name is None else re.escape(str(name))
         wanted = (chosen.name, dataclasses.replace(selection, years=(cube.years[0], last)), options)
         held = (read_run(connection, x) for x in run_names(connection) if re.fullmatch(pattern, x))
@@ -116,11 +120,15 @@ def _usable_data(
 def _with_usable_years(
     connection: Connection, selection: Selection
 ) -> tuple[Selection, Cube, list[Note]]:
-    """Unless years are named, choose them as the atlas does. Each must have a population."""
+    """Unless years are named, choose them as the atlas does. Each must have a population.
+
+    They are those of all causes, so that life expectancy does not depend on the scheme.
+    """
     notes: list[Note] = []
-    if selection.years is None and not (cells := read_cells(connection, selection)).empty:
+    scheme = "all" if is_whole_somewhere(connection, selection) else selection.scheme
+    whole = dataclasses.replace(selection, scheme=scheme)
+    if selection.years is None and not (cells := read_cells(connection, whole)).empty:
         first, last = default_years(cells)
-        first, notes = since_groups_changed(connection, selection, first, last)
         counts = cells.groupby(["population", "sex", "year"])["exposure"].count()
         lacking = set(counts[counts == 0].index.get_level_values("year"))
         usable = {year for year in set(cells["year"]) - lacking if first <= year <= last}
