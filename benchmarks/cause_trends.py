@@ -18,7 +18,6 @@ from scipy.optimize import least_squares
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.cause_trends import BY_CHAPTER, NAMES_ALONE, OTHER_CHAPTERS
 from mortdb.forecasting.calibrated.method import Calibrated
-from mortdb.forecasting.calibrated.reconciliation import reconcile
 
 PRIOR = (0.5, 0.5, 0.75, 0.25)  # towards which every chapter's weights are shrunk
 NUDGE, SMOOTHING = 0.05, 0.03
@@ -33,8 +32,8 @@ def central_deaths(case: Case, method: Calibrated, table: Floats) -> Floats:
     later, chapters = between(cases()[case], case[1] + 1, 9999), list(BY_CHAPTER)
     kinds = [chapters.index(x) if x in chapters else -1 for x in cases()[case].chapters]
     method.path.weights[:-1] = table.take(kinds, axis=0, mode="wrap")
-    logs = np.concatenate(list(method.path.medians(range(case[1] + 1, later.years[-1] + 1))), -1)
-    return (reconcile(method, logs, 0 * logs) * later.exposure)[0].sum(axis=2)
+    rates = np.concatenate(method.central(range(case[1] + 1, later.years[-1] + 1)), -1)
+    return (rates * later.exposure)[0].sum(axis=2)
 
 
 def rows_of(case: Case, deaths: Floats) -> pd.DataFrame:

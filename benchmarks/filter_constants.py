@@ -28,7 +28,7 @@ ORIGINS = {
     "FRA": (1952, (1988, 1997, 2005)),
     "USA": (1979, (2002, 2009)),
 }
-SHARES = {"persistence", "ageing", "all_cause_weight", "cause_feedback"}
+SHARES = {"persistence", "ageing"}
 COLUMNS = ("in 95%", "in 80%", "interval score", "weighted error", "CRPS")
 
 

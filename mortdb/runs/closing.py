@@ -114,7 +114,7 @@ class Closing:
 
         A fit draws on all its years, so it has one column, of their means.
         """
-        cube = self.model.cube
+        cube = self.model.cube.all_causes()  # so that the scheme cannot move the pooled ages
         deaths, exposure = np.nansum(cube.deaths, axis=2), np.nan_to_num(cube.exposure[:, :, 0])
         if isinstance(self.model, ObservedRates):
             return deaths, exposure * cube.observed.any(axis=2)

@@ -14,7 +14,6 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.forecasting.calibrated.method import Calibrated
-from mortdb.forecasting.calibrated.reconciliation import reconcile
 from mortdb.forecasting.calibrated.tuning import TUNING
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import Positions
@@ -87,14 +86,13 @@ def _forecast(
 
     random, noise = np.random.default_rng(seed).spawn(2)
     cells = np.ix_(sexes, causes, np.arange(youngest, oldest + 1))
-    forecast = zip(method.path.medians(ahead), method.simulate(ahead, draws, random), strict=True)
-    for year, (median, paths) in enumerate(forecast, earlier[-1] + 1):
+    forecast = zip(method.central(ahead), method.simulate(ahead, draws, random), strict=True)
+    for year, (central, paths) in enumerate(forecast, earlier[-1] + 1):
         if year in years:
             # The central figure rides along as one more path.
             rates = np.zeros((*was_seen.shape, 1 + draws))
-            central = reconcile(method, median, np.zeros_like(median))[0]
             rates[cells] = np.concatenate(
-                [central, np.moveaxis(paths.rate[:, 0, ..., 0], 0, -1)], -1
+                [central[0], np.moveaxis(paths.rate[:, 0, ..., 0], 0, -1)], -1
             )
             is_counted = cube.observed[population, ..., year] & was_seen
             deaths = (

@@ -1,28 +1,35 @@
 """Learns the state-space model of a fit from its calm years.
 
-Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
+The method is nested, from the top down. An estimate of several causes holds a `wider` one, of
+their groups or of all causes, whose rates they share out. The widest has a single series.
+
+Arrays are [population, sex, series, age, ...]. With several causes, the last series is their sum,
+against which their trends are measured. It is in no result.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.forecasting.calibrated.correlated import CorrelatedNormal
 from mortdb.forecasting.calibrated.history import correlation_of_units, observe
 from mortdb.forecasting.calibrated.kalman import learn
 from mortdb.forecasting.calibrated.long_run import LongRun
 from mortdb.forecasting.calibrated.matrices import cholesky, transpose
+from mortdb.forecasting.calibrated.new_causes import LEAST_MISSING_DEATHS
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
+from mortdb.forecasting.calibrated.wider import group_members, wider_fit
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.forecasting.shocks import find_shocks
+from mortdb.forecasting.shocks import Shocks, find_shocks
 from mortdb.models.protocol import FittedModel
 
 PAST_PAIRS = 200  # the past has at most so many antithetic pairs of draws
 LAST_STATE_STREAM = 7  # keeps these random numbers apart from the paths' own
+DEATHS_WITHOUT_CAUSE = 10_000  # a cause that has none of so many deaths does not occur
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
@@ -32,13 +39,24 @@ class Estimate:
     def __init__(self, model: FittedModel, settings: ForecastSettings, tuning: Tuning) -> None:
         cube, weight = model.cube, model.residuals().weight
         self.model, self.tuning, self.seed = model, tuning, settings.seed
-        self.shocks = find_shocks(cube, weight, settings.shock_years)
+        self.members = group_members(cube)
+        self.wider: Self | None = None
+        if len(cube.causes) > 1:
+            self.wider = type(self)(wider_fit(model), settings, tuning)
+        self.depth: int = self.wider.depth + 1 if self.wider else 0
+        self.shocks: Shocks = (
+            self.wider.shocks if self.wider else find_shocks(cube, weight, settings.shock_years)
+        )
+        self.occurs = self._occurs()
         self.shapes = Shapes(cube.ages, tuning)
         self.long_run = LongRun(model, self.shapes, tuning, self.shocks.mask)
         self.history = observe(model, self.long_run, self.shapes, tuning)
         self.state = learn(self.history, self.shapes, tuning)
         self.series = self.long_run.deaths.shape[:3]
-        self.correlation = correlation_of_units(self.history, int(np.prod(self.series[:2])))
+        units = int(np.prod(self.series[:2]))
+        self.correlation: float = (
+            self.wider.correlation if self.wider else correlation_of_units(self.history, units)
+        )
 
         # A series' past level shocks, as a variance relative to the usual one.
         seen = np.trace(self.state.level, axis1=1, axis2=2) * self.state.shifts.mean(axis=1)
@@ -58,7 +76,7 @@ class Estimate:
         repeat after `PAST_PAIRS`, which are scaled to have exactly the state's covariance. The
         sexes and the populations share them as they share later shocks, or sums would be too sure.
         """
-        random = np.random.default_rng([self.seed, LAST_STATE_STREAM])
+        random = np.random.default_rng([self.seed, LAST_STATE_STREAM, self.depth])
         shared = self.correlation, self.tuning.sex_correlation
         draw = CorrelatedNormal(self.series, *shared, PAST_PAIRS, random)
         size = self.state.mean.shape[1]
@@ -71,14 +89,36 @@ class Estimate:
     def shifts(self) -> list[dict[str, Any]]:
         """The rows of `forecast_shifts`: past level shocks far beyond the usual size."""
         cube, shifts = self.model.cube, self.state.shifts.reshape(*self.series, -1)
-        causes = (*cube.causes, "all")
-        return [
+        own = [
             {
                 "population": cube.populations[population],
                 "sex": cube.sexes[sex],
-                "cause": causes[cause],
+                "cause": cube.causes[cause],
                 "year": cube.years[year],
                 "size": np.sqrt(shifts[population, sex, cause, year]),
             }
             for population, sex, cause, year in np.argwhere(shifts > SHIFT_SHOWN)
+            if cause < len(cube.causes)
         ]
+        return own + self.widest.shifts() if self.wider else own
+
+    @property
+    def widest(self) -> Self:
+        """The estimate of all causes together."""
+        return self.wider.widest if self.wider else self
+
+    def _occurs(self) -> Mask:
+        """False for a cause of which a sex does not die, as [population, sex, cause, 1, 1].
+
+        Among few people a rare cause has no deaths by chance, and keeps a rate above zero.
+        """
+        deaths = np.nansum(self.model.cube.deaths, axis=(3, 4), keepdims=True)
+        in_sex, of_cause = (deaths.sum(axis=axis, keepdims=True) for axis in (2, 1))
+        # The deaths that it would have had, with the same share in each sex.
+        expected = of_cause * in_sex / in_sex.sum(axis=1, keepdims=True).clip(1)
+        may_be_chance = (expected < LEAST_MISSING_DEATHS) & (in_sex < DEATHS_WITHOUT_CAUSE)
+        is_unseen = ~self.model.cube.observed.any(axis=(3, 4), keepdims=True)
+        occurs = (deaths > 0) | may_be_chance | is_unseen
+        for each in self.members:  # some cause must hold whatever rate its group has
+            occurs[:, :, each] |= ~occurs[:, :, each].any(axis=2, keepdims=True)
+        return np.asarray(occurs)

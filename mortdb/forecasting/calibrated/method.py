@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -31,9 +31,8 @@ class Calibrated(Estimate):
     ) -> None:
         super().__init__(model, settings, tuning)
         self.path = CentralPath(self)
-        no_error = np.zeros_like(self.path.level)
-        self.start = reconcile(self, self.path.start, no_error)
-        self.start_without_shock = reconcile(self, self.path.level, no_error)
+        [self.start] = self._central(lambda method: [method.path.start])
+        [self.start_without_shock] = self._central(lambda method: [method.path.level])
         self.details = {"forecast_shifts": self.shifts()}
         self.notes = (*self.shocks.notes, *self._new_cause_notes())
         self.cautions = self.shocks.cautions
@@ -45,19 +44,46 @@ class Calibrated(Estimate):
         self, years: range, wanted: Container[int], draws: int, random: np.random.Generator
     ) -> Iterator[Rates]:
         """The same paths, in the `wanted` years alone."""
-        rises = pandemic_rises(self.tuning, draws, random.spawn(1)[0])
+        for_pandemics, *for_causes = random.spawn(3)
+        rises = pandemic_rises(self.tuning, draws, for_pandemics)
+        # Each level has a stream of its own, so its paths are the same whatever lies below it.
+        calm = self._calm_rates(years, wanted, draws, [random, *for_causes])
+        for year, rise in zip(years, rises, strict=False):
+            if year in wanted:
+                yield self._with_pandemics(next(calm), rise)
+
+    def central(self, years: range) -> list[Floats]:
+        """Each year's rates on the path that has no errors, as [..., cause, age, 1]."""
+        return self._central(lambda method: method.path.medians(years))
+
+    def _central(self, logs_of: Callable[[Calibrated], Iterable[Floats]]) -> list[Floats]:
+        wider = iter(self.wider._central(logs_of) if self.wider else ())
+        return [reconcile(self, logs.copy(), next(wider, None)) for logs in logs_of(self)]
+
+    def _calm_rates(
+        self,
+        years: range,
+        wanted: Container[int],
+        draws: int,
+        streams: Sequence[np.random.Generator],
+    ) -> Iterator[Floats]:
+        """The `wanted` years' rates without pandemics, in single precision and with draws last."""
+        wider = self.wider._calm_rates(years, wanted, draws, streams) if self.wider else iter(())
         errors: Iterator[Floats] = islice(
-            simulate_errors(self, (draws + 1) // 2, random), len(years)
+            simulate_errors(self, (draws + 1) // 2, streams[self.depth]), len(years)
         )
         if self.path.level.size * draws > WORTH_A_THREAD:
             errors = prefetched(errors)
         for year, median, half in zip(years, self.path.medians(years), errors, strict=True):
-            rise = next(rises)
             if year in wanted:
-                rate = reconcile(self, median, interleaved(half, draws))
-                add_pandemics(self.model.cube, rate, rise)
-                rate = np.moveaxis(rate, -1, 0)[..., None]
-                yield Rates(rate, self.model.probabilities(rate))
+                logs = interleaved(half, draws)
+                logs += median.astype(np.float32)
+                yield reconcile(self, logs, next(wider, None))
+
+    def _with_pandemics(self, rate: Floats, rise: Floats) -> Rates:
+        add_pandemics(self.model.cube, rate, rise)
+        rate = np.moveaxis(rate, -1, 0)[..., None]
+        return Rates(rate, self.model.probabilities(rate))
 
     def _new_cause_notes(self) -> list[Note]:
         new = self.long_run.new_causes  # the note on shocks covers a cause that one brought

@@ -54,15 +54,16 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     shares = taken[..., hit] / taken[..., hit].sum(axis=2, keepdims=True).clip(LEAST_RATE)
     ratio = _median_ratio(taken, shares * added)
     taken[..., hit] += shares * added
-    rates[:, :, taking] = taken / ratio
+    taken /= ratio.astype(rates.dtype)
+    rates[:, :, taking] = taken
 
     ratio = _median_ratio(total, added)
     total[..., hit] += added
     # Among the old the ratio must not grow with age, or rates that rose with age might fall.
     old = ratio[..., np.searchsorted(cube.ages, RISING_FROM) :, :]
     np.minimum.accumulate(old, axis=-2, out=old)
-    rates /= rates.sum(axis=2, keepdims=True)
-    rates *= np.minimum(total / ratio, HIGHEST_RATE)
+    total /= ratio.astype(rates.dtype)
+    rates *= np.minimum(total, HIGHEST_RATE) / rates.sum(axis=2, keepdims=True)
 
 
 def causes_taking(causes: Sequence[str]) -> list[int]:
@@ -80,7 +81,7 @@ def _median_ratio(rates: Floats, added: Floats) -> Floats:
     j = −log(1 − added / m). The log median moves by σ √(2π) times the share that cross. With
     c = σ √(π / 2), each path's part in that is close to c tanh(j / c). This spares two sorts.
     """
-    logs = np.log(rates[..., :PATHS_FOR_SPREAD].clip(LEAST_RATE))
+    logs = np.log(rates[..., :PATHS_FOR_SPREAD].clip(LEAST_RATE), dtype=float)
     median = np.exp(logs.mean(axis=-1, keepdims=True))
     scale = logs.std(axis=-1, keepdims=True) * np.sqrt(np.pi / 2) + 1e-12
     reach = -np.log1p(-np.minimum(added / median, 1 - 1e-9))

@@ -4,7 +4,10 @@ The smoother gives the level, and draws of it that end in the forecast's own las
 year's deaths then update a transitory term, by their Poisson likelihood. So a rate lies on the
 data where deaths are many, and on the level where they are few.
 
-Arrays are [population, sex, series, age, ...]. With several causes, the last series is their total.
+Causes share out the past of their wider groups. One that is unseen in a year holds what the others
+leave of its group, so that sums are right, though it has no figure of its own there.
+
+Arrays are [population, sex, series, age, ...], as in `estimate`.
 """
 
 from __future__ import annotations
@@ -19,13 +22,16 @@ from mortdb.cube import Floats, Mask
 from mortdb.forecasting.calibrated.estimate import PAST_PAIRS, Estimate
 from mortdb.forecasting.calibrated.kalman import UNSEEN, Smoother
 from mortdb.forecasting.calibrated.matrices import cholesky
-from mortdb.forecasting.calibrated.reconciliation import reconcile
+from mortdb.forecasting.calibrated.reconciliation import reconcile, share_out
 from mortdb.forecasting.trends import LEAST_RATE
 from mortdb.sampling import interleaved, tabulated_normal
 
 ROUNDS = 4  # of Newton's method for a year's transitory term
 NEW_CAUSE_VARIANCE = 1.0  # of a new cause's log rate in a year, before its deaths are seen
-MOST_OF_GAP = 4.0  # the most that a cause moves, in times the gap between the causes and the total
+MOST_OF_GAP = (
+    4.0  # the most that a cause moves, in times the gap between the causes and their group
+)
+LEAST_UNSEEN = 1e-4  # the share of a group that is left to its unseen causes
 MOST_HELD = 25_000_000  # errors held at once, past which the years are drawn in several passes
 LEVEL_STREAM, TRANSITORY_STREAM, TREND_STREAM = 8, 9, 10
 
@@ -39,6 +45,8 @@ class Past:
     def __init__(self, estimate: Estimate, positions: Sequence[int]) -> None:
         cube, long_run = estimate.model.cube, estimate.long_run
         self._estimate, self._positions = estimate, positions
+        self._wider: Past | None = Past(estimate.wider, positions) if estimate.wider else None
+        self._has_total: Mask = self._wider._has_total if self._wider else cube.observed
         self._smoother = Smoother(estimate.history, estimate.shapes, estimate.state, positions[0])
         self._trend = long_run.log_rates(cube.years)
         self._deaths = long_run.with_total(np.where(cube.observed, cube.deaths, np.nan))
@@ -51,13 +59,15 @@ class Past:
     def rates(self, draws: int) -> Iterator[Floats]:
         """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate."""
         causes = slice(len(self._estimate.model.cube.causes))
+        by_group = self._wider.rates(draws) if self._wider else iter(())
         for position, level_errors in self._level_errors((draws + 1) // 2 if draws > 1 else 0):
             centre, kept, variance = self._update(position)
             weight = np.einsum("saa->sa", variance).reshape(centre.shape)
-            has_total = np.isfinite(self._deaths[:, :, -1:, :, position, None])
-            centre = self._summing(centre, weight, has_total)
             exists = self._new_rates[..., position, None] > LEAST_RATE
             exists |= ~self._is_new[:, :, causes, :, position, None]
+            exists |= np.isnan(self._deaths[:, :, causes, :, position, None])
+            if (wider := next(by_group, None)) is not None:
+                self._share(centre, wider[..., :1], weight, position)
             if level_errors is None:
                 yield centre[:, :, causes] * exists
                 continue
@@ -68,8 +78,9 @@ class Past:
             rates = np.exp(interleaved(half, draws)).reshape(*centre.shape[:-1], draws)
             # The estimate is each cell's mean, or sparse cells would swell every sum of draws.
             rates *= (centre / rates.mean(axis=-1, keepdims=True)).astype(np.float32)
-            rates = self._summing(rates, weight, has_total)
             rates = rates.astype(float)
+            if wider is not None:
+                self._share(rates, wider, weight, position)
             rates[..., :1] = centre
             yield rates[:, :, causes] * exists
 
@@ -106,7 +117,9 @@ class Past:
 
     def _normal(self, stream: int, position: int, size: int) -> Floats:
         """One year's own standard normals, [series, size, pair], of which the first is zero."""
-        random = np.random.default_rng([self._estimate.seed, stream, position])
+        random = np.random.default_rng(
+            [self._estimate.seed, stream, position, self._estimate.depth]
+        )
         normal = tabulated_normal(random, (len(self._estimate.state.mean), size, PAST_PAIRS))
         normal[..., 0] = 0
         return normal
@@ -118,16 +131,21 @@ class Past:
         logs = self._trend[..., year]
         logs = (logs + self._smoother.gaps[position].reshape(logs.shape)).clip(-40, 10)
         is_new, new_rates = self._is_new[:, :, causes, :, year], self._new_rates[..., year]
-        # Only in a calm year does the total's level hold the deaths from a new cause.
-        in_total = np.where(self._is_calm[:, :, -1:, :, year], new_rates, LEAST_RATE)
-        logs[:, :, causes] = np.where(is_new, np.log(in_total), logs[:, :, causes])
-        rates = reconcile(estimate, logs, np.zeros_like(logs))
-        # Causes without data must not pull those that have some.
-        has_data = np.isfinite(self._deaths[..., year])
-        rates = np.where(
-            has_data[:, :, causes] & ~has_data[:, :, -1:], np.exp(logs[:, :, causes]), rates
-        )
-        return estimate.long_run.with_total(np.where(is_new, new_rates, rates))
+        if not self._wider:
+            return reconcile(estimate, logs, None)
+        own = np.exp(logs[:, :, causes])
+        for group, members in enumerate(estimate.members):
+            # Only in a calm year does a group's level hold the deaths from a new cause.
+            is_calm = self._wider._is_calm[:, :, group, None, :, year]
+            held = np.log(np.where(is_calm, new_rates[:, :, members], LEAST_RATE))
+            logs[:, :, members] = np.where(is_new[:, :, members], held, logs[:, :, members])
+        rates = reconcile(estimate, logs, self._wider._level(position))
+        has_data = np.isfinite(self._deaths[:, :, causes, :, year])
+        for members in estimate.members:  # causes without data must not pull those that have some
+            is_alone = has_data[:, :, members] & ~has_data[:, :, members].all(axis=2, keepdims=True)
+            rates[:, :, members] = np.where(is_alone, own[:, :, members], rates[:, :, members])
+        rates = np.where(is_new, new_rates, rates).clip(LEAST_RATE)
+        return estimate.long_run.with_total(rates)
 
     def _update(self, position: int) -> tuple[Floats, Floats, Floats]:
         """The year's rates given its deaths, and two matrices, as [series, age, age].
@@ -150,20 +168,22 @@ class Past:
         )
         return level * np.exp(term).reshape(level.shape), kept * ~is_new, variance
 
-    def _summing(self, rates: Floats, variance: Floats, has_total: Mask) -> Floats:
-        """Make the causes sum to the total, where it has data. The least certain move the most."""
-        if not self._estimate.long_run.has_total:
-            return rates
-        causes = rates[:, :, :-1]
-        summed = causes.sum(axis=2, keepdims=True)
-        total = np.where(has_total, rates[:, :, -1:], summed)
-        shares = causes[..., :1] / summed[..., :1]
-        weight = shares * variance[:, :, :-1]
-        weight = np.minimum(weight / (shares * weight).sum(axis=2, keepdims=True), MOST_OF_GAP)
-        causes *= np.exp(weight.astype(rates.dtype) * np.log(total / summed).clip(-0.3, 0.3))
-        causes *= total / causes.sum(axis=2, keepdims=True)
-        rates[:, :, -1:] = total
-        return rates
+    def _share(self, rates: Floats, wider: Floats, variance: Floats, position: int) -> None:
+        """Make the causes sum to their groups, in place. The least certain move the most."""
+        is_unseen = np.isnan(self._deaths[..., position, None])
+        has_total = self._has_total[:, :, 0, :, position, None]
+        rates[:, :, :-1] *= self._estimate.occurs
+        uncertainty = rates[..., :1] * variance
+        for group, members in enumerate(self._estimate.members):
+            total, unseen = wider[:, :, group], is_unseen[:, :, members]
+            if (is_split := unseen.any(axis=2) & ~unseen.all(axis=2)).any():
+                held, seen = ((rates[:, :, members] * x).sum(axis=2) for x in (unseen, ~unseen))
+                left = np.maximum(total - seen, LEAST_UNSEEN * total)
+                scale = np.where(is_split & has_total, left / held.clip(LEAST_RATE), 1)
+                rates[:, :, members] *= np.where(unseen, scale[:, :, None], 1)
+                # Where the total has no data, it must not pull the causes that have some.
+                total = np.where(is_split & ~has_total, seen + held, total)
+            share_out(rates, members, total, uncertainty, MOST_OF_GAP)
 
 
 def _transitory_term(

@@ -1,6 +1,6 @@
-"""Turns each series' log rates into rates by cause that sum to their total.
+"""Turns each series' log rates into rates by cause that sum to those of their wider groups.
 
-Arrays are [population, sex, series, age, draw]. With several causes, the last series is the total.
+Arrays are [population, sex, series, age, draw].
 """
 
 from __future__ import annotations
@@ -15,36 +15,54 @@ HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the ye
 RISING_FROM = 60  # the age from which all-cause rates rise with age, in every path
 LEAST_PEOPLE = 0.01  # the weight of an age that holds no one
 MAX_RECONCILIATION_WEIGHT = 2.0
-UNEVEN_GAP = 0.3  # in logs; the causes share any larger gap to their total pro rata
+UNEVEN_GAP = 0.3  # in logs; the causes share any larger gap to their group pro rata
 
 
-def reconcile(estimate: Estimate, median: Floats, errors: Floats) -> Floats:
-    """Rates by cause that sum, in every draw, to a total led by the all-cause forecast."""
-    logs = median.astype(np.float32) + errors
-    logs.clip(-40, 10, out=logs)
-    if not estimate.long_run.has_total:
-        return _bounded(estimate, logs).astype(float)
-    tuning, causes = estimate.tuning, np.exp(logs[:, :, :-1])
-    summed = causes.sum(axis=2, keepdims=True)
-    gap = np.log(np.exp(median[:, :, :-1]).sum(axis=2, keepdims=True)) - median[:, :, -1:]
-    total = logs[:, :, -1:] + ((1 - tuning.all_cause_weight) * gap).astype(np.float32)
-    log_summed = np.log(summed)
-    total += tuning.cause_feedback * (log_summed - total)
-    # The less certain a cause is, the more of the gap to the total it takes.
-    weight = estimate.relative_variance[:, :, :-1] ** tuning.reconciliation_power
-    weight = weight.astype(np.float32)
-    weighted_sum = np.einsum("psc,pscad->psad", weight[..., 0, 0], causes)[:, :, None]
-    weight = weight * (summed / weighted_sum)
-    weight.clip(0, MAX_RECONCILIATION_WEIGHT, out=weight)
-    weight *= (total - log_summed).clip(-UNEVEN_GAP, UNEVEN_GAP)
-    causes *= np.exp(weight, out=weight)
-    causes *= _bounded(estimate, total) / causes.sum(axis=2, keepdims=True)
-    return np.asarray(causes, float)
+def reconcile(estimate: Estimate, logs: Floats, wider: Floats | None) -> Floats:
+    """The causes' rates, which take the place of `logs` in memory.
+
+    In every draw they sum to the `wider` estimate's rates. All causes together have none wider.
+    """
+    rates = logs[:, :, : len(estimate.model.cube.causes)]
+    np.exp(rates.clip(-40, 10, out=rates), out=rates)
+    if wider is None:
+        return _bounded(estimate, rates)
+    rates[~estimate.occurs[..., 0, 0]] = 0
+    uncertainty = estimate.relative_variance**estimate.tuning.reconciliation_power
+    for group, members in enumerate(estimate.members):
+        share_out(rates, members, wider[:, :, group], uncertainty, MAX_RECONCILIATION_WEIGHT)
+    return rates
 
 
-def _bounded(estimate: Estimate, total_log_rates: Floats) -> Floats:
+def share_out(
+    rates: Floats, members: list[int], total: Floats, uncertainty: Floats, most: float
+) -> None:
+    """Scale these causes' rates, in place, to sum to `total`, [population, sex, age, draw].
+
+    The less certain a cause is, the more of the gap it takes, up to `most` times its own share.
+    The causes are taken one at a time, since a copy of them all would be large and slow.
+    """
+    causes = [(rates[:, :, each], uncertainty[:, :, each].astype(rates.dtype)) for each in members]
+    summed, weighted = np.full((2, *total.shape), np.finfo(rates.dtype).tiny, rates.dtype)
+    for rate, weight in causes:
+        summed += rate
+        weighted += weight * rate
+    gap = np.log((total / summed).clip(np.exp(-UNEVEN_GAP), np.exp(UNEVEN_GAP)), dtype=rates.dtype)
+    per_weight = summed / weighted
+    summed[...] = np.finfo(rates.dtype).tiny
+    for rate, weight in causes:
+        moved = np.minimum(weight * per_weight, most)
+        moved *= gap
+        rate *= np.exp(moved, out=moved)
+        summed += rate
+    scale = total / summed
+    for rate, _ in causes:
+        rate *= scale
+
+
+def _bounded(estimate: Estimate, rates: Floats) -> Floats:
     """All-cause rates that rise with age among the old, and leave someone alive."""
-    rates = np.minimum(np.exp(total_log_rates), HIGHEST_RATE)
+    np.minimum(rates, HIGHEST_RATE, out=rates)
     cube = estimate.model.cube
     old = slice(int(np.searchsorted(cube.ages, RISING_FROM)), None)
     people = np.nansum(cube.exposure[:, :, :, old], axis=-1) + LEAST_PEOPLE

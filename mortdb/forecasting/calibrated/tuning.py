@@ -39,8 +39,6 @@ class Tuning:
     cause_spread: float = 0.0136  # of a cause's slope about the all-cause one
     drift_error: float = 0.806  # times the textbook error of a random walk's drift
     # Putting it together.
-    all_cause_weight: float = 0.886  # in the median total, against the sum of the causes
-    cause_feedback: float = 0.161  # of the summed causes' draw on the total's
     cause_width: float = 0.889
     all_cause_width: float = 1.1
     width_power: float = 0.196  # a cause's width goes with its past shocks' size, to this power
