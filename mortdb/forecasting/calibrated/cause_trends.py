@@ -35,6 +35,8 @@ TOTAL = (1.0, 0.0, 1.0, 0.0)
 
 # A rise in a cause often comes from coding, which can only move so many deaths to it.
 GREATEST_RISE = float(np.log(2))
+# Nor does a cause outrun the fall of all causes without end. This limit is a judgement.
+GREATEST_LEAD = float(np.log(20))
 
 
 def step_weights(cube: Cube) -> Floats:
@@ -49,5 +51,9 @@ def step_weights(cube: Cube) -> Floats:
 
 
 def levelled_off(change: Floats) -> Floats:
-    """A cause's change since the last year, with any rise slowing as it nears the greatest."""
-    return np.where(change > 0, GREATEST_RISE * np.tanh(change / GREATEST_RISE), change)
+    """The changes since the last year, with each cause's slowing as it nears either limit."""
+    causes, total = change[:, :, :-1], change[:, :, -1:]
+    lead = np.maximum(total - causes, 0)
+    causes = causes + lead - GREATEST_LEAD * np.tanh(lead / GREATEST_LEAD)
+    causes = np.where(causes > 0, GREATEST_RISE * np.tanh(causes / GREATEST_RISE), causes)
+    return np.concatenate([causes, total], axis=2)

@@ -45,9 +45,8 @@ class CentralPath:
         for ahead, steps in enumerate(self._steps(years)):
             step = np.einsum("sv,v...san->...san", self.weights, steps)
             change += np.where(long_run.is_new, np.minimum(step, step[:, :, -1:]), step)
-            level = self.level + levelled_off(change)
-            level[:, :, -1] = (self.level + change)[:, :, -1]
-            yield self.aftermath.added_to(level + cohorts[..., ahead, None], ahead + 1)
+            level = self.level + levelled_off(change) + cohorts[..., ahead, None]
+            yield self.aftermath.added_to(level, ahead + 1)
 
     def _steps(self, years: range) -> Iterator[Steps]:
         """Each year's change in the log rates, by each view of it."""

@@ -47,7 +47,7 @@ class LongRun:
     """The yearly change in each log rate, by empirical Bayes, from the years without a shock.
 
     The all-cause rate follows the usual trend for its level, plus a share of what its own past has
-    added to that. Each cause keeps its own slope relative to the total's, shrunk where it is noisy.
+    added to that. Each cause has its own slope relative to the total's, shrunk where it is noisy.
     """
 
     def __init__(
@@ -67,10 +67,12 @@ class LongRun:
         weight = cube.observed * model.residuals().weight.max(axis=(2, 3), keepdims=True)
         self.new_causes = find_new_causes(cube, weight, is_shock)
         self.weight = weight * ~is_shock[:, None, None, None]  # of each cell, in the calm years
-        is_calm = self.weight.any(axis=(2, 3), keepdims=True)
-        since_first = np.arange(self._n_years) - is_calm.argmax(axis=-1)[..., None]
+        is_calm = self.with_total(self.weight.sum(axis=3, keepdims=True)) > 0
+        first = is_calm.argmax(axis=-1)[..., None]
+        since_first = np.arange(self._n_years) - first
+        # Each series has its own history, so its slope rests on its own span of years.
         self.span = np.maximum((since_first * is_calm).max(axis=-1, keepdims=True), 0.5)
-        self.experience = self.span / (self.span + USUAL_TREND_YEARS)  # 0 to 1
+        self.experience = (self.span / (self.span + USUAL_TREND_YEARS))[:, :, -1:]  # 0 to 1
 
         self._history = _without_shocks(weighted_history(model), is_shock)
         self._cohorts = (
@@ -82,7 +84,10 @@ class LongRun:
         self._chord = self._model_trend(self._ends)
         self.age_misfit = self._age_misfit()
         self._last = self._smoothed(self._last_level() + np.log(self.age_misfit))
-        own = mean_slope(self._chord - self.cohort_change(self._ends), self._n_years)
+        own = self._slope_since(self._ends[0])
+        # Before its first year a cause's fit means nothing, and would spoil the causes' sum.
+        if (late := min((first - first[:, :, -1:]).max(), self._n_years - USUAL_TREND_YEARS)) > 0:
+            own[:, :, -1] = self._slope_since(self._ends[0] + int(late))[:, :, -1]
         own = own + is_shock.any(axis=1).reshape(-1, 1, 1, 1, 1) * self._residual_slope()
         self._set_slopes(self._smoothed.change(own), shapes)
 
@@ -177,7 +182,7 @@ class LongRun:
         self._usual_path = usual.cumsum(axis=-1) - usual.sum(axis=-1, keepdims=True)
 
         total_departure = own[:, :, -1:] - usual[:, :, -1:].mean(axis=-1, keepdims=True)
-        trusted = credibility(USUAL_TOTAL_STEP, tuning.cause_spread, noise[:, :, -1:])
+        trusted = credibility(USUAL_TOTAL_STEP, tuning.cause_spread, noise)[:, :, -1:]
         of_total = trusted * self.experience * tuning.own_trend_weight
         of_causes = credibility(USUAL_STEP, tuning.cause_spread, noise) * ~self.is_new
         of_causes *= self.span >= 1  # one calm year shows no slope at all
@@ -185,6 +190,11 @@ class LongRun:
         self.departure = self.shared(of_total * total_departure + relative)
         self.own_weight = np.concatenate([of_causes[:, :, :-1], of_total], axis=2)
         self._slope_error = self.own_weight * np.sqrt(noise * (1 - self._shrinkage))
+
+    def _slope_since(self, first: int) -> Floats:
+        """The model's mean yearly change from that year to the last, without its cohort effects."""
+        ends = first, self._ends[1]
+        return mean_slope(self._model_trend(ends) - self.cohort_change(ends), ends[1] - first + 1)
 
     def _model_trend(self, years: Sequence[int] | range) -> Floats:
         """The model's log rates, with every period effect on its drift line."""
