@@ -28,7 +28,7 @@ class Intervals(NamedTuple):
 
 def summarise(draws: Iterable[Rates]) -> Intervals:
     """Reduce draws that come a few years at a time, keeping none of them."""
-    columns = join_years([_columns(rates) for rates in draws])
+    columns = join_years(list(map(_columns, draws)))
     return Intervals(
         {name: each[:, :, :-1] for name, each in columns.items()},
         {name: each[:, :, -1:] for name, each in columns.items()},
@@ -64,12 +64,13 @@ def _columns(rates: Rates) -> dict[str, Floats]:
     """The quantiles of each cause, and then those of the total, along the cause axis."""
     n_draws, populations, sexes, causes, *cells = rates.rate.shape
     # Single precision sorts twice as fast, and its error is far below that of the simulation.
-    values = np.empty((2, populations, sexes, causes + 1, *cells, n_draws), np.float32)
-    for target, draws in zip(values, rates, strict=True):
-        target[:, :, :-1] = np.moveaxis(draws, 0, -1)
-        target[:, :, :-1].sum(axis=2, out=target[:, :, -1])
-    found = quantiles(np.moveaxis(values, -1, 0), [0.5, *BOUNDS.values()])
-    rates_found, probabilities_found = found[:, 0], found[:, 1]
+    values, found = np.empty((populations, sexes, causes + 1, *cells, n_draws), np.float32), []
+    for draws in rates:
+        values[:, :, :-1] = np.moveaxis(draws, 0, -1)
+        values[:, :, :-1].sum(axis=2, out=values[:, :, -1])
+        values.sort()
+        found.append(ordered_quantiles(values, [0.5, *BOUNDS.values()]))
+    rates_found, probabilities_found = found
     return {
         "rate": rates_found[0],
         "probability": probabilities_found[0],

@@ -19,7 +19,6 @@ from mortdb.forecasting.calibrated.history import correlation_of_units, observe
 from mortdb.forecasting.calibrated.kalman import learn
 from mortdb.forecasting.calibrated.long_run import LongRun
 from mortdb.forecasting.calibrated.matrices import cholesky, transpose
-from mortdb.forecasting.calibrated.new_causes import LEAST_MISSING_DEATHS
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.calibrated.wider import group_members, wider_fit
@@ -29,7 +28,6 @@ from mortdb.models.protocol import FittedModel
 
 PAST_PAIRS = 200  # the past has at most so many antithetic pairs of draws
 LAST_STATE_STREAM = 7  # keeps these random numbers apart from the paths' own
-DEATHS_WITHOUT_CAUSE = 10_000  # a cause that has none of so many deaths does not occur
 SHIFT_SHOWN = 9.0  # a level shock of three times the usual size is listed as a shift
 
 
@@ -108,17 +106,9 @@ class Estimate:
         return self.wider.widest if self.wider else self
 
     def _occurs(self) -> Mask:
-        """False for a cause of which a sex does not die, as [population, sex, cause, 1, 1].
-
-        Among few people a rare cause has no deaths by chance, and keeps a rate above zero.
-        """
-        deaths = np.nansum(self.model.cube.deaths, axis=(3, 4), keepdims=True)
-        in_sex, of_cause = (deaths.sum(axis=axis, keepdims=True) for axis in (2, 1))
-        # The deaths that it would have had, with the same share in each sex.
-        expected = of_cause * in_sex / in_sex.sum(axis=1, keepdims=True).clip(1)
-        may_be_chance = (expected < LEAST_MISSING_DEATHS) & (in_sex < DEATHS_WITHOUT_CAUSE)
-        is_unseen = ~self.model.cube.observed.any(axis=(3, 4), keepdims=True)
-        occurs = (deaths > 0) | may_be_chance | is_unseen
+        """False for a cause of which a sex does not die, as [population, sex, cause, 1, 1]."""
+        cube = self.model.cube
+        occurs = ~cube.never_occurs | ~cube.observed.any(axis=(3, 4), keepdims=True)
         for each in self.members:  # some cause must hold whatever rate its group has
             occurs[:, :, each] |= ~occurs[:, :, each].any(axis=2, keepdims=True)
         return np.asarray(occurs)
