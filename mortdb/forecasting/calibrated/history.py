@@ -53,7 +53,8 @@ def observe(model: FittedModel, long_run: LongRun, shapes: Shapes, tuning: Tunin
         yearly / np.where(year_weight > 0, year_weight, 1) ** 2,
         shift_prior,
         size_prior,
-        np.median(long_run.own_weight, axis=3),
+        # A shift bends the slope more in a series that has fewer of the years.
+        np.median(long_run.own_weight * long_run.span[:, :, -1:] / long_run.span, axis=3),
     )
     return History(*(each.reshape(-1, *each.shape[3:]) for each in arrays))
 
