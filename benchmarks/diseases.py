@@ -21,7 +21,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import DEFAULT_MODEL, find_model
+from mortdb.inference.registry import default_model
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FittedModel
 
@@ -53,7 +53,8 @@ def fitted(case: Case, folder: Path | None = None) -> FittedModel:
     file = folder and folder / f"{case[0]}-{case[1]}.pickle"
     if file and file.exists():
         return pickle.loads(file.read_bytes())
-    model = find_model(DEFAULT_MODEL).fit(between(cases()[case], 0, case[1]), FitOptions())[0]
+    cube = between(cases()[case], 0, case[1])
+    model = default_model(cube).fit(cube, FitOptions())[0]
     if file:
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_bytes(pickle.dumps(model))

@@ -21,6 +21,7 @@ from mortdb.forecasting.calibrated.long_run import LongRun
 from mortdb.forecasting.calibrated.matrices import cholesky, transpose
 from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
+from mortdb.forecasting.calibrated.volatility import Volatility
 from mortdb.forecasting.calibrated.wider import group_members, wider_fit
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.shocks import Shocks, find_shocks
@@ -50,6 +51,8 @@ class Estimate:
         self.long_run = LongRun(model, self.shapes, tuning, self.shocks.mask)
         self.history = observe(model, self.long_run, self.shapes, tuning)
         self.state = learn(self.history, self.shapes, tuning)
+        is_seen = (self.long_run.weight > 0) & ~self.long_run.new_causes.before_onset
+        self.volatility = Volatility(cube, is_seen)
         self.series = self.long_run.deaths.shape[:3]
         units = int(np.prod(self.series[:2]))
         self.correlation: float = (

@@ -28,7 +28,7 @@ def reconcile(estimate: Estimate, logs: Floats, wider: Floats | None) -> Floats:
     if wider is None:
         return _bounded(estimate, rates)
     rates[~estimate.occurs[..., 0, 0]] = 0
-    uncertainty = estimate.relative_variance**estimate.tuning.reconciliation_power
+    uncertainty = estimate.volatility.variance[..., None, None]
     for group, members in enumerate(estimate.members):
         share_out(rates, members, wider[:, :, group], uncertainty, MAX_RECONCILIATION_WEIGHT)
     return rates

@@ -42,9 +42,6 @@ class Tuning:
     cause_width: float = 0.889
     all_cause_width: float = 1.1
     width_power: float = 0.196  # a cause's width goes with its past shocks' size, to this power
-    reconciliation_power: float = (
-        1.07  # and its share of the gap to the total with their variance, to this one
-    )
     width_error: float = 0.191  # of the log of each path's width, which makes the tails heavy
 
     # The all-cause trend.

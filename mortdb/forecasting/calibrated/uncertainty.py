@@ -15,7 +15,7 @@ from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.correlated import CorrelatedNormal
 from mortdb.forecasting.calibrated.long_run import USUAL_TREND_YEARS
 from mortdb.forecasting.calibrated.matrices import cholesky
-from mortdb.forecasting.calibrated.volatility import JUMP_SIZE, PATH_SPREAD, Volatility, recency
+from mortdb.forecasting.calibrated.volatility import JUMP_SIZE, PATH_SPREAD, recency
 
 if TYPE_CHECKING:
     from mortdb.forecasting.calibrated.method import Calibrated
@@ -85,9 +85,7 @@ def simulate_errors(
 
 def _wanderings(method: Calibrated, draws: int, random: np.random.Generator) -> Iterator[Floats]:
     """Each year's error that all ages of a cause share: a walk, its drift, and any recodings."""
-    long_run, tuning, cube = method.long_run, method.tuning, method.model.cube
-    volatility = Volatility(cube, (long_run.weight > 0) & ~long_run.new_causes.before_onset)
-    causes = cube.shape[:3]
+    volatility, tuning, causes = method.volatility, method.tuning, method.model.cube.shape[:3]
     normal = CorrelatedNormal(causes, method.correlation, tuning.sex_correlation, draws, random)
     size = volatility.yearly[..., None, None] * np.exp(PATH_SPREAD * normal(1))
     years = np.maximum(volatility.years, USUAL_TREND_YEARS)[..., None, None]

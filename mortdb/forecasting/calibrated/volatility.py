@@ -44,8 +44,7 @@ class Volatility:
     """`is_seen` marks the cells to learn from, and has the cube's shape."""
 
     def __init__(self, cube: Cube, is_seen: Mask) -> None:
-        self._exposure = np.where(is_seen, cube.exposure, 0)
-        self._rates = np.where(is_seen, cube.deaths, 0) / np.where(is_seen, cube.exposure, 1)
+        self._cube, self._is_seen = cube, is_seen
         chapters = cube.chapters or ("",) * len(cube.causes)
         kinds = [BY_CHAPTER.get(each, OTHER_CHAPTER if each else NO_CHAPTER) for each in chapters]
         scale, chance = np.transpose(kinds)
@@ -56,6 +55,7 @@ class Volatility:
         jumps, years = self._jumps()
         # Certifiers change their ways for both sexes at once, so this is [population, 1, cause].
         self.recoding_chance = (PRIOR_JUMPS + jumps) / (PRIOR_JUMPS / chance + years)
+        self.variance = self.yearly**2 + self.recoding_chance * JUMP_SIZE**2  # of a year's change
 
     def _wandering(self) -> tuple[Floats, Floats]:
         """The size of a yearly step about the trend, mostly of late, and the trust that it earns.
@@ -86,10 +86,11 @@ class Volatility:
         Each compares the two years on the same people, at the ages that both have. A change that
         is unknown is zero, and its variance is infinite.
         """
-        people = np.minimum(self._exposure[..., stride:], self._exposure[..., :-stride])
+        exposure = np.where(self._is_seen, self._cube.exposure, 0)
+        rates = np.where(self._is_seen, self._cube.deaths, 0) / np.where(self._is_seen, exposure, 1)
+        people = np.minimum(exposure[..., stride:], exposure[..., :-stride])
         earlier, later = (
-            (rates * people).sum(axis=3)
-            for rates in (self._rates[..., :-stride], self._rates[..., stride:])
+            (each * people).sum(axis=3) for each in (rates[..., :-stride], rates[..., stride:])
         )
         is_known = earlier + later > 0
         change = np.log((later + 0.5) / (earlier + 0.5))
