@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.charts.blocks import Mark
-from mortdb.cube import Cube, Floats
+from mortdb.cube import Cube, Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,9 @@ def rates_by_age(cube: Cube, years: Sequence[int]) -> Track:
     """A track by age, which so far holds the cube's observed rates in those of `years` it has."""
     track = Track.empty(years, cube, by_age=True)
     count = min(len(years), len(cube.years))
-    observed = cube.deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
-    track.observed[..., :count] = with_total(observed, axis=2)[..., :count]
+    deaths = np.concatenate([cube.all_causes().deaths, cube.deaths], axis=2)
+    observed = deaths / np.where(cube.exposure > 0, cube.exposure, np.nan)
+    track.observed[..., :count] = observed[..., :count]
     return track
 
 
@@ -93,6 +94,7 @@ def as_array(rows: pd.DataFrame, column: str, labels: Mapping[str, Sequence[Any]
     return array
 
 
-def with_total(by_cause: Floats, axis: int) -> Floats:
-    """The sum over the causes, and then each cause. The sum is NaN if any of them is."""
-    return np.concatenate([by_cause.sum(axis=axis, keepdims=True), by_cause], axis=axis)
+def with_total(by_cause: Floats, is_placeholder: Mask) -> Floats:
+    """The sum over the causes, on the third axis, and then each cause without its placeholders."""
+    known = np.where(is_placeholder, np.nan, by_cause)
+    return np.concatenate([by_cause.sum(axis=2, keepdims=True), known], axis=2)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from mortdb.database.store import Connection
 
 
-def read_titles(connection: Connection, scheme: str) -> tuple[dict[str, str], dict[str, str]]:
-    """The titles of a scheme's causes, and the names of populations, each by its code.
+def read_titles(
+    connection: Connection, scheme: str
+) -> tuple[dict[str, str], dict[str, str], set[str]]:
+    """The titles of a scheme's causes and the names of populations, by code, and its remainder.
 
     They are the arguments of `reporting.findings.DisplayNames`.
     """
@@ -16,4 +18,7 @@ def read_titles(connection: Connection, scheme: str) -> tuple[dict[str, str], di
     populations = connection.execute(
         "select population, name from populations where name is not null"
     ).fetchall()
-    return dict(causes), dict(populations)
+    remainders = connection.execute(
+        "select cause from scheme_groups where scheme = ? and is_remainder", [scheme]
+    ).fetchall()
+    return dict(causes), dict(populations), {cause for (cause,) in remainders}

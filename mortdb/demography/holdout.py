@@ -30,11 +30,12 @@ def predict_deaths(draws: Iterable[Rates], holdout: Cube, random: np.random.Gene
     """
     by_cause, all_causes, all_ages = [], [], []
     deaths = np.where(holdout.observed, holdout.deaths, np.nan)
+    totals = np.where(holdout.exposure > 0, holdout.all_causes().deaths, np.nan)
     for year, rates in zip(range(len(holdout.years)), draws, strict=True):
         exposure, observed = holdout.exposure[..., year, None], deaths[..., year, None]
         drawn = random.poisson(np.minimum(rates.rate * np.nan_to_num(exposure), MOST_DEATHS))
         by_cause.append(_predictive_columns(drawn, observed, exposure))
-        total = observed.sum(axis=2, keepdims=True)
+        total = totals[..., year, None]
         all_causes.append(_predictive_columns(drawn.sum(axis=3, keepdims=True), total, exposure))
         is_seen = np.isfinite(observed)
         seen, people = (np.where(is_seen, x, 0).sum(3, keepdims=True) for x in (observed, exposure))

@@ -33,7 +33,7 @@ MAX_NAME_LENGTH = 200
 class Shock:
     """A factor on one cause's mortality: 0 eliminates the cause, and 1 changes nothing."""
 
-    cause: str  # or "all"
+    cause: str  # or one of the causes' wider groups, or "all"
     factor: float
     ages: tuple[int, int] | None = None  # the first and the last age; LAST_AGE leaves it open
     start: int | None = None  # the first year shocked
@@ -50,14 +50,21 @@ class Shock:
                 f"A phase-in needs a first year ({flag('--from')}), and one year or more."
             )
 
-    def factors(self, causes: Sequence[str], ages: Sequence[int], year: int) -> Floats:
+    def causes(self, cube: Cube) -> Sequence[str]:
+        """The causes that it acts on. A cause's name comes before a wider group's."""
+        if self.cause in cube.causes and self.cause != "all":
+            return [self.cause]
+        pairs = zip(cube.causes, cube.wider_groups or cube.causes, strict=True)
+        return [cause for cause, group in pairs if self.cause in (group, "all")]
+
+    def factors(self, cube: Cube, ages: Sequence[int], year: int) -> Floats:
         """The factor in `year` on each [cause, age]. It moves linearly from 1 in the phase-in."""
         progress = 1.0
         if self.start is not None:
             progress = np.clip((year - self.start + 1) / self.phase_in, 0, 1)
         first, last = self.ages or (0, LAST_AGE)
         is_named = [first <= min(age, LAST_AGE) <= last for age in ages]
-        is_cause = [self.cause in (cause, "all") for cause in causes]
+        is_cause = np.isin(cube.causes, self.causes(cube))
         return 1 + np.outer(is_cause, is_named) * progress * (self.factor - 1)
 
     def in_whole_groups(self, cube: Cube) -> Shock:
@@ -102,16 +109,16 @@ class Scenario:
         rate = rates.rate * np.exp(change)
         return Rates(rate, model.probabilities(rate))
 
-    def factors(self, causes: Sequence[str], ages: Sequence[int], year: int) -> Floats:
+    def factors(self, cube: Cube, ages: Sequence[int], year: int) -> Floats:
         """The product of the shocks' factors in `year`, on each [cause, age]."""
-        factors = np.ones((len(causes), len(ages)))
+        factors = np.ones((len(cube.causes), len(ages)))
         for shock in self.shocks:
-            factors *= shock.factors(causes, ages, year)
+            factors *= shock.factors(cube, ages, year)
         return factors
 
     def shock(self, model: FittedModel, year: int, rate: Floats, ages: Sequence[int]) -> Floats:
         """The rates, [..., cause, age], after the shocks of `year` to these ages."""
-        factors = self.factors(model.cube.causes, ages, year)[..., None]
+        factors = self.factors(model.cube, ages, year)[..., None]
         if self.method == "probability":
             after = scale_probabilities(rate[..., None], factors)
         else:

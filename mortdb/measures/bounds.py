@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
+import numpy as np
+
 from mortdb.charts.blocks import PER
 from mortdb.cube import Cube
 from mortdb.demography.competing_risks import peterson_bounds
@@ -68,6 +70,11 @@ class NetRateBounds(Measure):
         cause, competitors = self.causes(tally.cube)
         places = [tally.cube.causes.index(each) for each in competitors]
         crude_rate = draws.rate[:, :, :, tally.cube.causes.index(cause)]
+        # The sum of all the others needs no more than the cause itself.
+        needed = [tally.cube.causes.index(cause)]
+        needed += places if len(places) + 1 < len(tally.cube.causes) else []
+        is_unknown = tally.timeline.placeholders_in(draws.year)[:, :, needed].any(axis=2)
+        crude_rate = np.where(is_unknown, np.nan, crude_rate)
         lower, upper = peterson_bounds(crude_rate, draws.rate[:, :, :, places].sum(axis=3))
         lower_bound, lower_95, _ = draws.interval(lower)
         upper_bound, _, upper_95 = draws.interval(upper)

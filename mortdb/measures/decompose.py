@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from itertools import compress, product
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Cube
+from mortdb.cube import Cube, Floats
 from mortdb.demography.decomposition import decompose, means_summing_to, years_per_rate
 from mortdb.demography.life_table import life_table
 from mortdb.errors import SelectionError
 from mortdb.measures.lifetable import OnLifeTables
 from mortdb.measures.measure import Shown, Subject, Tables, Tally
 from mortdb.models.observed import upper_margin
-from mortdb.models.protocol import FittedModel
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import expectancy_at, first_few, listed
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recoded, Recodings
@@ -31,6 +30,7 @@ Side = tuple[str, str, int]  # one side of a comparison: a population, a sex and
 KEYS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in ("population", "sex", "year"))
 AGE_BANDS = (1, 15, 30, 45, 55, 65, 75, 85)  # the first ages of the columns of a decomposition
 CAUSES_NAMED = 3
+UNRESOLVED = "unresolved"  # as in `mortality`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +106,7 @@ class Decomposition(OnLifeTables):
 
     def rows(self, tally: Tally) -> Tables:
         by_year = dict(zip(tally.years, tally.parts, strict=True))
-        model = tally.timeline.run.fitted_model
-        frames = [self._rows_of(pair, by_year, model) for pair in self.pairs(tally.cube)]
+        frames = [self._rows_of(pair, by_year, tally.timeline) for pair in self.pairs(tally.cube)]
         return {"decompositions": pd.concat(frames, ignore_index=True)}
 
     def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
@@ -123,7 +122,7 @@ class Decomposition(OnLifeTables):
                 for axis in ("cause", "age")
             )
             recoded = _recoded(own, subject.recodings)
-            named = by_cause.drop(index=[*recoded.causes])
+            named = by_cause.drop(index=[*recoded.causes, UNRESOLVED], errors="ignore")
             said += recoded.sentences(subject.names)
             if len(by_cause) > 1 and not named.empty:
                 parts = [
@@ -132,6 +131,12 @@ class Decomposition(OnLifeTables):
                 ]
                 largest = "Of the rest, the largest" if recoded.causes else "The largest"
                 said.append(f"{largest} {'parts are' if parts[1:] else 'part is'} {listed(parts)}.")
+            if UNRESOLVED in by_cause:
+                count = len(subject.run.cube.causes) - len(by_cause) + 1
+                said.append(
+                    f"The {count} causes that one side's list cannot give are known only together "
+                    f"({by_cause[UNRESOLVED]:+.2f})."
+                )
             label = subject.age_labels[by_age.index[0]]
             said.append(f"The age group that counts most is {label} ({by_age.iloc[0]:+.2f}).")
             found.append(" ".join(said))
@@ -147,16 +152,24 @@ class Decomposition(OnLifeTables):
         return Shown(blocks)
 
     def _rows_of(
-        self, pair: tuple[Side, Side], by_year: dict[int, YearDraws], model: FittedModel
+        self, pair: tuple[Side, Side], by_year: dict[int, YearDraws], timeline: Timeline
     ) -> pd.DataFrame:
-        """What each age and cause adds, from one side to the other."""
-        cube = model.cube
-        rates = match_draw_counts(
-            *(
-                by_year[year].rate[:, cube.populations.index(population), [cube.sexes.index(sex)]]
-                for population, sex, year in pair
-            )
-        )
+        """What each age and cause adds, from one side to the other.
+
+        The causes that either side lacks are known only together, so they make one part.
+        """
+        model, cube = timeline.run.fitted_model, timeline.run.cube
+        places = [(cube.populations.index(p), cube.sexes.index(s), year) for p, s, year in pair]
+        is_unknown = np.any([timeline.placeholders_in(y)[p, s] for p, s, y in places], axis=(0, 2))
+        causes = [*compress(cube.causes, ~is_unknown), *[UNRESOLVED] * bool(is_unknown.any())]
+
+        def merged(values: Floats, join: Callable[..., Floats] = np.sum) -> Floats:
+            if not is_unknown.any():
+                return values
+            rest = join(values[..., is_unknown, :], axis=-2, keepdims=True)
+            return np.concatenate([values[..., ~is_unknown, :], rest], axis=-2)
+
+        rates = match_draw_counts(*(merged(by_year[y].rate[:, p, [s]]) for p, s, y in places))
         if np.isnan(rates).any():
             raise SelectionError(
                 f"There are no rates for one of {pair}. Choose other {flag('--years')}."
@@ -170,8 +183,7 @@ class Decomposition(OnLifeTables):
         columns = end.columns("contribution", contributions)
         # An observed rate that may be higher than its draws say widens the part on one side.
         first_margin, last_margin = (
-            upper_margin(model, year)[cube.populations.index(population), cube.sexes.index(sex)]
-            for population, sex, year in pair
+            merged(upper_margin(model, year)[p, s], np.max) for p, s, year in places
         )
         years_lost = years_per_rate(before, after)[0, 0]
         columns["lower_95"] = columns["lower_95"] - years_lost * last_margin
@@ -183,7 +195,7 @@ class Decomposition(OnLifeTables):
                 for draws, table in ((start, before), (end, after))
             )
             columns["contribution"] = means_summing_to(float(last - first), contributions)
-        frame = measure_frame({"cause": cube.causes, "age": cube.ages}, [columns])
+        frame = measure_frame({"cause": causes, "age": cube.ages}, [columns])
         frame = frame.assign(**dict(zip(KEYS, (*pair[0], *pair[1]), strict=True)))
         is_recoded = frame["cause"].isin(_recoded(frame, self.recodings).causes)
         frame = frame[[*KEYS, "age", "cause", *columns]]
@@ -193,7 +205,8 @@ class Decomposition(OnLifeTables):
 def _recoded(rows: pd.DataFrame, recodings: Recodings) -> Recoded:
     """The causes whose parts of one decomposition a change of coding has moved."""
     row = rows.iloc[0]
-    return recodings.between(row["to_population"], row["to_sex"], row["from_year"], row["to_year"])
+    found = recodings.between(row["to_population"], row["to_sex"], row["from_year"], row["to_year"])
+    return found._replace(causes=tuple(x for x in found.causes if (rows["cause"] == x).any()))
 
 
 def comparison(rows: pd.DataFrame, names: DisplayNames) -> str:

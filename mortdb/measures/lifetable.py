@@ -192,6 +192,7 @@ class LifeTables(OnLifeTables):
         chances = draws.columns("probability", chance.astype(np.float32))  # sorts twice as fast
         # Means, unlike medians, sum to one over the causes.
         chances["probability"] = chance.mean(axis=0) if draws.is_forecast else chance[0]
+        chances["probability"][tally.timeline.placeholders_in(draws.year).any(axis=-1)] = np.nan
         return _with_gain(table.expectancy, draws, tally), columns, chances
 
     def rows(self, tally: Tally) -> Tables:

@@ -107,7 +107,7 @@ def _is_renewed(command: Command) -> bool:
 def _for_run(scenario: Scenario, run: Run) -> Scenario:
     """The scenario on a run that may have been refitted. It refuses one whose cells are gone."""
     for shock in scenario.shocks:
-        find_cause(run.cube, shock.cause, "all")
+        find_cause(run.cube, shock.cause, "all", *run.cube.group_names)
     if not (future := scenario.future):
         return scenario
     targets, shape = None, run.cube.shape[:4]

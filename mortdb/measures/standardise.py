@@ -24,6 +24,8 @@ from mortdb.files import resource_folder
 from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
 from mortdb.notes import Note
 from mortdb.options import Option
+from mortdb.reporting.findings.leading import leading_sentences
+from mortdb.reporting.findings.outlook import rates_in
 from mortdb.reporting.findings.phrases import Estimate, by_series, first_few, listed
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.validation import unknown_choice
@@ -76,8 +78,10 @@ class OnStandard(Measure):
         place = min(draws.year, cube.years[-1]) - cube.years[0]
         weights = tally.carried["weights"][..., place]
         rates = standardised_rates(draws.rate, weights[:, :, 0])
+        is_unknown = tally.timeline.placeholders_in(draws.year).any(axis=-1)
+        known = np.where(is_unknown, np.nan, rates)
         if draws.is_forecast or tally.timeline.past_basis != "observed":
-            return draws.columns("rate", rates), draws.columns("rate", rates.sum(axis=-1))
+            return draws.columns("rate", known), draws.columns("rate", rates.sum(axis=-1))
 
         def observed(estimate: Floats, by_age: Floats) -> Columns:
             limits = gamma_interval(by_age, weights, cube.exposure[..., place])
@@ -85,7 +89,7 @@ class OnStandard(Measure):
             return {"rate": estimate, "lower_95": lower, "upper_95": upper}
 
         all_causes = draws.rate[0].sum(axis=2, keepdims=True)
-        return observed(rates[0], draws.rate[0]), observed(rates[0].sum(axis=-1), all_causes)
+        return observed(known[0], draws.rate[0]), observed(rates[0].sum(axis=-1), all_causes)
 
     def arguments(self) -> dict[str, Any]:
         label, people = self.label_and_people
@@ -146,8 +150,10 @@ class StandardisedRates(OnStandard):
                 verb = f"{'up' if change > 0 else 'down'} {abs(change):.0%} since"
                 text += f", {verb if round(change, 2) else 'much as in'} {first['year']}"
             said = [f"{subject.names.people(population, sex)}: {text}."]
-            causes = causes_of[population, sex]
-            if len(causes := causes[causes["year"] == last["year"]]) > 1:
+            causes = causes_of.get((population, sex), by_cause[:0])
+            rates = {x["year"]: rates_in(causes, x["year"]) for x in (last, end)}
+            leading = leading_sentences(rates, subject.names)
+            if not leading and len(causes := causes[causes["year"] == last["year"]]) > 1:
                 largest = causes.nlargest(CAUSES_NAMED, "rate")
                 parts = [
                     f"{subject.names.cause_in_sentence(cause)} ({PER * rate:,.1f})"
@@ -156,7 +162,7 @@ class StandardisedRates(OnStandard):
                 said.append(f"The largest parts were {listed(parts)}.")
             if end["year"] > last_data_year:
                 said.append(f"The total is forecast to be {_rate(end)} in {end['year']}.")
-            found.append(" ".join(said))
+            found.append(" ".join([*said, *leading]))
         return [f"The standard is {self._title(subject.run.cube)}.", *first_few(found)]
 
     def shown(

@@ -152,6 +152,9 @@ class SmoothRates(Measure):
         margin = self._upper_margin(tally.timeline.run.fitted_model, draws.year)
         columns["rate_upper_95"] += margin
         columns["probability_upper_95"] -= (1 - columns["probability_upper_95"]) * np.expm1(-margin)
+        if shape[2] > 1:
+            for column in columns.values():
+                column[:, :, 1:][tally.timeline.placeholders_in(draws.year).any(axis=-1)] = np.nan
         return columns
 
     def _upper_margin(self, model: FittedModel, year: int) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,36 @@ EMPTY_FROM, POOLED_FROM, FEW_DEATHS = 60, 95, 10
 FEW_PEOPLE = 100  # an age with fewer gets less of the extra death, which would swamp its rate
 
 
+def with_placeholders(cube: Cube) -> Cube:
+    """The cube with its missing causes sharing what is left of their group, or else of all causes.
+
+    Sums over the causes are then right. The shares are even, so they must never be shown.
+    """
+    if cube.total_deaths is None and cube.group_deaths is None:
+        return cube
+    deaths, groups = cube.deaths.copy(), cube.by_group().deaths
+    sums = [
+        (np.equal(cube.wider_groups or (), name), groups[:, :, place, None])
+        for place, name in enumerate(cube.group_names)
+    ]
+    for is_member, total in [*sums, (np.full(len(cube.causes), True), cube.all_causes().deaths)]:
+        own = deaths[:, :, is_member]
+        left = (total - np.nansum(own, axis=2, keepdims=True)).clip(min=0)
+        count = np.isnan(own).sum(axis=2, keepdims=True).clip(min=1)
+        deaths[:, :, is_member] = np.where(np.isnan(own), left / count, own)
+    return replace(cube, deaths=deaths, total_deaths=None, group_deaths=None)
+
+
 @dataclass(frozen=True)
 class ObservedRates(FittedModel):
     """Deaths over exposure, NaN where either is missing."""
 
     cube: Cube
     methods: tuple[str, ...] = ("no-change",)
+
+    @cached_property
+    def _whole(self) -> Cube:
+        return with_placeholders(self.cube)
 
     def estimates(self) -> Sequence[Estimates]:
         return []
@@ -38,9 +63,10 @@ class ObservedRates(FittedModel):
     def smoothed_top(self) -> Rates:
         """From age 95, the oldest ages are pooled until they hold ten deaths.
 
-        From 60, an age that holds no one takes the rate of the age below it.
+        From 60, an age that holds no one takes the rate of the age below it. A cause that a year's
+        list cannot give has a placeholder.
         """
-        cube, rate = self.cube, self.fitted().rate
+        cube, rate = self._whole, ObservedRates(self._whole).fitted().rate
         is_empty = (cube.exposure == 0) & (cube.deaths == 0)
         for place in np.flatnonzero(is_empty.any(axis=(0, 1, 2, 4))).tolist():
             if place and cube.ages[place] >= EMPTY_FROM:
@@ -81,7 +107,7 @@ class ObservedRates(FittedModel):
         In those draws each cause also takes one death from the others, at the ages where people
         die. That gives a rare cause its upper limit, and the totals do not depend on the scheme.
         """
-        cube = self.cube
+        cube = self._whole
         deaths = np.where(cube.observed, cube.deaths, 0.0)
         total = deaths.sum(axis=2, keepdims=True)
         is_used = cube.observed.any(axis=2, keepdims=True)
@@ -119,7 +145,7 @@ def upper_margin(model: FittedModel, year: int, causes: Sequence[int] | None = N
     cube, place = model.cube, year - model.cube.years[0]
     if not isinstance(model, ObservedRates) or year not in cube.years:
         return np.zeros((*cube.shape[:2], 1 if causes else len(cube.causes), len(cube.ages)))
-    deaths, exposure = np.nan_to_num(cube.deaths[..., place]), cube.exposure[..., place]
+    deaths, exposure = np.nan_to_num(model._whole.deaths[..., place]), cube.exposure[..., place]
     if causes:
         deaths = deaths[:, :, list(causes)].sum(axis=2, keepdims=True)
     margin = gammaincinv(deaths + 1, 0.975) - gammaincinv(deaths.clip(1e-9), 0.975)

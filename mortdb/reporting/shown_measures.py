@@ -39,7 +39,7 @@ class ShownMeasures:
     expectancy: pd.DataFrame  # like `life_expectancy`; empty if the ages make no life table
     observed_expectancy: pd.DataFrame
     basis: str  # of the past years
-    past_rates: Floats  # in the cube's shape
+    past_rates: Floats  # [population, sex, all causes and then each cause, age, year]
     standardised: Track  # [population, sex, all causes and then each cause, year]
     notes: list[Note]
     cautions: list[Note]
@@ -82,7 +82,7 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
         if has_both
         else _NO_EXPECTANCY,
         estimates.past_basis,
-        estimates.past_rates,
+        with_total(estimates.past_rates, estimates.is_placeholder),
         _standardised_track(data, observed, estimates, tables),
         timeline.notes,
         timeline.cautions,
@@ -104,9 +104,10 @@ def yearly_expectancy(data: ReportData) -> pd.DataFrame:
     return measure_all(timeline, [measure], data.scenarios)["life_expectancy"]
 
 
-def standardise(cube: Cube, rate: Floats) -> Floats:
-    """Rates that are shaped as the cube, as [population, sex, all causes and then each, year]."""
-    return with_total(StandardisedRates().of_estimates(cube, rate), axis=2)
+def _standardised_past(timeline: Timeline) -> Floats:
+    """The past's rates, as [population, sex, all causes and then each cause, year]."""
+    rates = StandardisedRates().of_estimates(timeline.run.cube, timeline.past_rates)
+    return with_total(rates, timeline.is_placeholder.any(axis=3))
 
 
 def shown_ages(cube: Cube) -> list[int]:
@@ -120,10 +121,9 @@ def _standardised_track(
     cube = data.run.cube
     track, past = Track.empty(timeline.years, cube, by_age=False), slice(len(cube.years))
     # A model may reach older ages than its data, so the observed rates take their own cube.
-    observed_rate = observed.fitted_model.smoothed_top().rate
-    track.observed[..., past] = standardise(observed.cube, observed_rate)
+    track.observed[..., past] = _standardised_past(Timeline(observed, None, is_estimate=True))
     if data.has_model:
-        track.fitted[..., past] = standardise(cube, timeline.past_rates)
+        track.fitted[..., past] = _standardised_past(timeline)
     if "standardised_rates" in tables:
         rates = tables["standardised_rates"], tables["standardised_totals"]
         place_rows(track, cube, *rates, median="rate", lower="lower_95", upper="upper_95")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Floats, Mask
+from mortdb.cube import Cube, Floats, Mask
 from mortdb.models.protocol import FittedModel
 
 LONGEST_GAP = 4  # years in a row without data
@@ -21,17 +21,19 @@ class Support(NamedTuple):
     gap_error: Floats  # of a log rate that is interpolated over a gap; 0 where there are data
 
 
-def find_support(model: FittedModel, *, is_smoothed: bool, is_forecast: bool) -> Support:
+def find_support(
+    model: FittedModel, source: Cube, *, is_smoothed: bool, is_forecast: bool
+) -> Support:
     """A short gap has data on both sides, or data before it and a forecast after it.
 
     A year that was excluded from the fit is a gap in the fitted rates, but not in smoothed ones.
+    `source` is the model's data, by cause or for all causes together.
     """
-    cube, source = model.cube, model.source
-    has_data = source.observed
+    cube, has_data = model.cube, source.observed
     if not is_smoothed:
         has_data = has_data & (model.residuals().weight > 0).any(axis=(2, 3), keepdims=True)
     in_year = has_data.any(axis=3, keepdims=True)
-    if source is cube:
+    if model.source is cube:
         has_data = has_data | (in_year & (cube.exposure == 0))
         for place in range(max(int(np.searchsorted(cube.ages, THIN_FROM)), 1), len(cube.ages)):
             has_data[..., place, :] |= has_data[..., place - 1, :]

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mortdb.cube import Floats, Mask
+from mortdb.cube import Cube, Floats, Mask
 from mortdb.demography.closure import LAST_AGE, Tail, closure_errors
 from mortdb.demography.scenarios import BASELINE, Future, Scenario
 from mortdb.errors import SelectionError
@@ -56,7 +56,9 @@ YOUNGEST_OPEN_AGE = 30  # below this, a curve through the last groups is fitted 
 class YearDraws:
     """One year's draws of the rates, as [draw, population, sex, cause, age].
 
-    In a past year, draw 0 is the estimate, and a cell that the data do not support is NaN.
+    In a past year, draw 0 is the estimate, and a cell that the data do not support is NaN. A cause
+    that the year's list cannot give has a placeholder, so that the causes still sum to all causes.
+    A measure by cause leaves out the cells of `Timeline.placeholders_in`.
     """
 
     year: int
@@ -134,9 +136,31 @@ class Timeline:
 
     @cached_property
     def past_rates(self) -> Floats:
-        """The estimated rates of the past, in the cube's shape. NaN marks a cell with no figure."""
+        """The estimated rates of the past, in the cube's shape. NaN marks a cell with no figure.
+
+        They hold placeholders, as draws do.
+        """
         by_year = self._past_draws(range(len(self.run.cube.years)), is_estimate=True)
         return np.concatenate([each.rate[0] for each in by_year], axis=-1)
+
+    @cached_property
+    def is_placeholder(self) -> Mask:
+        """The past's cells that have a figure for all causes, and none for their own."""
+        model = self.run.fitted_model
+        if model.source.total_deaths is None and model.source.group_deaths is None:
+            return np.zeros(model.cube.shape, bool)
+        if self.past_basis == "observed":
+            return np.asarray(np.isnan(model.cube.deaths) & np.isfinite(self._observed.rate))
+        has_total = self._support_of(model.source.all_causes()).has_figure
+        if self.past_basis == "fitted":  # a fit has nothing to put in their place, so the data must
+            has_data = model.source is model.cube and np.isfinite(self._observed.rate)
+            has_total = has_total & has_data
+        return np.asarray(has_total & ~self._support.has_figure)
+
+    def placeholders_in(self, year: int) -> Mask:
+        """The same in one year, as [population, sex, cause, age]. A forecast year has none."""
+        years = self.run.cube.years
+        return self.is_placeholder[..., min(year, years[-1]) - years[0]] & (year <= years[-1])
 
     @property
     def last_years(self) -> set[int]:
@@ -180,7 +204,7 @@ class Timeline:
                 f"{CLOSABLE_FROM} under the standard convention with "
                 f"{flag('--closure', 'logistic')}."
             )
-        is_missing = np.asarray(np.isnan(self._estimates.rate).any(axis=2))
+        is_missing = np.asarray((np.isnan(self._estimates.rate) & ~self.is_placeholder).any(axis=2))
         is_missing |= ~np.expand_dims(self._has_figure.any(axis=(2, 4)), -1)
         is_absent = np.asarray(is_missing.all(axis=2, keepdims=True))
         is_younger = np.array([last < first_age for _, last in cube.age_groups])
@@ -261,6 +285,10 @@ class Timeline:
             whole = [each[None] for each in self._estimates] if is_estimate else self._fitted_draws
             by_year = (Rates(*(each[..., place, None] for each in whole)) for place in positions)
         for place, rates in zip(positions, by_year, strict=True):
+            if self.past_basis == "fitted" and self.is_placeholder[..., place].any():
+                left = self._observed.rate[..., place, None]
+                rate = np.where(self.is_placeholder[..., place, None], left, rates.rate)
+                rates = Rates(rate, self.run.fitted_model.probabilities(rate))
             has_figure = self._has_figure[..., place, None]
             yield rates if has_figure.all() else Rates(*np.where(has_figure, rates, np.nan))
 
@@ -299,9 +327,28 @@ class Timeline:
         model, rates = self.run.fitted_model, by_future[scenario.future]
         if not scenario.future:
             rates = scenario.with_trend_change(model, year, rates)
-        rate, probability = (each[..., 0] for each in rates)
+        rate, probability = (each[..., 0].astype(float, copy=False) for each in rates)
         draws = YearDraws(year, year > model.cube.years[-1], rate, probability=probability)
-        return shocked(draws, scenario, model)
+        return self._shocked(draws, scenario)
+
+    def _shocked(self, draws: YearDraws, scenario: Scenario) -> YearDraws:
+        """The draws after the shocks. A series has none in a year that lacks a cause shocked."""
+        cube, is_placeholder = self.run.cube, self.placeholders_in(draws.year)
+        is_lost = np.zeros(cube.shape[:2], bool)
+        for shock in scenario.shocks if is_placeholder.any() else ():
+            is_shocked = (shock.factors(cube, range(LAST_AGE + 1), draws.year) != 1).any(axis=1)
+            is_unknown = is_placeholder[:, :, is_shocked].any(axis=(2, 3))
+            if shock.cause in cube.causes:
+                is_lost |= is_unknown
+            elif shock.cause in cube.group_names:
+                has_group = self._support_of(self.run.fitted_model.source.by_group()).has_figure
+                group, place = cube.group_names.index(shock.cause), draws.year - cube.years[0]
+                is_lost |= is_unknown & ~has_group[:, :, group, :, place].all(axis=-1)
+        if is_lost.any():
+            blank = np.where(is_lost, np.nan, 1)[..., None]
+            tail = Tail(*(x * blank for x in draws.tail)) if isinstance(draws.tail, Tail) else None
+            draws = replace(draws, rate=draws.rate * blank[..., None], tail=tail)
+        return shocked(draws, scenario, self.run.fitted_model)
 
     def _closed(
         self, scenarios: Sequence[Scenario], under: Callable[[Scenario], YearDraws]
@@ -318,7 +365,7 @@ class Timeline:
                 if base.is_forecast and not scenario.future and self._targets:
                     draws = self._targets.applied(draws, base.rate)
                 closed[unshocked] = draws
-            results.append(shocked(closed[unshocked], scenario, self.run.fitted_model))
+            results.append(self._shocked(closed[unshocked], scenario))
         return results
 
     @cached_property
@@ -354,14 +401,22 @@ class Timeline:
 
     @cached_property
     def _support(self) -> Support:
+        return self._support_of(self.run.fitted_model.source)
+
+    def _support_of(self, source: Cube) -> Support:
+        model = self.run.fitted_model
         is_smoothed, is_forecast = self.past_basis == "smoothed", self.forecast is not None
-        return find_support(self.run.fitted_model, is_smoothed=is_smoothed, is_forecast=is_forecast)
+        return find_support(model, source, is_smoothed=is_smoothed, is_forecast=is_forecast)
 
     @cached_property
     def _has_figure(self) -> Mask:
         if self.past_basis == "observed":
             return np.isfinite(self._estimates.rate)
-        return self._support.has_figure
+        return self._support.has_figure | self.is_placeholder
+
+    @cached_property
+    def _observed(self) -> Rates:
+        return ObservedRates(self.run.fitted_model.source).smoothed_top()
 
     @cached_property
     def _estimates(self) -> Rates:

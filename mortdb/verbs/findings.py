@@ -46,9 +46,11 @@ def fit_findings(
         rates = StandardisedRates().of_estimates(cube, timeline.past_rates)
         has_data = np.isfinite(cube.deaths).sum(axis=(2, 3))[:, :, None] > 0
         labels = {"population": cube.populations, "sex": cube.sexes, "cause": cube.causes}
-        rows = measure_frame(
-            {**labels, "year": cube.years}, [{"rate": np.where(has_data, rates, np.nan)}]
-        )
+        columns = {
+            "rate": np.where(has_data, rates, np.nan),
+            "is_placeholder": timeline.is_placeholder.any(axis=3),
+        }
+        rows = measure_frame({**labels, "year": cube.years}, [columns])
         said += sentences_of(trends(rows, names, timeline.past_basis, recodings))
     return tuple(said)
 

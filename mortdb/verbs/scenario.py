@@ -33,6 +33,7 @@ from mortdb.measures.renewal import SCENARIO_KEYS, scenario_row
 from mortdb.options import Option, verb
 from mortdb.reporting.findings import gains, sentences_of
 from mortdb.reporting.findings.gain import describe_scenario
+from mortdb.reporting.findings.phrases import listed
 from mortdb.results.commands import scenario_command
 from mortdb.runs.futures import check_future
 from mortdb.selection import SelectionOptions, Span
@@ -58,8 +59,8 @@ def scenario(
     shock: Annotated[
         Mapping[str, float] | Sequence[str],
         Option(
-            "A factor on a cause's mortality. 0 eliminates it, and the cause all stands for every "
-            "cause.",
+            "A factor on a cause's mortality. 0 eliminates it. The cause all stands for every "
+            "cause, and one of the six groups, such as neoplasms, for the diseases within it.",
             "CAUSE=FACTOR",
             heading=SHOCKS,
         ),
@@ -197,13 +198,17 @@ def scenario(
     rows = tables["life_expectancy"]
     rows = rows[rows["scenario"] == name].reset_index(drop=True)
     assumed = [describe_scenario(made, measure_input.names)] if made.shocks else []
+    for each in dict.fromkeys(replace(x, factor=1, ages=None) for x in made.shocks):
+        if each.cause not in ("all", *model.cube.causes):
+            members = listed([*map(measure_input.names.cause_in_sentence, each.causes(model.cube))])
+            assumed.append(f"The group {each.cause} holds {members}.")
     found = gains(rows, model.cube.years[-1], measure_input.names)
     return measure_input.result(rows, [*sentences_of(found), *assumed])
 
 
 def _checked_shock(shock: Shock, cube: Cube, years: range) -> Shock:
     """The shock with its cause and ages in the cube's terms. Refuses one that misses every cell."""
-    shock = replace(shock, cause=find_cause(cube, shock.cause, "all"))
+    shock = replace(shock, cause=find_cause(cube, shock.cause, "all", *cube.group_names))
     if shock.ages and shock.ages[1] < cube.ages[0]:
         raise ScenarioError(
             f"The shock ends at age {shock.ages[1]}. The run's groups run from "

@@ -39,6 +39,30 @@ def test_an_outlook_ranks_causes_by_deaths_and_owns_up_to_a_shock_year():
     assert not findings.outlooks(*frames, 2021, NAMES, {"DNK": [2021]})[0].is_shock_year
 
 
+def test_an_outlook_ranks_named_diseases_in_both_years_and_never_a_remainder():
+    rates = {"other_cancers": (900, 100), "R": (800, 700), "leftovers": (700, 600)}
+    rates |= {"heart": (300, 50), "dementia": (90, 120), "stroke": (80, 8), "falls": (9, 30)}
+    rates |= {"lung_cancer": (70, 60), "asthma": (60, 9)}
+    titles = {"R": "Ill-defined conditions", "dementia": "Alzheimer's and other dementias"}
+    rows = pd.DataFrame(
+        WHO | {"cause": cause, "year": year, "rate": rate / 1e5}
+        for cause, pair in rates.items()
+        for year, rate in zip((2021, 2050), pair, strict=True)
+    )
+    names = DisplayNames(titles | {"lung_cancer": "Lung cancer"}, {}, {"leftovers"})
+    [outlook] = findings.outlooks(None, rows, 2021, names)
+    assert outlook.sentences[1:] == [
+        "The leading causes in 2021, in age-standardised deaths per 100,000, were heart (300), "
+        "Alzheimer's and other dementias (90.0), stroke (80.0), lung cancer (70.0) and asthma "
+        "(60.0).",
+        "In 2050 they are forecast to be Alzheimer's and other dementias (120), lung cancer "
+        "(60.0), heart (50.0), falls (30.0) and asthma (9.0).",
+        "Other or unspecified causes, 2,400 together in 2021, are not ranked.",
+        "The named causes that change most are heart (300 to 50, down 83%) and stroke (80 to 8, "
+        "down 90%).",
+    ]
+
+
 def test_a_loss_that_starts_after_the_data_is_given_at_the_horizon():
     rows = {"scenario": "heat", "age": 65, "year": [2020, 2040], "expectancy": 20.0}
     rows |= {"gain": [0, -0.5], "gain_lower_95": [0, -0.7], "gain_upper_95": [0, -0.2]}

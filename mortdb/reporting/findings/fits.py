@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
@@ -28,6 +29,7 @@ class Trend:
     causes: tuple[CauseChange, ...]  # the largest change comes first
     recoded: tuple[str, ...] = ()  # the causes that a change of coding moved
     on_recoding: tuple[str, ...] = ()
+    unknown: Collection[str] = ()  # the causes that have only a placeholder in one of the years
 
     @property
     def slope(self) -> float:
@@ -42,7 +44,8 @@ class Trend:
             f"{self.people}: from {self.first_year} to {self.last_year} the {self.basis} "
             f"age-standardised death rate {moved(self.slope)}."
         ]
-        named = [each.phrase for each in self.causes if each.cause not in self.recoded]
+        left_out = {*self.recoded, *self.unknown}
+        named = [each.phrase for each in self.causes if each.cause not in left_out]
         if len(self.causes) > 1 and named:
             said.append(f"Deaths per {PER:,} changed most for {listed(named[:CAUSES_NAMED])}.")
         return [*said, *self.on_recoding]
@@ -56,7 +59,8 @@ def trends(
 ) -> list[Trend]:
     """The trend of each population and sex, from one standard's rows of `standardised_rates`.
 
-    It runs from the first to the last of the years that have deaths and every cause.
+    It runs from the first to the last of the years that have deaths and every cause. Rows that
+    are marked `is_placeholder` count only towards all causes.
     """
     found = []
     for population, sex, rows in by_series(rates.dropna(subset="rate")):
@@ -67,7 +71,9 @@ def trends(
             changes = cause_changes(rows, first, last, names)
             people = names.people(population, sex)
             recoded = recodings.between(population, sex, first, last)
-            left_out = recoded.causes, tuple(recoded.sentences(names))
+            is_unknown = rows["year"].isin([first, last]) & rows.get("is_placeholder", False)
+            unknown = set(rows.loc[is_unknown, "cause"])
+            left_out = recoded.causes, tuple(recoded.sentences(names)), unknown
             found.append(Trend(population, sex, people, basis, first, last, changes, *left_out))
     return found
 

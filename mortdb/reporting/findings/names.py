@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 SEXES = {"female": "women", "male": "men", "combined": "both sexes", "both": "both sexes"}
@@ -31,18 +32,31 @@ _IN_FULL = {each: f"{each} diseases" for each in _DISEASES} | {
     "perinatal": "perinatal conditions",
     "respiratory system": "respiratory diseases",
     "unexplained": "unexplained causes",
+    "unresolved": "causes that cannot be told apart",
 }
+# Codes and titles that say what is left over or unknown, and so name no disease.
+_LEFT_OVER = re.compile(
+    r"^(all )?(others?|rest|remainder|remaining|residual|unknown|unexplained|unresolved)\b"
+    r"|\b(others?|remainder|residual)\)?$|\bill ?defined\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class DisplayNames:
     """The titles of one scheme's causes, and the names of populations, each by its code.
 
-    A code that has no name stands for itself. `database.titles.read_titles` reads both mappings.
+    A code that has no name stands for itself. `database.titles.read_titles` reads the fields.
     """
 
     causes: Mapping[str, str] = field(default_factory=dict)
     populations: Mapping[str, str] = field(default_factory=dict)
+    remainders: Collection[str] = ()  # those that the scheme declares
+
+    def is_remainder(self, code: str) -> bool:
+        """Whether a group holds what is left over or ill-defined, by its scheme or by its name."""
+        words = (re.sub("[_-]", " ", each) for each in (code, self.cause(code)))
+        return code in self.remainders or any(map(_LEFT_OVER.search, words))
 
     def cause(self, code: str) -> str:
         """A cause as a heading or a label, such as "Malignant neoplasms"."""

@@ -1,4 +1,4 @@
-"""A forecast's outlook: life expectancy now and at the horizon, and the causes that change most."""
+"""A forecast's outlook: life expectancy now and at the horizon, and the causes that count most."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mortdb.reporting.findings.leading import leading_sentences
 from mortdb.reporting.findings.names import CODES, DisplayNames
 from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, listed
 
@@ -48,6 +49,7 @@ class Outlook:
     now: Estimate | None
     then: Estimate | None
     causes: tuple[CauseChange, ...]  # the largest change in deaths per person comes first
+    on_leading: tuple[str, ...] = ()  # if the causes are ranked, `causes` holds no remainder
 
     @property
     def sentences(self) -> list[str]:
@@ -67,6 +69,9 @@ class Outlook:
         opening = "Deaths" if said else f"{self.people}: from {now} to {self.horizon}, deaths"
         verb = "change most for" if len(self.causes) > 1 else "are forecast for"
         causes = listed([each.phrase for each in self.causes[:CAUSES_NAMED]])
+        if self.on_leading:
+            said = said or [f"{self.people}: the forecast runs from {now} to {self.horizon}."]
+            return [*said, *self.on_leading, f"The named causes that change most are {causes}."]
         return [*said, f"{opening} per {PER:,}, age-standardised, {verb} {causes}."]
 
 
@@ -104,23 +109,34 @@ def outlooks(
             now, then = Estimate.of(first, "expectancy"), Estimate.of(last, "expectancy")
         if "basis" in past:
             basis = str(past["basis"].iloc[0])
-        causes = cause_changes(deaths[series], year, horizon, names) if series in deaths else ()
+        causes: tuple[CauseChange, ...] = ()
+        leading: tuple[str, ...] = ()
+        if (own := deaths.get(series)) is not None:
+            causes = cause_changes(own, year, horizon, names)
+            leading = (*leading_sentences({x: rates_in(own, x) for x in (year, horizon)}, names),)
+        if leading:
+            causes = tuple(each for each in causes if not names.is_remainder(each.cause))
         shocks = shock_years.get(series[0], ()) if isinstance(shock_years, Mapping) else shock_years
         people, is_shock = names.people(*series), year in shocks
         found.append(
-            Outlook(*series, people, year, horizon, basis, is_shock, age, now, then, causes)
+            Outlook(
+                *series, people, year, horizon, basis, is_shock, age, now, then, causes, leading
+            )
         )
     return found
+
+
+def rates_in(rows: pd.DataFrame, year: int) -> dict[str, float]:
+    """One series' standardised rates in a year, by cause."""
+    own = rows[rows["year"] == year]
+    return dict(zip(own["cause"], own["rate"], strict=True))
 
 
 def cause_changes(
     rows: pd.DataFrame, year: int, horizon: int, names: DisplayNames
 ) -> tuple[CauseChange, ...]:
     """One series' standardised rates in two years, with the largest change first."""
-    now, then = (
-        dict(zip(own["cause"], own["rate"], strict=True))
-        for own in (rows[rows["year"] == each] for each in (year, horizon))
-    )
+    now, then = rates_in(rows, year), rates_in(rows, horizon)
     changes = [
         CauseChange(cause, names.cause_in_sentence(cause), float(rate), float(then[cause]))
         for cause, rate in now.items()

@@ -15,6 +15,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.models.breakpoint.regression import design_matrix
+from mortdb.models.observed import with_placeholders
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import listed
 
@@ -96,7 +97,10 @@ def _log_rates(cube: Cube, population: str, sex: str) -> tuple[Floats, Floats]:
 
     The standardisation is indirect: deaths over those expected at the mean rate of each age.
     """
-    place = cube.populations.index(population), cube.sexes.index(sex)
+    cube, place = (
+        with_placeholders(cube),
+        (cube.populations.index(population), cube.sexes.index(sex)),
+    )
     is_seen = np.isfinite(cube.deaths[place]) & (cube.exposure[place] > 0)
     deaths, exposure = (np.where(is_seen, x[place], 0) for x in (cube.deaths, cube.exposure))
     mean_rate = deaths.sum(axis=2, keepdims=True) / exposure.sum(axis=2, keepdims=True).clip(1e-12)

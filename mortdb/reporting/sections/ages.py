@@ -21,7 +21,7 @@ from mortdb.charts.blocks import (
     Tabs,
     Text,
 )
-from mortdb.charts.tracks import Track, place_rows, rates_by_age, with_total
+from mortdb.charts.tracks import Track, place_rows, rates_by_age
 from mortdb.cube import Cube
 from mortdb.reporting.sections.subject import Subject, View, key_of
 
@@ -36,7 +36,7 @@ def run_track(subject: Subject) -> Track:
     cube, data = subject.cube, subject.data
     track = rates_by_age(cube, subject.measures.standardised.years)
     if data.has_model:
-        track.fitted[..., : len(cube.years)] = with_total(subject.measures.past_rates, 2)
+        track.fitted[..., : len(cube.years)] = subject.measures.past_rates
     if data.forecast:
         cells = data.tables["forecasts"], data.tables["forecast_totals"]
         place_rows(track, cube, *cells, median="rate", lower="lower_95", upper="upper_95")
@@ -53,16 +53,16 @@ def age_section(subject: Subject, track: Track) -> Section:
         blocks += age_tabs(subject, track, "age", reading)
     for view in subject.views:
         size = SMALL if len(subject.causes) > 1 else WIDE
-        panels = [_profile(subject, track, view, *each, size) for each in subject.causes.items()]
+        panels = [_profile(subject, track, view, *each, size) for each in subject.leading.items()]
         title = view.titled(_profile_title(subject))
         blocks.append(Plot(title, AGE_READING, _profile_key(subject, view, panels), panels))
     return Section("Forecasts by age" if subject.data.forecast else "Death rates by age", blocks)
 
 
 def age_tabs(subject: Subject, track: Track, name: str, reading: str) -> list[Block]:
-    """A tab for each age group, with a panel for each cause."""
+    """A tab for each age group, with a panel for each leading cause."""
     cube, first = subject.cube, first_shown(subject.cube)
-    n_panels = len(cube.ages) * len(subject.causes) * len(subject.views)
+    n_panels = len(cube.ages) * len(subject.leading) * len(subject.views)
     n_values = n_panels * len(subject.views[0].series) * len(track.years)
     step = math.ceil(max(n_values / MOST_VALUES, n_panels / MOST_PANELS))
     size = SMALL if len(subject.causes) > 1 else WIDE
@@ -70,11 +70,13 @@ def age_tabs(subject: Subject, track: Track, name: str, reading: str) -> list[Bl
     for age in range(first % step, len(cube.ages), step):
         plots = []
         for view in subject.views:
-            panels = [age_panel(track, view, c, age, x, size) for c, x in subject.causes.items()]
+            panels = [age_panel(track, view, c, age, x, size) for c, x in subject.leading.items()]
             title = view.titled(f"Deaths per {PER:,} at age {cube.age_labels[age]}")
             plots.append(Plot(title, reading, key_of(view, panels), panels))
         panes[cube.age_labels[age]] = plots
     text = "Choose an age. A printed copy shows the one that is chosen."
+    if len(subject.leading) < len(subject.causes):
+        text += f" Only the {len(subject.leading) - 1} leading causes are drawn by age."
     if step > 1:
         text += f" To keep this file small, one age group in {step} is drawn."
     return [Text([text]), Tabs(name, panes, cube.age_labels[first])]

@@ -25,19 +25,24 @@ from mortdb.charts.blocks import (
     rate_style,
     span,
 )
-from mortdb.charts.tracks import with_total
 from mortdb.cube import Floats
-from mortdb.reporting.sections.subject import Series, Subject, key_of
+from mortdb.reporting.findings.leading import ranked
+from mortdb.reporting.sections.subject import Series, Subject, View, key_of
 from mortdb.runs.frames import measure_frame
 
 STANDARD_NAME = "the European Standard Population of 2013"
 MOST_BARS, MOST_COLUMNS = 9, 2  # on the first screen
 OPEN_TABLES = 4  # those of further series are folded
+RANKED = 10
 
 
 def cause_section(subject: Subject) -> Section:
-    """A small chart for each cause, and a table for each population and sex."""
+    """A small chart for each cause, and a table for each population and sex.
+
+    Of many causes, the leading ones are ranked and drawn first, and the rest are folded.
+    """
     track, blocks = subject.measures.standardised, list[Block]()
+    rest = {place: name for place, name in subject.causes.items() if place not in subject.leading}
     size = SMALL if len(subject.causes) > 1 else WIDE
     reading = (
         f"Rates are weighted to the ages of {STANDARD_NAME}, so a change is not due to an ageing "
@@ -47,7 +52,10 @@ def cause_section(subject: Subject) -> Section:
         reading += " A band that reaches the top is cut off there."
     if subject.icd_changes:
         reading += " An upright dotted line marks a new ICD revision, at which a cause may jump."
-    for view in subject.views:
+    if (np.isnan(track.observed) & np.isfinite(track.observed[:, :, :1])).any():
+        reading += " A cause has no figure in the years whose list of causes cannot give it."
+
+    def plot(view: View, causes: Mapping[int, str]) -> Plot:
         panels = [
             Panel(
                 name,
@@ -56,14 +64,20 @@ def cause_section(subject: Subject) -> Section:
                 scale="zero",
                 rules=subject.icd_changes,
             )
-            for cause, name in subject.causes.items()
+            for cause, name in causes.items()
         ]
         title = view.titled(f"Age-standardised deaths per {PER:,}")
-        blocks.append(Plot(title, reading, key_of(view, panels), panels))
-    tables = [_table(subject, each) for each in subject.series]
-    folded = [Folded(each.title, [each]) for each in tables[OPEN_TABLES:]]
+        return Plot(title, reading, key_of(view, panels), panels)
+
+    if rest:
+        blocks += [_ranking(subject, each) for each in subject.series[:OPEN_TABLES]]
+    for view in subject.views:
+        further = Folded(view.titled(f"Charts of the other {len(rest)} causes"), [plot(view, rest)])
+        blocks += [plot(view, subject.leading), further]
+    tables, n_open = [_table(subject, each) for each in subject.series], 0 if rest else OPEN_TABLES
+    folded = [Folded(each.title, [each]) for each in tables[n_open:]]
     title = "Death rates by cause" if len(subject.causes) > 1 else "Death rates"
-    return Section(title, [*blocks, *tables[:OPEN_TABLES], *folded])
+    return Section(title, [*blocks, *tables[:n_open], *folded])
 
 
 def total_plot(
@@ -97,17 +111,21 @@ def share_bars(subject: Subject) -> Bars:
     """The largest causes' shares of deaths, in the last year that the series shown all have."""
     cube, series = subject.cube, subject.series[:MOST_COLUMNS]
     source = subject.data.run.fitted_model.source
-    deaths = np.array([_deaths(subject, each)[1:] for each in series])  # [series, cause, year]
-    has_deaths = (deaths.sum(axis=1) > 0).sum(axis=0)
+    deaths = np.array([_deaths(subject, each) for each in series])  # [series, cause, year]
+    has_deaths = (deaths[:, 0] > 0).sum(axis=0)
     place = int(np.flatnonzero(has_deaths == has_deaths.max())[-1])
-    totals = deaths[..., place].sum(axis=1, keepdims=True)
-    shares = deaths[..., place] / np.where(totals > 0, totals, np.nan)
-    order = np.argsort(-np.nan_to_num(shares).sum(axis=0), kind="stable")
-    labels, shares = [subject.names.cause(cube.causes[each]) for each in order], shares[:, order]
-    if len(order) > MOST_BARS:
-        kept = MOST_BARS - 1
-        labels[kept:] = [f"The {len(order) - kept} smaller causes"]
-        shares = np.column_stack([shares[:, :kept], shares[:, kept:].sum(axis=1)])
+    totals = deaths[:, :1, place]
+    shares = deaths[:, 1:, place] / np.where(totals > 0, totals, np.nan)
+    sizes = dict(zip(cube.causes, np.nansum(shares, axis=0), strict=True))
+    shown = sorted(sizes, key=lambda each: -sizes[each])
+    if len(shown) > MOST_BARS:
+        shown = ranked(sizes, subject.names)[: MOST_BARS - 1]
+    labels = [subject.names.cause(each) for each in shown]
+    shares = shares[:, [cube.causes.index(each) for each in shown]]
+    if len(shown) < len(sizes):
+        labels.append("All other causes")
+        rest = np.where(totals[:, 0] > 0, 1 - np.nansum(shares, axis=1), np.nan)
+        shares = np.column_stack([shares, rest])
     return Bars(
         f"What people died of in {source.years[place]}",
         "Each bar is a cause's share of the observed deaths, at the ages in this report.",
@@ -136,9 +154,37 @@ def standardised_rows(subject: Subject) -> pd.DataFrame:
 
 def _deaths(subject: Subject, series: Series) -> Floats:
     """Deaths at all ages, as [all causes and then each cause, year]. NaN if none are known."""
-    deaths = subject.data.run.fitted_model.source.deaths[series.place]
-    known = np.where(np.isfinite(deaths).any(axis=1), np.nansum(deaths, axis=1), np.nan)
-    return with_total(known, axis=0)
+    source = subject.data.run.fitted_model.source
+    deaths = np.concatenate([x.deaths[series.place] for x in (source.all_causes(), source)])
+    return np.where(np.isfinite(deaths).any(axis=1), np.nansum(deaths, axis=1), np.nan)
+
+
+def _ranking(subject: Subject, series: Series) -> Table:
+    """The leading causes in the last year of data, beside those at the horizon."""
+    track, causes = subject.measures.standardised, subject.cube.causes
+    past, *future = (PER * each[series.place] for each in (track.past, *track.future))
+    if not len(known := np.flatnonzero(np.isfinite(past[0]))):
+        return Table(series.people, [], [])
+
+    def leaders(rates: Floats) -> list[int]:
+        order = ranked(dict(zip(causes, rates[1:], strict=True)), subject.names)
+        return [1 + causes.index(each) for each in order]
+
+    now, then = leaders(past[:, known[-1]]), leaders(future[0][:, -1])
+    columns = ["Cause", f"Rank in {track.years[known[-1]]}", "Rate"]
+    if then:
+        columns += [f"Rank in {track.years[-1]}", "Rate", "95% interval"]
+    rows = []
+    for cause in dict.fromkeys([*now[:RANKED], *then[:RANKED]]):
+        rate, (median, *bounds) = past[cause, known[-1]], (each[cause, -1] for each in future)
+        ranks = [str(each.index(cause) + 1) if cause in each else "" for each in (now, then)]
+        row = [subject.causes[cause], ranks[0], number(rate, rate_style(rate)), ranks[1]]
+        row += [number(median, rate_style(median)), span(bounds, rate_style(median))]
+        rows.append(row[: len(columns)])
+    note = f"Rates are age-standardised deaths per {PER:,}. Remainders are not ranked."
+    if then:
+        note += " The later ranks are of medians. Where intervals overlap, the order is uncertain."
+    return Table(f"{series.people}: the leading causes", columns, rows, note=note)
 
 
 def _table(subject: Subject, series: Series) -> Table:

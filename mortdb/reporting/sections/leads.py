@@ -26,7 +26,9 @@ from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.findings import CauseChange, gains, outlooks, sentences_of, slowdowns
 from mortdb.reporting.findings.gain import describe_scenario
-from mortdb.reporting.findings.phrases import MOST_SERIES, expectancy_at, listed
+from mortdb.reporting.findings.leading import leading_sentences
+from mortdb.reporting.findings.outlook import rates_in
+from mortdb.reporting.findings.phrases import MOST_SERIES, by_series, expectancy_at, listed
 from mortdb.reporting.sections import backtest, causes, slowdown
 from mortdb.reporting.sections.ages import profile_plot
 from mortdb.reporting.sections.expectancy import expectancy_plot
@@ -65,7 +67,12 @@ def _forecast(subject: Subject, by_age: Track) -> Lead:
 
 
 def _past(subject: Subject, by_age: Track) -> Lead:
-    findings = [*_trends(subject), *_latest_expectancy(subject), *_first_gain(subject)]
+    findings = [
+        *_trends(subject),
+        *_leading_now(subject),
+        *_latest_expectancy(subject),
+        *_first_gain(subject),
+    ]
     if subject.data.has_model:
         findings.append(_closeness_of_fit(subject))
     charts = [causes.total_plot(subject), _shares_or_ages(subject, by_age)]
@@ -195,12 +202,23 @@ def _trend_sentences(subject: Subject, series: Series) -> list[str]:
     changes = [
         CauseChange(cause, subject.names.cause_in_sentence(cause), own[first], own[last])
         for cause, own in zip(subject.cube.causes, rates[1:], strict=True)
-        if cause not in recoded.causes
+        if cause not in recoded.causes and np.isfinite(own[[first, last]]).all()
     ]
     if changes and len(subject.cube.causes) > 1:
         largest = sorted(changes, key=lambda each: -abs(each.then - each.now))[:CAUSES_NAMED]
         said.append(f"It changed most for {listed([each.phrase for each in largest])}.")
     return [*said, *recoded.sentences(subject.names)]
+
+
+def _leading_now(subject: Subject) -> list[str]:
+    """Each sex's leading causes, in its last year of data."""
+    found = []
+    for population, sex, rows in by_series(causes.standardised_rows(subject)):
+        year = int(rows["year"].max())
+        if said := leading_sentences({year: rates_in(rows, year)}, subject.names):
+            people = subject.short_names.people(population, sex)
+            found.append(f"{people}: {said[0][0].lower()}{' '.join(said)[1:]}")
+    return found
 
 
 def _latest_expectancy(subject: Subject) -> list[str]:

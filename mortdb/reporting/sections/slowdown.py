@@ -10,12 +10,11 @@ import pandas as pd
 from mortdb.charts.blocks import Bars, BarSeries, Plot, Section, Text
 from mortdb.charts.tracks import as_array
 from mortdb.measures.slowdown import slowdown_frame
-from mortdb.measures.standardise import find_standard
+from mortdb.measures.standardise import StandardisedRates, find_standard
 from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.reporting.findings import slowdowns
 from mortdb.reporting.sections.causes import total_plot
 from mortdb.reporting.sections.subject import Series, Subject
-from mortdb.reporting.shown_measures import standardise
 
 PAPERS_STANDARD = "esp2013-85"  # the default of `slowdown`
 DRAWS, SEED = 200, 1
@@ -34,7 +33,8 @@ def slowdown_rows(subject: Subject, model: FittedBreakpoint) -> pd.DataFrame:
 def break_plot(subject: Subject, model: FittedBreakpoint) -> Plot:
     """The standardised rate, with the course that it would have taken on the earlier trends."""
     cube = subject.cube
-    reverted = standardise(cube, model.trend(cube.years, reverted=True))[:, :, 0]
+    reverted = StandardisedRates().of_estimates(cube, model.trend(cube.years, reverted=True))
+    reverted = reverted.sum(axis=2)
     reverted[..., np.array(cube.years) < model.break_year] = np.nan
     reading = "After the break, the gap between the two lines is the change of pace."
     rules = {float(model.break_year): f"Break in {model.break_year}"}

@@ -8,16 +8,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from mortdb.charts.blocks import KeyEntry, Panel
 from mortdb.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
 from mortdb.cube import Cube
 from mortdb.notes import Note
 from mortdb.reporting.findings import DisplayNames
+from mortdb.reporting.findings.leading import ranked
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.shown_measures import ShownMeasures
 from mortdb.wording import for_terminal
 
 MOST_POPULATIONS = len(SERIES_COLOURS)  # that charts show
+MANY_CAUSES, MOST_LEADING = 15, 11  # with all causes, the leading ones fill three rows of panels
 _KINDS = {
     "observed": "Observed",
     "fitted": "Estimated",
@@ -72,7 +77,7 @@ class Subject:
     def short_names(self) -> DisplayNames:
         """The names for findings, which need not repeat a lone population that the title names."""
         is_alone = len(self.cube.populations) == 1
-        return _OnePopulation(self.names.causes, self.names.populations) if is_alone else self.names
+        return _OnePopulation(**vars(self.names)) if is_alone else self.names
 
     @cached_property
     def views(self) -> list[View]:
@@ -102,6 +107,18 @@ class Subject:
         names = [self.names.cause(each) for each in self.cube.causes]
         return {1: names[0]} if len(names) == 1 else dict(enumerate(["All causes", *names]))
 
+    @cached_property
+    def leading(self) -> dict[int, str]:
+        """The same, but of many causes only the named ones whose latest rates are highest."""
+        if len(self.cube.causes) <= MANY_CAUSES:
+            return self.causes
+        track = self.measures.standardised
+        by_year = np.fmax.reduce(np.fmax(track.past, track.median)[:, :, 1:], axis=(0, 1))
+        now = pd.DataFrame(by_year[:, : len(self.cube.years)]).ffill(axis=1).iloc[:, -1]
+        rates = dict(zip(self.cube.causes, np.fmax(now, by_year[:, -1]), strict=True))
+        places = [1 + self.cube.causes.index(x) for x in ranked(rates, self.names)[:MOST_LEADING]]
+        return {place: self.causes[place] for place in (0, *places)}
+
     @property
     def basis(self) -> str:
         """Where the figures of past years come from."""
@@ -114,10 +131,10 @@ class Subject:
         return {year - 0.5: "" for year in years}
 
     def with_names(self, text: str) -> str:
-        """The text with names in place of codes in capitals."""
+        """The text with names in place of codes, if those are in capitals or have underscores."""
         names = {each: self.names.cause_in_sentence(each) for each in self.cube.causes}
         names |= {each: self.names.population(each) for each in self.cube.populations}
-        return re.sub(r"\b[A-Z][A-Z\d_-]+\b", lambda code: names.get(code[0], code[0]), text)
+        return re.sub(r"\b([A-Z][A-Z\d_-]+|\w+_\w+)\b", lambda x: names.get(x[0], x[0]), text)
 
     def heading(self, series: Series) -> str:
         """A series' name, with its population only if there are several."""
