@@ -21,9 +21,9 @@ from mortdb.forecasting.calibrated.method import Calibrated
 
 PRIOR = (0.5, 0.5, 0.75, 0.25)  # towards which every chapter's weights are shrunk
 NUDGE, SMOOTHING = 0.05, 0.03
-SHRINKAGE = 2.0
+SHRINKAGE = 4.0
 CANCER_WEIGHT = 2.0  # their errors are the smallest, and would otherwise count for little
-BIAS_WEIGHT = 5.0  # of each disease's squared bias, beside the mean error
+BIAS_WEIGHT = 2.0  # of each disease's squared bias, beside the mean error
 FIGURES = ["error", "cancer_error_over_nordpred", "male_lung_bias", "heart_bias"]
 
 
@@ -47,9 +47,9 @@ def linearised(case: Case, method: Calibrated, table: Floats) -> tuple[pd.DataFr
     """The scored rows, and the derivatives of their biases in each weight."""
     deaths = central_deaths(case, method, table)
     nudges = NUDGE * np.eye(table.size).reshape(-1, *table.shape)
-    ratios = [(central_deaths(case, method, table + x) / deaths).ravel() for x in nudges]
     rows = rows_of(case, deaths)
-    return rows, np.log(ratios).T[rows.index] / NUDGE
+    nudged = [central_deaths(case, method, table + x).ravel()[rows.index] for x in nudges]
+    return rows, np.log(nudged / rows["predicted"].to_numpy()).T / NUDGE
 
 
 def chosen(rows: pd.DataFrame, slopes: Floats, table: Floats) -> Floats:

@@ -24,12 +24,11 @@ class Steps(NamedTuple):
 # The weights of those four. Cancers follow their cohorts, circulatory diseases fall faster than
 # all causes do, and the swings of violent deaths do not last.
 BY_CHAPTER = {
-    "CH02": (0.4, 0.35, 0.8, 0.7),
-    "CH07": (0.7, 1.15, 1.0, 0.0),
-    "CH17": (0.4, 0.75, 0.45, 0.2),
-    "": (0.5, 0.2, 0.75, 0.25),  # a remainder, or any cause that spans the chapters
+    "CH02": (0.4, 0.35, 0.9, 0.6),
+    "CH07": (0.8, 1.05, 1.0, 0.0),
+    "CH17": (0.4, 0.7, 0.65, 0.25),
 }
-OTHER_CHAPTERS = (0.5, 0.4, 0.7, 0.25)
+OTHER_CHAPTERS = (0.4, 0.25, 0.9, 0.4)
 NAMES_ALONE = (0.4, 0.4, 0.7, 0.6)
 TOTAL = (1.0, 0.0, 1.0, 0.0)
 
