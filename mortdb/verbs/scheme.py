@@ -23,6 +23,7 @@ from mortdb.verbs.query import query
 from mortdb.wording import command, flag
 
 SchemeName = Annotated[str, Option("The scheme's name.", "NAME")]
+YIELDS_ITS_NAME = "diseases"  # the built-in scheme that a user's own may hide
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,14 @@ def add_scheme(
                 Note("scheme_unchanged", f"Scheme {held} is already defined just so.")
             )
         else:
-            if held:
-                _require_changeable(connection, held, f"Choose another name with {flag('--name')}.")
+            cure = f"Choose another name with {flag('--name')}."
+            if held == YIELDS_ITS_NAME and _is_built_in(connection, held):
+                _require_no_deaths(connection, held, cure)
+                text = f"Your scheme hides the built-in scheme {held}."
+                advice = f"Deleting it brings that back: {command('scheme delete', draft.name)}"
+                draft.notes.append(Note("built_in_hidden", text, advice))
+            elif held:
+                _require_changeable(connection, held, cure)
                 if not replace:
                     raise InputError(
                         f"Scheme {held} exists. Use {flag('--replace', True)}, or another "
@@ -142,8 +149,16 @@ def _known_name(connection: Connection, name: str) -> str:
 
 def _require_changeable(connection: Connection, name: str, cure: str) -> None:
     """Refuse to change a built-in scheme, or one in whose groups loaded deaths are coded."""
-    if not connection.execute("from user_scheme_groups where scheme = ?", [name]).fetchall():
+    if _is_built_in(connection, name):
         raise InputError(f"Scheme {name} is built in. {cure}")
+    _require_no_deaths(connection, name, cure)
+
+
+def _is_built_in(connection: Connection, name: str) -> bool:
+    return not connection.execute("from user_scheme_groups where scheme = ?", [name]).fetchall()
+
+
+def _require_no_deaths(connection: Connection, name: str, cure: str) -> None:
     files = connection.execute(
         """select name from sources
         where file_id in (select file_id from raw_deaths where list = 'scheme:' || ?)""",

@@ -26,6 +26,13 @@ reported as (
     select holding_id, segment from stg_who_segments
     union
     select holding_id, segment from stg_table_segments
+    union
+    -- ICD-9 175 is cancer of the male breast. Women have none, so 174 alone gives theirs.
+    select holding_id, segment
+    from holdings
+    join ref_lists using (list)
+    join stg_code_segments using (code_set)
+    where sex = 'female' and is_complete and code_set in ('09', '09N') and code = '175'
 ),
 
 -- Each segment's nearest reported ancestor, and whether any reported ancestor is pure.

@@ -27,11 +27,12 @@ spread as (
         coalesce(counted.deaths, 0) + c.unknown * case
             when c.known > 0 then coalesce(counted.deaths, 0) / c.known
             else a.death_share
-        end as deaths,
+        end + coalesce(shifts.deaths, 0) as deaths,
         a.exposure
     from stg_holding_causes as c
     join stg_age_cells as a using (population, holding_id)
     left join counted using (scheme, population, holding_id, cause, age)
+    left join stg_age_shifts as shifts using (scheme, population, holding_id, cause, age)
 )
 
 select *, deaths / nullif(exposure, 0) as rate

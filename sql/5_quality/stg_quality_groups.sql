@@ -6,10 +6,10 @@
 with lacking as (
     select holding_id, scheme, cause from stg_unresolved
     union
-    -- A user's group for which the list has no code at all.
+    -- A named disease or a user's group for which the list has no code at all.
     select holding_id, scheme, cause
     from (select * from holdings where measure = 'deaths') as held
-    cross join user_scheme_groups
+    cross join (select * from scheme_groups where scheme = 'diseases' or not is_built_in) as named
     anti join stg_named_schemes using (scheme)
     anti join stg_holding_causes using (holding_id, scheme, cause)
 ),
