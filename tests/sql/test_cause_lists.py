@@ -95,9 +95,13 @@ def test_children_lie_inside_their_parents_and_apart_from_each_other(reference):
 
 
 def test_each_scheme_puts_each_detailed_code_in_one_group(reference):
-    assert reference.query(
-        "from scheme_codes where list like 'icd%' and role = 'part' and not is_whole"
-    ).empty
+    divided = reference.query(
+        """select distinct concat_ws(' ', scheme, list, code) as code from scheme_codes
+        where list like 'icd%' and role = 'part' and not is_whole"""
+    )
+    # Some diseases need the fourth digit of these categories.
+    categories = ["icd7 155", "icd7 433", "icd7 434", "icd8 427", "icd9 331", "icd9 427"]
+    assert sorted(divided["code"]) == [f"diseases {each}" for each in categories]
 
 
 @pytest.mark.parametrize(

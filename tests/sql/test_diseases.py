@@ -138,12 +138,13 @@ def test_a_scheme_named_diseases_in_a_released_database_keeps_its_groups(tmp_pat
     path = tmp_path / "old.duckdb"
     frozen = Path(__file__).parents[1] / "trust/formats/028.duckdb.xz"
     path.write_bytes(lzma.decompress(frozen.read_bytes()))
-    held = """select (cause, year), sum(deaths) from mortality where scheme = '{}' group by all"""
     with duckdb.connect(path) as connection:
-        [(name,)] = connection.execute("select min(scheme) from user_scheme_groups").fetchall()
-        before = dict(connection.execute(held.format(name)).fetchall())
         connection.execute(
-            "update user_scheme_groups set scheme = 'diseases' where scheme = ?", [name]
+            """insert into user_scheme_groups (scheme, position, cause, is_remainder, nodes)
+            values ('diseases', 1, 'stroke', false, 'CH07'), ('diseases', 2, 'rest', true, null)"""
         )
-    assert before
-    assert pairs(mortdb.connect(path), held.format("diseases")) == pytest.approx(before)
+    db = mortdb.connect(path)
+    six = pairs(db, TOTALS.replace("diseases", "six").format("true"))
+    circulatory = six.pop("circulatory")
+    expected = {"stroke": circulatory, "rest": sum(six.values())}
+    assert pairs(db, TOTALS.format("true")) == pytest.approx(expected)

@@ -67,7 +67,10 @@ def test_estimated_ages_meet_the_all_cause_row(db, scheme):
 
 
 def test_estimates_go_to_the_blank_cells_alone(db):
-    suicides = db.query("from mortality where year = 2021 and cause = 'suicide' and age >= 15")
+    suicides = db.query(
+        """from mortality
+        where year = 2021 and scheme = 'leading_causes' and cause = 'suicide' and age >= 15"""
+    )
     suicides = suicides.sort_values("age")["deaths"].to_numpy()
     is_shown = TRUTH[6] >= 3
     assert suicides.sum() == pytest.approx(TRUTH[6].sum())
@@ -76,7 +79,10 @@ def test_estimates_go_to_the_blank_cells_alone(db):
 
 def test_a_catch_all_code_with_nearly_all_external_deaths_hides_the_finer_causes(db):
     query = "select year, sum(deaths) from mortality where year < 2010 and {} group by 1"
-    assert pairs(db, query.format("cause = 'suicide'")) == {2003: 40, 2004: 5}
+    assert pairs(db, query.format("scheme = 'leading_causes' and cause = 'suicide'")) == {
+        2003: 40,
+        2004: 5,
+    }
     external = pairs(db, query.format("scheme = 'six' and cause = 'external'"))
     assert external == {2001: 103, 2002: 100, 2003: 100, 2004: 100}
     assert list(db.check(kind="external_not_detailed")["year"]) == [2001, 2001, 2002]
@@ -84,5 +90,5 @@ def test_a_catch_all_code_with_nearly_all_external_deaths_hides_the_finer_causes
 
 def test_covid_19_has_its_later_codes_and_that_of_list_101(db):
     query = """select year, sum(deaths) from mortality
-        where cause = 'covid_19' and year > 2021 group by 1"""
+        where scheme = 'leading_causes' and cause = 'covid_19' and year > 2021 group by 1"""
     assert pairs(db, query) == {2022: 111, 2023: 17}
