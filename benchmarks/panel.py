@@ -43,7 +43,8 @@ def cube_of(population: str, rows: pd.DataFrame) -> Cube:
         for column in ("deaths", "exposure")
     )
     cube = Cube((population,), SEXES, causes, ages, years, deaths, exposure[:, :, :1])
-    return replace(cube, chapters=tuple(CHAPTERS.get(each, "") for each in causes))
+    chapters = tuple(CHAPTERS.get(each, "") for each in causes)
+    return replace(cube, chapters=chapters, wider_groups=causes if "neoplasms" in causes else None)
 
 
 def between(cube: Cube, first: int, last: int) -> Cube:

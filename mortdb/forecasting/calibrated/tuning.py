@@ -39,9 +39,8 @@ class Tuning:
     cause_spread: float = 0.0136  # of a cause's slope about the all-cause one
     drift_error: float = 0.806  # times the textbook error of a random walk's drift
     # Putting it together.
-    cause_width: float = 0.889
+    cause_width: float = 0.75  # of a cause's errors by age, beside its wandering
     all_cause_width: float = 1.1
-    width_power: float = 0.196  # a cause's width goes with its past shocks' size, to this power
     width_error: float = 0.191  # of the log of each path's width, which makes the tails heavy
 
     # The all-cause trend.

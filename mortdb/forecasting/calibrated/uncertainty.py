@@ -108,9 +108,9 @@ def _death_shares(method: Calibrated) -> Floats:
 
 
 def _widths(method: Calibrated) -> Floats:
-    """What multiplies each series' errors. A turbulent past, or high mortality, widens them."""
+    """What multiplies each series' errors. Turbulence or high mortality widens the total's."""
     tuning, variance = method.tuning, method.relative_variance
-    width = tuning.cause_width * variance ** (tuning.width_power / 2)
+    width = np.full_like(variance, tuning.cause_width)
     turbulence = np.maximum(variance[:, :, -1:] / tuning.all_cause_scale**2, 1)
     expectancy = method.long_run.expectancy(method.path.level[:, :, -1:])
     shortfall = (LOW_EXPECTANCY - expectancy).clip(0, 12)

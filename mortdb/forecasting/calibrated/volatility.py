@@ -22,12 +22,14 @@ class Kind(NamedTuple):
 
 
 BY_CHAPTER = {
-    "CH02": Kind(0.55, 0.001),  # neoplasms
+    "CH02": Kind(0.6, 0.001),  # neoplasms
     "CH07": Kind(1.25, 0.003),  # circulatory diseases
     "CH17": Kind(1.55, 0.035),  # external causes
 }
 OTHER_CHAPTER = Kind(1.05, 0.035)
 NO_CHAPTER = Kind(1.1, 0.02)  # a remainder, or a cause that is only a name
+# Most recoding stays within one of the six groups, so a whole group has these shares of both.
+OF_WHOLE_GROUP = Kind(0.75, 0.3)
 
 USUAL_STEP = 0.04  # the standard deviation of a log rate's yearly step
 STRIDE = 4  # years: over fewer, epidemics would pass for wandering
@@ -47,7 +49,8 @@ class Volatility:
         self._cube, self._is_seen = cube, is_seen
         chapters = cube.chapters or ("",) * len(cube.causes)
         kinds = [BY_CHAPTER.get(each, OTHER_CHAPTER if each else NO_CHAPTER) for each in chapters]
-        scale, chance = np.transpose(kinds)
+        is_grouped = cube.wider_groups == cube.causes
+        scale, chance = np.transpose(np.multiply(kinds, OF_WHOLE_GROUP if is_grouped else 1))
 
         self.years = is_seen.any(axis=3).sum(axis=-1)
         self.own, self.credibility = self._wandering()
