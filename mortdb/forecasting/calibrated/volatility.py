@@ -24,12 +24,12 @@ class Kind(NamedTuple):
 BY_CHAPTER = {
     "CH02": Kind(0.6, 0.001),  # neoplasms
     "CH07": Kind(1.25, 0.003),  # circulatory diseases
-    "CH17": Kind(1.55, 0.035),  # external causes
+    "CH17": Kind(1.35, 0.035),  # external causes
 }
-OTHER_CHAPTER = Kind(1.05, 0.035)
+OTHER_CHAPTER = Kind(0.75, 0.035)
 NO_CHAPTER = Kind(1.1, 0.02)  # a remainder, or a cause that is only a name
 # Most recoding stays within one of the six groups, so a whole group has these shares of both.
-OF_WHOLE_GROUP = Kind(0.75, 0.3)
+OF_WHOLE_GROUP = Kind(0.85, 0.3)
 
 USUAL_STEP = 0.04  # the standard deviation of a log rate's yearly step
 STRIDE = 4  # years: over fewer, epidemics would pass for wandering
@@ -75,8 +75,9 @@ class Volatility:
 
     def _jumps(self) -> tuple[Floats, Floats]:
         """How many sudden changes have lasted, and in how many years one could have been seen."""
-        (change, noise), (across, _) = self._changes(1), self._changes(3)
+        (change, noise), (across, noise_across) = self._changes(1), self._changes(3)
         change, bar = change[..., 1:-1], LEAST_JUMP_SCORE * np.sqrt(noise[..., 1:-1])
+        bar[np.isinf(noise_across)] = np.inf
         # An epidemic is gone a year later, so it is not in the change across three years.
         lasting = np.minimum(np.abs(change), np.sign(change) * across)
         counts = (lasting > np.maximum(bar, LEAST_JUMP), bar < JUMP_SIZE)
