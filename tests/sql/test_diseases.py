@@ -11,7 +11,7 @@ import mortdb
 from mortdb.config.schemes.definition import node_spans
 from mortdb.errors import InputError
 from mortdb.ingest.fields.code_sets import REVISIONS, parse_ranges, reference_rows
-from tests.who_files import death_row, pairs, write_deaths
+from tests.who_files import complete_year, death_row, pairs, write_deaths
 
 GROUPS = [row for row in reference_rows("scheme_groups") if row["scheme"] == "diseases"]
 CHAPTERS = {
@@ -144,7 +144,5 @@ def test_a_scheme_named_diseases_in_a_released_database_keeps_its_groups(tmp_pat
             values ('diseases', 1, 'stroke', false, 'CH07'), ('diseases', 2, 'rest', true, null)"""
         )
     db = mortdb.connect(path)
-    six = pairs(db, TOTALS.replace("diseases", "six").format("true"))
-    circulatory = six.pop("circulatory")
-    expected = {"stroke": circulatory, "rest": sum(six.values())}
-    assert pairs(db, TOTALS.format("true")) == pytest.approx(expected)
+    db.load(write_deaths(tmp_path / "Morticd10", complete_year()))
+    assert pairs(db, TOTALS.format("population = 'SWE'")) == {"stroke": 30, "rest": 36}
