@@ -9,19 +9,21 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from mortdb.cube import Cube
 from mortdb.database import migrations
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_sexes
+from mortdb.database.histories import UNRESOLVED, history_notes, with_stand_ins
 from mortdb.database.quality import selection_warnings
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError, SelectionError
@@ -43,6 +45,9 @@ from mortdb.wording import flag
 
 OWN_SCHEME = "own"  # for causes that are not the groups of a built-in scheme
 UNNAMED_POPULATION = "unnamed"
+MOST_IN_OTHER = 0.1  # of all deaths, as in stg_file_whole_schemes
+UNPLACED_SHARE = 0.001  # of all deaths, which may lie in none of the causes
+_COUNTS = {"deaths": "sum", "exposure": "max"}  # how each is taken over a cell's causes
 _SCRATCH_LOCK = threading.Lock()
 # The kinds of a load's notes that mean nothing where no database is kept.
 _NOT_FOR_FRAMES = ("unused_columns", "new_scheme", "new_causes", "partial_extract")
@@ -119,7 +124,7 @@ def read_frame(
             connection, Description().stating({"columns": columns, **statements})
         )
         headings = _headings_by_role(frame, options)
-        chosen, notes = "all", list[Note]()
+        chosen, notes, every_row = "all", list[Note](), frame
         if "cause" in headings:
             frame, chosen, notes = _own_causes(connection, frame, headings, options, scheme)
         is_named = "population" in {*headings, *options.given}
@@ -146,10 +151,63 @@ def read_frame(
         selection = with_held_sexes(connection, selection)
         cube = read_cube(connection, selection)
         warnings = tuple(selection_warnings(connection, cube, chosen))
+    # Rows that were left out hold the total, or the rest of it.
+    has_rest = len(frame) < len(every_row) or (chosen == OWN_SCHEME and _is_rest_in_other(cube))
+    if has_rest and cube.histories_differ:
+        totals = _total_rows(every_row, headings)
+        cube = replace(cube, total_deaths=None, group_deaths=None)
+        span = (cube.years[0], cube.years[-1])
+        with suppress(InputError, SelectionError):  # the causes stand without their totals
+            whole = read_frame(
+                totals, population, sex, span, ages, None, columns, age_groups, **statements
+            )
+            cube = _with_totals(cube, whole.cube)
+        if cube.total_deaths is not None:
+            notes = [note for note in notes if note.kind != "totals_left_out"]
     return FrameCube(replace(cube, notes=(*notes, *cube.notes)), selection, warnings)
 
 
 Cube._frame_reader = lambda *arguments, **keywords: read_frame(*arguments, **keywords).cube
+
+
+def _is_rest_in_other(cube: Cube) -> bool:
+    """Whether the causes that some years lack are small, and lie in "other", as `load` takes them."""
+    is_given = cube.observed.any(axis=3, keepdims=True)
+    is_short = (is_given != is_given.any(axis=2, keepdims=True)).any(axis=(0, 1, 3, 4))
+    deaths = np.nansum(cube.deaths * is_given.all(axis=2, keepdims=True), axis=(0, 1, 3, 4))
+    has_other = "other" in map(str.lower, np.compress(~is_short, cube.causes))
+    return has_other and bool(deaths[is_short].sum() < MOST_IN_OTHER * deaths.sum())
+
+
+def _total_rows(frame: pd.DataFrame, headings: Mapping[str, Any]) -> pd.DataFrame:
+    """The frame's rows for all causes or, if it has none, the sums of its causes."""
+    cause = headings["cause"]
+    is_total = frame[cause].astype(str).map(is_total_cause).astype(bool)
+    if is_total.any():
+        return frame[is_total].drop(columns=cause)
+    counts = {headings[role]: how for role, how in _COUNTS.items() if role in headings}
+    keys = [heading for heading in headings.values() if heading not in (cause, *counts)]
+    return frame.groupby(keys, as_index=False, dropna=False, observed=True).agg(counts)
+
+
+def _with_totals(cube: Cube, whole: Cube) -> Cube:
+    """The cube with these totals, if they are the sum of its causes wherever it has them all.
+
+    In a year that lacks a cause, one named "other" holds it, and so is missing too.
+    """
+    if whole.exposure.shape != cube.exposure.shape or whole.ages != cube.ages:
+        return cube
+    summed = cube.deaths.sum(axis=2, keepdims=True)
+    is_known = np.isfinite(summed + whole.deaths)
+    if not np.isclose(summed[is_known].sum(), whole.deaths[is_known].sum(), rtol=UNPLACED_SHARE):
+        return cube
+    is_other = np.array([cause.lower() == "other" for cause in cube.causes])[:, None, None]
+    is_short = np.isnan(cube.deaths).all(axis=3, keepdims=True).any(axis=2, keepdims=True)
+    cube = replace(cube, deaths=np.where(is_other & is_short, np.nan, cube.deaths))
+    cube = with_stand_ins(cube, whole.deaths, None)
+    notes = [note for note in cube.notes if note.kind not in ("missing_cells", "own_histories")]
+    on_gaps = [note for note in whole.notes if note.kind in ("missing_year", "missing_cells")]
+    return replace(cube, notes=(*notes, *history_notes(cube, []), *on_gaps))
 
 
 def _one_scheme(frame: pd.DataFrame, scheme: str | None) -> pd.DataFrame:
@@ -213,7 +271,7 @@ def _own_causes(
     labels = frame[headings["cause"]].astype(object).fillna("").map(cell_text).str.strip()
     labels = labels.map({x: options.labels.get(f"cause:{x}", x) for x in labels.unique()})
     # In `mortality`, 'unresolved' stands for groups that are missing, and no fit uses it.
-    frame, labels = frame[labels != "unresolved"], labels[labels != "unresolved"]
+    frame, labels = frame[labels != UNRESOLVED], labels[labels != UNRESOLVED]
     totals = [label for label in labels.unique() if is_total_cause(label)]
     causes = sorted({x.casefold(): x for x in sorted(set(labels) - {"", *totals})}.values())
     if not causes or scheme in built_in:

@@ -50,20 +50,16 @@ def test_populations_share_the_coarser_ages(cube_of):
     np.testing.assert_array_equal(cube.exposure[:, 0, 0, 1, 0], [4000, 1000])
 
 
-def test_groups_that_no_year_has_together_are_named(real_database):
-    selection = Selection.of("XEW", scheme="subchapter", years="1958-2014")
-    with real_database.reading() as connection, pytest.raises(SelectionError, match="CH13-9 1958"):
-        read_cube(connection, selection)
-
-
-def test_default_years_are_those_of_the_newest_groups_and_keep_every_death(real_database):
+def test_retired_groups_cost_only_their_own_chapters_the_older_years(real_database):
     with real_database.reading() as connection:
-        fine = read_cube(connection, Selection.of("XEW", scheme="subchapter"))
-        years = (fine.years[0], fine.years[-1])
-        whole = read_cube(connection, Selection.of("XEW", scheme="all", years=years))
-    assert fine.years[0] == 2001  # when England and Wales took up ICD-10
-    assert "CH13-9" not in fine.causes
-    np.testing.assert_allclose(fine.deaths.sum(axis=2), whole.deaths[:, :, 0])
+        fine, whole = (
+            read_cube(connection, Selection.of("XEW", scheme=scheme, years="1958-2014"))
+            for scheme in ("subchapter", "all")
+        )
+    years = dict(zip(fine.causes, fine.observed[0, 0].any(axis=1).sum(axis=-1), strict=True))
+    assert "CH13-9" not in years
+    assert years["CH07"] == 57 > years["CH13"]
+    np.testing.assert_allclose(fine.all_causes().deaths, whole.deaths)
 
 
 @pytest.mark.parametrize("name", ["swe", "4290", 4290, "SWEDEN"])
