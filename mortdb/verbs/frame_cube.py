@@ -171,7 +171,7 @@ Cube._frame_reader = lambda *arguments, **keywords: read_frame(*arguments, **key
 
 
 def _is_rest_in_other(cube: Cube) -> bool:
-    """Whether the causes that some years lack are small, and lie in "other", as `load` takes them."""
+    """Whether the causes that some years lack are small, and so lie in "other"."""
     is_given = cube.observed.any(axis=3, keepdims=True)
     is_short = (is_given != is_given.any(axis=2, keepdims=True)).any(axis=(0, 1, 3, 4))
     deaths = np.nansum(cube.deaths * is_given.all(axis=2, keepdims=True), axis=(0, 1, 3, 4))

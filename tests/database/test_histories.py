@@ -8,6 +8,7 @@ import mortdb
 from mortdb.database.age_grid import regroup_cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.holdouts import read_split
+from mortdb.results.tables import read_run
 from mortdb.selection import Selection
 
 YEARS, AGES, FIRST_DEMENTIA = range(1990, 2014), (0, 40, 60, 80), 2002
@@ -55,6 +56,11 @@ def db(tmp_path_factory):
     return db
 
 
+def stored(db, name):
+    with db.reading() as connection:
+        return read_run(connection, name)
+
+
 def read(db, population, **selection):
     with db.reading() as connection:
         return read_cube(connection, Selection.of(population, scheme="mine", **selection))
@@ -97,8 +103,8 @@ def test_causes_that_a_backtest_never_sees_are_one_cause_in_its_holdout_too(db):
 
 @pytest.mark.parametrize("population", ["LATE", "EARLY"])
 def test_a_default_forecast_fits_and_stores_every_causes_own_years(db, population):
-    db.forecast(population=population, scheme="mine", to=2016, draws=20, name=population)
-    run = db.run(population)
+    db.forecast(population=population, scheme="mine", to=2016, draws=100, name=population)
+    run = stored(db, population)
     model = run.fitted_model
     assert run.model == "lee-carter"
     assert model.cube.fingerprint() == read(db, population).fingerprint()
@@ -109,5 +115,5 @@ def test_a_default_forecast_fits_and_stores_every_causes_own_years(db, populatio
 
 def test_the_multinomial_gives_way_where_it_would_drop_years(db):
     db.fit("mlg-lc", population="LATE", scheme="mine", name="joint")
-    weight = db.run("joint").fitted_model.residuals().weight
+    weight = stored(db, "joint").fitted_model.residuals().weight
     assert weight[0, 0, 0].all()

@@ -108,13 +108,14 @@ def test_a_missing_year_is_the_same_as_one_without_weight():
     assert rate[..., 4] == pytest.approx(np.sqrt(rate[..., 3] * rate[..., 5]), rel=1e-3)
 
 
-def test_ages_and_causes_without_deaths_get_half_a_death_and_a_note():
+def test_an_age_without_deaths_gets_half_a_death_and_a_cause_without_any_gets_none():
     cube, truth = simulated_cube()
     cube.deaths[0, 0, 0, 1] = cube.deaths[0, 0, 2] = 0
     model, summary = fit(cube)
     expected = (model.fitted().probability * cube.exposure).sum(axis=-1)[0, 0]
     assert summary.converged
-    assert [expected[0, 1], *expected[2]] == pytest.approx([0.5] * 6, rel=1e-3)
+    assert [expected[0, 1], *expected[2]] == pytest.approx([0.5, 0, 0, 0, 0, 0], rel=1e-3)
+    assert not any("female c2" in note for note in summary.notes)
     assert "P0 female c0 (45-49)" in summary.notes[0]
     assert model.parameters["beta"].sum(axis=1) == pytest.approx(1)
     assert model.fitted().probability[0, 0, 1] == pytest.approx(truth[0, 0, 1], rel=0.2)
