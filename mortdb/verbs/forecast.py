@@ -61,7 +61,11 @@ def forecast(
     seed: Seed = DEFAULT_SEED,
     draws: Annotated[int, Option("Paths to simulate.", "N")] = DEFAULT_DRAWS,
     model: Annotated[
-        str | None, Option(f"The model for a selection. Default: {DEFAULT_MODEL}.", "MODEL")
+        str | None,
+        Option(
+            f"The model for a selection. Default: {DEFAULT_MODEL}, or lee-carter for many causes.",
+            "MODEL",
+        ),
     ] = None,
     name: NewName = None,
     replace: Replace = False,
