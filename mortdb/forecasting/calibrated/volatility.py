@@ -22,7 +22,7 @@ class Kind(NamedTuple):
 
 
 BY_CHAPTER = {
-    "CH02": Kind(0.6, 0.001),  # neoplasms
+    "CH02": Kind(0.64, 0.001),  # neoplasms
     "CH07": Kind(1.25, 0.003),  # circulatory diseases
     "CH17": Kind(1.35, 0.035),  # external causes
 }
