@@ -9,6 +9,8 @@ import numpy as np
 
 from mortdb.cube import Floats
 
+LOOKED_UP_AT_ONCE = 2**16  # NumPy widens each index to eight bytes, so a whole array's are large
+
 
 def antithetic(half: Floats, count: int, axis: int = 0) -> Floats:
     """Follow the draws in `half` with their negatives, and keep the first `count`.
@@ -47,7 +49,11 @@ def tabulated_normal(
     """
     count = prod(shape)
     bits = random.bit_generator.random_raw(-(-count // 4)).astype("<u8", copy=False).view("<u2")
-    return _normal_quantiles(scale).take(bits[:count], mode="wrap").reshape(shape)
+    table, normal = _normal_quantiles(scale), np.empty(count, np.float32)
+    for first in range(0, count, LOOKED_UP_AT_ONCE):
+        block = slice(first, min(first + LOOKED_UP_AT_ONCE, count))
+        table.take(bits[block], mode="wrap", out=normal[block])
+    return normal.reshape(shape)
 
 
 @lru_cache(maxsize=8)

@@ -173,7 +173,7 @@ class Draws:
         years = [year for year in self.years if year in wanted]
         is_adjusted = settings.jump_off or settings.targets
         if not isinstance(method, Calibrated) or is_adjusted or len(years) == len(self.years):
-            yield from (each for each in zip(self.years, self, strict=True) if each[0] in years)
+            yield from ((x, rates) for x, rates in zip(self.years, self, strict=True) if x in years)
             return
         random = np.random.default_rng(settings.seed)
         with one_thread():

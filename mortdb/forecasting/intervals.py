@@ -62,21 +62,28 @@ def _sorted_by_cell(draws: Floats) -> Floats:
 
 def _columns(rates: Rates) -> dict[str, Floats]:
     """The quantiles of each cause, and then those of the total, along the cause axis."""
-    n_draws, populations, sexes, causes, *cells = rates.rate.shape
-    # Single precision sorts twice as fast, and its error is far below that of the simulation.
-    values, found = np.empty((populations, sexes, causes + 1, *cells, n_draws), np.float32), []
-    for draws in rates:
-        values[:, :, :-1] = np.moveaxis(draws, 0, -1)
-        values[:, :, :-1].sum(axis=2, out=values[:, :, -1])
-        values.sort()
-        found.append(ordered_quantiles(values, [0.5, *BOUNDS.values()]))
-    rates_found, probabilities_found = found
+    rates_found, probabilities_found = map(_by_cause_and_in_all, rates)
     return {
         "rate": rates_found[0],
         "probability": probabilities_found[0],
         **dict(zip(BOUNDS, rates_found[1:], strict=True)),
         **dict(zip(PROBABILITY_BOUNDS, probabilities_found[1:], strict=True)),
     }
+
+
+def _by_cause_and_in_all(draws: Floats) -> Floats:
+    """The median and the bounds. One cause is sorted at a time, as a copy of them all is large."""
+    # Single precision sorts twice as fast, and its error is far below that of the simulation.
+    causes = np.moveaxis(draws, (3, 0), (0, -1))
+    values, total = np.zeros((2, *causes.shape[1:]), np.float32)
+    shares, found = [0.5, *BOUNDS.values()], []
+    for cause in causes:
+        values[...] = cause
+        total += values
+        values.sort()
+        found.append(ordered_quantiles(values, shares))
+    total.sort()
+    return np.stack([*found, ordered_quantiles(total, shares)], axis=3)
 
 
 def join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:

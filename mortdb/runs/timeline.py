@@ -47,6 +47,7 @@ from mortdb.wording import flag
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
+MOST_DOUBLED = 10_000_000  # values in a year; past it, paths stay in single precision
 CLOSABLE_FROM = 79  # a last group that is not open must reach this age, to be carried on to 120
 
 YOUNGEST_OPEN_AGE = 30  # below this, a curve through the last groups is fitted to children
@@ -298,7 +299,8 @@ class Timeline:
         """The draws of the later years: each future's paths, or for None the forecast's."""
         if later := [year for year in years if year > self.run.cube.years[-1]]:
             by_year = zip(*(self._paths(later, each) for each in futures), strict=True)
-            yield from zip(later, by_year, strict=True)
+            # A tuple that is handed on stays in zip's cache, and keeps an old year in memory.
+            yield from zip(later, map(list, by_year), strict=True)
 
     def _paths(self, years: Sequence[int], future: Future | None) -> Iterator[Rates]:
         assert self.forecast is not None
@@ -327,7 +329,8 @@ class Timeline:
         model, rates = self.run.fitted_model, by_future[scenario.future]
         if not scenario.future:
             rates = scenario.with_trend_change(model, year, rates)
-        rate, probability = (each[..., 0].astype(float, copy=False) for each in rates)
+        precision = float if rates.rate.size <= MOST_DOUBLED else rates.rate.dtype
+        rate, probability = (each[..., 0].astype(precision, copy=False) for each in rates)
         draws = YearDraws(year, year > model.cube.years[-1], rate, probability=probability)
         return self._shocked(draws, scenario)
 

@@ -30,6 +30,7 @@ from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 
 ROUNDS = 3
+SERIES_AT_ONCE = 32
 FIRST_LEVEL_VARIANCE = 4.0  # the first level is all but unknown
 UNSEEN = 1e6  # the variance of a cell without data
 LEVEL, SLOPE, TRANSITORY = slice(0, 2), 2, slice(3, 5)  # the columns of a series' sizes
@@ -93,6 +94,18 @@ class _Step(NamedTuple):
 
 
 def learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
+    """Estimate every series. They are taken in batches, as each year's matrices are all held."""
+    n_series = len(history.gaps)
+    whole = history._replace(own_weight=np.broadcast_to(history.own_weight, (n_series, 1)))
+    batches = (
+        History(*(np.asarray(each)[first : first + SERIES_AT_ONCE] for each in whole))
+        for first in range(0, n_series, SERIES_AT_ONCE)
+    )
+    parts = [vars(_learn(each, shapes, tuning)) for each in batches]
+    return Filtered(**{name: np.concatenate([each[name] for each in parts]) for name in parts[0]})
+
+
+def _learn(history: History, shapes: Shapes, tuning: Tuning) -> Filtered:
     """Alternate between filtering and updating the variances, and then filter once more."""
     n_series, _, n_years = history.gaps.shape
     sizes, shifts = history.size_prior.repeat(5, axis=1), history.shift_prior

@@ -48,14 +48,16 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     hit, taking = np.flatnonzero(rise), causes_taking(cube.causes)
     if not len(hit):
         return
-    total, taken = rates.sum(axis=2, keepdims=True), rates[:, :, taking]
+    total = rates.sum(axis=2, keepdims=True)
+    taken = rates if len(taking) == len(cube.causes) else rates[:, :, taking]
     added = rise[hit] * total[..., hit]
     # The causes that take a pandemic's deaths share them in proportion to their own.
     shares = taken[..., hit] / taken[..., hit].sum(axis=2, keepdims=True).clip(LEAST_RATE)
     ratio = _median_ratio(taken, shares * added)
     taken[..., hit] += shares * added
     taken /= ratio.astype(rates.dtype)
-    rates[:, :, taking] = taken
+    if taken is not rates:
+        rates[:, :, taking] = taken
 
     ratio = _median_ratio(total, added)
     total[..., hit] += added

@@ -56,17 +56,18 @@ def simulate_errors(
 
     slope_step = shapes.slope_step.astype(np.float32)
     death_shares, wanderings = _death_shares(method), _wanderings(method, draws, random)
+    trend += method.by_age(drift - death_shares @ drift)
+    del drift
     widest = np.full((series[2], len(shapes.ages), 1), WIDEST_CAUSE, dtype=np.float32)
     widest[-1, :, 0] = np.interp(shapes.ages, *WIDEST_TOTAL)
     for ahead in count(1):
         step = shocks(level_root)
         step += slope
-        step += drift
         # The filter's shocks move a cause's ages about one another, and its wandering moves all.
         step -= death_shares @ step
         level += step
         del step
-        slope = slope_step @ slope
+        slope[...] = slope_step @ slope
         slope += shocks(slope_root)
         offset += trend
         errors = shocks(transitory_root).reshape(offset.shape)
