@@ -116,4 +116,4 @@ def test_a_run_of_an_earlier_release_gets_a_remark_and_what_its_settings_give(db
     lines = commands_of(db, "mlg-lc")
     assert any(line.startswith("#") and "did not record" in line for line in lines)
     verbs = [line.split()[1] for line in lines if line.startswith("mortdb")]
-    assert verbs[-4:] == ["fit", "forecast", "scenario", "report"]
+    assert verbs[-5:] == ["fit", "forecast", "scenario", "lifetable", "report"]

@@ -49,7 +49,7 @@ def test_a_forecast_leads_with_the_figures_of_its_tables_whatever_is_stored(db):
     rows = db.lifetable("m").query("age == 60").set_index(["scenario", "year"])
     now, then = rows.loc["baseline", 2010], rows.loc["baseline", 2021]
     expected = [now["expectancy"], *then[["expectancy", "lower_95", "upper_95"]]]
-    said = figures(computed, "from # years in 2010 (fitted) to # in 2021 (95% interval # to #)")
+    said = figures(computed, "from # years in 2010 (smoothed) to # in 2021 (95% interval # to #)")
     assert said == pytest.approx(expected, abs=0.051)
     gain = rows.loc[("cure", 2010), "gain"]
     assert figures(computed, "at 60 by # years") == pytest.approx([gain], abs=0.051)

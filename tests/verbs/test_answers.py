@@ -24,7 +24,7 @@ def test_a_forecast_gives_the_life_tables_figures_from_one_pass(simulated_copy, 
     rows = db.query("from life_expectancy where age = 50").set_index("year")
     now, then = rows.loc[2010], rows.loc[2020]
     assert (
-        f"from {now.expectancy:.1f} years in 2010 (fitted) to {then.expectancy:.1f} in 2020 "
+        f"from {now.expectancy:.1f} years in 2010 (smoothed) to {then.expectancy:.1f} in 2020 "
         f"(95% interval {then.lower_95:.1f} to {then.upper_95:.1f})"
     ) in text
     rates = db.standardise(run).pivot(index="cause", columns="year", values="rate") * 1e5
@@ -44,7 +44,7 @@ def test_a_forecast_gives_the_life_tables_figures_from_one_pass(simulated_copy, 
 
     young = db.forecast(to=2012, draws=100, **SMALL | {"ages": "40-55"})
     assert young["run"][0] == f"{run}-2"
-    assert "from 2010 (fitted) to 2012, deaths per 100,000" in young.attrs["findings"][0]
+    assert "from 2010 (smoothed) to 2012, deaths per 100,000" in young.attrs["findings"][0]
     assert any(note.startswith("No life expectancy") for note in young.attrs["notes"])
 
 
@@ -82,8 +82,8 @@ def test_a_batch_sums_up_its_forecasts_and_backtests(simulated_copy, tmp_path):
     )
     outlook, verdict = db.batch(plan, workers=1).attrs["findings"]
     now, then = (
-        db.query(f"from {table} where age = 65 and year = {year}")["rate"].item()
-        for table, year in (("fitted_totals", 2010), ("forecast_totals", 2012))
+        db.query(f"from forecast_totals where age = 65 and year = {year}")["rate"].item()
+        for year in (2011, 2012)
     )
     assert f"change by {then / now - 1:+.0%}" in outlook
     scores = db.query("from backtest_scores where breakdown = 'all causes' order by run")

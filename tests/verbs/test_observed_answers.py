@@ -177,7 +177,7 @@ def test_a_scenario_answers_from_a_read_only_file(cli, copy):
     copy.path.chmod(0o444)
     shock = ["--name", "cure", "--shock", "heart=0.5", "--closure", "flat"]
     outcome = cli("scenario", "--population", "XEW", "--years", 2000, *shock)
-    assert "'cure' raises life expectancy at birth" in outcome.stdout.splitlines()[-1]
+    assert "'cure' raises life expectancy at birth" in outcome.stdout.splitlines()[-2]
     assert "Nothing was stored" in outcome.stderr and "as the run" not in outcome.stdout
 
 
