@@ -7,6 +7,7 @@ are fitted to those derivatives. The scores are those of the true central paths,
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.optimize import least_squares
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.cause_trends import BY_CHAPTER, NAMES_ALONE, OTHER_CHAPTERS
 from mortdb.forecasting.calibrated.method import Calibrated
+from mortdb.models.protocol import FittedModel
 
 PRIOR = (0.5, 0.5, 0.75, 0.25)  # towards which every chapter's weights are shrunk
 NUDGE, SMOOTHING = 0.05, 0.03
@@ -68,7 +70,8 @@ def chosen(rows: pd.DataFrame, slopes: Floats, table: Floats) -> Floats:
     return least_squares(residuals, table.ravel(), bounds=(0, 2), ftol=1e-5).x.reshape(table.shape)
 
 
-def report(name: str, table: Floats, methods: dict[Case, Calibrated]) -> None:
+def report(name: str, table: Floats, fits: dict[Case, FittedModel]) -> None:
+    methods = {case: method_for(case, fit) for case, fit in fits.items()}
     parts = [linearised(case, method, table) for case, method in methods.items()]
     rows, slopes = pd.concat(x[0] for x in parts), np.vstack([x[1] for x in parts])
     left_out = {}
@@ -85,9 +88,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=Path, help="keep the fits in this folder")
     folder = parser.parse_args().fits
-    methods = {case: method_for(case, fitted(case, folder)) for case in cases()}
-    report("By chapter", np.array([*BY_CHAPTER.values(), OTHER_CHAPTERS]), methods)
-    report("Names alone", np.array([NAMES_ALONE]), methods)
+    fits = {case: fitted(case, folder) for case in cases()}
+    report("By chapter", np.array([*BY_CHAPTER.values(), OTHER_CHAPTERS]), fits)
+    fits = {x: replace(fit, cube=replace(fit.cube, chapters=None)) for x, fit in fits.items()}
+    report("Names alone", np.array([NAMES_ALONE]), fits)
 
 
 if __name__ == "__main__":
