@@ -64,3 +64,15 @@ def test_a_short_history_is_forecast_alike_beside_a_long_one():
     own_years = replace(cube, deaths=deaths, total_deaths=cube.deaths.sum(axis=2, keepdims=True))
     alone = change(cube.select(years="2006-2019"), 20)
     assert change(own_years, 20) == pytest.approx(alone, abs=0.06)
+
+
+def test_a_cause_that_strayed_unseen_before_a_shock_keeps_most_of_its_new_level():
+    cube = simulated(0.4 * (YEARS >= 2014), "CH01")
+
+    def fall(deaths):
+        model, _ = find_model("lee-carter").fit(replace(cube, deaths=deaths), FitOptions())
+        path = Calibrated(model, ForecastSettings(2022, shock_years=tuple(range(2012, 2020)))).path
+        return (path.start - list(path.medians(range(2020, 2023)))[-1])[0, 0, 0, 6:].mean()
+
+    is_unseen = (YEARS >= 2012) & (YEARS < 2018)
+    assert fall(np.where(is_unseen, np.nan, cube.deaths)) < 0.12 < 0.25 < fall(cube.deaths)

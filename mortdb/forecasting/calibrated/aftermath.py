@@ -18,6 +18,7 @@ from mortdb.forecasting.calibrated.shapes import Shapes
 from mortdb.forecasting.calibrated.tuning import Tuning
 
 CAUSE_EXCESS = 0.1  # the prior standard deviation of a cause's excess, relative to its deaths
+UNSEEN_YEARS = 2  # after so many without data, half of a cause's excess is its own drift
 LEAST_SHARE = 0.5  # of a cause's usual rate, that a shortfall leaves
 
 
@@ -60,12 +61,20 @@ class Aftermath:
         # A new cause that has begun to dwindle goes on falling, from where it last stood.
         self._mean = np.where(long_run.is_new, np.minimum(self._mean, self._last), self._mean)
 
+        # The baseline may have run on unchecked for years before the shock. What a cause has
+        # strayed from it is then mostly a new level, and the wider rates take out the common part.
+        has_data = cube.observed.any(axis=(1, 2, 3))
+        unseen = (final_shock(~has_data, has_data & ~is_shock)).sum(axis=1).reshape(-1, 1, 1, 1, 1)
+        drift = unseen / (unseen + UNSEEN_YEARS) * ~long_run.is_new
+        drift[:, :, -1] = 0
+        lasting = tuning.shock_stays * self._mean
+        self._lasting = lasting + drift * (self._last - lasting)
+
     def added_to(self, log_rates: Floats, ahead: int) -> Floats:
         """The central log rates of the year `ahead`, with what is left of the shock."""
         if not self.is_present:
             return log_rates
-        lasting = self._tuning.shock_stays * self._mean
-        excess = lasting + self._tuning.shock_fading**ahead * (self._last - lasting)
+        excess = self._lasting + self._tuning.shock_fading**ahead * (self._last - self._lasting)
         total, causes = log_rates[:, :, -1:], np.exp(log_rates[:, :, :-1])
         # A cause's excess improves as all causes do.
         by_cause = excess[:, :, :-1] * np.exp(np.minimum(total - self._last_total, 0))
