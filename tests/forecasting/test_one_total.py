@@ -41,7 +41,7 @@ def by_group(rates):
 
 @pytest.fixture(scope="module")
 def groups():
-    return calm_cube(1, YEARS, causes=3)
+    return replace(calm_cube(1, YEARS, causes=3), wider_groups=("c0", "c1", "c2"))
 
 
 @pytest.fixture(scope="module")
