@@ -123,6 +123,7 @@ class Decomposition(OnLifeTables):
             )
             recoded = _recoded(own, subject.recodings)
             named = by_cause.drop(index=[*recoded.causes, UNRESOLVED], errors="ignore")
+            named = named[named.round(2) != 0]
             said += recoded.sentences(subject.names)
             if len(by_cause) > 1 and not named.empty:
                 parts = [

@@ -13,6 +13,8 @@ from mortdb.charts.by_cause import cause_panels, fan_plot, observed_and_fitted
 from mortdb.charts.palette import FURTHER_COLOURS, INK, MUTED_INK, cause_colours
 from mortdb.demography.scenarios import BASELINE
 from mortdb.forecasting.intervals import LEVELS
+from mortdb.reporting.findings import DisplayNames
+from mortdb.reporting.findings.leading import ranked
 from mortdb.reporting.report_data import ReportData
 from mortdb.reporting.sections.ages import first_shown
 from mortdb.reporting.sections.method import (
@@ -22,6 +24,7 @@ from mortdb.reporting.sections.method import (
     estimate_marks,
     residual_maps,
 )
+from mortdb.reporting.sections.subject import MANY_CAUSES
 from mortdb.reporting.shown_measures import yearly_expectancy
 from mortdb.runs.cohort_residuals import residuals_by_cohort
 from mortdb.runs.display import observed_and_fitted_cells
@@ -51,7 +54,7 @@ def named_charts(data: ReportData) -> dict[str, Plot]:
             continue
         label = f"{data.names.population(population)}, {sex}"
         for name, plot in (
-            *_data_plots(data, tables, label),
+            *_data_plots(data, tables, label, (p, s)),
             *_fit_plots(data, tables, label, (p, s)),
             *_forecast_plots(data, tables, label),
         ):
@@ -61,12 +64,16 @@ def named_charts(data: ReportData) -> dict[str, Plot]:
     return plots
 
 
-def _data_plots(data: ReportData, tables: dict[str, pd.DataFrame], label: str) -> NamedPlots:
+def _data_plots(
+    data: ReportData, tables: dict[str, pd.DataFrame], label: str, place: tuple[int, int]
+) -> NamedPlots:
     cells = tables["cells"]
     observed = cells.dropna(subset="deaths")
     if len(data.run.cube.causes) > 1 and observed["year"].nunique() > 1:
         title = f"{label}: causes of death"
-        yield "shares", _shares(title, observed, tables["icd_changes"], data.names.cause)
+        totals = np.nansum(data.run.cube.all_causes().deaths[place], axis=(0, 1))
+        by_year = pd.Series(totals, data.run.cube.years)
+        yield "shares", _shares(title, observed, by_year, tables["icd_changes"], data.names)
     last = observed["year"].max()
     title = (
         f"{label}: {'observed (dots) and fitted rates' if data.has_model else 'rates'} in {last}"
@@ -116,17 +123,27 @@ def _term_name(term: str, tables: dict[str, pd.DataFrame]) -> str:
 
 
 def _shares(
-    title: str, cells: pd.DataFrame, icd_changes: pd.DataFrame, name_of: Callable[[str], str]
+    title: str,
+    cells: pd.DataFrame,
+    totals: pd.Series,
+    icd_changes: pd.DataFrame,
+    names: DisplayNames,
 ) -> Plot:
-    """Each cause's share of deaths by year, stacked, with a line at each change of ICD revision."""
+    """Each cause's share of deaths by year, stacked, with a line at each change of ICD revision.
+
+    Of many causes, only the leading ones are drawn. The space above them holds all the rest.
+    """
     deaths = cells.pivot_table("deaths", "year", "cause", "sum", sort=False).sort_index()
     deaths = deaths.reindex(range(deaths.index[0], deaths.index[-1] + 1))
-    shares = 100 * deaths.div(deaths.sum(axis=1), axis=0)
+    if len(deaths.columns) > MANY_CAUSES:
+        deaths = deaths[ranked(deaths.iloc[-1].to_dict(), names)[: len(FURTHER_COLOURS)]]
+    totals = np.fmax(totals[deaths.index], deaths.sum(axis=1))
+    shares = 100 * deaths.div(totals, axis=0)
     tops, colours = shares.cumsum(axis=1), cause_colours(deaths.columns)
     marks = [Mark("swatch", colours[x], deaths.index, tops[x] - shares[x], tops[x]) for x in deaths]
     changes = zip(icd_changes["year"], icd_changes["to_revision"], strict=True)
     panel = Panel("", marks, rules={year - 0.5: f"ICD-{revision}" for year, revision in changes})
-    key = [KeyEntry(name_of(cause), colours[cause]) for cause in deaths.columns[::-1]]
+    key = [KeyEntry(names.cause(cause), colours[cause]) for cause in deaths.columns[::-1]]
     return Plot(title, "", key, [panel], "Year", "Share of deaths (%)")
 
 

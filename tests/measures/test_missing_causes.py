@@ -91,7 +91,7 @@ def test_a_group_can_be_shocked_in_every_year_and_a_cause_only_in_its_own():
     pd.testing.assert_series_equal(partial["c3"].dropna(), whole["c3"].loc[2008:])
 
 
-@pytest.mark.parametrize("forecast", [None, ForecastSettings(2021, method="classic", draws=100)])
+@pytest.mark.parametrize("forecast", [None, ForecastSettings(2021, draws=100)])
 def test_a_fit_and_a_forecast_keep_all_causes_in_those_years(forecast):
     timeline = Timeline(mortdb.fit("lee-carter", PARTIAL), forecast, is_estimate=True)
     tables = measure_all(timeline, [StandardisedRates().only_in(WHOLE.years)])

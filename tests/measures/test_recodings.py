@@ -1,5 +1,7 @@
 """Recodings are credited to no disease, and shocks and gaps make no break, on simulated data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,6 +30,19 @@ def test_only_the_causes_that_a_recoding_moved_are_left_out():
     assert not recoded(0.3).between("P", "male", 2001, 2020).causes
     assert not recoded(0.01).between("P", "male", 1990, 2020).causes
     assert recoded(0.04).between("P", "male", 1990, 2023).causes == ("b",)  # a step of 6%
+
+
+def test_a_step_like_any_other_years_or_one_that_is_undone_leaves_nothing_out():
+    cube = recoded(0).cube
+    uneven = (
+        cube.deaths * np.array([0.04 * (-1) ** YEARS + 1, 1 + 0 * YEARS, 1 + 0 * YEARS])[:, None]
+    )
+    noisy = Recodings(replace(cube, deaths=uneven), {("P", "male"): [2001]})
+    assert not noisy.between("P", "male", 1990, 2020).causes
+    between = np.where(YEARS < 2011, recoded(0.3).cube.deaths, cube.deaths)
+    undone = Recodings(replace(cube, deaths=between), {("P", "male"): [2001, 2011]})
+    assert not undone.between("P", "male", 1990, 2020).causes
+    assert undone.between("P", "male", 1990, 2005).causes == ("a", "b")
 
 
 def test_a_recoding_bends_a_trend_unless_it_falls_at_the_break():

@@ -61,7 +61,9 @@ class DisplayNames:
     def cause(self, code: str) -> str:
         """A cause as a heading or a label, such as "Malignant neoplasms"."""
         title = self.causes.get(code) or code
-        title = _IN_FULL.get(title.lower(), title)
+        if group := re.fullmatch("unresolved_(.+)", title):
+            title = f"unresolved {self.cause_in_sentence(group[1])}"
+        title = _IN_FULL.get(title.lower(), title.replace("_", " ") if title.islower() else title)
         return title[:1].upper() + title[1:]
 
     def cause_in_sentence(self, code: str) -> str:

@@ -2,7 +2,8 @@
 
 A finding's figure for a cause is a weighted sum of its log rate over the years, such as the last
 less the first. A recoding adds a step to that rate: the change in the cause's log share of deaths
-in that year, less its usual yearly change. The same sum of the steps is the coding's part.
+in that year, less its usual yearly change. The same sum of the steps is the coding's part. A step
+that is no larger than the cause's ordinary yearly changes is taken as none.
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import listed
 
 MATERIAL_PART = 0.1  # of a cause's figure, from which the coding's part leaves the cause out
-JUMP = 0.05  # a step that leaves it out in any case: the least that `check` calls a jump
+JUMP = 0.05  # a net step that leaves it out in any case: the least that `check` calls a jump
+ORDINARY = 3  # median absolute yearly changes, which is two standard deviations
+LEAST_CHANGES = 8  # from which to judge what is ordinary
 MOST_NAMED = 6
 
 
@@ -82,9 +85,13 @@ class Recodings:
         if not is_recoding.all():
             usual = np.median((steps / np.diff(years))[:, ~is_recoding], axis=1, keepdims=True)
             steps = steps - usual * np.diff(years)
+        if (~is_recoding).sum() >= LEAST_CHANGES:
+            ordinary = ORDINARY * np.median(np.abs(steps[:, ~is_recoding]), axis=1, keepdims=True)
+            steps[np.abs(steps) < ordinary] = 0
         coding_part = steps[:, is_counted] @ effects[is_counted]
         is_recoded = np.abs(coding_part) > MATERIAL_PART * np.abs(rates @ weights)
-        is_recoded |= np.abs(steps[:, is_counted]).max(axis=1) >= JUMP
+        is_recoded |= np.abs(coding_part) >= JUMP * np.abs(effects[is_counted]).max()
+        is_recoded &= np.ptp(rates, axis=1) > 0  # a cause with no deaths has none to move
         causes = [x for x, is_left in zip(self.cube.causes, is_recoded, strict=True) if is_left]
         return Recoded(tuple(causes), tuple(years[1:][is_counted].tolist()))
 

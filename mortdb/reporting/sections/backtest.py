@@ -99,7 +99,8 @@ def backtest_section(subject: Subject, track: Track) -> Section:
 def _bias_bars(subject: Subject) -> Bars:
     """Each cause's bias, with the causes of most deaths first."""
     rows = subject.data.tables["backtest_bias"]
-    pooled = rows[rows["population"].isna()].sort_values("observed", ascending=False)
+    pooled = rows[rows["population"].isna() & rows["bias"].notna()]
+    pooled = pooled.sort_values("observed", ascending=False)
 
     def column(name: str, colour: str, own: pd.DataFrame) -> BarSeries:
         biases = own.set_index("cause")["bias"].reindex(pooled["cause"])

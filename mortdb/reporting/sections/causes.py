@@ -119,16 +119,17 @@ def share_bars(subject: Subject) -> Bars:
     sizes = dict(zip(cube.causes, np.nansum(shares, axis=0), strict=True))
     shown = sorted(sizes, key=lambda each: -sizes[each])
     if len(shown) > MOST_BARS:
-        shown = ranked(sizes, subject.names)[: MOST_BARS - 1]
+        shown = ranked(sizes, subject.names)[:MOST_BARS]
     labels = [subject.names.cause(each) for each in shown]
     shares = shares[:, [cube.causes.index(each) for each in shown]]
-    if len(shown) < len(sizes):
-        labels.append("All other causes")
-        rest = np.where(totals[:, 0] > 0, 1 - np.nansum(shares, axis=1), np.nan)
-        shares = np.column_stack([shares, rest])
+    reading = "Each bar is a cause's share of the observed deaths, at the ages in this report."
+    if len(shown) < len(sizes):  # a bar for all the rest would dwarf these
+        is_held = totals[:, 0] > 0
+        rest = 1 - np.average(np.nansum(shares[is_held], axis=1), weights=totals[is_held, 0])
+        reading += f" These are the leading named causes, and all others make up {rest:.0%}."
     return Bars(
         f"What people died of in {source.years[place]}",
-        "Each bar is a cause's share of the observed deaths, at the ages in this report.",
+        reading,
         labels,
         bar_series(subject, series, shares),
         ".0%",
