@@ -144,5 +144,5 @@ def test_a_scheme_named_diseases_in_a_released_database_keeps_its_groups(tmp_pat
             values ('diseases', 1, 'stroke', false, 'CH07'), ('diseases', 2, 'rest', true, null)"""
         )
     db = mortdb.connect(path)
-    db.load(write_deaths(tmp_path / "Morticd10", complete_year()))
+    db.load(write_deaths(tmp_path / "Morticd10", complete_year()), simulated=True)
     assert pairs(db, TOTALS.format("population = 'SWE'")) == {"stroke": 30, "rest": 36}
