@@ -5,7 +5,11 @@
 -- The diseases and the six groups that have deaths of unknown age, where the diseases that are
 -- known make up the whole group.
 with unaged as not materialized (
-    select c.*, h.wider_group, scheme = 'six' as is_group
+    select
+        c.*,
+        h.wider_group,
+        scheme = 'six' as is_group,
+        case when scheme = 'six' then -1 else 1 end as sign
     from stg_holding_causes as c
     join scheme_hierarchy as h using (scheme, cause)
     where scheme in ('six', 'diseases')
@@ -13,7 +17,7 @@ with unaged as not materialized (
     window whole as (partition by population, holding_id, wider_group)
     qualify unknown <> 0
         and bool_or(is_group) over whole
-        and abs(sum(if(is_group, -1, 1) * (known + unknown)) over whole) < 1e-6
+        and abs(sum(sign * (known + unknown)) over whole) < 1e-6
 ),
 
 counted as (
@@ -30,7 +34,7 @@ spread as (
     select
         u.*,
         age,
-        unknown * if(known > 0, coalesce(counted.deaths, 0) / known, death_share) as deaths
+        unknown * case when known > 0 then coalesce(counted.deaths, 0) / known else death_share end as deaths
     from stg_age_cells
     join unaged as u using (population, holding_id)
     left join counted using (population, holding_id, scheme, cause, age)
@@ -40,8 +44,8 @@ spread as (
 compared as (
     select
         *,
-        sum(if(is_group, -deaths, deaths)) over cell as excess,
-        abs(deaths) / nullif(sum(if(is_group, 0, abs(deaths))) over cell, 0) as part
+        sum(sign * deaths) over cell as excess,
+        abs(deaths) / nullif(sum(case when not is_group then abs(deaths) end) over cell, 0) as part
     from spread
     window cell as (partition by population, holding_id, wider_group, age)
 ),
