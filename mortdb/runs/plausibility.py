@@ -142,7 +142,10 @@ def _in_rates(draws: Draws, intervals: Intervals) -> Iterator[Implausibility]:
     yield from _rates_found(draws, is_steep, f"falls by over {FASTEST_FALL:.0%} a year")
 
     # An interval of log rates widens with the root of the horizon, as a random walk's does.
-    widest = np.exp(1 + np.sqrt(ahead))
+    # How much of a shock will last is unknown, which may widen it by as much as the shock's size.
+    calm = draws.start_without_shock.sum(axis=2, keepdims=True)
+    shock = np.divide(start, calm, out=np.ones(calm.shape), where=calm > 0)
+    widest = np.exp(1 + np.sqrt(ahead)) * shock
     is_wide = is_well_known & (total["upper_95"] > widest * total["lower_95"])
     if not is_wide.any():
         widest = np.maximum(widest**2, WIDEST_CAUSE_INTERVAL)

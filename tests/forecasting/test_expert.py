@@ -29,6 +29,6 @@ def test_the_all_cause_median_improves_at_the_target(model, method, more):
 def test_causes_keep_their_shares_in_every_path(model):
     def last_shares(**target):
         *_, last = Draws(model, ForecastSettings(2040, draws=100, **target))
-        return last.rate / last.total().rate
+        return last.rate / last.rate.sum(axis=3, keepdims=True, dtype=float)
 
     np.testing.assert_allclose(last_shares(target_improvement=0.012), last_shares())

@@ -65,7 +65,8 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     old = ratio[..., np.searchsorted(cube.ages, RISING_FROM) :, :]
     np.minimum.accumulate(old, axis=-2, out=old)
     total /= ratio.astype(rates.dtype)
-    rates *= np.minimum(total, HIGHEST_RATE) / rates.sum(axis=2, keepdims=True)
+    rates /= rates.sum(axis=2, keepdims=True)
+    rates *= np.minimum(total, HIGHEST_RATE)
 
 
 def causes_taking(causes: Sequence[str]) -> list[int]:

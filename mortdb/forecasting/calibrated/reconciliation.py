@@ -15,6 +15,7 @@ HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the ye
 RISING_FROM = 60  # the age from which all-cause rates rise with age, in every path
 LEAST_PEOPLE = 0.01  # the weight of an age that holds no one
 MAX_RECONCILIATION_WEIGHT = 2.0
+NEW_CAUSE_WEIGHT = 1e-3
 UNEVEN_GAP = 0.3  # in logs; the causes share any larger gap to their group pro rata
 
 
@@ -29,6 +30,9 @@ def reconcile(estimate: Estimate, logs: Floats, wider: Floats | None) -> Floats:
         return _bounded(estimate, rates)
     rates[~estimate.occurs[..., 0, 0]] = 0
     uncertainty = estimate.volatility.variance[..., None, None]
+    # A new cause's rise is in its group's trend, and must not come back to it through the gap.
+    is_new = estimate.long_run.new_causes.is_new
+    uncertainty = uncertainty[:, :, : rates.shape[2]] * np.where(is_new, NEW_CAUSE_WEIGHT, 1)
     for group, members in enumerate(estimate.members):
         share_out(rates, members, wider[:, :, group], uncertainty, MAX_RECONCILIATION_WEIGHT)
     return rates
