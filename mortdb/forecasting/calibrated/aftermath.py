@@ -63,8 +63,8 @@ class Aftermath:
 
         # The baseline may have run on unchecked for years before the shock. What a cause has
         # strayed from it is then mostly a new level, and the wider rates take out the common part.
-        has_data = cube.observed.any(axis=(1, 2, 3))
-        unseen = (final_shock(~has_data, has_data & ~is_shock)).sum(axis=1).reshape(-1, 1, 1, 1, 1)
+        has_data = np.asarray(cube.observed.any(axis=(1, 2, 3)))
+        unseen = final_shock(~has_data, has_data & ~is_shock).sum(axis=1).reshape(-1, 1, 1, 1, 1)
         drift = unseen / (unseen + UNSEEN_YEARS) * ~long_run.is_new
         drift[:, :, -1] = 0
         lasting = tuning.shock_stays * self._mean

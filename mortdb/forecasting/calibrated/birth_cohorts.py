@@ -32,7 +32,7 @@ class BirthCohorts:
         self._ages = typical_ages(cube)
         self.is_adult = self._ages > ADULT
         years = cube.years[-YEARS_READ:]
-        since = np.arange(1 - len(years), 1)
+        since = np.arange(1.0 - len(years), 1)
         # Births are counted from the last year. By the last knot, any slope has faded away.
         self._knots = np.arange(since[0] - self._ages[-1], ADULT, COHORT_SPAN)
         self._slopes = np.zeros((*estimate.series, len(self._knots)))

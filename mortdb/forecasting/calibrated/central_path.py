@@ -66,9 +66,8 @@ class CentralPath:
             usual = long_run.shared(
                 np.broadcast_to(long_run.usual_slopes(total_level), self.level.shape)
             )
-            faded = np.broadcast_to(total_departure, usual.shape)
-            faded = long_run.shared(faded * (1 - DEPARTURE_PERSISTENCE**ahead))
-            own = usual - faded + departure + curvature[..., ahead, None]
+            faded = total_departure * (1 - DEPARTURE_PERSISTENCE**ahead)
+            own = long_run.shared(usual - faded) + departure + curvature[..., ahead, None]
             own = own.clip(-STEEPEST, STEEPEST)
             own = np.where(own > 0, own * RISE_PERSISTENCE**ahead, own)
 
