@@ -9,7 +9,7 @@ against which their trends are measured. It is in no result.
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Estimate:
         self.members = group_members(cube)
         self.wider: Self | None = None
         if len(cube.causes) > 1:
-            self.wider = type(self)(wider_fit(model), settings, tuning)
+            self.wider = cast(Self, type(self)(wider_fit(model), settings, tuning))
         self.depth: int = self.wider.depth + 1 if self.wider else 0
         self.shocks: Shocks = (
             self.wider.shocks if self.wider else find_shocks(cube, weight, settings.shock_years)
