@@ -107,7 +107,7 @@ def yearly_expectancy(data: ReportData) -> pd.DataFrame:
 def _standardised_past(timeline: Timeline) -> Floats:
     """The past's rates, as [population, sex, all causes and then each cause, year]."""
     rates = StandardisedRates().of_estimates(timeline.run.cube, timeline.past_rates)
-    return with_total(rates, timeline.is_placeholder.any(axis=3))
+    return with_total(rates, np.asarray(timeline.is_placeholder.any(axis=3)))
 
 
 def shown_ages(cube: Cube) -> list[int]:

@@ -48,7 +48,7 @@ def fit_findings(
         labels = {"population": cube.populations, "sex": cube.sexes, "cause": cube.causes}
         columns = {
             "rate": np.where(has_data, rates, np.nan),
-            "is_placeholder": timeline.is_placeholder.any(axis=3),
+            "is_placeholder": np.asarray(timeline.is_placeholder.any(axis=3)),
         }
         rows = measure_frame({**labels, "year": cube.years}, [columns])
         said += sentences_of(trends(rows, names, timeline.past_basis, recodings))
