@@ -243,7 +243,7 @@ class Cube:
     @property
     def histories_differ(self) -> bool:
         """Whether some year gives some of the causes and not others."""
-        is_given = self.observed.any(axis=3)
+        is_given = np.asarray(self.observed.any(axis=3))
         return bool((is_given.any(axis=2) != is_given.all(axis=2)).any())
 
     @property

@@ -6,6 +6,7 @@ A population's deaths in one year are held either by sex or combined, and so is 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,7 +117,7 @@ def summed_over_sexes(cube: Cube) -> Cube:
         return np.where(np.isnan(combined), female + male, combined)
 
     deaths = total(cube.deaths)
-    parts = {
+    parts: dict[str, Any] = {
         name: total(counts)
         for name in ("exposure", "previous_exposure", "reported")
         if (counts := getattr(cube, name)) is not None

@@ -200,7 +200,7 @@ def history_notes(cube: Cube, left_out: list[str]) -> list[Note]:
             f"as {UNRESOLVED}."
         )
         notes.append(Note("unresolved_causes", text))
-    is_short = has_own_history(cube).any(axis=(1, 3))
+    is_short = np.asarray(has_own_history(cube).any(axis=(1, 3)))
     for population, lacking in zip(cube.populations, is_short, strict=True):
         if lacking.any():
             causes = np.compress(lacking.any(axis=1), cube.causes).tolist()

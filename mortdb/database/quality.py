@@ -69,7 +69,7 @@ _ADVICE = {
 _ON_DATA = (
     *("all_causes_as_one", "shared_ages", "pooled_ages", "thin_ages", "retired_groups"),
     *("missing_year", "missing_cells", "long_gap", "years_without_population"),
-    *("own_histories", "unresolved_causes"),
+    *("own_histories", "unresolved_causes", "new_cause"),
 )
 _OPTIONS = {"coding_change": flag("--bridge"), "ill_defined": flag("--redistribute")}
 _MAX_NAMES = 8

@@ -120,8 +120,9 @@ def forecast(
     renewed, lost = renew(timeline, work)
     own = joined(run_tables(measured), tables) if is_refit else tables
     frame = tables["forecasts"]
-    on_fit = folded_data_notes(warnings, on_fit, measured.selection.populations)
-    frame.attrs["notes"] = tuple(dict.fromkeys([*on_fit, *frame.attrs["notes"]]))
+    notes = list(dict.fromkeys([*on_fit, *frame.attrs["notes"]]))
+    notes = folded_data_notes(warnings, notes, measured.selection.populations) if fit else notes
+    frame.attrs["notes"] = tuple(dict.fromkeys(notes))
     everything = joined(own, renewed)
     with (
         writing_runs(store, {stored.name: everything}, load_seen, replace=True)

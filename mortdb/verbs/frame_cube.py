@@ -172,7 +172,7 @@ Cube._frame_reader = lambda *arguments, **keywords: read_frame(*arguments, **key
 
 def _is_rest_in_other(cube: Cube) -> bool:
     """Whether the causes that some years lack are small, and so lie in "other"."""
-    is_given = cube.observed.any(axis=3, keepdims=True)
+    is_given = np.asarray(cube.observed.any(axis=3, keepdims=True))
     is_short = (is_given != is_given.any(axis=2, keepdims=True)).any(axis=(0, 1, 3, 4))
     deaths = np.nansum(cube.deaths * is_given.all(axis=2, keepdims=True), axis=(0, 1, 3, 4))
     has_other = "other" in map(str.lower, np.compress(~is_short, cube.causes))
@@ -202,7 +202,7 @@ def _with_totals(cube: Cube, whole: Cube) -> Cube:
     if not np.isclose(summed[is_known].sum(), whole.deaths[is_known].sum(), rtol=UNPLACED_SHARE):
         return cube
     is_other = np.array([cause.lower() == "other" for cause in cube.causes])[:, None, None]
-    is_short = np.isnan(cube.deaths).all(axis=3, keepdims=True).any(axis=2, keepdims=True)
+    is_short = np.any(np.isnan(cube.deaths).all(axis=3, keepdims=True), axis=2, keepdims=True)
     cube = replace(cube, deaths=np.where(is_other & is_short, np.nan, cube.deaths))
     cube = with_stand_ins(cube, whole.deaths, None)
     notes = [note for note in cube.notes if note.kind not in ("missing_cells", "own_histories")]
