@@ -37,7 +37,7 @@ def drawn(method, n_causes, target):
     model = fit_specification(MLG_LC, simulated_cube(shape=(1, 2, n_causes, 5, 12))[0], "midyear")
     draws = Draws(model[0], ForecastSettings(2030, method, draws=100, target_improvement=target))
     *_, last = draws
-    logs = np.log(last.rate.ravel()[[0, 333, -1]])
+    logs = np.log(last.rate.ravel()[[0, 333, -1]], dtype=float)
     return draws.settings.method_version, logs.round(4).tolist()
 
 
