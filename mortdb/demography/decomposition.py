@@ -1,4 +1,4 @@
-"""Splits a difference in life expectancy by age and cause."""
+"""Splits a difference in life expectancy by age and cause, and one in deaths by its sources."""
 
 from __future__ import annotations
 
@@ -49,3 +49,23 @@ def means_summing_to(total: float, draws: Floats) -> Floats:
     """
     mean, deviation = draws.mean(axis=0), draws.std(axis=0) + 1e-300
     return np.asarray(mean + (total - mean.sum()) * deviation / deviation.sum())
+
+
+def growth_ageing_risk(
+    people_before: Floats, rate_before: Floats, people_after: Floats, rate_after: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Das Gupta's split of a change in deaths. Ages are the last axis, and are summed over.
+
+    Deaths are N Σ s(x) m(x), for N people with the shares s(x) by age. Each factor's effect is its
+    mean over all the orders in which the three can change, so the effects sum to the change.
+    """
+    people = people_before, people_after
+    sizes = [each.sum(axis=-1, keepdims=True) for each in people]
+    shares = [each / np.where(n > 0, n, 1) for each, n in zip(people, sizes, strict=True)]
+    rates = [rate_before, rate_after]
+
+    def effect(own: list[Floats], a: list[Floats], b: list[Floats]) -> Floats:
+        others = (a[0] * b[0] + a[1] * b[1]) / 3 + (a[0] * b[1] + a[1] * b[0]) / 6
+        return np.asarray(((own[1] - own[0]) * others).sum(axis=-1))
+
+    return effect(sizes, shares, rates), effect(shares, sizes, rates), effect(rates, sizes, shares)
