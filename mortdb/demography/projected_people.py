@@ -44,8 +44,8 @@ def in_years(people: Floats, given: Sequence[int], wanted: Sequence[int]) -> Flo
     """People as [year, age] in the `wanted` years, from those in the `given` ones.
 
     Large and small cohorts must grow older between the given years. So it is each cohort's ratio to
-    a smooth profile by age that is interpolated, in logs, or carried back from the first two years.
-    The last age may be an open group, and is interpolated by itself.
+    a smooth profile by age that is interpolated, in logs. The last age may be an open group, and is
+    interpolated by itself. Years before the first are carried back.
     """
     logs, ages = np.log(np.maximum(people, FEWEST)), np.arange(people.shape[1] - 1)
     smoother = _local_quadratic(len(ages))
@@ -56,17 +56,35 @@ def in_years(people: Floats, given: Sequence[int], wanted: Sequence[int]) -> Flo
             continue
         later = max(int(np.searchsorted(given, year)), 1)
         pair, years = logs[later - 1 : later + 1], given[later - 1 : later + 1]
+        if year < years[0]:
+            found.append(np.exp(_carried_back(pair, years[1] - years[0], years[0] - year)))
+            continue
         share = (year - years[0]) / (years[1] - years[0])
         profiles = pair[:, :-1] @ smoother.T
         cohorts = [
             np.interp(ages + own_year - year, ages, excess)
             for own_year, excess in zip(years, pair[:, :-1] - profiles, strict=True)
         ]
-        # Before the first year, a cohort's size is best known from that year alone.
-        sizes = np.array([1 - max(share, 0), max(share, 0)]) @ cohorts
-        smooth = np.array([1 - share, share]) @ np.column_stack([profiles, pair[:, -1]])
-        found.append(np.exp(smooth + np.append(sizes, 0)))
+        weights = np.array([1 - share, share])
+        smooth = weights @ np.column_stack([profiles, pair[:, -1]])
+        found.append(np.exp(smooth + np.append(weights @ cohorts, 0)))
     return np.array(found)
+
+
+def _carried_back(logs: Floats, step: int, back: int) -> Floats:
+    """The log people `back` years before the first of two years that are `step` apart.
+
+    Each cohort changed as the cohorts of its age then do between those two years, which is Hamilton
+    and Perry's method. An age whose cohort cannot be followed keeps its own trend.
+    """
+    ages = np.arange(logs.shape[1])
+    now, younger, older = ages + back, ages + (back - step) / 2, ages + (back + step) / 2
+    change = (np.interp(older, ages, logs[1]) - np.interp(younger, ages, logs[0])) / step
+    return np.where(
+        (younger >= 0) & (np.maximum(now, older) <= ages[-1] - 1),
+        np.interp(now, ages, logs[0]) - back * change,
+        logs[0] - back * (logs[1] - logs[0]) / step,
+    )
 
 
 def _local_quadratic(size: int) -> Floats:
