@@ -29,6 +29,7 @@ from mortdb.verbs.table import table, write_table
 if TYPE_CHECKING:
     from mortdb.measures.annuity import Annuity
     from mortdb.measures.bounds import NetRateBounds
+    from mortdb.measures.deaths import Deaths
     from mortdb.measures.decompose import Decomposition
     from mortdb.measures.find_break import BreakCandidates
     from mortdb.measures.lifetable import LifeTables
@@ -78,6 +79,7 @@ class Database(Store):
         decompose = typed_as(Decomposition)
         bounds = typed_as(NetRateBounds)
         annuity = typed_as(Annuity)
+        deaths = typed_as(Deaths)
         find_break = typed_as(BreakCandidates)
         slowdown = typed_as(SlowdownShares)
 

@@ -147,15 +147,15 @@ create table deaths_delayed (
     deaths_delayed double not null,
     delayed_lower_95 double not null,
     delayed_upper_95 double not null,
-    years_gained double not null,
-    gained_lower_95 double not null,
-    gained_upper_95 double not null
+    years_gained double,
+    gained_lower_95 double,
+    gained_upper_95 double
 );
 comment on table deaths_delayed is 'What a scenario gains over the baseline, or a future over FS1: one row per run, scenario, population, sex and year';
 comment on column deaths_delayed.deaths_delayed is 'How many fewer deaths than in the baseline there are, from the first forecast year to the end of this one. It is a running total, so do not sum it over years';
 comment on column deaths_delayed.delayed_lower_95 is 'The lower bound of the 95% interval of deaths_delayed';
 comment on column deaths_delayed.delayed_upper_95 is 'The upper bound of the 95% interval of deaths_delayed';
-comment on column deaths_delayed.years_gained is 'How many more years of life than in the baseline are lived in those years. It is a running total too';
+comment on column deaths_delayed.years_gained is 'How many more years of life than in the baseline are lived in those years. It is a running total too. Null where the projection is taken as it stands';
 comment on column deaths_delayed.gained_lower_95 is 'The lower bound of the 95% interval of years_gained';
 comment on column deaths_delayed.gained_upper_95 is 'The upper bound of the 95% interval of years_gained';
 
@@ -167,14 +167,14 @@ create table deaths_delayed_both_sexes (
     deaths_delayed double not null,
     delayed_lower_95 double not null,
     delayed_upper_95 double not null,
-    years_gained double not null,
-    gained_lower_95 double not null,
-    gained_upper_95 double not null
+    years_gained double,
+    gained_lower_95 double,
+    gained_upper_95 double
 );
 comment on table deaths_delayed_both_sexes is 'The same as deaths_delayed, for women and men together, where a run has both';
 comment on column deaths_delayed_both_sexes.deaths_delayed is 'How many fewer deaths than in the baseline there are, from the first forecast year to the end of this one. It is a running total, so do not sum it over years';
 comment on column deaths_delayed_both_sexes.delayed_lower_95 is 'The lower bound of the 95% interval of deaths_delayed';
 comment on column deaths_delayed_both_sexes.delayed_upper_95 is 'The upper bound of the 95% interval of deaths_delayed';
-comment on column deaths_delayed_both_sexes.years_gained is 'How many more years of life than in the baseline are lived in those years. It is a running total too';
+comment on column deaths_delayed_both_sexes.years_gained is 'How many more years of life than in the baseline are lived in those years. It is a running total too. Null where the projection is taken as it stands';
 comment on column deaths_delayed_both_sexes.gained_lower_95 is 'The lower bound of the 95% interval of years_gained';
 comment on column deaths_delayed_both_sexes.gained_upper_95 is 'The upper bound of the 95% interval of years_gained';

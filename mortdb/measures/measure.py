@@ -14,6 +14,7 @@ import pandas as pd
 from mortdb.charts.blocks import Section
 from mortdb.cube import Cube, Floats
 from mortdb.database.commands import Command, with_command
+from mortdb.database.projections import HeldProjections
 from mortdb.demography.scenarios import Future, Scenario
 from mortdb.errors import ScenarioError, SelectionError
 from mortdb.options import Option, declared, take
@@ -39,6 +40,7 @@ class Subject:
     scenarios: dict[str, Scenario]  # by name, with the baseline first
     names: DisplayNames
     recodings: Recodings = field(default=NO_RECODINGS, kw_only=True)
+    projections: HeldProjections | None = field(default=None, kw_only=True)  # if they are needed
 
     @property
     def run(self) -> Run:
@@ -107,6 +109,7 @@ class Measure:
     has_scenarios: ClassVar[bool] = False  # if not, it sees only the baseline
     needs_all_causes: ClassVar[bool] = True  # if not, it can use data that have only a few causes
     needs_run: ClassVar[bool] = False  # if so, it takes no selection of observed data
+    needs_projections: ClassVar[bool] = False  # if so, its subject has those of the database
     # Keywords of the selection that pick from within a run, each with the field that receives it.
     picks: ClassVar[Mapping[str, str]] = {}
 

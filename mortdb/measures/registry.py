@@ -52,6 +52,11 @@ MEASURES = {
         "Value a life annuity of 1 a year, along the cohort's path.",
         "m0 --age 65 --interest 0.01 --scenario cure",
     ),
+    "deaths": Registered(
+        "mortdb.measures.deaths:Deaths",
+        "Forecast numbers of deaths, from a run and a projection of its population.",
+        "m0 --projection people.csv",
+    ),
     "find_break": Registered(
         "mortdb.measures.find_break:BreakCandidates",
         "Find the year in which the standardised death rate changed its trend.",

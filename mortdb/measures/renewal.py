@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.database.commands import Command, read_commands, with_command
+from mortdb.database.projections import HeldProjections, read_projections
 from mortdb.database.recodings import read_recodings
 from mortdb.database.store import Connection
 from mortdb.demography.futures import trend_change
@@ -42,6 +43,7 @@ class StoredWork:
     scenarios: tuple[Scenario, ...] = ()
     commands: tuple[Command, ...] = ()  # from the oldest
     recoding_years: Mapping[tuple[str, str], Sequence[int]] = field(default_factory=dict)
+    projections: HeldProjections | None = field(default=None, compare=False)
 
     @classmethod
     def read(cls, connection: Connection, run: str) -> StoredWork:
@@ -53,7 +55,10 @@ class StoredWork:
         recorded = {x.arguments["name"] for x in commands if x.verb == "scenario"}
         unrecorded = [scenario_command(x, stored.cube) for x in scenarios if x.name not in recorded]
         recoding_years = read_recodings(connection, stored.cube)
-        return cls(tuple(scenarios), (*unrecorded, *commands), recoding_years)
+        projections = None
+        if any(MEASURES[x.verb].measure.needs_projections for x in commands if x.verb in MEASURES):
+            projections = read_projections(connection, stored.cube.populations)
+        return cls(tuple(scenarios), (*unrecorded, *commands), recoding_years, projections)
 
     def without(self, commands: Collection[Command]) -> StoredWork:
         return replace(self, commands=tuple(x for x in self.commands if x not in commands))
@@ -71,7 +76,9 @@ def renew(timeline: Timeline, work: StoredWork) -> tuple[Tables, list[Note]]:
     Every measure's table is among them, if only without rows, so that no earlier row is left.
     """
     recodings = Recodings(timeline.run.cube, work.recoding_years)
-    subject = Subject(timeline, {BASELINE: Scenario()}, CODES, recodings=recodings)
+    subject = Subject(
+        timeline, {BASELINE: Scenario()}, CODES, recodings=recodings, projections=work.projections
+    )
     refused: dict[str, MortdbError] = {}
     for scenario in work.scenarios:
         try:

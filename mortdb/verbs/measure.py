@@ -14,6 +14,7 @@ import pandas as pd
 from mortdb.cautions import warn_of
 from mortdb.database.losses import Losses
 from mortdb.database.populations import held_population
+from mortdb.database.projections import read_projections
 from mortdb.database.quality import selection_warnings
 from mortdb.database.read_only_files import is_writable
 from mortdb.database.recodings import read_recodings
@@ -139,6 +140,9 @@ def make_measure(
     if (own := kind.picks.get("population")) and "population" in keywords:
         codes: Any = {own: source.population_codes(keywords["population"])}
         measure = dataclasses.replace(measure, **codes)
+    if kind.needs_projections:
+        with store.reading() as connection:
+            source.projections = read_projections(connection, source.run.cube.populations)
     measure = measure.prepared(source)
 
     others = _read_others(store, measure)
