@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mortdb.measures.deaths import Deaths
     from mortdb.measures.decompose import Decomposition
     from mortdb.measures.find_break import BreakCandidates
+    from mortdb.measures.indicators import Indicators
     from mortdb.measures.lifetable import LifeTables
     from mortdb.measures.slowdown import SlowdownShares
     from mortdb.measures.standardise import StandardisedRates
@@ -76,6 +77,7 @@ class Database(Store):
     if TYPE_CHECKING:  # The registry gives these methods, and these lines only their types.
         lifetable = typed_as(LifeTables)
         standardise = typed_as(StandardisedRates)
+        indicators = typed_as(Indicators)
         decompose = typed_as(Decomposition)
         bounds = typed_as(NetRateBounds)
         annuity = typed_as(Annuity)

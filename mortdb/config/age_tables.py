@@ -31,6 +31,9 @@ PEOPLE: tuple[str, ...] = (
 PEOPLE += ("standard_population", "standard_million")
 ROW_NUMBERS = ("id", "no", "nr", "number", "row", "index", "group", "code")
 CHANGES = ("annual_change_in_log_rate", "annual_change", "trend", "change")
+EXPECTANCIES = ("expectancy", "life_expectancy", "ex")
+LIFE_TABLE_COLUMNS = ("mx", "qx", "ax", "lx", "dx", "tx")
+LIFE_TABLE_REACHES, LONGEST_LIFE = 80, 125
 STEEPEST = 0.5  # the largest yearly change in a log rate that is taken as meant
 
 
@@ -63,6 +66,21 @@ def read_standard(path: UserTable) -> dict[int, float]:
     is_wrong = (rows["age"] < 0) | ((rows["last_age"] >= 0) & (rows["last_age"] != ends))
     for line in rows.index[is_wrong | rows[column].isna()][:1]:
         raise table.error(line, "this group is blank, or does not meet the next. Correct it.")
+    return dict(zip(rows["age"].tolist(), rows[column].tolist(), strict=True))
+
+
+def read_life_expectancies(path: UserTable) -> dict[int, float]:
+    """A standard life table's years of life left, by exact age. Its other columns are not read."""
+    table = _open_table(path, ["age"], [*EXPECTANCIES, *LIFE_TABLE_COLUMNS], "a life table")
+    column = _one_of(table, EXPECTANCIES)
+    rows = ages.read_ages(table, "age").join(numbers.read_counts(table, [column]))
+    rows = table.without_duplicates(rows, ["age"]).sort_values("age")
+    for line in rows.index[(rows["age"] < 0) | ~(rows[column] <= LONGEST_LIFE)][:1]:
+        raise table.error(line, "this row needs an age, and the years left at it. Correct it.")
+    if rows.empty or rows["age"].iloc[0] > 0 or rows["age"].iloc[-1] < LIFE_TABLE_REACHES:
+        raise InputError(
+            f"{table.name} must run from age 0 to at least {LIFE_TABLE_REACHES}. Add those ages."
+        )
     return dict(zip(rows["age"].tolist(), rows[column].tolist(), strict=True))
 
 

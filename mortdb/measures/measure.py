@@ -51,6 +51,10 @@ class Subject:
         """The label of each age group, by its first age."""
         return dict(zip(self.run.cube.ages, self.run.cube.age_labels, strict=True))
 
+    def in_scheme(self, scheme: str) -> Cube | None:
+        """The run's observed deaths under another scheme, if a database is at hand and has them."""
+        return None
+
     def scenario(self, name: str) -> Scenario:
         """The run's stored scenario of this name."""
         if name not in self.scenarios:

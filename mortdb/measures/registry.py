@@ -36,6 +36,11 @@ MEASURES = {
         "Compute age-standardised death rates.",
         "--population SWE --standard who",
     ),
+    "indicators": Registered(
+        "mortdb.measures.indicators:Indicators",
+        "Compute SDG 3.4.1 and its target, years of life lost, and e-dagger.",
+        "--population SWE --sex combined --years 2015-2023",
+    ),
     "decompose": Registered(
         "mortdb.measures.decompose:Decomposition",
         "Split a difference in life expectancy by age and cause.\n\n--years 1980-2010 compares "

@@ -9,9 +9,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, ParamSpec, Protocol, Unpack, overload
 
+import numpy as np
 import pandas as pd
 
 from mortdb.cautions import warn_of
+from mortdb.cube import Cube
+from mortdb.database.cubes import read_cube
 from mortdb.database.losses import Losses
 from mortdb.database.populations import held_population
 from mortdb.database.projections import read_projections
@@ -22,7 +25,7 @@ from mortdb.database.run_names import check_new_name, claim_name
 from mortdb.database.store import Connection, Store
 from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import BASELINE, Scenario
-from mortdb.errors import DatabaseLockedError, RunError
+from mortdb.errors import DatabaseLockedError, RunError, SelectionError
 from mortdb.forecasting.versions import current_version, is_reproduced
 from mortdb.measures.measure import AcrossRuns, Measure, Shown, Subject, Tables, measure_all
 from mortdb.measures.registry import MEASURES
@@ -196,6 +199,21 @@ class MeasureInput(Subject):
         with self.store.reading() as connection:
             names = parse_names(populations)
             return [x if x in held else held_population(connection, x) for x in names]
+
+    def in_scheme(self, scheme: str) -> Cube | None:
+        own = self.run.cube
+        years = (own.years[0], own.years[-1])
+        selection = dataclasses.replace(self.run.selection, scheme=scheme, years=years)
+        with self.store.reading() as connection:
+            try:
+                cube = read_cube(connection, selection, whole_years=True)
+            except SelectionError:
+                return None
+        # The data may have changed since the run was stored.
+        is_same = cube.labels | {"cause": own.causes} == own.labels
+        return (
+            cube if is_same and np.allclose(cube.exposure, own.exposure, equal_nan=True) else None
+        )
 
     @property
     def notes(self) -> list[Note]:
