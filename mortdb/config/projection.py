@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from mortdb.ingest.cells.frames import as_pandas, frame_sheet, sheets_in
 from mortdb.ingest.cells.sheets import Sheet, why_unreadable
 from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.layout import Batch, ReadOptions
+from mortdb.ingest.readers import certificates
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
 from mortdb.notes import Note
@@ -125,7 +126,7 @@ class Projection:
         if not lacking:
             return sorted(used)
         if self.cube.years[-1] < held[-1] < lacking[0]:
-            cure = f"Add those years, or forecast the run again with {flag('--to', held[-1])}."
+            cure = f"Add those years, or stop there with {flag('--to', held[-1])}."
         elif self.name == UN and lacking[0] < held[0]:
             cure = f"Fetch the UN's estimates too, with {command('download')}."
         else:
@@ -163,18 +164,11 @@ def find_projection(source: UserTable | None, cube: Cube, held: HeldProjections)
         name, rows = " and ".join(sorted(set(held.rows["source"]))), held.rows
     else:
         name, rows = _read(source, cube, held)
-    offered = sorted(set(rows["population"]))
-    if lacking := ", ".join(x for x in cube.populations if x not in offered):
-        if source is None:
-            raise SelectionError(
-                f"The database has no projection for {lacking}. For a whole country, "
-                f"{command('download')} fetches the UN's. For any other population, or to use your "
-                f"own, give {flag('--projection', 'FILE')} with {_HEADINGS}."
-            )
-        some = ", ".join(offered[:8]) + (f" and {len(offered) - 8} more" if offered[8:] else "")
-        raise InputError(
-            f"There are no people of {lacking} in {name}, which has {some}. Add rows with "
-            f"{lacking} in the column population."
+    if lacking := ", ".join(sorted(set(cube.populations) - set(rows["population"]))):
+        raise SelectionError(
+            f"The database has no projection for {lacking}. For a whole country, "
+            f"{command('download')} fetches the UN's. For any other population, or to use your "
+            f"own, give {flag('--projection', 'FILE')} with {_HEADINGS}."
         )
     rows = rows[rows["population"].isin(cube.populations)]
     rows = rows[[*COLUMNS, "last_age"]].astype({"age": int, "last_age": int, "exposure": float})
@@ -186,22 +180,38 @@ def _read(source: UserTable, cube: Cube, held: HeldProjections) -> tuple[str, pd
     codes = held.codes | {name_key(code): code for code in cube.populations}
     options = ReadOptions(find_population=lambda name: codes.get(name_key(name)))
     name = Path(source).name if isinstance(source, str | PathLike) else _FRAME_NAME
-    parts = []
+    parts, others = [], set[str]()
     for splittings in _sheets(source):
         if not (found := recognise(splittings, options)):
             continue
         layout, table = found
-        roles, own = roles_in(table, options), options
-        if "population" not in roles and len(cube.populations) == 1:
-            own = ReadOptions(population=_UNNAMED, find_population=options.find_population)
+        column, own = roles_in(table, options).get("population"), options
+        if column is None and len(cube.populations) == 1:
+            own = replace(options, population=_UNNAMED)
         try:
+            if layout is certificates.LAYOUT and column and "" not in table.distinct(column):
+                # A plain table may have every country, and reading them all is slow.
+                labels = set(table.distinct(column))
+                own_labels = {x for x in labels if codes.get(name_key(x)) in cube.populations}
+                others |= labels - own_labels
+                if not own_labels:
+                    continue
+                table = table.only(table.parse(column, own_labels.__contains__, bool))
             parts += [_people(x) for x in layout.read(table, own) if x.contents == "exposure"]
         except InputError as error:
             raise _with_own_cure(error) from None
-    if not parts:
+    if not (parts or others):
         raise InputError(f"No people were found in {name}. Give a table with {_HEADINGS}.")
-    rows = pd.concat(parts).astype({"population": str, "sex": str}).drop_duplicates()
+    rows = pd.concat(parts or [pd.DataFrame(columns=COLUMNS)]).drop_duplicates()
+    rows = rows.astype({"population": str, "sex": str})
     rows["population"] = rows["population"].replace(_UNNAMED, cube.populations[0])
+    if lacking := ", ".join(sorted(set(cube.populations) - set(rows["population"]))):
+        offered = sorted({*others, *rows["population"]})
+        some = ", ".join(offered[:8]) + (f" and {len(offered) - 8} more" if offered[8:] else "")
+        raise InputError(
+            f"There are no people of {lacking} in {name}, which has {some}. Add rows with "
+            f"{lacking} in the column population."
+        )
     for row in rows[rows.duplicated(COLUMNS[:-1])][:1].itertuples():
         raise InputError(
             f"There are two counts for {row.population}, {row.sex}, {row.year}, age {row.age} in "
