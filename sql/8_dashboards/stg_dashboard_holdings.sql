@@ -5,7 +5,7 @@ with offered as (
     select
         * exclude (sex),
         sex as held_sex,
-        unnest(if(sex = 'combined', ['female', 'male'], [sex])) as sex
+        unnest(case when sex = 'combined' then ['female', 'male'] else [sex] end) as sex
     from holdings
     join stg_dashboard_populations using (population)
     where measure = 'deaths'
@@ -46,7 +46,7 @@ kept as (
     from held
     anti join left_out using (area, sex, year)
     group by all
-    having count(*) = if(held_sex = 'combined', 2, 1)
+    having count(*) = case when held_sex = 'combined' then 2 else 1 end
 ),
 
 -- A combined holding also has the deaths of unknown sex of every area that it overlaps.

@@ -1,4 +1,4 @@
-"""The continuity views, in the DuckDB that BI drivers bundle."""
+"""The views that users query, in the DuckDB that BI drivers bundle."""
 
 import os
 import subprocess
@@ -11,6 +11,8 @@ from tests.who_files import complete_year, write_deaths
 PROGRAM = """import duckdb, sys
 assert duckdb.__version__ == "1.2.2"
 with duckdb.connect(sys.argv[1], read_only=True) as client:
+    public = "select name from lineage where kind = 'view' and name not like 'stg%' group by name"
+    assert [client.sql(f"from {name}").fetchall() for (name,) in client.sql(public).fetchall()]
     assert client.sql("from continuity_breaks").fetchall() == []
     assert client.sql("from continuity_ratios").fetchall() == []
     cells = "select scheme, sex, year, age, cause, deaths from {} order by all"
