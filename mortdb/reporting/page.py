@@ -10,6 +10,7 @@ from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.phrases import listed
 from mortdb.reporting.report_data import ReportData, stored_measures
 from mortdb.reporting.sections.ages import age_section, run_track
+from mortdb.reporting.sections.avoidable import avoidable_section
 from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
 from mortdb.reporting.sections.leads import lead_of
@@ -45,6 +46,7 @@ def page_of(subject: Subject) -> str:
         cause_section(subject),
         age_section(subject, by_age),
         expectancy_section(subject),
+        avoidable_section(subject),
         scenario_section(subject),
         *(each.section(data.tables[each.tables[0]], data.names) for each in stored_measures()),
         _data_section(subject),

@@ -96,7 +96,10 @@ def read_report_data(
     tables["baseline_scores"] = _baseline_scores(connection, run, tables["backtest_scores"])
     selected = f"""population in (select unnest($populations))
         and year between {cube.years[0]} and {cube.years[-1]}"""
+    is_observed = isinstance(run.fitted_model, ObservedRates)
     queries = {
+        "avoidable_rates": f"""from dashboard_avoidable_rates
+            where {is_observed} and {selected} order by year""",
         "icd_changes": f"from icd_changes where {selected} and year > {cube.years[0]}",
         "sources": f"""select name, source, is_simulated, loaded_at::date::varchar as loaded
             from sources where file_id in (select file_id from holdings where {selected}

@@ -10,6 +10,8 @@ with texts as (
     union
     select covers from ref_negligible_codes
     union
+    select covers from ref_avoidable_causes
+    union
     select covers from stg_group_definitions
     union
     select code from stg_range_codes
