@@ -21,9 +21,10 @@ from mortdb.demography.projected_people import in_years, split_groups
 from mortdb.errors import InputError, SelectionError
 from mortdb.ingest.cells.frames import as_pandas, frame_sheet, sheets_in
 from mortdb.ingest.cells.sheets import Sheet, why_unreadable
+from mortdb.ingest.cells.table import Table
 from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.layout import Batch, ReadOptions
-from mortdb.ingest.readers import certificates
+from mortdb.ingest.readers import certificates, tidy
 from mortdb.ingest.readers.columns import roles_in
 from mortdb.ingest.readers.recognise import recognise
 from mortdb.notes import Note
@@ -37,6 +38,7 @@ COLUMNS = ["population", "sex", "year", "age", "exposure"]
 _HEADINGS = f"the columns {', '.join(COLUMNS[:-1])} and {COLUMNS[-1]}"
 _FRAME_NAME = "the projection"
 _SEXES = ("female", "male")
+_COUNTS = ("people", "persons", "count", "value")  # in a projection, these can only be its people
 _UNNAMED = "unnamed"
 
 
@@ -180,24 +182,10 @@ def _read(source: UserTable, cube: Cube, held: HeldProjections) -> tuple[str, pd
     codes = held.codes | {name_key(code): code for code in cube.populations}
     options = ReadOptions(find_population=lambda name: codes.get(name_key(name)))
     name = Path(source).name if isinstance(source, str | PathLike) else _FRAME_NAME
-    parts, others = [], set[str]()
+    parts, others = list[pd.DataFrame](), set[str]()
     for splittings in _sheets(source):
-        if not (found := recognise(splittings, options)):
-            continue
-        layout, table = found
-        column, own = roles_in(table, options).get("population"), options
-        if column is None and len(cube.populations) == 1:
-            own = replace(options, population=_UNNAMED)
         try:
-            if layout is certificates.LAYOUT and column and "" not in table.distinct(column):
-                # A plain table may have every country, and reading them all is slow.
-                labels = set(table.distinct(column))
-                own_labels = {x for x in labels if codes.get(name_key(x)) in cube.populations}
-                others |= labels - own_labels
-                if not own_labels:
-                    continue
-                table = table.only(table.parse(column, own_labels.__contains__, bool))
-            parts += [_people(x) for x in layout.read(table, own) if x.contents == "exposure"]
+            parts += _read_sheet(splittings, options, cube, others)
         except InputError as error:
             raise _with_own_cure(error) from None
     if not (parts or others):
@@ -218,6 +206,57 @@ def _read(source: UserTable, cube: Cube, held: HeldProjections) -> tuple[str, pd
             f"{name}. Keep one variant of the projection."
         )
     return name, rows
+
+
+def _read_sheet(
+    splittings: list[Sheet], options: ReadOptions, cube: Cube, others: set[str]
+) -> list[pd.DataFrame]:
+    """One sheet's people. The populations that it passes over are added to `others`."""
+    try:
+        found = recognise(splittings, options)
+    except InputError:  # A wide table does not say what it counts, but a projection counts people.
+        options = replace(options, columns={"exposure": "value"})
+        found = recognise(splittings, options)
+    if not found:
+        return []
+    layout, table = found
+    roles = roles_in(table, options)
+    if "exposure" not in roles and (counts := [x for x in _COUNTS if x in table.columns]):
+        layout, options = tidy.LAYOUT, replace(options, columns={"exposure": counts[0]})
+    if layout in (certificates.LAYOUT, tidy.LAYOUT):
+        if (column := roles.get("population")) and "" not in table.distinct(column):
+            # A plain table may have every country, and reading them all is slow.
+            labels = set(table.distinct(column))
+            own = {x for x in labels if options.find_population(x) in cube.populations}
+            others |= labels - own
+            if not own:
+                return []
+            table = table.only(table.parse(column, own.__contains__, bool))
+        elif column is None and len(cube.populations) == 1:
+            options = replace(options, population=_UNNAMED)
+        if "age" in roles:
+            _refuse_doubtful_ages(table, roles["age"], cube)
+    return [_people(x) for x in layout.read(table, options) if x.contents == "exposure"]
+
+
+def _refuse_doubtful_ages(table: Table, column: str, cube: Cube) -> None:
+    """An age with no stated end runs up to the next, so absent rows could pass for a wide group."""
+    labels = table.distinct(column)
+    ages = sorted({int(x[1]) for x in map(re.compile(r"(\d+)(\.0+)?").fullmatch, labels) if x})
+    steps = np.diff(ages)
+    is_all_bare = not any(re.search(r"\d\D+[1-9]", label) for label in labels)
+    for place in range(1, len(steps) - 1) if is_all_bare else ():
+        if steps[place] > max(steps[place - 1], steps[place + 1]):
+            raise InputError(
+                f"{table.name} has no rows between ages {ages[place]} and {ages[place + 1]}. Add "
+                "them or, if that is one group, write every group as a range, such as 15-64."
+            )
+    has_end = any(re.search(r"\d", x) and not re.fullmatch(r"[\d.]+", x) for x in labels)
+    if ages and not has_end and ages[-1] < min(cube.ages[-1], OLDEST):
+        raise InputError(
+            f"{table.name} stops at age {ages[-1]}. Add the older ages or, if that row has them "
+            f"all, write it as {ages[-1]}+."
+        )
 
 
 def _with_own_cure(error: InputError) -> InputError:

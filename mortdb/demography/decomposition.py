@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mortdb.cube import Floats
@@ -64,7 +66,7 @@ def growth_ageing_risk(
     shares = [each / np.where(n > 0, n, 1) for each, n in zip(people, sizes, strict=True)]
     rates = [rate_before, rate_after]
 
-    def effect(own: list[Floats], a: list[Floats], b: list[Floats]) -> Floats:
+    def effect(own: Sequence[Floats], a: Sequence[Floats], b: Sequence[Floats]) -> Floats:
         others = (a[0] * b[0] + a[1] * b[1]) / 3 + (a[0] * b[1] + a[1] * b[0]) / 6
         return np.asarray(((own[1] - own[0]) * others).sum(axis=-1))
 

@@ -86,13 +86,30 @@ def test_both_sexes_are_summed_and_other_ages_are_not_needed():
         ("sex == 'male'", "no females of SWE"),
         ("age >= 20", "ages 0-19"),
         ("not (age == 50 and year == 2030 and sex == 'male')", "2030"),
-        ("age < 40 or age > 49", "40|39|50"),
-        ("age < 70", "ages 70"),
+        ("age < 40 or age > 49", "between ages 39 and 50"),
+        ("age < 70", "stops at age 69"),
     ],
 )
 def test_what_is_lacking_is_named(kept, message):
     with pytest.raises(MortdbError, match=message):
         people(table().query(kept))
+
+
+def test_a_lost_group_does_not_pass_for_a_wide_one():
+    with pytest.raises(MortdbError, match="between ages 40 and 50"):
+        people(table(5, 5).query("age != 45"))
+    short = table(5, 5).query("age <= 80")
+    with pytest.raises(MortdbError, match=r"write it as 80\+"):
+        people(short)
+    found = people(short.astype({"age": str}).replace({"age": {"80": "80+"}}))
+    assert found[0, 0, 80:, 0].sum() == pytest.approx(truth()[80:85, 0].sum())
+
+
+def test_years_as_columns_and_a_column_of_people_are_read():
+    rows = table(5, 5)
+    wide = rows.pivot(index=["sex", "age"], columns="year", values="exposure").reset_index()
+    for each in (wide, rows.rename(columns={"exposure": "People"})):
+        np.testing.assert_allclose(people(each), people(rows))
 
 
 def test_no_population_takes_the_people_of_another():
