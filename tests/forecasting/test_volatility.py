@@ -72,9 +72,17 @@ def test_chance_in_a_few_deaths_is_taken_for_neither_wandering_nor_recoding():
 
 def test_years_that_lack_a_cause_tell_nothing_of_it():
     cube = walks([0.03, 0.08])
-    whole = learned(cube.select(years=(cube.years[15], cube.years[-6]))).variance
+    whole = learned(cube.select(years=(cube.years[15], cube.years[-6])))
     cube.deaths[..., :15] = cube.deaths[..., -5:] = np.nan
-    assert learned(cube).variance == pytest.approx(whole)
+    assert learned(cube).yearly == pytest.approx(whole.yearly)
+    assert learned(cube).recoding_chance == pytest.approx(whole.recoding_chance)
+
+
+def test_what_all_causes_share_is_no_wandering_of_their_own():
+    cube = walks([0.02] * 50)
+    shared = np.exp(np.random.default_rng(2).normal(0, 0.08, len(cube.years)).cumsum())
+    own = learned(replace(cube, deaths=cube.deaths * shared)).own
+    assert np.median(own) == pytest.approx(0.02, rel=0.3)
 
 
 def test_intervals_follow_a_causes_own_past_and_its_chapter():

@@ -29,10 +29,11 @@ def reconcile(estimate: Estimate, logs: Floats, wider: Floats | None) -> Floats:
     if wider is None:
         return _bounded(estimate, rates)
     rates[~estimate.occurs[..., 0, 0]] = 0
-    uncertainty = estimate.volatility.variance[..., None, None]
+    # The gap is shared age by age, so a cause's own past counts as the filter saw it, by age.
+    uncertainty = estimate.relative_variance[:, :, :-1]
+    uncertainty = uncertainty * estimate.volatility.usual_variance[:, None, None]
     # A new cause's rise is in its group's trend, and must not come back to it through the gap.
-    is_new = estimate.long_run.new_causes.is_new
-    uncertainty = uncertainty[:, :, : rates.shape[2]] * np.where(is_new, NEW_CAUSE_WEIGHT, 1)
+    uncertainty *= np.where(estimate.long_run.new_causes.is_new, NEW_CAUSE_WEIGHT, 1)
     for group, members in enumerate(estimate.members):
         share_out(rates, members, wider[:, :, group], uncertainty, MAX_RECONCILIATION_WEIGHT)
     return rates

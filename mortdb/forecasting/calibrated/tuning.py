@@ -40,7 +40,7 @@ class Tuning:
     drift_error: float = 0.806  # times the textbook error of a random walk's drift
     # Putting it together.
     cause_width: float = 0.75  # of a cause's errors by age, beside its wandering
-    all_cause_width: float = 1.1
+    all_cause_width: float = 1.05  # of the calm paths, which pandemics then widen
     width_error: float = 0.191  # of the log of each path's width, which makes the tails heavy
 
     # The all-cause trend.

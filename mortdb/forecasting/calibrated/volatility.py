@@ -58,24 +58,29 @@ class Volatility:
         jumps, years = self._jumps()
         # Certifiers change their ways for both sexes at once, so this is [population, 1, cause].
         self.recoding_chance = (PRIOR_JUMPS + jumps) / (PRIOR_JUMPS / chance + years)
-        self.variance = self.yearly**2 + self.recoding_chance * JUMP_SIZE**2  # of a year's change
+        # The variance of a year's change that is usual for each cause's kind, as [cause].
+        self.usual_variance = (scale * USUAL_STEP) ** 2 + chance * JUMP_SIZE**2
 
     def _wandering(self) -> tuple[Floats, Floats]:
         """The size of a yearly step about the trend, mostly of late, and the trust that it earns.
 
         Poisson's noise is left in, since a cause with few deaths also has a less certain trend.
         """
-        change, noise = self._changes(STRIDE)
+        earlier, later = self._deaths(STRIDE)
+        change, noise = _changes(earlier, later)
         weight = recency(np.isfinite(noise)) / (1 + noise / MOST_NOISE)
         total = weight.sum(axis=-1)
         variance = (weight * change**2).sum(axis=-1) / np.maximum(total, 1e-9) / STRIDE
         # Overlapping changes repeat one another, and the trend has taken one of them.
         independent = np.maximum(total - 1, 0) / STRIDE
+        # What a cause shares with the others reaches it through their total, and must count once.
+        others, _ = _changes(*(each.sum(axis=2, keepdims=True) - each for each in (earlier, later)))
+        variance *= 1 - _share_explained(change, others, weight, independent)
         return np.sqrt(variance).clip(0.005), independent / (independent + PRIOR_CHANGES)
 
     def _jumps(self) -> tuple[Floats, Floats]:
         """How many sudden changes have lasted, and in how many years one could have been seen."""
-        (change, noise), (across, noise_across) = self._changes(1), self._changes(3)
+        (change, noise), (across, noise_across) = (_changes(*self._deaths(n)) for n in (1, 3))
         change, bar = change[..., 1:-1], LEAST_JUMP_SCORE * np.sqrt(noise[..., 1:-1])
         bar[np.isinf(noise_across)] = np.inf
         # An epidemic is gone a year later, so it is not in the change across three years.
@@ -84,23 +89,36 @@ class Volatility:
         jumps, years = (each.any(axis=1, keepdims=True).sum(axis=-1) for each in counts)
         return jumps, years
 
-    def _changes(self, stride: int) -> tuple[Floats, Floats]:
-        """The log rate's changes over `stride` years, less their mean, and Poisson's variances.
-
-        Each compares the two years on the same people, at the ages that both have. A change that
-        is unknown is zero, and its variance is infinite.
-        """
+    def _deaths(self, stride: int) -> tuple[Floats, Floats]:
+        """The deaths of years that are `stride` apart, among the same people at the same ages."""
         exposure = np.where(self._is_seen, self._cube.exposure, 0)
         rates = np.where(self._is_seen, self._cube.deaths, 0) / np.where(self._is_seen, exposure, 1)
         people = np.minimum(exposure[..., stride:], exposure[..., :-stride])
         earlier, later = (
             (each * people).sum(axis=3) for each in (rates[..., :-stride], rates[..., stride:])
         )
-        is_known = earlier + later > 0
-        change = np.log((later + 0.5) / (earlier + 0.5))
-        mean = change.sum(-1, keepdims=True) / np.maximum(is_known.sum(-1, keepdims=True), 1)
-        noise = 1 / (earlier + 0.5) + 1 / (later + 0.5)
-        return is_known * (change - mean), np.where(is_known, noise, np.inf)
+        return earlier, later
+
+
+def _changes(earlier: Floats, later: Floats) -> tuple[Floats, Floats]:
+    """The changes in log deaths, less their mean, and Poisson's variances.
+
+    A change that is unknown is zero, and its variance is infinite.
+    """
+    is_known = earlier + later > 0
+    change = np.log((later + 0.5) / (earlier + 0.5))
+    mean = change.sum(-1, keepdims=True) / np.maximum(is_known.sum(-1, keepdims=True), 1)
+    noise = 1 / (earlier + 0.5) + 1 / (later + 0.5)
+    return is_known * (change - mean), np.where(is_known, noise, np.inf)
+
+
+def _share_explained(change: Floats, others: Floats, weight: Floats, count: Floats) -> Floats:
+    """R² of changes that go the same way, adjusted for chance in `count` independent ones."""
+    together, own, theirs = (
+        (weight * each).sum(axis=-1) for each in (change * others, change**2, others**2)
+    )
+    explained = together.clip(0) ** 2 / (own * theirs).clip(1e-30)
+    return np.asarray(((explained * (count + 1) - 1) / count.clip(1e-9)).clip(0, 1))
 
 
 def recency(is_known: Mask) -> Floats:
