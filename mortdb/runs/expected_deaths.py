@@ -107,9 +107,20 @@ def _with_causes(cube: Cube, causes: Positions) -> Cube:
     changes = cube.coding_changes
     if changes is not None and changes.shape[2] > 1:
         changes = changes[:, :, causes]
+    names, groups, chapters = (
+        labels and tuple(labels[cause] for cause in causes)
+        for labels in (cube.causes, cube.wider_groups, cube.chapters)
+    )
+    group_deaths = cube.group_deaths
+    if group_deaths is not None:
+        kept = [cube.group_names.index(group) for group in dict.fromkeys(groups or ())]
+        group_deaths = group_deaths[:, :, kept]
     return replace(
         cube,
-        causes=tuple(cube.causes[cause] for cause in causes),
+        causes=names or (),
+        wider_groups=groups,
+        chapters=chapters,
+        group_deaths=group_deaths,
         deaths=cube.deaths[:, :, causes],
         coding_changes=changes,
         reported=None,

@@ -49,7 +49,7 @@ def test_the_size_of_a_walks_steps_is_recovered(step):
 
 
 def test_an_ageing_population_is_no_wandering():
-    cube = walks([0.02, 0.05])
+    cube = walks([0.02, 0.05], people=1e9)  # so many that chance plays no part
     older = np.ones(cube.exposure.shape)
     older[..., -1, 30:] = 3
     aged = replace(cube, deaths=cube.deaths * older, exposure=cube.exposure * older)

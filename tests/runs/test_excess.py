@@ -94,8 +94,11 @@ def test_central_figures_add_up_and_missing_cells_have_no_row():
     assert f"{round(shocks['excess'][1]):,} in 2020-2021 (95% interval" in excess.text
 
 
-def test_a_cause_that_appears_with_the_shock_is_all_excess():
-    cube = calm_cube(0, range(2005, 2025), causes=3)
+@pytest.mark.parametrize(
+    "labels", [{}, {"wider_groups": ("a", "b", "a"), "chapters": ("CH02", "CH07", "")}]
+)
+def test_a_cause_that_appears_with_the_shock_is_all_excess(labels):
+    cube = replace(calm_cube(0, range(2005, 2025), causes=3), **labels)
     cube.deaths[:, :, 2, :, :15] = 0
     cube.deaths[:, :, 2, :, 18:] //= 10
     rows = forecast_excess(draws_of(cube)).tables["excess_deaths_by_cause"].query("cause == 'c2'")
