@@ -14,11 +14,11 @@ def report(call: Call) -> None:
 
     Example: mortdb report m0
     """
-    from mortdb.selection import SelectionOptions
+    from mortdb.selection import ObservedOptions
     from mortdb.verbs.report import write_report
 
     run, output, charts = call["run"], call["output"], call["charts"]
-    selected = take(SelectionOptions, call.given)
+    selected = take(ObservedOptions, call.given)
     with showing_progress() as progress:
         path, cautions = write_report(
             call.store, run, output, charts, call["chart_format"], selected, progress

@@ -67,6 +67,8 @@ class Cube:
     # These stand in for the sums of causes, and are held only if a sum has a missing part.
     total_deaths: Floats | None = None  # of all causes, with a cause axis of length one
     group_deaths: Floats | None = None  # with `group_names` on the cause axis
+    pooled_from: tuple[str, ...] | None = None  # the populations read, if anything was pooled
+    pooled_years: int | None = None  # the length of the periods, which stand at their last years
 
     # Reading a frame needs the layers that are built on cubes. So they supply the reader, in
     # `verbs/frame_cube.py`, through which the public name `mortdb.Cube` is imported.
@@ -143,6 +145,20 @@ class Cube:
         """The fields that hold deaths by cause, by group and in all, each after `change`."""
         held = {name: getattr(self, name) for name in COUNTS_OF_DEATHS}
         return {name: change(deaths) for name, deaths in held.items() if deaths is not None}
+
+    @property
+    def source_populations(self) -> tuple[str, ...]:
+        """The codes under which the database holds its data."""
+        return self.pooled_from or self.populations
+
+    @property
+    def source_years(self) -> tuple[int, int]:
+        """The first and the last calendar year of its data."""
+        return self.years[0] - (self.pooled_years or 1) + 1, self.years[-1]
+
+    def period(self, year: int) -> str:
+        """The calendar years that one of its years stands for, such as 2020 or 2018-2020."""
+        return f"{year - self.pooled_years + 1}-{year}" if self.pooled_years else str(year)
 
     @property
     def group_names(self) -> tuple[str, ...]:

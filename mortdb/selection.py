@@ -101,6 +101,22 @@ class SelectionOptions(TypedDict, total=False):
     ]
 
 
+class ObservedOptions(SelectionOptions, total=False):
+    """A selection of observed data, which can be pooled. A model needs its own years and people."""
+
+    pool_years: Annotated[
+        int,
+        _option(
+            "Sum deaths and exposures over periods of this many years, counted back from the last.",
+            "N",
+            default=1,
+        ),
+    ]
+    pool_populations: Annotated[
+        bool, _option("Sum the populations' deaths and exposures, as one.", default=False)
+    ]
+
+
 @dataclass(frozen=True)
 class Selection:
     """Populations, sexes, years, ages and a cause scheme. None means all that the data hold."""
@@ -116,6 +132,8 @@ class Selection:
     keep_totals: bool = False
     age_groups: Regrouping | None = None
     redistribute: bool = False
+    pool_years: int = 1
+    pool_populations: bool = False
     # The scheme that was supplied because none was named. It is not stored.
     assumed_scheme: str | None = field(default=None, compare=False, repr=False)
     # Whether no sex was named, so that the data are still to decide. It is not stored either.
@@ -135,6 +153,8 @@ class Selection:
         keep_totals: bool = False,
         age_groups: Names | None = None,
         redistribute: bool = False,
+        pool_years: int = 1,
+        pool_populations: bool = False,
     ) -> Selection:
         """Build a selection from values as users give them, such as `years="1968-2005"`."""
         populations = parse_names(population)
@@ -150,8 +170,17 @@ class Selection:
                 f"shape continuity bridging. Add {flag('--bridge', 'continuity')}, or leave them "
                 "out."
             )
-        if redistribute not in (True, False, None):
-            raise SelectionError(f"`redistribute` is True or False, not {redistribute!r}.")
+        for name, switch in (
+            ("redistribute", redistribute),
+            ("pool_populations", pool_populations),
+        ):
+            if switch not in (True, False, None):
+                raise SelectionError(f"`{name}` is True or False, not {switch!r}.")
+        if not re.fullmatch(r"[1-9]\d{0,3}", str(pool_years)):
+            raise SelectionError(
+                f"Cannot read {flag('--pool-years', pool_years)}. Give the number of years in a "
+                "period, such as 3."
+            )
         break_years = {parse_span(year, "--break", "2000")[0] for year in parse_names(breaks or ())}
         return cls(
             populations,
@@ -165,6 +194,8 @@ class Selection:
             keep_totals,
             parse_age_groups(age_groups),
             bool(redistribute),
+            int(pool_years),
+            bool(pool_populations),
             DEFAULT_SCHEME if scheme is None else None,
             are_sexes_open=not sex,
         )
@@ -174,6 +205,18 @@ class Selection:
         """The sexes whose figures are read: all, if they are to be combined."""
         return (*SEXES, COMBINED) if self.sexes == (COMBINED,) else self.sexes
 
+    @property
+    def is_pooled(self) -> bool:
+        return self.pool_years > 1 or self.pool_populations
+
+    def require_unpooled(self, run: str, purpose: str) -> None:
+        """Refuse a run of pooled data for what needs each population's own years."""
+        if self.is_pooled:
+            raise SelectionError(
+                f"The run '{run}' pools years or populations, so it cannot be used {purpose}. Use "
+                f"one made without {flag('--pool-years')} and {flag('--pool-populations')}."
+            )
+
     def assuming(self, scheme: str) -> Selection:
         """The same selection with a scheme that the user did not name."""
         return replace(self, scheme=scheme, assumed_scheme=scheme)
@@ -182,8 +225,8 @@ class Selection:
         values = asdict(self)
         del values["assumed_scheme"], values["are_sexes_open"]
         # A batch knows its unchanged jobs by this text, so later fields appear only when used.
-        for name in ("age_groups", "redistribute"):
-            if not values[name]:
+        for name in ("age_groups", "redistribute", "pool_years", "pool_populations"):
+            if values[name] == getattr(Selection, name):
                 del values[name]
         return json.dumps(values)
 

@@ -5,6 +5,7 @@ A population's deaths in one year are held either by sex or combined, and so is 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -116,16 +117,24 @@ def summed_over_sexes(cube: Cube) -> Cube:
         female, male, combined = np.split(counts, 3, axis=1)
         return np.where(np.isnan(combined), female + male, combined)
 
+    parts = summed_fields(cube, total, lambda marks: marks.max(axis=1, keepdims=True))
+    return replace(cube, sexes=(COMBINED,), **parts)
+
+
+def summed_fields(
+    cube: Cube, total: Callable[[Floats], Floats], most: Callable[[Floats], Floats]
+) -> dict[str, Any]:
+    """The cube's arrays, with the `total` of each count and the `most` of each mark of change."""
     deaths = total(cube.deaths)
     parts: dict[str, Any] = {
         name: total(counts)
         for name in ("exposure", "previous_exposure", "reported")
         if (counts := getattr(cube, name)) is not None
     }
-    if cube.ratio_error is not None:  # one study gives both sexes' ratios, so their errors add
+    if cube.ratio_error is not None:  # one study gives all the parts' ratios, so their errors add
         error = total(cube.ratio_error * cube.deaths) / np.where(deaths > 0, deaths, 1)
         parts["ratio_error"] = np.nan_to_num(error)
     for name in ("coding_changes", "source_changes", "is_shared"):
         if (marks := getattr(cube, name)) is not None:
-            parts[name] = marks.max(axis=1, keepdims=True)
-    return replace(cube, sexes=(COMBINED,), **cube.map_deaths(total) | parts)
+            parts[name] = most(marks)
+    return cube.map_deaths(total) | parts

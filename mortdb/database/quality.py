@@ -117,14 +117,14 @@ def selection_warnings(
     `findings` saves a query, where those of many populations have been read together.
     With the `selection`, the lines advise what to do, and leave out what it has already done.
     """
-    found = read_findings(connection, cube.populations) if findings is None else findings
-    found = found[found["population"].isin(cube.populations)]
-    found = _narrowed(found, cube.sexes, (cube.years[0], cube.years[-1]))
+    found = read_findings(connection, cube.source_populations) if findings is None else findings
+    found = found[found["population"].isin(cube.source_populations)]
+    found = _narrowed(found, cube.sexes, cube.source_years)
     is_serious = (found["severity"] == "warning") & found["scheme"].isna()
     found = found[is_serious | found["scheme"].isin([scheme])]
     # A change in the first year lies before the series, not inside it.
     is_change = found["kind"].isin((*_CODING_CHANGES, *_SOURCE_STEPS))
-    found = found[~(is_change & (found["year"] == cube.years[0]))]
+    found = found[~(is_change & (found["year"] == cube.source_years[0]))]
     if cube.last_age is not None:
         found = found[found["age"].fillna(0) <= cube.last_age]
     if scheme == "all":

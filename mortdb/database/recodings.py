@@ -12,15 +12,19 @@ def read_recodings(connection: Connection, cube: Cube) -> dict[tuple[str, str], 
     """For each population and sex in the cube, the years that start an ICD revision or a jump."""
     if len(cube.causes) < 2:
         return {}
-    chosen = f"population in {literals(cube.populations)}"
+    chosen = f"population in {literals(cube.source_populations)}"
     rows = connection.execute(
         f"""select population, sex, year from icd_changes where {chosen}
         union select population, sex, year from cause_jumps where {chosen}"""
     ).fetchall()
+    sources = cube.source_populations
+    members = [[x] for x in sources] if len(sources) == len(cube.populations) else [[*sources]]
+    # A change inside a pooled period moves both that period and the next.
+    lags = (0, (cube.pooled_years or 1) - 1)
     return {
         (population, sex): sorted(
-            {year for p, s, year in rows if p == population and sex in (s, COMBINED)}
+            {year + lag for p, s, year in rows if p in own and sex in (s, COMBINED) for lag in lags}
         )
-        for population in cube.populations
+        for population, own in zip(cube.populations, members, strict=True)
         for sex in cube.sexes
     }

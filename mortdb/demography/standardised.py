@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,10 +50,44 @@ def gamma_interval(rate: Floats, weights: Floats, exposure: Floats) -> tuple[Flo
         scale = np.where(mean > 0, variance, 1) / np.where(mean > 0, mean, 1)
         return np.where(mean > 0, scale * gammaincinv(mean / scale, share), mean)
 
-    per_death = weights / np.where(exposure > 0, exposure, np.inf)
-    mean, variance = ((each * rate).sum(axis=-1) for each in (weights, weights * per_death))
+    mean, variance, per_death = poisson_moments(rate, weights, exposure)
     most = per_death.max(axis=-1)
     return quantile(mean, variance, 0.025), quantile(mean + most, variance + most**2, 0.975)
+
+
+class Moments(NamedTuple):
+    """A standardised rate as a weighted sum of Poisson counts."""
+
+    mean: Floats
+    variance: Floats
+    per_death: Floats  # what one death adds to it, with a last axis of age
+
+
+def poisson_moments(rate: Floats, weights: Floats, exposure: Floats) -> Moments:
+    """The moments of Σ w(x) m(x), where the last axis is age."""
+    per_death = weights / np.where(exposure > 0, exposure, np.inf)
+    mean, variance = ((each * rate).sum(axis=-1) for each in (weights, weights * per_death))
+    return Moments(mean, variance, per_death)
+
+
+def ratio_interval(own: Moments, reference: Moments) -> tuple[Floats, Floats]:
+    """Tiwari, Clegg and Zou's (2006) modified F limits, at 95%, for a ratio of independent rates.
+
+    A rate R with variance v is taken as a gamma variable, so a ratio is F-distributed, with
+    2 R² / v degrees of freedom for each. The upper limit gives the numerator one more death, spread
+    evenly over the ages, and the lower limit gives it to the denominator.
+    """
+    from scipy.special import fdtri
+
+    def upper_limit(top: Moments, bottom: Moments) -> Floats:
+        n_ages = (top.per_death > 0).sum(axis=-1)
+        mean = top.mean + top.per_death.sum(axis=-1) / n_ages
+        variance = top.variance + (top.per_death**2).sum(axis=-1) / n_ages
+        quantile = fdtri(2 * mean**2 / variance, 2 * bottom.mean**2 / bottom.variance, 0.975)
+        return np.where(bottom.mean == 0, np.inf, mean / bottom.mean * quantile)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 1 / upper_limit(reference, own), upper_limit(own, reference)
 
 
 def standardised_rates(rate: Floats, weights: Floats) -> Floats:

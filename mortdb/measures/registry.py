@@ -33,8 +33,9 @@ MEASURES = {
     ),
     "standardise": Registered(
         "mortdb.measures.standardise:StandardisedRates",
-        "Compute age-standardised death rates.",
+        "Compute age-standardised death rates, or their ratios.",
         "--population SWE --standard who",
+        more_tables=("standardised_ratios",),
     ),
     "indicators": Registered(
         "mortdb.measures.indicators:Indicators",

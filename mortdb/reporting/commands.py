@@ -145,7 +145,7 @@ def _data_commands(
     connection: Connection, run: Run, schemes: Sequence[str]
 ) -> tuple[list[str], bool]:
     """The commands for the run's schemes, loads and ratios, and whether the demo is among them."""
-    of_populations = f"population in {literals(run.cube.populations)}"
+    of_populations = f"population in {literals(run.cube.source_populations)}"
     uses_ratios = f"{of_populations} and {run.selection.bridge == 'published'}"
     # Years outside the run count too: they set the ICD changes, the UN's join and any --fill.
     files = f"""select file_id from holdings where {of_populations}

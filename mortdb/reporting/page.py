@@ -81,7 +81,7 @@ def _scope(subject: Subject) -> str:
     """The line under the title, which says what was selected and fitted."""
     cube, run = subject.data.run.fitted_model.source, subject.data.run
     sexes = listed([subject.names.sex(each) for each in cube.sexes]).capitalize()
-    years = "-".join(map(str, sorted({cube.years[0], cube.years[-1]})))
+    years = "-".join(map(str, sorted(set(cube.source_years))))
     parts = [f"{sexes}, ages {cube.age_labels[0]} to {cube.age_labels[-1]}", f"Data for {years}"]
     if len(cube.causes) > 1:
         parts.append(f"{len(cube.causes)} causes (scheme {run.scheme})")

@@ -15,6 +15,7 @@ from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.measure import Measure
 from mortdb.measures.registry import MEASURES
+from mortdb.measures.standardise import RateRatios
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.reporting.commands import reproducing_commands
@@ -75,7 +76,7 @@ class ReportData:
 
 def stored_measures() -> list[type[Measure]]:
     """The measures that have a table, from whose rows each makes its own part of the report."""
-    return [each.measure for each in MEASURES.values() if each.measure.tables]
+    return [*(each.measure for each in MEASURES.values() if each.measure.tables), RateRatios]
 
 
 def read_report_data(
@@ -94,13 +95,14 @@ def read_report_data(
         values = {"run": run.name, "is_stored": is_stored}
         tables[name] = connection.execute(f"{sql} run = $run and $is_stored", values).df()
     tables["baseline_scores"] = _baseline_scores(connection, run, tables["backtest_scores"])
+    first, last = cube.source_years
     selected = f"""population in (select unnest($populations))
-        and year between {cube.years[0]} and {cube.years[-1]}"""
+        and year between {first} and {last}"""
     is_observed = isinstance(run.fitted_model, ObservedRates)
     queries = {
         "avoidable_rates": f"""from dashboard_avoidable_rates
             where {is_observed} and {selected} order by year""",
-        "icd_changes": f"from icd_changes where {selected} and year > {cube.years[0]}",
+        "icd_changes": f"from icd_changes where {selected} and year > {first}",
         "sources": f"""select name, source, is_simulated, loaded_at::date::varchar as loaded
             from sources where file_id in (select file_id from holdings where {selected}
                 union select file_id from stg_un_fills where {selected})
@@ -114,10 +116,8 @@ def read_report_data(
             order by source""",
     }
     for name, sql in queries.items():
-        tables[name] = connection.execute(sql, {"populations": list(cube.populations)}).df()
-    findings = read_findings(
-        connection, cube.populations, cube.sexes, (cube.years[0], cube.years[-1])
-    )
+        tables[name] = connection.execute(sql, {"populations": [*cube.source_populations]}).df()
+    findings = read_findings(connection, cube.source_populations, cube.sexes, (first, last))
     tables["quality"] = summarise(
         findings[findings["scheme"].isna() | (findings["scheme"] == run.scheme)]
     )

@@ -85,7 +85,7 @@ def scenario_command(scenario: Scenario, cube: Cube, **terms: str) -> Command:
 
 def selection_of(run: Run) -> dict[str, Any]:
     """The keywords that select the run's data."""
-    selection = replace(run.selection, years=(run.cube.years[0], run.cube.years[-1]))
+    selection = replace(run.selection, years=run.cube.source_years)
     return {**keywords_of(selection), "scheme": run.scheme}
 
 

@@ -59,9 +59,9 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
     cube = run.cube
     row = {
         **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "scheme", "aic", "bic")},
-        "populations": ", ".join(cube.populations),
+        "populations": ", ".join(cube.source_populations),
         "sexes": ", ".join(cube.sexes),
-        "first_year": cube.years[0],
+        "first_year": cube.source_years[0],
         "last_year": cube.years[-1],
         "first_age": cube.ages[0],
         "last_age": cube.ages[-1],
@@ -70,6 +70,8 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
         "seed": None if run.options.inference == "ml" else run.options.seed,
         "bridge": run.selection.bridge,
         "is_redistributed": run.selection.redistribute,
+        "pooled_years": run.selection.pool_years,
+        "has_pooled_populations": run.selection.pool_populations,
         "selection": run.selection.to_json(),
         "version": __version__,
         "fingerprint": run.fitted_model.source.fingerprint(),

@@ -48,9 +48,7 @@ def fit_run(
     run = Run(
         name=readable_name(model.name, cube),
         model=model.name,
-        selection=replace(
-            selection, populations=cube.populations, years=(cube.years[0], cube.years[-1])
-        ),
+        selection=replace(selection, populations=cube.source_populations, years=cube.source_years),
         options=options,
         seconds=seconds,
         fitted_model=fitted_model,

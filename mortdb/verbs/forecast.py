@@ -109,6 +109,7 @@ def forecast(
         )
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
+        stored.selection.require_unpooled(stored.name, "for a forecast")
         is_refit = fit is not None and fit.fitted_at != stored.fitted_at
         measured = fit if fit and is_refit else stored
         names = read_names(connection, measured.scheme)

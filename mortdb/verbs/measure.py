@@ -45,12 +45,13 @@ from mortdb.results.tables import (
 )
 from mortdb.runs.run import Run, name_of
 from mortdb.runs.timeline import Timeline
-from mortdb.selection import Names, SelectionOptions, Span, parse_names
+from mortdb.selection import Names, ObservedOptions, Span, parse_names
 from mortdb.verbs.observed_run import OBSERVED, observed_run
 from mortdb.wording import flag
 
 BRIEF_WAIT_SECONDS = 1.0  # long enough for another command to finish reading
-DEFAULTS = (("scheme", "six"), ("bridge", "none"))  # giving one of these selects nothing
+# Giving one of these selects nothing.
+DEFAULTS = (("scheme", "six"), ("bridge", "none"), ("pool_years", 1))
 # The kinds of warning that leave figures for all causes together as they are.
 ON_CAUSES = ("coding_change", "ill_defined", "remainder", "total_mismatch", "unmapped_code")
 
@@ -87,7 +88,7 @@ if TYPE_CHECKING:
         ) -> pd.DataFrame: ...
         @overload
         def __call__(
-            self, *, name: str | None = None, **selected: Unpack[SelectionOptions]
+            self, *, name: str | None = None, **selected: Unpack[ObservedOptions]
         ) -> pd.DataFrame: ...
         @overload
         def __call__(self, *, population: Names, **both: Any) -> pd.DataFrame: ...
@@ -116,7 +117,7 @@ def measure_verb(method: str, *, for_terminal: bool = False) -> Callable[..., An
         run: OptionalRun = None,
         *,
         name: ObservedName = None,
-        **keywords: Unpack[SelectionOptions],
+        **keywords: Unpack[ObservedOptions],
     ) -> Any:
         measured = make_measure(store, method, run, keywords, name)
         return measured if for_terminal else measured.frame
@@ -135,12 +136,19 @@ def make_measure(
     name: str | None = None,
 ) -> Measured:
     """Work out a registered measure, and store its rows with the arguments that made them."""
-    kind, selected = MEASURES[method].measure, take(SelectionOptions, keywords)
+    kind, selected = MEASURES[method].measure, take(ObservedOptions, keywords)
     measure = kind.of(keywords)
     if run is not None:
         selected = {key: value for key, value in selected.items() if key not in kind.picks}
     source = read_measure_input(store, run, selected, name, needs_all_causes=kind.needs_all_causes)
-    if (own := kind.picks.get("population")) and "population" in keywords:
+    if kind.needs_run:
+        source.run.selection.require_unpooled(source.run.name, "for this measure")
+    if run is None and source.run.selection.is_pooled:
+        # What would pick years or populations picks the periods and the pools that they make.
+        cube = source.run.cube
+        made: Any = {"years": (cube.years[0], cube.years[-1]), "population": cube.populations}
+        measure = kind.of({**keywords, **{x: made[x] for x in made if keywords.get(x)}})
+    elif (own := kind.picks.get("population")) and "population" in keywords:
         codes: Any = {own: source.population_codes(keywords["population"])}
         measure = dataclasses.replace(measure, **codes)
     if kind.needs_projections:
@@ -240,6 +248,9 @@ class MeasureInput(Subject):
         warnings = tuple(x for x in warnings if "cause" in rows or x.kind not in ON_CAUSES)
         warn_of(warnings, self.cautions, not_stored)
         frame = self.labelled(rows)
+        cube = self.run.cube
+        if cube.pooled_years and "year" in frame and frame["year"].isin(cube.years).all():
+            frame.insert([*frame].index("year") + 1, "period", frame["year"].map(cube.period))
         frame.attrs["notes"] = (*warnings, *self.notes, *self.losses, *not_stored)
         if not_stored:
             frame.attrs["is_stored"] = False
@@ -342,7 +353,7 @@ def _rows_of_other_closures(
 def read_measure_input(
     store: Store,
     run: str | Run | None,
-    selected: SelectionOptions,
+    selected: ObservedOptions,
     name: str | None = None,
     *,
     needs_all_causes: bool = True,

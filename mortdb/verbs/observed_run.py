@@ -9,6 +9,7 @@ import numpy as np
 from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme
+from mortdb.database.pooling import pooled
 from mortdb.database.redistribution import RedistributionError
 from mortdb.database.source_rows import scheme_causes
 from mortdb.database.store import Connection
@@ -16,14 +17,14 @@ from mortdb.errors import SelectionError
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
-from mortdb.runs.fitting import fit_run
+from mortdb.runs.fitting import fit_run, readable_name
 from mortdb.runs.run import Run
-from mortdb.selection import DEFAULT_SCHEME, Selection, SelectionOptions
+from mortdb.selection import DEFAULT_SCHEME, ObservedOptions, Selection
 
 OBSERVED = "observed"
 
 
-def observed_run(connection: Connection, selected: SelectionOptions, needs_all_causes: bool) -> Run:
+def observed_run(connection: Connection, selected: ObservedOptions, needs_all_causes: bool) -> Run:
     """The selected data as a run of the model `observed`, named after the selection.
 
     If no scheme was chosen and the data lack the six groups of causes, their only other scheme is
@@ -42,8 +43,14 @@ def observed_run(connection: Connection, selected: SelectionOptions, needs_all_c
         selection = selection.assuming("all")
         cube = read_cube(connection, selection, whole_years=True)
     selection = dataclasses.replace(selection, assumed_scheme=None)
-    run = fit_run(find_model(OBSERVED), cube, selection, FitOptions(), Workers(1))
-    details = []
+    run = fit_run(
+        find_model(OBSERVED), pooled(cube, selection), selection, FitOptions(), Workers(1)
+    )
+    details = [readable_name(OBSERVED, cube)]
+    if selection.pool_populations:
+        details.append("pooled")
+    if selection.pool_years > 1:
+        details.append(f"{selection.pool_years}-year-periods")
     if selection.scheme not in ("six", "all"):
         details.append(selection.scheme)
     if selection.ages:
@@ -56,7 +63,7 @@ def observed_run(connection: Connection, selected: SelectionOptions, needs_all_c
         details.append("redistributed")
     if selection.bridge != "none":
         details.append(selection.bridge)
-    return dataclasses.replace(run, name="-".join([run.name, *details]))
+    return dataclasses.replace(run, name="-".join(details))
 
 
 def _lacks_causes(connection: Connection, cube: Cube, scheme: str) -> bool:

@@ -17,7 +17,7 @@ from mortdb.options import Option, verb
 from mortdb.progress import OnProgress, Progress, no_progress
 from mortdb.reporting.report_data import ReportData, read_report_data
 from mortdb.runs.run import Run
-from mortdb.selection import SelectionOptions
+from mortdb.selection import ObservedOptions
 from mortdb.validation import require_choice
 from mortdb.verbs.measure import read_measure_input
 from mortdb.wording import flag
@@ -43,7 +43,7 @@ def report(
     ] = None,
     chart_format: Annotated[str, Option("The format of those files.", "png|svg")] = "png",
     progress: OnProgress = None,
-    **selected: Unpack[SelectionOptions],
+    **selected: Unpack[ObservedOptions],
 ) -> Path:
     """Write a run, or a selection of data, as one HTML file, and return its path.
 
@@ -58,7 +58,7 @@ def write_report(
     output: str | Path | None,
     charts: str | Path | None,
     chart_format: str,
-    selected: SelectionOptions,
+    selected: ObservedOptions,
     progress: Progress | None = None,
 ) -> tuple[Path, list[Note]]:
     """Do the work of `report`, and return the reasons for caution with the path."""
@@ -112,7 +112,7 @@ def _save_charts(
 
 @verb
 def charts(
-    store: Store, run: ShownRun = None, **selected: Unpack[SelectionOptions]
+    store: Store, run: ShownRun = None, **selected: Unpack[ObservedOptions]
 ) -> dict[str, Figure]:
     """A run's charts by name, as matplotlib figures.
 
@@ -126,7 +126,7 @@ def charts(
     return {name: draw(plot) for name, plot in named_charts(data).items()}
 
 
-def _read_data(store: Store, run: str | Run | None, selected: SelectionOptions) -> ReportData:
+def _read_data(store: Store, run: str | Run | None, selected: ObservedOptions) -> ReportData:
     """Read all that a report shows, for a run or for selected data."""
     source = read_measure_input(store, run, selected)
     scenarios = list(source.scenarios.values())

@@ -36,7 +36,7 @@ from mortdb.reporting.findings.gain import describe_scenario
 from mortdb.reporting.findings.phrases import listed
 from mortdb.results.commands import scenario_command
 from mortdb.runs.futures import check_future
-from mortdb.selection import SelectionOptions, Span
+from mortdb.selection import ObservedOptions, Span
 from mortdb.validation import parse_pairs, require_choice
 from mortdb.verbs.measure import OptionalRun, read_measure_input
 from mortdb.wording import command, flag
@@ -123,7 +123,7 @@ def scenario(
     ] = None,
     convention: Convention = "standard",
     closure: Closure = "logistic",
-    **selected: Unpack[SelectionOptions],
+    **selected: Unpack[ObservedOptions],
 ) -> pd.DataFrame:
     """Store a scenario, in place of any of its name, and return its rows of `life_expectancy`.
 

@@ -19,7 +19,7 @@ from mortdb.notes import Note
 from mortdb.options import Option, take, verb
 from mortdb.reporting.grids import SUFFIXES, GridKey, Grids, check_size, write_grids
 from mortdb.runs.run import Run
-from mortdb.selection import Names, SelectionOptions, describe_years
+from mortdb.selection import Names, ObservedOptions, describe_years
 from mortdb.validation import require_choice
 from mortdb.verbs.measure import MeasureInput, OptionalRun, read_measure_input
 
@@ -33,7 +33,7 @@ MEANINGS = {
 }
 
 
-class TableOptions(SelectionOptions, total=False):
+class TableOptions(ObservedOptions, total=False):
     """The options of a table, after those that select observed data."""
 
     start: Annotated[int | None, Option("The first year. Default: the run's first.", "YEAR")]
@@ -148,7 +148,7 @@ def write_grid_file(
 def _read(
     store: Store, run: str | Run | None, options: TableOptions
 ) -> tuple[MeasureInput, SmoothRates, Scenario]:
-    selected = take(SelectionOptions, options)
+    selected = take(ObservedOptions, options)
     own: Any = {name: value for name, value in options.items() if name not in selected}
     name, rates = own.pop("scenario", BASELINE), SmoothRates(**own)
     source = read_measure_input(store, run, selected)

@@ -13,6 +13,8 @@ with sound as (
         and (sex <> 'combined' or population in (select population from holdings where sex = 'combined'))
         and first_age = 0
         and converged
+        and pooled_years = 1
+        and not has_pooled_populations
         and not coalesce(is_stale, false)
         and not coalesce(is_redistributed, false)
         and case

@@ -74,8 +74,13 @@ class DisplayNames:
         return title[0].lower() + title[1:] if is_ordinary else title
 
     def population(self, code: str) -> str:
-        """A population's name, such as "England and Wales"."""
-        return self.populations.get(code) or code
+        """A population's name, such as "England and Wales", or that of a pool of them."""
+        if name := self.populations.get(code):
+            return name
+        codes, bracket, periods = code.partition(" (")
+        return (
+            " + ".join(self.populations.get(x) or x for x in codes.split("+")) + bracket + periods
+        )
 
     def sex(self, code: str) -> str:
         """The people of a sex, such as "women"."""
