@@ -3,7 +3,6 @@
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -158,8 +157,8 @@ def test_a_runs_ratios_are_taken_path_by_path_and_made_again(db):
     db.standardise("m", standard=STANDARD, against=2010)
     db.forecast("m", to=2012, draws=100, seed=7)
     rows = db.query("from standardised_ratios where run = 'm' and year = 2012 and sex = 'male'")
-    paths = pd.DataFrame(db.draws("m"))
-    paths["part"] = paths["rate"] * paths["age"].map({0: 0.75, 65: 0.25}).astype(float)
+    paths = db.draws("m").to_dataframe("rate").reset_index()
+    paths["part"] = paths["rate"] * np.where(paths["age"] < 65, 0.75, 0.25)
     rates = paths.pivot_table("part", "draw", ["sex", "year"], "sum", observed=True)
     for against, reference in (("female", rates["female", 2012]), ("2010", rates["male", 2010])):
         [row] = rows[rows["against"] == against].to_dict("records")
