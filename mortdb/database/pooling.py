@@ -70,7 +70,7 @@ def pooled(cube: Cube, selection: Selection) -> Cube:
         if spare:
             text += f" Left out, as less than a period: {describe_years(cube.years[:spare])}."
         notes.append(Note("pooled_years", text))
-    is_empty = ~result.all_causes().observed.any(axis=(2, 3))[..., ::length]
+    is_empty = np.asarray(~result.all_causes().observed[..., ::length].any(axis=(2, 3)))
     if lost := [*map(result.period, np.compress(is_empty.any(axis=(0, 1)), years[::length]))]:
         text = f"A sum that lacks a part is missing too, as in {', '.join(lost)}."
         if is_empty.all():

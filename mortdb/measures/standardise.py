@@ -311,7 +311,7 @@ class RateRatios(StandardisedRates):
         for population, sex, own in by_series(tables["standardised_ratios"]):
             if (totals := own[own["cause"] == ALL]).empty:
                 continue
-            said = []
+            said: list[str] = []
             for _, row in totals.groupby(totals["basis"] == "forecast").tail(1).iterrows():
                 ratio, year = Estimate.of(row, "ratio"), row["year"]
                 said.append(
