@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import shutil
 from collections.abc import Iterator
@@ -69,3 +70,11 @@ def copy_permissions(source: Path, target: Path) -> None:
 def resource_folder(name: Literal["data", "schema", "sql"]) -> Path:
     """Return the path of a folder that ships with the package."""
     return next(path for root in mortdb.__path__ if (path := Path(root, name)).is_dir())
+
+
+def reference_rows(table: str) -> list[dict[str, str]]:
+    """Return the rows of a table in `data/`, as text."""
+    text = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8")
+    header, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
+    names = [cell.partition(":")[0] for cell in header]
+    return [dict(zip(names, row, strict=True)) for row in rows]

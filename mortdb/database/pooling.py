@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -13,7 +12,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.database.combined_sexes import summed_fields
 from mortdb.errors import SelectionError
-from mortdb.files import resource_folder
+from mortdb.files import reference_rows
 from mortdb.notes import Note
 from mortdb.selection import Selection, describe_years
 from mortdb.wording import flag
@@ -98,20 +97,14 @@ def _require_apart(populations: Sequence[str]) -> None:
             )
 
 
+@cache
 def _holders(population: str) -> set[str]:
     """The codes of the population, and those of every population that it lies in."""
+    overlaps = reference_rows("population_overlaps")
     found, before = {population}, 0
     while len(found) > before:
         before = len(found)
-        for code, relation, other in _overlaps():
+        for code, relation, other, *_ in map(dict.values, overlaps):
             if code in found or (relation == "same" and other in found):
                 found |= {code, other}
     return found
-
-
-@cache
-def _overlaps() -> list[list[str]]:
-    """The rows of `ref_population_overlaps`, read from its file: a measure has no database."""
-    text = (resource_folder("data") / "population_overlaps.csv").read_text("utf-8")
-    _header, *rows = csv.reader(x for x in text.splitlines() if not x.startswith("#"))
-    return [row[:3] for row in rows]

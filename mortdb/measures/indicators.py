@@ -27,8 +27,8 @@ from mortdb.demography.life_table import life_table
 from mortdb.demography.scenarios import BASELINE
 from mortdb.demography.standardised import age_weights, standardised_rates
 from mortdb.errors import SelectionError
+from mortdb.files import reference_rows
 from mortdb.inference.rate_draws import rate_draws
-from mortdb.ingest.fields.code_sets import reference_rows
 from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
 from mortdb.measures.standardise import DEFAULT_STANDARD, find_standard
 from mortdb.models.observed import ObservedRates

@@ -16,6 +16,7 @@ from mortdb.cautions import warn_of
 from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.losses import Losses
+from mortdb.database.pooling import pooled
 from mortdb.database.populations import held_population
 from mortdb.database.projections import read_projections
 from mortdb.database.quality import selection_warnings
@@ -210,11 +211,10 @@ class MeasureInput(Subject):
 
     def in_scheme(self, scheme: str) -> Cube | None:
         own = self.run.cube
-        years = (own.years[0], own.years[-1])
-        selection = dataclasses.replace(self.run.selection, scheme=scheme, years=years)
+        selection = dataclasses.replace(self.run.selection, scheme=scheme, years=own.source_years)
         with self.store.reading() as connection:
             try:
-                cube = read_cube(connection, selection, whole_years=True)
+                cube = pooled(read_cube(connection, selection, whole_years=True), selection)
             except SelectionError:
                 return None
         # The data may have changed since the run was stored.

@@ -68,6 +68,18 @@ def test_a_pool_serves_other_measures_and_a_report_but_no_dashboard_or_forecast(
         db.fit("lee-carter", **BOTH, pool_years=3)
 
 
+def test_pooled_indicators_count_the_pooled_deaths(real_copy):
+    selected = {"population": ["SWE", "DNK"], "sex": "male", "years": "2010-2012"}
+    rows = real_copy.indicators(
+        **selected, pool_years=3, pool_populations=True, indicator="ncd_30_70"
+    )
+    parts = real_copy.indicators(**selected, indicator="ncd_30_70")
+    [row] = rows.to_dict("records")
+    assert parts["value"].min() < row["value"] < parts["value"].max()
+    assert row["upper_95"] - row["lower_95"] < (parts["upper_95"] - parts["lower_95"]).min() / 1.5
+    assert not real_copy.query("from dashboard_indicators")["run"].eq(row["run"]).any()
+
+
 def test_a_missing_part_is_never_zero():
     deaths = np.ones((2, 1, 2, 1, 4))
     deaths[1, 0, 0, 0, 0] = np.nan

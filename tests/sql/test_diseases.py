@@ -10,7 +10,8 @@ import pytest
 import mortdb
 from mortdb.config.schemes.definition import node_spans
 from mortdb.errors import InputError
-from mortdb.ingest.fields.code_sets import REVISIONS, parse_ranges, reference_rows
+from mortdb.files import reference_rows
+from mortdb.ingest.fields.code_sets import REVISIONS, parse_ranges
 from tests.who_files import complete_year, death_row, pairs, write_deaths
 
 GROUPS = [row for row in reference_rows("scheme_groups") if row["scheme"] == "diseases"]

@@ -20,15 +20,9 @@ from mortdb.config.schemes.draft import (
     name_key,
 )
 from mortdb.errors import InputError
+from mortdb.files import reference_rows
 from mortdb.ingest.cells.table import column_key
-from mortdb.ingest.fields.code_sets import (
-    REVISIONS,
-    Span,
-    format_ranges,
-    merged,
-    parse_ranges,
-    reference_rows,
-)
+from mortdb.ingest.fields.code_sets import REVISIONS, Span, format_ranges, merged, parse_ranges
 from mortdb.notes import Note
 from mortdb.wording import command
 

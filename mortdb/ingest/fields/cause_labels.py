@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
+from mortdb.files import reference_rows
 from mortdb.ingest.cells.table import column_key
-from mortdb.ingest.fields.code_sets import CodeSet, code_set, reference_rows
+from mortdb.ingest.fields.code_sets import CodeSet, code_set
 
 _CODE = r"\*?(?:[A-Z]\d\d(?:\.?\d)?|E?\d{3}(?:\.?\d)?)(?:\.-|[*†])?"
 _RANGE = rf"{_CODE}(?: ?(?:-|TO) ?(?:{_CODE}|\d\d(?:\.\d)?))?"

@@ -6,13 +6,12 @@ union, intersection and difference are `|`, `&` and `& ~`.
 
 from __future__ import annotations
 
-import csv
 import re
 import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
 
-from mortdb.files import resource_folder
+from mortdb.files import reference_rows
 
 CodeSet = int
 
@@ -60,14 +59,6 @@ def is_all_causes(codes: CodeSet, revision: int) -> bool:
 
 
 @cache
-def reference_rows(table: str) -> list[dict[str, str]]:
-    """Return the rows of a table in `data/`, as text."""
-    text = (resource_folder("data") / f"{table}.csv").read_text(encoding="utf-8")
-    header, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
-    names = [cell.partition(":")[0] for cell in header]
-    return [dict(zip(names, row, strict=True)) for row in rows]
-
-
 def parse_ranges(text: str, revision: int) -> list[Span]:
     """Return the spans in text such as 'c33–c34, D02.1'. A ValueError says what is wrong."""
     text = unicodedata.normalize("NFKC", text).upper()

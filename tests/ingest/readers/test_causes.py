@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mortdb.errors import InputError
+from mortdb.files import reference_rows
 from mortdb.ingest.cells.frames import frame_sheet
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.fields.cause_labels import find_ranges
-from mortdb.ingest.fields.code_sets import as_text, code_set, reference_rows
+from mortdb.ingest.fields.code_sets import as_text, code_set
 from mortdb.ingest.readers.nesting import cause_tree, count_once
 from tests.ingest.readers.readers import read, records
 
