@@ -60,19 +60,30 @@ def implied_flows(
 
 def age_on(
     people: Floats, rate_before: Floats, rate: Floats, flows: Flows, *, is_open: bool = True
-) -> tuple[Floats, Floats]:
-    """The next year's people, and the net migrants among them. No rate may pass HIGHEST_RATE.
+) -> Floats:
+    """The next year's people, in the precision of `rate`. No rate may pass HIGHEST_RATE.
 
     Survivors of the last age stay in it if it `is_open`, and otherwise are no longer counted.
     """
-    survivors, aged = people * (1 - rate_before / 2), np.zeros_like(people)
+    # These steps are made in place, as they are repeated for every age of every path.
+    survivors = 2 - rate_before
+    survivors *= people
+    aged = np.zeros_like(rate)
     aged[..., 1:] = survivors[..., :-1]
     if is_open:
         aged[..., -1] += survivors[..., -1]
-    present = aged * flows.staying + flows.arrivals
-    migrants = present - aged
+    aged *= flows.staying.astype(rate.dtype)
+    aged += 2 * flows.arrivals.astype(rate.dtype)
+    aged /= 2 + rate
+    return aged
+
+
+def net_migrants(people: Floats, rate_before: Floats, flows: Flows) -> Floats:
+    """Those who arrive less those who leave in the same step, by the age that they reach."""
+    migrants = flows.arrivals.copy()
+    migrants[..., 1:] -= (people * (1 - rate_before / 2))[..., :-1] * (1 - flows.staying[..., 1:])
     migrants[..., 0] = 0
-    return present / (1 + rate / 2), migrants
+    return migrants
 
 
 def spread_open_group(people: Floats, rate: Floats) -> Floats:

@@ -117,14 +117,6 @@ class Deaths(Measure):
                 f"The last age group is {cube.age_labels[-1]}, so the run cannot say what ageing "
                 "does to deaths. Load deaths and exposures for the older ages."
             )
-        has_figure = np.isfinite(timeline.past_rates[..., -1]).all(axis=(2, 3))
-        has_figure &= np.isfinite(run.fitted_model.source.exposure[..., -1]).all(axis=(2, 3))
-        for population, sex in np.argwhere(~has_figure)[:1]:
-            raise SelectionError(
-                f"Deaths are counted on from {last}, but {cube.populations[population]} "
-                f"{cube.sexes[sex]} lacks figures at some ages in that year. Forecast it alone, or "
-                f"with {flag('--years')} that end in a year that it has."
-            )
         return range(last, (self.to or timeline.forecast.to) + 1)
 
     def of_year(self, draws: YearDraws, tally: Tally) -> Part:
@@ -134,32 +126,42 @@ class Deaths(Measure):
                 tally.carried["people"] = self._start(draws, tally)
             return _observed(tally)
         people: People = tally.carried["people"]
-        year = people.next_year(draws, is_baseline=is_baseline)
-        deaths = year.people * year.rate
-        by_age = people.by_group(deaths)
-        cells = people.deaths_by_cause(draws, deaths[1:])
-        by_cause = np.einsum("...a->...", cells)
-        central = _central(cells, by_cause, by_age[0])
-        totals = by_age.sum(axis=-1)
-        paths = (by_cause, totals[1:], cells, by_age[1:], by_cause.sum(axis=2), totals[1:].sum(2))
+        step = people.next_year(draws, is_baseline=is_baseline)
+        deaths = step.paths.people * step.paths.rate
+        by_age, cells = people.by_group(deaths), people.deaths_by_cause(draws, deaths)
+        by_cause, totals = cells.sum(axis=-1), by_age.sum(axis=-1, dtype=float)
+        central_by_age = people.by_group(step.central.people * step.central.rate)
+        central = _central(cells, by_cause, central_by_age)
+        paths = (by_cause, totals, cells, by_age, by_cause.sum(axis=2), totals.sum(axis=2))
         if "normal" not in tally.carried:
             tally.carried["normal"] = _normal_scores(len(cells))
         part = {
             table: _bounded("deaths", centre, _as_counts(each, tally.carried["normal"]))
             for (table, centre), each in zip(_sums(central).items(), paths, strict=True)
         }
-        living = people.by_group(year.people)
-        part["projected_people"] = _bounded("people", living[0], living[1:]) | {
-            "net_migrants": people.by_group(year.migrants[0])
+        living = [people.by_group(each.people) for each in (step.central, step.paths)]
+        part["projected_people"] = _bounded("people", living[0], living[1]) | {
+            "net_migrants": people.by_group(step.migrants)
         }
-        part["death_changes"] = _changes(tally, year, central)
+        part["death_changes"] = _changes(tally, step.central, central)
+        died = np.concatenate([central_by_age.sum(axis=-1)[None], totals])
+        lived = np.concatenate([living[0].sum(axis=-1)[None], living[1].sum(axis=-1, dtype=float)])
         # Fixed people cannot show that those who are saved live on, and die later.
-        lived = living.sum(axis=-1) * (np.nan if self.as_projected else 1)
-        return part | _delayed(tally, draws.scenario, totals, lived)
+        lived *= np.nan if self.as_projected else 1
+        return part | _delayed(tally, draws.scenario, died, lived)
 
     def _start(self, draws: YearDraws, tally: Tally) -> People:
         assert self.found is not None
         timeline, cube, name = tally.timeline, tally.cube, self.found.name
+        exposure = timeline.run.fitted_model.source.exposure
+        has_figure = np.isfinite(draws.rate[0]).all(axis=(2, 3))
+        has_figure &= np.isfinite(exposure[..., -1]).all(axis=(2, 3))
+        for population, sex in np.argwhere(~has_figure)[:1]:
+            raise SelectionError(
+                f"Deaths are counted on from {draws.year}, but {cube.populations[population]} "
+                f"{cube.sexes[sex]} lacks figures at some ages in that year. Forecast it alone, or "
+                f"with {flag('--years')} that end in a year that it has."
+            )
         projected = self.found.people(tally.years)
         for population, sex, year in np.argwhere(np.nansum(projected, axis=2) == 0)[:1]:
             raise SelectionError(
@@ -187,10 +189,10 @@ class Deaths(Measure):
                 if self.as_projected
                 else "It is scaled to them, so that the deaths join the observed count."
             )
-            is_far = self.as_projected or abs(gap) > WARNED_GAP
+            is_far = bool(abs(gap) > WARNED_GAP)
             advice = "Check that it counts the same population, and not in thousands." * is_far
-            note = Note("projection_differs", text, advice, is_caution=bool(is_far))
-            (timeline.cautions if is_far else timeline.notes).append(note)
+            note = Note("projection_differs", text, advice, is_caution=is_far or self.as_projected)
+            (timeline.cautions if note.is_caution else timeline.notes).append(note)
         if cube.ages[0] or cube.last_age is not None:
             ages = f"{cube.ages[0]}{'+' if cube.last_age is None else f'-{cube.last_age}'}"
             timeline.notes.append(Note("some_ages", f"These are deaths at ages {ages} only."))
@@ -264,7 +266,7 @@ def _observed(tally: Tally) -> Part:
     in_all, by_cause = _sums(cells), _sums(np.where(_is_unknown(tally)[..., None], np.nan, cells))
     counts = {table: (by_cause if "cause" in AXES[table] else in_all)[table] for table in in_all}
     part = {table: {"deaths": x} | dict.fromkeys(BOUNDS, x * np.nan) for table, x in counts.items()}
-    living = people.by_group(people.start.people[0])
+    living = people.by_group(people.start.people)
     unknown = dict.fromkeys((*BOUNDS, "net_migrants"), living * np.nan)
     return part | {"projected_people": {"people": living} | unknown}
 
@@ -293,7 +295,11 @@ def _as_counts(expected: Floats, normal: Floats) -> Floats:
     """
     z = normal.reshape(-1, *[1] * (expected.ndim - 1))
     root = np.sqrt(expected.clip(min=0))
-    return np.asarray(root * (root + z) + np.minimum(root, 0.5) * ((z**2 - 1) / 3)).clip(min=0)
+    counts = np.minimum(root, 0.5)
+    counts *= (z**2 - 1) / 3
+    counts += expected
+    counts += np.multiply(root, z, out=root)
+    return np.asarray(counts.clip(min=0, out=counts))
 
 
 def _bounded(name: str, centre: Floats, paths: Floats, prefix: str = "") -> Columns:
@@ -305,9 +311,9 @@ def _bounded(name: str, centre: Floats, paths: Floats, prefix: str = "") -> Colu
 def _changes(tally: Tally, year: YearOfPeople, central: Floats) -> Columns:
     """The split of each cause's change. It is by single age, as the open group grows older too."""
     people: People = tally.carried["people"]
-    before, after = people.start.people[0][:, :, None], year.people[0][:, :, None]
+    before, after = people.start.people[:, :, None], year.people[:, :, None]
     shares = central / (central.sum(axis=2, keepdims=True) + TINY)
-    rate = shares[..., people.groups] * year.rate[0][:, :, None]
+    rate = shares[..., people.groups] * year.rate[:, :, None]
     # An age that had no one had no rate either, so none of its change is put down to risk.
     was = np.divide(people.start_deaths, before, out=rate.copy(), where=before > 0)
     parts = growth_ageing_risk(before, was, after, rate)
@@ -317,7 +323,10 @@ def _changes(tally: Tally, year: YearOfPeople, central: Floats) -> Columns:
 
 
 def _delayed(tally: Tally, scenario: str, deaths: Floats, lived: Floats) -> Part:
-    """Running totals of the deaths and the years lived, against the baseline's on the same path."""
+    """Running totals of the deaths and the years lived, against the baseline's on the same path.
+
+    The central path comes first.
+    """
     totals = tally.carried.setdefault("running totals", {})
     totals[scenario] = totals.get(scenario, 0) + np.stack([-deaths, lived])
     gains = totals[scenario] - totals[tally.scenarios[0].name]
