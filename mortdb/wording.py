@@ -31,6 +31,7 @@ METHODS = {
     "ratios list": "ratios",
     "runs delete": "delete_runs",
     "scheme add": "add_scheme",
+    "scheme delete": "delete_scheme",
     "scheme show": "show_scheme",
 }
 PLACEHOLDERS = ("CAUSE", "FACTOR", "FILE", "FOLDER", "HEADING", "ROLE", "RUN", "YEAR", "YEARS")
