@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.errors import ModelError
 from mortdb.wording import flag
 
@@ -41,9 +42,8 @@ def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
     a gap, so every candidate has a new level after one, and a step there is no break.
     """
     years, log_rates = years[np.isfinite(log_rates)], log_rates[np.isfinite(log_rates)]
-    stretch = np.cumsum(np.diff(years, prepend=years[:1]) > GAP)
-    is_used = np.bincount(stretch)[stretch] > MARGIN  # a shorter stretch shows no trend
-    years, log_rates, stretch = years[is_used], log_rates[is_used], stretch[is_used]
+    is_used, stretch = long_stretches(years)
+    years, log_rates = years[is_used], log_rates[is_used]
     if len(years) < LEAST_YEARS + max(len(set(stretch)) - 1, 0):
         raise ModelError(
             f"Finding a break needs {LEAST_YEARS} years, and one more for each gap, without shocks "
@@ -59,6 +59,13 @@ def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
             step = [*hinge, 1.0 * (years > year)]
             found.append(_regress("discontinuous", int(year), step, levels, log_rates))
     return sorted(found, key=lambda each: each.bic)
+
+
+def long_stretches(years: NDArray[Any]) -> tuple[Mask, NDArray[np.intp]]:
+    """Which years lie in a stretch between gaps that can show a trend, and the stretch of each."""
+    stretch = np.cumsum(np.diff(years, prepend=years[:1]) > GAP)
+    is_used = np.bincount(stretch)[stretch] > MARGIN
+    return is_used, stretch[is_used]
 
 
 def _regress(
