@@ -16,7 +16,8 @@ create table cause_trends (
     join_upper_95 integer,
     average_percent_change double not null,
     average_lower_95 double not null,
-    average_upper_95 double not null
+    average_upper_95 double not null,
+    autocorrelation double not null
 );
 comment on table cause_trends is 'One row per run, population, sex, cause and segment of the joinpoint trend in the observed standardised rate. Nothing in it adds up';
 comment on column cause_trends.cause is 'Cause group within the scheme, or all for all causes together';
@@ -27,5 +28,6 @@ comment on column cause_trends.annual_percent_change is 'Yearly change of the ra
 comment on column cause_trends.join_lower_95 is 'Lower end of the 95% interval of the join at first_year, given the number of joins; NULL in the first segment';
 comment on column cause_trends.join_upper_95 is 'Upper end of that interval';
 comment on column cause_trends.average_percent_change is 'Average annual percent change over all the segments of the cause, and the same in each. It leaves out steps at gaps and changes of coding';
+comment on column cause_trends.autocorrelation is 'Correlation of one year''s error with the next, in the cause''s regression';
 comment on column cause_trends.average_lower_95 is 'Lower end of the 95% interval of the average';
 comment on column cause_trends.average_upper_95 is 'Upper end of the 95% interval of the average';

@@ -3,8 +3,8 @@
     log m(t) = a(level of t) + b t + Σ d(j) (t − τ(j))₊
 
 It is fitted by weighted least squares. The level is new after a gap or a change of coding, so that
-a step there is no trend. The choice of joins and the intervals also allow for errors that persist
-from year to year, as an AR(1) process, which would otherwise pass for joins.
+a step there is no trend. Errors that persist from year to year would pass for joins, so they are
+an AR(1) process where the BIC prefers that.
 """
 
 from __future__ import annotations
@@ -29,8 +29,8 @@ LEAST_DEATHS = 5  # in a typical year nearby: the log of fewer is far from norma
 NEARBY = 5  # years, whose median is typical of the middle one
 SPIKE, SPIKE_DEVIATIONS = np.log(1.25), 5  # a cause's own shock stands above both of these
 # What a join adds to the BIC, in units of log n. The joins that are reported must pass the stricter
-# test. The intervals use the usual one, so that they allow for joins too slight to report.
-PENALTY_TO_REPORT, PENALTY_TO_AVERAGE = 3, 2
+# test. The intervals use a milder one, so that they allow for joins too slight to report.
+PENALTY_TO_REPORT, PENALTY_TO_AVERAGE = 3, 2.5
 PERSISTENCES = (0.0, 0.35, 0.6, 0.8)  # the correlations of one year's error with the next
 HOPELESS = 8  # a BIC so far above the best has under 2% of its weight
 BEAM = 60  # the sets of joins of one size from which the search goes on
@@ -51,6 +51,7 @@ class Trend(NamedTuple):
     segments: list[Change]
     average: Change  # the segments' slopes, weighted by their lengths (Clegg and others 2009)
     join_intervals: list[tuple[int, int]]
+    persistence: float
 
 
 def find_trend(
@@ -80,18 +81,19 @@ def find_trend(
     best = min(searched, key=lambda fits: fits.bic(PENALTY_TO_REPORT)[0])
     ends = years[[0, *best.joins[0], -1]]
     first, last = np.append(ends[:-1], ends[0]), np.append(ends[1:], ends[-1])
-    slope = weighted.slopes(best.joins[:1], first, last)[0][0]
+    slope = best.regression.slopes(best.joins[:1], first, last)[0][0]
     lower, upper = _intervals(searched, first, last)
     columns = first, last, slope, np.minimum(lower, slope), np.maximum(upper, slope)
     *segments, average = map(Change, *(each.tolist() for each in columns))
-    return Trend(segments, average, _join_intervals(searched, best))
+    return Trend(segments, average, _join_intervals(searched, best), best.regression.persistence)
 
 
 def _usable(years: Integers, rate: Floats, variance: Floats) -> tuple[Integers, Floats, Floats]:
     """The years with enough deaths and no spike, their log rates, and 1 / the variance of those."""
     from scipy.ndimage import median_filter
 
-    years, rate, variance = (each[np.isfinite(rate)] for each in (years, rate, variance))
+    is_known = np.isfinite(rate)
+    years, rate, variance = years[is_known], rate[is_known], variance[is_known]
     deaths = rate**2 / np.where(rate > 0, variance, 1)  # the count that is as precise as the rate
     # A year's own deaths would give more weight to the years that are high by chance.
     typical = median_filter(deaths, NEARBY, mode="nearest")
@@ -119,7 +121,7 @@ class Fits(NamedTuple):
         count = self.regression.changes[-1] + 1
         dispersion = np.maximum(self.squares / count, 1)
         deviance = count * np.log(dispersion) + self.squares / dispersion
-        size = penalty * self.joins.shape[1] + (self.regression.persistence > 0)
+        size = penalty * self.joins.shape[1] + (self.regression.persistence > 0) / 2
         return np.asarray(deviance + self.regression.log_determinant + size * np.log(count))
 
 

@@ -24,7 +24,7 @@ CHANGE = ["annual_percent_change", "lower_95", "upper_95"]
 AVERAGE = ["average_percent_change", "average_lower_95", "average_upper_95"]
 JOIN = ["join_lower_95", "join_upper_95"]
 COLUMNS = ["population", "sex", "cause", "segment", "first_year", "last_year"]
-COLUMNS += [*CHANGE, *JOIN, *AVERAGE]
+COLUMNS += [*CHANGE, *JOIN, *AVERAGE, "autocorrelation"]
 
 
 def trend_rows(
@@ -65,7 +65,7 @@ def _marked_years(cube: Cube, marks: Floats | None, population: int, sex: int) -
 def _segment_rows(trend: Trend) -> Iterator[tuple[Any, ...]]:
     average, joins = 100 * np.expm1(trend.average[2:]), [(None, None), *trend.join_intervals]
     for place, (segment, join) in enumerate(zip(trend.segments, joins, strict=True), 1):
-        yield place, *segment[:2], *100 * np.expm1(segment[2:]), *join, *average
+        yield place, *segment[:2], *100 * np.expm1(segment[2:]), *join, *average, trend.persistence
 
 
 def _notes(stepped: Mapping[str, set[int]], without: Sequence[str]) -> list[Note]:

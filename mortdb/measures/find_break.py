@@ -11,6 +11,7 @@ import pandas as pd
 
 from mortdb.charts.blocks import Section
 from mortdb.demography.joinpoints import DEFAULT_JOINS, MOST_JOINS
+from mortdb.errors import SelectionError
 from mortdb.measures.cause_trends import (
     AVERAGE,
     trend_findings,
@@ -63,6 +64,11 @@ class BreakCandidates(OnStandard):
         return replace(self, recodings=subject.recodings)
 
     def years(self, timeline: Timeline) -> Sequence[int]:
+        if timeline.run.cube.pooled_years:
+            raise SelectionError(
+                "A trend is fitted to single years, which it smooths itself. Leave out "
+                f"{flag('--pool-years')}."
+            )
         return [year for year in super().years(timeline) if year in timeline.run.cube.years]
 
     def rows(self, tally: Tally) -> Tables:

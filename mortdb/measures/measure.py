@@ -109,6 +109,7 @@ class Measure:
     """
 
     tables: ClassVar[tuple[str, ...]] = ()  # where its rows are stored, the main table first
+    reported: ClassVar[str] = ""  # the table that `section` takes, if not the main one
     keys: ClassVar[tuple[str, ...]] = ()  # stored rows that differ in these are kept
     has_scenarios: ClassVar[bool] = False  # if not, it sees only the baseline
     needs_all_causes: ClassVar[bool] = True  # if not, it can use data that have only a few causes
@@ -166,8 +167,12 @@ class Measure:
         return Shown([some_years(tables[self.tables[0]]).drop(columns="run")])
 
     @classmethod
+    def reported_table(cls) -> str:
+        return cls.reported or cls.tables[0]
+
+    @classmethod
     def section(cls, rows: pd.DataFrame, names: DisplayNames) -> Section:
-        """Its part of a report, from the run's stored rows of its main table."""
+        """Its part of a report, from the run's stored rows of its `reported_table`."""
         return Section("")
 
     def arguments(self) -> dict[str, Any]:

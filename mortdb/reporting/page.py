@@ -48,7 +48,7 @@ def page_of(subject: Subject) -> str:
         expectancy_section(subject),
         avoidable_section(subject),
         scenario_section(subject),
-        *(each.section(data.tables[each.tables[0]], data.names) for each in stored_measures()),
+        *(x.section(data.tables[x.reported_table()], data.names) for x in stored_measures()),
         _data_section(subject),
         method_section(subject),
     ]

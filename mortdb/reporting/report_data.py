@@ -89,7 +89,7 @@ def read_report_data(
     run, cube = timeline.run, timeline.run.cube
     tables = {
         table: connection.execute(f"from {table} where run = ? and ?", [run.name, is_stored]).df()
-        for table in {*STORED, *(each.tables[0] for each in stored_measures())}
+        for table in {*STORED, *(each.reported_table() for each in stored_measures())}
     }
     for name, sql in _SELECTED.items():
         values = {"run": run.name, "is_stored": is_stored}

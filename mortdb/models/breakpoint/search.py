@@ -63,7 +63,7 @@ def candidates(years: Floats, log_rates: Floats) -> list[Candidate]:
 
 def long_stretches(years: NDArray[Any]) -> tuple[Mask, NDArray[np.intp]]:
     """Which years lie in a stretch between gaps that can show a trend, and the stretch of each."""
-    stretch = np.cumsum(np.diff(years, prepend=years[:1]) > GAP)
+    stretch = (np.diff(years, prepend=years[:1]) > GAP).astype(np.intp).cumsum()
     is_used = np.bincount(stretch)[stretch] > MARGIN
     return is_used, stretch[is_used]
 
