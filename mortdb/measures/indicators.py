@@ -345,7 +345,8 @@ def _chance_from_run(draws: YearDraws, timeline: Timeline) -> Floats:
         deaths = _ncd_deaths(cube.select(years=draws.year))[..., 0]
         rate = np.where(np.isnan(deaths) & is_placeholder.any(axis=2), np.nan, rate)
     # A forecast has no exposures, so every year of age counts the same.
-    return chance_of_dying_30_to_70(rate, cube.ages, np.diff(cube.ages, append=cube.ages[-1] + 5))
+    widths = np.array([last + 1 - first for first, last in cube.age_groups], float)
+    return chance_of_dying_30_to_70(rate, cube.ages, widths)
 
 
 def _ncd_refusal(timeline: Timeline, counted: Cube | None) -> str:
@@ -368,7 +369,8 @@ def _by_disease(run: Run) -> str:
     cube = run.cube
     options = [flag("--population", each) for each in cube.populations[:1]]
     options += [flag("--sex", each) for each in cube.sexes if len(cube.sexes) == 1]
-    return command("forecast", *options, flag("--scheme", "diseases"))
+    to = max(TARGET_YEAR, cube.years[-1] + 1)
+    return command("forecast", *options, flag("--scheme", "diseases"), flag("--to", to))
 
 
 def _e_dagger_refusal(timeline: Timeline) -> str:

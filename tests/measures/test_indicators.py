@@ -136,7 +136,7 @@ class Chances(Measure):
 
 def test_a_run_needs_diseases_and_meets_the_target_path_by_path(db, tmp_path):
     db.forecast(name="six", population="SWE", to=2021, draws=100)
-    with pytest.raises(SelectionError, match='scheme="diseases"'):
+    with pytest.raises(SelectionError, match='scheme="diseases", to=2030'):
         db.indicators("six", indicator="ncd_30_70")
     rows = db.indicators("six")
     assert set(rows["indicator"]) == {"yll_before_75", "e_dagger"}
