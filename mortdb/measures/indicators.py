@@ -235,9 +235,10 @@ class GivenIndicators(Indicators):
             chance = _chance_from_run(draws, tally.timeline)
         figures = {NCD: draws.columns("value", chance)}
         if draws.year == BASE_YEAR:
-            tally.carried[draws.scenario] = chance
-        elif draws.scenario in tally.carried:
-            chance, base = match_draw_counts(chance, tally.carried[draws.scenario])
+            # A scenario may change the past too, but the target is set by the baseline's 2015.
+            tally.carried.setdefault("base", chance)
+        elif "base" in tally.carried:
+            chance, base = match_draw_counts(chance, tally.carried["base"])
             fall = 1 - chance / np.where(base > 0, base, np.nan)
             figures[FALL] = draws.columns("value", fall)
             if draws.year == TARGET_YEAR:

@@ -158,6 +158,11 @@ def test_a_run_needs_diseases_and_meets_the_target_path_by_path(db, tmp_path):
     by_cause = "select year, sum(value) from years_of_life_lost where run = 'm' group by 1"
     assert pairs(db, by_cause) == pytest.approx(values(rows, "yll_mine.csv"))
 
+    db.scenario("m", name="half", shock={"circulatory": 0.5, "neoplasms": 0.5})
+    met = "select scenario, value from indicators where indicator = 'ncd_target_met'"
+    db.indicators("m", indicator="ncd_30_70")
+    assert pairs(db, met) == {"baseline": pytest.approx(share), "half": 1}
+
     db.indicators(population="SWE")
     shown = db.query("from dashboard_indicators where indicator = 'ncd_30_70' order by year")
     assert list(shown["basis"]) == ["observed"] * 12 + ["forecast"] * 11
