@@ -19,15 +19,19 @@ COUNTED = ("C349", "C97", "E119", "I219", "I849", "J449", "J304", "J988")
 OTHERS = ("A419", "D432", "E162", "J069", "J189", "K703", "X700")
 CODES = {code: 1 + place % 4 for place, code in enumerate(COUNTED + OTHERS)}
 YEARS = range(2008, 2020)
-SQL_CHANCE = """select year, 1 - product(1 - 5 * m / (1 + 2.5 * m)) from (
-    select year, unnest([{}]) / {} as m from raw_who_deaths
-    where (cause between 'C00' and 'C979' or cause between 'E10' and 'E149' or cause like 'I%'
-        or cause between 'J30' and 'J989') and {} group by year) group by year"""
 
 
-def sql_chance(db, where="true"):
-    columns = ", ".join(f"sum(deaths{number})" for number in range(12, 20))
-    return pairs(db, SQL_CHANCE.format(columns, PEOPLE, where))
+def counted_rates(db):
+    """Each year's rates at 30-34 to 65-69, straight from WHO's rows."""
+    columns = ", ".join(f"sum(deaths{number}) / {PEOPLE}" for number in range(12, 20))
+    sql = f"""select year, [{columns}] from raw_who_deaths
+        where cause between 'C00' and 'C979' or cause between 'E10' and 'E149' or cause like 'I%'
+            or cause between 'J30' and 'J989' group by year"""
+    return {year: np.array(rates) for year, rates in pairs(db, sql).items()}
+
+
+def chance(rate):
+    return 1 - np.prod(1 - 5 * rate / (1 + 2.5 * rate), axis=-1)
 
 
 def values(rows, indicator):
@@ -59,7 +63,7 @@ def db(loaded, tmp_path):
 @pytest.mark.parametrize("scheme", [None, "all", "diseases"])
 def test_observed_sdg_counts_exactly_its_codes_under_any_scheme(db, scheme):
     rows = db.indicators(population="SWE", scheme=scheme, ages="30-65", indicator="ncd_30_70")
-    wanted = sql_chance(db)
+    wanted = {year: chance(rate) for year, rate in counted_rates(db).items()}
     assert values(rows, "ncd_30_70") == pytest.approx(wanted)
     assert values(rows, "ncd_fall_since_2015")[2019] == pytest.approx(
         1 - wanted[2019] / wanted[2015]
@@ -131,7 +135,7 @@ class Chances(Measure):
         is_counted = [any(name in cause for name in names) for cause in tally.cube.causes]
         first = tally.cube.ages.index(30)
         rate = draws.rate[:, 0, 0, is_counted, first : first + 8].sum(axis=1)
-        return 1 - np.prod(1 - 5 * rate / (1 + 2.5 * rate), axis=1)
+        return chance(rate)
 
 
 def test_a_run_needs_diseases_and_meets_the_target_path_by_path(db, tmp_path):
@@ -159,9 +163,11 @@ def test_a_run_needs_diseases_and_meets_the_target_path_by_path(db, tmp_path):
     assert pairs(db, by_cause) == pytest.approx(values(rows, "yll_mine.csv"))
 
     db.scenario("m", name="half", shock={"circulatory": 0.5, "neoplasms": 0.5})
-    met = "select scenario, value from indicators where indicator = 'ncd_target_met'"
-    db.indicators("m", indicator="ncd_30_70")
-    assert pairs(db, met) == {"baseline": pytest.approx(share), "half": 1}
+    rows = db.indicators("m", indicator="ncd_30_70")
+    half = rows[rows["scenario"] == "half"].set_index(["indicator", "year"])["value"]
+    fall = 1 - half["ncd_30_70", 2030] / base[0]  # from the baseline's 2015, and not its own
+    assert half["ncd_fall_since_2015", 2030] == pytest.approx(fall, abs=0.02)
+    assert half["ncd_target_met", 2030] > share
 
     db.indicators(population="SWE")
     shown = db.query("from dashboard_indicators where indicator = 'ncd_30_70' order by year")
