@@ -71,6 +71,12 @@ def test_observed_sdg_counts_exactly_its_codes_under_any_scheme(db, scheme):
     assert ((rows["lower_95"] < rows["value"]) & (rows["value"] < rows["upper_95"])).all()
 
 
+def test_pooled_years_give_the_sdg_of_their_summed_deaths(db):
+    rows = db.indicators(population="SWE", years="2016-2019", pool_years=3)
+    rate = np.mean([counted_rates(db)[year] for year in (2017, 2018, 2019)], axis=0)
+    assert values(rows, "ncd_30_70") == {2019: pytest.approx(chance(rate))}
+
+
 def test_years_of_life_lost_equal_plain_sql_and_add_up(db, tmp_path):
     db.indicators(population="SWE", before=65)
     lost = "65 - if(age = 0, 0.5, if(age = 1, 3, age + 2.5))"
