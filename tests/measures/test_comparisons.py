@@ -61,6 +61,7 @@ def test_a_pool_serves_other_measures_and_a_report_but_no_dashboard_or_forecast(
     db.standardise(run, against="female")
     page = db.report(run, output=tmp_path / "pool.html").read_text("utf-8")
     assert "Ratios of standardised rates" in page
+    assert "Deaths in 2007-2009" in page
     assert "--years 2004-2009 --pool-years 3 --pool-populations" in page
     with pytest.raises(SelectionError, match="pools years or populations"):
         db.forecast(run, to=2012)

@@ -128,7 +128,7 @@ def share_bars(subject: Subject) -> Bars:
         rest = 1 - np.average(np.nansum(shares[is_held], axis=1), weights=totals[is_held, 0])
         reading += f" These are the leading named causes, and all others make up {rest:.0%}."
     return Bars(
-        f"What people died of in {source.years[place]}",
+        f"What people died of in {source.period(source.years[place])}",
         reading,
         labels,
         bar_series(subject, series, shares),
@@ -197,7 +197,7 @@ def _table(subject: Subject, series: Series) -> Table:
     if not len(known) or not len(counted):
         return Table(series.people, [], [])
     places, last = sorted({known[0], known[-1]}), counted[-1]
-    columns = ["Cause", f"Deaths in {track.years[last]}", "Share"]
+    columns = ["Cause", f"Deaths in {subject.cube.period(track.years[last])}", "Share"]
     columns += [f"{track.years[each]}, {subject.basis}" for each in places]
     if subject.data.forecast:
         columns += [f"{track.years[-1]}, forecast", "95% interval"]
