@@ -12,6 +12,7 @@ from mortdb.reporting.report_data import ReportData, stored_measures
 from mortdb.reporting.sections.ages import age_section, run_track
 from mortdb.reporting.sections.avoidable import avoidable_section
 from mortdb.reporting.sections.causes import cause_section
+from mortdb.reporting.sections.deaths import deaths_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
 from mortdb.reporting.sections.leads import lead_of
 from mortdb.reporting.sections.method import method_section
@@ -48,6 +49,7 @@ def page_of(subject: Subject) -> str:
         expectancy_section(subject),
         avoidable_section(subject),
         scenario_section(subject),
+        deaths_section(subject),
         *(x.section(data.tables[x.reported_table()], data.names) for x in stored_measures()),
         _data_section(subject),
         method_section(subject),

@@ -30,6 +30,7 @@ from mortdb.runs.timeline import Timeline
 STORED = (
     *("forecasts", "life_expectancy", "backtest_scores", "backtest_bias", "backtests"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
+    *("projected_deaths", "projected_death_totals", "death_changes", "deaths_delayed"),
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 # Further rows of the run, each as a query that still lacks its last condition.
