@@ -209,7 +209,8 @@ def age_groups(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
         # Every age group that the population has in any year, the most frequent first.
         usual = [Age(*age) for age in of_population[["age", "last_age"]].value_counts().index]
         for year, of_year in of_population.groupby("year"):
-            lines = {Age(*age): line for line, *age in of_year[["age", "last_age"]].itertuples()}
+            own = map(Age, of_year["age"].tolist(), of_year["last_age"].tolist())
+            lines = dict(zip(own, of_year.index.tolist(), strict=True))
             _refuse_overlaps(table, lines)
             count = series_counts[population, year]
             # A year is full if each series (sex and cause) lists every one of its ages. A single
