@@ -109,9 +109,9 @@ class People:
             return by_cause
         oldest = deaths[..., self._cube.ages[-1] - self.ages[0] :]
         if isinstance(tail, Tail):  # the same as below, and much quicker
-            share = oldest * tail.curve / (tail.total() + NO_RATE)
-            early, late = share.sum(axis=-1, keepdims=True), (share @ tail.progress)[..., None]
-            by_cause[..., -1] = tail.first * (early - late) + tail.limit * late
+            weights = np.array([1 - tail.progress, tail.progress], np.float32)
+            early, late = np.tensordot(weights, oldest.T, axes=1)
+            by_cause[..., -1] = tail.first * early.T[..., None] + tail.limit * late.T[..., None]
         else:
             rate = tail.by_cause()
             years_lived = oldest / (np.einsum("...ca->...a", rate) + NO_RATE)
@@ -130,7 +130,8 @@ class People:
         rate *= self._shape.astype(np.float32)
         if tail := draws.tail:
             oldest = rate[..., self._cube.ages[-1] - self.ages[0] :]
-            oldest[...] = tail.total() if isinstance(tail, Tail) else tail.by_cause().sum(axis=-2)
+            # Until a change is made to them, the causes of a tail sum to its curve.
+            oldest[...] = tail.curve if isinstance(tail, Tail) else tail.by_cause().sum(axis=-2)
             # The closure's errors repeat from the past's draws, and so do the scales.
             scale = self._tail_scale[np.arange(len(rate)) % len(self._tail_scale)]
             oldest *= scale.astype(np.float32, order="F")[..., None]
