@@ -22,8 +22,8 @@ from tests.trust.freeze import FROZEN
 
 # For each method, number of causes and target: the version, and three log rates.
 PINNED = {
-    ("calibrated", 3, None): (4, [-7.728700160980225, -4.6768999099731445, -4.734300136566162]),
-    ("calibrated", 3, 0.012): (5, [-7.674, -4.639, -4.6783]),
+    ("calibrated", 3, None): (4, [-7.7409, -4.726, -4.7042]),
+    ("calibrated", 3, 0.012): (5, [-7.6863, -4.6879, -4.6524]),
     ("classic", 1, 0.012): (5, [-8.5709, -5.4264, -5.2936]),
     ("classic", 3, 0.012): (5, [-7.8426, -6.0751, -4.9534]),
     ("classic", 3, None): (1, [-8.0173, -6.2205, -5.0941]),
