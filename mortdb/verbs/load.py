@@ -21,6 +21,7 @@ from mortdb.database.stale import last_load, marking_stale_runs
 from mortdb.database.store import Connection, Store
 from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import as_pandas
+from mortdb.ingest.cells.unpack import checksum_ahead
 from mortdb.ingest.description import Description, DescriptionOptions
 from mortdb.ingest.loading.loader import LoadedFile, Loader
 from mortdb.ingest.loading.options import read_options
@@ -98,10 +99,12 @@ def load(
     described = Description() if describe is None else read_description(Path(describe).expanduser())
     said = described.stating(statements)
     asked = said.as_flags() | {"replace": bool(replace), "fill": bool(fill)}
+    first_path = next((source for source in sources if isinstance(source, Path)), None)
     careful_files: set[str] = set()
     while True:  # start again whenever a file turns out to need the slower, careful reader
         try:
             with (
+                checksum_ahead(first_path) as checksum_of,
                 _rehearsing(store) if dry_run else store.writing(create=True) as connection,
                 marking_stale_runs(connection, "holdings"),
             ):
@@ -114,7 +117,7 @@ def load(
                     if isinstance(source, pd.DataFrame):
                         loader.add_frame(source)
                     else:
-                        loader.add_path(source)
+                        loader.add_path(source, checksum_of)
                 loader.finish(join)
                 record_load(connection, seen, sources, asked)
                 remember_inputs(connection, sources)

@@ -8,6 +8,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from io import BufferedIOBase
 from pathlib import Path
@@ -20,6 +22,7 @@ from mortdb.ingest.cells.formats import foreign_format
 MAX_UNPACKED_BYTES = 2 * 1024**3  # all of WHO's death rows together come to a third of this
 MAX_NESTING = 4
 MAX_MEMBERS = 10_000
+LARGE_BYTES = 16 * 1024**2  # a smaller file's checksum takes too little time to start early
 
 DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError)
 
@@ -35,8 +38,40 @@ class InputFile:
     is_named: bool  # by the user, as against found in a folder or among others in a zip
 
 
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@contextmanager
+def checksum_ahead(source: Path | None) -> Iterator[Callable[[Path], str]]:
+    """Start on a file's checksum while the caller does other work. Yield a `file_checksum`.
+
+    That uses the early result only for the same file, and only if it has not changed since.
+    """
+
+    def state(path: Path) -> tuple[object, ...]:
+        status = path.stat()
+        return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    with ThreadPoolExecutor(1) as thread:
+        started = {}
+        with suppress(OSError):  # `unpack` reports it
+            if source and LARGE_BYTES <= source.stat().st_size <= MAX_UNPACKED_BYTES:
+                before = state(source)
+                started[before] = thread.submit(file_checksum, source)
+
+        def checksum(path: Path) -> str:
+            early = started.get(state(path))
+            return early.result() if early else file_checksum(path)
+
+        yield checksum
+
+
 def unpack(
-    path: Path, excuse: Callable[[str, InputError], bool] | None = None
+    path: Path,
+    excuse: Callable[[str, InputError], bool] | None = None,
+    checksum_of: Callable[[Path], str] = file_checksum,
 ) -> Iterator[InputFile]:
     """Yield each plain file at `path`, searching folders and unpacking archives.
 
@@ -55,8 +90,7 @@ def unpack(
         name = each.name if each == path else each.relative_to(path.parent).as_posix()
         try:
             _check_size(name, each.stat().st_size)
-            with each.open("rb") as stream:
-                checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+            checksum = checksum_of(each)
             yield from _plain_files(
                 InputFile(name, each, checksum, checksum, each == path), depth=0
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -66,10 +66,10 @@ class Loader:
         )
         self._first_file = raw.next_file_id(self.connection)
 
-    def add_path(self, path: Path) -> None:
+    def add_path(self, path: Path, checksum_of: Callable[[Path], str]) -> None:
         folder = path.absolute().parent
         known_count, excused_before = 0, len(self._excused)
-        for file in unpack(path, self._excuse):
+        for file in unpack(path, self._excuse, checksum_of):
             try:
                 known_count += self._add_file(file, sheets_in(file, self.options.encoding), folder)
             except InputError as error:
