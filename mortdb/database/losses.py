@@ -71,6 +71,20 @@ BY_ROWS = (
         f"to_population, to_sex, concat(to_year, {_CLOSURE}))",
         "abs(contribution)",
     ),
+    Kind(
+        "projected_deaths",
+        "projected_deaths and the tables beside it",
+        "concat('''', scenario, '''')",
+        "deaths",
+        "year",
+    ),
+    Kind(
+        "indicators",
+        "indicators",
+        "concat(indicator, ' under ''', scenario, '''')",
+        "value",
+        "year",
+    ),
     Kind("atlas", "its place in the atlas", "concat('of scheme ', scheme)"),
 )
 

@@ -106,7 +106,7 @@ def trend_findings(rows: pd.DataFrame, names: DisplayNames) -> Sequence[str]:
             "rise": named[named["lower_95"] > 0].nlargest(1, "lower_95"),
         }
         said += [
-            f"the clearest recent {word} is in {names.cause_in_sentence(row['cause'])}, at "
+            f"the steepest clear {word} is in {names.cause_in_sentence(row['cause'])}, at "
             f"{_change(row)}"
             for word, chosen in steepest.items()
             for _, row in chosen.iterrows()

@@ -107,9 +107,13 @@ class Deaths(Measure):
         run, cube = timeline.run, timeline.run.cube
         last = cube.years[-1]
         if timeline.forecast is None:
-            raise SelectionError(
-                f"The run '{run.name}' has no forecast. Make one first, with {command('forecast')}."
-            )
+            cure = f"Make one first, with {command('forecast')}."
+            if timeline.past_basis == "observed":  # a forecast of this run would have no trend
+                cure = (
+                    f"It is observed data, so give {command('forecast')} a "
+                    f"{flag('--population')}, and use the run that it makes."
+                )
+            raise SelectionError(f"The run '{run.name}' has no forecast. {cure}")
         if self.to is not None and self.to <= last:
             raise SelectionError(f"Choose a {flag('--to')} after {last}, the last year of data.")
         if cube.last_age is None and cube.ages[-1] < YOUNGEST_OPEN_AGE:
@@ -237,6 +241,11 @@ class Deaths(Measure):
         last = changes["year"].max()
         parts = ["change", "growth", "ageing", "risk"]
         changes = changes[changes["year"] == last].groupby(["population", "cause"])[parts].sum()
+        counts = tables["projected_deaths"]
+        counts = counts[(counts["scenario"] == BASELINE) & (counts["year"] == last)]
+        changes.insert(
+            0, f"deaths_in_{last}", counts.groupby(["population", "cause"])["deaths"].sum()
+        )
         changes = changes.reset_index().sort_values(
             ["population", "change"], ascending=[True, False]
         )

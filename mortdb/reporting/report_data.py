@@ -31,6 +31,8 @@ STORED = (
     *("forecasts", "life_expectancy", "backtest_scores", "backtest_bias", "backtests"),
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
     *("projected_deaths", "projected_death_totals", "death_changes", "deaths_delayed"),
+    *("projected_deaths_both_sexes", "projected_death_totals_both_sexes"),
+    "deaths_delayed_both_sexes",
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 # Further rows of the run, each as a query that still lacks its last condition.

@@ -151,6 +151,21 @@ def test_a_new_forecast_makes_the_deaths_again(copy):
         pd.testing.assert_frame_equal(one, other)
 
 
+def test_a_note_names_the_deaths_and_indicators_that_go_with_a_scenario(copy):
+    copy.indicators("m", indicator="e_dagger")
+    notes = " ".join(
+        map(str, copy.scenario("m", name="cure", shock="neoplasms=0.5").attrs["notes"])
+    )
+    assert "projected_deaths and the tables beside it ('cure')" in notes
+    assert "indicators (e_dagger under 'cure')" in notes
+
+
+def test_observed_data_are_not_sent_to_a_forecast_without_a_trend(copy):
+    copy.standardise(population="XAA", scheme="three", years=(2018, 2019), name="seen")
+    with pytest.raises(MortdbError, match="It is observed data"):
+        copy.deaths("seen")
+
+
 def test_a_run_of_one_sex_and_some_ages_uses_the_databases_projection(copy):
     copy.load(projection(years=range(2020, 2031)))
     copy.forecast(population="XAA", scheme="three", sex="male", ages="30-65", to=2025, name="few")

@@ -28,7 +28,9 @@ def deaths_findings(tables: Mapping[str, pd.DataFrame], names: DisplayNames) -> 
     found = []
     for population in populations[:MOST_SERIES]:
         totals, causes, changes = (
-            rows[(rows["population"] == population) & (rows["scenario"] == BASELINE)]
+            rows[(rows["population"] == population) & (rows["scenario"] == BASELINE)].sort_values(
+                "year"
+            )
             for rows in (
                 tables[f"projected_death_totals{suffix}"],
                 tables[f"projected_deaths{suffix}"],

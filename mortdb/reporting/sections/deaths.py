@@ -15,12 +15,14 @@ from mortdb.charts.blocks import (
     Plot,
     Section,
     Table,
+    Text,
     number,
     span,
 )
 from mortdb.charts.palette import SERIES_COLOURS
 from mortdb.charts.tracks import Track, place_rows
 from mortdb.demography.scenarios import BASELINE
+from mortdb.reporting.findings.deaths import deaths_findings
 from mortdb.reporting.sections.subject import Series, Subject, View, key_of
 
 TITLE = "Numbers of deaths"
@@ -32,7 +34,8 @@ def deaths_section(subject: Subject) -> Section:
     if subject.data.tables["projected_death_totals"].empty:
         return Section(TITLE)
     track = _track(subject)
-    blocks: list[Block] = [x for view in subject.views for x in _plots(subject, view, track)]
+    blocks: list[Block] = [Text(deaths_findings(subject.data.tables, subject.names))]
+    blocks += [x for view in subject.views for x in _plots(subject, view, track)]
     blocks += [_changes(subject, each) for each in subject.series]
     return Section(TITLE, [*blocks, _table(subject, track), _scenario_table(subject)])
 
