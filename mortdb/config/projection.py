@@ -131,6 +131,11 @@ class Projection:
             cure = f"Add those years, or stop there with {flag('--to', held[-1])}."
         elif self.name == UN and lacking[0] < held[0]:
             cure = f"Fetch the UN's estimates too, with {command('download')}."
+        elif lacking[0] < held[0] and len(held) > 1:
+            cure = (
+                f"It starts in {held[0]}. Give {flag('--projection')} a table that starts within "
+                f"{LONGEST_STEP} years of {self.cube.years[-1]}, the run's last year of data."
+            )
         else:
             cure = f"Give {flag('--projection')} a table that has every year, or every fifth year."
         raise InputError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -162,7 +162,9 @@ class Indicators(Measure):
         causes_of = {(population, sex): own for population, sex, own in by_series(by_cause)}
         found = []
         for population, sex, own in by_series(rows):
-            said = _sentences(own, causes_of.get((population, sex)), subject.names)
+            said = _sentences(
+                own, causes_of.get((population, sex)), subject.names, subject.run.cube.period
+            )
             found.append(f"{subject.names.people(population, sex)}: {said[0].lower()}{said[1:]}")
         return first_few(found)
 
@@ -415,8 +417,14 @@ def _measured_against(name: str) -> str:
     return f"before {limit}" if limit.isdigit() else f"against the life table {label}"
 
 
-def _sentences(rows: pd.DataFrame, by_cause: pd.DataFrame | None, names: DisplayNames) -> str:
+def _sentences(
+    rows: pd.DataFrame,
+    by_cause: pd.DataFrame | None,
+    names: DisplayNames,
+    period: Callable[[int], str] = str,
+) -> str:
     """What one population and sex's rows say, in the last year of data and in a forecast."""
+    rows = rows.assign(period=rows["year"].map(period))
     of = {str(name): own.sort_values("year") for name, own in rows.groupby("indicator")}
     said = []
     if NCD in of:
@@ -430,7 +438,7 @@ def _sentences(rows: pd.DataFrame, by_cause: pd.DataFrame | None, names: Display
         verb = "is forecast to be" if last["basis"] == "forecast" else "was"
         said.append(
             f"The target is a fall of a third from {BASE_YEAR} to {TARGET_YEAR}, and the fall by "
-            f"{last['year']} {verb} {fall.value:.0%}{fall.interval('.0%')}."
+            f"{last['period']} {verb} {fall.value:.0%}{fall.interval('.0%')}."
         )
     if TARGET_MET in of:
         chance = of[TARGET_MET]["value"].iloc[0]
@@ -447,7 +455,8 @@ def _sentences(rows: pd.DataFrame, by_cause: pd.DataFrame | None, names: Display
                 f"{names.cause_in_sentence(cause)} ({value:,.0f})"
                 for cause, value in zip(largest["cause"], largest["value"], strict=True)
             ]
-            said.append(f"The leading causes in {latest['year'].iloc[0]} were {listed(parts)}.")
+            when = period(latest["year"].iloc[0])
+            said.append(f"The leading causes in {when} were {listed(parts)}.")
     if E_DAGGER in of:
         course = _course(of[E_DAGGER], ".1f", " years")
         said.append(f"The life expectancy left at death (e-dagger) {course}.")
@@ -459,7 +468,7 @@ def _course(rows: pd.DataFrame, style: str, unit: str = "") -> str:
 
     def figure(row: pd.Series) -> str:
         estimate = Estimate.of(row, "value")
-        return f"{estimate.value:{style}}{unit}{estimate.interval(style)} in {row['year']}"
+        return f"{estimate.value:{style}}{unit}{estimate.interval(style)} in {row['period']}"
 
     past, future = (rows[rows["basis"].eq("forecast") == x].tail(1) for x in (False, True))
     parts = [f"was {figure(row)}" for _, row in past.iterrows()]

@@ -82,7 +82,7 @@ def test_both_sexes_are_summed_and_other_ages_are_not_needed():
     [
         ("year <= 2030", "no people for 2031-2040.*to=2030"),
         ("year < 2025 or year > 2032", "no people for 2025-2032"),
-        ("year > 2030", "no people for 2020-2025"),
+        ("year > 2030", "no people for 2020-2025.*It starts in 2031"),
         ("sex == 'male'", "no females of SWE"),
         ("age >= 20", "ages 0-19"),
         ("not (age == 50 and year == 2030 and sex == 'male')", "2030"),

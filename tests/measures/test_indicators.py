@@ -75,6 +75,7 @@ def test_pooled_years_give_the_sdg_of_their_summed_deaths(db):
     rows = db.indicators(population="SWE", years="2016-2019", pool_years=3)
     rate = np.mean([counted_rates(db)[year] for year in (2017, 2018, 2019)], axis=0)
     assert values(rows, "ncd_30_70") == {2019: pytest.approx(chance(rate))}
+    assert ") in 2017-2019." in rows.attrs["findings"][0]
 
 
 def test_years_of_life_lost_equal_plain_sql_and_add_up(db, tmp_path):
