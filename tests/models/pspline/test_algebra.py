@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, minimize
+from scipy.stats import gumbel_l
 
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
@@ -75,9 +76,20 @@ def test_improvement_converges_to_the_target(cube, method, process):
     settings = ForecastSettings(
         cube.years[-1] + 90, method, 1, 400, process, target_improvement=targets
     )
-    logs = [np.log(each.rate).mean(axis=0)[..., 0] for each in Draws(model, settings)]
-    np.testing.assert_allclose((logs[-1] - logs[-11])[..., 0] / 10, -0.02, atol=1e-3)
-    np.testing.assert_allclose((logs[-1] - logs[-11])[..., -1] / 10, 0, atol=1e-3)
+    first, *_, last = (each.rate[..., 0] for each in list(Draws(model, settings))[-11:])
+    # A group's target is that of its mean age at death, by Gompertz's law. 85+ has none.
+    ages = np.arange(40, 85).reshape(-1, 5)
+    mean_ages = np.average(ages, axis=1, weights=gumbel_l.pdf(ages, 85, 10))
+    wanted = [*(0.02 * (85 - mean_ages) / 45), 0]
+    if method == "classic":
+        errors = np.log(first / last).mean(axis=0) / 10 - wanted
+        # The mean of the period effect's paths has a simulation error, which all ages share.
+        shared = errors[..., -1:]
+        np.testing.assert_allclose(shared, 0, atol=4e-4)
+        np.testing.assert_allclose(errors - shared, 0, atol=1e-12)
+    else:
+        improvement = np.log(np.median(first, axis=0) / np.median(last, axis=0)) / 10
+        np.testing.assert_allclose(improvement - wanted, 0, atol=1e-7)
 
 
 def test_too_few_years_get_a_message():
