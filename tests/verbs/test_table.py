@@ -2,6 +2,7 @@
 
 import shutil
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from openpyxl import load_workbook
 
 import mortdb
 from mortdb.errors import MortdbError
+from mortdb.verbs.measure import read_timeline
 from tests.manual import blocks, run_commands, section
 
 CELL = ["year", "age"]
@@ -32,10 +34,15 @@ def test_a_period_table_keeps_the_groups_and_its_causes_sum_to_the_total(forecas
         assert total[name].between(total[f"{name}_lower_95"], total[f"{name}_upper_95"]).all()
     assert (total["rate_upper_95"] > total["rate_lower_95"]).all()
 
-    fitted = forecasted.query("select cause, rate from fitted where year = 2010 and age = 70")
-    weight = np.exp(-fitted["rate"].sum() * np.arange(5))
+    # The past of a calibrated forecast is smoothed, so those are the groups' rates to keep.
+    with duckdb.connect(forecasted.path, read_only=True) as connection:
+        timeline = read_timeline(connection, "m")
+    cube = timeline.run.cube
+    assert timeline.past_basis == "smoothed"
+    smoothed = timeline.past_rates[0, 0, :, cube.ages.index(70), cube.years.index(2010)]
+    weight = np.exp(-smoothed.sum() * np.arange(5))
     group = causes.query("year == 2010 and 70 <= age < 75").pivot_table("rate", "cause", "age")
-    np.testing.assert_allclose(group.loc[fitted["cause"]] @ weight / weight.sum(), fitted["rate"])
+    np.testing.assert_allclose(group.loc[list(cube.causes)] @ weight / weight.sum(), smoothed)
 
     rate, q = (total[name].unstack("year") for name in columns)
     assert (rate.loc[40:].diff().dropna() > 0).all(axis=None)
