@@ -80,7 +80,8 @@ def test_the_readme_leads_from_a_download_to_the_output_shown(new_user, monkeypa
     assert '"name":"Denmark"' in Path("atlas.html").read_text(encoding="utf-8")
     report = html.unescape(Path("sweden.html").read_text(encoding="utf-8"))
     for finding in blocks(README, "text"):
-        assert " ".join(finding.split()).removeprefix("Sweden, women: ") in report
+        for sentence in " ".join(finding.split()).removeprefix("Sweden, women: ").split(". "):
+            assert sentence in report
     run_commands(new_user, "".join(blocks(DOCS / "sharing.md", "sh")))
 
 

@@ -106,6 +106,7 @@ def refresh(connection: Connection) -> None:
         elif name in of_holdings:
             _create(connection, relations()[name])
     connection.execute("reset disabled_optimizers")
+    _comment_columns(connection, only=stored)  # A table that is made again loses its comments.
 
 
 def _changed_part(connection: Connection) -> tuple[list[str], list[int]] | None:
@@ -220,7 +221,7 @@ def _create(connection: Connection, relation: Relation, *, is_empty: bool = Fals
     return kind
 
 
-def _comment_columns(connection: Connection) -> None:
+def _comment_columns(connection: Connection, only: list[str] | None = None) -> None:
     """Give each public column its own comment, or else the glossary's."""
     glossary = dict(connection.execute("select name, meaning from ref_glossary").fetchall())
     own = {name: each.column_comments for name, each in relations().items()}
@@ -229,7 +230,8 @@ def _comment_columns(connection: Connection) -> None:
         where not internal and comment is null and table_name not similar to '(stg|raw|ref)_.*'"""
     ).fetchall()
     for name, column in columns:
-        if meaning := own.get(name, {}).get(column) or glossary.get(column):
+        meaning = own.get(name, {}).get(column) or glossary.get(column)
+        if meaning and (only is None or name in only):
             target = f"{quoted(name)}.{quoted(column)}"
             connection.execute(f"comment on column {target} is {literal(meaning)}")
 

@@ -1,6 +1,7 @@
 -- One row per scheme and cause group, built in or added by a user: where it lies among the six
 -- groups and the ICD chapters. Both are NULL for causes that are only names.
 -- stored: every cube reads it
+-- column position: The group's place in the scheme's order
 -- column wider_group: The one of the six groups that holds all its codes, in every revision that
 --   defines it; NULL if it spans several
 -- column chapter: The CoDCM chapter that holds most of its codes, in the newest revision that gives

@@ -6,10 +6,10 @@
 with lacking as (
     select holding_id, scheme, cause from stg_unresolved
     union
-    -- A named disease or a user's group for which the list has no code at all.
+    -- A user's group for which the list has no code at all.
     select holding_id, scheme, cause
     from (select * from holdings where measure = 'deaths') as held
-    cross join (select * from scheme_groups where scheme = 'diseases' or not is_built_in) as named
+    cross join (select * from scheme_groups where not is_built_in) as named
     anti join stg_named_schemes using (scheme)
     anti join stg_holding_causes using (holding_id, scheme, cause)
 ),
@@ -20,8 +20,12 @@ unresolved as (
     from lacking
     join scheme_groups using (scheme, cause)
     -- A year that gives none of the six groups is reported once, not for every scheme.
-    where scheme = 'six'
+    where (
+        scheme = 'six'
         or holding_id in (select holding_id from stg_holding_causes where scheme = 'six')
+    )
+        -- No older list gives every disease, and each keeps its own years, so that is no fault.
+        and not (scheme = 'diseases' and is_built_in)
     group by holding_id, scheme
 )
 
