@@ -13,8 +13,11 @@ from mortdb.models.options import FitOptions
 from mortdb.models.protocol import FitSummary, FittedModel, Model
 from mortdb.models.pspline.fitted import FittedPSpline
 from mortdb.models.pspline.model import PSpline
+from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.wording import flag
+
+OVERDISPERSED = 2.0  # past this dispersion, a posterior that ignores it says so
 
 
 def estimate(
@@ -54,4 +57,15 @@ def sample_posterior(
         model, divergences = sample_specification(model, options, workers)
     else:
         raise ModelError(f"This model has no sampler. Leave {flag('--inference')} out.")
-    return model, replace(summary, divergences=divergences)
+    notes = list(summary.notes)
+    if summary.dispersion > OVERDISPERSED and not options.allows_for_dispersion:
+        notes.append(
+            Note(
+                "overdispersed",
+                f"The fit's dispersion is {summary.dispersion:.1f}, and the sampler assumes 1. The "
+                "intervals of parameters and fitted years may be up to "
+                f"{summary.dispersion**0.5:.1f} times too narrow.",
+                f"{flag('--overdispersion', True)} allows for that.",
+            )
+        )
+    return model, replace(summary, divergences=divergences, notes=tuple(notes))

@@ -58,7 +58,7 @@ class SpecifiedModel:
             cube,
             options.exposure,
             weights=cell_weights(cube, options),
-            overdispersion=options.overdispersion,
+            overdispersion=options.allows_for_dispersion,
         )
         if model.cohort_effects().size and summary.n_parameters >= summary.n_observations:
             raise ModelError(

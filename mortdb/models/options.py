@@ -106,10 +106,10 @@ class ModelOptions(TypedDict, total=False):
         int, _uncertainty("The same seed gives the same numbers.", "N", default=FitOptions.seed)
     ]
     overdispersion: Annotated[
-        bool,
+        bool | None,
         _uncertainty(
-            "Widen intervals where deaths vary more than the family implies.",
-            default=FitOptions.overdispersion,
+            "Widen intervals where deaths vary more than the family implies. Default: on, except "
+            "for the samplers."
         ),
     ]
     chains: Annotated[int | None, _uncertainty(f"Markov chains. Default: {DEFAULT_CHAINS}.", "N")]
@@ -145,7 +145,7 @@ class FitOptions:
     inference: str = "ml"
     draws: int | None = None
     seed: int = 1
-    overdispersion: bool = True
+    overdispersion: bool | None = None  # None means the inference's own
     chains: int | None = None
     warmup: int | None = None
     target_accept: float | None = None
@@ -187,9 +187,14 @@ class FitOptions:
     def is_bayesian(self) -> bool:
         return self.inference in SAMPLERS
 
+    @property
+    def allows_for_dispersion(self) -> bool:
+        """A sampler does so only if asked, as NUTS can diverge on the flatter likelihood."""
+        return not self.is_bayesian if self.overdispersion is None else self.overdispersion
+
     def variance_factor(self, dispersion: float) -> float:
         """The factor on the estimates' variances, in a fit with this dispersion."""
-        return max(dispersion, 1.0) if self.overdispersion else 1.0
+        return max(dispersion, 1.0) if self.allows_for_dispersion else 1.0
 
     @property
     def n_chains(self) -> int:
@@ -240,11 +245,15 @@ class FitOptions:
     def to_json(self) -> str:
         # Leaving out unused later options keeps the signatures of batches that ran before them.
         used = {k: v for k, v in asdict(self).items() if v or k not in ("to_age", "clip_cohorts")}
+        used["overdispersion"] = self.allows_for_dispersion
         return json.dumps(used, default=int)  # NumPy's integers
 
     @classmethod
     def from_json(cls, text: str) -> FitOptions:
-        return cls(**{name: _as_tuples(value) for name, value in json.loads(text).items()})
+        stored = cls(**{name: _as_tuples(value) for name, value in json.loads(text).items()})
+        # A run made with the default reads back with it, so that it is recognised and reused.
+        default = replace(stored, overdispersion=None)
+        return default if default.allows_for_dispersion == stored.overdispersion else stored
 
 
 def _as_tuples(value: Any) -> Any:

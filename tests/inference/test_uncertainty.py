@@ -89,3 +89,16 @@ def test_the_block_sampler_gives_the_thesis_s_hessian_errors(real_cube, shared):
     printed = pd.read_csv(shared / "published/cernin_m0_england_wales_females.csv")
     for term, rows in printed[printed["cause"] == "neoplasms"].groupby("term"):
         assert np.median(ours[term][1] / rows["se_hessian"]) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("asked", [None, False, True])
+@pytest.mark.parametrize(
+    ("inference", "default"),
+    [("ml", True), ("bootstrap", True), ("nuts", False), ("metropolis", False)],
+)
+def test_samplers_allow_for_the_dispersion_only_if_asked(inference, default, asked):
+    options = FitOptions(inference=inference, overdispersion=asked)
+    stored = FitOptions.from_json(options.to_json())
+    expected = 4 if (default if asked is None else asked) else 1
+    assert options.variance_factor(4) == stored.variance_factor(4) == expected
+    assert stored == options or asked == default

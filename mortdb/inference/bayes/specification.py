@@ -88,7 +88,7 @@ def sample_specification(
         restart_zero_terms(x, x.constraints.normalise(x.part.pack(model.parameters)))
         for x in objectives
     ]
-    dispersion = model.error_scale**2 if options.overdispersion else 1.0
+    dispersion = model.error_scale**2 if options.allows_for_dispersion else 1.0
     pairs, densities = list(zip(objectives, starts, strict=True)), []
     n_parameters = sum(map(len, starts))
     if options.inference == "metropolis":

@@ -65,15 +65,18 @@ def test_a_term_shared_by_populations_is_whitened_with_the_rest():
     np.testing.assert_allclose(hessian, -np.eye(target.size), atol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "causes"), [("cbd", 1), ("apc", 2)])
-def test_a_short_run_agrees_with_maximum_likelihood_and_its_standard_errors(name, causes):
+@pytest.mark.parametrize(
+    ("name", "causes", "asked"), [("cbd", 1, None), ("cbd", 1, True), ("apc", 2, None)]
+)
+def test_a_short_run_agrees_with_maximum_likelihood_and_its_standard_errors(name, causes, asked):
     cube, model = single_ages((1, 1, causes, 6, 9)), find_model(name)
     both = {"exclude_years": 2004, "clip_cohorts": 1}
-    best, _ = model.fit(cube, FitOptions.of(**both))
+    best, _ = model.fit(cube, FitOptions.of(overdispersion=bool(asked), **both))
     posterior, summary = estimate(
-        model, cube, FitOptions.of(draws=300, **QUICK, **both), Workers(1)
+        model, cube, FitOptions.of(draws=300, overdispersion=asked, **QUICK, **both), Workers(1)
     )
     assert summary.divergences == 0
+    assert ("overdispersed" in [note.kind for note in summary.notes]) != bool(asked)
     for term, errors in best.std_errors.items():
         distance = (posterior.parameters[term] - best.parameters[term]) / errors
         assert (np.isnan(distance) == np.isnan(best.parameters[term])).all()
