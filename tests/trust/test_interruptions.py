@@ -1,5 +1,6 @@
 """Set MORTDB_KILLS to kill each command more often than twice."""
 
+import lzma
 import os
 import random
 import resource
@@ -12,10 +13,11 @@ import duckdb
 import pytest
 
 import mortdb
-from mortdb.database import migrations, store
+from mortdb.database import store
 from mortdb.errors import DatabaseLockedError
 from mortdb.simulation.who_files import write_who_files
 from tests.contents import contents
+from tests.trust.freeze import FROZEN
 
 KILLS = int(os.environ.get("MORTDB_KILLS", 2))
 # It speaks when it starts to write, so that the kills land there and not in start-up.
@@ -27,7 +29,7 @@ main()"""
 
 
 @pytest.fixture(params=["load", "fit", "migration"])
-def work(request, simulated_copy, tmp_path, monkeypatch):
+def work(request, simulated_copy, tmp_path):
     """A database, and the arguments of a command that changes it."""
     if request.param == "fit":
         return simulated_copy.path, ["fit", "m0", "--population", "XAA"]
@@ -36,11 +38,7 @@ def work(request, simulated_copy, tmp_path, monkeypatch):
         icd7, icd8, _, _, population, _ = write_who_files(tmp_path, countries=1)
         db.load(icd8, population)
         return db.path, ["load", icd7, icd8, population]
-    earlier = dict(list(migrations.migration_files().items())[:-1])
-    with monkeypatch.context() as patch:
-        patch.setattr(migrations, "migration_files", lambda: earlier)
-        with db.writing(create=True):
-            pass
+    db.path.write_bytes(lzma.decompress((FROZEN / "028.duckdb.xz").read_bytes()))
     return db.path, ["query", "select 1"]
 
 
