@@ -29,10 +29,6 @@ met as (
     join stg_subchapter_spans as c on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 
-negligible_spans as (
-    select revision, low, high from ref_negligible_codes join stg_spans using (covers)
-),
-
 -- The number of codes in each intersection, and whether any of them is not negligible.
 weighed as (
     select
@@ -45,7 +41,7 @@ weighed as (
             sum(least(m.high, n.high) - greatest(m.low, n.low) + 1) filter (where n.low is not null), 0
         ) as is_substantial
     from met as m
-    left join negligible_spans as n on n.revision = m.revision and n.low <= m.high and m.low <= n.high
+    left join stg_negligible_spans as n on n.revision = m.revision and n.low <= m.high and m.low <= n.high
     group by m.scheme, m.cause, m.revision, m.subchapter, m.low, m.high
 ),
 

@@ -1,35 +1,18 @@
 -- Deaths under 75 or of unknown age in complete years of detailed ICD-10, by holding, reported age
 -- and the shares of their codes. It reads the raw rows, as segments of its own would slow each load.
-with held as (
-    select h.*, s.who_sex, l.code_set
-    from holdings as h
-    join lists as l using (list)
-    left join ref_sexes as s using (sex)
-    where h.measure = 'deaths' and h.is_complete and l.code_set like 'icd10%'
-),
-
--- A catch-all code for external deaths hides their causes, so it joins no shares.
-who as (
+with who as (
     select
-        h.population,
-        h.holding_id,
-        r.cause = 'AAA' as is_total,
-        c.preventable,
-        c.treatable,
-        r.frmat = '09' as lacks_ages,
-        bool_or(r.deaths1 is null and h.is_suppressed) as is_hidden,
+        population,
+        holding_id,
+        code = 'AAA' as is_total,
+        preventable,
+        treatable,
+        frmat = '09' as lacks_ages,
+        bool_or(deaths1 is null and is_suppressed) as is_hidden,
         coalesce(sum(columns('^deaths\d+$')), 0)
-    from raw_who_deaths as r
-    join held as h
-        on h.file_id = r.file_id
-        and h.who_country = r.country
-        and h.year = r.year
-        and h.who_sex = r.sex
-        and h.list = r.list
-    left join stg_avoidable_codes as c
-        on c.code_set = h.code_set
-        and c.code = case when not (h.lumps_external and r.cause >= 'V' and r.cause < 'Z') then r.cause end
-    where r.admin1 is null and r.subdiv is null
+    from stg_who_rows
+    left join stg_avoidable_codes using (code_set, code)
+    where is_complete and code_set like 'icd10%'
     group by 1, 2, 3, 4, 5, 6
 ),
 
@@ -59,10 +42,13 @@ counts as (
         r.age,
         sum(r.deaths)
     from raw_deaths as r
-    join held as h using (file_id, population, sex, year, list)
+    join holdings as h using (file_id, population, sex, year, list)
+    join lists as l using (list)
+    -- A catch-all code for external deaths hides their causes, so it joins no shares.
     left join stg_avoidable_codes as c
-        on c.code_set = h.code_set
+        on c.code_set = l.code_set
         and c.code = case when not (h.lumps_external and r.code >= 'V' and r.code < 'Z') then r.code end
+    where h.measure = 'deaths' and h.is_complete and l.code_set like 'icd10%'
     group by all
 )
 

@@ -17,11 +17,6 @@ with met as materialized (
     join stg_scheme_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
 ),
 
--- ICD codes with few deaths or none, on which definitions of the same broad group differ.
-negligible_spans as (
-    select revision, low, high from ref_negligible_codes join stg_spans using (covers)
-),
-
 -- How much of each overlap is negligible. Only broad codes may ignore that part: a scheme's groups,
 -- ranges, HCD's codes, and the code for all external causes.
 negligible as (
@@ -32,7 +27,7 @@ negligible as (
         m.cause,
         sum(least(m.high, n.high) - greatest(m.low, n.low) + 1) as width
     from met as m
-    join negligible_spans as n on m.revision = n.revision and m.low <= n.high and n.low <= m.high
+    join stg_negligible_spans as n on m.revision = n.revision and m.low <= n.high and n.low <= m.high
     where m.code_set similar to 'scheme:.*|hcd.*|icd.*-ranges' or m.code = 'EXTERNAL'
     group by all
 ),

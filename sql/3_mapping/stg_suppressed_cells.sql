@@ -3,33 +3,13 @@
 -- and gap is what the causes leave of the all-cause row at that age. Age -1 is the unknown age.
 -- The code '' stands for the causes whose totals are blank too.
 
--- Holdings with blank cells under an all-cause row, where no cause is nested in another.
-with held as (
-    select h.*, s.who_sex, l.code_set
-    from holdings as h
-    join ref_sexes as s using (sex)
-    join lists as l using (list)
-    where h.is_suppressed and h.has_total and h.holding_id not in (
+-- The rows of holdings with blank cells under an all-cause row, where no cause is nested in another.
+-- The join passes its few keys to the scan, which skips the other raw rows.
+with national as (
+    from stg_who_rows
+    where is_suppressed and has_total and holding_id not in (
         select holding_id from stg_counted_segments where has_children and parent is not null
     )
-),
-
--- Their rows. The join passes its few keys to the scan, which skips the other raw rows.
-national as (
-    select
-        h.holding_id,
-        h.code_set,
-        case when h.lumps_external and r.cause >= 'V' and r.cause < 'Z' then 'EXTERNAL' else r.cause end
-            as code,
-        r.*
-    from raw_who_deaths as r
-    join held as h
-        on h.file_id = r.file_id
-        and h.who_country = r.country
-        and h.year = r.year
-        and h.who_sex = r.sex
-        and h.list = r.list
-    where r.admin1 is null and r.subdiv is null
 ),
 
 -- Unpivot WHO's columns. Ages 1-4 and 85+ may be blank in part, where the format splits them.

@@ -1,33 +1,10 @@
 -- One row per holding, segment and age format: WHO's national rows, summed into 19 age groups.
 -- stored: it scans every raw row
 
--- The holdings of deaths, with the keys that WHO's rows use.
-with held as (
-    select h.*, s.who_sex, l.code_set
-    from holdings as h
-    join ref_sexes as s using (sex)
-    join lists as l using (list)
-    where h.measure = 'deaths'
-),
-
--- The national rows in force. Every external code becomes EXTERNAL where a catch-all code holds
--- nearly all their deaths. NS0 is the variant of Norway's age format that starts with 0-14.
-national as (
-    select
-        h.holding_id,
-        h.code_set,
-        case when h.lumps_external and r.cause >= 'V' and r.cause < 'Z' then 'EXTERNAL' else r.cause end
-            as code,
-        case when r.frmat = 'NS' and r.deaths3 is null then 'NS0' else r.frmat end as age_format,
-        r.*
-    from raw_who_deaths as r
-    join held as h
-        on h.file_id = r.file_id
-        and h.who_country = r.country
-        and h.year = r.year
-        and h.who_sex = r.sex
-        and h.list = r.list
-    where r.admin1 is null and r.subdiv is null
+-- NS0 is the variant of Norway's age format that starts with 0-14.
+with national as (
+    select *, case when frmat = 'NS' and deaths3 is null then 'NS0' else frmat end as age_format
+    from stg_who_rows
 ),
 
 -- Sum each of the columns deaths1 to deaths26 over the codes of a segment.
