@@ -34,6 +34,7 @@ KINDS = {
     "regional_only": "regional data only",
     "missing_population": "missing population figures",
     "deaths_above_exposure": "more deaths than exposure",
+    "repeated_population": "population figures that repeat the year before",
     "low_rates": "rates that look too low for complete registration",
     "un_population": "population figures from the UN",
     "population_step": "population figures that are not joined to the other years'",

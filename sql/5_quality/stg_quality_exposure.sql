@@ -1,4 +1,4 @@
--- Findings about exposures, one row each: none held, or fewer people than deaths.
+-- Findings about exposures, one row each: none held, fewer people than deaths, or last year's again.
 -- stored: every fit reads it
 with totals as (
     select holding_id, sum(known + unknown) as total from stg_placement_totals group by holding_id
@@ -18,6 +18,19 @@ cells as (
     semi join stg_holding_causes using (holding_id)
     where sex <> 'unknown'
     window by_age as (partition by holding_id order by age)
+),
+
+yearly as (
+    select
+        population,
+        sex,
+        year,
+        list(exposure order by age) as people,
+        people = lag(people) over by_year and year = lag(year) over by_year + 1 as is_repeated
+    from stg_held_exposure
+    semi join stg_age_cells using (population)
+    group by population, sex, year
+    window by_year as (partition by population, sex order by year)
 )
 
 select
@@ -48,3 +61,15 @@ select
 from cells
 where is_exceeded
 group by population, sex, year
+union all
+select
+    population,
+    sex,
+    year,
+    'repeated_population',
+    'info',
+    printf('The population is that of %d again at every age, so rates are too high where it grew.', year - 1),
+    null
+from yearly
+-- A model population that never changes is meant so.
+qualify is_repeated and avg(is_repeated::integer) over (partition by population, sex) < 0.5

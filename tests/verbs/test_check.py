@@ -52,7 +52,8 @@ def planted(tmp_path_factory, new_database):
         death_row("AAA", 0, year=2010, frmat="09", total=5),
         death_row("X700", 4, year=2011),
     ]
-    exposure = [population_row(year=year) for year in range(1999, 2012) if year != 2002]
+    people = {year: 1000 + year % 2 for year in range(1999, 2012) if year != 2002} | {2011: 1000}
+    exposure = [population_row(each, year=year) for year, each in people.items()]
     (folder / "notes").write_text("country,year,note\n4290,2009,Provisional\n4290,1950,Not held\n")
     db = new_database(folder / "planted.duckdb")
     db.load(
@@ -75,6 +76,7 @@ def planted(tmp_path_factory, new_database):
         ("age_mismatch", {2005}, "by 3 deaths"),
         ("coarse_ages", {2006}, "starts at 75"),
         ("deaths_above_exposure", {2007}, "ages 65-69"),
+        ("repeated_population", {2011}, "that of 2010 again"),
         ("unknown_sex", {2008}, "66 of 132"),
         ("who_note", {2009}, "Provisional"),
         ("no_ages", {2010}, "No ages"),
