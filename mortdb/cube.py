@@ -133,6 +133,12 @@ class Cube:
         last_age = self.age_groups[kept[3][-1]][1]
         return replace(self, last_age=None if last_age == OPEN else last_age, **parts)
 
+    def part(self, places: Sequence[int]) -> Cube:
+        """The populations at these places."""
+        held = {name: getattr(self, name) for name in _ARRAY_FIELDS}
+        parts: dict[str, Any] = {x: each[[*places]] for x, each in held.items() if each is not None}
+        return replace(self, populations=tuple(self.populations[x] for x in places), **parts)
+
     def as_counted(self) -> Cube:
         """The cube with its shared cells missing. Their ages are estimates, from other years."""
         if self.is_shared is None:

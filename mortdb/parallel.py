@@ -33,6 +33,7 @@ from mortdb.wording import flag
 
 CONNECT_SECONDS = 10
 TASKS_AHEAD = 6  # for each process, so that none waits while the caller reads or stores
+MOST_THREADS = 4  # each holds a task's arrays, and more would wait for the interpreter's lock
 IDLE_SECONDS = 300  # after which a process with no task ends
 # A worker's libraries read these as they load. That is the only way to limit macOS's BLAS.
 ONE_THREAD = {
@@ -234,6 +235,12 @@ def prefetched(items: Iterator[Result]) -> Generator[Result, None, None]:
         while made := ahead.result():
             ahead = pool.submit(lambda: list(itertools.islice(items, 1)))
             yield made[0]
+
+
+def in_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+    """The results in order, of tasks that spend their time in NumPy and share large arrays."""
+    with one_thread(), ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1)) as pool:
+        yield from pool.map(function, tasks)
 
 
 def one_thread() -> AbstractContextManager[Any]:

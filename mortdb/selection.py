@@ -29,7 +29,12 @@ BRIDGES = ("none", "published", "continuity")
 _option = partial(Option, heading="Selection")
 
 # Some verbs take these without the rest of a selection.
-Populations = Annotated[Names, _option("Codes, names or WHO's numbers.", "CODE", default=())]
+Populations = Annotated[
+    Names,
+    _option(
+        "Codes, names or WHO's numbers, or a pattern of codes such as 'SE-*'.", "CODE", default=()
+    ),
+]
 Sexes = Annotated[
     Names | None,
     _option(

@@ -44,7 +44,7 @@ from mortdb.database.histories import (
     with_stand_ins,
     without_retired_causes,
 )
-from mortdb.database.populations import held_population
+from mortdb.database.populations import held_populations
 from mortdb.database.redistribution import (
     RedistributionError,
     redistributed_cells,
@@ -84,10 +84,8 @@ def read_cube(
             f"{flag('--sex')} out to model each of the two, or choose {flag('--sex', 'female')} "
             f"or {flag('--sex', 'male')}."
         )
-    codes = (held_population(connection, name) for name in selection.populations)
-    selection = replace(
-        selection, populations=tuple(dict.fromkeys(codes)), sexes=selection.source_sexes
-    )
+    codes = held_populations(connection, selection.populations)
+    selection = replace(selection, populations=codes, sexes=selection.source_sexes)
     source = read_rows(connection, selection)
     held = source.cells
     first, last = selection.years or default_years(held)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mortdb.database.catalogue import literals
-from mortdb.database.populations import held_population
+from mortdb.database.populations import held_populations
 from mortdb.database.store import Connection
 from mortdb.notes import Note
 from mortdb.selection import COMBINED, DEFAULT_SCHEME, SEXES, Selection, describe_years
@@ -24,7 +24,7 @@ where h.measure = 'deaths' and list_contains(?, population) and year between ? a
 
 def held_sexes(connection: Connection, selection: Selection) -> tuple[str, ...]:
     """Each sex that the selected populations and years have, or combined if any is not split."""
-    codes = [held_population(connection, name) for name in selection.populations]
+    codes = list(held_populations(connection, selection.populations))
     rows = connection.execute(_HELD_SEXES, [codes, *(selection.years or (0, 9999))]).fetchall()
     return (COMBINED,) if (COMBINED,) in rows else tuple(x for x in SEXES if (x,) in rows)
 
@@ -42,7 +42,7 @@ def with_held_sexes(connection: Connection, selection: Selection) -> Selection:
 
 def held_schemes(connection: Connection, selection: Selection) -> dict[str, int]:
     """The schemes that every selected population has, each with its count of sexes and years."""
-    codes = {held_population(connection, name) for name in selection.populations}
+    codes = held_populations(connection, selection.populations)
     rows = connection.execute(
         f"""select c.scheme, count(distinct holding_id)
         from stg_holding_causes as c join holdings as h using (holding_id)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.wording import command
 
 CODES_SHOWN, GUESSES_SHOWN = 12, 4
+MAX_POPULATIONS = 5_000  # in one selection; the USA has 3,143 counties
 
 
 def name_key(name: object) -> str:
@@ -46,6 +49,36 @@ def two_letter_codes(connection: Connection) -> dict[str, str]:
     """
     query = "select alpha_2, population from ref_countries where alpha_2 is not null"
     return dict(connection.execute(query).fetchall()) | {"EL": "GRC", "UK": "GBR"}
+
+
+def held_populations(connection: Connection, names: Iterable[str]) -> tuple[str, ...]:
+    """The codes that `names` mean, in order and without repeats.
+
+    A name with * or ? is a pattern, in either case, for the codes of populations that have deaths.
+    """
+    rows = connection.execute(
+        "select population, bool_or(measure = 'deaths') from holdings group by 1 order by 1"
+    )
+    has_deaths, codes = dict(rows.fetchall()), []
+    for name in map(str, names):
+        if name in has_deaths:
+            codes.append(name)
+        elif "*" in name or "?" in name:
+            held = [code for code in has_deaths if has_deaths[code]]
+            if not (matched := [x for x in held if fnmatchcase(x.casefold(), name.casefold())]):
+                raise SelectionError(
+                    f"No population with deaths has a code like '{name}'. List them with: "
+                    f"{command('query', 'select * from populations')}"
+                )
+            codes += matched
+        else:
+            codes.append(held_population(connection, name))
+    if len(set(codes)) > MAX_POPULATIONS:
+        raise SelectionError(
+            f"These are {len(set(codes)):,} populations, and one selection takes "
+            f"{MAX_POPULATIONS:,}. Choose them in several parts."
+        )
+    return tuple(dict.fromkeys(codes))
 
 
 def held_population(connection: Connection, name: str) -> str:

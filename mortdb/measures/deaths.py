@@ -166,7 +166,7 @@ class Deaths(Measure):
                 f"{cube.sexes[sex]} lacks figures at some ages in that year. Forecast it alone, or "
                 f"with {flag('--years')} that end in a year that it has."
             )
-        projected = self.found.people(tally.years)
+        projected = replace(self.found, cube=cube).people(tally.years)
         for population, sex, year in np.argwhere(np.nansum(projected, axis=2) == 0)[:1]:
             raise SelectionError(
                 f"There is no one in {name} for {cube.populations[population]} {cube.sexes[sex]} "

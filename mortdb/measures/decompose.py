@@ -81,10 +81,19 @@ class Decomposition(OnLifeTables):
         }
         return {name: each for name, each in picked.items() if each} | super().arguments()
 
+    def populations_needed(self, cube: Cube) -> Sequence[str]:
+        """A block of regions has only some of those that were picked."""
+        picked = parse_names(self.populations)
+        return [code for code in picked if code in cube.populations] or cube.populations
+
+    def in_every_block(self, cube: Cube) -> Sequence[str]:
+        first, last = self._span()
+        return self.populations_needed(cube)[: first == last]
+
     def pairs(self, cube: Cube) -> list[tuple[Side, Side]]:
         """Pair the two years if they differ, else the first population with others, else sexes."""
         first, last = self._span()
-        populations = parse_names(self.populations) or cube.populations
+        populations = self.populations_needed(cube)
         sexes = parse_sexes(self.sexes or cube.sexes)
         if first != last:
             return [((p, s, first), (p, s, last)) for p, s in product(populations, sexes)]

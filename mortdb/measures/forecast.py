@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.intervals import Intervals, join_years, summarise
 from mortdb.measures.measure import Measure, Tables, Tally
 from mortdb.models.protocol import Rates
 from mortdb.results.tables import forecast_tables
 from mortdb.runs.excess import with_excess
-from mortdb.runs.forecast import checked_forecast
+from mortdb.runs.forecast import checked_forecast, join_blocks
 from mortdb.runs.timeline import Timeline, YearDraws
 
 
@@ -28,10 +29,14 @@ class ForecastQuantiles(Measure):
         assert draws.probability is not None
         return summarise([Rates(draws.rate[..., None], draws.probability[..., None])])
 
-    def rows(self, tally: Tally) -> Tables:
-        run, paths = tally.timeline.run, tally.timeline.paths
-        intervals = Intervals(*(join_years([*each]) for each in zip(*tally.parts, strict=True)))
+    def of_block(self, tally: Tally) -> Intervals:
+        return Intervals(*(join_years([*each]) for each in zip(*tally.parts, strict=True)))
+
+    def joined(
+        self, pieces: Sequence[Intervals], timeline: Timeline, under: Sequence[Scenario]
+    ) -> Tables:
+        run, paths, intervals = timeline.run, timeline.paths, join_blocks(pieces)
         forecast = checked_forecast(run, paths, intervals)
-        tally.timeline.cautions.extend(with_excess(forecast.own_cautions, paths))
+        timeline.cautions.extend(with_excess(forecast.own_cautions, paths))
         tables = forecast_tables(run, paths, intervals, forecast.own_cautions)
         return {**tables, "forecasts": forecast.frame}

@@ -22,6 +22,7 @@ from mortdb.parallel import prefetched
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
+from mortdb.runs.blocks import block_places, over_blocks
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.futures import REFERENCE, future_notes
 from mortdb.runs.run import Run
@@ -155,6 +156,26 @@ class Measure:
         """Its rows, by table, once the last year has passed."""
         raise NotImplementedError
 
+    def populations_needed(self, cube: Cube) -> Collection[str]:
+        """The populations that it measures. A run of many regions is drawn for no others."""
+        return cube.populations
+
+    def in_every_block(self, cube: Cube) -> Collection[str]:
+        """The populations whose draws it needs beside each of the others', such as a base."""
+        return ()
+
+    def of_block(self, tally: Tally) -> Any:
+        """What it keeps of one block of populations. Only a run of many regions has several."""
+        return self.rows(tally)
+
+    def joined(
+        self, pieces: Sequence[Any], timeline: Timeline, under: Sequence[Scenario]
+    ) -> Tables:
+        """Its rows for the whole timeline, `under` these scenarios, from each `of_block`."""
+        if len(pieces) == 1:
+            return dict(pieces[0])
+        return {x: pd.concat([each[x] for each in pieces], ignore_index=True) for x in pieces[0]}
+
     def add_point_estimates(self, tables: Tables, at_estimates: Timeline, future: Scenario) -> None:
         """Add to a future's rows any figures at the estimated coefficients, as Yiu gives them."""
 
@@ -231,7 +252,8 @@ def measure_all(
     """The measures' rows, by table, from one pass over the timeline's draws.
 
     The baseline is the first of `scenarios`. Each of the futures FS1 to FS5 has paths of its own,
-    so it takes a pass of its own, beside FS1. Notes and cautions are added to the timeline's.
+    so it takes a pass of its own, beside FS1. Notes and cautions are added to the timeline's. A run
+    of many regions is taken in blocks of populations, and the rows are joined.
     """
     ordinary = [each for each in scenarios if not each.future]
     parts = [_rows(timeline, measures, ordinary, progress)] if ordinary else []
@@ -306,11 +328,20 @@ def _rows(
         later = [x for x in measures if max(x.years(timeline), default=0) > timeline.years[-1]]
         if later and (others := [x for x in measures if all(x is not each for each in later)]):
             return _rows(timeline, others, scenarios) | _rows(timeline, later, scenarios, progress)
-    tallies = tally_years(timeline, measures, scenarios, progress)
+
+    def of_block(block: Timeline, progress: Progress) -> list[Any]:
+        tallies = tally_years(block, measures, scenarios, progress)
+        return [x.of_block(tally) for x, tally in zip(measures, tallies, strict=True)]
+
+    cube = timeline.run.cube
+    needed = {code for each in measures for code in each.populations_needed(cube)}
+    shared = {code for each in measures for code in each.in_every_block(cube)}
+    blocks = block_places(timeline.run.fitted_model, timeline.forecast, needed or None, shared)
+    by_block = over_blocks(timeline, of_block, blocks, progress)
     return {
         table: rows
-        for measure, tally in zip(measures, tallies, strict=True)
-        for table, rows in measure.rows(tally).items()
+        for measure, pieces in zip(measures, zip(*by_block, strict=True), strict=True)
+        for table, rows in measure.joined(pieces, timeline, scenarios).items()
     }
 
 

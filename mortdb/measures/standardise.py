@@ -273,6 +273,9 @@ class RateRatios(StandardisedRates):
             )
         return years
 
+    def in_every_block(self, cube: Cube) -> Sequence[str]:
+        return [str(self.against)] if self.axis == "population" else []
+
     def of_year(self, draws: YearDraws, tally: Tally) -> Any:
         """The year's columns. Those of a year before the reference year are filled in later."""
         rates, carried = self._rates(draws, tally), tally.carried

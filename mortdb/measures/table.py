@@ -23,8 +23,10 @@ from mortdb.measures.measure import (
 )
 from mortdb.models.observed import upper_margin
 from mortdb.models.protocol import FittedModel
+from mortdb.progress import Progress
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import first_few, listed
+from mortdb.runs.blocks import block_places, over_blocks
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.runs.ungrouping import one_series, single_year_rates, single_year_totals
@@ -168,12 +170,18 @@ class SmoothRates(Measure):
 
     def table(self, timeline: Timeline, scenario: Scenario) -> SingleYearTable:
         """The table under one scenario. For a future, `timeline` is that future's own."""
-        [tally] = tally_years(timeline, [self], [scenario])
-        cube, period = tally.cube, self._period(timeline)
+        self.years(timeline)  # refuses a table that is too large, whatever the size of a block
+        cube, period = timeline.run.cube, self._period(timeline)
         values = {name: np.full(self._shape(cube, len(period) + 1), np.nan) for name in COLUMNS}
-        for year in reversed(tally.years):
-            for name, column in tally.parts.pop().items():
-                values[name][..., year - period[0] + 1] = column
+
+        def fill(block: Timeline, _: Progress) -> None:
+            [tally] = tally_years(block, [self], [scenario])
+            places = [cube.populations.index(code) for code in tally.cube.populations]
+            for year in reversed(tally.years):
+                for name, column in tally.parts.pop().items():
+                    values[name][places, ..., year - period[0] + 1] = column
+
+        over_blocks(timeline, fill, block_places(timeline.run.fitted_model, timeline.forecast))
         earlier, later = values["probability"][..., :-1], values["probability"][..., 1:]
         values["improvement"][..., 1:] = 1 - later / np.where(earlier > 0, earlier, np.nan)
         table = SingleYearTable(

@@ -89,6 +89,7 @@ class FittedModel(ABC):
     cube: Cube
     methods: tuple[str, ...] = ("calibrated", "classic", "no-change")  # the default first
     classic_draws_parameters = False  # whether classic forecasts include parameter uncertainty
+    is_separable = False  # whether it has `part`, so that its populations can be simulated apart
 
     @property
     def source(self) -> Cube:
@@ -121,6 +122,10 @@ class FittedModel(ABC):
     @abstractmethod
     def state(self) -> Mapping[str, Floats]:
         """The arrays from which `Model.restore` makes this object again."""
+
+    def part(self, places: Sequence[int]) -> FittedModel:
+        """The model of the populations at these places, whose draws are those of the whole."""
+        raise NotImplementedError
 
     def central_rates(self, probability: Floats) -> Floats:
         """The inverse of `probabilities`."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.models.protocol import Rates
 from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
+from mortdb.runs.blocks import block_places
 from mortdb.runs.excess import with_excess
 from mortdb.runs.frames import cell_frame
 from mortdb.runs.plausibility import Implausibility, describe, find_implausible, require_possible
@@ -39,16 +40,28 @@ def forecast_run(
     run: Run, settings: ForecastSettings, progress: Progress = no_progress
 ) -> Forecast:
     """Simulate the run's future rates, summarise them, and refuse an impossible result."""
-    draws = Draws(run.fitted_model, settings)
+    model = run.fitted_model
+    draws, blocks = Draws(model, settings), block_places(model, settings)
 
-    def each_year() -> Iterator[Rates]:
-        for done, rates in enumerate(draws, 1):
+    def each_year(places: Sequence[int]) -> Iterator[Rates]:
+        own = Draws(model.part(places), settings) if len(blocks) > 1 else draws
+        for done, rates in enumerate(own, 1):
             progress("Simulating paths", done, len(draws.years))
             yield rates
 
     with np.errstate(over="ignore", invalid="ignore"):  # the guard reports what is not finite
-        intervals = summarise(each_year())
+        intervals = join_blocks([summarise(each_year(places)) for places in blocks])
     return checked_forecast(run, draws, intervals)
+
+
+def join_blocks(pieces: Sequence[Intervals]) -> Intervals:
+    """The quantiles of all the populations. The pieces are emptied, so that none is held twice."""
+    return Intervals(
+        *(
+            {name: np.concatenate([each.pop(name) for each in columns]) for name in [*columns[0]]}
+            for columns in zip(*pieces, strict=True)
+        )
+    )
 
 
 def checked_forecast(run: Run, draws: Draws, intervals: Intervals) -> Forecast:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mortdb.cube import AXES
 from mortdb.demography.closure import LAST_AGE
 from mortdb.demography.life_table import life_table
 from mortdb.demography.scenarios import Scenario
 from mortdb.errors import SelectionError
 from mortdb.models.protocol import Rates
+from mortdb.runs.blocks import block_of, block_places
 from mortdb.runs.timeline import Timeline, YearDraws
 from mortdb.runs.ungrouping import single_year_rates
 from mortdb.selection import Span, parse_span
@@ -71,20 +73,31 @@ class Paths:
         import xarray as xr  # slow to import, and needed only here
 
         values = np.empty(shape)
-        for index, (_, rates) in enumerate(self._by_year()):
-            values[..., index] = getattr(rates, quantity)
+        for places, block in self._blocks():
+            for index, (_, rates) in enumerate(self._by_year(block)):
+                values[..., index][:, places] = getattr(rates, quantity)
         coordinates = {axis: list(each) for axis, each in labels.items()}
         return xr.DataArray(values, coords=coordinates, dims=list(labels), name=quantity)
 
     def frames(self) -> Iterator[pd.DataFrame]:
         """One row per year, draw and cell, in frames of about `ROWS_PER_FRAME` rows."""
+        for _, block in self._blocks():
+            yield from self._frames_of(block)
+
+    def _blocks(self) -> Iterator[tuple[list[int], Timeline]]:
+        whole = self._timeline
+        blocks = block_places(whole.run.fitted_model, whole.forecast)
+        return ((x, block_of(whole, x) if len(blocks) > 1 else whole) for x in blocks)
+
+    def _frames_of(self, block: Timeline) -> Iterator[pd.DataFrame]:
         cell_axes = {axis: each for axis, each in self._labels.items() if axis != "draw"}
+        cell_axes["population"] = block.run.cube.populations
         cells = pd.MultiIndex.from_product(list(cell_axes.values()), names=list(cell_axes))
         cell_rows = cells.to_frame(index=False).astype(
-            dict.fromkeys(("population", "sex", "cause"), "category")
+            {x: pd.CategoricalDtype(sorted(self._cube.labels[x])) for x in AXES[:3]}
         )
         draws_per_frame = max(1, ROWS_PER_FRAME // len(cells))
-        for year, rates in self._by_year():
+        for year, rates in self._by_year(block):
             for first in range(0, len(rates.rate), draws_per_frame):
                 rate, probability = (each[first : first + draws_per_frame] for each in rates)
                 frame = cell_rows.take(np.tile(np.arange(len(cells)), len(rate))).assign(
@@ -95,10 +108,10 @@ class Paths:
                 )
                 yield frame[["draw", "population", "sex", "year", "age", "cause", *Rates._fields]]
 
-    def _by_year(self) -> Iterator[tuple[int, Rates]]:
+    def _by_year(self, block: Timeline) -> Iterator[tuple[int, Rates]]:
         """Each chosen year's draws. Earlier years are simulated too, since paths build on them."""
         to_close = self._years if self._is_single else ()
-        for _, [draws] in self._timeline.draws_by_year(self._years, [self._scenario], to_close):
+        for _, [draws] in block.draws_by_year(self._years, [self._scenario], to_close):
             yield draws.year, self._single_ages(draws) if self._is_single else self._groups(draws)
 
     def _groups(self, draws: YearDraws) -> Rates:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import pandas as pd
 
-from mortdb.database.populations import held_population
+from mortdb.database.populations import held_populations
 from mortdb.database.quality import KINDS, REDISTRIBUTION_ADVICE, SEVERITIES, read_findings
 from mortdb.database.store import Store
 from mortdb.errors import SelectionError
@@ -45,9 +45,10 @@ def check(
             union select population from stg_quality_set_aside"""
         ).fetchall()
         codes = [
-            name.upper() if (name.upper(),) in regional else held_population(connection, name)
-            for name in parse_names(population or ())
+            name.upper() for name in parse_names(population or ()) if (name.upper(),) in regional
         ]
+        others = [x for x in parse_names(population or ()) if x.upper() not in codes]
+        codes += held_populations(connection, others)
         found = read_findings(connection, codes, sexes, span)
     is_chosen = found["kind"].isin(kinds) & found["severity"].isin(severities)
     found = found[is_chosen].reset_index(drop=True)

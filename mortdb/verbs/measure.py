@@ -17,7 +17,7 @@ from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.losses import Losses
 from mortdb.database.pooling import pooled
-from mortdb.database.populations import held_population
+from mortdb.database.populations import held_populations
 from mortdb.database.projections import read_projections
 from mortdb.database.quality import selection_warnings
 from mortdb.database.read_only_files import is_writable
@@ -207,7 +207,8 @@ class MeasureInput(Subject):
         held = self.run.cube.populations
         with self.store.reading() as connection:
             names = parse_names(populations)
-            return [x if x in held else held_population(connection, x) for x in names]
+            found = ([x] if x in held else held_populations(connection, [x]) for x in names)
+            return [code for codes in found for code in codes]
 
     def in_scheme(self, scheme: str) -> Cube | None:
         own = self.run.cube
