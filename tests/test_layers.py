@@ -16,7 +16,7 @@ FLOW = [
         "files",
         "progress",
     ),
-    *("parallel", "selection", "cube", "charts", "sampling", "database", "ingest"),
+    *("parallel", "selection", "cube", "amounts", "charts", "sampling", "database", "ingest"),
     *("models", "inference", "forecasting", "demography", "config"),
     *("runs", "results", "reporting.findings", "measures", "jobs", "reporting", "simulation"),
     *("verbs", "frame_api", "api"),

@@ -18,8 +18,9 @@ _option = partial(Option, heading="What the tables mean")
 Columns = Annotated[
     Mapping[str, str] | None,
     _option(
-        "The heading of the column for year, sex, age, cause, icd, deaths, exposure or "
-        f"population, as in {flag('--column', ('deaths', 'Anzahl'))}.",
+        "The heading of the column for year, sex, age, cause, icd, deaths, exposure, population, "
+        "deaths_amount, exposure_amount or exposure_amount_squared, "
+        f"as in {flag('--column', ('deaths', 'Anzahl'))}.",
         "ROLE=HEADING",
     ),
 ]

@@ -63,6 +63,7 @@ class Batch:
     options: dict[str, str] = field(default_factory=dict)  # those that decided the reading
     set_aside: tuple[SetAside, ...] = ()
     januaries: pd.DataFrame | None = None  # for raw_january
+    amounts: pd.DataFrame | None = None  # for raw_amounts
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ def read_counts(
     decimal: str | None = None,
     missing: frozenset[str] = frozenset(),
     roles: Mapping[str, str] | None = None,
+    most: float = MAX_COUNT,
 ) -> pd.DataFrame:
     """Return the columns as non-negative numbers, with NaN where missing.
 
@@ -33,7 +34,7 @@ def read_counts(
     role of each column whose marks the user can explain with --label.
     """
     decimal = decimal or _decimal_mark(table, columns)
-    parser = partial(_parse_count, decimal=decimal, missing=MISSING | missing)
+    parser = partial(_parse_count, decimal=decimal, missing=MISSING | missing, most=most)
     role_of = (roles or {}).get
     return pd.DataFrame(
         {key: table.parse(key, partial(parser, role=role_of(key)), float) for key in columns}
@@ -101,7 +102,11 @@ year = partial(whole_number, low=1500, high=2200, meaning="a four-digit year")
 
 
 def _parse_count(
-    text: str, decimal: str, missing: frozenset[str] = MISSING, role: str | None = None
+    text: str,
+    decimal: str,
+    missing: frozenset[str] = MISSING,
+    role: str | None = None,
+    most: float = MAX_COUNT,
 ) -> float:
     """Parse a count, given the decimal mark. The other mark may group thousands."""
     if text.casefold() in missing:
@@ -125,7 +130,7 @@ def _parse_count(
         )
     if count < 0:
         raise ValueError("is negative. Correct it, or leave it blank if it is missing.")
-    if count > MAX_COUNT:
+    if count > most:
         raise ValueError("is too large for a count of people. Correct it.")
     return count
 

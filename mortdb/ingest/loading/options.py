@@ -15,6 +15,7 @@ from mortdb.ingest.description import Description
 from mortdb.ingest.fields.causes import revision_in
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.loading.januaries import held_januaries
+from mortdb.ingest.readers import amounts
 from mortdb.ingest.readers.columns import ALIASES, SPELLINGS
 from mortdb.wording import flag
 
@@ -105,7 +106,7 @@ def _label(key: str, meaning: str) -> tuple[str, str]:
 
 
 def _given(name: str, value: str) -> tuple[str, str]:
-    roles = [role for role in SPELLINGS if role not in COUNTS]
+    roles = [role for role in SPELLINGS if role not in (*COUNTS, *amounts.ROLES)]
     return _role(name, roles, flag("--given", (name, value)), "ROLE=VALUE", value), value.strip()
 
 

@@ -18,6 +18,7 @@ RAW_COUNTS = (
     "raw_deaths",
     "raw_exposure",
     "raw_age_groups",
+    "raw_amounts",
 )
 
 
@@ -55,8 +56,9 @@ def store(
             raise NeedsCarefulReading(file.content_checksum)
     else:
         row_count = _insert_frame(connection, batch.table, file_id, batch.rows)
-    if batch.age_groups is not None:
-        _insert_frame(connection, "raw_age_groups", file_id, batch.age_groups)
+    for table, rows in (("raw_age_groups", batch.age_groups), ("raw_amounts", batch.amounts)):
+        if rows is not None:
+            _insert_frame(connection, table, file_id, rows)
     connection.execute(
         """insert into sources
         values (?, ?, ?, ?, ?, ?, ?, ?, ?, make_timestamp(epoch_us(now())), 0)""",

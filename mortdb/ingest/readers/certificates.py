@@ -28,7 +28,7 @@ from mortdb.ingest.cells.unpack import literal_path
 from mortdb.ingest.fields import labels, numbers
 from mortdb.ingest.fields.ages import in_years, refuse_codes
 from mortdb.ingest.layout import Batch, Layout, ReadOptions
-from mortdb.ingest.readers import statements, tidy
+from mortdb.ingest.readers import amounts, statements, tidy
 from mortdb.ingest.readers.columns import absent_roles, roles_by_heading, roles_in
 from mortdb.wording import flag
 
@@ -157,7 +157,8 @@ def _roles(sample: Table, options: ReadOptions) -> dict[str, str]:
     if "deaths" not in roles and "exposure" not in roles:  # causes are sought beside deaths
         roles = roles_in(reshaped(sample, frame.assign(deaths="1"), int), options)
         del roles["deaths"]
-    return roles
+    # Identical rows are counted together, which would lose the amounts of all but one.
+    return {role: key for role, key in roles.items() if role not in amounts.ROLES}
 
 
 def _looks_like_list(sample: Table, roles: Mapping[str, str], others: list[str]) -> bool:

@@ -33,6 +33,15 @@ SPELLINGS = {
     "exposure": "exposure exposures personyears centralexposure exposuretorisk midyearpopulation "
     "populationcount populationsize populationestimate pop pops",
     "population": "country countrycode iso3 iso popname countryname geo location population",
+    "deathsamount": "deathsamount deathsamounts deathamount deathamounts amountdeaths "
+    "amountsdeaths amountofdeaths deathsbyamount deathsbyamounts deathsamt deathamt "
+    "actualamount actualamounts claimamount claimsamount deathclaimamount deathspension",
+    "exposureamount": "exposureamount exposureamounts amountexposure amountsexposure "
+    "amountexposed amountsexposed exposurebyamount exposurebyamounts exposureamt "
+    "exposedamount exposurepension",
+    "exposureamountsquared": "exposureamountsquared exposureamountssquared exposureamountsq "
+    "exposureamount2 exposuresquaredamount amountsquaredexposure amountsquared squaredamount "
+    "squaredamounts sumofsquares",
 }
 ALIASES = {"code": "cause", "country": "population", "revision": "icd", "icdrevision": "icd"}
 REQUIRED = ("year", "age", "deaths or exposure")

@@ -18,7 +18,7 @@ from mortdb.ingest.fields import ages, labels, numbers
 from mortdb.ingest.fields.causes import read_causes, roman_chapters
 from mortdb.ingest.fields.labels import regions_named_as_countries
 from mortdb.ingest.layout import Batch, Layout, ReadOptions, pass_over
-from mortdb.ingest.readers import dimensions, statements, titles, units
+from mortdb.ingest.readers import amounts, dimensions, statements, titles, units
 from mortdb.ingest.readers.columns import absent_roles, roles_in
 from mortdb.ingest.readers.january import at_mid_year
 from mortdb.ingest.readers.long_rows import long_batch
@@ -105,6 +105,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
         yield from _report_absent_role(table, options, ["deaths or exposure"])
         return
     unused = _unused_columns(table, roles, publisher)
+    of_amounts = {role: roles.pop(role) for role in amounts.ROLES if role in roles}
     is_plain = publisher is PLAIN
     remarks = titles.remarks_of(table, unused) if is_plain else []
     table, roles, given = statements.with_given(table, roles, options)
@@ -146,6 +147,7 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
                 table, key, measure, counts[key], table.texts(roles["age"]), stated
             )
     counts = units.scaled(table, counts, unit_columns, columns, stated_units, remarks)
+    money = amounts.read_amounts(table, of_amounts, options)
     rows = ages.read_ages(table, roles["age"]).assign(
         population=populations,
         sex=labels.read_sexes(
@@ -179,11 +181,12 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
 
     if "deaths" in roles:
         causes, cause_options = read_causes(table, roles, rows, options)
-        deaths = rows.join(causes).assign(deaths=counts[roles["deaths"]])
-        _refuse_hidden_split(table, deaths.drop(columns="deaths").join(merged), unused)
-        deaths = statements.added_up(table, deaths, merged, "deaths")
+        lives = rows.join(causes).assign(deaths=counts[roles["deaths"]])
+        _refuse_hidden_split(table, lives.drop(columns="deaths").join(merged), unused)
+        deaths = statements.added_up(table, lives, merged, "deaths")
         deaths = count_names_once(table, deaths, options, may_ask=is_plain)
-        yield batch(deaths, "deaths", options_used | cause_options)
+        dead = batch(deaths, "deaths", options_used | cause_options)
+        yield amounts.with_amounts(table, dead, lives, merged, money)
     if "exposure" in roles:
         exposure = rows.assign(exposure=counts[roles["exposure"]])
         merged = merged.drop(
@@ -201,9 +204,9 @@ def read_tidy(table: Table, options: ReadOptions, publisher: Publisher = PLAIN) 
                     "people_counted_once",
                     f"{table.name}: each {table.heading(key)} has the same people, who count once.",
                 )
-        exposure = statements.added_up(table, exposure, merged, "exposure")
-        if len(exposure):
-            people = batch(exposure, "exposure", options_used)
+        if len(added := statements.added_up(table, exposure, merged, "exposure")):
+            people = batch(added, "exposure", options_used)
+            people = amounts.with_amounts(table, people, exposure, merged, money)
             yield at_mid_year(table, people, options) if extract.counts_on_1_january else people
     if unused:
         headings = ", ".join(table.heading(key) for key in unused)
