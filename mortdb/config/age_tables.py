@@ -128,7 +128,7 @@ def _open_table(
     """A file or a frame as a table of text that has the required columns, and no unknown one."""
     if isinstance(source, str | PathLike):
         return read_settings_table(Path(source).expanduser(), required, optional, meaning)
-    sheet = frame_sheet(f"The table given as {meaning}", _as_pandas(source, meaning))
+    sheet = frame_sheet(f"The table given as {meaning}", as_frame(source, meaning))
     line, headings = next(iter(sheet.rows()))
     table = Table(sheet, line, headings, "")
     table.require(required, meaning)
@@ -139,7 +139,7 @@ def _open_table(
     return table
 
 
-def _as_pandas(source: Any, meaning: str) -> pd.DataFrame:
+def as_frame(source: Any, meaning: str) -> pd.DataFrame:
     """A pandas, Polars or Arrow table, or a mapping of columns, as a pandas frame."""
     try:
         if isinstance(source, pd.DataFrame | pd.Series | Mapping):

@@ -33,7 +33,7 @@ def cells_of(table: Table) -> dict[str, pd.Series]:
 
 def columns_in_order(table: Table) -> list[tuple[str, pd.Series]]:
     """Return each heading with its cells, for a table in which headings may repeat."""
-    return [(heading, table._cells[position]) for position, heading in enumerate(table.headings)]
+    return [(heading, table.cells[position]) for position, heading in enumerate(table.headings)]
 
 
 def from_cells(table: Table, cells: Mapping[str, pd.Series | str]) -> Table:
@@ -128,11 +128,11 @@ def reshaped(
         table.title,
         table.notes,
         table.title_lines,
-        table._footer,
+        table.footer,
         find_line=find_line,
         find_heading=find_heading,
     )
-    built._cells = pd.DataFrame(
+    built.cells = pd.DataFrame(
         {position: categories_in(frame[heading]) for position, heading in enumerate(frame)}
     )
     return built

@@ -39,7 +39,7 @@ class Table:
     title: str  # whatever stands above the header
     notes: list[Note] = field(default_factory=list)
     title_lines: list[str] = field(default_factory=list)  # the title again, a line at a time
-    _footer: dict[int, str] = field(default_factory=dict)  # by line, once the cells are read
+    footer: dict[int, str] = field(default_factory=dict)  # by line, once the cells are read
 
     @property
     def name(self) -> str:
@@ -52,8 +52,8 @@ class Table:
     @property
     def footer_lines(self) -> list[str]:
         """The lines of text below the last row."""
-        _ = self._cells  # the footer is found in reading them
-        return list(self._footer.values())
+        _ = self.cells  # the footer is found in reading them
+        return list(self.footer.values())
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -97,8 +97,8 @@ class Table:
             problem = f"two columns are named {self.heading(column)}. Keep one."
             raise self.error(self.header_line, problem)
         if column not in self.columns:
-            return pd.Series("", index=self._cells.index, dtype="category")
-        return self._cells[self.columns.index(column)]
+            return pd.Series("", index=self.cells.index, dtype="category")
+        return self.cells[self.columns.index(column)]
 
     def distinct(self, column: str) -> list[str]:
         return [text.strip() for text in self.texts(column).cat.categories]
@@ -108,8 +108,8 @@ class Table:
         if is_kept.all():
             return self
         part = replace(self)
-        kept = self._cells[is_kept]
-        part._cells = pd.DataFrame({n: kept[n].cat.remove_unused_categories() for n in kept})
+        kept = self.cells[is_kept]
+        part.cells = pd.DataFrame({n: kept[n].cat.remove_unused_categories() for n in kept})
         return part
 
     def parse(self, column: str, parser: Callable[[str], Any], dtype: Any = object) -> pd.Series:
@@ -167,7 +167,8 @@ class Table:
         return rows[~is_repeat]
 
     @cached_property
-    def _cells(self) -> pd.DataFrame:
+    def cells(self) -> pd.DataFrame:
+        """Every cell as a category of text, by line and by the place of its column."""
         if (regular := regular_cells(self.sheet, self.header_line, self.headings)) is not None:
             return regular
         # Categories, a chunk at a time: millions of cells hold only thousands of distinct texts.
@@ -186,7 +187,7 @@ class Table:
 
     def scan(self) -> Iterator[Row]:
         """Yield the rows of data one by one, keeping nothing, for a file too large to hold."""
-        return replace(self, notes=[], _footer={})._data_rows()
+        return replace(self, notes=[], footer={})._data_rows()
 
     def _data_rows(self) -> Iterator[Row]:
         """Yield the rows below the header, skipping blanks, repeated headers and footnotes."""
@@ -200,7 +201,7 @@ class Table:
             # A footer fills only the first cell. It starts with a rule, or a word of three letters.
             if not "".join(cells[1:]).strip() and (footnote or _FOOTER_START.search(cells[0])):
                 footnote = footnote or line
-                self._footer[line] = cells[0].strip()
+                self.footer[line] = cells[0].strip()
                 continue
             if footnote:
                 raise self.error(
@@ -243,10 +244,31 @@ def regular_cells(sheet: Sheet, header_line: int, headings: list[str]) -> pd.Dat
     if cells.shape != (line_count - header_line, len(headings)):
         return None
     cells = pd.DataFrame({n: pd.Categorical.from_codes(*pd.factorize(cells[n])) for n in cells})
+    last_texts = {text.strip() for text in cells.iloc[:, -1].cat.categories.tolist()}
+    if headings[-1].strip() in last_texts:
+        return None
     # A blank last cell may be a short row, an empty one or a footnote.
-    if {"", headings[-1].strip()} & {text.strip() for text in cells.iloc[:, -1].cat.categories}:
+    if "" in last_texts and not _are_rows_full(sheet, header_line, cells):
         return None
     return cells.set_axis(pd.Index(range(header_line + 1, line_count + 1), dtype="int64"))
+
+
+def _are_rows_full(sheet: Sheet, header_line: int, cells: pd.DataFrame) -> bool:
+    """Whether each line has every separator, and some text beyond its first cell."""
+    assert sheet.utf8_path and sheet.delimiter
+    is_empty = np.ones(len(cells), dtype=bool)
+    for _, column in cells.iloc[:, 1:].items():
+        is_empty &= column.isin([x for x in column.cat.categories.tolist() if not x.strip()])
+        if not is_empty.any():
+            break
+    count = 0
+    with sheet.utf8_path.open("rb") as stream:
+        list(islice(stream, header_line))
+        while block := stream.read(1 << 20):
+            if b'"' in block:  # a quoted separator could make up for a missing one
+                return False
+            count += block.count(sheet.delimiter.encode())
+    return count == cells.size - len(cells) and not is_empty.any()
 
 
 def _count_plain_lines(path: Path) -> int | None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache, partial
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ MISSING = frozenset({"", ".", "..", "...", ":", "na", "n/a", "#n/a", "nan", "<na
 MAX_COUNT = 1e11  # ten times the world's population
 
 _NINES = [10**digits - 1 for digits in range(3, 12)]  # 999, 9999 and so on
-_GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be a thousand times 1.234
 
 
@@ -101,6 +101,14 @@ def whole_number(text: str, low: int, high: int, meaning: str) -> int:
 year = partial(whole_number, low=1500, high=2200, meaning="a four-digit year")
 
 
+@cache
+def number_pattern(decimal: str) -> str:
+    """The regular expression of a number with this decimal mark. The other may group thousands."""
+    mark, grouping = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:{grouping}\d{{2,3}})*{grouping}\d{{3}}"
+    return rf"[-+]?(?={mark}?\d)(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?"
+
+
 def _parse_count(
     text: str,
     decimal: str,
@@ -111,10 +119,9 @@ def _parse_count(
     """Parse a count, given the decimal mark. The other mark may group thousands."""
     if text.casefold() in missing:
         return math.nan
-    mark, grouping = re.escape(decimal), "," if decimal == "." else "."
-    whole = rf"\d*|[1-9]\d{{0,2}}(?:{re.escape(grouping)}\d{{2,3}})*{re.escape(grouping)}\d{{3}}"
-    digits = _GROUPING_SPACE.sub("", text).replace("−", "-")
-    if not re.fullmatch(rf"[-+]?(?={mark}?\d)(?:{whole})(?:{mark}\d*)?(?:[eE][-+]?\d+)?", digits):
+    grouping = "," if decimal == "." else "."
+    digits = GROUPING_SPACE.sub("", text).replace("−", "-")
+    if not re.fullmatch(number_pattern(decimal), digits):
         if role:
             zero, blank = ((f"{role}:{text[:40]}", each) for each in ("0", "missing"))
             raise ValueError(
@@ -136,17 +143,17 @@ def _parse_count(
 
 
 def _decimal_mark(table: Table, columns: Sequence[str]) -> str:
+    return decimal_mark(table, (text for column in columns for text in table.distinct(column)))
+
+
+def decimal_mark(table: Table, cells: Iterable[str]) -> str:
     """Infer the table's decimal mark from the numbers that can be read only one way.
 
     If only numbers such as 1,234 have a mark, it is a point where commas or spaces separate the
     cells, or the cells are typed. Otherwise the unmarked numbers decide: one of 1000 or more shows
     that the mark is decimal, and only smaller ones suggest that it groups thousands.
     """
-    texts = {
-        _GROUPING_SPACE.sub("", text.strip())
-        for column in columns
-        for text in table.texts(column).cat.categories
-    }
+    texts = {GROUPING_SPACE.sub("", text) for text in cells}
     numbers = {text for text in texts if re.fullmatch(r"[\d.,]*\d([eE][-+]?\d+)?", text)}
     ambiguous = {text for text in numbers if _EITHER_WAY.fullmatch(text)}
     votes = [_evident_mark(text) for text in numbers - ambiguous]
