@@ -8,6 +8,8 @@ from typing import Any, Self
 
 from mortdb.wording import either, for_python, for_terminal
 
+MOST_NAMED = 8  # populations, in a message
+
 
 class Note(str):
     """One remark on some data or a result. As text, it is the remark in Python's terms.
@@ -44,10 +46,27 @@ class Note(str):
         """Workers pickle their notes, and pandas copies those in a frame's `attrs`."""
         return (), vars(self)
 
+    def followed_by(self, sentence: str) -> Note:
+        """The same note, with one more sentence of text."""
+        return Note(**vars(self) | {"text": f"{self.text} {sentence}"})
+
     @property
     def message(self) -> str:
         """The note as the terminal shows it."""
         return for_terminal(f"{self.text} {self.advice}".strip())
+
+
+def folded_by_kind(notes: Sequence[Note], populations: Sequence[str]) -> list[Note]:
+    """The notes. For many populations, the first of each kind stands for the rest of that kind."""
+    if len(populations) <= MOST_NAMED:
+        return list(notes)
+    by_kind: dict[str, list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        by_kind.setdefault(note.kind, []).append(note)
+    return [
+        first.followed_by(f"The like holds in {len(others):,} more cases.") if others else first
+        for first, *others in by_kind.values()
+    ]
 
 
 def note_columns(**columns: Sequence[Note]) -> dict[str, str | None]:

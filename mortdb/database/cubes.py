@@ -54,7 +54,7 @@ from mortdb.database.source_rows import CELL, RowReader, bridged_cells, read_cel
 from mortdb.database.store import Connection
 from mortdb.database.wide_groups import with_wide_groups_shared
 from mortdb.errors import SelectionError
-from mortdb.notes import Note
+from mortdb.notes import Note, folded_by_kind
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import flag
 
@@ -188,7 +188,8 @@ def read_cube(
     if kept != causes:
         cube = keeping_causes(cube, kept, like.causes if like else None)
     notes += history_notes(cube, [cause for cause in causes if cause not in kept])
-    return replace(cube, notes=(*notes, *_missing_cell_notes(cube), *age_notes))
+    notes += [*_missing_cell_notes(cube), *age_notes]
+    return replace(cube, notes=tuple(folded_by_kind(notes, cube.populations)))
 
 
 def _wider_cells(

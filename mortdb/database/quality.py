@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortdb.cube import Cube
 from mortdb.database.store import Connection
-from mortdb.notes import Note
+from mortdb.notes import MOST_NAMED, Note, folded_by_kind
 from mortdb.selection import COMBINED, Selection, describe_years
 from mortdb.wording import command, flag
 
@@ -73,7 +73,6 @@ _ON_DATA = (
     *("own_histories", "unresolved_causes", "new_cause"),
 )
 _OPTIONS = {"coding_change": flag("--bridge"), "ill_defined": flag("--redistribute")}
-_MAX_NAMES = 8
 
 
 def read_findings(
@@ -148,7 +147,7 @@ def selection_warnings(
             Note(kind, f"{population} has {phrase}.", advice.get(kind, ""), is_caution=True)
             for kind, phrase in phrases.items()
         ]
-    return lines
+    return folded_by_kind(lines, cube.source_populations)
 
 
 def folded_data_notes(
@@ -162,7 +161,8 @@ def folded_data_notes(
     for population in populations:  # each is named once, and not in every sentence
         first, subject, rest = text.partition(f"{population} has ")
         text = first + subject + rest.replace(f". {subject}", ". It has ")
-    advice = f"For details: {command('check', *(flag('--population', x) for x in populations))}."
+    named = populations if len(populations) <= MOST_NAMED else ()
+    advice = f"For details: {command('check', *(flag('--population', x) for x in named))}."
     if options := [
         option for kind, option in _OPTIONS.items() if kind in {x.kind for x in on_data}
     ]:
@@ -202,7 +202,7 @@ def _bridging_advice(rows: pd.DataFrame, selection: Selection) -> str:
 def summarise(findings: pd.DataFrame) -> pd.DataFrame:
     """One row per population, severity and kind; per severity and kind if populations are many."""
     findings = findings.assign(population=findings["population"].fillna("(none)"))
-    if findings["population"].nunique() > _MAX_NAMES:
+    if findings["population"].nunique() > MOST_NAMED:
         columns = ["severity", "kind", "findings", "populations"]
         rows = [
             (*keys, len(group), _abbreviated_list(group["population"].unique().tolist()))
@@ -241,5 +241,5 @@ def _years_of(rows: pd.DataFrame) -> str:
 
 def _abbreviated_list(names: list[str]) -> str:
     """Join the first few names, and count the rest."""
-    more = len(names) - _MAX_NAMES
-    return ", ".join(names[:_MAX_NAMES]) + (f" and {more} more" if more > 0 else "")
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

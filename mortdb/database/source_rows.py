@@ -22,6 +22,7 @@ from mortdb.validation import unknown_choice
 from mortdb.wording import command, flag
 
 CELL = ["population", "sex", "year", "age"]  # the keys within which causes sum to a total
+MOST_READ_APART = 20
 
 _BRIDGED_COLUMNS = {
     "published": "reported_deaths, coalesce(ratio_error, 0) * deaths as deaths_error",
@@ -37,19 +38,22 @@ def read_cells(
     `columns` is SQL for further columns. The cause `unresolved` is left out: it holds the deaths of
     the scheme's groups that the source cannot tell apart.
     """
-    # One population at a time: DuckDB pushes an equality down to every scan, but not always a list.
+    # DuckDB pushes an equality down to every scan, but not always a list. So a few populations
+    # are read one at a time, and only many are read together.
+    codes = selection.populations
+    lists = [codes] if len(codes) > MOST_READ_APART else [[code] for code in codes]
     frames = [
         connection.execute(
             f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
-            from {view} where scheme = ? and population = ? and cause <> 'unresolved'
-                and sex in {literals(selection.source_sexes)}""",
-            [selection.scheme, population],
+            from {view} where scheme = ? and population in {literals(chosen)}
+                and cause <> 'unresolved' and sex in {literals(selection.source_sexes)}""",
+            [selection.scheme],
         ).df()
-        for population in selection.populations
+        for chosen in lists
     ]
     cells = pd.concat(frames, ignore_index=True)
-    codes, labels = cells["age_label"].factorize()
-    cells = cells.assign(last_age=np.array([_last_age(label) for label in labels], int)[codes])
+    places, labels = cells["age_label"].factorize()
+    cells = cells.assign(last_age=np.array([_last_age(label) for label in labels], int)[places])
     if COMBINED in selection.sexes and cells["exposure"].isna().any():
         return _with_combined_exposure(connection, selection, cells)
     return cells

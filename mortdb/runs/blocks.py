@@ -80,7 +80,5 @@ def folded(by_block: Sequence[Sequence[Note]]) -> list[Note]:
             if note not in first:
                 has_more.add(note.kind)
     for kind in has_more:
-        last = by_kind[kind].pop()
-        text = f"{last.text} The like holds for other regions."
-        by_kind[kind].append(Note(**vars(last) | {"text": text}))
+        by_kind[kind][-1] = by_kind[kind][-1].followed_by("The like holds for other regions.")
     return [note for notes in by_kind.values() for note in notes]

@@ -18,6 +18,8 @@ from mortdb.models.breakpoint.fitted import FittedBreakpoint
 from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.reporting.findings import DisplayNames, outlooks, sentences_of, trends
+from mortdb.reporting.findings.outlook import range_sentences
+from mortdb.reporting.findings.phrases import MOST_SERIES
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
@@ -74,10 +76,12 @@ def forecast_with_findings(
             notes.append(Note("no_life_table", "No life expectancy is given.", refusal.text))
     tables = measure_all(timeline, measures, progress=progress)
     expectancy, rates = tables.pop("life_expectancy", None), tables.pop("standardised_rates", None)
-    tables.pop("standardised_totals", None)
-    found = outlooks(expectancy, rates, cube.years[-1], names, shock_years(timeline.paths))
-    attrs = tables["forecasts"].attrs
-    attrs["findings"] = sentences_of(found)
+    totals, attrs = tables.pop("standardised_totals", None), tables["forecasts"].attrs
+    if len(cube.populations) > MOST_SERIES:
+        attrs["findings"] = range_sentences(expectancy, totals, names)
+    else:
+        found = outlooks(expectancy, rates, cube.years[-1], names, shock_years(timeline.paths))
+        attrs["findings"] = sentences_of(found)
     attrs["notes"] = tuple(dict.fromkeys([*attrs["notes"], *notes, *timeline.cautions]))
     # Those on the life table are left out, since the forecast's rates do not rest on it.
     cautions = [each for each in timeline.cautions if each.kind not in _ON_LIFE_TABLES]

@@ -126,6 +126,38 @@ def outlooks(
     return found
 
 
+def range_sentences(
+    expectancy: pd.DataFrame | None, totals: pd.DataFrame | None, names: DisplayNames = CODES
+) -> tuple[str, ...]:
+    """For each sex, the lowest and the highest of many populations in the last year given.
+
+    It is of life expectancy, or else of the rows of `standardised_totals`.
+    """
+    if expectancy is not None:
+        rows = expectancy.rename(columns={"expectancy": "value"})
+        what, unit = expectancy_at(int(rows["age"].min())), "years"
+    elif totals is not None:
+        rows = totals.rename(columns={"rate": "value"})
+        rows[["value", "lower_95", "upper_95"]] *= PER
+        what, unit = "the age-standardised death rate", f"per {PER:,}"
+    else:
+        return ()
+    said = []
+    for sex, own in rows[rows["year"] == rows["year"].max()].groupby("sex"):
+        ranked = own.sort_values("value")
+        lowest, highest = (
+            f"{names.people(row['population'], str(sex))}, at {row['value']:,.1f}"
+            f"{Estimate.of(row, 'value').interval(',.1f')}"
+            for row in (ranked.iloc[0], ranked.iloc[-1])
+        )
+        said.append(
+            f"In {own['year'].max()}, {what} is forecast to be lowest for {lowest}, and highest "
+            f"for {highest}. The median of the {len(own):,} populations is "
+            f"{own['value'].median():,.1f} {unit}."
+        )
+    return tuple(said)
+
+
 def rates_in(rows: pd.DataFrame, year: int) -> dict[str, float]:
     """One series' standardised rates in a year, by cause."""
     own = rows[rows["year"] == year]
