@@ -46,18 +46,19 @@ TERMS = (
     Term(BUMPS, "constant", 0.05, 0.06),
     Term([SEX_LEVEL, SEX_GRADIENT], "constant", 0.03, 0.04),
     Term(SEX_BUMPS, "constant", 0.02, 0.03),
-    Term([LEVEL, GRADIENT], "walk", 0.007, 0.012),
-    Term([SEX_LEVEL], "walk", 0.003, 0.004),
-    Term([LEVEL], "trend", 0.002, 0.004),
+    Term([LEVEL, GRADIENT], "walk", 0.006, 0.007),
+    Term([SEX_LEVEL], "walk", 0.002, 0.003),
+    Term([LEVEL], "trend", 0.002, 0.002),
     Term([LEVEL], "passing", 0.01, 0.02),
 )
 DEFAULT_VARIANCE = np.array([(term.shared, term.own) for term in TERMS]).T ** 2
-TREND_DAMPING = 0.95  # the share of a trend that is left after each year ahead
+TREND_DAMPING = 0.97  # the share of a trend that is left after each year ahead
 PASSING_YEARS = 3  # one bad winter among the last years must not be carried forward
 
-# The defaults count as so many well-measured coefficients when the regions' variances are learned,
-# and those count as so many for each region. So a coefficient's prior has Student's heavy tails.
-DEFAULT_WEIGHT, REGIONS_WEIGHT = 4, 8
+# The regions' log variances are normal about the defaults, with a variance of 2 / DEFAULT_WEIGHT.
+# Each region's variances may depart from theirs: its coefficients are Student's t, with
+# REGIONS_WEIGHT degrees of freedom. So a ratio far from 1 is believed where the data are good.
+DEFAULT_WEIGHT, REGIONS_WEIGHT = 1, 10
 MANY_REGIONS = 8  # fewer would leave too much error in their common pattern to ignore
 VARIANCE_STEPS, MOST_STEPS = 10, 100
 
@@ -79,7 +80,7 @@ def _patterns(sexes: int, ages: ArrayLike) -> Floats:
         gone = np.clip((age - start) / (end - start), 0, 1)
         return 1 - gone**2 * (3 - 2 * gone)
 
-    level, gradient = fading(85, 110), fading(35, 105)
+    level, gradient = fading(90, 110), fading(35, 105)
     bumps = np.exp(-0.5 * ((age - BUMP_AGES) / BUMP_WIDTH) ** 2) * (level + gradient) / 2
     by_age = np.hstack([level, gradient, bumps])
     return np.stack([np.hstack([by_age, (-1) ** sex * by_age]) for sex in range(sexes)])
@@ -419,11 +420,11 @@ def _variances(
     if len(means[1][0]) == 1:
         number[:, 1] = information[:, 1] = 0
 
-    # Fisher's scoring on the log variance, as EM crawls where each region says little.
-    from_default = DEFAULT_WEIGHT * DEFAULT_VARIANCE / of_regions
-    score = from_default - DEFAULT_WEIGHT + (squares / variance - number).sum(axis=0)
-    curvature = from_default + np.maximum(
-        information, squares / variance * information / np.maximum(number, 1e-9)
-    ).sum(axis=0)
-    of_regions = of_regions * np.exp(np.clip(score / curvature, -1, 1))
+    # Fisher's scoring on the log variance, as EM crawls where each region says little. Where the
+    # estimates are far larger than the prior allows, the curvature is larger in proportion.
+    found, number_in_all = (squares / variance).sum(axis=0), number.sum(axis=0)
+    score = found - number_in_all - DEFAULT_WEIGHT * np.log(of_regions / DEFAULT_VARIANCE)
+    excess = np.maximum(found / np.maximum(number_in_all, 1e-9), 1)
+    step = score / (DEFAULT_WEIGHT + excess * information.sum(axis=0))
+    of_regions = of_regions * np.exp(np.clip(step, -1, 1))
     return of_regions, (REGIONS_WEIGHT * of_regions + squares) / (REGIONS_WEIGHT + number)
