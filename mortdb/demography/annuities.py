@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from mortdb.cube import Floats
@@ -11,13 +14,45 @@ TIMINGS = ("arrears", "advance")
 LOWEST_INTEREST, HIGHEST_INTEREST = -0.05, 0.3
 
 
-def annuity_value(survivors: Floats, interest: float, deferred: int, timing: str) -> Floats:
-    """The present value of 1 a year for life: a = Σ ₜp (1 + i)^−t, over the times t of payment.
+@dataclass(frozen=True)
+class Terms:
+    """When pensions are paid, and how money is discounted."""
 
-    `survivors` holds ₜp, the chance of being alive after t = 0, 1, 2 ... years, on its last axis.
-    """
-    first = years_to_first_payment(deferred, timing)
-    return survivors[..., first:] @ (1 + interest) ** -np.arange(first, survivors.shape[-1], 1.0)
+    discount: Callable[[Floats], Floats]  # the present value of 1, paid after so many years
+    frequency: int = 1  # payments in a year
+    timing: str = "arrears"
+
+    def payment_times(self, years: int) -> Floats:
+        """The times of the payments, as [year, payment]. A year in arrears includes its end."""
+        within = (np.arange(self.frequency) + (self.timing == "arrears")) / self.frequency
+        return np.add.outer(np.arange(years), within)
+
+    def weights(self, years: int, worth: Callable[[Floats], Floats]) -> Floats:
+        """The matrix, [year, t], that turns ₜp into the expected worth of each year's pension of 1.
+
+        Between whole times, ₜp lies on the cubic through the four nearest. That is as accurate as
+        Woolhouse's formula with three terms. No one is alive at t = `years`.
+        """
+        times, year = self.payment_times(years), np.arange(years)
+        paid, first = worth(times) / self.frequency, np.maximum(year - 1, 0)
+        weights = np.zeros((years, years + 3))
+        for node in range(4):
+            others = [other for other in range(4) if other != node]
+            lagrange = np.prod([(times - first[:, None] - x) / (node - x) for x in others], axis=0)
+            weights[year, first + node] = (paid * lagrange).sum(axis=1)
+        return weights[:, :years]
+
+    def annuity(self, survivors: Floats, paid: Floats) -> Floats:
+        """The present value, Σ ₜp v(t) over the times of payment, of the amounts `paid` by year.
+
+        `survivors` has ₜp for t = 0, 1 ... on its last axis. `paid` is [year] or [year, pension].
+        """
+        return survivors @ (self.weights(len(paid), self.discount).T @ paid)
+
+
+def flat_discount(interest: float) -> Callable[[Floats], Floats]:
+    """The discount factors (1 + i)^−t of one yearly rate."""
+    return lambda times: (1 + interest) ** -times
 
 
 def years_to_first_payment(deferred: int, timing: str) -> int:

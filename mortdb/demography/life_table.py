@@ -72,6 +72,18 @@ def life_table(
     return LifeTable(probability, survivors, survivors * probability, survivors * years, expectancy)
 
 
+def yearly_probabilities(rate: Floats, ages: range, sex: str) -> Floats:
+    """A cohort table's q alone, which is much quicker, from one sex's rates at single ages."""
+    probability = np.minimum(rate / (1 + rate / 2), 1)
+    if ages[0] == 0:
+        infants = rate[..., 0]
+        probability[..., 0] = np.minimum(
+            infants / (1 + (1 - _infant_years(infants, sex)) * infants), 1
+        )
+    probability[..., max(COHORTS_END - ages[0], 0) :] = 1
+    return np.asarray(probability)
+
+
 def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
     """The probability, from each age, of eventually dying of each cause, as [..., cause, age].
 

@@ -14,8 +14,9 @@ from mortdb.charts.blocks import Section, Table, number, span
 from mortdb.cube import Cube
 from mortdb.demography.annuities import (
     TIMINGS,
-    annuity_value,
+    Terms,
     check_interest,
+    flat_discount,
     relative_change,
     years_to_first_payment,
 )
@@ -113,12 +114,14 @@ class Annuity(AlongCohorts, AcrossRuns):
     def rows(self, tally: Tally) -> Tables:
         """Changes from the first scenario are taken draw by draw."""
         cube, by_age, first_payments = tally.cube, [], {}
+        terms = Terms(flat_discount(self.interest), timing=self.timing)
         for place, age in enumerate(self.ages):
             deferred = max((self.deferred_to or age) - age, 0)
             first_payments[age] = age + years_to_first_payment(deferred, self.timing)
+            paid = np.where(np.arange(COHORTS_END + 1 - age) < deferred, 0.0, 1.0)
             parts, baseline = [], None
             for cohort in self.cohorts(tally, place):
-                value = annuity_value(cohort.table.survivors, self.interest, deferred, self.timing)
+                value = terms.annuity(cohort.table.survivors, paid)
                 baseline = value if baseline is None else baseline
                 path = cohort.path
                 change = path.interval(relative_change(value, baseline))

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Cube, Floats
-from mortdb.demography.life_table import COHORTS_END, LifeTable, life_table
+from mortdb.cube import Cube
+from mortdb.demography.life_table import COHORTS_END, LifeTable, life_table, yearly_probabilities
+from mortdb.demography.valuation import Projection, Scheme
 from mortdb.errors import SelectionError
 from mortdb.measures.measure import Measure, Tally
 from mortdb.notes import Note
 from mortdb.runs.timeline import Timeline, YearDraws, match_draw_counts
-from mortdb.runs.ungrouping import single_year_totals
+from mortdb.runs.ungrouping import one_series, single_year_totals
 from mortdb.selection import Names, parse_names, parse_span
 from mortdb.wording import flag
 
@@ -70,7 +71,7 @@ class AlongCohorts(Measure):
             needed.update(years)
         return sorted(needed)
 
-    def of_year(self, draws: YearDraws, tally: Tally) -> list[list[Floats]]:
+    def of_year(self, draws: YearDraws, tally: Tally) -> Any:
         """For each cohort, the all-cause rates at the ages that this year supplies."""
         spans = []
         for start in self.starts(tally.cube):
@@ -95,6 +96,65 @@ class AlongCohorts(Measure):
             rate = np.stack(match_draw_counts(*path), axis=-1)
             draws = YearDraws(start.year, min(last, start.last_year) > cube.years[-1], rate)
             yield Cohort(ages, draws, life_table(rate, ages, cube.sexes, convention))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlongScheme(AlongCohorts):
+    """A measure that follows every cohort of a scheme at once. Its one start is the youngest's."""
+
+    @property
+    def scheme(self) -> Scheme:
+        raise NotImplementedError
+
+    def population_place(self, cube: Cube) -> int:
+        """The population whose rates the members have."""
+        return 0
+
+    def of_year(self, draws: YearDraws, tally: Tally) -> None:
+        """Carry the members through the year, under this scenario."""
+        place = len(tally.parts) % len(tally.scenarios)
+        is_last = draws.year == tally.years[-1]
+        # Past years have other numbers of draws, so they wait until the paths can be counted.
+        waiting = tally.carried.setdefault(("waiting", place), [])
+        waiting.append(draws)
+        if not (draws.is_forecast or is_last):
+            return
+        if place not in tally.carried:
+            tally.carried[place] = Projection(
+                self.scheme,
+                n_paths=max(len(each.rate) for each in waiting),
+                n_causes=len(tally.cube.causes),
+                is_forecast=draws.is_forecast,
+                follows_members=place == 0,
+            )
+        projection = tally.carried[place]
+        while waiting:
+            self._add_year(projection, waiting.pop(0), tally)
+        while is_last and projection.ages:  # its rates hold from then on
+            self._add_year(projection, draws, tally)
+
+    def projections(self, tally: Tally) -> list[Projection]:
+        """The scheme under each scenario."""
+        last_needed = self.starts(tally.cube)[0].last_year
+        tally.timeline.notes.extend(extension_notes(tally.timeline, tally.years[-1], last_needed))
+        return [tally.carried[place] for place in range(len(tally.scenarios))]
+
+    def _add_year(self, projection: Projection, draws: YearDraws, tally: Tally) -> None:
+        cube, ages = tally.cube, projection.ages
+        population, dying, by_group = self.population_place(cube), [], []
+        paths = np.arange(projection.n_paths) % len(draws.rate)
+        for sex in self.scheme.sexes:
+            series = one_series(draws, population, sex)
+            rate = single_year_totals(series, cube.ages, ages)
+            if np.isnan(rate).any():
+                raise SelectionError(
+                    f"{cube.populations[population]} {cube.sexes[sex]} has no rates in "
+                    f"{draws.year}. Choose another {flag('--year')}, or use a fitted run."
+                )
+            own = slice(None) if len(rate) == len(paths) else paths
+            dying.append(yearly_probabilities(rate[own], ages, cube.sexes[sex]).T)
+            by_group.append(series.rate[own])
+        projection.add_year(dying, by_group, np.searchsorted(cube.ages, ages, side="right") - 1)
 
 
 def extension_notes(timeline: Timeline, last_drawn: int, last_needed: int) -> list[Note]:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from mortdb.demography.annuities import annuity_value
+from mortdb.demography.annuities import Terms, flat_discount
 from mortdb.demography.decomposition import decompose
 from mortdb.demography.life_table import CONVENTIONS, chances_by_cause, life_table
 
@@ -18,10 +18,10 @@ def test_a_constant_rate_gives_its_known_expectancy_and_annuity():
     table = life_table(rate, ages, ["male"], "yiu")
     assert table.expectancy[0, 0] == pytest.approx(0.5 + 1 / np.expm1(0.1))
     ratio = np.exp(-0.1) / 1.02
-    assert annuity_value(table.survivors, 0.02, 0, "advance") == pytest.approx(1 / (1 - ratio))
-    assert annuity_value(table.survivors, 0.02, 5, "arrears") == pytest.approx(
-        ratio**6 / (1 - ratio)
-    )
+    due, arrears = (Terms(flat_discount(0.02), timing=x) for x in ("advance", "arrears"))
+    assert due.annuity(table.survivors, np.ones(400)) == pytest.approx(1 / (1 - ratio))
+    deferred = arrears.annuity(table.survivors, np.arange(400) >= 5)
+    assert deferred == pytest.approx(ratio**6 / (1 - ratio))
 
 
 @given(RATES, RATES, st.sampled_from(CONVENTIONS))

@@ -1,0 +1,257 @@
+"""The value of a scheme's pensions and assurances, on every path of its cohorts' survival.
+
+A cohort is the lives of one sex and one whole age at the valuation. Year k runs from time k to time
+k + 1, and lives are independent given a path. docs/valuation.md states the conventions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mortdb.cube import Floats
+from mortdb.demography.annuities import Terms
+from mortdb.demography.life_table import COHORTS_END
+from mortdb.demography.members import Axis, Lattice, Members, Places, escalation_axis
+
+BENEFITS = ("pension", "spouse_pension", "assurance")
+# Solvency II's standard shocks: a factor on every q, and an addition to that of the first year.
+SHOCKS = {"longevity": (0.8, 0.0), "mortality": (1.15, 0.0), "catastrophe": (1.0, 0.0015)}
+MOST_KEPT_PATHS = 5000  # of whole survival curves, for the chance in individual lives
+
+
+class MemberValues(NamedTuple):
+    """Each member's central value, and what each standard shock adds to it."""
+
+    value: Floats  # [member]
+    by_benefit: Floats  # [benefit, member]
+    shock_changes: Floats  # [shock, member]
+
+
+class Scheme:
+    """Members' benefits, gathered into the amounts that each cohort is due in each year."""
+
+    def __init__(self, members: Members, terms: Terms) -> None:
+        self.members, self.terms = members, terms
+        married = np.flatnonzero(members.pension * members.spouse_fraction)
+        ages = np.concatenate([members.age, members.spouse_age[married]])
+        sexes = np.concatenate([members.sex, members.spouse_sex[married]])
+        self.sexes: list[int] = np.flatnonzero(np.bincount(sexes)).tolist()
+        self.youngest = int(ages.min())
+        self.n_cohorts = int(np.ceil(ages.max())) - self.youngest + 1
+        self.n_years = COHORTS_END + 1 - self.youngest
+        self.at_year_end = terms.discount(np.arange(1.0, self.n_years + 1))
+        self._place_pensions(np.flatnonzero(members.pension))
+        self._place_spouses(married)
+        self._place_assurances(np.flatnonzero(members.sum_assured))
+
+    def sex_axis(self, sex: Places) -> Axis:
+        """The places of these sexes among those that the scheme has."""
+        return Axis(len(self.sexes), np.searchsorted(self.sexes, range(self.sexes[-1] + 1))[sex])
+
+    def age_axis(self, age: Floats) -> Axis:
+        """The cohorts between which these exact ages lie."""
+        return Axis.of(age - self.youngest, self.n_cohorts)
+
+    def member_values(self, survivors: Floats, widowed: Floats) -> MemberValues:
+        """The values at the mean chances that a cohort is alive, and that a spouse is widowed.
+
+        They are [sex, cohort, t] and [couple, cohort, spouse's cohort, t]. The shocks apply to the
+        mean table, as they do to a best estimate.
+        """
+        tables = [self._unit_values(survivors, widowed)]
+        unshocked = self._unit_values(survivors, self._widowed(survivors))
+        for factor, addition in SHOCKS.values():
+            alive = _shocked(survivors, factor, addition)
+            shocked = self._unit_values(alive, self._widowed(alive))
+            tables.append(
+                [after - before for after, before in zip(shocked, unshocked, strict=True)]
+            )
+        by_benefit = np.zeros((len(BENEFITS), len(self.members.age)))
+        changes = np.zeros((len(SHOCKS), len(self.members.age)))
+        for place, lattice in enumerate((self._pensions, self._spouses, self._assurances)):
+            holders = lattice.holders if len(lattice.holders) < len(changes.T) else slice(None)
+            by_benefit[place, holders], *by_shock = lattice.values([x[place] for x in tables])
+            for change, own in zip(changes, by_shock, strict=True):
+                change[holders] += own
+        return MemberValues(by_benefit.sum(axis=0), by_benefit, changes)
+
+    def _place_pensions(self, holders: Places) -> None:
+        members = self.members
+        age, retirement = members.age[holders], members.retirement_age[holders]
+        rates, escalation = escalation_axis(members.escalation[holders])
+        deferment = Axis.of((retirement - age).clip(0, self.n_years))
+        axes = [self.sex_axis(members.sex[holders]), self.age_axis(age), deferment, escalation]
+        self._pensions = Lattice(holders, members.pension[holders], axes)
+        self._is_retired = 1 - np.tri(deferment.size, self.n_years, -1)  # [deferment, year]
+        self._growth = (1 + rates) ** np.arange(self.n_years)[:, None]  # [year, rate]
+        due = self._pensions.amounts() @ self._growth.T * self._is_retired
+        self.pensions = due.sum(axis=2)  # [sex, cohort, year]
+
+    def _place_spouses(self, holders: Places) -> None:
+        members, count = self.members, len(self.sexes)
+        own, other = (self.sex_axis(x[holders]).below for x in (members.sex, members.spouse_sex))
+        couple = own * count + other
+        is_held = np.bincount(couple, minlength=1) > 0
+        self.couples = [divmod(each, count) for each in np.flatnonzero(is_held).tolist()]
+        rates, escalation = escalation_axis(members.escalation[holders])
+        axes = [
+            Axis(len(self.couples), (is_held.cumsum() - 1)[couple]),
+            self.age_axis(members.age[holders]),
+            self.age_axis(members.spouse_age[holders]),
+            escalation,
+        ]
+        self._spouses = Lattice(holders, (members.pension * members.spouse_fraction)[holders], axes)
+        self._spouses_growth = (1 + rates) ** np.arange(self.n_years)[:, None]
+        due = np.tensordot(self._spouses_growth, self._spouses.amounts(), (1, -1))
+        self.spouses = due.astype(np.float32)  # [year, couple, cohort, spouse's cohort]
+
+    def _place_assurances(self, holders: Places) -> None:
+        members = self.members
+        term = Axis.of(np.minimum(members.term[holders], self.n_years), self.n_years + 1)
+        axes = [self.sex_axis(members.sex[holders]), self.age_axis(members.age[holders]), term]
+        self._assurances = Lattice(holders, members.sum_assured[holders], axes)
+        self._is_covered = np.tri(term.size, self.n_years, -1)  # [term, year]
+        self.assured = self._assurances.amounts() @ self._is_covered  # [sex, cohort, year]
+
+    def _widowed(self, survivors: Floats) -> Floats:
+        widowed = np.empty((len(self.couples), self.n_cohorts, *survivors.shape[1:]))
+        for place, (own, other) in enumerate(self.couples):
+            np.multiply(1 - survivors[own, :, None], survivors[other], out=widowed[place])
+        return widowed
+
+    def _unit_values(self, survivors: Floats, widowed: Floats) -> list[Floats]:
+        """The value of 1 of each benefit, at the nodes of its lattice."""
+        by_year = self.terms.annuity(survivors, np.eye(self.n_years))
+        claims = -np.diff(survivors, append=0) * self.at_year_end
+        return [
+            (by_year[:, :, None] * self._is_retired) @ self._growth,
+            self.terms.annuity(widowed, self._spouses_growth),
+            claims @ self._is_covered.T,
+        ]
+
+
+class Projection:
+    """A scheme under one scenario, carried along every path a year at a time.
+
+    Paths are the last axis of each figure. One that `follows_members` also keeps what their own
+    values need, and the chance in their lives.
+    """
+
+    def __init__(
+        self,
+        scheme: Scheme,
+        n_paths: int,
+        n_causes: int = 1,
+        *,
+        is_forecast: bool = True,
+        follows_members: bool = True,
+    ) -> None:
+        self.scheme, self.n_paths, self._follows_members = scheme, n_paths, follows_members
+        self._central = slice(None) if is_forecast else slice(1)
+        years, cohorts, terms = scheme.n_years, (len(scheme.sexes), scheme.n_cohorts), scheme.terms
+        self.by_benefit = np.zeros((len(BENEFITS), n_paths))
+        self.by_cause = np.zeros((n_causes, n_paths))  # of the assurances
+        self.cash_flows = np.zeros((len(BENEFITS), years, n_paths))  # expected, and not discounted
+        self._time, self._alive = 0, np.ones((*cohorts, n_paths))
+        self._timed = np.zeros(n_paths)  # present values times their times
+        self._cash_weights = terms.weights(years, np.ones_like)
+        self._value_weights = terms.weights(years, terms.discount)
+        self._timed_weights = terms.weights(years, lambda times: times * terms.discount(times))
+        kept = min(n_paths, MOST_KEPT_PATHS) if follows_members else 0
+        self.survivors = np.zeros((years, *cohorts, kept), np.float32)  # [t, sex, cohort, path]
+        self._mean_survivors = np.zeros((*cohorts, years))
+        self._mean_widowed = np.zeros((len(scheme.couples), cohorts[1], cohorts[1], years))
+
+    @property
+    def ages(self) -> range:
+        """The ages of the cohorts that are alive in the next year. It is empty after the last."""
+        youngest = self.scheme.youngest + self._time
+        return range(youngest, min(youngest + self.scheme.n_cohorts, COHORTS_END + 1))
+
+    @property
+    def total(self) -> Floats:
+        """The scheme's expected value on each path."""
+        return np.asarray(self.by_benefit.sum(axis=0))
+
+    @property
+    def duration(self) -> float:
+        """Macaulay's duration: the mean time of the payments, weighted by their present values."""
+        return float(self.centre(self._timed) / (self.centre(self.total) or 1))
+
+    @cached_property
+    def member_values(self) -> MemberValues:
+        assert self._follows_members and not self.ages
+        return self.scheme.member_values(self._mean_survivors, self._mean_widowed)
+
+    def centre(self, values: Floats) -> Floats:
+        """The mean over the paths, so that parts add up. With no forecast, it is the estimate."""
+        return np.asarray(values[..., self._central].mean(axis=-1))
+
+    def add_year(self, dying: Sequence[Floats], rates: Sequence[Floats], groups: Places) -> None:
+        """Pay what rests on being alive as the year starts, and then on dying in it.
+
+        For each sex, `dying` has q as [age, path] at `ages`, and `rates` has the causes' rates as
+        [path, cause, age group]. `groups` has the group of each age.
+        """
+        scheme, time = self.scheme, self._time
+        alive = self._alive[:, : len(self.ages)]
+        single = alive.astype(np.float32)  # products of two lives take half the time
+        years = np.flatnonzero(self._cash_weights[:, time])  # whose payments rest on this time
+        self._pay(
+            0,
+            years,
+            sum(x[: len(y), years].T @ y for x, y in zip(scheme.pensions, alive, strict=True)),
+        )
+        for couple, (own, other) in enumerate(scheme.couples):
+            self._pay_spouses(couple, years, 1 - single[own], single[other])
+        if self._follows_members:
+            self.survivors[time, :, : len(self.ages)] = single[..., : self.survivors.shape[-1]]
+            self._mean_survivors[:, : len(self.ages), time] = self.centre(alive)
+        for sex, probability in enumerate(dying):
+            deaths = alive[sex] * probability
+            alive[sex] -= deaths
+            if (assured := scheme.assured[sex, : len(deaths), time]).any():
+                held = slice(groups[0], groups[-1] + 1)
+                by_group = np.equal.outer(range(held.start, held.stop), groups) * assured
+                self._pay_claims(by_group @ deaths, rates[sex][..., held])
+        self._time += 1
+
+    def _pay(self, benefit: int, years: Places, due: Floats) -> None:
+        """Add these years' pensions, from the amounts, [year, path], due to those now alive."""
+        self.cash_flows[benefit, years] += self._cash_weights[years, self._time, None] * due
+        self.by_benefit[benefit] += self._value_weights[years, self._time] @ due
+        self._timed += self._timed_weights[years, self._time] @ due
+
+    def _pay_spouses(self, couple: int, years: Places, dead: Floats, spouses: Floats) -> None:
+        """A spouse is paid while alive after the member. Members of the later cohorts are dead."""
+        count = len(spouses)
+        amounts = self.scheme.spouses[years, couple, :, :count]
+        due = np.einsum("kyp,yp->kp", amounts[:, :count].transpose(0, 2, 1) @ dead, spouses)
+        self._pay(1, years, due + amounts[:, count:].sum(axis=1) @ spouses)
+        if self._follows_members:
+            mean = self._mean_widowed[couple, :, :count, self._time]
+            dead, spouses = dead[:, self._central], spouses[:, self._central]
+            mean[:count], mean[count:] = dead @ spouses.T / dead.shape[1], self.centre(spouses)
+
+    def _pay_claims(self, claims: Floats, rate: Floats) -> None:
+        """Add the year's claims, [age group, path], which causes share as they do its deaths."""
+        discount, total = self.scheme.at_year_end[self._time], claims.sum(axis=0)
+        self.cash_flows[2, self._time] += total
+        self.by_benefit[2] += discount * total
+        self._timed += (self._time + 1) * discount * total
+        rate = rate + 1e-30  # a group with no deaths has even shares
+        per_rate = claims.T / np.einsum("pcg->pg", rate)
+        self.by_cause += discount * np.einsum("pcg,pg->cp", rate, per_rate)
+
+
+def _shocked(survivors: Floats, factor: float, addition: float) -> Floats:
+    """The survivors, [..., t], with each q multiplied by `factor`, and the first raised."""
+    later = survivors[..., 1:]
+    dying = (1 - later / np.maximum(survivors[..., :-1], 1e-300)) * factor
+    dying[..., :1] += addition
+    alive = (1 - dying).clip(0).cumprod(axis=-1) * (later > 0)  # the table still ends at its age
+    return np.concatenate([survivors[..., :1], alive], axis=-1)
