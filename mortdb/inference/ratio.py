@@ -279,8 +279,8 @@ class RatioPaths:
         rates = ratio(own, 0) if self._is_of_total else ratio(shared + own, central)
         rates *= reference
         if self._is_of_total:  # The causes' ratios only share out the total that the data give.
-            total = ratio(shared, central) * np.nansum(reference, axis=3, keepdims=True)
-            drawn = np.nansum(rates, axis=3, keepdims=True)
+            total = ratio(shared, central) * np.nansum(reference, axis=-2, keepdims=True)
+            drawn = np.nansum(rates, axis=-2, keepdims=True)
             rates *= np.divide(total, drawn, out=np.ones_like(drawn), where=drawn > 0)
         return rates
 
