@@ -372,7 +372,7 @@ class LenientTable(Table):
         `other_rows` counts the file's rows that are known to be good and are not in this table.
         """
         odd_count = len(self._odd_lines) + self._misshapen_count
-        row_count = len(self._cells) + self._misshapen_count + other_rows
+        row_count = len(self.cells) + self._misshapen_count + other_rows
         if odd_count > row_count / 2 and (is_named or row_count > FEW_ROWS):
             raise InputError(
                 f"{self.name}, {next(iter(self._reasons.values()))} The file is refused, because "
