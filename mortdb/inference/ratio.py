@@ -72,15 +72,17 @@ def middle_ages(first_ages: Sequence[int], last_age: int | None = None) -> Float
     return (first + np.append(first[1:], end)) / 2
 
 
+def narrowing(ages: ArrayLike, start: float = 90, end: float = 110) -> Floats:
+    """The share of a log ratio that is left at each age. It falls smoothly from 1 to 0."""
+    gone = np.clip((np.asarray(ages, float) - start) / (end - start), 0, 1)
+    return 1 - gone**2 * (3 - 2 * gone)
+
+
 def _patterns(sexes: int, ages: ArrayLike) -> Floats:
     """The patterns that a log ratio is made of, as [sex, age, pattern]. All are zero from 110."""
     age = np.asarray(ages, float)[:, None]
-
-    def fading(start: float, end: float) -> Floats:
-        gone = np.clip((age - start) / (end - start), 0, 1)
-        return 1 - gone**2 * (3 - 2 * gone)
-
-    level, gradient = fading(90, 110), fading(35, 105)
+    # Real populations differ most in middle age, and the gradient has that shape.
+    level, gradient = narrowing(age), narrowing(age, 35, 105)
     bumps = np.exp(-0.5 * ((age - BUMP_AGES) / BUMP_WIDTH) ** 2) * (level + gradient) / 2
     by_age = np.hstack([level, gradient, bumps])
     return np.stack([np.hstack([by_age, (-1) ** sex * by_age]) for sex in range(sexes)])
@@ -211,6 +213,14 @@ class Ratio:
         )
         return 1 - np.divide(after, before, out=np.ones(len(before)), where=before > 0).clip(0, 1)
 
+    @property
+    def n_parameters(self) -> float:
+        """The effective number of parameters in all populations: the trace of the hat matrix."""
+        posterior = self._posterior
+        left = np.eye(len(self._columns.term)) - posterior.taken_up
+        covariance = posterior.own + left @ posterior.shared @ left.swapaxes(-1, -2)
+        return float((covariance * posterior.information).sum())
+
     @cached_property
     def _columns(self) -> _Columns:
         return _Columns(self.years)
@@ -336,7 +346,7 @@ def fit_ratio(
     design = columns.design(deaths.shape[1], ages, years)
 
     with one_thread():
-        common = np.zeros((1, deaths.shape[2], len(columns.term)))
+        common: Floats = np.zeros((1, deaths.shape[2], len(columns.term)))
         size = expected.sum(axis=(1, 2, 3, 4))
         if np.count_nonzero(size) >= MANY_REGIONS:
             # No region counts for more than the median one, so that a capital is not the norm.
@@ -363,7 +373,8 @@ def _estimate(
     is_used = np.array([[1], [causes > 1]])
     variance = np.tile(of_regions, (count, 1, 1))
     coefficients = np.zeros((count, causes, len(terms)))
-    log_ratio, dispersion = np.zeros(deaths.shape), np.ones((count, 1, causes, 1, 1))
+    log_ratio = np.zeros(deaths.shape)
+    dispersion: Floats = np.ones((count, 1, causes, 1, 1))
     learned = 0
     for _ in range(MOST_STEPS):
         fitted = expected * np.exp(log_ratio)

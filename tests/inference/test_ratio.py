@@ -53,6 +53,7 @@ def test_the_posterior_is_that_of_one_dense_penalised_regression(town, monkeypat
     for _ in range(5):
         covariance = np.linalg.inv(np.diag(precision) - model.hessian(mode))
         mode += covariance @ (model.score(mode) - precision * mode)
+    assert ratio.n_parameters == pytest.approx(-(covariance * model.hessian(mode)).sum(), 1e-3)
     # Men aged 70-74 in the tenth year, by cause.
     cells = design.reshape(3, 2, len(AGES), len(YEARS), -1)[:, 1, 15, 9]
     central = ratio.central(MIDDLES, YEARS)[0, 1, :, 15, 9]
