@@ -18,7 +18,7 @@ from mortdb.database.projections import HeldProjections
 from mortdb.demography.scenarios import Future, Scenario
 from mortdb.errors import ScenarioError, SelectionError
 from mortdb.options import Option, declared, take
-from mortdb.parallel import prefetched
+from mortdb.parallel import one_thread, prefetched
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
@@ -305,7 +305,7 @@ def tally_years(
     needed = max((tally.scenarios for tally in tallies), key=len)
     by_year = timeline.extended_to(years[-1]).draws_by_year(years, needed, to_close)
     last_fitted = timeline.run.cube.years[-1]
-    with closing(prefetched(_unwarned(by_year))) as ahead, _overflow_ignored():
+    with one_thread(), closing(prefetched(_unwarned(by_year))) as ahead, _overflow_ignored():
         for year, (unclosed, closed) in zip(years, ahead, strict=True):
             if year > last_fitted:
                 progress("Simulating paths", year - last_fitted, years[-1] - last_fitted)
