@@ -123,6 +123,10 @@ def forecast(call: Call) -> None:
         f"method, with {draws:,} draws from seed {seed}.\n"
         f"Stored {len(frame):,} rows in forecasts, and all-cause rates in forecast_totals."
     )
+    if frame.attrs["method"] == "relative":
+        typer.echo(
+            "The ratios to the reference are in reference_ratios and reference_ratio_totals."
+        )
     if frame.attrs["method"] == "classic":
         typer.echo("Any period effects are in forecast_period_effects.")
     typer.echo(f"Next: mortdb report {shlex.quote(stored)}")

@@ -29,7 +29,8 @@ def list_runs(call: Call, *, format: FormatOption = Format.table) -> None:
     if frame.empty and format is Format.table:
         typer.echo("There are no runs yet. Make one with mortdb fit.")
     else:
-        show_result(frame, format, frame[LISTED_COLUMNS])
+        references = ["reference"] if frame["reference"].notna().any() else []
+        show_result(frame, format, frame[[*LISTED_COLUMNS, *references]])
 
 
 @command("runs show", "mortdb.verbs.runs:runs")

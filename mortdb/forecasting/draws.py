@@ -12,12 +12,13 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
-from mortdb.forecasting.calibrated.past import Past
 from mortdb.forecasting.classic.method import Classic
 from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.shocks import COVID_YEARS
+from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.forecasting.trends import last_observed_rates
 from mortdb.forecasting.versions import current_version
 from mortdb.models.protocol import FittedModel, Rates
@@ -76,6 +77,13 @@ class Draws:
         method = settings.chosen_method
         if not model.methods:
             raise ModelError("This run has no trend to carry forward. Fit a model that forecasts.")
+        if model.reference_name:
+            settings.require_no_method(model.reference_name)
+        elif settings.sum_to_reference:
+            raise ModelError(
+                f"{flag('--sum-to-reference', True)} is for regions that are forecast with a "
+                f"{flag('--reference')}."
+            )
         if method not in (None, *model.methods):
             choices = " or ".join(model.methods)
             raise ModelError(
@@ -94,7 +102,8 @@ class Draws:
             )
 
         last = model.cube.years[-1]
-        most_draws = MAX_VALUES_A_YEAR // int(np.prod(model.cube.shape[:4]))
+        # Populations that are separable are drawn a few at a time.
+        most_draws = MAX_VALUES_A_YEAR // int(np.prod(model.cube.shape[model.is_separable : 4]))
         require_between(
             "--to", settings.to, last + 1, last + MAX_HORIZON, f"For a fit that ends in {last}"
         )
@@ -109,7 +118,9 @@ class Draws:
         self.years = range(last + 1, settings.to + 1)
         reuse_freed_memory()
         with one_thread():
-            self.method = METHODS[method](with_standard_constraints(model), self.settings)
+            self.method: Method = model.own_method(self.settings) or METHODS[method](
+                with_standard_constraints(model), self.settings
+            )
 
     @property
     def start(self) -> Floats:
@@ -133,9 +144,18 @@ class Draws:
     @property
     def start_without_shock(self) -> Floats:
         """`start`, less the excess of a shock in which the data end."""
-        if isinstance(self.method, Calibrated):
+        if isinstance(self.method, SmoothingMethod):
             return np.minimum(self.start, self.method.start_without_shock)
         return self.start
+
+    @property
+    def shock_years(self) -> dict[str, list[int]]:
+        """Each population's shock years. For a method that looks for none, they are COVID-19's."""
+        if isinstance(self.method, SmoothingMethod):
+            return self.method.shock_years
+        named = self.settings.shock_years
+        years = COVID_YEARS if named is None else named
+        return {each: list(years) for each in self.model.cube.populations}
 
     def until(self, year: int) -> Draws:
         """The same paths, to an earlier last year."""
@@ -145,16 +165,14 @@ class Draws:
         return shorter
 
     def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
-        """A calibrated forecast's smoothed rates, in the years at these places of the cube.
+        """The method's smoothed rates, in the years at these places of the cube.
 
         Draw 0 is the estimate. Each path ends its past as the draw of its own number does,
         counting round again after the last draw.
         """
-        assert isinstance(self.method, Calibrated)
+        assert isinstance(self.method, SmoothingMethod)
         with one_thread():
-            for rate in Past(self.method, positions).rates(draws):
-                rate = np.moveaxis(rate, -1, 0)[..., None]
-                yield Rates(rate, self.model.probabilities(rate))
+            yield from self.method.past(positions, draws)
 
     def __iter__(self) -> Iterator[Rates]:
         settings = self.settings
@@ -172,7 +190,8 @@ class Draws:
         method, settings = self.method, self.settings
         years = [year for year in self.years if year in wanted]
         is_adjusted = settings.jump_off or settings.targets
-        if not isinstance(method, Calibrated) or is_adjusted or len(years) == len(self.years):
+        is_whole = is_adjusted or len(years) == len(self.years)
+        if not isinstance(method, SmoothingMethod) or is_whole:
             yield from ((x, rates) for x, rates in zip(self.years, self, strict=True) if x in years)
             return
         random = np.random.default_rng(settings.seed)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypedDict
 from mortdb.errors import ModelError
 from mortdb.forecasting.classic.orders import Order, Orders, order_texts, parse_orders
 from mortdb.models.options import MAX_SEED
+from mortdb.models.protocol import RELATIVE
 from mortdb.options import Option
 from mortdb.selection import Span, parse_span
 from mortdb.validation import parse_pairs, require_between, require_choice
@@ -86,6 +87,12 @@ class MethodOptions(TypedDict, total=False):
             "YEARS|none",
         ),
     ]
+    sum_to_reference: Annotated[
+        bool,
+        _option(
+            "Scale the regions' paths so that their deaths sum to the reference's.", default=False
+        ),
+    ]
 
 
 @dataclass(frozen=True)
@@ -104,13 +111,14 @@ class ForecastSettings:
     shock_years: tuple[int, ...] | None = None  # None finds them, and () means that there are none
     method_version: int | None = None  # of the draws, once they are made
     order: Orders | None = None  # kept as texts, such as "circulatory=0,2,1,no-drift"
+    sum_to_reference: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shock_years", parse_shock_years(self.shock_years))
         object.__setattr__(self, "order", order_texts(self.orders))
         require_between("--seed", self.seed, 0, MAX_SEED)
         for option, value, choices in (
-            ("--method", self.method, METHODS),
+            ("--method", None if self.method == RELATIVE else self.method, METHODS),
             ("--process", self.process, PROCESSES),
             ("--jump-off", self.jump_off, JUMP_OFFS),
         ):
@@ -154,6 +162,17 @@ class ForecastSettings:
             given["shock_years"] = [years] if is_span else years
         return cls(to, **given)
 
+    def require_no_method(self, reference: str) -> None:
+        """Refuse the options that shape a trend, for a run whose trend is its reference's."""
+        plain = ForecastSettings(self.to, seed=self.seed, draws=self.draws)
+        method = None if self.method == RELATIVE else self.method
+        if replace(self, method=method, method_version=None, sum_to_reference=False) != plain:
+            raise ModelError(
+                f"The trend comes from the reference '{reference}', so this forecast takes no "
+                "method, process, order, jump-off, target or shock years. Forecast the reference "
+                f"with them, and then give it as {flag('--reference')}."
+            )
+
     def within(self, years: Sequence[int]) -> ForecastSettings:
         """These settings without the shock years that a fit of `years` does not reach."""
         if not self.shock_years:
@@ -183,7 +202,10 @@ class ForecastSettings:
         return sorted((parse_span(age, "a target's age", "90")[0], rate) for age, rate in pairs)
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=int)  # NumPy's integers
+        values = asdict(self)
+        if not self.sum_to_reference:  # a batch knows its unchanged jobs by this text
+            del values["sum_to_reference"]
+        return json.dumps(values, default=int)  # NumPy's integers
 
     @classmethod
     def from_json(cls, text: str) -> ForecastSettings:

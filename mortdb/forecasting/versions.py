@@ -7,12 +7,15 @@ it uses. So when the draws of a step change, give that step a version above all 
 from __future__ import annotations
 
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.models.protocol import RELATIVE
 
-VERSIONS = {"calibrated": 4, "classic": 1, "no-change": 1, "target": 5}
+VERSIONS = {"calibrated": 4, "classic": 1, "no-change": 1, "target": 5, RELATIVE: 6}
 
 
 def current_version(settings: ForecastSettings) -> int:
     """The version of the draws that these settings give today."""
+    if settings.method == RELATIVE:  # its reference may use any step
+        return max(VERSIONS.values())
     of_method = VERSIONS[settings.chosen_method or "calibrated"]
     return max(of_method, VERSIONS["target"]) if settings.targets else of_method
 

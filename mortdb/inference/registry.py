@@ -12,10 +12,11 @@ from mortdb.models.catalogue import ALIASES, CATALOGUE
 from mortdb.models.coda import Coda
 from mortdb.models.observed import Observed
 from mortdb.models.options import FitOptions
-from mortdb.models.protocol import Model
+from mortdb.models.protocol import RELATIVE, Model
 from mortdb.models.pspline.graduation import Graduation
 from mortdb.models.pspline.model import PSpline
 from mortdb.validation import unknown_choice
+from mortdb.wording import command, flag
 
 DEFAULT_MODEL = "mlg-lc"
 MOST_JOINT_CAUSES = 6  # the multinomial's time grows with the cube of the number of causes
@@ -37,6 +38,11 @@ def find_model(name: str) -> Model:
     key = name.strip().lower()
     if model := MODELS.get(ALIASES.get(key, key)):
         return model
+    if key == RELATIVE:
+        raise ModelError(
+            f"The model {RELATIVE} needs a reference. Fit it with "
+            f"{command('forecast', flag('--reference', 'RUN'))}."
+        )
     raise ModelError(unknown_choice("model", name, [*MODELS, *ALIASES]))
 
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mortdb.cube import Cube, Floats
+from mortdb.cube import Cube, Floats, Mask
 from mortdb.models.exposure import constant_force_rates
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note
 from mortdb.parallel import Workers
+
+RELATIVE = "relative"  # the model, and the only method, of a run that has a reference
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,16 @@ class FittedModel(ABC):
         """The data as they were read. `cube` differs only if the model makes ages of its own."""
         return self.cube
 
+    @property
+    def reference_name(self) -> str | None:
+        """The run whose rates this model scales, if it has one."""
+        return None
+
+    @property
+    def first_observed_age(self) -> int:
+        """The first age of the youngest group for which the population has data of its own."""
+        return self.cube.ages[0]
+
     @abstractmethod
     def estimates(self) -> Sequence[Estimates]:
         """Every parameter, as its paper reports it."""
@@ -126,6 +138,14 @@ class FittedModel(ABC):
     def part(self, places: Sequence[int]) -> FittedModel:
         """The model of the populations at these places, whose draws are those of the whole."""
         raise NotImplementedError
+
+    def own_method(self, settings: Any) -> Any:
+        """The forecasting method for these `ForecastSettings`, in a model that brings its own."""
+        return None
+
+    def known_cells(self) -> tuple[Mask, Mask] | None:
+        """The past's cells with a figure and its placeholders, if the data do not decide them."""
+        return None
 
     def central_rates(self, probability: Floats) -> Floats:
         """The inverse of `probabilities`."""

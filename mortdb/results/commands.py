@@ -15,18 +15,27 @@ from typing import Any
 import pandas as pd
 
 from mortdb.cube import Cube
+from mortdb.database.amounts import LIVES
 from mortdb.database.commands import Command, InputFile
 from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
+from mortdb.runs.relative import FittedRelative
 from mortdb.runs.run import Run
-from mortdb.selection import Selection, describe_years
+from mortdb.selection import DEFAULT_SCHEME, Selection, describe_years
 
 # The fields whose keyword has another name.
 _KEYWORDS = {"populations": "population", "sexes": "sex", "year_weights": "weights"}
 
 
 def fit_command(run: Run) -> Command:
+    """A run that has a reference is fitted by `forecast`, on the scheme of its own data."""
+    if isinstance(model := run.fitted_model, FittedRelative):
+        chosen = {"reference": model.reference_name, "by": None if model.by == LIVES else model.by}
+        if model.data.causes != model.cube.causes:
+            chosen["scheme"] = "all" if model.data.causes == ("all",) else DEFAULT_SCHEME
+        arguments = selection_of(run) | chosen
+        return Command("forecast", {name: x for name, x in arguments.items() if x is not None})
     return Command("fit", {"model": run.model, **selection_of(run), **keywords_of(run.options)})
 
 

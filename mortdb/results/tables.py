@@ -5,9 +5,11 @@ A run's data and estimates are stored as .npy blobs: exact, and with nothing to 
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from datetime import datetime
 from io import BytesIO
 from typing import Any
 
@@ -33,7 +35,7 @@ from mortdb.inference.custom import CUSTOM, CustomModel
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
-from mortdb.models.protocol import FittedModel
+from mortdb.models.protocol import RELATIVE, FittedModel
 from mortdb.models.specification import specification_from_json, specification_to_json
 from mortdb.notes import Note, note_columns, stored_notes
 from mortdb.results.commands import fit_command, forecast_command
@@ -41,6 +43,9 @@ from mortdb.runs.excess import forecast_excess
 from mortdb.runs.forecast import forecast_frame
 from mortdb.runs.frames import cell_frame, total_frame
 from mortdb.runs.period_effects import period_effect_frame
+from mortdb.runs.reference import Reference
+from mortdb.runs.relative import FittedRelative
+from mortdb.runs.relative_tables import ratio_tables
 from mortdb.runs.run import Run
 from mortdb.selection import Selection
 
@@ -51,6 +56,7 @@ _PLAIN_FIELDS = (
     *("model", "family", "deviance", "dispersion", "log_likelihood", "n_parameters"),
     *("n_observations", "converged", "iterations", "seconds", "fitted_at"),
 )
+_OF_REFERENCE = "reference."
 _DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
 
 
@@ -72,13 +78,13 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
         "is_redistributed": run.selection.redistribute,
         "pooled_years": run.selection.pool_years,
         "has_pooled_populations": run.selection.pool_populations,
+        "reference": run.fitted_model.reference_name,
         "selection": run.selection.to_json(),
         "version": __version__,
         "fingerprint": run.fitted_model.source.fingerprint(),
         **note_columns(notes=run.notes, warnings=run.warnings),
         "options": run.options.to_json(),
     }
-    arrays = [*_array_rows(run.fitted_model), *_specification_rows(run.model, run.fitted_model)]
     tables = {
         "runs": pd.DataFrame([row]),
         "parameters": run.parameters,
@@ -87,7 +93,8 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
         "residuals": run.residuals,
         "diagnostics": pd.DataFrame(run.diagnostics),
         "run_ratios": _ratio_frame(run),
-        "run_arrays": pd.DataFrame(arrays, columns=["owner", "name", "npy"]),
+        "run_arrays": pd.DataFrame(_array_rows(run), columns=["owner", "name", "npy"]),
+        **ratio_tables(run),
     }
     return with_command(tables, made_by or fit_command(run))
 
@@ -224,29 +231,69 @@ def _row(connection: Connection, table: str, run: str) -> dict[str, Any]:
     return next((dict(zip(columns, row, strict=True)) for row in cursor.fetchall()), {})
 
 
-def _array_rows(model: FittedModel) -> list[tuple[str, str, bytes]]:
-    """The owner, name and contents of each row of `run_arrays`."""
-    cube = {each.name: getattr(model.source, each.name) for each in fields(Cube)}
-    return [
-        (owner, name, _encode(value))
-        for owner, values in (("cube", cube), ("model", model.state()))
+def _array_rows(run: Run, prefix: str = "") -> list[tuple[str, str, bytes]]:
+    """The owner, name and contents of each row of `run_arrays`.
+
+    A run that has a reference holds all of that run's arrays too, under owners with a prefix.
+    """
+    model, rows = run.fitted_model, []
+    owned: dict[str, dict[str, Any]] = {"cube": _fields(model.source), "model": {**model.state()}}
+    if run.model == CUSTOM and isinstance(model, FittedSpecification):
+        owned["model"]["specification"] = specification_to_json(model.specification)
+    if isinstance(model, FittedRelative):
+        owned["data"] = _fields(model.data)
+        owned["model"]["reference"] = _reference_to_json(model.reference)
+        rows = _array_rows(model.reference.run, prefix + _OF_REFERENCE)
+    return rows + [
+        (prefix + owner, name, _encode(value))
+        for owner, values in owned.items()
         for name, value in values.items()
         if value is not None
     ]
 
 
-def _specification_rows(name: str, model: FittedModel) -> list[tuple[str, str, bytes]]:
-    """The row that holds a user's own specification as JSON. A named model needs none."""
-    if name != CUSTOM or not isinstance(model, FittedSpecification):
-        return []
-    return [("model", "specification", _encode(specification_to_json(model.specification)))]
+def _fields(cube: Cube) -> dict[str, Any]:
+    return {each.name: getattr(cube, each.name) for each in fields(Cube)}
+
+
+def _reference_to_json(reference: Reference) -> str:
+    """What a reference has beside its arrays."""
+    run, settings = reference.run, reference.settings
+    assert settings is not None
+    plain = {name: getattr(run, name) for name in (*_PLAIN_FIELDS, "name", "is_stale")}
+    parts = {"selection": run.selection, "options": run.options, "settings": settings}
+    texts = {name: each.to_json() for name, each in parts.items()}
+    plain["fitted_at"] = run.fitted_at.isoformat()
+    return json.dumps({**plain, **texts, "place": reference.place}, default=lambda x: x.item())
+
+
+def _read_reference(connection: Connection, run: str, text: str, prefix: str) -> Reference:
+    """The copy of its reference that a run keeps."""
+    row = json.loads(text)
+    settings, place = ForecastSettings.from_json(row.pop("settings")), row.pop("place")
+    row["selection"] = Selection.from_json(row["selection"])
+    row["options"] = FitOptions.from_json(row["options"])
+    row["fitted_at"] = datetime.fromisoformat(row["fitted_at"])
+    model = _read_model(connection, run, row["model"], row["options"], (), prefix)
+    return Reference(Run(**row, fitted_model=model), settings, place)
 
 
 def _read_model(
-    connection: Connection, run: str, name: str, options: FitOptions, notes: Sequence[Note]
+    connection: Connection,
+    run: str,
+    name: str,
+    options: FitOptions,
+    notes: Sequence[Note],
+    prefix: str = "",
 ) -> FittedModel:
     """Rebuild a run's fitted model, from the model's name or from its stored specification."""
-    cube, state = read_run_cube(connection, run, notes), read_arrays(connection, run, "model")
+    cube = read_run_cube(connection, run, notes, f"{prefix}cube")
+    state = read_arrays(connection, run, f"{prefix}model")
+    if name == RELATIVE:
+        text = str(state.pop("reference"))
+        reference = _read_reference(connection, run, text, prefix + _OF_REFERENCE)
+        data = read_run_cube(connection, run, notes, f"{prefix}data")
+        return FittedRelative.restore(cube, data, reference, state)
     if name != CUSTOM:
         return find_model(name).restore(cube, options, state)
     specification = specification_from_json(str(state.pop("specification", "")))
@@ -260,9 +307,11 @@ def read_arrays(connection: Connection, run: str, owner: str) -> dict[str, NDArr
     return {name: np.load(BytesIO(npy), allow_pickle=False) for name, npy in rows}
 
 
-def read_run_cube(connection: Connection, run: str, notes: Sequence[Note] = ()) -> Cube:
+def read_run_cube(
+    connection: Connection, run: str, notes: Sequence[Note] = (), owner: str = "cube"
+) -> Cube:
     """The run's data. An array holds only the words of its notes, so `notes` give their kinds."""
-    values = {name: _cube_field(x) for name, x in read_arrays(connection, run, "cube").items()}
+    values = {name: _cube_field(x) for name, x in read_arrays(connection, run, owner).items()}
     by_words = {str(note): note for note in notes}
     values["notes"] = tuple(by_words.get(x) or Note("other", x) for x in values.get("notes", ()))
     return Cube(**values)

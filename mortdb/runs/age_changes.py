@@ -95,6 +95,19 @@ class _Correction(AgeChange):
         return replace(super().of_series(population, sex), factors=self.factors[population, sex])
 
 
+def with_same_correction(
+    draws: YearDraws, reference: YearDraws, series: tuple[slice, list[int]], ages: Sequence[int]
+) -> YearDraws:
+    """Closed draws with any correction that a target made to the `series` of their reference."""
+    if not isinstance(made := reference.change, _Correction):
+        return draws
+    factors = made.factors[series]
+    factors = np.broadcast_to(factors, (draws.rate.shape[1], *factors.shape[1:]))
+    after, before = (each.rate[0][series].sum(axis=2) for each in (reference, made.before))
+    by_group = (after / before)[:, :, None, -len(ages) :]
+    return changed(draws, _Correction(draws, factors, made.first_age), draws.rate * by_group, ages)
+
+
 class SingleAgeTargets:
     """Makes a target hold at each single age, where the paths meet it only in each age group.
 

@@ -99,9 +99,10 @@ class Closing:
 
     @property
     def _is_smooth(self) -> bool:
-        """Whether the model makes smooth old ages of its own, which need no pooling."""
+        """Whether the model makes or borrows smooth old ages, which need no pooling."""
         cube = self.model.cube
-        return self.model.source is not cube or cube.ages[-1] >= LAST_AGE
+        is_borrowed = self.model.reference_name is not None
+        return is_borrowed or self.model.source is not cube or cube.ages[-1] >= LAST_AGE
 
     @property
     def _enough(self) -> NDArray[np.intp]:

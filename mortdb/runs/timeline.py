@@ -6,6 +6,7 @@ The past of a calibrated forecast is smoothed by the forecast's own model, and r
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -23,6 +24,7 @@ from mortdb.forecasting.calibrated.estimate import PAST_PAIRS
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import median, quantiles
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.observed import ObservedRates
@@ -102,6 +104,14 @@ class YearDraws:
         return dict(zip((name, "lower_95", "upper_95"), self.interval(values), strict=True))
 
 
+class TiedMethod(SmoothingMethod):
+    """The method of a run that has a reference, from which it takes its oldest ages too."""
+
+    @abstractmethod
+    def close(self, draws: YearDraws) -> YearDraws:
+        """One year's draws, with a tail."""
+
+
 @dataclass(frozen=True)
 class Timeline:
     """A run with the settings of its forecast, if any, from which the same paths are redrawn."""
@@ -128,6 +138,8 @@ class Timeline:
         model = self.run.fitted_model
         if isinstance(model, ObservedRates):
             return "observed"
+        if model.reference_name:
+            return "smoothed"
         methods = (self.forecast.chosen_method, *model.methods) if self.forecast else ()
         return "smoothed" if next(filter(None, methods), None) == "calibrated" else "fitted"
 
@@ -148,6 +160,8 @@ class Timeline:
     def is_placeholder(self) -> Mask:
         """The past's cells that have a figure for all causes, and none for their own."""
         model = self.run.fitted_model
+        if known := model.known_cells():
+            return known[1]
         if model.source.total_deaths is None and model.source.group_deaths is None:
             return np.zeros(model.cube.shape, bool)
         if self.past_basis == "observed":
@@ -166,15 +180,15 @@ class Timeline:
     @property
     def last_years(self) -> set[int]:
         """The last past year in which each population and sex has a figure for every cell."""
-        is_whole = self._has_figure.all(axis=(2, 3))
+        is_whole = self.has_figure.all(axis=(2, 3))
         years = np.where(is_whole, self.run.cube.years, 0).max(axis=-1)
         return set(years[years > 0].tolist())
 
     @cached_property
     def paths(self) -> Draws:
-        """The forecast's paths, to its last year."""
-        assert self.forecast is not None
-        return Draws(self.run.fitted_model, self.forecast)
+        """The forecast's paths, to its last year. With no forecast, they are the default's."""
+        settings = self.forecast or ForecastSettings(self.run.cube.years[-1] + 1)
+        return Draws(self.run.fitted_model, settings)
 
     @cached_property
     def closing(self) -> Closing:
@@ -206,7 +220,7 @@ class Timeline:
                 f"{flag('--closure', 'logistic')}."
             )
         is_missing = np.asarray((np.isnan(self._estimates.rate) & ~self.is_placeholder).any(axis=2))
-        is_missing |= ~np.expand_dims(self._has_figure.any(axis=(2, 4)), -1)
+        is_missing |= ~np.expand_dims(self.has_figure.any(axis=(2, 4)), -1)
         is_absent = np.asarray(is_missing.all(axis=2, keepdims=True))
         is_younger = np.array([last < first_age for _, last in cube.age_groups])
         is_needed = ~is_younger[:, None] & np.isin(cube.years, years or cube.years)
@@ -223,7 +237,7 @@ class Timeline:
                 f"The last age group is {cube.age_labels[-1]}, so the data say nothing of how "
                 "adults' rates rise with age. Load deaths and exposures for the older ages."
             )
-        is_whole = (self._has_figure | is_younger[:, None]).all(axis=3)
+        is_whole = (self.has_figure | is_younger[:, None]).all(axis=3)
         is_whole = is_whole.all(axis=2) if closure else is_whole.any(axis=2)
         empty = np.compress(~(is_whole & ~is_absent[:, :, 0]).any(axis=(0, 1)), cube.years)
         if len(empty) == len(self.years):
@@ -280,6 +294,13 @@ class Timeline:
 
     def _past_draws(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Rates]:
         """The draws of the years at these places of the cube, or their estimates alone."""
+        by_year = self.filled_past(positions, is_estimate=is_estimate)
+        for place, rates in zip(positions, by_year, strict=True):
+            has_figure = self.has_figure[..., place, None]
+            yield rates if has_figure.all() else Rates(*np.where(has_figure, rates, np.nan))
+
+    def filled_past(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Rates]:
+        """The same, with the model's own rates in gaps that are too long for a figure."""
         if self.past_basis == "smoothed":
             by_year = self.paths.past(positions, 1 if is_estimate else self._n_past_draws)
         else:
@@ -290,8 +311,7 @@ class Timeline:
                 left = self._observed.rate[..., place, None]
                 rate = np.where(self.is_placeholder[..., place, None], left, rates.rate)
                 rates = Rates(rate, self.run.fitted_model.probabilities(rate))
-            has_figure = self._has_figure[..., place, None]
-            yield rates if has_figure.all() else Rates(*np.where(has_figure, rates, np.nan))
+            yield rates
 
     def _future(
         self, years: Sequence[int], futures: Sequence[Future | None]
@@ -329,7 +349,8 @@ class Timeline:
         model, rates = self.run.fitted_model, by_future[scenario.future]
         if not scenario.future:
             rates = scenario.with_trend_change(model, year, rates)
-        precision = float if rates.rate.size <= MOST_DOUBLED else rates.rate.dtype
+        is_doubled = rates.rate.size <= MOST_DOUBLED and not model.is_separable
+        precision = float if is_doubled else rates.rate.dtype
         rate, probability = (each[..., 0].astype(precision, copy=False) for each in rates)
         draws = YearDraws(year, year > model.cube.years[-1], rate, probability=probability)
         return self._shocked(draws, scenario)
@@ -341,7 +362,8 @@ class Timeline:
         for shock in scenario.shocks if is_placeholder.any() else ():
             is_shocked = (shock.factors(cube, range(LAST_AGE + 1), draws.year) != 1).any(axis=1)
             is_unknown = is_placeholder[:, :, is_shocked].any(axis=(2, 3))
-            if shock.cause in cube.causes:
+            is_tied = self.run.fitted_model.reference_name and shock.cause in cube.group_names
+            if shock.cause in cube.causes or is_tied:
                 is_lost |= is_unknown
             elif shock.cause in cube.group_names:
                 has_group = self._support_of(self.run.fitted_model.source.by_group()).has_figure
@@ -362,14 +384,19 @@ class Timeline:
         for scenario in scenarios:
             unshocked = replace(scenario, name=BASELINE, shocks=(), method=Scenario.method)
             if unshocked not in closed:
-                base = under(unshocked)
-                rate, tail = self.closing.close(base.year, base.rate, self._closure_errors)
-                draws = YearDraws(base.year, base.is_forecast, rate, tail)
-                if base.is_forecast and not scenario.future and self._targets:
-                    draws = self._targets.applied(draws, base.rate)
-                closed[unshocked] = draws
+                closed[unshocked] = self.close(under(unshocked), has_targets=not scenario.future)
             results.append(self._shocked(closed[unshocked], scenario))
         return results
+
+    def close(self, base: YearDraws, *, has_targets: bool = True) -> YearDraws:
+        """One year's unshocked draws with a tail, and with any target met at each single age."""
+        if self.run.fitted_model.reference_name and isinstance(self.paths.method, TiedMethod):
+            return self.paths.method.close(base)
+        rate, tail = self.closing.close(base.year, base.rate, self._closure_errors)
+        draws = YearDraws(base.year, base.is_forecast, rate, tail)
+        if base.is_forecast and has_targets and self._targets:
+            return self._targets.applied(draws, base.rate)
+        return draws
 
     @cached_property
     def _targets(self) -> SingleAgeTargets | None:
@@ -386,8 +413,8 @@ class Timeline:
     @property
     def _n_past_draws(self) -> int:
         """How many draws a past year has, unless it is held at its estimate."""
-        if self.forecast and self.past_basis == "smoothed":
-            return min(self.forecast.draws, 2 * PAST_PAIRS)
+        if self.past_basis == "smoothed":
+            return min(self.paths.settings.draws, 2 * PAST_PAIRS)
         if not self.is_estimate:
             return len(self._fitted_draws.rate)
         most = self._most_fitted_draws
@@ -412,7 +439,10 @@ class Timeline:
         return find_support(model, source, is_smoothed=is_smoothed, is_forecast=is_forecast)
 
     @cached_property
-    def _has_figure(self) -> Mask:
+    def has_figure(self) -> Mask:
+        """The past's cells that have a figure or a placeholder."""
+        if known := self.run.fitted_model.known_cells():
+            return known[0]
         if self.past_basis == "observed":
             return np.isfinite(self._estimates.rate)
         return self._support.has_figure | self.is_placeholder

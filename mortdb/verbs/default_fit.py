@@ -38,7 +38,7 @@ def default_fit(
     store: Store,
     selected: SelectionOptions,
     model: str | None,
-    to: int,
+    to: int | None,
     name: str | None,
     *,
     replace: bool,
@@ -53,7 +53,8 @@ def default_fit(
     with store.reading() as connection:
         selection, cube, notes = _usable_data(connection, selected)
         load_seen, last = last_load(connection), cube.years[-1]
-        require_between("--to", to, last + 1, last + MAX_HORIZON, f"For data that end in {last}")
+        if to is not None:
+            require_horizon(to, last)
         if model is None and len(cube.years) < FEWEST_YEARS and not selected.get("years"):
             raise SelectionError(
                 f"A forecast needs {FEWEST_YEARS} years of deaths and population figures, and "
@@ -83,6 +84,10 @@ def default_fit(
     return run if is_refit else store_run(store, run, name, load_seen, replace=replace), notes
 
 
+def require_horizon(to: int, last: int) -> None:
+    require_between("--to", to, last + 1, last + MAX_HORIZON, f"For data that end in {last}")
+
+
 def _usable_data(
     connection: Connection, selected: SelectionOptions
 ) -> tuple[Selection, Cube, list[Note]]:
@@ -91,12 +96,12 @@ def _usable_data(
     codes = (held_population(connection, each) for each in selection.populations)
     selection = dataclasses.replace(selection, populations=tuple(dict.fromkeys(codes)))
     if selection.assumed_scheme is None:
-        return _with_usable_years(connection, selection)
+        return with_usable_years(connection, selection)
     if (held := with_held_scheme(connection, selection, needs_all_causes=True)).scheme != "all":
         selection = held
     refusal = None
     try:
-        found = _with_usable_years(connection, selection)
+        found = with_usable_years(connection, selection)
         if found[1].causes == scheme_causes(connection, selection.scheme):
             return found
     except RedistributionError:
@@ -105,7 +110,7 @@ def _usable_data(
         refusal = error
     try:
         whole = dataclasses.replace(selection, scheme="all")
-        selection, cube, notes = _with_usable_years(connection, whole)
+        selection, cube, notes = with_usable_years(connection, whole)
     except SelectionError as error:
         raise (error if refusal is None or isinstance(refusal, SchemeError) else refusal) from None
     if held_schemes(connection, selection).keys() == {"all"}:  # there were no causes to lose
@@ -117,7 +122,7 @@ def _usable_data(
     return selection, cube, [note, *notes]
 
 
-def _with_usable_years(
+def with_usable_years(
     connection: Connection, selection: Selection
 ) -> tuple[Selection, Cube, list[Note]]:
     """Unless years are named, choose them as the atlas does. Each must have a population.

@@ -7,6 +7,7 @@ from typing import Annotated, Unpack
 import pandas as pd
 
 from mortdb.cautions import warn_of
+from mortdb.database.amounts import LIVES, By
 from mortdb.database.losses import Losses
 from mortdb.database.quality import folded_data_notes
 from mortdb.database.rows import write_forecast
@@ -32,6 +33,7 @@ from mortdb.runs.timeline import Timeline
 from mortdb.selection import SelectionOptions
 from mortdb.verbs.default_fit import DEFAULT_MODEL, default_fit
 from mortdb.verbs.findings import forecast_with_findings, read_names
+from mortdb.verbs.tied import small_population_notes, tied_fit
 from mortdb.wording import flag
 
 # These notes say how a fit coped with rare deaths. They stay with the run, for its report.
@@ -67,6 +69,15 @@ def forecast(
             "MODEL",
         ),
     ] = None,
+    reference: Annotated[
+        str | Run | None,
+        Option(
+            "For a small population: forecast it as a ratio to this run, or to the default "
+            "forecast of the population with this code.",
+            "RUN|CODE",
+        ),
+    ] = None,
+    by: By = LIVES,
     name: NewName = None,
     replace: Replace = False,
     progress: OnProgress = None,
@@ -82,6 +93,7 @@ def forecast(
 
         db.forecast("m0", to=2014)
         db.forecast(population="SWE", to=2050).attrs["findings"]
+        db.forecast(population="scheme", reference="SWE", to=2050)
     """
     method, selected = take(MethodOptions, keywords), take(SelectionOptions, keywords)
     settings = ForecastSettings.of(to, seed=seed, draws=draws, **method)
@@ -96,16 +108,29 @@ def forecast(
             )
         with store.reading() as connection:
             load_seen = last_load(connection)
-        fit, on_fit = default_fit(
-            store, selected, model, to, name, replace=replace, progress=progress
-        )
+        if reference is None:
+            if by != LIVES:
+                raise RunError(f"{flag('--by', by)} needs a {flag('--reference')}.")
+            fit, on_fit = default_fit(
+                store, selected, model, to, name, replace=replace, progress=progress
+            )
+        elif model:
+            raise RunError(
+                f"With a reference, the model is the reference's. Leave {flag('--model')} out, or "
+                f"fit the reference with it and give that run as {flag('--reference')}."
+            )
+        else:
+            settings.require_no_method(name_of(reference))
+            fit, on_fit = tied_fit(
+                store, selected, reference, to, name, by=by, replace=replace, progress=progress
+            )
         run, warnings = fit, fit.warnings
         on_fit += [x for x in notes_beside(warnings, run.notes) if x.kind not in ON_SPARSITY]
-    elif model or name or replace or any(selected.values()):
+    elif model or reference or by != LIVES or name or replace or any(selected.values()):
         raise RunError(
             "A run's data, model and name are fixed. Give a run, or a selection such as "
-            f"{flag('--population', 'SWE')} with any {flag('--model')} and {flag('--name')}, but "
-            "not both."
+            f"{flag('--population', 'SWE')} with any {flag('--model')}, {flag('--reference')} and "
+            f"{flag('--name')}, but not both."
         )
     with store.reading() as connection:
         stored = read_run(connection, name_of(run))
@@ -114,6 +139,7 @@ def forecast(
         measured = fit if fit and is_refit else stored
         names = read_names(connection, measured.scheme)
         work = StoredWork.read(connection, stored.name)
+        on_fit += small_population_notes(connection, measured)
     tables, cautions = forecast_with_findings(measured, settings, names, progress)
     if work.commands:
         progress("Making the stored measures again")

@@ -11,10 +11,12 @@ from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.central_path import CentralPath
 from mortdb.forecasting.calibrated.estimate import Estimate
 from mortdb.forecasting.calibrated.pandemics import add_pandemics, pandemic_rises
+from mortdb.forecasting.calibrated.past import Past
 from mortdb.forecasting.calibrated.reconciliation import reconcile
 from mortdb.forecasting.calibrated.tuning import TUNING, Tuning
 from mortdb.forecasting.calibrated.uncertainty import simulate_errors
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.models.protocol import FittedModel, Rates
 from mortdb.notes import Note
 from mortdb.parallel import prefetched
@@ -23,7 +25,7 @@ from mortdb.sampling import interleaved
 WORTH_A_THREAD = 600_000  # values in a year, past which the next year's errors are made alongside
 
 
-class Calibrated(Estimate):
+class Calibrated(Estimate, SmoothingMethod):
     """The default method. docs/forecasting.md gives its equations."""
 
     def __init__(
@@ -32,10 +34,25 @@ class Calibrated(Estimate):
         super().__init__(model, settings, tuning)
         self.path = CentralPath(self)
         [self.start] = self._central(lambda method: [method.path.start])
-        [self.start_without_shock] = self._central(lambda method: [method.path.level])
+        [self._calm_start] = self._central(lambda method: [method.path.level])
         self.details = {"forecast_shifts": self.shifts()}
         self.notes = (*self.shocks.notes, *self._new_cause_notes())
         self.cautions = self.shocks.cautions
+
+    @property
+    def start_without_shock(self) -> Floats:
+        return self._calm_start
+
+    @property
+    def shock_years(self) -> dict[str, list[int]]:
+        cube = self.model.cube
+        by_population = zip(cube.populations, self.shocks.mask, strict=True)
+        return {code: np.compress(mask, cube.years).tolist() for code, mask in by_population}
+
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
+        for rate in Past(self, positions).rates(draws):
+            rate = np.moveaxis(rate, -1, 0)[..., None]
+            yield Rates(rate, self.model.probabilities(rate))
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         return self.simulate_some(years, years, draws, random)
