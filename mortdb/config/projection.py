@@ -66,6 +66,19 @@ class Projection:
             [[self._series(x, sex, years).T for sex in cube.sexes] for x in cube.populations]
         )
 
+    def summed_for(self, cube: Cube) -> Projection:
+        """All its people as those of each population of another cube, such as their nation's.
+
+        It has the years and age groups that every population gives alike.
+        """
+        groups = self.rows.groupby(["sex", "year", "age", "last_age"])["exposure"]
+        rows = groups.sum(min_count=len(self.cube.populations)).dropna().reset_index()
+        # A sex that was not forecast needs some people too, and its deaths are not used.
+        lacking = [x for x in cube.sexes if x in _SEXES and x not in set(rows["sex"])]
+        rows = pd.concat([rows, *(rows.assign(sex=sex) for sex in lacking)])
+        rows = pd.concat([rows.assign(population=code) for code in cube.populations])
+        return Projection(f"what all the regions share in {self.name}", rows, cube)
+
     def notes(self, years: Sequence[int]) -> list[Note]:
         """What had to be estimated to give the people of these years."""
         first = self.rows.groupby("population")["year"].min().max()

@@ -15,15 +15,25 @@ from mortdb.config.projection import Projection, find_projection
 from mortdb.cube import Floats
 from mortdb.demography.cohort_component import FEW_DEATHS_TO, FEW_MIGRANTS_AFTER
 from mortdb.demography.decomposition import growth_ageing_risk
-from mortdb.demography.scenarios import BASELINE
+from mortdb.demography.scenarios import BASELINE, Scenario
 from mortdb.errors import SelectionError
 from mortdb.forecasting.intervals import median, quantiles
-from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
+from mortdb.measures.measure import (
+    Columns,
+    Measure,
+    Shown,
+    Subject,
+    Tables,
+    Tally,
+    measure_all,
+    some_years,
+)
 from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.deaths import deaths_findings
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.people import People, YearOfPeople
+from mortdb.runs.relative import FittedRelative
 from mortdb.runs.timeline import YOUNGEST_OPEN_AGE, Timeline, YearDraws
 from mortdb.wording import command, either, flag
 
@@ -40,6 +50,7 @@ AXES = {
     "deaths_delayed": ("sex",),
     "deaths_delayed_both_sexes": (),
 }
+BY_CELL = "projected_deaths_by_age"
 BOUNDS = ("lower_95", "upper_95")
 # How far the projection's people may be from the exposures before a note, and before a caution.
 NOTED_GAP, WARNED_GAP = 0.02, 0.2
@@ -92,9 +103,11 @@ class Deaths(Measure):
     def prepared(self, subject: Subject) -> Measure:
         self.years(subject.timeline)
         assert subject.projections is not None
-        found = find_projection(self.projection, subject.run.cube, subject.projections)
+        return self._of(find_projection(self.projection, subject.run.cube, subject.projections))
+
+    def _of(self, people: Projection) -> Deaths:
         prepared = replace(self)
-        object.__setattr__(prepared, "found", found)
+        object.__setattr__(prepared, "found", people)
         return prepared
 
     def arguments(self) -> dict[str, Any]:
@@ -230,6 +243,35 @@ class Deaths(Measure):
         tables["death_changes"]["from_year"] = cube.years[-1]
         return tables
 
+    def joined(
+        self, pieces: Sequence[Tables], timeline: Timeline, under: Sequence[Scenario]
+    ) -> Tables:
+        """Regions that sum to their nation are scaled once more, to its deaths.
+
+        Their rates sum under the last exposures, and a projection moves people between them.
+        """
+        tables, model = super().joined(pieces, timeline, under), timeline.run.fitted_model
+        assert timeline.forecast is not None and self.found is not None
+        to = self.to or timeline.forecast.to
+        if not (isinstance(model, FittedRelative) and timeline.forecast.sum_to_reference):
+            return tables
+        nation, code = (
+            Timeline(model.reference.run, model.reference.settings),
+            model.reference.population,
+        )
+        if to <= nation.run.cube.years[-1]:
+            return tables
+        of_nation = replace(self, to=to)._of(self.found.summed_for(nation.run.cube))
+        whole = measure_all(nation, [of_nation], under)[BY_CELL]
+        _scale_to(whole[(whole["population"] == code) & (whole["basis"] == "forecast")], tables)
+        text = (
+            f"From {max(nation.run.cube.years[-1], model.cube.years[-1]) + 1}, the regions' deaths "
+            f"sum to those that '{nation.run.name}' gives for all their people together, by sex, "
+            "cause and age. Their bounds do not sum."
+        )
+        timeline.notes.append(Note("summed_deaths", text))
+        return tables
+
     def findings(self, tables: Tables, subject: Subject) -> Sequence[str]:
         return deaths_findings(tables, subject.names)
 
@@ -251,6 +293,25 @@ class Deaths(Measure):
         )
         heading = f"The change by cause, from {subject.run.cube.years[-1]} to {last}"
         return Shown([_whole(totals), heading, _whole(changes)])
+
+
+def _scale_to(nation: pd.DataFrame, tables: Tables) -> None:
+    """Scale each cell's deaths to sum to the nation's rows. Totals and bounds follow them."""
+    cells, keys = tables[BY_CELL], ["scenario", "year", "sex", "cause", "age"]
+    target = cells[keys].merge(nation[[*keys, "deaths"]], how="left")["deaths"]
+    summed = cells.groupby(keys)["deaths"].transform("sum")
+    factor = (target / summed).where((summed > 0) & (cells["basis"] == "forecast"))
+    added = cells.assign(added=cells["deaths"] * (factor - 1))
+    for table, axes in AXES.items():
+        if (rows := tables[table]).empty or not ("deaths" in rows or "change" in rows):
+            continue
+        own = ["scenario", "year", "population", *axes]
+        more = rows.join(added.groupby(own)["added"].sum(), on=own)["added"].fillna(0)
+        if "change" in rows:  # no one is added, so it is all put down to risk
+            rows[["change", "risk"]] = rows[["change", "risk"]].add(more, axis=0)
+        else:
+            figures = ["deaths", *BOUNDS]
+            rows[figures] = rows[figures].mul(1 + (more / rows["deaths"]).fillna(0), axis=0)
 
 
 def _whole(rows: pd.DataFrame) -> pd.DataFrame:

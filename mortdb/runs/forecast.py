@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mortdb.forecasting.calibrated.method import Calibrated
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.intervals import PROBABILITY_BOUNDS, Intervals, summarise
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.models.protocol import Rates
 from mortdb.notes import Note
 from mortdb.progress import Progress, no_progress
@@ -97,15 +95,3 @@ def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[Note, .
         advice = f"Fit more years, or choose an earlier {flag('--to')}."
         found.append(Note("long_horizon", text, advice, is_caution=True))
     return (*found, *describe(draws, findings))
-
-
-def shock_years(draws: Draws) -> dict[str, list[int]]:
-    """Each population's shock years. For a method that looks for none, they are COVID-19's."""
-    cube = draws.model.cube
-    if not isinstance(draws.method, Calibrated):
-        named = draws.settings.shock_years
-        return {each: list(COVID_YEARS if named is None else named) for each in cube.populations}
-    return {
-        population: [year for year, is_shock in zip(cube.years, mask, strict=True) if is_shock]
-        for population, mask in zip(cube.populations, draws.method.shocks.mask, strict=True)
-    }

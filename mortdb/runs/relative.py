@@ -34,6 +34,7 @@ from mortdb.models.protocol import (
 from mortdb.notes import Note
 from mortdb.runs.age_changes import with_same_correction
 from mortdb.runs.reference import Central, Reference, with_count
+from mortdb.runs.summing import WeightedMeans, require_same_people
 from mortdb.runs.timeline import TiedMethod, YearDraws
 from mortdb.selection import describe_years
 from mortdb.wording import flag
@@ -52,7 +53,7 @@ class FittedRelative(FittedModel):
     central: Central  # the reference's estimates in the cube's years
     ratio: Ratio
     by: str = "lives"
-    is_part: bool = False  # whether other blocks of regions need the same paths of the reference
+    whole: FittedRelative | None = None  # the run, if this is one block of its regions
 
     methods = (RELATIVE,)
     is_separable = True
@@ -96,11 +97,20 @@ class FittedRelative(FittedModel):
             cube=self.cube.part(places),
             expected=self.expected[list(places)],
             ratio=self.ratio.select(list(places)),
-            is_part=True,
+            whole=self.whole or self,
         )
 
     def own_method(self, settings: ForecastSettings) -> Relative:
-        return Relative(self, settings)
+        return (Summed if settings.sum_to_reference else Relative)(self, settings)
+
+    @cached_property
+    def weighted_means(self) -> WeightedMeans:
+        """What `Summed` divides by. It refuses regions that do not make up the reference."""
+        self.require_whole_nation()
+        return WeightedMeans(self.cube)
+
+    def require_whole_nation(self) -> None:
+        require_same_people(self.cube, self.reference.run.cube.part([self.reference.place]))
 
     def estimates(self) -> Sequence[Estimates]:
         return []
@@ -170,7 +180,7 @@ class Relative(TiedMethod):
         assert reference.settings is not None
         seed = reference.settings.seed if settings.seed == DEFAULT_SEED else settings.seed
         self._reference = reference.paths(seed, settings.draws)
-        self._reference.is_shared |= model.is_part
+        self._reference.is_shared |= model.whole is not None
         self._seed = settings.seed
         self._ratios: dict[int, Any] = {}
         self.details: Mapping[str, Sequence[Mapping[str, Any]]] = {}
@@ -210,22 +220,24 @@ class Relative(TiedMethod):
     def simulate_some(
         self, years: range, wanted: Container[int], draws: int, random: np.random.Generator
     ) -> Iterator[Rates]:
-        chosen = [year for year in years if year in wanted]
-        for year, reference in zip(chosen, self._reference.in_years(chosen), strict=True):
-            yield self._rates(self._scaled(with_count(reference, draws), year))
+        return map(self._rates, self.drawn([year for year in years if year in wanted], draws))
 
     def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
-        estimates = self.model.filled_rates
-        if draws == 1:
-            yield from (self._rates(estimates[None, ..., place]) for place in positions)
-            return
         years = [self.model.cube.years[place] for place in positions]
-        for place, year, drawn in zip(
-            positions, years, self._reference.in_years(years), strict=True
-        ):
-            rate = self._scaled(with_count(drawn, draws), year).astype(float)
-            rate[0] = estimates[..., place]
-            yield self._rates(rate)
+        return map(self._rates, self.drawn(years, draws))
+
+    def drawn(self, years: Sequence[int], draws: int) -> Iterator[Floats]:
+        """Each year's rates. In a past year, draw 0 is the estimate."""
+        held = self.model.cube.years
+        if draws == 1:
+            yield from (self.model.filled_rates[None, ..., held.index(year)] for year in years)
+            return
+        for year, reference in zip(years, self._reference.in_years(years), strict=True):
+            rate = self._scaled(with_count(reference, draws), year)
+            if year in held:
+                rate = rate.astype(float)
+                rate[0] = self.model.filled_rates[..., held.index(year)]
+            yield rate
 
     def close(self, draws: YearDraws) -> YearDraws:
         """The reference's closed draws times the ratio, which narrows along the tail."""
@@ -286,6 +298,25 @@ class Relative(TiedMethod):
 
     def _rates(self, rate: Floats) -> Rates:
         return Rates(rate[..., None], self.model.probabilities(rate[..., None]))
+
+
+class Summed(Relative):
+    """The same, scaled so that on every path the regions' deaths sum to the reference's."""
+
+    def __init__(self, model: FittedRelative, settings: ForecastSettings) -> None:
+        super().__init__(model, settings)
+        self._whole, self._settings = model.whole or model, settings
+        self._means = self._whole.weighted_means
+
+    def drawn(self, years: Sequence[int], draws: int) -> Iterator[Floats]:
+        def unscaled(places: Sequence[int], years: Sequence[int]) -> Iterator[Floats]:
+            return Relative(self._whole.part(places), self._settings).drawn(years, draws)
+
+        model, key = self.model, (self._seed, self._settings.draws, draws)
+        means = self._means.in_years(years, key, unscaled)
+        for year, rate, mean in zip(years, super().drawn(years, draws), means, strict=True):
+            nation = self._reference_of(YearDraws(year, year > model.cube.years[-1], rate))
+            yield rate * _ratio(model.own_cells(nation, 1), mean)
 
 
 def fit_relative(

@@ -21,7 +21,6 @@ from mortdb.reporting.findings import DisplayNames, outlooks, sentences_of, tren
 from mortdb.reporting.findings.outlook import range_sentences
 from mortdb.reporting.findings.phrases import MOST_SERIES
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
-from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
@@ -68,7 +67,10 @@ def forecast_with_findings(
     timeline, cube = Timeline(run, settings, is_estimate=True), run.cube
     measures: list[Measure] = [ForecastQuantiles()]
     notes = []
-    for measure in (LifeExpectancy(ages=cube.ages[:1]), StandardisedRates()):
+    for measure in (
+        LifeExpectancy(ages=[run.fitted_model.first_observed_age]),
+        StandardisedRates(),
+    ):
         if not (refusal := measure.refusal(timeline)):
             last = max(set(measure.years(timeline)) & set(cube.years), default=settings.to)
             measures.append(measure.only_in((*timeline.last_years, last, settings.to)))
@@ -80,7 +82,7 @@ def forecast_with_findings(
     if len(cube.populations) > MOST_SERIES:
         attrs["findings"] = range_sentences(expectancy, totals, names)
     else:
-        found = outlooks(expectancy, rates, cube.years[-1], names, shock_years(timeline.paths))
+        found = outlooks(expectancy, rates, cube.years[-1], names, timeline.paths.shock_years)
         attrs["findings"] = sentences_of(found)
     attrs["notes"] = tuple(dict.fromkeys([*attrs["notes"], *notes, *timeline.cautions]))
     # Those on the life table are left out, since the forecast's rates do not rest on it.

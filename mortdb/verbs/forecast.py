@@ -122,7 +122,15 @@ def forecast(
         else:
             settings.require_no_method(name_of(reference))
             fit, on_fit = tied_fit(
-                store, selected, reference, to, name, by=by, replace=replace, progress=progress
+                store,
+                selected,
+                reference,
+                to,
+                name,
+                by=by,
+                is_summed=settings.sum_to_reference,
+                replace=replace,
+                progress=progress,
             )
         run, warnings = fit, fit.warnings
         on_fit += [x for x in notes_beside(warnings, run.notes) if x.kind not in ON_SPARSITY]

@@ -116,6 +116,7 @@ def tied_fit(
     name: str | None,
     *,
     by: str,
+    is_summed: bool,
     replace: bool,
     progress: Progress,
 ) -> tuple[Run, list[Note]]:
@@ -134,6 +135,8 @@ def tied_fit(
     progress("Fitting the ratio")
     started = time.perf_counter()
     model, summary = fit_relative(cube, found, weighted, by)
+    if is_summed:  # refused before the fit is stored
+        model.require_whole_nation()
     summary = dataclasses.replace(summary, notes=(*cube.notes, *on_years, *summary.notes))
     run = Run(
         name=readable_name(RELATIVE if by == LIVES else f"{RELATIVE}-{by}", cube),

@@ -21,7 +21,6 @@ from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.observed import ObservedRates
 from mortdb.results.tables import Tables
 from mortdb.runs.closing import Closing
-from mortdb.runs.forecast import shock_years
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.run import Run
 from mortdb.runs.thin_ages import first_thin_age, pooled_from
@@ -99,7 +98,7 @@ class History(Supplement):
             "last_age": cube.ages[-1],
             "horizon": forecast.settings.to,
             "standard": self.standardised.standard,
-            "shock_years": ", ".join(map(str, shock_years(forecast)[population])) or None,
+            "shock_years": ", ".join(map(str, forecast.shock_years[population])) or None,
         }
         tables = {
             "atlas": pd.DataFrame([row]),
