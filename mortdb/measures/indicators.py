@@ -372,6 +372,7 @@ def _by_disease(run: Run) -> str:
     cube = run.cube
     options = [flag("--population", each) for each in cube.populations[:1]]
     options += [flag("--sex", each) for each in cube.sexes if len(cube.sexes) == 1]
+    options += [flag("--reference", "CODE")] if run.fitted_model.reference_name else []
     to = max(TARGET_YEAR, cube.years[-1] + 1)
     return command("forecast", *options, flag("--scheme", "diseases"), flag("--to", to))
 

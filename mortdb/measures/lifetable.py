@@ -119,11 +119,18 @@ class LifeExpectancy(OnLifeTables):
     def of_year(self, draws: YearDraws, tally: Tally) -> Columns:
         cube = tally.cube
         table = life_table(draws.table_rates().sum(axis=3), cube.ages, cube.sexes, self.convention)
-        return _with_gain(table.expectancy[..., np.isin(cube.ages, self.ages)], draws, tally)
+        return _with_gain(
+            table.expectancy[..., np.isin(cube.ages, self._ages(tally))], draws, tally
+        )
 
     def rows(self, tally: Tally) -> Tables:
-        ages = [age for age in tally.cube.ages if age in self.ages]
+        ages = self._ages(tally)
         return {"life_expectancy": _expectancy_rows(tally, tally.parts, ages, self.closed_by)}
+
+    def _ages(self, tally: Tally) -> list[int]:
+        """An age below the population's own data gives way to the first that they have."""
+        wanted = np.maximum(self.ages, tally.timeline.run.fitted_model.first_observed_age)
+        return [age for age in tally.cube.ages if age in wanted]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -322,7 +329,10 @@ def _with_gain(expectancy: Floats, draws: YearDraws, tally: Tally) -> Columns:
 def _expectancy_rows(
     tally: Tally, parts: Sequence[Columns], ages: Sequence[int], closure: str
 ) -> pd.DataFrame:
+    """Rows from the first age with data. Below it, a run only borrows its reference's rates."""
     rows = tally.frame(parts, age=ages).assign(closure=closure)
+    if (first := tally.timeline.run.fitted_model.first_observed_age) > tally.cube.ages[0]:
+        rows = rows[rows["age"] >= min(first, ages[-1])].reset_index(drop=True)
     rows["basis"] = tally.timeline.basis(rows["year"])
     tally.timeline.cautions.extend(end_of_table_cautions(rows))
     return rows

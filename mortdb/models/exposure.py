@@ -23,6 +23,11 @@ def people_at_risk(cube: Cube, basis: str) -> Floats:
     return cube.exposure
 
 
+def first_exposed_age(cube: Cube) -> int:
+    """The first age of the youngest group that has an exposure in some year."""
+    return cube.ages[np.isfinite(cube.exposure).any(axis=(0, 1, 2, 4)).argmax()]
+
+
 def central_rates(probability: Floats, basis: str) -> Floats:
     """Turn probabilities of death, [..., cause, age, year], into deaths per person-year."""
     if basis == "actuarial":

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.cube import Cube, Floats, Mask
-from mortdb.models.exposure import constant_force_rates
+from mortdb.models.exposure import constant_force_rates, first_exposed_age
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note
 from mortdb.parallel import Workers
@@ -106,7 +106,16 @@ class FittedModel(ABC):
     @property
     def first_observed_age(self) -> int:
         """The first age of the youngest group for which the population has data of its own."""
-        return self.cube.ages[0]
+        return first_exposed_age(self.cube)
+
+    @property
+    def trend_years(self) -> Sequence[int]:
+        """The years from which the trend is estimated."""
+        return self.cube.years
+
+    def at_observed_ages(self) -> FittedModel:
+        """The model without the younger ages at which it only borrows its reference's rates."""
+        return self
 
     @abstractmethod
     def estimates(self) -> Sequence[Estimates]:

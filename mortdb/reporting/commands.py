@@ -12,7 +12,7 @@ import pandas as pd
 
 from mortdb.database.catalogue import literals
 from mortdb.database.commands import Command, InputFile, option_words, read_commands, shell_line
-from mortdb.database.run_names import BASELINE, siblings_by_run
+from mortdb.database.run_names import BASELINE, run_names, siblings_by_run
 from mortdb.database.store import Connection
 from mortdb.inference.custom import CUSTOM
 from mortdb.inference.fitted import FittedSpecification
@@ -24,13 +24,15 @@ from mortdb.results.commands import (
     selection_of,
     toml_file,
 )
-from mortdb.results.tables import read_forecast_settings, read_scenarios
+from mortdb.results.tables import read_forecast_settings, read_run, read_scenarios
+from mortdb.runs.reference import Reference
+from mortdb.runs.relative import FittedRelative
 from mortdb.runs.run import Run
 from mortdb.selection import parse_names
 
 _GROUP_KEYS = ("title", "nodes", "icd7", "icd8", "icd9", "icd10")
 # The verbs that take a selection and its run's name as they are. A scenario's name is its own.
-_NAMING_A_SELECTION = ("lifetable", "standardise", "find_break", "annuity")
+_NAMING_A_SELECTION = ("lifetable", "standardise", "find_break", "annuity", "experience")
 _FOLDER = "report-files"
 _RATIOS_FILE = "report-ratios.csv"
 
@@ -46,7 +48,11 @@ def reproducing_commands(connection: Connection, run: Run, *, is_stored: bool) -
     models = parse_names(origin.arguments.get("model", ())) if origin else ()
     schemes = [run.scheme, *(each.partition(":")[2] for each in models)]
     schemes.append(origin.arguments.get("scheme") or "" if origin else "")
-    lines, is_demo = _data_commands(connection, run, schemes)
+    references = _references(connection, run, measures)
+    schemes += [each.run.scheme for each in references]
+    lines, is_demo = _data_commands(connection, [run, *(x.run for x in references)], schemes)
+    for each in references:
+        lines += _reference_commands(connection, each, is_demo=is_demo)
     if run.is_stale:
         lines.insert(0, _comment("The data have changed since this run, so its numbers will too."))
     if is_stored and origin is None:
@@ -81,6 +87,31 @@ def reproducing_commands(connection: Connection, run: Run, *, is_stored: bool) -
     return [*lines, shell_line("report", [run.name])]
 
 
+def _references(connection: Connection, run: Run, measures: Sequence[Command]) -> list[Reference]:
+    """The runs from which this one borrows, or with which it was compared, each after its own."""
+    found = {}
+    if isinstance(model := run.fitted_model, FittedRelative):
+        for each in (*_references(connection, model.reference.run, ()), model.reference):
+            found[each.run.name] = each
+    for given in (str(x.arguments["reference"]) for x in measures if x.verb == "experience"):
+        for name in {given, given.rpartition(":")[0]} & {*run_names(connection)} - {run.name}:
+            stored = Reference(read_run(connection, name), read_forecast_settings(connection, name))
+            for each in (*_references(connection, stored.run, ()), stored):
+                found.setdefault(each.run.name, each)
+    return list(found.values())
+
+
+def _reference_commands(
+    connection: Connection, reference: Reference, *, is_demo: bool
+) -> list[str]:
+    """The commands that make a reference as it was when it was used."""
+    run, settings = reference.run, reference.settings
+    if run.model == "observed":
+        return [Command("lifetable", {**selection_of(run), "name": run.name}).for_shell()]
+    lines = _run_commands(connection, run, fit_command(run).given(replace=is_demo or None))
+    return [*lines, forecast_command(settings).for_shell(run.name)] if settings else lines
+
+
 def _after_their_scenarios(commands: Sequence[Command]) -> list[Command]:
     """The commands in their order, but any that uses a scenario follows its latest definition."""
     defined = {x.arguments["name"]: n for n, x in enumerate(commands) if x.verb == "scenario"}
@@ -96,6 +127,8 @@ def _run_commands(connection: Connection, run: Run, origin: Command) -> list[str
     """The command that stored the run, or comments for a user's own model, which none can name."""
     if origin.verb == "atlas":
         return _with_files(origin.given(replace=None))
+    if origin.verb == "forecast":
+        return [origin.given(name=run.name).for_shell()]
     models = parse_names(origin.arguments["model"])
     if models == (BASELINE,) and origin.verb == "backtest":
         return [_comment(f"'{run.name}' is a baseline, which any backtest of these years stores.")]
@@ -142,11 +175,13 @@ def _with_files(command: Command, *run: str) -> list[str]:
 
 
 def _data_commands(
-    connection: Connection, run: Run, schemes: Sequence[str]
+    connection: Connection, runs: Sequence[Run], schemes: Sequence[str]
 ) -> tuple[list[str], bool]:
-    """The commands for the run's schemes, loads and ratios, and whether the demo is among them."""
-    of_populations = f"population in {literals(run.cube.source_populations)}"
-    uses_ratios = f"{of_populations} and {run.selection.bridge == 'published'}"
+    """The commands for the runs' schemes, loads and ratios, and whether the demo is among them."""
+    populations = [code for run in runs for code in run.cube.source_populations]
+    of_populations = f"population in {literals(populations)}"
+    is_bridged = any(run.selection.bridge == "published" for run in runs)
+    uses_ratios = f"{of_populations} and {is_bridged}"
     # Years outside the run count too: they set the ICD changes, the UN's join and any --fill.
     files = f"""select file_id from holdings where {of_populations}
         union select file_id from raw_january where {of_populations}

@@ -21,6 +21,7 @@ from mortdb.measures.lifetable import (
 )
 from mortdb.measures.measure import Measure, Tables, measure_all
 from mortdb.measures.standardise import StandardisedRates
+from mortdb.models.exposure import first_exposed_age
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.progress import Progress
@@ -111,8 +112,9 @@ def _standardised_past(timeline: Timeline) -> Floats:
 
 
 def shown_ages(cube: Cube) -> list[int]:
-    """The ages at which life expectancy is shown: the youngest, and 65."""
-    return [age for age in cube.ages if age in (cube.ages[0], PENSION_AGE)]
+    """The ages at which life expectancy is shown: the youngest with data, and 65."""
+    first = first_exposed_age(cube)
+    return [age for age in cube.ages if age in (first, max(first, PENSION_AGE))]
 
 
 def _standardised_track(

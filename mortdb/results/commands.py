@@ -34,7 +34,7 @@ def fit_command(run: Run) -> Command:
         chosen = {"reference": model.reference_name, "by": None if model.by == LIVES else model.by}
         if model.data.causes != model.cube.causes:
             chosen["scheme"] = "all" if model.data.causes == ("all",) else DEFAULT_SCHEME
-        arguments = selection_of(run) | chosen
+        arguments = selection_of(run) | chosen | {"to": run.cube.years[-1] + 1}
         return Command("forecast", {name: x for name, x in arguments.items() if x is not None})
     return Command("fit", {"model": run.model, **selection_of(run), **keywords_of(run.options)})
 

@@ -85,10 +85,12 @@ class FittedRelative(FittedModel):
         return self.reference.name
 
     @property
-    def first_observed_age(self) -> int:
-        """The first of the run's groups that the data reach."""
-        ages = self.cube.ages
-        return ages[max(int(np.searchsorted(ages, self.data.ages[0], side="right")) - 1, 0)]
+    def trend_years(self) -> Sequence[int]:
+        return self.reference.run.fitted_model.trend_years
+
+    def at_observed_ages(self) -> FittedRelative:
+        ages = self.first_observed_age, self.cube.ages[-1]
+        return replace(self, cube=self.cube.select(ages=ages))
 
     def part(self, places: Sequence[int]) -> FittedRelative:
         return replace(
