@@ -74,10 +74,13 @@ class Tail(NamedTuple):
         first, limit = (each.sum(axis=-1, keepdims=True) for each in (self.first, self.limit))
         return np.asarray((first + (limit - first) * self.progress) * self.curve)
 
-    def total_at(self, years: int) -> Floats:
-        """The all-cause rate at the one age that is `years` into the tail."""
-        weights = self.first + (self.limit - self.first) * self.progress[years]
-        return np.asarray(weights.sum(axis=-1) * self.curve[..., years])
+    def total_at(self, years: Sequence[int]) -> Floats:
+        """The same at the ages that are so many `years` into the tail, with the ages first."""
+        first, limit = (np.einsum("...c->...", each) for each in (self.first, self.limit))
+        total = np.multiply.outer(self.progress[list(years)], limit - first)
+        total += first
+        total *= np.moveaxis(self.curve, -1, 0)[list(years)]
+        return total
 
     def after(self, years: int) -> Tail:
         """The tail without its first `years` ages."""

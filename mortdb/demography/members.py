@@ -6,9 +6,7 @@ value is a weighted sum over the nodes. The work on each path then depends on th
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import product
-from math import prod
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +18,7 @@ Places = NDArray[np.integer[Any]]
 
 MOST_EXACT_RATES = 32  # with more rates of escalation than this, they are interpolated
 ESCALATION_STEP = 0.001
+BATCH = 8192  # members whose shares fit in the processor's cache
 
 
 class Members(NamedTuple):
@@ -60,43 +59,53 @@ class Axis(NamedTuple):
 
     @classmethod
     def of(cls, position: Floats, size: int | None = None) -> Axis:
-        """The axis whose nodes are at 0, 1, 2 ..., by default as far as the positions need."""
+        """The axis whose nodes are at 0, 1, 2 ..., by default as far as the positions need.
+
+        To spare a million members' memory, the fractions take the place of `position`.
+        """
         size = size or int(np.ceil(position.max(initial=0))) + 1
-        below = position.astype(np.int32)
+        below = position.astype(np.int16)
         if (position == below).all():
             return cls(size, below)
         below = np.minimum(below, size - 2)
-        return cls(size, below, position - below)
+        position -= below
+        return cls(size, below, position)
 
 
-class Lattice:
+class Lattice(NamedTuple):
     """The amounts of one benefit, each shared among the nodes around its member."""
 
-    def __init__(self, holders: Places, amounts: Floats, axes: Sequence[Axis]) -> None:
-        from scipy.sparse import csr_array
+    holders: Places  # among the members
+    amounts: Floats
+    axes: Sequence[Axis]
 
-        self.holders, self.shape = holders, tuple(axis.size for axis in axes)
-        first, corners = np.zeros(len(holders), np.int32), [(0, amounts)]
-        for place, axis in enumerate(axes):
-            stride = prod(self.shape[place + 1 :])
-            first += axis.below * stride
-            if axis.fraction is not None:
-                sides = ((0, 1 - axis.fraction), (stride, axis.fraction))
-                corners = [(a + b, x * y) for (a, x), (b, y) in product(corners, sides)]
-        offsets, shares = zip(*corners, strict=True)
-        nodes = np.add.outer(np.array(offsets, np.int32), first).T.ravel()
-        rows = np.arange(0, len(nodes) + 1, len(corners), np.int32)
-        self._shares = csr_array(
-            (np.array(shares).T.ravel(), nodes, rows), (len(holders), prod(self.shape))
-        )
-
-    def amounts(self) -> Floats:
+    def at_nodes(self) -> Floats:
         """The total amount at each node."""
-        return np.asarray(np.ones(len(self.holders)) @ self._shares).reshape(self.shape)
+        totals = np.zeros([axis.size for axis in self.axes])
+        for _, nodes, shares in self._batches():
+            np.add.at(totals.ravel(), nodes.ravel(), shares.ravel())
+        return totals
 
-    def values(self, tables: Sequence[Floats]) -> Floats:
-        """The holders' values, [table, holder], from tables of the value of 1 at each node."""
-        return np.asarray(self._shares @ np.stack([each.ravel() for each in tables], axis=-1)).T
+    def add_values(self, tables: Sequence[Floats], values: Sequence[Floats]) -> None:
+        """Add to each array of members' `values` those under a table of the value of 1 by node."""
+        flat = [table.ravel() for table in tables]
+        for holders, nodes, shares in self._batches():
+            for table, own in zip(flat, values, strict=True):
+                np.add.at(own, holders, np.einsum("ch,ch->h", table.take(nodes), shares))
+
+    def _batches(self) -> Iterator[tuple[Places, Places, Floats]]:
+        """Some holders, with their nodes and their amounts at them, both as [corner, holder]."""
+        for start in range(0, len(self.holders), BATCH):
+            batch = slice(start, start + BATCH)
+            shares = self.amounts[None, batch]
+            first, offsets = np.zeros(shares.size, np.intp), np.zeros(1, np.intp)
+            for size, below, fraction in self.axes:
+                first, offsets = first * size + below[batch], offsets * size
+                if fraction is not None:
+                    above = shares * fraction[batch]
+                    shares = np.concatenate([shares - above, above])
+                    offsets = np.concatenate([offsets, offsets + 1])
+            yield self.holders[batch], offsets[:, None] + first, shares
 
 
 def escalation_axis(escalation: Floats) -> tuple[Floats, Axis]:
@@ -112,4 +121,4 @@ def escalation_axis(escalation: Floats) -> tuple[Floats, Axis]:
     is_used = np.bincount(axis.below, minlength=axis.size) > 0  # so that an outlier adds two nodes
     is_used[1:] |= is_used[:-1]
     rates = (lowest + np.flatnonzero(is_used)) * ESCALATION_STEP
-    return rates, Axis(len(rates), (is_used.cumsum() - 1)[axis.below], axis.fraction)
+    return rates, Axis(len(rates), (is_used.cumsum(dtype=np.int16) - 1)[axis.below], axis.fraction)

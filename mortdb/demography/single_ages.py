@@ -56,26 +56,27 @@ def ungroup_causes(
 def _ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None) -> Floats:
     chosen = np.arange(ages[0], ages[-1] + 1) if wanted is None else np.asarray(wanted, int)
     group_of = np.searchsorted(ages, chosen, side="right") - 1
-    single = rate[..., group_of].astype(float, copy=False)
+    # The ages come first in memory, as NumPy is slow to work along a short last axis.
+    by_age = np.moveaxis(rate, -1, 0)[group_of].astype(float, order="C", copy=False)
+    single = np.moveaxis(by_age, 0, -1)
     wide = np.intersect1d(group_of, np.flatnonzero(np.diff(ages) > 1))
     if not len(wide):
         return single
 
     spline, has_causes = _spline(tuple(ages)), rate.shape[-2] > 1
-    total = rate.sum(axis=-2, keepdims=True)
+    total = rate.sum(axis=-2, keepdims=True) if has_causes else rate
     total_changes = _changes(total, total, spline)
     cause_changes = _changes(rate, total, spline) if has_causes else total_changes
     for group in wide:
         first, following = ages[group], ages[group + 1]
         span = slice(first - ages[0], following - ages[0])
-        # Within a group the ages come first, as NumPy is slow to sum over a short last axis.
         weight = np.exp(-np.multiply.outer(np.arange(following - first), total[..., group]))
         weight /= weight.sum(axis=0)
         smooth = _keep_rate(_curve(total_changes, spline, span), weight, total[..., group])
         if has_causes:
             smooth = _rake(_curve(cause_changes, spline, span), weight, rate[..., group], smooth)
         places = np.flatnonzero(group_of == group)
-        single[..., places] = np.moveaxis(smooth[chosen[places] - first], 0, -1)
+        by_age[places] = smooth[chosen[places] - first]
     return single
 
 

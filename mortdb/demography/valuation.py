@@ -20,7 +20,9 @@ from mortdb.demography.members import Axis, Lattice, Members, Places, escalation
 BENEFITS = ("pension", "spouse_pension", "assurance")
 # Solvency II's standard shocks: a factor on every q, and an addition to that of the first year.
 SHOCKS = {"longevity": (0.8, 0.0), "mortality": (1.15, 0.0), "catastrophe": (1.0, 0.0015)}
-MOST_KEPT_PATHS = 5000  # of whole survival curves, for the chance in individual lives
+# The chance in individual lives needs whole survival curves, which are kept for so many paths. In a
+# large scheme it is small beside the trend, and fewer are enough.
+KEPT_PATHS, LARGE_SCHEME, KEPT_PATHS_IF_LARGE = 5000, 20_000, 400
 
 
 class MemberValues(NamedTuple):
@@ -36,21 +38,26 @@ class Scheme:
 
     def __init__(self, members: Members, terms: Terms) -> None:
         self.members, self.terms = members, terms
-        married = np.flatnonzero(members.pension * members.spouse_fraction)
-        ages = np.concatenate([members.age, members.spouse_age[married]])
-        sexes = np.concatenate([members.sex, members.spouse_sex[married]])
-        self.sexes: list[int] = np.flatnonzero(np.bincount(sexes)).tolist()
-        self.youngest = int(ages.min())
-        self.n_cohorts = int(np.ceil(ages.max())) - self.youngest + 1
+        is_married = (members.pension > 0) & (members.spouse_fraction > 0)
+        self.sexes: list[int] = [
+            sex
+            for sex in range(max(members.sex.max(), members.spouse_sex.max()) + 1)
+            if (members.sex == sex).any() or (is_married & (members.spouse_sex == sex)).any()
+        ]
+        married = np.flatnonzero(is_married)
+        spouses = members.spouse_age[married]
+        self.youngest = int(spouses.min(initial=members.age.min()))
+        self.n_cohorts = int(np.ceil(spouses.max(initial=members.age.max()))) - self.youngest + 1
         self.n_years = COHORTS_END + 1 - self.youngest
         self.at_year_end = terms.discount(np.arange(1.0, self.n_years + 1))
-        self._place_pensions(np.flatnonzero(members.pension))
+        self._place_pensions(np.flatnonzero(members.pension > 0))
         self._place_spouses(married)
-        self._place_assurances(np.flatnonzero(members.sum_assured))
+        self._place_assurances(np.flatnonzero(members.sum_assured > 0))
 
     def sex_axis(self, sex: Places) -> Axis:
         """The places of these sexes among those that the scheme has."""
-        return Axis(len(self.sexes), np.searchsorted(self.sexes, range(self.sexes[-1] + 1))[sex])
+        places = np.searchsorted(self.sexes, range(self.sexes[-1] + 1)).astype(np.int8)
+        return Axis(len(self.sexes), places[sex])
 
     def age_axis(self, age: Floats) -> Axis:
         """The cohorts between which these exact ages lie."""
@@ -73,10 +80,7 @@ class Scheme:
         by_benefit = np.zeros((len(BENEFITS), len(self.members.age)))
         changes = np.zeros((len(SHOCKS), len(self.members.age)))
         for place, lattice in enumerate((self._pensions, self._spouses, self._assurances)):
-            holders = lattice.holders if len(lattice.holders) < len(changes.T) else slice(None)
-            by_benefit[place, holders], *by_shock = lattice.values([x[place] for x in tables])
-            for change, own in zip(changes, by_shock, strict=True):
-                change[holders] += own
+            lattice.add_values([each[place] for each in tables], [by_benefit[place], *changes])
         return MemberValues(by_benefit.sum(axis=0), by_benefit, changes)
 
     def _place_pensions(self, holders: Places) -> None:
@@ -88,7 +92,7 @@ class Scheme:
         self._pensions = Lattice(holders, members.pension[holders], axes)
         self._is_retired = 1 - np.tri(deferment.size, self.n_years, -1)  # [deferment, year]
         self._growth = (1 + rates) ** np.arange(self.n_years)[:, None]  # [year, rate]
-        due = self._pensions.amounts() @ self._growth.T * self._is_retired
+        due = self._pensions.at_nodes() @ self._growth.T * self._is_retired
         self.pensions = due.sum(axis=2)  # [sex, cohort, year]
 
     def _place_spouses(self, holders: Places) -> None:
@@ -99,14 +103,14 @@ class Scheme:
         self.couples = [divmod(each, count) for each in np.flatnonzero(is_held).tolist()]
         rates, escalation = escalation_axis(members.escalation[holders])
         axes = [
-            Axis(len(self.couples), (is_held.cumsum() - 1)[couple]),
+            Axis(len(self.couples), (is_held.cumsum(dtype=np.int8) - 1)[couple]),
             self.age_axis(members.age[holders]),
             self.age_axis(members.spouse_age[holders]),
             escalation,
         ]
         self._spouses = Lattice(holders, (members.pension * members.spouse_fraction)[holders], axes)
         self._spouses_growth = (1 + rates) ** np.arange(self.n_years)[:, None]
-        due = np.tensordot(self._spouses_growth, self._spouses.amounts(), (1, -1))
+        due = np.tensordot(self._spouses_growth, self._spouses.at_nodes(), (1, -1))
         self.spouses = due.astype(np.float32)  # [year, couple, cohort, spouse's cohort]
 
     def _place_assurances(self, holders: Places) -> None:
@@ -115,7 +119,7 @@ class Scheme:
         axes = [self.sex_axis(members.sex[holders]), self.age_axis(members.age[holders]), term]
         self._assurances = Lattice(holders, members.sum_assured[holders], axes)
         self._is_covered = np.tri(term.size, self.n_years, -1)  # [term, year]
-        self.assured = self._assurances.amounts() @ self._is_covered  # [sex, cohort, year]
+        self.assured = self._assurances.at_nodes() @ self._is_covered  # [sex, cohort, year]
 
     def _widowed(self, survivors: Floats) -> Floats:
         widowed = np.empty((len(self.couples), self.n_cohorts, *survivors.shape[1:]))
@@ -161,7 +165,8 @@ class Projection:
         self._cash_weights = terms.weights(years, np.ones_like)
         self._value_weights = terms.weights(years, terms.discount)
         self._timed_weights = terms.weights(years, lambda times: times * terms.discount(times))
-        kept = min(n_paths, MOST_KEPT_PATHS) if follows_members else 0
+        most = KEPT_PATHS_IF_LARGE if len(scheme.members.age) > LARGE_SCHEME else KEPT_PATHS
+        kept = min(n_paths, most) if follows_members else 0
         self.survivors = np.zeros((years, *cohorts, kept), np.float32)  # [t, sex, cohort, path]
         self._mean_survivors = np.zeros((*cohorts, years))
         self._mean_widowed = np.zeros((len(scheme.couples), cohorts[1], cohorts[1], years))

@@ -98,10 +98,10 @@ def single_year_totals(draws: YearDraws, ages: Sequence[int], wanted: Sequence[i
     parts = []
     if younger := [age for age in wanted if age < ages[-1]]:
         total = np.einsum("...ca->...a", draws.rate)  # faster than a sum over this axis
-        total[..., -1] = tail.total_at(0)
-        parts.append(ungroup(total, ages, younger))
-    parts += [tail.total_at(age - ages[-1])[..., None] for age in wanted[len(younger) :]]
-    return np.concatenate(parts, axis=-1)
+        total[..., -1] = tail.total_at([0])[0]
+        parts.append(np.moveaxis(ungroup(total, ages, younger), -1, 0))
+    parts.append(tail.total_at([age - ages[-1] for age in wanted[len(younger) :]]))
+    return np.moveaxis(np.concatenate(parts), 0, -1)  # each age's draws stay together in memory
 
 
 def one_series(draws: YearDraws, population: int, sex: int) -> YearDraws:
