@@ -206,11 +206,8 @@ class Projection:
         alive = self._alive[:, : len(self.ages)]
         single = alive.astype(np.float32)  # products of two lives take half the time
         years = np.flatnonzero(self._cash_weights[:, time])  # whose payments rest on this time
-        self._pay(
-            0,
-            years,
-            sum(x[: len(y), years].T @ y for x, y in zip(scheme.pensions, alive, strict=True)),
-        )
+        for pensions, living in zip(scheme.pensions, alive, strict=True):
+            self._pay(0, years, pensions[: len(living), years].T @ living)
         for couple, (own, other) in enumerate(scheme.couples):
             self._pay_spouses(couple, years, 1 - single[own], single[other])
         if self._follows_members:
