@@ -89,7 +89,7 @@ def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame
 
 def _own_cautions(draws: Draws, findings: list[Implausibility]) -> tuple[Note, ...]:
     found = list(draws.cautions)
-    n_fitted = len(draws.model.cube.years)
+    n_fitted = len(draws.model.trend_years)
     if len(draws.years) > 2 * n_fitted:
         text = f"The forecast runs {len(draws.years)} years on from only {n_fitted} fitted."
         advice = f"Fit more years, or choose an earlier {flag('--to')}."
