@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from mortdb import MortdbError, MortdbWarning, __version__
 
-from . import data, definitions, jobs, loading, measures, modelling, publish, runs
+from . import data, definitions, experience, jobs, loading, measures, modelling, publish, runs
 from .help_text import hide_type_names
 from .terminal import configure_output_encoding, ending_on_interrupt
 
@@ -56,6 +56,7 @@ def command_line() -> Any:
         *(loading.demo, loading.download, loading.load, jobs.atlas, data.check, data.query),
         *(definitions.scheme, definitions.ratios),
         *(modelling.fit, modelling.compare, modelling.forecast, publish.draws, modelling.backtest),
+        experience.experience,
         *(*measures.measure_commands(), measures.scenario, measures.table),
         *(jobs.batch, publish.report, publish.export, runs.runs, data.compact),
     ):

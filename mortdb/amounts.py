@@ -52,11 +52,18 @@ class Amounts:
     def as_lives(self, lives: Cube) -> Cube:
         """The cube of as many equal lives as would tell as much, dying at the rates by amounts.
 
+        All of a sex's deaths have one size, so that a fit's amounts add up to the actual ones.
         Amounts are not known by cause, so a cell's causes keep their shares by lives.
         """
-        size, deaths = self.size_of_death(lives), lives.all_causes().deaths
+        sizes, deaths = self.size_of_death(lives), lives.all_causes().deaths
         with np.errstate(divide="ignore", invalid="ignore"):
-            exposure = np.where(self.exposure == 0, 0, self.exposure / size)
+            # Each cell counts for about its expected amount of deaths, even if no one has died.
+            weights = self.exposure * (deaths / lives.exposure + 1e-9)
+            total, weight = (
+                np.nansum(x, (3, 4), keepdims=True) for x in (sizes * weights, weights)
+            )
+            size = total / weight
+            exposure = self.exposure / size
             scale = np.where(deaths == 0, 1, self.deaths / size / deaths)
-        scale = np.where(np.isfinite(scale + self.deaths), scale, np.nan)
+        scale = np.where(np.isfinite(self.deaths), scale, np.nan)
         return replace(lives, **lives.map_deaths(lambda each: each * scale), exposure=exposure)

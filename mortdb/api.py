@@ -13,6 +13,7 @@ from mortdb.verbs.compare import compare
 from mortdb.verbs.demo import demo
 from mortdb.verbs.download import download
 from mortdb.verbs.draws import draws, write_draws
+from mortdb.verbs.experience import experience
 from mortdb.verbs.export import export
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
@@ -57,6 +58,7 @@ class Database(Store):
     fit = fit
     compare = compare
     forecast = forecast
+    experience = experience
     draws = draws
     write_draws = write_draws
     backtest = backtest

@@ -82,6 +82,8 @@ def _reader_cautions(data: ReportData) -> list[str]:
 def _scope(subject: Subject) -> str:
     """The line under the title, which says what was selected and fitted."""
     cube, run = subject.data.run.fitted_model.source, subject.data.run
+    if subject.data.experience:
+        cube = subject.data.experience.cube
     sexes = listed([subject.names.sex(each) for each in cube.sexes]).capitalize()
     years = "-".join(map(str, sorted(set(cube.source_years))))
     parts = [f"{sexes}, ages {cube.age_labels[0]} to {cube.age_labels[-1]}", f"Data for {years}"]
@@ -89,7 +91,9 @@ def _scope(subject: Subject) -> str:
         parts.append(f"{len(cube.causes)} causes (scheme {run.scheme})")
     if subject.data.has_model:
         parts += [f"Model {run.model}", f"Run {run.name}"]
-    if len(cube.populations) > MOST_POPULATIONS:
+    if len(cube.populations) > len(subject.cube.populations):
+        parts.append(f"After the comparison, only the {MOST_POPULATIONS} largest are shown")
+    elif len(cube.populations) > MOST_POPULATIONS:
         parts.append(f"The charts show the first {MOST_POPULATIONS} populations")
     return " · ".join(parts)
 
@@ -109,6 +113,8 @@ def _data_section(subject: Subject) -> Section:
         for name, severity, text in zip(who, quality["severity"], what, strict=True)
     ]
     table = Table("Findings on data quality", ["Population", "Severity", "Finding"], rows, 3)
+    if subject.data.experience:
+        said += for_readers(subject.data.experience.notes)
     notes = dict.fromkeys(filter(None, [*said, *for_readers(run.notes)]))
     return Section("Data and notes", [Text([subject.with_names(x) for x in notes]), table])
 

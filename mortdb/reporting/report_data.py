@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
+from mortdb.charts.palette import SERIES_COLOURS
+from mortdb.database.amounts import read_amounts
+from mortdb.database.catalogue import literals
 from mortdb.database.quality import read_findings, summarise
 from mortdb.database.recodings import read_recodings
 from mortdb.database.store import Connection
@@ -23,6 +27,8 @@ from mortdb.reporting.findings import DisplayNames
 from mortdb.reporting.findings.names import CODES
 from mortdb.reporting.findings.recodings import NO_RECODINGS, Recodings
 from mortdb.runs.backtesting import BASELINE
+from mortdb.runs.experience import Experience
+from mortdb.runs.relative import FittedRelative
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 
@@ -32,7 +38,7 @@ STORED = (
     *("forecast_period_effects", "forecast_totals", "slowdown_contributions"),
     *("projected_deaths", "projected_death_totals", "death_changes", "deaths_delayed"),
     *("projected_deaths_both_sexes", "projected_death_totals_both_sexes"),
-    "deaths_delayed_both_sexes",
+    *("deaths_delayed_both_sexes", "reference_ratio_totals"),
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 # Further rows of the run, each as a query that still lacks its last condition.
@@ -55,6 +61,8 @@ class ReportData:
     names: DisplayNames = CODES
     commands: tuple[str, ...] = ()  # those that make the report again
     recodings: Recodings = NO_RECODINGS
+    # Of a run with a reference. It has all the populations, though `run` may have only the largest.
+    experience: Experience | None = None
 
     @property
     def has_model(self) -> bool:
@@ -90,10 +98,18 @@ def read_report_data(
     A run that is not stored gets empty result tables, even if a stored run has the same name.
     """
     run, cube = timeline.run, timeline.run.cube
-    tables = {
-        table: connection.execute(f"from {table} where run = ? and ?", [run.name, is_stored]).df()
-        for table in {*STORED, *(each.reported_table() for each in stored_measures())}
-    }
+    shown, experience, tables = run, None, {}
+    if isinstance(model := run.fitted_model, FittedRelative):
+        amounts = None if run.is_stale else read_amounts(connection, model.data)
+        experience = Experience(model, amounts)
+        largest = np.argsort(-np.nansum(model.expected, axis=(1, 2, 3, 4)))[: len(SERIES_COLOURS)]
+        if len(largest) < len(cube.populations):
+            shown = replace(run, fitted_model=model.part(sorted(largest.tolist())))
+    for table in {*STORED, *(each.reported_table() for each in stored_measures())}:
+        sql = f"from {table} where run = ? and ?"
+        if shown is not run and "population" in connection.table(table).columns:
+            sql += f" and (population is null or population in {literals(shown.cube.populations)})"
+        tables[table] = connection.execute(sql, [run.name, is_stored]).df()
     for name, sql in _SELECTED.items():
         values = {"run": run.name, "is_stored": is_stored}
         tables[name] = connection.execute(f"{sql} run = $run and $is_stored", values).df()
@@ -126,9 +142,9 @@ def read_report_data(
     )
     names = DisplayNames(*read_titles(connection, run.scheme))
     commands = tuple(reproducing_commands(connection, run, is_stored=is_stored))
-    recodings = Recodings(cube, read_recodings(connection, cube))
+    recodings = Recodings(shown.cube, read_recodings(connection, shown.cube))
     return ReportData(
-        run,
+        shown,
         timeline.forecast,
         scenarios,
         tables,
@@ -136,6 +152,7 @@ def read_report_data(
         names,
         commands,
         recodings,
+        experience,
     )
 
 

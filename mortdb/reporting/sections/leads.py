@@ -31,6 +31,7 @@ from mortdb.reporting.findings.outlook import rates_in
 from mortdb.reporting.findings.phrases import MOST_SERIES, by_series, expectancy_at, listed
 from mortdb.reporting.sections import backtest, causes, slowdown
 from mortdb.reporting.sections.ages import profile_plot
+from mortdb.reporting.sections.comparison import Comparison
 from mortdb.reporting.sections.expectancy import expectancy_plot
 from mortdb.reporting.sections.subject import Series, Subject
 
@@ -53,6 +54,8 @@ def lead_of(subject: Subject, by_age: Track) -> Lead:
     model = subject.data.run.fitted_model
     if subject.data.is_backtest:
         return _backtest(subject)
+    if subject.data.experience:
+        return _beside_reference(subject, Comparison(subject, subject.data.experience))
     if isinstance(model, FittedBreakpoint):
         return _breakpoint(subject, model, by_age)
     if len(subject.cube.populations) > 1:
@@ -64,6 +67,19 @@ def _forecast(subject: Subject, by_age: Track) -> Lead:
     findings = [*_outlooks(subject), *_first_gain(subject)]
     charts = [_expectancy_or_rate(subject), _shares_or_ages(subject, by_age)]
     return Lead("Forecast", _title(subject, _period(subject)), findings, charts)
+
+
+def _beside_reference(subject: Subject, comparison: Comparison) -> Lead:
+    findings, ratio = comparison.findings(), comparison.ratio_plot()
+    populations = comparison.whole.cube.populations
+    if len(populations) > MOST_SERIES:
+        charts = [comparison.funnel_plot(), ratio]
+    else:
+        said, expectancy = comparison.expectancy()
+        findings += [*said, *_outlooks(subject, is_brief=True), *_first_gain(subject)]
+        charts = [ratio, expectancy or causes.total_plot(subject)]
+    title = _title(subject, f"mortality compared with {comparison.nation}", populations)
+    return Lead("Forecast with a reference", title, findings, charts, comparison.section())
 
 
 def _past(subject: Subject, by_age: Track) -> Lead:
@@ -124,8 +140,8 @@ def _backtest(subject: Subject) -> Lead:
     )
 
 
-def _title(subject: Subject, topic: str) -> str:
-    names = [subject.names.population(each) for each in subject.cube.populations]
+def _title(subject: Subject, topic: str, populations: Sequence[str] = ()) -> str:
+    names = [subject.names.population(each) for each in populations or subject.cube.populations]
     return f"{listed(names) if len(names) <= MOST_NAMED else f'{len(names)} populations'}: {topic}"
 
 

@@ -26,6 +26,7 @@ from mortdb.charts.palette import HEAT_COLOURS, INK, MUTED_INK
 from mortdb.cube import Floats
 from mortdb.models.protocol import Estimates, Group
 from mortdb.reporting.report_data import ReportData
+from mortdb.reporting.sections.comparison import method_of
 from mortdb.reporting.sections.subject import Subject, View, for_readers, key_of
 from mortdb.reporting.shown_measures import YEAR_STEP
 from mortdb.runs.cohort_residuals import cohort_summary, residuals_by_cohort
@@ -46,6 +47,8 @@ def method_section(subject: Subject) -> Section:
 
 def _method(subject: Subject) -> list[str]:
     data, said = subject.data, []
+    if data.experience:
+        said += method_of(data.experience, subject.names)
     if forecast := data.forecast:
         said.append(
             f"The forecast is the median of {forecast.draws:,} paths, simulated by the "
@@ -108,6 +111,8 @@ def _residual_blocks(subject: Subject) -> list[Block]:
     if len(cube.years) < 2 or len(cube.ages) < 2:
         return []
     residuals, maps = run.fitted_model.residuals().deviance, []
+    if np.isnan(residuals).all():  # as where the causes are borrowed from a reference
+        return []
     low, _, high = HEAT_COLOURS
     key = [KeyEntry("Fewer deaths than fitted", low), KeyEntry("More deaths than fitted", high)]
     reading = (
