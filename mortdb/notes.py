@@ -64,7 +64,9 @@ def folded_by_kind(notes: Sequence[Note], populations: Sequence[str]) -> list[No
     for note in dict.fromkeys(notes):
         by_kind.setdefault(note.kind, []).append(note)
     return [
-        first.followed_by(f"The like holds in {len(others):,} more cases.") if others else first
+        first.followed_by(f"The like holds for {len(others):,} more of the populations.")
+        if others
+        else first
         for first, *others in by_kind.values()
     ]
 

@@ -28,7 +28,9 @@ def age_formats(cells: pd.DataFrame) -> Formats:
     """The age groups of each population, sex and year of `cells`."""
     distinct = cells[["population", "sex", "year", "age", "last_age"]].drop_duplicates()
     spans: dict[Holder, list[tuple[int, int]]] = {}
-    for population, sex, year, first, last in distinct.to_numpy().tolist():
+    for population, sex, year, first, last in zip(
+        *(distinct[x].tolist() for x in distinct), strict=True
+    ):
         spans.setdefault((population, sex, year), []).append((first, last))
     return {holder: tuple(sorted(spans[holder])) for holder in sorted(spans)}
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from mortdb.cube import Floats
 from mortdb.forecasting.intervals import quantiles
 from mortdb.forecasting.settings import ForecastSettings
+from mortdb.parallel import in_threads
+from mortdb.runs.blocks import block_places
 from mortdb.runs.frames import cell_frame, total_frame
 from mortdb.runs.relative import FittedRelative
 from mortdb.runs.run import Run
 
 RATIO_DRAWS = 1000
-AT_ONCE = 10  # populations
 
 
 def ratio_tables(run: Run) -> dict[str, pd.DataFrame]:
@@ -20,16 +22,15 @@ def ratio_tables(run: Run) -> dict[str, pd.DataFrame]:
     model, cube = run.fitted_model, run.cube
     if not isinstance(model, FittedRelative):
         return {}
-    places, settings = range(len(cube.populations)), ForecastSettings(cube.years[-1] + 1)
-    by_block = [
-        [
+    settings = ForecastSettings(cube.years[-1] + 1, draws=RATIO_DRAWS)
+
+    def of_block(places: list[int]) -> list[Floats]:
+        return [
             np.stack([each[0], *quantiles(each[1:], (0.025, 0.975))])[..., None]
-            for each in model.part(places[first:][:AT_ONCE])
-            .own_method(settings)
-            .ratios(RATIO_DRAWS)
+            for each in model.part(places).own_method(settings).ratios(RATIO_DRAWS)
         ]
-        for first in places[::AT_ONCE]
-    ]
+
+    by_block = list(in_threads(of_block, block_places(model, settings)))
     by_cause, total = (
         dict(zip(("ratio", "lower_95", "upper_95"), np.concatenate(each, axis=1), strict=True))
         for each in zip(*by_block, strict=True)

@@ -22,6 +22,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.models.options import FitOptions
 from mortdb.models.protocol import RELATIVE
 from mortdb.notes import Note
+from mortdb.parallel import one_thread
 from mortdb.progress import Progress, no_progress
 from mortdb.results.tables import read_forecast_settings, read_run
 from mortdb.runs.fitting import readable_name
@@ -134,7 +135,8 @@ def tied_fit(
         weighted = by_amounts(connection, cube) if by == AMOUNTS else None
     progress("Fitting the ratio")
     started = time.perf_counter()
-    model, summary = fit_relative(cube, found, weighted, by)
+    with one_thread():
+        model, summary = fit_relative(cube, found, weighted, by)
     if is_summed:  # refused before the fit is stored
         model.require_whole_nation()
     summary = dataclasses.replace(summary, notes=(*cube.notes, *on_years, *summary.notes))
