@@ -34,6 +34,7 @@ from mortdb.reporting.findings.deaths import deaths_findings
 from mortdb.runs.frames import measure_frame
 from mortdb.runs.people import People, YearOfPeople
 from mortdb.runs.relative import FittedRelative
+from mortdb.runs.run import Run
 from mortdb.runs.timeline import YOUNGEST_OPEN_AGE, Timeline, YearDraws
 from mortdb.wording import command, either, flag
 
@@ -103,7 +104,9 @@ class Deaths(Measure):
     def prepared(self, subject: Subject) -> Measure:
         self.years(subject.timeline)
         assert subject.projections is not None
-        return self._of(find_projection(self.projection, subject.run.cube, subject.projections))
+        return self._of(
+            find_projection(self.projection, _counted(subject.run).cube, subject.projections)
+        )
 
     def _of(self, people: Projection) -> Deaths:
         prepared = replace(self)
@@ -138,6 +141,8 @@ class Deaths(Measure):
 
     def of_year(self, draws: YearDraws, tally: Tally) -> Part:
         is_baseline = draws.scenario == tally.scenarios[0].name
+        n_ages = len(_counted(tally.timeline.run).cube.ages)
+        draws = replace(draws, rate=draws.rate[..., -n_ages:])
         if not draws.is_forecast:
             if is_baseline:  # every scenario starts from what was observed
                 tally.carried["people"] = self._start(draws, tally)
@@ -169,8 +174,8 @@ class Deaths(Measure):
 
     def _start(self, draws: YearDraws, tally: Tally) -> People:
         assert self.found is not None
-        timeline, cube, name = tally.timeline, tally.cube, self.found.name
-        exposure = timeline.run.fitted_model.source.exposure
+        timeline, run, name = tally.timeline, _counted(tally.timeline.run), self.found.name
+        cube, exposure = run.cube, run.fitted_model.source.exposure
         has_figure = np.isfinite(draws.rate[0]).all(axis=(2, 3))
         has_figure &= np.isfinite(exposure[..., -1]).all(axis=(2, 3))
         for population, sex in np.argwhere(~has_figure)[:1]:
@@ -185,7 +190,7 @@ class Deaths(Measure):
                 f"There is no one in {name} for {cube.populations[population]} {cube.sexes[sex]} "
                 f"in {tally.years[year]}. Give {flag('--projection')} a table that has the people."
             )
-        people = People(timeline.run, draws, projected, is_aged=not self.as_projected)
+        people = People(run, draws, projected, is_aged=not self.as_projected)
         method = (
             f"The people are those of {name}, as it stands, whatever the forecast's own mortality."
             if self.as_projected
@@ -216,7 +221,7 @@ class Deaths(Measure):
         return people
 
     def rows(self, tally: Tally) -> Tables:
-        cube, names = tally.cube, [each.name for each in tally.scenarios]
+        cube, names = _counted(tally.timeline.run).cube, [each.name for each in tally.scenarios]
         axes: dict[str, Sequence[object]] = {
             "sex": cube.sexes,
             "cause": cube.causes,
@@ -322,6 +327,11 @@ def _sums(cells: Floats) -> dict[str, Floats]:
     """The deaths of each table, from those by [population, sex, cause, age]."""
     summed = ((3,), (2, 3), (), (2,), (1, 3), (1, 2, 3))
     return {table: cells.sum(axis=axes) for table, axes in zip(AXES, summed, strict=False)}
+
+
+def _counted(run: Run) -> Run:
+    """The run at the ages that have people. A scheme's run has younger ages than its members."""
+    return replace(run, fitted_model=run.fitted_model.at_observed_ages())
 
 
 def _is_unknown(tally: Tally) -> Any:

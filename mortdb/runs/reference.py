@@ -78,12 +78,14 @@ class Reference:
             return Timeline(self.run, None)
         return self.paths(self.settings.seed, CENTRAL_PATHS).timeline
 
-    def paths(self, seed: int, draws: int) -> ReferencePaths:
+    def paths(self, seed: int, draws: int, to: int | None = None) -> ReferencePaths:
         """Its paths for this seed and number. Every caller gets the same object."""
         assert self.settings is not None
-        to = self.run.cube.years[-1] + MAX_HORIZON
+        # A target is met at single ages year by year, so only then does a far horizon cost time.
+        last = self.run.cube.years[-1]
+        to = max(to, last + 1) if to and self.settings.targets else last + MAX_HORIZON
         timeline = Timeline(self.run, replace(self.settings, to=to, seed=seed, draws=draws))
-        return self._paths.setdefault((seed, draws), ReferencePaths(timeline))
+        return self._paths.setdefault((seed, draws, to), ReferencePaths(timeline))
 
     def central(self, years: Sequence[int]) -> Central:
         """The estimates of its past and the medians of its forecast. Other years are NaN."""

@@ -181,7 +181,7 @@ class Relative(TiedMethod):
         reference, self.model = model.reference, model
         assert reference.settings is not None
         seed = reference.settings.seed if settings.seed == DEFAULT_SEED else settings.seed
-        self._reference = reference.paths(seed, settings.draws)
+        self._reference = reference.paths(seed, settings.draws, settings.to)
         self._reference.is_shared |= model.whole is not None
         self._seed = settings.seed
         self._ratios: dict[int, Any] = {}

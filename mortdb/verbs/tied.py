@@ -101,7 +101,7 @@ def find_reference(
         selected: SelectionOptions = {"population": code}
         scheme = with_held_scheme(connection, selection).scheme
         held = held_schemes(connection, Selection.of(code))
-        if scheme not in ("all", DEFAULT_SCHEME) and scheme in held and "all" in held:
+        if scheme not in ("all", DEFAULT_SCHEME) and scheme in held:
             selected["scheme"] = scheme
     run, notes = default_fit(store, selected, None, None, None, replace=False, progress=progress)
     text = f"The reference is the default forecast of {code}, whose fit is the run '{run.name}'."
@@ -194,12 +194,6 @@ def _stored_reference(connection: Connection, name: str, code: str | None) -> Re
             f"{', '.join(run.cube.populations[:10])}{' and more' * (len(codes) > 10)}. Name one "
             f"after a colon, as in {flag('--reference', f'{name}:{first}')}."
         )
-    held = held_schemes(connection, run.selection)
-    if held and "all" not in held:
-        raise RunError(
-            f"The causes of the run '{name}' do not add up to all deaths, so it cannot be a "
-            f"reference. Choose another {flag('--reference')}."
-        )
     settings = None
     if run.fitted_model.methods[:1] not in ((), ("no-change",)):
         default = ForecastSettings(run.cube.years[-1] + 1)
@@ -242,7 +236,9 @@ def _with_common_scheme(
     """
     run = reference.run
     wider = [DEFAULT_SCHEME] if run.cube.wider_groups else []
-    choices = list(dict.fromkeys([run.scheme, *wider, "all"]))
+    of_reference = held_schemes(connection, run.selection)
+    is_whole = "all" in of_reference or not of_reference  # whether its causes are all the deaths
+    choices = list(dict.fromkeys([run.scheme, *([*wider, "all"] if is_whole else [])]))
     if selection.assumed_scheme is None:
         named = {each.casefold(): each for each in choices}.get(selection.scheme.casefold())
         usable = [named] if named else []
