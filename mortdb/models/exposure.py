@@ -24,8 +24,8 @@ def people_at_risk(cube: Cube, basis: str) -> Floats:
 
 
 def first_exposed_age(cube: Cube) -> int:
-    """The first age of the youngest group that has an exposure in some year."""
-    return cube.ages[np.isfinite(cube.exposure).any(axis=(0, 1, 2, 4)).argmax()]
+    """The first age of the youngest group that has people in some year."""
+    return cube.ages[np.any(cube.exposure > 0, axis=(0, 1, 2, 4)).argmax()]
 
 
 def central_rates(probability: Floats, basis: str) -> Floats:

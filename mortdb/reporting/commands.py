@@ -51,8 +51,8 @@ def reproducing_commands(connection: Connection, run: Run, *, is_stored: bool) -
     references = _references(connection, run, measures)
     schemes += [each.run.scheme for each in references]
     lines, is_demo = _data_commands(connection, [run, *(x.run for x in references)], schemes)
-    for each in references:
-        lines += _reference_commands(connection, each, is_demo=is_demo)
+    for reference in references:
+        lines += _reference_commands(connection, reference, is_demo=is_demo)
     if run.is_stale:
         lines.insert(0, _comment("The data have changed since this run, so its numbers will too."))
     if is_stored and origin is None:

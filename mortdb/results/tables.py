@@ -261,8 +261,11 @@ def _reference_to_json(reference: Reference) -> str:
     run, settings = reference.run, reference.settings
     assert settings is not None
     plain = {name: getattr(run, name) for name in (*_PLAIN_FIELDS, "name", "is_stale")}
-    parts = {"selection": run.selection, "options": run.options, "settings": settings}
-    texts = {name: each.to_json() for name, each in parts.items()}
+    texts = {
+        "selection": run.selection.to_json(),
+        "options": run.options.to_json(),
+        "settings": settings.to_json(),
+    }
     plain["fitted_at"] = run.fitted_at.isoformat()
     return json.dumps({**plain, **texts, "place": reference.place}, default=lambda x: x.item())
 

@@ -102,7 +102,7 @@ class Reference:
         is_member = self.cause_membership(cube)
         if is_member.all():
             return np.asarray(rate.sum(axis=2, keepdims=True))
-        unknown = self.central(cube.years).is_placeholder[self.series(cube)].any(axis=3)
+        unknown = np.asarray(self.central(cube.years).is_placeholder[self.series(cube)].any(axis=3))
         summed = np.stack([rate[:, :, each].sum(axis=2) for each in is_member], axis=2)
         is_lost = np.stack([unknown[:, :, each].all(axis=2) for each in is_member], axis=2)
         return np.where(is_lost[:, :, :, None], np.nan, summed)

@@ -40,6 +40,7 @@ from mortdb.selection import describe_years
 from mortdb.wording import flag
 
 ADULT_AGE = 15  # a run of adults reaches down to here, to value deferred members and spouses
+MOST_DOUBLED = 10  # populations; the paths of more stay in single precision, for speed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -299,6 +300,8 @@ class Relative(TiedMethod):
         return np.asarray(reference * ratio[:, :, :, model.ratio_causes])
 
     def _rates(self, rate: Floats) -> Rates:
+        if len((self.model.whole or self.model).cube.populations) <= MOST_DOUBLED:
+            rate = rate.astype(float, copy=False)
         return Rates(rate[..., None], self.model.probabilities(rate[..., None]))
 
 
@@ -380,7 +383,7 @@ def _on_reference_cells(data: Cube, reference: Reference) -> Cube:
         return np.where(is_missing, np.nan, is_in_own @ (is_in.T @ each * weights))
 
     dying = single.people * single.rate.sum(axis=1, keepdims=True)
-    deaths = {name: moved(x, dying) for name, x in data.map_deaths(np.asarray).items()}
+    deaths = data.map_deaths(lambda counts: moved(counts, dying))
     if data.causes != own.causes:
         shape = (*data.shape[:2], len(own.causes), len(is_in_own), len(data.years))
         by_group = None if data.causes == ("all",) else deaths["deaths"]
@@ -401,7 +404,7 @@ def _on_reference_cells(data: Cube, reference: Reference) -> Cube:
         is_shared=np.broadcast_to(is_shared, exposure.shape) if is_shared.any() else None,
         wider_groups=own.wider_groups,
         chapters=own.chapters,
-        **deaths,  # type: ignore[arg-type]
+        **deaths,
     )
 
 

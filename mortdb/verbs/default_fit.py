@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import re
 
+import numpy as np
+
 from mortdb.cube import Cube
 from mortdb.database.coverage import SchemeError, default_years
 from mortdb.database.cubes import read_cube
@@ -33,6 +35,8 @@ from mortdb.validation import require_between
 from mortdb.verbs.fit import fit_selection, store_run
 from mortdb.wording import command, flag
 
+LARGER = 10  # times the people, for another population to be suggested as the reference
+
 
 def default_fit(
     store: Store,
@@ -59,7 +63,8 @@ def default_fit(
             raise SelectionError(
                 f"A forecast needs {FEWEST_YEARS} years of deaths and population figures, and "
                 f"there are only {describe_years(cube.years)} for {', '.join(cube.populations)}. "
-                f"Add more with {command('download')} or {command('load', 'FILE')}."
+                f"Add more with {command('download')} or {command('load', 'FILE')}. "
+                f"{borrowing_advice(connection, cube) if to else ''}".strip()
             )
         prefix = "forecast" if chosen.name == DEFAULT_MODEL else f"forecast-{chosen.name}"
         default = readable_name(prefix, cube)
@@ -82,6 +87,28 @@ def default_fit(
     run = fit_selection(store, chosen, selection, cube, options, Workers(1, progress))
     run = dataclasses.replace(run, name=name or default)
     return run if is_refit else store_run(store, run, name, load_seen, replace=replace), notes
+
+
+def borrowing_advice(connection: Connection, cube: Cube) -> str:
+    """How to forecast the cube's first population with a reference, named if one is likely.
+
+    That is a much larger population with enough years of deaths. It must be the only one, or else
+    its code must start the other's, as SWE or SE starts SE-AB.
+    """
+    code, people = cube.populations[0], np.nansum(cube.exposure[0], axis=(1, 2)).max()
+    rows = connection.execute(
+        """select population, any_value(alpha_2)
+        from stg_exposure
+        semi join (from holdings where measure = 'deaths') using (population, year)
+        left join ref_countries using (population)
+        group by population
+        having sum(exposure) / count(distinct (sex, year)) > ? and count(distinct year) >= ?""",
+        [float(LARGER * people), FEWEST_YEARS],
+    ).fetchall()
+    start = re.split(r"[\W\d_]", code.upper())[0]
+    likely = [each for each in rows if start in (each[0].upper(), each[1])] or rows
+    option = flag("--reference", likely[0][0] if len(likely) == 1 else "CODE")
+    return f"A small population can borrow the trend of a larger one, such as its nation: {option}."
 
 
 def require_horizon(to: int, last: int) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mortdb.cube import Cube, Floats
 from mortdb.database.amounts import AMOUNTS, LIVES, by_amounts
+from mortdb.database.commands import read_commands
 from mortdb.database.held_schemes import held_schemes, with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population, held_populations
 from mortdb.database.quality import selection_warnings
@@ -24,6 +25,7 @@ from mortdb.models.protocol import RELATIVE
 from mortdb.notes import Note
 from mortdb.parallel import one_thread
 from mortdb.progress import Progress, no_progress
+from mortdb.results.commands import fit_command
 from mortdb.results.tables import read_forecast_settings, read_run
 from mortdb.runs.fitting import readable_name
 from mortdb.runs.reference import Reference
@@ -31,12 +33,16 @@ from mortdb.runs.relative import fit_relative
 from mortdb.runs.run import Run, name_of
 from mortdb.selection import DEFAULT_SCHEME, Selection, SelectionOptions, describe_years
 from mortdb.validation import require_choice
-from mortdb.verbs.default_fit import default_fit, require_horizon, with_usable_years
+from mortdb.verbs.default_fit import (
+    borrowing_advice,
+    default_fit,
+    require_horizon,
+    with_usable_years,
+)
 from mortdb.verbs.fit import store_run
 from mortdb.wording import command, flag
 
 FEW_DEATHS = 1000  # a year in each sex, below which a population's own trend is mostly noise
-LARGER = 10  # times the exposure, for another population to be suggested as the reference
 
 
 class Comparison(NamedTuple):
@@ -165,21 +171,11 @@ def small_population_notes(connection: Connection, run: Run) -> list[Note]:
     if run.fitted_model.reference_name or deaths.min() >= FEW_DEATHS:
         return []
     code = cube.populations[deaths.argmin()]
-    people = np.nansum(cube.exposure[deaths.argmin()]) / years[deaths.argmin()].sum()
-    rows = connection.execute(
-        """select population from stg_exposure
-        semi join (from holdings where measure = 'deaths') using (population)
-        group by population having sum(exposure) / count(distinct (sex, year)) > ?""",
-        [float(LARGER * people)],
-    ).fetchall()
-    larger = [each for (each,) in rows]
-    likely = [x for x in larger if code.casefold().startswith(x.casefold())] or larger
-    option = flag("--reference", likely[0] if len(likely) == 1 else "CODE")
     text = (
         f"{code} has about {deaths.min() * len(cube.sexes):,.0f} deaths a year in these data, "
         "which say little about its trend."
     )
-    advice = f"Borrow the trend of a larger population, such as its nation, with {option}."
+    advice = borrowing_advice(connection, cube.part([int(deaths.argmin())]))
     return [Note("small_population", text, advice, is_for_reader=False)]
 
 
@@ -322,13 +318,10 @@ def _choose_name(
     if name == reference.run.name:
         raise RunError(f"'{name}' is the reference's own name. Choose another {flag('--name')}.")
     pattern = rf"{re.escape(run.name)}(-\d+)?" if name is None else re.escape(str(name))
-    rows = connection.execute(
-        "select run, selection, reference from runs where populations = ?",
-        [", ".join(run.cube.populations)],
-    ).fetchall()
-    for held, selection, tied_to in rows:
+    same_people = "select run from runs where populations = ? order by run"
+    for (held,) in connection.execute(same_people, [", ".join(run.cube.populations)]).fetchall():
         if re.fullmatch(pattern, held):
-            is_same = (Selection.from_json(selection), tied_to) == (run.selection, reference.name)
+            is_same = dict(read_commands(connection, held)).get("runs") == fit_command(run)
             if is_same or (replace and name is not None):
                 return held, True
     if name is not None:

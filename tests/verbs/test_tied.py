@@ -105,6 +105,7 @@ def test_deaths_are_counted_at_the_ages_that_have_people(db):
 def test_the_run_outlives_its_reference_and_is_reported_with_it(db, tmp_path):
     db.fit("lee-carter", population="NAT", sex="male", name="gone")
     first = db.forecast(population="tiny", reference="gone", name="tiny", **FORECAST)
+    db.forecast(population="tiny", reference="gone", name="tiny", **FORECAST)  # finds its own run
     db.delete_runs("gone")
     later = db.forecast("tiny", to=2020, draws=100)
     np.testing.assert_allclose(later.rate[later.year <= 2018], first.rate, rtol=1e-6)
@@ -118,7 +119,9 @@ def test_the_run_outlives_its_reference_and_is_reported_with_it(db, tmp_path):
 def test_a_small_population_alone_is_told_of_the_option(db):
     db.load(simulated("town", GROUPS, range(2005, 2015), 1000), simulated=True)
     notes = db.forecast(population="town", **FORECAST).attrs["notes"]
-    assert "small_population" in {note.kind for note in notes}
+    assert "--reference" in {note.kind: note.message for note in notes}["small_population"]
+    with pytest.raises(MortdbError, match="reference="):
+        db.forecast(population="tiny", **FORECAST)
 
 
 @pytest.mark.parametrize(
