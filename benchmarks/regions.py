@@ -1,5 +1,6 @@
 """300 simulated regions in one run, against separate forecasts: python benchmarks/regions.py"""
 
+import os
 import sys
 import tempfile
 import time
@@ -12,32 +13,40 @@ REGIONS, SAMPLE, TO, DRAWS = 300, 10, 2050, 2_000
 
 
 def build(path: str) -> None:
-    """Load the regions, and leave the seconds of one separate forecast beside the database."""
+    """Load the regions, and write beside them the wall and CPU seconds of a separate forecast."""
     import mortdb
     from mortdb.simulation.regions import simulated_regions
 
     warnings.simplefilter("ignore")
     db = mortdb.connect(path)
     db.load(simulated_regions(REGIONS), scheme="six")
-    seconds = []
-    for number in range(1, SAMPLE + 2):
-        start = time.perf_counter()
+    db.forecast(population="NATION", to=TO, draws=DRAWS)  # so that no import is timed
+    wall, cpu = time.perf_counter(), time.process_time()
+    for number in range(1, SAMPLE + 1):
         db.forecast(population=f"R-{number:03}", to=TO, draws=DRAWS)
-        seconds.append(time.perf_counter() - start)
-    # The first call imports the libraries, and is not counted.
-    Path(path).with_suffix(".seconds").write_text(str(sum(seconds[1:]) / SAMPLE))
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    Path(path).with_suffix(".seconds").write_text(f"{wall / SAMPLE} {cpu / SAMPLE}")
+
+
+def children_cpu() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "regions.duckdb")
         measure(sys.executable, __file__, path)
-        separate = REGIONS * float(path.with_suffix(".seconds").read_text())
+        separate, separate_cpu = (
+            REGIONS * float(each) for each in path.with_suffix(".seconds").read_text().split()
+        )
         selection = ("--population", "R-*", "--reference", "NATION")
         for name, options in (("together", ()), ("summed", ("--sum-to-reference",))):
             settings = ("--to", str(TO), "--draws", str(DRAWS), "--name", name, *options)
+            before = children_cpu()
             cost = measure(*MORTDB, "--db", path, "forecast", *selection, *settings)
             detail = f"{cost.seconds:.0f} s against {separate:.0f} s"
+            detail += f"; of CPU, {children_cpu() - before:.0f} s against {separate_cpu:.0f} s"
             show(
                 f"{name}: share of separate forecasts' time",
                 cost.seconds / separate,
