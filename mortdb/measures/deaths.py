@@ -177,7 +177,15 @@ class Deaths(Measure):
         timeline, run, name = tally.timeline, _counted(tally.timeline.run), self.found.name
         cube, exposure = run.cube, run.fitted_model.source.exposure
         has_figure = np.isfinite(draws.rate[0]).all(axis=(2, 3))
-        has_figure &= np.isfinite(exposure[..., -1]).all(axis=(2, 3))
+        is_exposed = np.isfinite(exposure[..., -1]).all(axis=(2, 3))
+        if not run.fitted_model.reference_name:
+            has_figure &= is_exposed
+        elif not is_exposed.all():
+            text = (
+                f"{cube.populations[is_exposed.all(axis=1).argmin()]} lacks exposures in "
+                f"{draws.year}. Its people there are those of {name}, and its deaths are estimates."
+            )
+            timeline.notes.append(Note("people_from_projection", text))
         for population, sex in np.argwhere(~has_figure)[:1]:
             raise SelectionError(
                 f"Deaths are counted on from {draws.year}, but {cube.populations[population]} "
@@ -228,7 +236,8 @@ class Deaths(Measure):
             "age": cube.ages,
         }
         is_counted = tally.carried["people"].is_counted | _is_unknown(tally)
-        past = "observed" if is_counted.all() else tally.timeline.past_basis
+        past = np.where(is_counted.all(axis=(1, 2)), "observed", tally.timeline.past_basis)
+        bases = pd.Index([*past.tolist(), "forecast"])
         tables = {}
         for table, own in AXES.items():
             parts = [part[table] for part in tally.parts if table in part]
@@ -241,7 +250,8 @@ class Deaths(Measure):
             }
             rows = measure_frame(labels | {axis: axes[axis] for axis in own}, parts)
             if has_past:
-                rows["basis"] = pd.Index([past, "forecast"]).take(1 * (rows["year"] > years[0]))
+                place = pd.Index(cube.populations).get_indexer(pd.Index(rows["population"]))
+                rows["basis"] = bases.take(np.where(rows["year"] > years[0], -1, place))
             if table.startswith("deaths_delayed"):
                 rows = rows[rows["scenario"] != names[0]]
             tables[table] = rows if "sex" in own or len(cube.sexes) > 1 else rows[:0]

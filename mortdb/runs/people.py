@@ -62,6 +62,7 @@ class People:
 
         source = run.fitted_model.source
         people = self._spread(source.exposure[:, :, 0, :, -1], source.ages, self._projected[0])
+        people = np.where(np.isnan(people), self._projected[0], people)  # a region's data end early
         weights = people + NO_ONE * (self._projected[0] + NO_ONE)
         mean = self.by_group(single * weights) / self.by_group(weights)
         self._shape = _ratio(single[0], mean[0][..., self.groups])

@@ -53,12 +53,13 @@ def test_too_many_populations_are_refused(db, monkeypatch):
     "ask",
     [
         lambda db: db.forecast("all", sum_to_reference=True, **QUICK),
-        lambda db: db.lifetable("all"),
+        pytest.param(lambda db: db.lifetable("all"), marks=pytest.mark.slow),
+        pytest.param(lambda db: db.annuity("all", interest=0.02, age=90), marks=pytest.mark.slow),
         lambda db: db.standardise("all", against="R-004"),
         lambda db: db.decompose("all", years=2022, population=["R-004", "R-001", "R-005"]),
         lambda db: db.draws("all", ages="80-85").to_dataframe().reset_index(),
     ],
-    ids=["forecast", "lifetable", "ratios", "decompose", "draws"],
+    ids=["forecast", "lifetable", "annuity", "ratios", "decompose", "draws"],
 )
 def test_the_size_of_a_block_changes_no_number(db, monkeypatch, ask):
     found = []
@@ -102,6 +103,17 @@ def test_the_regions_deaths_sum_to_the_nations_as_their_people_move(db, data, mo
     changes = db.query("from death_changes")
     parts = changes[["growth", "ageing", "risk"]].sum(axis=1)
     np.testing.assert_allclose(parts, changes["change"], atol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_region_without_the_last_year_takes_its_people_from_the_projection(db, data):
+    db.forecast(population=CODES[2:4], years="2016-2018", reference="nation", name="gap", **QUICK)
+    last = data.query("year == 2018 and cause == 'other'")[["population", "sex", "age", "exposure"]]
+    rows = db.deaths("gap", projection=pd.concat(last.assign(year=x) for x in (2018, 2022)))
+    first = rows[rows["year"] == 2018].groupby(["population", "basis"])["deaths"].sum()
+    counted = data.query("year == 2018").groupby("population")["deaths"].sum()
+    assert first["R-004", "observed"] == pytest.approx(counted["R-004"])
+    assert first["R-003", "smoothed"] == pytest.approx(counted["R-003"], rel=0.08)
 
 
 def test_regions_that_are_not_the_whole_nation_cannot_sum_to_it(db, data):
