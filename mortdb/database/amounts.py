@@ -47,6 +47,9 @@ def read_amounts(connection: Connection, cube: Cube) -> Amounts | None:
     for array, column in zip(sums, _COLUMNS, strict=True):
         array[cells] = 0
         np.add.at(array, cells, rows[column].to_numpy(float, na_value=np.nan))
+    # To leave out only the deaths that lack an amount would lower the ratio, so their year goes.
+    is_lacking = np.isnan(sums[0]) & np.isfinite(sums[1]) & (cube.all_causes().deaths > 0)
+    sums[0] = np.where(is_lacking.any(axis=3, keepdims=True), np.nan, sums[0])
     return Amounts(*sums) if np.isfinite(sums[0] + sums[1]).any() else None
 
 
@@ -56,8 +59,8 @@ def require_amounts(connection: Connection, cube: Cube) -> Amounts:
     for place, population in enumerate(cube.populations):
         if amounts is None or np.isnan(amounts.deaths[place] + amounts.exposure[place]).all():
             raise SelectionError(
-                f"{population} has no amounts in these years. Load a file with the columns "
-                f"deaths_amount and exposure_amount, or leave out {flag('--by', AMOUNTS)}."
+                f"{population} has no year with an amount for every death. Load a file with the "
+                f"columns deaths_amount and exposure_amount, or leave out {flag('--by', AMOUNTS)}."
             )
     assert amounts is not None
     return amounts

@@ -99,8 +99,12 @@ def compare_deaths(
     arguments = {"reference": model.reference_name} | ({"age_groups": bands} if bands else {})
     source.save_if_possible(with_command(tables, Command("experience", arguments), KEYS), KEYS)
 
-    for note in (*notes, *found.notes):
-        (source.timeline.cautions if note.is_caution else source.timeline.notes).append(note)
+    notes = [*notes, *found.notes]  # in place of those on the run's forecast, which is not used
+    source.timeline = replace(
+        source.timeline,
+        notes=[note for note in notes if not note.is_caution],
+        cautions=[note for note in notes if note.is_caution],
+    )
     period = describe_years(found.years)
     nation = source.names.population(model.reference.population)
     findings = experience_findings(tables["experience"], source.names, nation, period)

@@ -58,16 +58,17 @@ def test_an_impossible_amount_is_refused(amounts, cells, problem):
         amounts(f"{HEADER} | 2020,m,60+,{cells},900")
 
 
-def test_amounts_are_replaced_with_their_years(db):
+def test_a_year_that_is_replaced_or_lacks_an_amount_has_none(db):
     lives = pd.DataFrame(
-        [(year, "male", age, 2, 100) for year in (2019, 2020) for age in ("60-69", "70+")],
+        [(year, "male", age, 2, 100) for year in (2018, 2019, 2020) for age in ("60-69", "70+")],
         columns=["year", "sex", "age", "deaths", "exposure"],
     )
     weighted = lives.assign(deaths_amount=9, exposure_amount=500, exposure_amount_squared=1e13)
+    weighted.loc[0, "deaths_amount"] = None
     db.load(weighted, population="X")
     db.load(lives[lives["year"] == 2020], population="X", replace=True)
     with db.reading() as connection:
-        cube = read_cube(connection, Selection.of("X", "male", scheme="all", age_groups=40))
+        cube = read_cube(connection, Selection.of("X", "male", scheme="all"))
         held = read_amounts(connection, cube)
-    np.testing.assert_array_equal(held.deaths.sum(axis=3).ravel(), [18, np.nan])
-    np.testing.assert_array_equal(held.squares.sum(axis=3).ravel(), [2e13, np.nan])
+    np.testing.assert_array_equal(held.deaths[0, 0, 0], [[np.nan, 9, np.nan]] * 2)
+    np.testing.assert_array_equal(held.squares.sum(axis=3).ravel(), [2e13, 2e13, np.nan])
