@@ -146,7 +146,7 @@ class Experience:
             return notes
         is_given = np.isfinite(self.amounts.deaths + self.amounts.exposure)
         if (unweighted := self._by_lives.actual.sum(where=~is_given)) >= 0.5:
-            text = f"The figures by amounts leave out {unweighted:,.0f} deaths, in years that lack some."
+            text = f"By amounts, {unweighted:,.0f} deaths are left out, as their years lack some."
             notes.append(Note("amounts_missing", text))
         if np.isnan(self.amounts.squares[is_given]).any():
             text = "The intervals by amounts estimate how unequal the amounts are from the deaths'."
