@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 
 Places = NDArray[np.integer[Any]]
+Holders = Places | slice  # of a benefit, among the members
 
 MOST_EXACT_RATES = 32  # with more rates of escalation than this, they are interpolated
 ESCALATION_STEP = 0.001
@@ -75,7 +76,7 @@ class Axis(NamedTuple):
 class Lattice(NamedTuple):
     """The amounts of one benefit, each shared among the nodes around its member."""
 
-    holders: Places  # among the members
+    holders: Holders
     amounts: Floats
     axes: Sequence[Axis]
 
@@ -91,11 +92,11 @@ class Lattice(NamedTuple):
         flat = [table.ravel() for table in tables]
         for holders, nodes, shares in self._batches():
             for table, own in zip(flat, values, strict=True):
-                np.add.at(own, holders, np.einsum("ch,ch->h", table.take(nodes), shares))
+                own[holders] += np.einsum("ch,ch->h", table.take(nodes), shares)
 
-    def _batches(self) -> Iterator[tuple[Places, Places, Floats]]:
+    def _batches(self) -> Iterator[tuple[Holders, Places, Floats]]:
         """Some holders, with their nodes and their amounts at them, both as [corner, holder]."""
-        for start in range(0, len(self.holders), BATCH):
+        for start in range(0, len(self.amounts), BATCH):
             batch = slice(start, start + BATCH)
             shares = self.amounts[None, batch]
             first, offsets = np.zeros(shares.size, np.intp), np.zeros(1, np.intp)
@@ -105,7 +106,13 @@ class Lattice(NamedTuple):
                     above = shares * fraction[batch]
                     shares = np.concatenate([shares - above, above])
                     offsets = np.concatenate([offsets, offsets + 1])
-            yield self.holders[batch], offsets[:, None] + first, shares
+            holders = batch if isinstance(self.holders, slice) else self.holders[batch]
+            yield holders, offsets[:, None] + first, shares
+
+
+def holders_of(is_held: Mask) -> Holders:
+    """The members who hold a benefit. If all do, their columns need not be copied."""
+    return slice(None) if is_held.all() else np.flatnonzero(is_held)
 
 
 def escalation_axis(escalation: Floats) -> tuple[Floats, Axis]:

@@ -15,7 +15,15 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.demography.annuities import Terms
 from mortdb.demography.life_table import COHORTS_END
-from mortdb.demography.members import Axis, Lattice, Members, Places, escalation_axis
+from mortdb.demography.members import (
+    Axis,
+    Holders,
+    Lattice,
+    Members,
+    Places,
+    escalation_axis,
+    holders_of,
+)
 
 BENEFITS = ("pension", "spouse_pension", "assurance")
 # Solvency II's standard shocks: a factor on every q, and an addition to that of the first year.
@@ -44,15 +52,15 @@ class Scheme:
             for sex in range(max(members.sex.max(), members.spouse_sex.max()) + 1)
             if (members.sex == sex).any() or (is_married & (members.spouse_sex == sex)).any()
         ]
-        married = np.flatnonzero(is_married)
+        married = holders_of(is_married)
         spouses = members.spouse_age[married]
         self.youngest = int(spouses.min(initial=members.age.min()))
         self.n_cohorts = int(np.ceil(spouses.max(initial=members.age.max()))) - self.youngest + 1
         self.n_years = COHORTS_END + 1 - self.youngest
         self.at_year_end = terms.discount(np.arange(1.0, self.n_years + 1))
-        self._place_pensions(np.flatnonzero(members.pension > 0))
+        self._place_pensions(holders_of(members.pension > 0))
         self._place_spouses(married)
-        self._place_assurances(np.flatnonzero(members.sum_assured > 0))
+        self._place_assurances(holders_of(members.sum_assured > 0))
 
     def sex_axis(self, sex: Places) -> Axis:
         """The places of these sexes among those that the scheme has."""
@@ -69,21 +77,20 @@ class Scheme:
         They are [sex, cohort, t] and [couple, cohort, spouse's cohort, t]. The shocks apply to the
         mean table, as they do to a best estimate.
         """
-        tables = [self._unit_values(survivors, widowed)]
-        unshocked = self._unit_values(survivors, self._widowed(survivors))
+        unshocked = self._unit_values(survivors)
+        tables = [[unshocked[0], self.terms.annuity(widowed, self._spouses_growth), unshocked[2]]]
         for factor, addition in SHOCKS.values():
-            alive = _shocked(survivors, factor, addition)
-            shocked = self._unit_values(alive, self._widowed(alive))
-            tables.append(
-                [after - before for after, before in zip(shocked, unshocked, strict=True)]
-            )
+            shocked = self._unit_values(_shocked(survivors, factor, addition))
+            for after, before in zip(shocked, unshocked, strict=True):
+                after -= before
+            tables.append(shocked)
         by_benefit = np.zeros((len(BENEFITS), len(self.members.age)))
         changes = np.zeros((len(SHOCKS), len(self.members.age)))
         for place, lattice in enumerate((self._pensions, self._spouses, self._assurances)):
             lattice.add_values([each[place] for each in tables], [by_benefit[place], *changes])
         return MemberValues(by_benefit.sum(axis=0), by_benefit, changes)
 
-    def _place_pensions(self, holders: Places) -> None:
+    def _place_pensions(self, holders: Holders) -> None:
         members = self.members
         age, retirement = members.age[holders], members.retirement_age[holders]
         rates, escalation = escalation_axis(members.escalation[holders])
@@ -95,7 +102,7 @@ class Scheme:
         due = self._pensions.at_nodes() @ self._growth.T * self._is_retired
         self.pensions = due.sum(axis=2)  # [sex, cohort, year]
 
-    def _place_spouses(self, holders: Places) -> None:
+    def _place_spouses(self, holders: Holders) -> None:
         members, count = self.members, len(self.sexes)
         own, other = (self.sex_axis(x[holders]).below for x in (members.sex, members.spouse_sex))
         couple = own * count + other
@@ -113,7 +120,7 @@ class Scheme:
         due = np.tensordot(self._spouses_growth, self._spouses.at_nodes(), (1, -1))
         self.spouses = due.astype(np.float32)  # [year, couple, cohort, spouse's cohort]
 
-    def _place_assurances(self, holders: Places) -> None:
+    def _place_assurances(self, holders: Holders) -> None:
         members = self.members
         term = Axis.of(np.minimum(members.term[holders], self.n_years), self.n_years + 1)
         axes = [self.sex_axis(members.sex[holders]), self.age_axis(members.age[holders]), term]
@@ -121,20 +128,18 @@ class Scheme:
         self._is_covered = np.tri(term.size, self.n_years, -1)  # [term, year]
         self.assured = self._assurances.at_nodes() @ self._is_covered  # [sex, cohort, year]
 
-    def _widowed(self, survivors: Floats) -> Floats:
-        widowed = np.empty((len(self.couples), self.n_cohorts, *survivors.shape[1:]))
+    def _unit_values(self, survivors: Floats) -> list[Floats]:
+        """The value of 1 of each benefit at the nodes of its lattice, under one table."""
+        weights = self.terms.weights(self.n_years, self.terms.discount)
+        by_time = weights.T @ self._spouses_growth  # [t, rate]
+        spouses = np.empty((len(self.couples), self.n_cohorts, self.n_cohorts, by_time.shape[1]))
         for place, (own, other) in enumerate(self.couples):
-            np.multiply(1 - survivors[own, :, None], survivors[other], out=widowed[place])
-        return widowed
-
-    def _unit_values(self, survivors: Floats, widowed: Floats) -> list[Floats]:
-        """The value of 1 of each benefit, at the nodes of its lattice."""
-        by_year = self.terms.annuity(survivors, np.eye(self.n_years))
-        claims = -np.diff(survivors, append=0) * self.at_year_end
+            if_alive = survivors[other].T[..., None] * by_time[:, None]
+            spouses[place] = np.tensordot(1 - survivors[own], if_alive, 1)
         return [
-            (by_year[:, :, None] * self._is_retired) @ self._growth,
-            self.terms.annuity(widowed, self._spouses_growth),
-            claims @ self._is_covered.T,
+            ((survivors @ weights.T)[:, :, None] * self._is_retired) @ self._growth,
+            spouses,
+            (-np.diff(survivors, append=0) * self.at_year_end) @ self._is_covered.T,
         ]
 
 
@@ -196,11 +201,11 @@ class Projection:
         """The mean over the paths, so that parts add up. With no forecast, it is the estimate."""
         return np.asarray(values[..., self._central].mean(axis=-1))
 
-    def add_year(self, dying: Sequence[Floats], rates: Sequence[Floats], groups: Places) -> None:
+    def add_year(self, dying: Sequence[Floats], rates: Sequence[Floats], groups: Floats) -> None:
         """Pay what rests on being alive as the year starts, and then on dying in it.
 
         For each sex, `dying` has q as [age, path] at `ages`, and `rates` has the causes' rates as
-        [path, cause, age group]. `groups` has the group of each age.
+        [path, cause, group]. `groups` says how each age's deaths fall into those, as [group, age].
         """
         scheme, time = self.scheme, self._time
         alive = self._alive[:, : len(self.ages)]
@@ -217,9 +222,7 @@ class Projection:
             deaths = alive[sex] * probability
             alive[sex] -= deaths
             if (assured := scheme.assured[sex, : len(deaths), time]).any():
-                held = slice(groups[0], groups[-1] + 1)
-                by_group = np.equal.outer(range(held.start, held.stop), groups) * assured
-                self._pay_claims(by_group @ deaths, rates[sex][..., held])
+                self._pay_claims(groups * assured @ deaths, rates[sex])
         self._time += 1
 
     def _pay(self, benefit: int, years: Places, due: Floats) -> None:
@@ -240,12 +243,11 @@ class Projection:
             mean[:count], mean[count:] = dead @ spouses.T / dead.shape[1], self.centre(spouses)
 
     def _pay_claims(self, claims: Floats, rate: Floats) -> None:
-        """Add the year's claims, [age group, path], which causes share as they do its deaths."""
+        """Add the year's claims, [group, path], which causes share as they do its deaths."""
         discount, total = self.scheme.at_year_end[self._time], claims.sum(axis=0)
         self.cash_flows[2, self._time] += total
         self.by_benefit[2] += discount * total
         self._timed += (self._time + 1) * discount * total
-        rate = rate + 1e-30  # a group with no deaths has even shares
         per_rate = claims.T / np.einsum("pcg->pg", rate)
         self.by_cause += discount * np.einsum("pcg,pg->cp", rate, per_rate)
 

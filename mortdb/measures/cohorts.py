@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Cube
+from mortdb.cube import Cube, Floats
+from mortdb.demography.closure import Tail
 from mortdb.demography.life_table import COHORTS_END, LifeTable, life_table, yearly_probabilities
 from mortdb.demography.valuation import Projection, Scheme
 from mortdb.errors import SelectionError
@@ -153,8 +154,27 @@ class AlongScheme(AlongCohorts):
                 )
             own = slice(None) if len(rate) == len(paths) else paths
             dying.append(yearly_probabilities(rate[own], ages, cube.sexes[sex]).T)
-            by_group.append(series.rate[own])
-        projection.add_year(dying, by_group, np.searchsorted(cube.ages, ages, side="right") - 1)
+            by_cause, groups = _cause_groups(series, cube.ages, ages)
+            by_group.append(by_cause[own])
+        projection.add_year(dying, by_group, groups)
+
+
+def _cause_groups(draws: YearDraws, starts: Sequence[int], ages: range) -> tuple[Floats, Floats]:
+    """Rates, [draw, cause, group], that give the causes' shares, and each age's part in each group.
+
+    It is far quicker than splitting every cause into single ages. A tail's shares move with age
+    from one set to another, so it counts as two groups.
+    """
+    place = np.searchsorted(starts, ages, side="right") - 1
+    parts = [draws.rate[..., place[0] : place[-1] + 1]]
+    groups = np.equal.outer(np.arange(place[0], place[-1] + 1), place).astype(float)
+    if isinstance(tail := draws.tail, Tail) and ages[-1] >= starts[-1]:
+        moved = groups[-1] * tail.progress[np.subtract(ages, starts[-1]).clip(0)]
+        parts = [parts[0][..., :-1], tail.first[..., None], tail.limit[..., None]]
+        groups = np.vstack([groups[:-1], groups[-1] - moved, moved])
+    rate = np.concatenate(parts, axis=-1)
+    rate += 1e-30  # so a group with no deaths has even shares
+    return rate, groups
 
 
 def extension_notes(timeline: Timeline, last_drawn: int, last_needed: int) -> list[Note]:

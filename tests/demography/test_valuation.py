@@ -30,7 +30,7 @@ def project(members, terms, levels=(1.0,), shock=lambda dying, year: dying):
         dying = [shock(-np.expm1(-yearly * SEX_LEVELS[sex]), year) for sex in scheme.sexes]
         for each in dying:
             each[120 - ages[0] :] = 1
-        projection.add_year(dying, [rates] * len(dying), np.zeros(len(ages), int))
+        projection.add_year(dying, [rates] * len(dying), np.ones((1, len(ages))))
     return projection
 
 
