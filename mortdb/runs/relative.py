@@ -361,7 +361,7 @@ def fit_relative(
 def of_reference(reference: Reference, note: Note) -> Note:
     """A caution on the reference, which holds for whatever borrows from it."""
     text = f"In the reference '{reference.name}': {note.text}"
-    advice = f"Renew the reference, and forecast with {flag('--reference')} again."
+    advice = f"Once the reference is renewed, give {flag('--reference')} again to take it up."
     return Note(f"reference_{note.kind}", text, advice, is_caution=note.is_caution)
 
 
@@ -457,6 +457,12 @@ def _borrowing_notes(model: FittedRelative, is_used: Mask) -> Iterator[Note]:
     if later := [year for year in data.years if year > own.years[-1]]:
         text = f"The deaths of {describe_years(later)} are compared with the reference's forecast."
         yield Note("after_reference", text)
+    if newer := [year for year in own.years if year > data.years[-1]]:
+        text = (
+            f"The reference has data for {describe_years(newer)}, so the forecast follows them in "
+            "those years, with any shock such as COVID-19."
+        )
+        yield Note("follows_reference", text)
     has_rate = np.isfinite(model.expected).any(axis=(0, 1, 2, 3))
     if gaps := np.compress(data.observed.any(axis=(0, 1, 2, 3)) & ~has_rate, data.years).tolist():
         text = f"The reference has no rates in {describe_years(gaps)}, so those years are not used."
