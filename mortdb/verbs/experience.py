@@ -96,7 +96,9 @@ def compare_deaths(
         raise RunError(f"The data of '{source.run.name}' have changed. Select them instead.")
     found = Experience(model, amounts, bands)
     tables = found.tables()
-    arguments = {"reference": model.reference_name} | ({"age_groups": bands} if bands else {})
+    arguments = {"reference": model.reference.name}
+    if bands:
+        arguments["age_groups"] = ",".join(parse_names(bands))
     source.save_if_possible(with_command(tables, Command("experience", arguments), KEYS), KEYS)
 
     notes = [*notes, *found.notes]  # in place of those on the run's forecast, which is not used

@@ -76,7 +76,8 @@ def _beside_reference(subject: Subject, comparison: Comparison) -> Lead:
         charts = [comparison.funnel_plot(), ratio]
     else:
         said, expectancy = comparison.expectancy()
-        findings += [*said, *_outlooks(subject, is_brief=True), *_first_gain(subject)]
+        if len(subject.series) <= MOST_SERIES:
+            findings += [*said, *_outlooks(subject, is_brief=True), *_first_gain(subject)]
         charts = [ratio, expectancy or causes.total_plot(subject)]
     title = _title(subject, f"mortality compared with {comparison.nation}", populations)
     return Lead("Forecast with a reference", title, findings, charts, comparison.section())
