@@ -457,10 +457,10 @@ def _borrowing_notes(model: FittedRelative, is_used: Mask) -> Iterator[Note]:
     if later := [year for year in data.years if year > own.years[-1]]:
         text = f"The deaths of {describe_years(later)} are compared with the reference's forecast."
         yield Note("after_reference", text)
-    if newer := [year for year in own.years if year > data.years[-1]]:
+    if own.years[-1] > data.years[-1]:
         text = (
-            f"The reference has data for {describe_years(newer)}, so the forecast follows them in "
-            "those years, with any shock such as COVID-19."
+            f"The reference's data run to {own.years[-1]}, so until then the forecast follows "
+            "them, with any shock such as COVID-19."
         )
         yield Note("follows_reference", text)
     has_rate = np.isfinite(model.expected).any(axis=(0, 1, 2, 3))

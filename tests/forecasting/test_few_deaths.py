@@ -85,7 +85,8 @@ def test_a_file_of_one_sex_with_no_rows_for_empty_ages_forecasts(tmp_path):
     db = mortdb.connect(tmp_path / "scheme.duckdb")
     db.load(rows[people > 0])
     notes = db.forecast(population="SIM", to=2050, draws=200, name="run").attrs["notes"]
-    assert len(notes) <= 2, notes
+    assert [note.kind for note in notes].count("small_population") == 1
+    assert len(notes) <= 3, notes
     truth = (np.exp(-RATE[5:].cumsum()) / 1.03 ** np.arange(1, len(AGES) - 4)).sum()
     observed = db.annuity(population="SIM", interest=0.03).iloc[0]
     assert observed.lower_95 < truth < observed.upper_95
