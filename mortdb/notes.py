@@ -48,7 +48,8 @@ class Note(str):
 
     def followed_by(self, sentence: str) -> Note:
         """The same note, with one more sentence of text."""
-        return Note(**vars(self) | {"text": f"{self.text} {sentence}"})
+        fields: dict[str, Any] = {**vars(self), "text": f"{self.text} {sentence}"}
+        return Note(**fields)
 
     @property
     def message(self) -> str:

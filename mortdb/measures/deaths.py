@@ -177,7 +177,7 @@ class Deaths(Measure):
         timeline, run, name = tally.timeline, _counted(tally.timeline.run), self.found.name
         cube, exposure = run.cube, run.fitted_model.source.exposure
         has_figure = np.isfinite(draws.rate[0]).all(axis=(2, 3))
-        is_exposed = np.isfinite(exposure[..., -1]).all(axis=(2, 3))
+        is_exposed = np.asarray(np.isfinite(exposure[..., -1]).all(axis=(2, 3)))
         if not run.fitted_model.reference_name:
             has_figure &= is_exposed
         elif not is_exposed.all():

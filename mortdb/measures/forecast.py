@@ -38,5 +38,4 @@ class ForecastQuantiles(Measure):
         run, paths, intervals = timeline.run, timeline.paths, join_blocks(pieces)
         forecast = checked_forecast(run, paths, intervals)
         timeline.cautions.extend(with_excess(forecast.own_cautions, paths))
-        tables = forecast_tables(run, paths, intervals, forecast.own_cautions)
-        return {**tables, "forecasts": forecast.frame}
+        return dict(forecast_tables(run, forecast))

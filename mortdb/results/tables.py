@@ -28,8 +28,6 @@ from mortdb.database.run_names import require_run
 from mortdb.demography.futures import future_from_change
 from mortdb.demography.scenarios import FUTURE_YEARS, Scenario
 from mortdb.errors import RunError
-from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import Intervals
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.custom import CUSTOM, CustomModel
 from mortdb.inference.fitted import FittedSpecification
@@ -40,7 +38,7 @@ from mortdb.models.specification import specification_from_json, specification_t
 from mortdb.notes import Note, note_columns, stored_notes
 from mortdb.results.commands import fit_command, forecast_command
 from mortdb.runs.excess import forecast_excess
-from mortdb.runs.forecast import forecast_frame
+from mortdb.runs.forecast import Forecast
 from mortdb.runs.frames import cell_frame, total_frame
 from mortdb.runs.period_effects import period_effect_frame
 from mortdb.runs.reference import Reference
@@ -112,11 +110,9 @@ def _ratio_frame(run: Run) -> pd.DataFrame:
     return changed.assign(ratio=changed["deaths"] / before.where(before > 0))
 
 
-def forecast_tables(
-    run: Run, draws: Draws, intervals: Intervals, cautions: Sequence[Note] = ()
-) -> Tables:
+def forecast_tables(run: Run, forecast: Forecast) -> Tables:
     """The rows that a forecast adds to each table."""
-    settings = draws.settings
+    draws, intervals, settings = forecast.draws, forecast.intervals, forecast.draws.settings
     row = {
         "method": settings.method,
         "process": settings.process,
@@ -127,10 +123,10 @@ def forecast_tables(
         "version": __version__,
         "settings": settings.to_json(),
         "method_version": settings.method_version,
-        **note_columns(notes=draws.notes, warnings=cautions),
+        **note_columns(notes=draws.notes, warnings=forecast.own_cautions),
     }
     tables = {
-        "forecasts": forecast_frame(run, draws, intervals),
+        "forecasts": forecast.frame,
         **{table: pd.DataFrame(draws.method.details.get(table, [])) for table in _DETAIL_TABLES},
         **forecast_excess(draws).tables,
         "forecast_period_effects": period_effect_frame(draws),

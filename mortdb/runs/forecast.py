@@ -67,7 +67,7 @@ def checked_forecast(run: Run, draws: Draws, intervals: Intervals) -> Forecast:
     findings = find_implausible(draws, intervals)
     require_possible(draws, findings)
     own = _own_cautions(draws, findings)
-    frame = forecast_frame(run, draws, intervals)
+    frame = _forecast_frame(run, draws, intervals)
     notes = with_excess((*draws.notes, *run.cautions, *own), draws)
     frame.attrs.update(
         method=draws.settings.method,
@@ -76,7 +76,7 @@ def checked_forecast(run: Run, draws: Draws, intervals: Intervals) -> Forecast:
     return Forecast(draws, intervals, frame, with_excess((*run.cautions, *own), draws), own)
 
 
-def forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame:
+def _forecast_frame(run: Run, draws: Draws, intervals: Intervals) -> pd.DataFrame:
     """The rows of `forecasts`. `central_rate` shares out the total's median as the causes' are."""
     medians, total = intervals.by_cause["rate"], intervals.all_causes["rate"]
     summed = medians.sum(axis=2, keepdims=True)
