@@ -1,20 +1,35 @@
-"""How often each model's 95% interval for fitted life expectancy holds the truth and the estimate.
-
-The populations are simulated, with 500 deaths a year. A figure counts both sexes and every year.
+"""How near fits and forecasts of simulated small populations come to their truth.
 
 python benchmarks/small_populations.py [--deaths 500] [--scale 1] [MODEL ...]
+
+    How often each model's 95% interval for fitted life expectancy holds the truth and the estimate,
+    with 500 deaths a year. A figure counts both sexes and every year.
+
+python benchmarks/small_populations.py --districts [--nation SWE] [--alone 20] [DESIGN ...]
+
+    Each cause's standardised rate ten years on, in 100 districts of 20,000 people. Their true rates
+    are a real nation's times a simulated ratio. They are tied to its forecast together, and the
+    first few are also tied one at a time and forecast separately.
 """
 
 import argparse
+import tempfile
+import warnings
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from panel import between, panel_cubes
 
+import mortdb
+from mortdb.cube import AXES, Cube
 from mortdb.demography.life_table import life_table
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.runs.timeline import FITTED_DRAWS
+from mortdb.simulation.districts import Spreads, simulate_districts
 from mortdb.simulation.small_population import simulate_small_population
 
 # The number of populations for each model: fewer where a fit is slow.
@@ -23,6 +38,15 @@ REPEATS = {
     **dict.fromkeys(("lee-carter", "mlg-lc", "li-lee", "nested-li-lee", "m2", "pspline"), 25),
     **dict.fromkeys(("m1", "m3", "m4", "mlg-ll", "graduation"), 10),
 }
+
+DESIGNS = {
+    "constant": Spreads(),
+    "alike": Spreads(0.1, 0.1),
+    "unlike": Spreads(0.25, 0.25, age_slope=0.15),
+    "wandering": Spreads(walk=0.015),
+    "diverging": Spreads(trend=0.006),
+}
+YEARS_FITTED, YEARS_AHEAD, DRAWS = 20, 10, 400
 
 
 def life_expectancy(rate, cube):
@@ -41,14 +65,74 @@ def trial(task: tuple[str, float, int]) -> list[float]:
     return [*held, (upper - lower).mean()]
 
 
+def as_rows(cube: Cube, **values: np.ndarray) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(cube.labels.values(), names=AXES)
+    columns = {name: np.broadcast_to(each, cube.shape).ravel() for name, each in values.items()}
+    return pd.DataFrame(columns, index).reset_index()
+
+
+def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.DataFrame:
+    """Errors and widths in logs, by way of forecasting and by cause."""
+    whole = panel_cubes("causes")[code]
+    end = min(whole.years[-1], 2019)
+    origin = end - YEARS_AHEAD
+    nation = between(whole, origin - YEARS_FITTED + 1, end)
+    districts, rate = simulate_districts(nation, DESIGNS[design])
+    db = mortdb.connect(folder / f"{design}.duckdb")
+    for cube in (between(whole, 0, origin), between(districts, 0, origin)):
+        db.load(as_rows(cube, deaths=cube.deaths, exposure=cube.exposure), scheme="six")
+    # The truth is standardised as the forecasts are, from so many people that chance plays no part.
+    truth = as_rows(districts, deaths=1e9 * rate, exposure=1e9).query("year == @end")
+    true_db = mortdb.connect(folder / f"{design}-truth.duckdb")
+    true_db.load(truth, scheme="six")
+    keys, codes = ["population", "sex", "cause"], list(districts.populations)
+    truth = true_db.standardise(population=codes, years=end).set_index(keys).rate.rename("truth")
+
+    def forecast(populations: list[str], **options: str) -> pd.DataFrame:
+        db.forecast(population=populations, to=end, draws=DRAWS, name="run", **options)
+        rows = db.standardise("run").query("year == @end and sex in @districts.sexes")
+        db.delete_runs("run")
+        return rows.query("cause in @districts.causes").join(truth, on=keys)
+
+    db.forecast(population=code, to=end, draws=DRAWS, name="nation")
+    ways = {"together": forecast(codes, reference="nation")}
+    if alone:
+        ways["one at a time"] = pd.concat(forecast([x], reference="nation") for x in codes[:alone])
+        ways["separate"] = pd.concat(forecast([x]) for x in codes[:alone])
+    rows = pd.concat(ways, names=["way"])
+    rows = rows.assign(
+        error=np.log(rows.rate / rows.truth).abs(),
+        in_95=rows.truth.between(rows.lower_95, rows.upper_95),
+        width=np.log(rows.upper_95 / rows.lower_95),
+    )
+    figures = ["error", "in_95", "width"]
+    return rows.pivot_table(figures, "way", "cause", margins=True).stack(0).drop("All").sort_index()
+
+
+def districts_main(arguments: argparse.Namespace) -> None:
+    warnings.simplefilter("ignore")
+    for design in arguments.names or DESIGNS:
+        with tempfile.TemporaryDirectory() as folder:
+            scores = score_districts(arguments.nation, design, arguments.alone, Path(folder))
+        print(design, scores.round(3).to_string(), sep="\n", end="\n\n", flush=True)
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=list(REPEATS))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", help="models, or designs of districts")
+    parser.add_argument("--districts", action="store_true")
+    parser.add_argument("--nation", default="SWE", help="a population of the panel by cause")
+    parser.add_argument("--alone", type=int, default=20, help="districts to forecast by themselves")
     parser.add_argument("--deaths", type=float, default=500, help="a year, in both sexes together")
     parser.add_argument("--scale", type=int, default=1, help="multiplies the populations")
     arguments = parser.parse_args()
+    if arguments.districts:
+        districts_main(arguments)
+        return
     print(f"{'model':<15}populations  holds truth  its error  holds estimate  width")
-    for name in arguments.models:
+    for name in arguments.names or REPEATS:
         count = REPEATS[name] * arguments.scale
         tasks = [(name, arguments.deaths, 1000 + seed) for seed in range(count)]
         results = np.array(Workers().map(trial, tasks, name))
