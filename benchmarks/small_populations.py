@@ -9,12 +9,14 @@ python benchmarks/small_populations.py --districts [--nation SWE] [--alone 20] [
 
     Each cause's standardised rate ten years on, in 100 districts of 20,000 people. Their true rates
     are a real nation's times a simulated ratio. They are tied to its forecast together, and the
-    first few are also tied one at a time and forecast separately.
+    first few are also tied one at a time and forecast separately. With --known-nation,
+    the nation's future is given, so that only the ratio is scored.
 """
 
 import argparse
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +27,7 @@ import mortdb
 from mortdb.cube import AXES, Cube
 from mortdb.demography.life_table import life_table
 from mortdb.inference.rate_draws import rate_draws
+from mortdb.inference.ratio import fit_ratio, middle_ages
 from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
@@ -46,7 +49,7 @@ DESIGNS = {
     "wandering": Spreads(walk=0.015),
     "diverging": Spreads(trend=0.006),
 }
-YEARS_FITTED, YEARS_AHEAD, DRAWS = 20, 10, 400
+YEARS_FITTED, YEARS_AHEAD, DRAWS = 20, 10, 200
 
 
 def life_expectancy(rate, cube):
@@ -71,12 +74,17 @@ def as_rows(cube: Cube, **values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index).reset_index()
 
 
-def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.DataFrame:
-    """Errors and widths in logs, by way of forecasting and by cause."""
+def last_years(code: str) -> Cube:
+    """A nation's years to fit and to forecast, which end before the pandemic."""
     whole = panel_cubes("causes")[code]
     end = min(whole.years[-1], 2019)
-    origin = end - YEARS_AHEAD
-    nation = between(whole, origin - YEARS_FITTED + 1, end)
+    return between(whole, end - YEARS_AHEAD - YEARS_FITTED + 1, end)
+
+
+def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.DataFrame:
+    """Errors and widths in logs, by way of forecasting and by cause."""
+    whole, nation = panel_cubes("causes")[code], last_years(code)
+    end, origin = nation.years[-1], nation.years[YEARS_FITTED - 1]
     districts, rate = simulate_districts(nation, DESIGNS[design])
     db = mortdb.connect(folder / f"{design}.duckdb")
     for cube in (between(whole, 0, origin), between(districts, 0, origin)):
@@ -86,13 +94,15 @@ def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.Data
     true_db = mortdb.connect(folder / f"{design}-truth.duckdb")
     true_db.load(truth, scheme="six")
     keys, codes = ["population", "sex", "cause"], list(districts.populations)
-    truth = true_db.standardise(population=codes, years=end).set_index(keys).rate.rename("truth")
+    truth = true_db.standardise(population=codes, years=end)
+    truth = truth[truth.sex.isin(nation.sexes) & truth.cause.isin(nation.causes)]
+    truth = truth.set_index(keys).rate.rename("truth")
 
     def forecast(populations: list[str], **options: str) -> pd.DataFrame:
         db.forecast(population=populations, to=end, draws=DRAWS, name="run", **options)
-        rows = db.standardise("run").query("year == @end and sex in @districts.sexes")
+        rows = db.standardise("run")
         db.delete_runs("run")
-        return rows.query("cause in @districts.causes").join(truth, on=keys)
+        return rows[rows.year == end].join(truth, on=keys, how="inner")
 
     db.forecast(population=code, to=end, draws=DRAWS, name="nation")
     ways = {"together": forecast(codes, reference="nation")}
@@ -106,14 +116,41 @@ def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.Data
         width=np.log(rows.upper_95 / rows.lower_95),
     )
     figures = ["error", "in_95", "width"]
-    return rows.pivot_table(figures, "way", "cause", margins=True).stack(0).drop("All").sort_index()
+    by_cause = rows.groupby(["way", "cause"])[figures].mean().stack().unstack("cause")
+    return by_cause.assign(mean=by_cause.mean(axis=1))
+
+
+def score_ratios(code: str, design: str, alone: int) -> pd.DataFrame:
+    """The same figures where the nation's rates are known, for a standard of its last ages."""
+    nation = last_years(code)
+    end = nation.years[-1]
+    districts, rate = simulate_districts(nation, DESIGNS[design])
+    reference, ages = nation.deaths / nation.exposure, middle_ages(nation.ages)
+    standard = nation.exposure[..., -1].sum(axis=(0, 1, 2))
+
+    def scores(places: Sequence[int]) -> list[float]:
+        past = between(districts.part(places), 0, end - YEARS_AHEAD)
+        expected = reference[..., :YEARS_FITTED] * past.exposure
+        ratio = fit_ratio(past.deaths, expected, ages, past.years, past.populations)
+        drawn = ratio.paths(1000, 1).rates(reference[..., -1], ages, end) @ standard
+        errors = np.log(drawn / (rate[places, ..., -1] @ standard))
+        lower, middle, upper = np.quantile(errors, [0.025, 0.5, 0.975], axis=0)
+        return [abs(middle).mean(), np.mean((lower < 0) & (upper > 0)), np.mean(upper - lower)]
+
+    ways = {"together": scores(range(len(rate)))}
+    if alone:
+        ways["one at a time"] = np.mean([scores([x]) for x in range(alone)], axis=0)
+    return pd.DataFrame(ways, ["error", "in_95", "width"]).T
 
 
 def districts_main(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore")
     for design in arguments.names or DESIGNS:
-        with tempfile.TemporaryDirectory() as folder:
-            scores = score_districts(arguments.nation, design, arguments.alone, Path(folder))
+        if arguments.known_nation:
+            scores = score_ratios(arguments.nation, design, arguments.alone)
+        else:
+            with tempfile.TemporaryDirectory() as folder:
+                scores = score_districts(arguments.nation, design, arguments.alone, Path(folder))
         print(design, scores.round(3).to_string(), sep="\n", end="\n\n", flush=True)
 
 
@@ -123,6 +160,7 @@ def main() -> None:
     )
     parser.add_argument("names", nargs="*", help="models, or designs of districts")
     parser.add_argument("--districts", action="store_true")
+    parser.add_argument("--known-nation", action="store_true")
     parser.add_argument("--nation", default="SWE", help="a population of the panel by cause")
     parser.add_argument("--alone", type=int, default=20, help="districts to forecast by themselves")
     parser.add_argument("--deaths", type=float, default=500, help="a year, in both sexes together")
