@@ -34,6 +34,7 @@ from mortdb.reporting.sections.ages import profile_plot
 from mortdb.reporting.sections.comparison import Comparison
 from mortdb.reporting.sections.expectancy import expectancy_plot
 from mortdb.reporting.sections.subject import Series, Subject
+from mortdb.reporting.shown_measures import shown_ages
 
 MOST_NAMED = 3  # populations in a title
 CAUSES_NAMED = 2
@@ -190,7 +191,7 @@ def _first_gain(subject: Subject) -> list[str]:
 def _expectancy_or_rate(subject: Subject) -> Block:
     if subject.measures.expectancy.empty:
         return causes.total_plot(subject)
-    return expectancy_plot(subject, subject.cube.ages[0], _first_scenario(subject))
+    return expectancy_plot(subject, shown_ages(subject.cube)[0], _first_scenario(subject))
 
 
 def _shares_or_ages(subject: Subject, by_age: Track) -> Block:
@@ -240,7 +241,7 @@ def _leading_now(subject: Subject) -> list[str]:
 
 def _latest_expectancy(subject: Subject) -> list[str]:
     """Life expectancy in the last year of each of one population's sexes."""
-    rows, age = subject.measures.expectancy, subject.cube.ages[0]
+    rows, age = subject.measures.expectancy, shown_ages(subject.cube)[0]
     rows = rows[(rows["scenario"] == BASELINE) & (rows["age"] == age)]
     if rows.empty or len(subject.cube.populations) > 1:
         return []
@@ -265,7 +266,7 @@ def _closeness_of_fit(subject: Subject) -> str:
 
 def _population_gaps(subject: Subject) -> list[str]:
     """For each sex, the gap in life expectancy between the highest population and the lowest."""
-    rows, age, said = subject.measures.expectancy, subject.cube.ages[0], []
+    rows, age, said = subject.measures.expectancy, shown_ages(subject.cube)[0], []
     rows = rows[(rows["scenario"] == BASELINE) & (rows["age"] == age)]
     for sex, own in rows.groupby("sex"):
         table = own.pivot(index="year", columns="population", values="expectancy").dropna()
