@@ -57,7 +57,7 @@ def command_line() -> Any:
         *(definitions.scheme, definitions.ratios),
         *(modelling.fit, modelling.compare, modelling.forecast, publish.draws, modelling.backtest),
         experience.experience,
-        *(*measures.measure_commands(), measures.scenario, measures.table),
+        *(*measures.measure_commands(), measures.value, measures.scenario, measures.table),
         *(jobs.batch, publish.report, publish.export, runs.runs, data.compact),
     ):
         root.add_command(each)

@@ -10,7 +10,7 @@ from mortdb.measures.registry import MEASURES
 
 from .commands import Call, VerbCommand, command
 from .formats import Format, FormatOption
-from .output import end_with, say, show_frame, show_notes, show_result, working
+from .output import end_with, say, show_frame, show_notes, show_result, show_table, working
 
 
 def measure_commands() -> list[VerbCommand]:
@@ -47,6 +47,33 @@ def _show_measure(call: Call, *, format: FormatOption = Format.table) -> None:
     show_notes(dict.fromkeys(frame.attrs["notes"]))
     if frame.attrs.get("is_stored", True):
         say(f"Stored in {listed([*measured.tables])}, as the run '{frame['run'].iloc[0]}'.", format)
+    end_with(frame.attrs["findings"], format=format)
+
+
+@command("value", "mortdb.verbs.value:value")
+def value(call: Call, *, format: FormatOption = Format.table) -> None:
+    """Value a scheme's pensions and assurances, from a file of its members.
+
+    The screen shows totals. For each member's value, give --output or --format.
+
+    Example: mortdb value m0 members.csv --interest 0.03 --frequency 12
+    """
+    with working("Valuing"):
+        frame = call()
+    if format is Format.table:
+        for each in frame.attrs["summary"]:
+            typer.echo(each["title"])
+            show_table(each["columns"], each["rows"], n_labels=each["n_labels"])
+            typer.echo()
+    else:
+        show_result(frame, format)
+    show_notes(dict.fromkeys(frame.attrs["notes"]))
+    if frame.attrs.get("is_stored", True):
+        say(f"The totals are stored in valuations, as '{frame.attrs['valuation']}'.", format)
+    if call["output"]:
+        say(f"Wrote each member's value to {call['output']}.", format)
+    elif format is Format.table:
+        say("For each member's value, add --output values.csv or --format csv.", format)
     end_with(frame.attrs["findings"], format=format)
 
 

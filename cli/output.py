@@ -72,12 +72,19 @@ def _rows(frame: pd.DataFrame) -> Iterable[Sequence[Any]]:
         yield [value.tolist() if hasattr(value, "tolist") else value for value in row]
 
 
-def show_table(columns: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 6) -> None:
-    """Print aligned columns. Nothing is cut or wrapped, so the output can be searched."""
+def show_table(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 6, n_labels: int = 0
+) -> None:
+    """Print aligned columns. Nothing is cut or wrapped, so the output can be searched.
+
+    With `n_labels`, the columns after so many are figures, even if they are formatted already.
+    """
     lines = [list(columns), *([_format_cell(value, digits) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     is_text = [any(isinstance(row[i], str) for row in rows) for i in range(len(columns))]
+    if n_labels:
+        is_text = [place < n_labels for place in range(len(columns))]
     for line in lines:
         cells = zip(line, widths, is_text, strict=True)
         padded = (cell.ljust(width) if left else cell.rjust(width) for cell, width, left in cells)

@@ -26,6 +26,7 @@ from mortdb.verbs.runs import delete_runs, open_run, posterior, runs
 from mortdb.verbs.scenario import scenario
 from mortdb.verbs.scheme import add_scheme, delete_scheme, schemes, show_scheme
 from mortdb.verbs.table import table, write_table
+from mortdb.verbs.value import value
 
 if TYPE_CHECKING:
     from mortdb.measures.annuity import Annuity
@@ -65,6 +66,7 @@ class Database(Store):
     table = table
     write_table = write_table
     scenario = scenario
+    value = value
     batch = batch
     atlas = atlas
     report = report

@@ -85,6 +85,13 @@ BY_ROWS = (
         "value",
         "year",
     ),
+    Kind("valuations", "valuations", "concat('''', valuation, '''')", "value"),
+    Kind(
+        "valuation_changes",
+        "valuation_changes, which only valuing again renews",
+        "concat('''', valuation, ''' under ''', scenario, '''')",
+        "change",
+    ),
     Kind("atlas", "its place in the atlas", "concat('of scheme ', scheme)"),
 )
 

@@ -75,7 +75,14 @@ MEASURES = {
     ),
 }
 
+# `value` has a verb of its own, since its members are never kept, and so it cannot be made again.
+VALUATION_TABLES = (
+    *("valuations", "valuation_risks", "valuation_benefits", "valuation_causes"),
+    *("valuation_cash_flows", "valuation_changes", "valuation_shocks"),
+)
+
 
 def measure_tables() -> list[str]:
     """Every table in which a measure stores rows."""
-    return [x for each in MEASURES.values() for x in (*each.measure.tables, *each.more_tables)]
+    own = (x for each in MEASURES.values() for x in (*each.measure.tables, *each.more_tables))
+    return [*own, *VALUATION_TABLES]

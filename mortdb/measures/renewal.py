@@ -88,6 +88,9 @@ def renew(timeline: Timeline, work: StoredWork) -> tuple[Tables, list[Note]]:
     made: list[_Made] = []
     notes = []
     for place, command in enumerate(work.commands):
+        if command.verb == "value":
+            notes.append(_valuation_lost(command, timeline.run.name))
+            continue
         try:
             if command.verb != "scenario":
                 new = _measured(subject, command)
@@ -108,7 +111,16 @@ def renew(timeline: Timeline, work: StoredWork) -> tuple[Tables, list[Note]]:
 
 
 def _is_renewed(command: Command) -> bool:
-    return command.verb == "scenario" or command.verb in MEASURES
+    return command.verb in ("scenario", "value", *MEASURES)
+
+
+def _valuation_lost(command: Command, run: str) -> Note:
+    """Its members were not kept, and its figures must not outlive the forecast that gave them."""
+    text = (
+        "A valuation rested on the earlier forecast, and is deleted, as its members are not kept."
+    )
+    advice = f"Make it again: {command.for_shell(run)}"
+    return Note("results_lost", text, advice, is_caution=True, is_for_reader=False)
 
 
 def _for_run(scenario: Scenario, run: Run) -> Scenario:

@@ -17,6 +17,7 @@ from mortdb.reporting.sections.expectancy import expectancy_section, scenario_se
 from mortdb.reporting.sections.leads import lead_of
 from mortdb.reporting.sections.method import method_section
 from mortdb.reporting.sections.subject import MOST_POPULATIONS, Subject, for_readers
+from mortdb.reporting.sections.valuation import valuation_section
 from mortdb.reporting.shown_measures import shown_measures
 from mortdb.reporting.templating import render
 
@@ -44,6 +45,7 @@ def page_of(subject: Subject) -> str:
     lead = lead_of(subject, by_age)
     sections = [
         lead.section,
+        valuation_section(subject),
         cause_section(subject),
         age_section(subject, by_age),
         expectancy_section(subject),

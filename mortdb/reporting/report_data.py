@@ -18,7 +18,7 @@ from mortdb.database.titles import read_titles
 from mortdb.demography.scenarios import Scenario
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.measures.measure import Measure
-from mortdb.measures.registry import MEASURES
+from mortdb.measures.registry import MEASURES, VALUATION_TABLES
 from mortdb.measures.standardise import RateRatios
 from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
@@ -39,6 +39,7 @@ STORED = (
     *("projected_deaths", "projected_death_totals", "death_changes", "deaths_delayed"),
     *("projected_deaths_both_sexes", "projected_death_totals_both_sexes"),
     *("deaths_delayed_both_sexes", "reference_ratio_totals"),
+    *VALUATION_TABLES,
 )
 _FIRST_ORIGIN = "origin = (select min(origin) from backtests where run = $run)"
 # Further rows of the run, each as a query that still lacks its last condition.

@@ -34,6 +34,7 @@ from mortdb.reporting.sections.ages import profile_plot
 from mortdb.reporting.sections.comparison import Comparison
 from mortdb.reporting.sections.expectancy import expectancy_plot
 from mortdb.reporting.sections.subject import Series, Subject
+from mortdb.reporting.sections.valuation import valuation_findings
 from mortdb.reporting.shown_measures import shown_ages
 
 MOST_NAMED = 3  # populations in a title
@@ -65,13 +66,14 @@ def lead_of(subject: Subject, by_age: Track) -> Lead:
 
 
 def _forecast(subject: Subject, by_age: Track) -> Lead:
-    findings = [*_outlooks(subject), *_first_gain(subject)]
+    findings = [*valuation_findings(subject), *_outlooks(subject), *_first_gain(subject)]
     charts = [_expectancy_or_rate(subject), _shares_or_ages(subject, by_age)]
     return Lead("Forecast", _title(subject, _period(subject)), findings, charts)
 
 
 def _beside_reference(subject: Subject, comparison: Comparison) -> Lead:
-    findings, ratio = comparison.findings(), comparison.ratio_plot()
+    findings = [*comparison.findings(), *valuation_findings(subject)]
+    ratio = comparison.ratio_plot()
     populations = comparison.whole.cube.populations
     if len(populations) > MOST_SERIES:
         charts = [comparison.funnel_plot(), ratio]
