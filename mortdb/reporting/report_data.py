@@ -108,7 +108,8 @@ def read_report_data(
             shown = replace(run, fitted_model=model.part(sorted(largest.tolist())))
     for table in {*STORED, *(each.reported_table() for each in stored_measures())}:
         sql = f"from {table} where run = ? and ?"
-        if shown is not run and "population" in connection.table(table).columns:
+        is_narrowed = shown is not run and table not in VALUATION_TABLES
+        if is_narrowed and "population" in connection.table(table).columns:
             sql += f" and (population is null or population in {literals(shown.cube.populations)})"
         tables[table] = connection.execute(sql, [run.name, is_stored]).df()
     for name, sql in _SELECTED.items():
