@@ -43,8 +43,8 @@ def _order_of(columns: Columns, roles: Sequence[str]) -> str:
         texts, codes = columns.texts(role)
         found = (_YEAR_LAST.fullmatch(_TIME.sub("", each)) for each in texts)
         first, second = np.array([(int(x[1]), int(x[2])) if x else (0, 0) for x in found])[codes].T
-        counts["dmy"] += np.count_nonzero(first > 12)
-        counts["mdy"] += np.count_nonzero(second > 12)
+        counts["dmy"] += int((first > 12).sum())
+        counts["mdy"] += int((second > 12).sum())
         if stated := re.search(r"(dd\W?mm)|mm\W?dd\W?yy", columns.heading(role).casefold()):
             return "dmy" if stated[1] else "mdy"
         if doubtful is None and (first != second).any():

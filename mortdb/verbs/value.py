@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from os import PathLike
 from pathlib import Path
@@ -38,7 +38,6 @@ from mortdb.reporting.findings.valuation import (
     valuation_sentences,
     valuation_tables,
 )
-from mortdb.selection import Names
 from mortdb.validation import require_between, require_choice
 from mortdb.verbs.measure import MeasureInput, RequiredRun, read_measure_input
 from mortdb.wording import flag
@@ -108,7 +107,8 @@ def value(
         ),
     ] = None,
     ignore: Annotated[
-        Names, Option("A column that has no bearing on the value.", "HEADING", heading=FILE)
+        str | Sequence[str],
+        Option("A column that has no bearing on the value.", "HEADING", heading=FILE),
     ] = (),
     date_order: Annotated[
         str | None,
