@@ -5,18 +5,21 @@ python benchmarks/small_populations.py [--deaths 500] [--scale 1] [MODEL ...]
     How often each model's 95% interval for fitted life expectancy holds the truth and the estimate,
     with 500 deaths a year. A figure counts both sexes and every year.
 
-python benchmarks/small_populations.py --districts [--nation SWE] [--alone 20] [DESIGN ...]
+python benchmarks/small_populations.py --districts [--nations real] [--alone 4] [DESIGN ...]
 
-    Each cause's standardised rate ten years on, in 100 districts of 20,000 people. Their true rates
-    are a real nation's times a simulated ratio. They are tied to its forecast together, and the
-    first few are also tied one at a time and forecast separately. With --known-nation,
-    the nation's future is given, so that only the ratio is scored.
+    Each cause's standardised rate ten years on, in 100 districts of 20,000 people in each of
+    several nations. Their true rates are the nation's times a simulated ratio. They are tied to its
+    forecast together, and the first few are also forecast separately. A nation's districts share
+    one outcome of its error, so the figures are pooled over nations: `real` ones from the panel, or
+    simulated ones whose trends are `straight` or `wandering`. With --known-nation, Sweden's future
+    is given, so that only the ratio is scored.
 """
 
 import argparse
 import tempfile
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +35,7 @@ from mortdb.inference.registry import find_model
 from mortdb.models.options import FitOptions
 from mortdb.parallel import Workers
 from mortdb.runs.timeline import FITTED_DRAWS
-from mortdb.simulation.districts import Spreads, simulate_districts
+from mortdb.simulation.districts import Spreads, simulate_districts, simulate_nation
 from mortdb.simulation.small_population import simulate_small_population
 
 # The number of populations for each model: fewer where a fit is slow.
@@ -50,6 +53,8 @@ DESIGNS = {
     "diverging": Spreads(trend=0.006),
 }
 YEARS_FITTED, YEARS_AHEAD, DRAWS = 20, 10, 200
+REAL_NATIONS = ("SWE", "NLD", "JPN", "USA", "FRA", "ITA", "NZL", "POL")
+SIMULATED_NATIONS = 4
 
 
 def life_expectancy(rate, cube):
@@ -74,55 +79,75 @@ def as_rows(cube: Cube, **values: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index).reset_index()
 
 
-def last_years(code: str) -> Cube:
+def last_years(whole: Cube) -> Cube:
     """A nation's years to fit and to forecast, which end before the pandemic."""
-    whole = panel_cubes("causes")[code]
     end = min(whole.years[-1], 2019)
     return between(whole, end - YEARS_AHEAD - YEARS_FITTED + 1, end)
 
 
-def score_districts(code: str, design: str, alone: int, folder: Path) -> pd.DataFrame:
-    """Errors and widths in logs, by way of forecasting and by cause."""
-    whole, nation = panel_cubes("causes")[code], last_years(code)
+def nations(kind: str) -> list[tuple[Cube, Cube]]:
+    """Each nation's data, and the same with the deaths that its true rates give."""
+    if kind == "real":
+        return [(panel_cubes("causes")[code],) * 2 for code in REAL_NATIONS]
+    made = (simulate_nation(seed, kind == "straight") for seed in range(SIMULATED_NATIONS))
+    return [(cube, replace(cube, deaths=rate * cube.exposure)) for cube, rate in made]
+
+
+def score_districts(
+    data: Cube, true: Cube, design: str, alone: int, seed: int, method: str = "calibrated"
+) -> pd.DataFrame:
+    """The forecasts of one nation and of its districts, each beside its truth."""
+    nation = last_years(true)
     end, origin = nation.years[-1], nation.years[YEARS_FITTED - 1]
-    districts, rate = simulate_districts(nation, DESIGNS[design])
-    db = mortdb.connect(folder / f"{design}.duckdb")
-    for cube in (between(whole, 0, origin), between(districts, 0, origin)):
-        db.load(as_rows(cube, deaths=cube.deaths, exposure=cube.exposure), scheme="six")
-    # The truth is standardised as the forecasts are, from so many people that chance plays no part.
-    truth = as_rows(districts, deaths=1e9 * rate, exposure=1e9).query("year == @end")
-    true_db = mortdb.connect(folder / f"{design}-truth.duckdb")
-    true_db.load(truth, scheme="six")
+    districts, rate = simulate_districts(nation, DESIGNS[design], seed=seed)
     keys, codes = ["population", "sex", "cause"], list(districts.populations)
-    truth = true_db.standardise(population=codes, years=end)
-    truth = truth[truth.sex.isin(nation.sexes) & truth.cause.isin(nation.causes)]
-    truth = truth.set_index(keys).rate.rename("truth")
+    past = (between(each, 0, origin) for each in (data, districts))
+    # The truth is standardised as the forecasts are, from so many people that chance plays no part.
+    rates = (nation, nation.deaths / nation.exposure), (districts, rate)
+    truth = pd.concat(as_rows(cube, deaths=1e9 * each, exposure=1e9) for cube, each in rates)
+    with tempfile.TemporaryDirectory() as folder:
+        db, true_db = (mortdb.connect(Path(folder, x)) for x in ("data.duckdb", "truth.duckdb"))
+        db.load(
+            pd.concat(as_rows(x, deaths=x.deaths, exposure=x.exposure) for x in past), scheme="six"
+        )
+        true_db.load(truth[truth.year == end], scheme="six")
+        truth = true_db.standardise(population=[*nation.populations, *codes], years=end)
+        truth = truth.set_index(keys).rate.rename("truth")
 
-    def forecast(populations: list[str], **options: str) -> pd.DataFrame:
-        db.forecast(population=populations, to=end, draws=DRAWS, name="run", **options)
-        rows = db.standardise("run")
-        db.delete_runs("run")
-        return rows[rows.year == end].join(truth, on=keys, how="inner")
+        def forecast(name: str, populations: Sequence[str], **options: str) -> pd.DataFrame:
+            db.forecast(population=list(populations), to=end, draws=DRAWS, name=name, **options)
+            rows = db.standardise(name)
+            return rows[rows.year == end].join(truth, on=keys, how="inner")
 
-    db.forecast(population=code, to=end, draws=DRAWS, name="nation")
-    ways = {"together": forecast(codes, reference="nation")}
-    if alone:
-        ways["one at a time"] = pd.concat(forecast([x], reference="nation") for x in codes[:alone])
-        ways["separate"] = pd.concat(forecast([x]) for x in codes[:alone])
-    rows = pd.concat(ways, names=["way"])
-    rows = rows.assign(
-        error=np.log(rows.rate / rows.truth).abs(),
-        in_95=rows.truth.between(rows.lower_95, rows.upper_95),
-        width=np.log(rows.upper_95 / rows.lower_95),
-    )
-    figures = ["error", "in_95", "width"]
-    by_cause = rows.groupby(["way", "cause"])[figures].mean().stack().unstack("cause")
-    return by_cause.assign(mean=by_cause.mean(axis=1))
+        ways = [
+            forecast("nation", nation.populations, method=method).assign(way="nation"),
+            forecast("tied", codes, reference="nation").assign(way="tied"),
+            *(forecast(code, [code]).assign(way="separate") for code in codes[:alone]),
+        ]
+    return pd.concat(ways).assign(nation=nation.populations[0])
 
 
-def score_ratios(code: str, design: str, alone: int) -> pd.DataFrame:
+def by_cause(rows: pd.DataFrame) -> pd.DataFrame:
+    """Errors, biases and widths in logs, and the share of outcomes in the 95% interval."""
+    bias = np.log(rows.rate / rows.truth)
+    figures = {
+        "error": bias.abs(),
+        "bias": bias,
+        "in_95": rows.truth.between(rows.lower_95, rows.upper_95),
+        "width": np.log(rows.upper_95 / rows.lower_95),
+    }
+    table = rows.assign(**figures).groupby(["way", "cause"])[[*figures]].mean().stack()
+    table = table.unstack("cause").assign(mean=lambda each: each.mean(axis=1))
+    if "separate" in table.index:
+        table.loc[("tied", "over separate"), :] = (
+            table.loc["tied", "error"] / table.loc["separate", "error"]
+        )
+    return table
+
+
+def score_ratios(design: str, alone: int) -> pd.DataFrame:
     """The same figures where the nation's rates are known, for a standard of its last ages."""
-    nation = last_years(code)
+    nation = last_years(panel_cubes("causes")["SWE"])
     end = nation.years[-1]
     districts, rate = simulate_districts(nation, DESIGNS[design])
     reference, ages = nation.deaths / nation.exposure, middle_ages(nation.ages)
@@ -147,10 +172,14 @@ def districts_main(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore")
     for design in arguments.names or DESIGNS:
         if arguments.known_nation:
-            scores = score_ratios(arguments.nation, design, arguments.alone)
+            scores = score_ratios(design, arguments.alone)
         else:
-            with tempfile.TemporaryDirectory() as folder:
-                scores = score_districts(arguments.nation, design, arguments.alone, Path(folder))
+            each = enumerate(nations(arguments.nations), 1)
+            rows = [
+                score_districts(*pair, design, arguments.alone, seed, arguments.method)
+                for seed, pair in each
+            ]
+            scores = by_cause(pd.concat(rows, ignore_index=True))
         print(design, scores.round(3).to_string(), sep="\n", end="\n\n", flush=True)
 
 
@@ -161,8 +190,9 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="models, or designs of districts")
     parser.add_argument("--districts", action="store_true")
     parser.add_argument("--known-nation", action="store_true")
-    parser.add_argument("--nation", default="SWE", help="a population of the panel by cause")
-    parser.add_argument("--alone", type=int, default=20, help="districts to forecast by themselves")
+    parser.add_argument("--nations", default="real", choices=("real", "straight", "wandering"))
+    parser.add_argument("--method", default="calibrated", help="of the nations' forecasts")
+    parser.add_argument("--alone", type=int, default=4, help="districts to forecast by themselves")
     parser.add_argument("--deaths", type=float, default=500, help="a year, in both sexes together")
     parser.add_argument("--scale", type=int, default=1, help="multiplies the populations")
     arguments = parser.parse_args()

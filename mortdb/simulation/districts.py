@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.cube import Cube, Floats
+from mortdb.simulation.countries import DISEASES, YEARS, simulate_country
+from mortdb.simulation.small_population import AGES
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,25 @@ class Spreads:
     age_slope: float = 0  # from age 70 to 100, and the reverse to 40
     walk: float = 0  # a year, for each district and again for each of its causes
     trend: float = 0  # the same, but in one direction
+
+
+def simulate_nation(seed: int, is_straight: bool = False) -> tuple[Cube, Floats]:
+    """A simulated country by the six causes and in age groups, and its true rates.
+
+    Each cause's trend is a random walk with drift, or else the straight line through its log rates.
+    """
+    country = simulate_country(0, seed)
+    causes, cause_of = np.unique([disease.cause for disease in DISEASES], return_inverse=True)
+    single = np.stack([country.rates[:, cause_of == x].sum(axis=1) for x in range(len(causes))], 1)
+    people = country.exposure[None, :, None]
+    expected, exposure = (np.add.reduceat(each, AGES, axis=3) for each in (single * people, people))
+    rate = expected / exposure
+    if is_straight:
+        line = np.vander(np.subtract(YEARS, np.mean(YEARS)), 2)
+        rate = np.exp(np.log(rate) @ line @ np.linalg.pinv(line))
+    deaths = np.random.default_rng(seed).poisson(rate * exposure).astype(float)
+    labels = (("female", "male"), tuple(causes.tolist()), AGES, tuple(YEARS))
+    return Cube(("SIM",), *labels, deaths, exposure), rate
 
 
 def simulate_districts(
