@@ -50,6 +50,7 @@ class Decomposition(OnLifeTables):
     recodings: Recodings = field(default=NO_RECODINGS, repr=False, compare=False)
 
     tables = ("decompositions",)
+    sums_ages = True
     keys = KEYS
     picks = MappingProxyType({"years": "between", "population": "populations", "sex": "sexes"})
 

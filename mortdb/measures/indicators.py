@@ -81,6 +81,7 @@ class Indicators(Measure):
     ] = None
 
     tables = ("indicators", "years_of_life_lost")
+    sums_ages = True
     keys = ("indicator",)
     has_scenarios = True
 
@@ -110,6 +111,7 @@ class Indicators(Measure):
 
     def prepared(self, subject: Subject) -> Measure:
         """An indicator that the data cannot give is an error if asked for, and else a note."""
+        subject = replace(subject, timeline=subject.timeline.at_observed_ages())
         timeline, cube = subject.timeline, subject.run.cube
         asked = set(parse_names(self.indicator))
         wanted = set(asked or INDICATORS)

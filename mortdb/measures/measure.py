@@ -116,6 +116,7 @@ class Measure:
     needs_all_causes: ClassVar[bool] = True  # if not, it can use data that have only a few causes
     needs_run: ClassVar[bool] = False  # if so, it takes no selection of observed data
     needs_projections: ClassVar[bool] = False  # if so, its subject has those of the database
+    sums_ages: ClassVar[bool] = False  # if so, it leaves out ages below a tied run's own data
     # Keywords of the selection that pick from within a run, each with the field that receives it.
     picks: ClassVar[Mapping[str, str]] = {}
 
@@ -323,6 +324,11 @@ def _rows(
     scenarios: Sequence[Scenario],
     progress: Progress = no_progress,
 ) -> Tables:
+    summing = [each for each in measures if each.sums_ages]
+    if summing and (observed := timeline.at_observed_ages()) is not timeline:
+        rest = [each for each in measures if not each.sums_ages]
+        of_rest = _rows(timeline, rest, scenarios, progress) if rest else {}
+        return of_rest | _rows(observed, summing, scenarios, progress)
     if timeline.forecast is None and len(measures) > 1:
         # One measure may need the default forecast, which must not smooth the past of the others.
         later = [x for x in measures if max(x.years(timeline), default=0) > timeline.years[-1]]

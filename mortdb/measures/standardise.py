@@ -33,6 +33,7 @@ from mortdb.errors import SelectionError
 from mortdb.files import resource_folder
 from mortdb.forecasting.intervals import quantiles
 from mortdb.measures.measure import Columns, Measure, Shown, Subject, Tables, Tally, some_years
+from mortdb.models.exposure import first_exposed_age
 from mortdb.notes import Note
 from mortdb.options import Option
 from mortdb.reporting.findings.leading import leading_sentences
@@ -141,6 +142,7 @@ class StandardisedRates(OnStandard):
     tables: ClassVar[tuple[str, ...]] = ("standardised_rates", "standardised_totals")
     keys: ClassVar[tuple[str, ...]] = ("standard",)
     needs_all_causes = False
+    sums_ages = True
 
     def prepared(self, subject: Subject) -> Measure:
         if ages := self._truncated_ages(subject.run.cube):
@@ -222,8 +224,11 @@ class StandardisedRates(OnStandard):
     def of_estimates(self, cube: Cube, rate: Floats) -> Floats:
         """Standardise rates that are shaped as the cube, to [population, sex, cause, year].
 
-        Unlike a pass, it refuses no gap in the ages: such a year is NaN.
+        Unlike a pass, it refuses no gap in the ages: such a year is NaN. It starts at the
+        first age that has people.
         """
+        cube = cube.select(ages=(first_exposed_age(cube), cube.ages[-1]))
+        rate = rate[..., -len(cube.ages) :, :]
         weights = age_weights(cube, self.label_and_people[1])[:, :, 0]
         by_year = [
             standardised_rates(rate[None, ..., place], weights[..., place])[0]

@@ -117,6 +117,10 @@ class FittedModel(ABC):
         """The model without the younger ages at which it only borrows its reference's rates."""
         return self
 
+    def with_reference_sexes(self) -> FittedModel:
+        """The model with its reference's own rates for a sex of which it has no data."""
+        return self
+
     @abstractmethod
     def estimates(self) -> Sequence[Estimates]:
         """Every parameter, as its paper reports it."""

@@ -91,7 +91,21 @@ class FittedRelative(FittedModel):
 
     def at_observed_ages(self) -> FittedRelative:
         ages = self.first_observed_age, self.cube.ages[-1]
+        if ages[0] == self.cube.ages[0]:
+            return self
         return replace(self, cube=self.cube.select(ages=ages))
+
+    def with_reference_sexes(self) -> FittedRelative:
+        own, sexes = self.cube, self.reference.run.cube.sexes
+        if len(own.sexes) == len(sexes):
+            return self
+        deaths, exposure = (
+            np.where(np.isin(sexes, own.sexes)[:, None, None, None], each, np.nan)
+            for each in (own.deaths, own.exposure)
+        )
+        labels = (own.populations, sexes, own.causes, own.ages, own.years)
+        groups: dict[str, Any] = {"wider_groups": own.wider_groups, "chapters": own.chapters}
+        return replace(self, cube=Cube(*labels, deaths, exposure, own.last_age, **groups))
 
     def part(self, places: Sequence[int]) -> FittedRelative:
         return replace(
@@ -126,7 +140,13 @@ class FittedRelative(FittedModel):
     def filled_rates(self) -> Floats:
         """The central rates in every year, even where the reference has a gap."""
         ratio = self.ratio.central(self.mean_ages, self.cube.years)[:, :, self.ratio_causes]
-        return np.asarray(self.own_cells(self.central.rate) * ratio)
+        reference = self.own_cells(self.central.rate)
+        return np.where(self.has_ratio[:, None, None, None], reference * ratio, reference)
+
+    @cached_property
+    def has_ratio(self) -> Mask:
+        """For each sex, whether it has data. One that has none keeps the reference's rates."""
+        return np.isin(self.cube.sexes, self.data.sexes)
 
     def known_cells(self) -> tuple[Mask, Mask]:
         """The reference's cells that have a figure, and those of them that are placeholders."""
@@ -293,11 +313,15 @@ class Relative(TiedMethod):
         if count not in self._ratios:
             self._ratios[count] = model.ratio.paths(count, self._seed)
         paths, reference = self._ratios[count], model.own_cells(reference, 1)
+        own = reference if model.has_ratio.all() else reference[:, :, model.has_ratio]
         if isinstance(model.ratio_causes, slice):
-            return np.asarray(paths.rates(reference, model.mean_ages, year))
-        ones = np.ones((1, 1, *model.data.shape[1:3], len(model.cube.ages)), np.float32)
-        ratio = paths.rates(ones, model.mean_ages, year)
-        return np.asarray(reference * ratio[:, :, :, model.ratio_causes])
+            rate = paths.rates(own, model.mean_ages, year)
+        else:
+            ones = np.ones((1, 1, *model.data.shape[1:3], len(model.cube.ages)), np.float32)
+            rate = own * paths.rates(ones, model.mean_ages, year)[:, :, :, model.ratio_causes]
+        if own is reference:
+            return rate
+        return np.where(model.has_ratio[:, None, None], rate, reference)
 
     def _rates(self, rate: Floats) -> Rates:
         if len((self.model.whole or self.model).cube.populations) <= MOST_DOUBLED:

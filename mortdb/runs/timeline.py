@@ -28,7 +28,7 @@ from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.forecasting.versions import is_reproduced
 from mortdb.inference.rate_draws import rate_draws
 from mortdb.models.observed import ObservedRates
-from mortdb.models.protocol import Rates
+from mortdb.models.protocol import FittedModel, Rates
 from mortdb.notes import Note
 from mortdb.runs.age_changes import SingleAgeTargets, shocked
 from mortdb.runs.closing import Closing
@@ -194,6 +194,19 @@ class Timeline:
     def closing(self) -> Closing:
         """The closure of the oldest ages."""
         return Closing(self.run.fitted_model)
+
+    def at_observed_ages(self) -> Timeline:
+        """The same paths, without the younger ages at which a run only borrows its rates."""
+        return self._of_model(self.run.fitted_model.at_observed_ages())
+
+    def with_reference_sexes(self) -> Timeline:
+        """The same paths, and the reference's own for a sex that the run lacks."""
+        is_summed = self.forecast and self.forecast.sum_to_reference
+        return self if is_summed else self._of_model(self.run.fitted_model.with_reference_sexes())
+
+    def _of_model(self, model: FittedModel) -> Timeline:
+        is_same = model is self.run.fitted_model
+        return self if is_same else replace(self, run=replace(self.run, fitted_model=model))
 
     def extended_to(self, year: int) -> Timeline:
         """The same paths, forecast at least to `year`. A model with no trend is not extended."""

@@ -142,6 +142,8 @@ def make_measure(
     if run is not None:
         selected = {key: value for key, value in selected.items() if key not in kind.picks}
     source = read_measure_input(store, run, selected, name, needs_all_causes=kind.needs_all_causes)
+    if kind.sums_ages:
+        source.timeline = source.timeline.at_observed_ages()
     if kind.needs_run:
         source.run.selection.require_unpooled(source.run.name, "for this measure")
     if run is None and source.run.selection.is_pooled:

@@ -31,7 +31,7 @@ from mortdb.runs.fitting import readable_name
 from mortdb.runs.reference import Reference
 from mortdb.runs.relative import fit_relative
 from mortdb.runs.run import Run, name_of
-from mortdb.selection import DEFAULT_SCHEME, Selection, SelectionOptions, describe_years
+from mortdb.selection import COMBINED, DEFAULT_SCHEME, Selection, SelectionOptions, describe_years
 from mortdb.validation import require_choice
 from mortdb.verbs.default_fit import (
     borrowing_advice,
@@ -217,9 +217,15 @@ def _require_sexes(selection: Selection, reference: Reference) -> None:
     if lacking := [sex for sex in selection.sexes if sex not in held]:
         shared = [sex for sex in selection.sexes if sex in held]
         cure = f"Choose {flag('--sex', shared[0])}, or" if shared else "Load the data by sex, or"
+        other = f"give a {flag('--reference')} that has them"
+        if lacking == [COMBINED]:  # a model is never fitted to the sum of sexes that are held apart
+            other = (
+                "load the reference's deaths and people summed over the sexes, with the sex "
+                f"'both' and a new code, and give that code to {flag('--reference')}"
+            )
         raise SelectionError(
             f"The reference '{reference.name}' has only {' and '.join(held)} rates, and these data "
-            f"need {lacking[0]} ones. {cure} give a {flag('--reference')} that has them."
+            f"need {lacking[0]} ones. {cure} {other}."
         )
 
 

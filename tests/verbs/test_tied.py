@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import mortdb
+from mortdb.demography.scenarios import Scenario
 from mortdb.errors import MortdbError
+from mortdb.runs.ungrouping import single_year_rates
+from mortdb.verbs.measure import read_measure_input
 from mortdb.verbs.tied import read_comparison
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortdb.MortdbWarning")
@@ -92,6 +95,42 @@ def test_adults_alone_value_a_deferred_member_but_give_no_expectancy_at_birth(db
     assert db.lifetable("scheme").age.min() == 60
     own, nation = (db.annuity(x, age=45, year=2015, interest=0.03) for x in ("scheme", "nation"))
     assert 1.01 < own.value.item() / nation.value[nation.sex == "male"].item() < 1.06
+
+
+def test_sums_over_ages_keep_to_those_with_data(db):
+    rates = db.standardise("scheme", standard={0: 9, 60: 1, 65: 0}).query("year == 2010")
+    data = simulated("scheme", [60, 65], [2010], 1e6, 0.8).iloc[0]
+    assert rates.rate.sum() == pytest.approx(data.deaths / data.exposure, rel=0.03)
+    assert db.decompose("scheme", years="2008-2012").age.min() == 60
+    found = db.indicators("scheme")
+    assert any("under age 60" in note.text for note in found.attrs["notes"])
+
+
+@pytest.mark.slow
+def test_data_of_both_sexes_together_follow_the_cure(db):
+    both = ("female", "male")
+    rows = [
+        simulated("mixed", GROUPS, [2014], 1e6, 0.9, both),
+        simulated("whole", GROUPS, range(2005, 2015), 1e6, 1, both),
+    ]
+    rows = pd.concat(rows).groupby(["population", "year", "age"], as_index=False).sum()
+    db.load(rows.assign(sex="both"), simulated=True)
+    with pytest.raises(MortdbError, match="summed over the sexes"):
+        db.forecast(population="mixed", reference="nation", **FORECAST)
+    db.forecast(population="mixed", reference="whole", name="mixed", **FORECAST)
+    ratios = db.query("from reference_ratio_totals where run = 'mixed' and age = 70")
+    assert ratios.ratio.item() == pytest.approx(0.9, abs=0.01)
+
+
+def test_a_sex_without_data_can_take_the_references_own_paths(db):
+    def closed(timeline):
+        [(_, [draws])] = timeline.draws_by_year([2018], [Scenario()], {2018})
+        return single_year_rates(draws, timeline.run.cube.ages, range(60, 111))
+
+    own, nation = (read_measure_input(db, run, {}).timeline for run in ("scheme", "nation"))
+    both, men, national = map(closed, (own.with_reference_sexes(), own, nation))
+    np.testing.assert_allclose(both[:, :, 0], national[:, :, 0], rtol=1e-5)
+    np.testing.assert_allclose(both[:, :, 1], men[:, :, 0], rtol=1e-5)
 
 
 def test_deaths_are_counted_at_the_ages_that_have_people(db):
