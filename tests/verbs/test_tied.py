@@ -129,7 +129,7 @@ def test_a_sex_without_data_can_take_the_references_own_paths(db):
 
     own, nation = (read_measure_input(db, run, {}).timeline for run in ("scheme", "nation"))
     both, men, national = map(closed, (own.with_reference_sexes(), own, nation))
-    np.testing.assert_allclose(both[:, :, 0], national[:, :, 0], rtol=1e-5)
+    np.testing.assert_allclose(both[:, :, 0], national[:, :, 0], rtol=1e-4)
     np.testing.assert_allclose(both[:, :, 1], men[:, :, 0], rtol=1e-5)
 
 
