@@ -143,6 +143,7 @@ def value(
     yields = None if curve is None else read_curve(curve)
     source = read_measure_input(store, run, {})
     source.run.selection.require_unpooled(source.run.name, "for a valuation")
+    own_sexes, source.timeline = source.run.cube.sexes, source.timeline.with_reference_sexes()
     code, day = _population(source, population), _day(date, year, source.run.cube.years[-1] + 1)
     reading: dict[str, Any] = {
         "columns": columns,
@@ -160,6 +161,8 @@ def value(
         year=day.year + (day.month > 6),  # the paths run from one 1 January to the next
         closure=closure,
     )
+    used = [source.run.cube.sexes[place] for place in measure.scheme.sexes]
+    notes = [*file.notes, *(_borrowed(sex, source) for sex in used if sex not in own_sexes)]
     with guarding(store, named=target) if target else nullcontext():
         tables = measure_all(source.timeline, [measure], measure.scenarios(source))
         rows = tables.pop(MEMBERS)
@@ -178,14 +181,14 @@ def value(
     }
     arguments |= reading | {"name": name, "store_personal": store_personal}
     arguments = {key: x for key, x in arguments.items() if x != _default(key) and x != []}
-    assumed = " ".join(each.text for each in file.notes if each.is_for_reader) or None
+    assumed = " ".join(each.text for each in notes if each.is_for_reader) or None
     tables["valuations"] = tables["valuations"].assign(
         **terms, population=code, date=pd.Timestamp(day), assumptions=assumed
     )
     tables["valuation_cash_flows"]["year"] += day.year - measure.year
     name = name or _default_name(arguments)
-    source.timeline.notes.extend(file.notes)
-    source.timeline.cautions.extend(each for each in file.notes if each.is_caution)
+    source.timeline.notes.extend(notes)
+    source.timeline.cautions.extend(each for each in notes if each.is_caution)
     _store(source, name, tables, None if store_personal else rows, Command("value", arguments))
 
     findings = [*valuation_sentences(tables, source.names), terms_sentence(tables)]
@@ -198,6 +201,14 @@ def value(
         summary=[vars(each) for each in valuation_tables(tables, source.names) if each],
     )
     return frame
+
+
+def _borrowed(sex: str, source: MeasureInput) -> Note:
+    text = (
+        f"The run has no {sex} data, so {sex} spouses and members have the rates of its reference "
+        f"'{source.run.fitted_model.reference_name}', with no ratio."
+    )
+    return Note("sex_from_reference", text, is_caution=True)
 
 
 def _default(keyword: str) -> Any:

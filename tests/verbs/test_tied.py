@@ -133,6 +133,16 @@ def test_a_sex_without_data_can_take_the_references_own_paths(db):
     np.testing.assert_allclose(both[:, :, 1], men[:, :, 0], rtol=1e-5)
 
 
+def test_a_widow_is_valued_on_the_references_rates(db):
+    members = pd.DataFrame({"id": [1, 2], "sex": ["male", "female"], "age": 70, "pension": 1})
+    members = members.assign(spouse_fraction=[0.5, 0], spouse_age=67)
+    own, nation = (db.value(run, members, interest=0.03, year=2015) for run in ("scheme", "nation"))
+    assert own.value[1] == pytest.approx(nation.value[1], rel=1e-3)
+    assert own.pension_value[0] > nation.pension_value[0]
+    assert 0 < own.spouse_pension_value[0] < nation.spouse_pension_value[0]
+    assert "sex_from_reference" in {note.kind for note in own.attrs["notes"]}
+
+
 def test_deaths_are_counted_at_the_ages_that_have_people(db):
     people = simulated("scheme", range(60, 96), range(2012, 2019), 1e6, 0.8)
     db.deaths("scheme", projection=people.drop(columns="deaths"), as_projected=True)
