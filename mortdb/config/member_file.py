@@ -390,6 +390,9 @@ def _spouses(
             f"{HUSBAND_OLDER_BY} years older than his wife."
         )
         rows.table.notes.append(Note("spouse_age_assumed", text, is_caution=True))
+    # Systems write 0 for an unknown age, and a newborn's pension would be worth far too much.
+    problem = "is 0, though there is a spouse's pension. Give the age, or leave it blank."
+    rows.refuse(has_spouse & (given == 0), _age_column(rows, "spouse_age"), problem)
     _require_ages(rows, "spouse_age", given, has_spouse, cube)
     return spouse_sex, np.where(np.isnan(given) | ~has_spouse, assumed, given)
 

@@ -109,6 +109,7 @@ def test_amounts_survive_any_marks(pence, marks):
         ("1200,65,0,", "1200,65,3,", "column escalation mixes fractions and percentages"),
         ("0.03", "1.03", "line 2: column escalation may or may not be a percentage"),
         ("0.5,68", ",68", "line 2: column spouse_fraction is blank"),
+        ("0.5,68", "0.5,0", "line 2: column spouse_age is 0"),
         ("0.5,68", "1.5,68", "line 2: column spouse_fraction may or may not"),
         ("100000,10", "100000,0", "line 3: column term is 0"),
         ("100000,10", ",10", "line 3: column sum_assured is blank"),
