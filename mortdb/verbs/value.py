@@ -46,6 +46,7 @@ FILE = "How the member file is written"  # a heading of the help page
 ENDINGS = (".csv", ".xlsx", ".parquet")
 KEYS = ("valuation",)
 MAX_NAME_LENGTH = 200
+FEWEST_PATHS = 1000  # with fewer, under five lie beyond the 99.5% point
 
 
 @verb
@@ -172,6 +173,7 @@ def value(
         if target:
             _write(rows, target)
 
+    notes += _doubts_of_risk(source)
     terms = {"interest": interest, "frequency": frequency, "timing": timing, "closure": closure}
     arguments = terms | {
         "file": _file_name(members, "members.csv"),
@@ -209,6 +211,19 @@ def _borrowed(sex: str, source: MeasureInput) -> Note:
         f"'{source.run.fitted_model.reference_name}', with no ratio."
     )
     return Note("sex_from_reference", text, is_caution=True)
+
+
+def _doubts_of_risk(source: MeasureInput) -> list[Note]:
+    """Why the 99.5% point of a valuation that has just been made may mislead."""
+    forecast = source.timeline.forecast
+    if any(each.kind == "rates_held" for each in source.timeline.notes):
+        text = "The rates are held level, so the 99.5% point understates the risk in the trend."
+        return [Note("no_trend_risk", text, is_caution=True)]
+    if forecast and forecast.draws < FEWEST_PATHS:
+        text = f"The 99.5% point rests on only {forecast.draws} paths, so it is rough."
+        advice = f"Forecast again with {flag('--draws', 2 * FEWEST_PATHS)}."
+        return [Note("few_paths", text, advice)]
+    return []
 
 
 def _default(keyword: str) -> Any:

@@ -110,3 +110,10 @@ def test_the_command_shows_totals_and_writes_members_safely(db, cli):
         db.value("m", "scheme.csv", interest=0.03, output="scheme.csv")
     with pytest.raises(SelectionError, match="Say which the members belong to"):
         db.value("m", MEMBERS, interest=0.03, population="XBB")
+
+
+def test_a_doubtful_tail_is_pointed_out(valued, db):
+    assert any("only 100 paths" in each for each in valued[1].attrs["notes"])
+    db.standardise(name="observed", population="XAA", years="2008-2009")
+    with pytest.warns(mortdb.MortdbWarning, match="understates the risk in the trend"):
+        db.value("observed", MEMBERS, interest=0.03)
