@@ -24,6 +24,7 @@ SPLITS = ("age", "sex", "year", "cause")
 FIGURES = ("actual", "expected", "ratio", "lower_95", "upper_95", "credibility", "credible_ratio")
 BY_AMOUNTS = {figure: f"{figure}_amount" for figure in FIGURES}
 BAND_WIDTH, OLDEST_BAND = 10, 90
+OLDEST_FINE_GROUP = 100  # an open group from this age holds too few deaths to matter
 
 Group = tuple[dict[str, Any], slice]  # its labels, and its places on one axis
 
@@ -101,9 +102,11 @@ class Experience:
         return self.model.data
 
     @property
-    def years(self) -> list[int]:
-        """Those in which any deaths are expected."""
-        return np.compress(self._by_lives.expected.any(axis=(0, 1, 2, 3)), self.cube.years).tolist()
+    def years(self) -> dict[str, list[int]]:
+        """Those in which any deaths are expected, for each population."""
+        is_compared = self._by_lives.expected.any(axis=(1, 2, 3))
+        years = (np.compress(each, self.cube.years).tolist() for each in is_compared)
+        return dict(zip(self.cube.populations, years, strict=True))
 
     def rows(self, *splits: str) -> pd.DataFrame:
         """A row for each population and each group of the `splits`. They add up to the whole."""
@@ -131,12 +134,27 @@ class Experience:
     @property
     def notes(self) -> list[Note]:
         """On the deaths that are left out, and on what is only forecast or estimated."""
-        deaths, notes = self.cube.all_causes().deaths, []
-        if (left_out := np.nansum(deaths) - self._by_lives.actual.sum()) >= 0.5:
-            text = f"{left_out:,.0f} deaths are left out, as they have no expected deaths."
+        cube, reference, notes = self.cube, self.model.reference.run.cube, []
+        left_out = np.nan_to_num(cube.all_causes().deaths) - self._by_lives.actual
+        if left_out.sum() >= 0.5:
+            years = np.compress(left_out.any(axis=(0, 1, 2, 3)), cube.years).tolist()
+            text = (
+                f"{left_out.sum():,.0f} deaths in {describe_years(years)} are left out, as their "
+                "ages or years have no exposure, or no rate in the reference."
+            )
+            if absent := [code for code, years in self.years.items() if not years]:
+                text += f" That leaves nothing to compare in {', '.join(absent)}."
             notes.append(Note("deaths_not_compared", text))
-        last = self.model.reference.run.cube.years[-1]
-        if later := [year for year in self.years if year > last]:
+        if cube.ages[-1] > (oldest := reference.ages[-1]) and oldest < OLDEST_FINE_GROUP:
+            text = (
+                f"The reference has one group from age {oldest}, so its rates within that group "
+                "come from a curve. The expected deaths there may be off by about a tenth, which "
+                "the intervals do not allow for."
+            )
+            advice = "Use a reference with single ages if you can."
+            notes.append(Note("expected_from_curve", text, advice))
+        compared = sorted(set().union(*self.years.values()))
+        if later := [year for year in compared if year > reference.years[-1]]:
             text = f"The expected deaths of {describe_years(later)} are the reference's forecast."
             if lacks_pandemic := not set(later).isdisjoint(COVID_YEARS):
                 text += " That lacks the deaths of COVID-19, so the crude ratio is too high."

@@ -20,7 +20,7 @@ from mortdb.results.commands import keywords_of, selection_of
 from mortdb.runs.experience import SPLITS, Experience, by_amounts
 from mortdb.runs.relative import FittedRelative, fit_relative
 from mortdb.runs.run import Run
-from mortdb.selection import Names, SelectionOptions, describe_years, parse_age_groups, parse_names
+from mortdb.selection import Names, SelectionOptions, parse_age_groups, parse_names
 from mortdb.validation import require_choice
 from mortdb.verbs.measure import MeasureInput, ObservedName, read_measure_input
 from mortdb.verbs.tied import read_comparison
@@ -107,9 +107,8 @@ def compare_deaths(
         notes=[note for note in notes if not note.is_caution],
         cautions=[note for note in notes if note.is_caution],
     )
-    period = describe_years(found.years)
     nation = source.names.population(model.reference.population)
-    findings = experience_findings(tables["experience"], source.names, nation, period)
+    findings = experience_findings(tables["experience"], source.names, nation, found.years)
     splits = tuple(dict.fromkeys(x for x in asked if x in SPLITS))
     rows = found.rows(*splits) if splits else tables["experience"]
     frame = source.result(by_amounts(rows) if AMOUNTS in asked else rows, findings)
@@ -132,6 +131,9 @@ def _read(
             return source, model, ()
         source.run.selection.require_unpooled(source.run.name, "for its experience")
         selected = cast(SelectionOptions, selection_of(source.run))
+        if isinstance(model, FittedRelative):  # its causes are its reference's, not its data's
+            selected.pop("scheme")
+            selected.pop("redistribute", None)
     if reference is None:
         raise RunError(
             "Name the run or the population whose rates give the expected deaths, as in "

@@ -76,6 +76,21 @@ def test_bands_are_made_after_the_expected_deaths(towns):
     np.testing.assert_allclose(found["expected"], expected, rtol=1e-4)
 
 
+def test_each_population_is_told_its_own_years_and_what_is_left_out(towns):
+    db, _ = towns
+    years = {"EARLY": 2017, "FIRST": 2018, "LAST": 2019}
+    cell = {"sex": "male", "age": "90+", "deaths": 1, "exposure": 9}
+    rows = pd.DataFrame([{"population": code, "year": x, **cell} for code, x in years.items()])
+    db.load(rows, simulated=True)
+    found = db.experience(population=[*years], reference="nation")
+    first, last = found.attrs["findings"]
+    assert "FIRST had 1 death in 2018," in first and "LAST had 1 death in 2019," in last
+    notes = {note.kind: note.text for note in found.attrs["notes"]}
+    assert "in 2017 are left out" in notes["deaths_not_compared"]
+    assert "nothing to compare in EARLY" in notes["deaths_not_compared"]
+    assert "one group from age 85" in notes["expected_from_curve"]
+
+
 @pytest.mark.parametrize(
     ("keywords", "cure"),
     [

@@ -128,6 +128,16 @@ def test_regions_that_are_not_the_whole_nation_cannot_sum_to_it(db, data):
         db.forecast("nation", sum_to_reference=True, **QUICK)
 
 
+@pytest.mark.slow
+def test_the_report_ranks_the_regions(db, tmp_path):
+    ranked = db.experience("all").sort_values("credible_ratio")
+    page = db.report("all", output=tmp_path / "all.html").read_text()
+    lead, ranking = page.split("The populations, from the lowest ratio")
+    assert f"The 5 populations had {ranked['actual'].sum():,.0f} deaths in 2016-2019" in lead
+    assert "in the grey funnel" in lead
+    assert sorted(CODES, key=ranking.index) == ranked["population"].tolist()
+
+
 def test_the_notes_on_many_populations_are_one_to_a_kind():
     codes = [f"R{number}" for number in range(300)]
     notes = [Note(kind, f"{code} has {kind}.") for code in codes for kind in ("a", "b")]

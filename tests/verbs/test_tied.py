@@ -69,6 +69,11 @@ def test_wider_ages_after_the_reference_are_compared_with_its_forecast(db):
     assert found.cube.deaths / found.expected == pytest.approx(1, abs=0.03)
 
 
+def test_a_run_of_all_causes_is_compared_with_another_reference(db):
+    db.standardise(population="NAT", name="observed")
+    assert db.experience("scheme", reference="observed").ratio.item() == pytest.approx(0.8, 0.01)
+
+
 def test_each_path_is_the_references_times_the_ratio(db):
     own, nation = (
         db.draws(run, years=2018).sel(sex="male", age=70).sum("cause").to_numpy().ravel()

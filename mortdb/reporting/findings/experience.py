@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import pandas as pd
 
+from mortdb.reporting.findings.data import counted
 from mortdb.reporting.findings.names import DisplayNames
 from mortdb.reporting.findings.phrases import MOST_SERIES, Estimate
+from mortdb.selection import describe_years
 
 
 def experience_findings(
-    rows: pd.DataFrame, names: DisplayNames, reference: str, period: str
+    rows: pd.DataFrame, names: DisplayNames, reference: str, years: Mapping[str, list[int]]
 ) -> list[str]:
-    """From the rows of `experience`. `reference` is the name of the reference's population."""
+    """From the rows of `experience`, the name of the reference, and each population's years."""
     if len(rows) > MOST_SERIES:
+        period = describe_years(sorted(set().union(*years.values())))
         return _of_many(rows, names, reference, period)
     said = []
     for _, row in rows.iterrows():
+        code, deaths = row["population"], counted(round(row["actual"]), "death")
         said.append(
-            f"{names.population(row['population'])} had {row['actual']:,.0f} deaths in {period}, "
-            f"where the rates of {reference} would give {row['expected']:,.1f}. That is a ratio of "
+            f"{names.population(code)} had {deaths} in {describe_years(years[code])}, where the "
+            f"rates of {reference} would give {row['expected']:,.1f}. That is a ratio of "
             f"{_ratio(row)}"
         )
         if pd.notna(row.get("ratio_amount")):

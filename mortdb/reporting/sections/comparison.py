@@ -34,7 +34,6 @@ from mortdb.reporting.sections.expectancy import expectancy_plot
 from mortdb.reporting.sections.subject import Subject, key_of
 from mortdb.reporting.shown_measures import shown_ages
 from mortdb.runs.experience import BY_AMOUNTS, Experience, by_amounts, ratio_interval
-from mortdb.selection import describe_years
 
 FEWEST_EXPECTED = 5  # deaths, for a crude ratio to be drawn
 MOST_RANKED = 20  # populations, half from each end
@@ -54,8 +53,7 @@ class Comparison:
         self.age = shown_ages(subject.cube)[0]
 
     def findings(self) -> list[str]:
-        period = describe_years(self.whole.years)
-        return experience_findings(self.totals, self.subject.names, self.nation, period)
+        return experience_findings(self.totals, self.subject.names, self.nation, self.whole.years)
 
     def ratio_plot(self) -> Plot:
         """The ratio for all causes by age, in the last year of the data."""
