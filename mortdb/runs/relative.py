@@ -360,8 +360,10 @@ def fit_relative(
     deaths = np.where(counts.observed & np.isfinite(rates) & ~unforeseen, counts.deaths, np.nan)
     if not (is_used := np.isfinite(deaths)).any():
         raise SelectionError(
-            f"The reference '{reference.name}' has no rates at the ages and in the years of these "
-            f"data. Choose another {flag('--reference')}, or fit it to more ages and years."
+            f"The reference '{reference.name}' has no rates to compare with these data. It has "
+            f"{_extent(reference.run.cube.part([reference.place]))}, and they have "
+            f"{_extent(data)}. Choose another {flag('--reference')}, or load what it lacks and "
+            "make it again."
         )
     by_cause = reference.rates_by_own_cause(data) if data.causes == ("all",) else rates
     ages = middle_ages(data.ages, data.last_age)
@@ -380,6 +382,11 @@ def fit_relative(
     summary = _summary(replace(counts, deaths=deaths), fitted, ratio)
     notes = [*_borrowing_notes(model, is_used), *notes]
     return model, replace(summary, notes=tuple(notes))
+
+
+def _extent(cube: Cube) -> str:
+    years = np.compress(cube.all_causes().observed.any(axis=(0, 1, 2, 3)), cube.years).tolist()
+    return f"ages from {cube.ages[0]} in {describe_years(years)}"
 
 
 def of_reference(reference: Reference, note: Note) -> Note:

@@ -74,11 +74,12 @@ def read_comparison(
             selection = dataclasses.replace(selection, populations=others)
         selection = with_held_sexes(connection, selection)
         _require_sexes(selection, found)
-        selection = _with_common_scheme(connection, selection, found)
+        selection, on_scheme = _with_common_scheme(connection, selection, found)
         if len(selection.populations) > 1 and selection.years is None:
             selection = dataclasses.replace(selection, years=_years_of_any(connection, selection))
         selection, cube, on_years = with_usable_years(connection, selection)
-    return Comparison(selection, _with_every_cause(cube, selection, found), found, notes + on_years)
+    cube = _with_every_cause(cube, selection, found)
+    return Comparison(selection, cube, found, notes + on_scheme + on_years)
 
 
 def find_reference(
@@ -231,23 +232,27 @@ def _require_sexes(selection: Selection, reference: Reference) -> None:
 
 def _with_common_scheme(
     connection: Connection, selection: Selection, reference: Reference
-) -> Selection:
+) -> tuple[Selection, list[Note]]:
     """The reference's scheme, its wider groups or all causes: the first that the data give.
 
-    A scheme is passed over if the data give it in under half of their years.
+    A scheme is passed over if the data give it in under half of their years. One that was named is
+    passed over only if the data lack it, as it then asks for the reference's causes.
     """
     run = reference.run
     wider = [DEFAULT_SCHEME] if run.cube.wider_groups else []
     of_reference = held_schemes(connection, run.selection)
     is_whole = "all" in of_reference or not of_reference  # whether its causes are all the deaths
     choices = list(dict.fromkeys([run.scheme, *([*wider, "all"] if is_whole else [])]))
+    held, notes = held_schemes(connection, selection), []
+    usable = [x for x in choices if x in held and 2 * held[x] >= max(held.values())]
+    usable = usable if held else ["all"]  # reading them says what the data lack
     if selection.assumed_scheme is None:
-        named = {each.casefold(): each for each in choices}.get(selection.scheme.casefold())
-        usable = [named] if named else []
-    else:
-        held = held_schemes(connection, selection)
-        usable = [x for x in choices if x in held and 2 * held[x] >= max(held.values())]
-        usable = usable if held else ["all"]  # reading them says what the data lack
+        named = [each for each in choices if each.casefold() == selection.scheme.casefold()]
+        if named == [run.scheme] and run.scheme not in (*held, *usable) and usable:
+            text = f"These data lack scheme {run.scheme}, and are compared by scheme {usable[0]}."
+            notes.append(Note("compared_scheme", text))
+        else:
+            usable = named
     if not usable:
         raise SelectionError(
             f"The reference '{reference.name}' has the causes of scheme {run.scheme}, so these "
@@ -261,9 +266,8 @@ def _with_common_scheme(
             f"The reference '{reference.name}' keeps its ill-defined deaths apart. Leave "
             f"{flag('--redistribute', True)} out, or fit the reference with it."
         )
-    return dataclasses.replace(
-        selection, scheme=usable[0], assumed_scheme=None, redistribute=redistribute
-    )
+    selection = dataclasses.replace(selection, scheme=usable[0], assumed_scheme=None)
+    return dataclasses.replace(selection, redistribute=redistribute), notes
 
 
 def _with_every_cause(cube: Cube, selection: Selection, reference: Reference) -> Cube:

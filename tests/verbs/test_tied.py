@@ -72,6 +72,14 @@ def test_wider_ages_after_the_reference_are_compared_with_its_forecast(db):
 def test_a_run_of_all_causes_is_compared_with_another_reference(db):
     db.standardise(population="NAT", name="observed")
     assert db.experience("scheme", reference="observed").ratio.item() == pytest.approx(0.8, 0.01)
+    with pytest.raises(MortdbError, match="0 in 2000-2014, and they have ages from 0 in 2016"):
+        db.experience(population="wide", reference="observed")
+
+
+def test_a_scheme_that_only_the_reference_has_may_be_named(db):
+    found = read_comparison(db, {"population": "scheme", "scheme": "six"}, "nation")
+    assert found.cube.causes == ("all",)
+    assert "compared_scheme" in {note.kind for note in found.notes}
 
 
 def test_each_path_is_the_references_times_the_ratio(db):
