@@ -104,7 +104,7 @@ class Experience:
     @property
     def years(self) -> dict[str, list[int]]:
         """Those in which any deaths are expected, for each population."""
-        is_compared = self._by_lives.expected.any(axis=(1, 2, 3))
+        is_compared = self._by_lives.expected.sum(axis=(1, 2, 3)) > 0
         years = (np.compress(each, self.cube.years).tolist() for each in is_compared)
         return dict(zip(self.cube.populations, years, strict=True))
 

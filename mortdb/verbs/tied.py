@@ -12,7 +12,7 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.database.amounts import AMOUNTS, LIVES, by_amounts
 from mortdb.database.commands import read_commands
-from mortdb.database.held_schemes import held_schemes, with_held_scheme, with_held_sexes
+from mortdb.database.held_schemes import held_schemes, held_sexes, with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population, held_populations
 from mortdb.database.quality import selection_warnings
 from mortdb.database.run_names import check_new_name, require_run, run_names
@@ -73,7 +73,7 @@ def read_comparison(
         if others and found.population not in asked.populations:  # a pattern caught it
             selection = dataclasses.replace(selection, populations=others)
         selection = with_held_sexes(connection, selection)
-        _require_sexes(selection, found)
+        _require_sexes(connection, selection, found)
         selection, on_scheme = _with_common_scheme(connection, selection, found)
         if len(selection.populations) > 1 and selection.years is None:
             selection = dataclasses.replace(selection, years=_years_of_any(connection, selection))
@@ -213,11 +213,13 @@ def _years_of_any(connection: Connection, selection: Selection) -> tuple[int, in
     return (first, last) if is_whole else None
 
 
-def _require_sexes(selection: Selection, reference: Reference) -> None:
+def _require_sexes(connection: Connection, selection: Selection, reference: Reference) -> None:
     held = reference.run.cube.sexes
     if lacking := [sex for sex in selection.sexes if sex not in held]:
-        shared = [sex for sex in selection.sexes if sex in held]
+        shared = [sex for sex in held_sexes(connection, selection) if sex in held]
         cure = f"Choose {flag('--sex', shared[0])}, or" if shared else "Load the data by sex, or"
+        if len(shared) > 1:
+            cure = f"Leave out {flag('--sex')}, or"
         other = f"give a {flag('--reference')} that has them"
         if lacking == [COMBINED]:  # a model is never fitted to the sum of sexes that are held apart
             other = (

@@ -96,6 +96,7 @@ def test_each_population_is_told_its_own_years_and_what_is_left_out(towns):
     [
         ({"population": "A"}, "reference"),
         ({**TOWNS, "by": "colour"}, "age"),
+        ({**TOWNS, "sex": "combined"}, "Leave out `sex`"),
         ({**TOWNS, "by": ["amounts", "cause"]}, "not known by cause"),
         ({"population": "XBB", "reference": "nation", "by": "amounts"}, "deaths_amount"),
     ],
