@@ -100,7 +100,7 @@ def test_every_population_is_forecast_or_has_a_reason(loaded, made):
         ["TINY", "six", 2017, 85, "D"],
     ]
     criteria = loaded.query("from atlas_criteria where population = 'LONG'").set_index("criterion")
-    assert (criteria.grade["length"], criteria.grade["backtest"]) == ("C", "A")
+    assert criteria.grade["length"] == "C" and "backtest" not in criteria.index
     assert made.grade["LONG"] == criteria.grade.max()
     shown = loaded.query("select distinct population, grade from dashboard_life_expectancy")
     assert dict(shown.to_numpy()) == made.grade.dropna().to_dict()

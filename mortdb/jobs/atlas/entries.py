@@ -122,7 +122,7 @@ def settle(
     rows = {row[1]: dict(zip(columns, row, strict=True)) for row in stored.fetchall()}
     forecast = [each for each in entries if not each.left_out]
     criteria = []
-    for entry, evidence in _evidence(connection, scheme, forecast, rows):
+    for entry, evidence in _evidence(connection, forecast, rows):
         verdicts = judge(evidence)
         grade = max(each.grade for each in verdicts.values())
         notes = for_terminal("\n".join(note.text for note in entry.notes)) or None
@@ -150,7 +150,6 @@ def settle(
 
 def _evidence(
     connection: Connection,
-    scheme: str,
     entries: Sequence[Entry],
     rows: dict[str, dict[str, Any]],
 ) -> Iterator[tuple[Entry, Evidence]]:
@@ -158,13 +157,12 @@ def _evidence(
     if not entries:
         return
     chosen = f"population in {literals([each.population for each in entries])}"
-    findings, shares, records = (
+    findings, shares = (
         _ByPopulation(connection.execute(sql).df())
         for sql in (
             f"""select population, kind, year from data_quality where {chosen}
             and (kind = 'un_population' or kind in {literals(_KINDS)} and severity = 'warning')""",
             f"select population, year, deaths, total from ill_defined where {chosen}",
-            f"from atlas_track_record where {chosen} and scheme in {literals([scheme])}",
         )
     )
     fits = connection.execute(
@@ -188,7 +186,6 @@ def _evidence(
             ill_defined=share,
             findings=found[found["year"].isin(entry.years)],
             doubts=doubts[entry.run],
-            track_record=records[entry],
         )
         yield entry, evidence
 

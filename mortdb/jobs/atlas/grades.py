@@ -21,8 +21,6 @@ MOST_YEARS_SINCE = (5, 10, 15)
 LEAST_DEATHS = (10_000, 2_000, 400)  # a year
 LEAST_OPEN_AGE = (85, 75, 65)
 MOST_ILL_DEFINED = (0.1, 0.2, 0.3)
-LEAST_COVERAGE = (0.8, 0.6, 0.4)
-MOST_ERROR = (1.0, 2.0, 3.0)  # in years of life expectancy at birth
 
 
 class Verdict(NamedTuple):
@@ -46,7 +44,6 @@ class Evidence:
     ill_defined: float | None  # the share of deaths in the last RECENT_YEARS, if it is known
     findings: pd.DataFrame  # the `kind` and `year` of what `check` finds, in the years fitted
     doubts: Sequence[str]  # what the fit and the forecast's guard found
-    track_record: pd.DataFrame
 
     def years_of(self, kind: str) -> list[int]:
         """The years that have a finding of this kind."""
@@ -155,23 +152,6 @@ def _plausibility(evidence: Evidence) -> Verdict:
     return Verdict("A", "The forecast passes the checks on its rates and its life expectancy.")
 
 
-def _backtest(evidence: Evidence) -> Verdict:
-    rows = evidence.track_record
-    if rows.empty:
-        return Verdict("C", "The series gives no backtest, so the forecast has no track record.")
-    error, baseline = (
-        (rows[x] - rows["observed"]).abs().mean() for x in ("expectancy", "no_change")
-    )
-    coverage = rows["observed"].between(rows["lower_95"], rows["upper_95"]).mean()
-    origins = " and ".join(map(str, sorted(set(rows["origin"]))))
-    return Verdict(
-        max(_at_least(coverage, LEAST_COVERAGE), _at_most(error, MOST_ERROR)),
-        f"Forecasts from {origins} missed life expectancy by {error:.1f} years on average, against "
-        f"{baseline:.1f} for assuming no change. Their 95% intervals held {coverage:.0%} of the "
-        "outcomes.",
-    )
-
-
 def _from_findings(evidence: Evidence, kinds: dict[str, tuple[str, str]], if_none: str) -> Verdict:
     """The lowest grade of the kinds that were found, with a sentence for each."""
     found = [
@@ -202,5 +182,4 @@ CRITERIA: dict[str, Callable[[Evidence], Verdict]] = {
     "population figures": _population_figures,
     "registration": _registration,
     "plausibility": _plausibility,
-    "backtest": _backtest,
 }

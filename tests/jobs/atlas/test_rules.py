@@ -45,7 +45,8 @@ def test_chosen_years_never_span_a_barrier(usable, barriers):
 @given(YEARS.map(lambda absent: sorted(set(span(1970, 2023)) - absent)))
 def test_backtests_have_enough_years_on_both_sides_and_never_overlap(years):
     windows = backtest_windows(years)
-    assert bool(windows) == (len(years) >= 15)
+    assert bool(windows) == (sum(year < 2020 for year in years) >= 15)
+    assert all(end < 2020 for _, end in windows)
     scored = [[x for x in years if origin < x <= end] for origin, end in windows]
     assert all(len(each) >= 5 for each in scored)
     assert all(years.index(origin) >= 9 for origin, _ in windows)
@@ -72,11 +73,6 @@ def found(kind, year):
     return {"findings": pd.DataFrame({"kind": [kind], "year": [year]})}
 
 
-def record(observed):
-    row = {"origin": 2013, "expectancy": 80, "lower_95": 79, "upper_95": 81, "no_change": 78}
-    return pd.DataFrame([row | {"observed": observed}])
-
-
 @pytest.mark.parametrize(
     ("change", "lowered"),
     [
@@ -94,8 +90,6 @@ def record(observed):
         (found("low_rates", 2022), {"registration": "D"}),
         ({"dips": [1990]}, {"registration": "C"}),
         ({"doubts": ["The fit did not converge."]}, {"plausibility": "D"}),
-        ({"track_record": record(78.5)}, {"backtest": "D"}),
-        ({"track_record": pd.DataFrame()}, {"backtest": "C"}),
     ],
 )
 def test_each_weakness_lowers_its_own_criterion_alone(change, lowered):
@@ -109,7 +103,6 @@ def test_each_weakness_lowers_its_own_criterion_alone(change, lowered):
         has_causes=True,
         ill_defined=0.02,
         doubts=[],
-        track_record=record(80.3),
         **found("icd_change", 1997),
     )
     verdicts = judge(replace(sound, **change))
