@@ -25,6 +25,15 @@ HEADINGS = [
     "PopFemale",
     "PopTotal",
 ]
+# Made-up figures under some of the headings of the UN's file of demographic indicators.
+INDICATORS = """\
+LocID,ISO3_code,Location,Variant,Time,TPopulation1Jan,Deaths,DeathsMale,LEx,LExMale,LExFemale
+900,,"World, all countries",Medium,2023,8000000.5,60000.25,33000.5,73.1,70.5,75.9
+752,SWE,Sweden,Medium,2023,10500.125,94.25,47.5,83.2,81.4321,85.0625
+752,SWE,Sweden,Medium,2024,10600.125,95.25,48.5,83.4,81.625,85.25
+752,SWE,Sweden,Medium,2101,11400.125,,,,,
+516,NAM,Namibia,Medium,2024,3000.5,18.5,10.25,67.5,,71.5
+"""
 
 
 def un_layout(tidy):

@@ -56,7 +56,7 @@ class Batch:
     """One sheet's rows, by the raw table that takes them."""
 
     source: str  # who, hmd, hcd or table
-    contents: str  # deaths, exposure, countries or notes
+    contents: str  # deaths, exposure, life expectancy, countries or notes
     table: str
     rows: pd.DataFrame | PlainCsv
     age_groups: pd.DataFrame | None = None  # for raw_age_groups

@@ -64,9 +64,10 @@ def download(
 ) -> DownloadReport:
     """Fetch the WHO Mortality Database's files that are new or revised, and load them together.
 
-    The UN's populations and projection are fetched too, to fill the years that WHO's lack. If one
-    of WHO's files arrives damaged, nothing is loaded. If access to some is refused, or the UN's
-    cannot be had, the rest are loaded, and the report's `failures` say what is lacking.
+    The UN's populations and projection are fetched too, to fill the years that WHO's lack, and
+    its life expectancy, to set beside forecasts. If one of WHO's files arrives damaged, nothing is
+    loaded. If access to some is refused, or the UN's populations cannot be had, the rest are
+    loaded, and the report's `failures` say what is lacking.
     """
     if un_url is not None and not un:
         raise DownloadError(
@@ -156,7 +157,9 @@ def _un_lacks(files: dict[str, Fetched], store: Store) -> Iterator[Note]:
         if file.is_at_hand:
             continue
         is_failure = file.status != "absent" or url.startswith(un_site.DEFAULT_URL)
-        if is_failure and un_site.is_projection(file):
+        if file.name == un_site.INDICATORS_FILE:  # No rate or forecast depends on it.
+            is_failure = False
+        elif is_failure and un_site.is_projection(file):
             with store.reading() as connection:
                 query = "select 1 from holdings where measure = 'deaths' and year >= ? limit 1"
                 years = connection.execute(query, [un_site.FIRST_PROJECTED_YEAR]).fetchall()

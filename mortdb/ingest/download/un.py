@@ -1,4 +1,4 @@
-"""Where the UN's populations are, and how to fetch them without risking WHO's files."""
+"""Where the UN's files are, and how to fetch them without risking WHO's files."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ DEFAULT_URL = (
 ESTIMATED_YEARS, PROJECTED_YEARS = "1950-2023", "2024-2100"
 FIRST_PROJECTED_YEAR = int(PROJECTED_YEARS[:4])
 FILE = f"WPP2024_PopulationExposureBySingleAgeSex_Medium_{ESTIMATED_YEARS}.csv.gz"
+INDICATORS_FILE = "WPP2024_Demographic_Indicators_Medium.csv.gz"  # has life expectancy
 
 
 def choose_url(given: str | None, base_url: str | None) -> str:
@@ -31,21 +32,21 @@ def choose_url(given: str | None, base_url: str | None) -> str:
     return url if urlsplit(url).path.lower().endswith((".csv", ".gz", ".zip")) else f"{url}/{FILE}"
 
 
-def projection_url(url: str) -> str | None:
-    """Return the address of the projection beside the estimates, if they have the UN's name."""
+def urls_beside(url: str) -> list[str]:
+    """Return the addresses of the projection and the indicators, if `url` has the UN's name."""
     parts = urlsplit(url)
     folder, slash, name = parts.path.rpartition("/")
     if ESTIMATED_YEARS not in name:
-        return None
-    path = folder + slash + name.replace(ESTIMATED_YEARS, PROJECTED_YEARS)
-    return parts._replace(path=path).geturl()
+        return []
+    names = (name.replace(ESTIMATED_YEARS, PROJECTED_YEARS), INDICATORS_FILE)
+    return [parts._replace(path=folder + slash + each).geturl() for each in names]
 
 
 def fetch_all(url: str, cache: Cache, progress: Progress) -> dict[str, Fetched]:
-    """Fetch the estimates and, if they came, the projection. Return each by its address."""
-    files = {url: fetch_populations(url, cache, progress)}
-    if files[url].is_at_hand and (beside := projection_url(url)):
-        files[beside] = fetch_populations(beside, cache, progress)
+    """Fetch the estimates and, if they came, the files beside them. Return each by its address."""
+    files = {url: fetch_file(url, cache, progress)}
+    if files[url].is_at_hand:
+        files |= {beside: fetch_file(beside, cache, progress) for beside in urls_beside(url)}
     return files
 
 
@@ -53,7 +54,7 @@ def is_projection(file: Fetched) -> bool:
     return PROJECTED_YEARS in file.name
 
 
-def fetch_populations(url: str, cache: Cache, progress: Progress) -> Fetched:
+def fetch_file(url: str, cache: Cache, progress: Progress) -> Fetched:
     """Fetch the file. Any failure is returned as its status, since WHO's files load without it."""
     # The UN's name is kept, because it says whether the figures are for 1 January.
     name = re.sub(r"[^\w.-]", "_", urlsplit(url).path.rpartition("/")[2])
@@ -74,6 +75,8 @@ def lack_note(url: str, file: Fetched) -> Note:
         "unreadable": f"could not be read ({file.answer})",
     }[file.status]
     contents = "projected populations" if is_projection(file) else "populations"
+    if file.name == INDICATORS_FILE:
+        contents = "life expectancy"
     return Note(
         "un_file_lacking",
         f"The UN's file of {contents}, {url}, {problem}. WHO's files are loaded without it.",

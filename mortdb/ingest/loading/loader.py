@@ -174,12 +174,12 @@ class Loader:
             self.connection, file, name, batch, is_simulated=self.is_simulated
         )
         self.notes += territories.keep_apart(self.connection)
+        if batch.source == "un":  # it holds no year against another source, and only fills gaps
+            extent = un_fills.extent(self.connection, batch.table, file_id)
+            self.loaded.append(LoadedFile(name, batch.contents, rows, *extent))
+            return
         if batch.contents not in ("deaths", "exposure"):
             self.loaded.append(LoadedFile(name, batch.contents, rows))
-            return
-        if batch.source == "un":  # it holds no year against another source, and only fills gaps
-            extent = un_fills.extent(self.connection, file_id)
-            self.loaded.append(LoadedFile(name, batch.contents, rows, *extent))
             return
         self.notes += set_aside.record_years(self.connection, file_id, name, batch)
         omits_only_zeros = is_declared_complete or self.options.one_row_per_death

@@ -30,11 +30,10 @@ def choose_joining(connection: Connection, join: bool | None) -> bool:
     return True
 
 
-def extent(connection: Connection, file_id: int) -> tuple[int, str]:
+def extent(connection: Connection, table: str, file_id: int) -> tuple[int, str]:
     """Return the number of countries in one of the UN's files, and its years."""
     [(countries, years)] = connection.execute(
-        """select count(distinct population), list(distinct year)
-        from raw_un_population where file_id = ?""",
+        f"select count(distinct population), list(distinct year) from {table} where file_id = ?",
         [file_id],
     ).fetchall()
     return countries, describe_years(years)

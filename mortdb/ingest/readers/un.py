@@ -1,4 +1,4 @@
-"""Populations by age and sex from the UN's World Population Prospects, in its CSV layout."""
+"""Populations and life expectancy from the UN's World Population Prospects, in its CSV layouts."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from mortdb.wording import flag
 
 LAST_ESTIMATE = 2023  # of the 2024 revision, for a file whose name gives no revision
 MAX_THOUSANDS = 3e6  # nearly twice the most that any country is projected to reach
+MAX_EXPECTANCY = 130  # in years
 SEXES = ["female", "male"]
 
 _COUNTRY_YEAR = ["population", "year"]
@@ -28,6 +29,7 @@ _CURE = "Load the medium variant's PopulationExposureBySingleAgeSex file."
 
 HEADINGS = ["ISO3_code", "Variant", "Time", "AgeGrpStart", "AgeGrpSpan", "PopMale", "PopFemale"]
 COUNTS = {"popfemale": "female", "popmale": "male", "poptotal": "total"}
+EXPECTANCIES = {"lexfemale": "female", "lexmale": "male"}
 KEYS = ["population", "year", "age"]
 MAIN_VARIANTS = ("medium", "estimates")
 
@@ -55,8 +57,7 @@ def read_un(table: Table, options: ReadOptions) -> Sequence[Batch]:
     rows = rows[[*KEYS, "last_age", *SEXES]].dropna(subset=SEXES, how="all")
     if is_january:
         rows = _to_mid_year(table, rows)
-    revision = re.search(r"wpp[ _-]?(20\d\d)", name)
-    last_estimate = int(revision[1]) - 1 if revision else LAST_ESTIMATE
+    last_estimate = _last_estimate(name)
     is_projection = rows["year"] > last_estimate
     if is_projection.any():
         table.note(
@@ -64,15 +65,59 @@ def read_un(table: Table, options: ReadOptions) -> Sequence[Batch]:
             f"{table.name}: the figures for {describe_years(rows['year'][is_projection].unique())} "
             "are projections. They are used only in years that have deaths, with a warning.",
         )
+    _note_unused_population(table, options)
+    persons = {sex: (rows[sex] * 1000).round(6) for sex in SEXES}
+    rows = rows.assign(**persons, is_projection=is_projection)
+    decided = {"date": "1 January" if is_january else "mid-year", "estimates": str(last_estimate)}
+    return [Batch("un", "exposure", "raw_un_population", rows, options=decided)]
+
+
+def read_life_expectancy(table: Table, options: ReadOptions) -> Sequence[Batch]:
+    """Read the countries' life expectancy at birth from the file of demographic indicators.
+
+    Its deaths and populations have no ages, and are not read.
+    """
+    headings = ["ISO3_code", "Time", "LExMale", "LExFemale"]
+    cure = "Load the UN's file Demographic_Indicators_Medium."
+    if absent := [each for each in headings if column_key(each) not in table.columns]:
+        problem = f"the header is like the UN's, but lacks {', '.join(absent)}. {cure}"
+        return pass_over(table, options, problem)
+    kept = _main_variant_of_countries(table)
+    rows = numbers.read_counts(kept, list(EXPECTANCIES), options.decimal)
+    rows = rows.rename(columns=EXPECTANCIES)
+    is_impossible = (rows.eq(0) | rows.gt(MAX_EXPECTANCY)).any(axis="columns")
+    if is_impossible.any():
+        raise table.error(
+            int(is_impossible.idxmax()),
+            f"a life expectancy must be above 0 and at most {MAX_EXPECTANCY} years. Correct it, or "
+            "leave it blank if it is missing.",
+        )
+    # The year after the projection's last has only a population on 1 January.
+    rows = rows.assign(
+        population=kept.parse("iso3code", _country), year=kept.parse("time", numbers.year, int)
+    ).dropna(subset=SEXES, how="all")
+    if rows.empty:
+        return pass_over(table, options, f"it has no country's medium variant. {cure}")
+    rows = table.without_duplicates(rows, _COUNTRY_YEAR)
+    _note_unused_population(table, options)
+    last_estimate = _last_estimate(table.name.rpartition("/")[2].casefold())
+    rows = rows.assign(is_projection=rows["year"] > last_estimate)
+    decided = {"estimates": str(last_estimate)}
+    return [Batch("un", "life expectancy", "raw_un_life_expectancy", rows, options=decided)]
+
+
+def _last_estimate(name: str) -> int:
+    """The last year that is no projection, by the revision in a file's lower-case name."""
+    revision = re.search(r"wpp[ _-]?(20\d\d)", name)
+    return int(revision[1]) - 1 if revision else LAST_ESTIMATE
+
+
+def _note_unused_population(table: Table, options: ReadOptions) -> None:
     if options.population:
         table.note(
             "unused_statement",
             f"{table.name} names its own countries, so {flag('--population')} is not used for it.",
         )
-    persons = {sex: (rows[sex] * 1000).round(6) for sex in SEXES}
-    rows = rows.assign(**persons, is_projection=is_projection)
-    decided = {"date": "1 January" if is_january else "mid-year", "estimates": str(last_estimate)}
-    return [Batch("un", "exposure", "raw_un_population", rows, options=decided)]
 
 
 def _is_january(table: Table, name: str, rows: pd.DataFrame) -> bool:
@@ -220,11 +265,7 @@ def _read_quickly(table: Table) -> pd.DataFrame | None:
 
 def _read_carefully(table: Table, options: ReadOptions) -> pd.DataFrame:
     """Parse each cell. Ages come from their start and span, as spreadsheets make 5-9 a date."""
-    table = table.only(table.parse("iso3code", _country).notna())
-    is_main = table.parse("variant", _is_main, bool)
-    if is_main.any() and not is_main.all():
-        table.note("other_variants", _OTHER_VARIANTS.format(name=table.name))
-    table = table.only(is_main)
+    table = _main_variant_of_countries(table)
     age = table.parse(
         "agegrpstart", partial(numbers.whole_number, low=0, high=130, meaning="an age"), int
     )
@@ -244,6 +285,17 @@ def _read_carefully(table: Table, options: ReadOptions) -> pd.DataFrame:
             int(is_too_old.idxmax()), "the ages run past 130. Give an open group the span -1."
         )
     return table.without_duplicates(rows, KEYS)
+
+
+def _main_variant_of_countries(table: Table) -> Table:
+    """Leave out the regions, and any variant but the medium."""
+    table = table.only(table.parse("iso3code", _country).notna())
+    if "variant" not in table.columns:
+        return table
+    is_main = table.parse("variant", _is_main, bool)
+    if is_main.any() and not is_main.all():
+        table.note("other_variants", _OTHER_VARIANTS.format(name=table.name))
+    return table.only(is_main)
 
 
 def _country(text: str) -> str | None:
@@ -267,4 +319,7 @@ def _span(text: str) -> int:
     return numbers.whole_number(text, 1, 131, "a number of years, or -1 for an open group")
 
 
-LAYOUTS = (Layout(_claims, read_un),)
+LAYOUTS = (
+    Layout(lambda keys, options: not EXPECTANCIES.keys().isdisjoint(keys), read_life_expectancy),
+    Layout(_claims, read_un),
+)

@@ -11,7 +11,7 @@ from mortdb.ingest.download.fetch import Cache
 from mortdb.progress import no_progress
 from mortdb.simulation.countries import simulate_country
 from mortdb.simulation.who_files import write_who_files
-from tests.un_files import shared_populations, un_layout, write_un_file
+from tests.un_files import INDICATORS, shared_populations, un_layout, write_un_file
 
 PUBLISHED_AS = {
     "simulated_pop.zip": "mort_pop.zip",
@@ -104,7 +104,7 @@ def test_the_uns_file_is_sought_where_the_user_points(site, monkeypatch):
 )
 def test_a_failure_to_fetch_the_uns_file_is_no_error(site, answer, status):
     site.when_absent = answer
-    file = un.fetch_populations(f"{site.url}/{un.FILE}", Cache(), no_progress)
+    file = un.fetch_file(f"{site.url}/{un.FILE}", Cache(), no_progress)
     assert file.status == status
     assert file.answer in un.lack_note(site.url, file)
 
@@ -134,8 +134,11 @@ def test_files_that_the_publisher_itself_lacks_are_a_failure(cli, site, publish,
 def test_the_projection_is_sought_beside_the_estimates(site):
     projection = "WPP2024_PopulationExposureBySingleAgeSex_Medium_2024-2100.csv.gz"
     folder = f"{site.url}/1950-2023"
-    assert un.projection_url(f"{folder}/{un.FILE}?v=1") == f"{folder}/{projection}?v=1"
-    assert un.projection_url(f"{folder}/mine.csv") is None
+    assert un.urls_beside(f"{folder}/{un.FILE}?v=1") == [
+        f"{folder}/{projection}?v=1",
+        f"{folder}/WPP2024_Demographic_Indicators_Medium.csv.gz?v=1",
+    ]
+    assert un.urls_beside(f"{folder}/mine.csv") == []
 
 
 def test_the_projection_is_stored_whole_and_fills_only_years_with_deaths(cli, site):
@@ -147,20 +150,31 @@ def test_the_projection_is_stored_whole_and_fills_only_years_with_deaths(cli, si
     deaths = io.BytesIO()
     with zipfile.ZipFile(deaths, "w") as archive:
         archive.writestr("deaths.csv", "country,year,sex,age,deaths\nSWE,2024,female,0+,45000\n")
-    projection = un.projection_url(un.FILE)
+    projection, indicators = un.urls_beside(un.FILE)
     site.files = {"morticd10_part6.zip": deaths.getvalue(), un.FILE: un_file([2023])}
     site.files[projection] = gzip.compress(b"This is no table.")
+    site.files[indicators] = gzip.compress(b"Nor is this.")
     lacking = cli("download")
+    assert "file of life expectancy" in lacking.stderr
     assert lacking.exit_code == 1
     assert "projected populations" in lacking.stderr.splitlines()[-1]
 
     site.files[projection] = un_file(range(2024, 2101))
+    site.files[indicators] = gzip.compress(INDICATORS.encode())
     outcome = cli("download")
     assert outcome.exit_code == 0, outcome.stderr
     with duckdb.connect("mortdb.duckdb", read_only=True) as connection:
         used = "select year, is_projection from exposure_sources where sex = 'female' order by 1"
         assert connection.execute(used).fetchall() == [(2023, False), (2024, True)]
         assert connection.execute("select max(year) from raw_un_population").fetchone() == (2100,)
+        expectancies = """select population, sex, year, expectancy from un_life_expectancy
+            where is_projection and credit like 'United Nations%' order by all"""
+        assert connection.execute(expectancies).fetchall() == [
+            ("NAM", "female", 2024, 71.5),
+            ("SWE", "female", 2024, 85.25),
+            ("SWE", "male", 2024, 81.625),
+        ]
+    assert total_deaths() == 45000
 
 
 def test_whos_own_files_load_with_an_exposure_wherever_the_un_has_one(cli, site, shared, tmp_path):
@@ -169,6 +183,7 @@ def test_whos_own_files_load_with_an_exposure_wherever_the_un_has_one(cli, site,
     outcome = cli("download")
     assert outcome.exit_code == 0, outcome.stderr
     assert "6 downloaded" in outcome.stdout
+    assert "file of life expectancy" in outcome.stderr
     assert total_deaths() > 10_000_000
     with duckdb.connect("mortdb.duckdb", read_only=True) as connection:
         cells = connection.execute(

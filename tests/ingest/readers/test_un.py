@@ -1,3 +1,4 @@
+import io
 from itertools import product
 
 import pandas as pd
@@ -9,7 +10,7 @@ from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.layout import ReadOptions
 from mortdb.ingest.readers import un
 from mortdb.ingest.readers.recognise import recognise
-from tests.un_files import un_layout
+from tests.un_files import INDICATORS, un_layout
 
 AGES = {"0-4": (0, 4), "5-9": (5, 9), "10-99": (10, 99), "100+": (100, 999)}
 
@@ -96,3 +97,31 @@ FAULTS = {
 def test_what_would_mislead_is_refused(read, frame, problem):
     with pytest.raises(InputError, match=problem):
         read(FAULTS[problem](frame))
+
+
+@pytest.fixture
+def indicators():
+    return pd.read_csv(io.StringIO(INDICATORS))
+
+
+@pytest.mark.parametrize("saving", [{}, {"sep": ";", "decimal": ","}, {"encoding": "utf-8-sig"}])
+def test_life_expectancy_is_read_for_countries_in_the_years_that_have_it(read, indicators, saving):
+    high = indicators.assign(Variant="High", LExMale=99.0)
+    rows, _ = read(pd.concat([indicators, high]), **saving)
+    assert rows[:2] == [[85.0625, 81.4321, "SWE", 2023, False], [85.25, 81.625, "SWE", 2024, True]]
+    assert [(row[0], pd.isna(row[1]), row[2]) for row in rows[2:]] == [(71.5, True, "NAM")]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda rows: rows.assign(LExMale=814321), "line 3: a life expectancy must be"),
+        (lambda rows: rows.assign(LExMale=0), "line 3: a life expectancy must be"),
+        (lambda rows: rows.drop(columns="ISO3_code"), "lacks ISO3_code"),
+        (lambda rows: rows.assign(Time=2023), "conflicting duplicate of line 3"),
+        (lambda rows: rows[:1], "no country's medium variant"),
+    ],
+)
+def test_a_faulty_file_of_life_expectancy_is_refused(read, indicators, change, message):
+    with pytest.raises(InputError, match=message):
+        read(change(indicators))
