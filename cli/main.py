@@ -70,8 +70,9 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     configure_output_encoding()
-    # macOS's BLAS reads this as it loads, and cannot be limited later as the others are.
-    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
+    # BLAS reads these as it loads. macOS's cannot be limited later, and OpenBLAS's threads spin.
+    for name in ("VECLIB_MAXIMUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
     try:
         with ending_on_interrupt():
             command_line()(prog_name="mortdb")

@@ -260,7 +260,9 @@ def reuse_freed_memory() -> None:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be found too)
+    # SciPy brings a BLAS of its own, which must be found too, unless it will load with one thread.
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401
 
     return ThreadpoolController()  # finding the libraries takes as long as a small fit
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from math import prod
+from statistics import NormalDist
 
 import numpy as np
 
@@ -58,9 +59,18 @@ def tabulated_normal(
 
 @lru_cache(maxsize=8)
 def _normal_quantiles(scale: float) -> Floats:
-    from scipy.special import ndtri
+    return np.asarray(scale * _standard_quantiles(), np.float32)
 
-    return np.asarray(scale * ndtri((np.arange(2**16) + 0.5) / 2**16), np.float32)
+
+@cache
+def _standard_quantiles() -> Floats:
+    lower = normal_quantile((np.arange(2**15) + 0.5) / 2**16)
+    return np.concatenate([lower, -lower[::-1]])
+
+
+def normal_quantile(shares: Floats) -> Floats:
+    """Φ⁻¹ of a vector. SciPy's takes longer to import than this takes on any vector here."""
+    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float, len(shares))
 
 
 def antithetic_neighbours(draws: Floats) -> Floats:

@@ -11,7 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from mortdb.cube import Floats
 from mortdb.models.terms import Integers
@@ -113,7 +113,7 @@ def cholesky_in_place(upper: Floats) -> Floats:
     """The lower Cholesky factor of a dense matrix, from its upper triangle, which is lost."""
     if not upper.size:
         return upper
-    lower, failed = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
+    lower, failed = scipy.linalg.lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
     if failed or not np.isfinite(lower[-1, -1]):
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     return lower
@@ -121,13 +121,13 @@ def cholesky_in_place(upper: Floats) -> Floats:
 
 def solve_lower(lower: Floats, right: Floats) -> Floats:
     """Solve L x = b by forward substitution."""
-    return lapack.dtrtrs(lower, right, lower=True)[0] if right.size else right
+    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True)[0] if right.size else right
 
 
 def solve_lower_transposed(lower: Floats, right: Floats) -> Floats:
     """Solve Lᵀx = b by back substitution."""
-    return lapack.dtrtrs(lower, right, lower=True, trans=1)[0] if right.size else right
+    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True, trans=1)[0] if right.size else right
 
 
 def _invert_lower(lower: Floats) -> Floats:
-    return lapack.dtrtri(lower, lower=True)[0] if lower.size else lower
+    return scipy.linalg.lapack.dtrtri(lower, lower=True)[0] if lower.size else lower

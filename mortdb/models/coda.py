@@ -17,7 +17,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
@@ -143,7 +143,7 @@ def _principal_components(vectors: Floats, weights: Floats, parts: int, rank: in
     """Centre the vectors, [entry, year], and take the weighted SVD of their centred log-ratios."""
     alpha = np.average(vectors, axis=1, weights=weights)
     centred, root = vectors - alpha[:, None], np.sqrt(weights)
-    alpha[:parts] -= logsumexp(alpha[:parts])
+    alpha[:parts] -= scipy.special.logsumexp(alpha[:parts])
     log_ratios = centred[:parts] - centred[:parts].mean(axis=0)
     beta = np.linalg.svd(log_ratios * root, full_matrices=False)[0][:, :rank].T
     # The signs are arbitrary. These make each κ end below its start, as Lee-Carter's does.

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import betaln, expit, gammaln, xlogy
+import scipy
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
@@ -138,7 +138,12 @@ class Likelihood(ABC):
 def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
     """Return 2 (d log(d / μ) − d + μ), for observed d and expected μ."""
     expected = np.maximum(expected, 1e-300)
-    return np.asarray(2 * (xlogy(observed, observed / expected) - observed + expected))
+    weighted_log = scipy.special.xlogy(observed, observed / expected)
+    return np.asarray(2 * (weighted_log - observed + expected))
+
+
+def _log_factorial(count: Floats) -> Floats:
+    return np.asarray(scipy.special.gammaln(count + 1))
 
 
 def choose_family(families: Sequence[Likelihood], name: str | None, model: str) -> Likelihood:
@@ -208,8 +213,8 @@ class Multinomial(_OfProbabilities):
         return float(kernel), deaths - odds * (people / (1 + total))
 
     def constant(self, counts: Counts) -> float:
-        orderings = gammaln(_shared(counts.at_risk) + 1) - gammaln(_survivors(counts) + 1)
-        orderings -= gammaln(counts.deaths + 1).sum(axis=-3, keepdims=True)
+        orderings = _log_factorial(_shared(counts.at_risk)) - _log_factorial(_survivors(counts))
+        orderings -= _log_factorial(counts.deaths).sum(axis=-3, keepdims=True)
         return float((_shared(counts.weight) * orderings).sum())
 
     def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
@@ -258,17 +263,19 @@ class Binomial(_OfProbabilities):
 
     def constant(self, counts: Counts) -> float:
         others = counts.at_risk - counts.deaths
-        orderings = gammaln(counts.at_risk + 1) - gammaln(counts.deaths + 1) - gammaln(others + 1)
+        orderings = (
+            _log_factorial(counts.at_risk) - _log_factorial(counts.deaths) - _log_factorial(others)
+        )
         return float((counts.weight * orderings).sum())
 
     def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
-        probability = expit(eta)
+        probability = scipy.special.expit(eta)
         expected = counts.weight * counts.at_risk * probability
         curvature = expected * (1 - probability)
         return counts.weight * counts.deaths - expected, curvature[..., None, :, :]
 
     def probability(self, eta: Floats) -> Floats:
-        return np.asarray(expit(eta))
+        return np.asarray(scipy.special.expit(eta))
 
     def rates(self, eta: Floats, basis: str) -> Rates:
         """Nothing in the model keeps the causes' sum below one, so it is capped here."""
@@ -282,7 +289,9 @@ class Binomial(_OfProbabilities):
         return poisson_deviance(counts.deaths, expected) + others
 
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
-        return random.binomial(counts.at_risk.astype(np.int64), expit(eta)).astype(float)
+        return random.binomial(counts.at_risk.astype(np.int64), scipy.special.expit(eta)).astype(
+            float
+        )
 
 
 def _shared(values: Floats) -> Floats:
@@ -328,7 +337,7 @@ class Poisson(Likelihood):
         return float((counts.weight * (counts.deaths * eta - self.expected(eta, counts))).sum())
 
     def constant(self, counts: Counts) -> float:
-        terms = counts.deaths * np.log(counts.at_risk) - gammaln(counts.deaths + 1)
+        terms = counts.deaths * np.log(counts.at_risk) - _log_factorial(counts.deaths)
         return float((counts.weight * terms).sum())
 
     def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
@@ -381,7 +390,7 @@ class NegativeBinomial(Poisson):
         deaths, expected = counts.deaths, np.maximum(self.expected(eta, counts), 1e-300)
         saturated = _log_partition(deaths, deaths, counts.dispersion)
         fitted = _log_partition(deaths, expected, counts.dispersion)
-        return np.asarray(2 * (xlogy(deaths, deaths / expected) - saturated + fitted))
+        return np.asarray(2 * (scipy.special.xlogy(deaths, deaths / expected) - saturated + fitted))
 
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
         dispersion = np.maximum(counts.dispersion, LEAST_DISPERSION)
@@ -425,7 +434,9 @@ class NegativeBinomial(Poisson):
         normalisers += (1 / (deaths + size) - 1 / size) / 12
         is_direct = np.broadcast_to((size < 100) & (deaths > 0), normalisers.shape)
         few, small = (np.broadcast_to(each, is_direct.shape)[is_direct] for each in (deaths, size))
-        normalisers[is_direct] = gammaln(few) - betaln(few, small) - few * np.log(small)
+        normalisers[is_direct] = (
+            scipy.special.gammaln(few) - scipy.special.betaln(few, small) - few * np.log(small)
+        )
         return counts.weight * normalisers
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
+import scipy
 
 from mortdb.amounts import Amounts
 from mortdb.cube import AXES, Cube, Floats, age_label
@@ -36,8 +36,10 @@ def ratio_interval(actual: Floats, expected: Floats, variance: Floats) -> tuple[
     interval is that of as many equal deaths as would have this variance.
     """
     size = variance / expected
-    lower = np.where(actual == 0, 0, gammaincinv(actual / size, 0.025))
-    return lower * size / expected, gammaincinv(actual / size + 1, 0.975) * size / expected
+    lower = np.where(actual == 0, 0, scipy.special.gammaincinv(actual / size, 0.025))
+    return lower * size / expected, scipy.special.gammaincinv(
+        actual / size + 1, 0.975
+    ) * size / expected
 
 
 def by_amounts(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import eigh
 
 from mortdb.cube import Floats, Mask
 from mortdb.forecasting.cohorts import cohort_series, expected_deaths, precision_by_knot
@@ -77,8 +76,10 @@ class CarriedCohorts:
         carried, fits = contrasts.T @ _correlation(births, births) @ contrasts, []
         for wave_size in WAVE_SIZES:
             rest = contrasts.T @ (wave_size**2 * wave + np.diag(1 / precision)) @ contrasts
-            spread, vectors = eigh(carried, rest)
-            basis = contrasts @ vectors  # in which the AR(1) and the rest are both uncorrelated
+            whiten = np.linalg.inv(np.linalg.cholesky(rest))
+            spread, vectors = np.linalg.eigh(whiten @ carried @ whiten.T)
+            # In this basis the AR(1) and the rest are both uncorrelated.
+            basis = contrasts @ whiten.T @ vectors
             scores, totals = gamma @ basis, 1 + SIZES[:, None] ** 2 * spread
             deviance = (np.log(totals) + scores**2 / totals).sum(1) + np.linalg.slogdet(rest)[1]
             best = deviance.argmin()

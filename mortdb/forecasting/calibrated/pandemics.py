@@ -16,6 +16,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.forecasting.calibrated.reconciliation import HIGHEST_RATE, RISING_FROM
 from mortdb.forecasting.calibrated.tuning import Tuning
 from mortdb.forecasting.trends import LEAST_RATE
+from mortdb.sampling import normal_quantile
 
 SIZE, SIZE_SPREAD = 0.13, 0.5  # the median rise in the year's rates, and the SD of its log
 PATHS_FOR_SPREAD = 200
@@ -33,12 +34,10 @@ def pandemic_rises(tuning: Tuning, draws: int, random: np.random.Generator) -> I
 
     Onsets and sizes are stratified, so that a far quantile is steady with few paths.
     """
-    from scipy.special import ndtri
-
     while True:
         count, rises = int(tuning.pandemic_chance * draws + random.random()), np.zeros(draws)
         quantiles = (np.arange(count) + random.random(count)) / max(count, 1)
-        sizes = SIZE * np.exp(SIZE_SPREAD * ndtri(quantiles))
+        sizes = SIZE * np.exp(SIZE_SPREAD * normal_quantile(quantiles))
         rises[random.choice(draws, count, replace=False)] = sizes
         yield rises
 

@@ -17,7 +17,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit
 
 from mortdb.cube import OPEN, Cube, Floats
 
@@ -46,7 +45,7 @@ class UsualTrend:
 
     def yearly_gain(self, expectancy: Floats) -> Floats:
         """G(e), for women."""
-        slowing = expit((self.turning_point - expectancy) / TURNING_WIDTH)
+        slowing = 1 / (1 + np.exp((expectancy - self.turning_point) / TURNING_WIDTH))
         return np.asarray(self.slowest + (self.gain - self.slowest) * slowing)
 
     def slopes(
@@ -107,7 +106,7 @@ def life_expectancy(standard_log_rates: Floats) -> Floats:
 
 def siler_curve(ages: Floats) -> Floats:
     """Log rates of a typical shape: an infant term, a constant, and a logistic rise with age."""
-    return np.log(0.025 * np.exp(-2.5 * ages) + 0.0002 + expit(0.1 * ages - 10.6))
+    return np.log(0.025 * np.exp(-2.5 * ages) + 0.0002 + 1 / (1 + np.exp(10.6 - 0.1 * ages)))
 
 
 USUAL_TREND = UsualTrend()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # its subpackages load at first use, which keeps them out of every command's start
+import scipy
 
 from mortdb.cube import Floats
 

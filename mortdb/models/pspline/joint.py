@@ -12,7 +12,7 @@ from __future__ import annotations
 from itertools import combinations, product
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
@@ -118,4 +118,4 @@ class Joint:
 
     def _information(self, weights: Floats) -> Floats:
         blocks = (s.information(w[0]) for s, w in zip(self.surfaces, weights, strict=True))
-        return np.asarray(block_diag(*blocks))
+        return np.asarray(scipy.linalg.block_diag(*blocks))

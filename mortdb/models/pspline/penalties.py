@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # its subpackages load at first use, which keeps them out of every command's start
+import scipy
 
 from mortdb.cube import Floats
 from mortdb.models.pspline.basis import AgeBasis

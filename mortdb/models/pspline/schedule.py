@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
@@ -49,7 +49,7 @@ class Schedule:
             [(ages >= a) & (ages <= b) for a, b in cube.age_groups], dtype=float
         )
         self.basis = AgeBasis.of(ages, infants_apart=cube.ages[:2] == (0, 1))
-        self.design = block_diag(*[self.basis.values] * len(cube.sexes))
+        self.design = scipy.linalg.block_diag(*[self.basis.values] * len(cube.sexes))
         # For each sex, the matrix that picks its coefficients out of the stacked vector.
         self._selectors = dict(
             zip(cube.sexes, np.split(np.eye(self.design.shape[1]), len(cube.sexes)), strict=True)
@@ -111,7 +111,7 @@ class Schedule:
 
     def problem(self, deaths: Floats, exposure: Floats) -> GroupedDeaths | None:
         """Return the likelihood of the groups with data, or None if they are too few."""
-        people = block_diag(*(self.members * np.nan_to_num(each) for each in exposure))
+        people = scipy.linalg.block_diag(*(self.members * np.nan_to_num(each) for each in exposure))
         is_used = np.isfinite(deaths) & (people.sum(axis=1) > 0).reshape(deaths.shape)
         if (is_used.sum(axis=1) < LEAST_GROUPS).any():
             return None

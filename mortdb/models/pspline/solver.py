@@ -11,9 +11,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-import scipy  # its subpackages load at first use, which keeps them out of every command's start
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.linalg.lapack import dpotri
+import scipy
 
 from mortdb.cube import Floats
 from mortdb.models.options import LOG_LAMBDA
@@ -94,11 +92,11 @@ def maximise_penalised(
     for step in range(1, MAX_STEPS + 1):
         score, information = problem.derivatives(point)
         precision = information + penalty
-        factor = cho_factor(precision, check_finite=False)
-        update = cho_solve(factor, score - penalty @ point, check_finite=False)
+        factor = scipy.linalg.cho_factor(precision, check_finite=False)
+        update = scipy.linalg.cho_solve(factor, score - penalty @ point, check_finite=False)
         if non_negative is not None:
             update += _projection_step(
-                cho_solve(factor, non_negative.T), non_negative, point + update
+                scipy.linalg.cho_solve(factor, non_negative.T), non_negative, point + update
             )
         if update @ precision @ update < TOLERANCE * (1 + len(point)):
             return point + update, step, True
@@ -115,7 +113,9 @@ def maximise_penalised(
 
 def inverse(precision: Floats) -> Floats:
     """Invert a positive definite matrix through its Cholesky factor."""
-    upper = np.triu(dpotri(cho_factor(precision, check_finite=False)[0])[0])
+    upper = np.triu(
+        scipy.linalg.lapack.dpotri(scipy.linalg.cho_factor(precision, check_finite=False)[0])[0]
+    )
     return np.asarray(upper + np.triu(upper, 1).T)
 
 
@@ -162,5 +162,5 @@ def _projection_step(directions: Floats, rows: Floats, point: Floats) -> Floats:
     """
     gram = rows @ directions
     root = np.linalg.cholesky((gram + gram.T) / 2 + 1e-13 * np.eye(len(gram)))
-    target = -solve_triangular(root, rows @ point, lower=True)
+    target = -scipy.linalg.solve_triangular(root, rows @ point, lower=True)
     return np.asarray(directions @ scipy.optimize.nnls(root.T, target, maxiter=100 * len(gram))[0])

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+import scipy
 
 from mortdb.cube import Cube, Floats, Mask
 from mortdb.models.pspline.basis import FEWEST_SPLINES, MOST_SPLINES, AgeBasis, Splines
@@ -70,9 +70,11 @@ class Surface:
         self._span = np.ptp(grid.years)
         self._time = (grid.years - grid.years.mean()) / self._span  # −½ to ½, as in the thesis
         line = np.vander(self._time[has_year], 2).T
-        self.to_kappa = np.eye(len(has_year))[:, has_year] @ null_space(line)
+        self.to_kappa = np.eye(len(has_year))[:, has_year] @ scipy.linalg.null_space(line)
         by_cohort = grid.by_cohort
-        self.to_gamma = null_space(np.array([by_cohort[0], by_cohort[-1], by_cohort.sum(axis=0)]))
+        self.to_gamma = scipy.linalg.null_space(
+            np.array([by_cohort[0], by_cohort[-1], by_cohort.sum(axis=0)])
+        )
         self._by_cohort = by_cohort @ self.to_gamma
         sizes = [*[grid.basis.values.shape[1]] * 2, self.to_kappa.shape[1], self.to_gamma.shape[1]]
         self.size, self.edges = sum(sizes), np.cumsum(sizes)[:-1]
