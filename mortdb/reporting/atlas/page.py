@@ -35,7 +35,7 @@ def write_atlas(
     progress: Progress = no_progress,
 ) -> Path:
     """Write the page of the stored atlas of `scheme`, for `populations` or else for all."""
-    script, plotly = assets.own_script(), assets.plotly_script()
+    script = assets.own_script()
     summaries, blocks, causes = [], [], ["all"]
     with store.reading() as connection:
         entries = reading.read_entries(connection, scheme, populations)
@@ -51,10 +51,9 @@ def write_atlas(
             progress(STEP, len(blocks), len(forecast))
     html = render(
         "atlas.html",
-        policy=assets.security_policy(script, plotly),
+        policy=assets.security_policy(script),
         style=assets.own_style(),
         script=script,
-        plotly=plotly,
         index=script_json(_index(entries, summaries, causes, credits, names)),
         blocks=blocks,
         command=_command(scheme, populations, forecast),

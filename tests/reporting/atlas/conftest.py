@@ -113,7 +113,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def tab(browser, atlas):
-    """One tab serves every test, because starting Plotly takes a second."""
+    """One tab serves every test, because a new one takes a moment."""
     context = browser.new_context(offline=True, permissions=["clipboard-read", "clipboard-write"])
     return Reader(context.new_page(), *atlas)
 

@@ -1,16 +1,38 @@
 """Works the atlas's page as a reader does, and looks up what it should show."""
 
 import csv
+import re
 from pathlib import Path
+
+import numpy as np
+import pypdfium2
+from PIL import Image
 
 HOSTILE = '=1+1</script><img src=x onerror=alert(1)><b>&lt;"'
 HOSTILE_CAUSE = "<a href='x'>Falls</a> %{y}"
 GAP = 2013  # the year that HOSTILE lacks
+# Each mark of a kind, as its points in pixels: the corners of a path, or the centre of a dot.
+MARKS = """(plot, kind) => [...plot.querySelectorAll(`[data-mark=${kind}]`)].map((mark) =>
+    mark.getAttribute("d") ?? `${mark.getAttribute("cx")},${mark.getAttribute("cy")}`)"""
+TICKS = """(plot, axis) => [...plot.querySelectorAll(`.tick-${axis} tspan`)].map((tick) =>
+    [tick.textContent, tick.getAttribute(axis) - (axis === "y" ? 0.35 * 12 : 0)])"""
+# Keeps the text of the SVG from which a picture is made, since pixels cannot be read as words.
+WATCH_PICTURES = """const serialize = XMLSerializer.prototype.serializeToString;
+    XMLSerializer.prototype.serializeToString = function (sheet) {
+        window.pictured = [...sheet.querySelectorAll("text")].map((text) => text.textContent);
+        return serialize.call(this, sheet);
+    };"""
+
+
+def number(text):
+    """A figure as the page writes it."""
+    return float(text.replace(",", "").replace("−", "-").removesuffix("%"))
 
 
 class Reader:
     def __init__(self, page, database, path):
         self.page, self.database, self.address, self.faults = page, database, path.as_uri(), []
+        page.add_init_script(WATCH_PICTURES)
         page.on("request", self._check_request)
         page.on("console", self._check_message)
         page.on("pageerror", self.faults.append)
@@ -33,14 +55,33 @@ class Reader:
         fragment = self.page.evaluate("CSS.escape(location.hash)")
         self.page.wait_for_selector(f"body[data-shown={fragment}]")
 
-    def press(self, name, within="body", role="button"):
-        """Press a control by keyboard."""
-        control = self.page.locator(within).get_by_role(role, name=name, exact=True)
-        control.press("Space" if role == "checkbox" else "Enter")
+    def control(self, name, within="body", role="button"):
+        return self.page.locator(within).get_by_role(role, name=name, exact=True)
+
+    def click(self, locator, count=1):
+        """Click with the pointer. That fails if anything else lies over the target."""
+        locator.click(click_count=count)
         self.wait()
 
-    def choose(self, label, text):
-        self.page.get_by_label(label, exact=True).select_option(label=text)
+    def press(self, name, within="body", role="button"):
+        """Press a control with the pointer."""
+        self.click(self.control(name, within, role))
+
+    def key(self, name, within="body", role="button"):
+        """Press a control by keyboard."""
+        self.control(name, within, role).press("Space" if role == "checkbox" else "Enter")
+        self.wait()
+
+    def choose(self, label, text, within="body"):
+        """Choose from a list, which the pointer must reach. The browser draws the options."""
+        select = self.control(label, within, "combobox")
+        select.click(trial=True)
+        select.select_option(label=text)
+        self.wait()
+
+    def type(self, label, text):
+        self.page.get_by_label(label, exact=True).click()
+        self.page.keyboard.type(text)
         self.wait()
 
     def text(self, selector):
@@ -57,19 +98,51 @@ class Reader:
         rows = self.page.locator(f"#{chart} .values tbody tr").evaluate_all(cells)
         return {first: rest for first, *rest in rows}
 
-    def drawn(self, chart):
-        """The traces that Plotly has drawn, but for the unseen one that carries the hover."""
-        traces = self.page.locator(f"#{chart} .plot").evaluate("plot => plot.data")
-        return [trace for trace in traces if "hovertemplate" not in trace]
+    def headings(self, chart):
+        """The headings of the columns of a chart's table of values."""
+        self.values(chart)
+        return self.texts(f"#{chart} .values thead th")
 
-    def hover(self, chart, year):
-        """The text that shows when the pointer is over a year."""
+    def drawn(self, chart, kind="line", log=False):
+        """Each line, band, bar or dot as its points (x, y), read against the axes' labels.
+
+        A bar's points are its start and its end. Where there is no axis, pixels are given.
+        """
         plot = self.page.locator(f"#{chart} .plot")
-        first, last = plot.evaluate("plot => plot.layout.xaxis.range")
-        area = plot.locator(".nsewdrag")
-        x = area.bounding_box()["width"] * (year - first) / (last - first)
-        area.hover(position={"x": x, "y": 100}, force=True)
-        return plot.locator(".hovertext", has_text=str(year)).text_content()
+        x_of, y_of = self._axis(plot, "x", False), self._axis(plot, "y", log)
+        points = (re.findall(r"([-\d.]+),([-\d.]+)", d) for d in plot.evaluate(MARKS, kind))
+        return [[(x_of(float(x)), y_of(float(y))) for x, y in mark] for mark in points]
+
+    @staticmethod
+    def _axis(plot, axis, log):
+        ticks = plot.evaluate(TICKS, axis)
+        if not ticks:
+            return float
+        values = np.array([number(text) for text, _ in ticks])
+        line = np.polyfit([pixel for _, pixel in ticks], np.log(values) if log else values, 1)
+        return lambda pixel: float((np.exp if log else float)(np.polyval(line, pixel)))
+
+    def spot(self, chart, name):
+        """The part of a chart that shows one year or one row."""
+        quoted = self.page.evaluate("name => CSS.escape(name)", str(name))
+        return self.page.locator(f"#{chart} [data-spot={quoted}]")
+
+    def hover(self, chart, name):
+        """The readout that shows when the pointer is over a year or a row."""
+        self.spot(chart, name).hover()
+        return self.text(f"#{chart} .readout")
+
+    def picture(self, chart):
+        """The PNG that a chart saves, and all the words that it was drawn with."""
+        with self.page.expect_download() as started:
+            self.press("Save picture", f"#{chart}")
+        assert started.value.suggested_filename.endswith(".png")
+        with Image.open(started.value.path(), formats=["PNG"]) as image:
+            return image.convert("RGB"), " ".join(self.page.evaluate("pictured"))
+
+    def printed(self):
+        """The view as printed on A4, as a PDF document."""
+        return pypdfium2.PdfDocument(self.page.pdf(format="A4"))
 
     def download(self, within):
         with self.page.expect_download() as started:

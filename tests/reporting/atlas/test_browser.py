@@ -38,7 +38,7 @@ def test_the_table_sorts_and_shows_the_databases_values(reader):
     for button, sex in (("Men", "male"), ("Women", "female")):
         reader.press(button)
         rows = outlooks(reader, sex)
-        assert len(rows) == 3 and reader.texts(NAMES) == [row[0] for row in rows]
+        assert len(rows) == 5 and reader.texts(NAMES) == [row[0] for row in rows]
         assert reader.texts("td.mark") == [row[1] for row in rows]
         assert [x.rstrip("*")[:-4] for x in reader.texts("td.now")] == [f"{x[2]:.1f}" for x in rows]
         assert reader.texts("td.ahead") == ["{:.1f}{:.1f}–{:.1f}".format(*x[3:]) for x in rows]
@@ -54,10 +54,11 @@ def test_the_table_sorts_and_shows_the_databases_values(reader):
 
 def test_the_table_searches_and_lists_those_left_out(reader):
     reader.open("view=table")
-    [left_out] = reader.query("select population, reason, cure from atlas where run is null")
-    assert reader.texts(".left-out tbody tr > *") == list(left_out)
-    reader.page.get_by_label("Search").press_sequentially("xaA")
-    reader.wait()
+    left_out = reader.query(
+        "select population, reason, cure from atlas where run is null order by 1"
+    )
+    assert reader.texts(".left-out tbody tr > *") == [cell for row in left_out for cell in row]
+    reader.type("Search", "xaA")
     assert reader.texts(NAMES) == ["Aldoria (simulated)"] and not reader.texts(".left-out")
     shares = reader.query(
         """select cause, sum(deaths) / sum(sum(deaths)) over () as share from mortality
@@ -95,7 +96,7 @@ def test_a_change_from_a_shock_is_said_to_include_the_recovery(reader):
         ("Curtia", "2020")
     ]
     reader.open("view=table")
-    assert sorted(reader.texts("td.now small")) == ["2017", "2019", "2020*"]
+    assert sorted(reader.texts("td.now small")) == ["2017", *["2019"] * 3, "2020*"]
     assert "A year with * is a shock" in reader.text("#view")
     reader.open("view=country&country=cURTIA")  # a link may be typed in any case
     assert "treats 2020 as a shock, so the change includes" in reader.text("#finding")
@@ -114,12 +115,12 @@ def test_rates_follow_sex_age_and_cause(reader):
     )
     expected = {year: [digits(rate) for rate in rates] for year, rates in stored}
     assert {int(year): numbers(x) for year, x in reader.values("rates").items()} == expected
-    wide, narrow, past, future = reader.drawn("rates")
-    assert past["x"] + future["x"] == list(expected) == list(range(1960, 2031))
-    assert past["y"] + future["y"] == [rates[0] for rates in expected.values()]
-    for band, bounds in ((narrow, slice(1, 3)), (wide, slice(3, 5))):
-        at_end = [y for x, y in zip(band["x"], band["y"], strict=True) if x == 2030]
-        assert sorted(at_end) == expected[2030][bounds]
+    drawn = [point for line in reader.drawn("rates") for point in line]
+    assert [round(year) for year, _ in drawn] == list(expected) == list(range(1960, 2031))
+    assert [y for _, y in drawn] == pytest.approx([x[0] for x in expected.values()], abs=0.1)
+    for band, bounds in zip(reader.drawn("rates", "band"), (slice(3, 5), slice(1, 3)), strict=True):
+        at_end = sorted(y for x, y in band if round(x) == 2030)
+        assert at_end == pytest.approx(expected[2030][bounds], abs=0.1)
     columns = ("value", "lower_80", "upper_80", "lower_95", "upper_95")
     rows = reader.download("#rates")
     assert {int(row["year"]): numbers(row[x] for x in columns) for row in rows} == expected
@@ -131,7 +132,8 @@ def test_rates_follow_sex_age_and_cause(reader):
     marks = reader.texts("#rates .annotation")
     assert changes and all(f"ICD-{revision}" in marks for (revision,) in changes)
     reader.press("Log")
-    assert reader.page.locator("#rates .plot").evaluate("x => x.layout.yaxis.type") == "log"
+    drawn = [y for line in reader.drawn("rates", log=True) for _, y in line]
+    assert drawn == pytest.approx([rates[0] for rates in expected.values()], rel=1e-3)
 
 
 def test_standardised_rates_for_all_causes_and_for_each(reader):
@@ -169,7 +171,8 @@ def test_the_years_that_causes_add_and_the_track_record(reader):
     assert len(parts) == 6 and shown == [round(years, 2) for _, years in parts]
     [gain] = [row[3] - row[2] for row in outlooks(reader, "male") if "Aldoria" in row[0]]
     assert reader.text("#causes .subtitle").count(f"{gain:+.1f}") == 1
-    assert reader.drawn("causes")[0]["x"] == pytest.approx([x for _, x in parts], abs=1e-6)
+    ends = [end for _, (end, _) in reader.drawn("causes", "bar")]
+    assert ends == pytest.approx([years for _, years in parts], abs=1e-3)
     assert [row["cause"] for row in reader.download("#causes")] == [cause for cause, _ in parts]
 
     record = "from atlas_track_record where population = 'XAA' and sex = 'male'"
@@ -197,9 +200,9 @@ def test_countries_are_compared_on_one_chart(reader):
     assert numbers(reader.values("comparison")["2030"][::2]) == [
         ahead[name] for name in ("Curtia", HOSTILE, "Aldoria (simulated)")
     ]
-    assert len(reader.drawn("comparison")) == 9
+    assert len(reader.drawn("comparison", "band")) == 3
     reader.press("Hide")
-    assert len(reader.drawn("comparison")) == 6
+    assert len(reader.drawn("comparison")) == 6 and not reader.drawn("comparison", "band")
     reader.press("Remove Curtia")
     reader.press("Death rate")
     reader.choose("Age", "70-74")
@@ -236,8 +239,8 @@ def test_names_stay_text_and_a_gap_is_not_a_zero(reader):
     assert reader.text("#view h1").startswith(HOSTILE)
     values = reader.values("rates")
     assert (values[str(GAP)][0], values["2017"][0]) == ("no data", "0")
-    past = reader.drawn("rates")[2]
-    assert past["y"][past["x"].index(GAP)] is None and past["y"][-1] == 0
+    past = {round(year): rate for year, rate in reader.drawn("rates")[0]}
+    assert GAP not in past and past[2017] == pytest.approx(0, abs=0.01)
     assert reader.hover("rates", GAP).endswith("All causes: no data")
     rows = {int(row["year"]): row for row in reader.download("#rates")}
     assert (rows[GAP]["value"], rows[2017]["value"]) == ("", "0")
@@ -247,13 +250,13 @@ def test_names_stay_text_and_a_gap_is_not_a_zero(reader):
     )
 
     reader.open(urlencode({"view": "compare", "with": HOSTILE}))
-    assert reader.texts("#comparison .annotation")[-1].startswith("=1+1</script><img")
+    assert reader.texts("#comparison .annotation")[-1].startswith("=1+1</script>")
     assert "=1+1</script><img" in reader.hover("comparison", 2015)
     junk = "<img src=x>"
     reader.open(urlencode({"view": "country", "country": junk}))
     assert junk in reader.text("#view")
     reader.open(urlencode(dict.fromkeys(("view", "sex", "sort", "with", "search"), junk)))
-    assert "0 of 3 shown" in reader.text("#view")
+    assert "0 of 5 shown" in reader.text("#view")
     assert not reader.page.locator("img").count()
 
 
@@ -265,4 +268,4 @@ def test_every_view_fits_a_phone_and_says_that_it_is_simulated(reader):
         assert reader.page.evaluate("document.documentElement.scrollWidth") == 360, fragment
         assert reader.page.get_by_text("Simulated data.", exact=True).is_visible()
     reader.press("All countries", role="link")
-    assert len(reader.texts(NAMES)) == 3
+    assert len(reader.texts(NAMES)) == 5

@@ -13,7 +13,7 @@ function chooseForComparison(code, isWanted) {
 
 /** The link to the comparison. If no country is ticked, it starts with the best graded. */
 function comparisonLink(state) {
-  const best = ATLAS.countries.toSorted((one, other) => one.grade.localeCompare(other.grade));
+  const best = ATLAS.countries.toSorted((one, other) => (one.grade ?? "Z").localeCompare(other.grade ?? "Z"));
   const suggested = state.country
     ? [state.country]
     : best.slice(0, 3).map((country) => country.code);

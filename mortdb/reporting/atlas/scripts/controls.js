@@ -1,6 +1,6 @@
 // The controls. Each writes one part of the state, and has a `show` that follows the state.
 
-/** A labelled select. `show` takes [value, text] pairs, and returns the value in force. */
+/** A labelled select. `show` takes each option as [value, text, group], and returns the value in force. */
 function selectControl(name, label, onchange = (value) => go({ [name]: value })) {
   const select = element("select", {
     id: `choose-${name}`,
@@ -16,15 +16,25 @@ function selectControl(name, label, onchange = (value) => go({ [name]: value }))
   const show = (options, wanted) => {
     if (listed !== JSON.stringify(options)) {
       listed = JSON.stringify(options);
-      fill(
-        select,
-        options.map(([value, text]) => element("option", { value }, text)),
-      );
+      fill(select, optionNodes(options));
     }
     select.value = options.some(([value]) => value === wanted) ? wanted : options[0][0];
     return select.value;
   };
   return { node, show };
+}
+
+/** Options in their order, with those of one group under its heading. */
+function optionNodes(options) {
+  const groups = new Map();
+  return options.map(([value, text, group]) => {
+    const option = element("option", { value }, text);
+    if (!group) return option;
+    const isNew = !groups.has(group);
+    if (isNew) groups.set(group, element("optgroup", { label: group }));
+    groups.get(group).append(option);
+    return isNew && groups.get(group);
+  });
 }
 
 /** A row of buttons of which one is pressed. `show` returns the value in force. */
@@ -65,10 +75,16 @@ function ageOptions(ages) {
   ];
 }
 
+/** The causes in their order, with each disease under the heading of its group. */
 function causeOptions(causes) {
-  return causes.map((cause) => [cause, CAUSES.get(cause).name]);
+  return causes.map((code) => {
+    const { name, group } = CAUSES.get(code);
+    return [code, name, CAUSES.get(group)?.name];
+  });
 }
 
+/** A country that is not forecast has no grade. */
 function gradeBadge(grade) {
+  if (!grade) return element("span", { class: "grade", title: "Not forecast, so not graded" }, "–");
   return element("span", { class: `grade grade-${grade}`, title: ATLAS.grades[grade] }, grade);
 }

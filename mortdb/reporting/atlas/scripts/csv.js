@@ -9,18 +9,13 @@ function csvField(value) {
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-/** Save records, which all have the same keys. Missing values are empty, and never zero. */
+/** Save records, with a column for every key. Missing values are empty, and never zero. */
 function downloadCsv(name, records) {
-  const lines = [Object.keys(records[0] ?? {}), ...records.map(Object.values)];
+  const names = [...new Set(records.flatMap(Object.keys))];
+  const lines = [names, ...records.map((record) => names.map((name) => record[name]))];
   const text = lines.map((fields) => fields.map(csvField).join(",")).join("\r\n");
   // The byte order mark tells Excel that the file is UTF-8.
-  const address = URL.createObjectURL(new Blob(["\ufeff", text, "\r\n"], { type: "text/csv" }));
-  const stem = name
-    .toLowerCase()
-    .replace(/[^a-z0-9]+/g, "-")
-    .replace(/^-|-$/g, "");
-  element("a", { href: address, download: `${stem}.csv` }).click();
-  setTimeout(() => URL.revokeObjectURL(address), 60_000);
+  saveFile(name, "csv", new Blob(["\ufeff", text, "\r\n"], { type: "text/csv" }));
 }
 
 function rounded(value, decimals) {

@@ -2,7 +2,10 @@
 
 /** An element with attributes and children. "onclick" and the like add listeners. */
 function element(tag, attributes = {}, ...children) {
-  const node = document.createElement(tag);
+  return furnish(document.createElement(tag), attributes, children);
+}
+
+function furnish(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (name === "style") Object.assign(node.style, value);
@@ -23,6 +26,17 @@ function announce(message) {
   status.textContent = message;
   clearTimeout(announce.timer);
   announce.timer = setTimeout(() => (status.textContent = ""), 5000);
+}
+
+/** Hand the reader a file, under a name that any system accepts. */
+function saveFile(name, ending, blob) {
+  const address = URL.createObjectURL(blob);
+  const stem = name
+    .toLowerCase()
+    .replace(/[^\p{L}\p{N}]+/gu, "-")
+    .replace(/^-|-$/g, "");
+  element("a", { href: address, download: `${stem}.${ending}` }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
 }
 
 /** A promise of the browser's next paint. A tab in the background has none, so it also times out. */

@@ -1,15 +1,38 @@
-// The frame of every chart: title, subtitle, controls, source line, values and download.
+// The frame of every chart: title, subtitle, controls, key, source line, values and downloads.
+
+const PRINT_WIDTH = 660; // pixels, which fit between the margins of A4 and of US Letter
+const redrawing = new WeakMap(); // each plot's function that draws it at a width
+
+// A page is printed without waiting for scripts to see its new width, so each chart is told of it.
+for (const event of ["beforeprint", "afterprint"]) {
+  addEventListener(event, () => {
+    for (const plot of document.querySelectorAll(".plot"))
+      redrawing.get(plot)?.(event === "beforeprint" ? PRINT_WIDTH : plot.clientWidth);
+  });
+}
 
 /**
  * A frame whose `show` takes a chart:
- * {title, subtitle, notes, countries, draw(plot, key), table: {head, rows}, records, file}.
- * A chart with no `draw` shows its title and subtitle alone.
+ * {title, subtitle, notes, countries, draw, table: {head, rows}, records, file}.
+ * `draw(width)` returns {picture, key, spots}: a `drawing`, the entries {name, colour, kind} of its
+ * key, and the parts that can be read out (see readout.js). It is called again for each new width,
+ * for printing and for saving. A chart with no `draw` shows its title and subtitle alone.
  */
 function figureFrame(id, controls = []) {
   const title = element("h3", { id: `${id}-title` });
   const subtitle = element("p", { class: "subtitle" });
   const key = element("div", { class: "chart-key" });
-  const plot = element("div", { class: "plot", role: "img", "aria-labelledby": title.id });
+  const plot = element("div", {
+    class: "plot",
+    tabindex: 0,
+    role: "group",
+    "aria-roledescription": "chart",
+    "aria-labelledby": title.id,
+    "aria-description": "The arrow keys read out its values.",
+  });
+  const readout = readoutOf(plot);
+  const pictureHolder = element("div");
+  fill(plot, pictureHolder, readout.node);
   const notes = element("div", { class: "notes" });
   const values = element("div", {
     class: "values",
@@ -35,11 +58,14 @@ function figureFrame(id, controls = []) {
       chart.records.map((record) => ({ ...record, source })),
     );
   };
+  const save = () =>
+    savePicture(chart, plot).catch((error) => announce(`The picture could not be saved. ${error}`));
   const actions = element(
     "div",
     { class: "actions" },
     toggle,
     element("button", { type: "button", onclick: download }, "Download CSV"),
+    element("button", { type: "button", onclick: save }, "Save picture"),
     element("button", { type: "button", onclick: () => copyLink(id) }, "Copy link"),
   );
   const body = element(
@@ -63,14 +89,18 @@ function figureFrame(id, controls = []) {
     body,
   );
 
-  const draw = () => {
-    drawnWidth = plot.clientWidth;
-    return chart.draw(plot, key);
+  const draw = (width) => {
+    if (!chart?.draw || !width) return;
+    drawnWidth = width;
+    const drawn = chart.draw(width);
+    fill(key, drawn.key?.filter(Boolean).map(keyEntry));
+    fill(pictureHolder, drawn.picture);
+    readout.follow(drawn.spots ?? []);
   };
-  new ResizeObserver(() => {
-    if (drawnWidth && chart.draw && plot.clientWidth && plot.clientWidth !== drawnWidth)
-      requestAnimationFrame(draw);
-  }).observe(plot);
+  redrawing.set(plot, draw);
+  new ResizeObserver(() =>
+    requestAnimationFrame(() => plot.clientWidth !== drawnWidth && draw(plot.clientWidth)),
+  ).observe(plot);
 
   const show = async (next) => {
     chart = next;
@@ -85,8 +115,10 @@ function figureFrame(id, controls = []) {
       (chart.notes ?? []).filter(Boolean).map((note) => element("p", {}, note)),
     );
     listValues();
-    if (!drawnWidth) await painted(); // what is ready shows while this chart is first drawn
-    await draw();
+    const isFirst = !drawnWidth;
+    drawnWidth = 0; // so that a chart that is folded away is drawn when it unfolds
+    draw(plot.clientWidth);
+    if (isFirst) await painted(); // this chart shows while the next is drawn
   };
   return { node, show };
 }
@@ -98,8 +130,10 @@ function simulatedMark(title) {
   );
 }
 
+/** One country's sources come with their years. Those of several would be too many to read. */
 function sourceLine(countries) {
-  const sources = [...new Set(countries.flatMap((country) => country.sources))];
+  const named = (country) => (countries.length > 1 && country.publishers) || country.sources;
+  const sources = [...new Set(countries.flatMap(named))];
   return `${capitalise(sources.join("; "))}. Calculations and forecasts by mortdb.`;
 }
 
@@ -121,6 +155,7 @@ function valueTable({ head, rows }) {
   );
 }
 
-function keyItem(name, colour) {
-  return element("span", {}, element("i", { style: { background: colour } }), name);
+function keyEntry(entry) {
+  const sample = drawing(SWATCH.width, SWATCH.height, swatch(entry));
+  return element("span", { class: entry.colour ? null : "mark" }, sample, entry.name);
 }

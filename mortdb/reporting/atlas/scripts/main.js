@@ -44,7 +44,6 @@ async function showState() {
   if (isNew) {
     scrolledTo.set(current.name, scrollY);
     current = { name, view: await buildView(state) };
-    for (const plot of holder.querySelectorAll(".js-plotly-plot")) plotly().purge(plot);
     fill(holder, current.view.node);
     about.hidden = state.view !== "about";
     document.title = `${current.view.title} · ${SITE}`;

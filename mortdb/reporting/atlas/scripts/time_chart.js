@@ -1,154 +1,176 @@
 // History and the forecast's fan on one axis, for one or more lines.
 // A line is a series (see data.js) with a `name`, a `colour`, and `labels` for its CSV rows.
+// Someone else's projection is `dotted`, and has a `basis` that says whose it is.
 
-const RATES = {
-  format: formatRate,
-  stored: (value) => value,
-  unit: "deaths per 100,000 people a year, to 3 significant digits",
-  fromZero: true,
-};
-const EXPECTANCY = {
-  format: formatYears,
-  stored: (value) => rounded(value, 2),
-  unit: "years, to 2 decimals",
-  fromZero: false,
-};
+const MOST_READ_OUT = 12; // lines; the table of values has the rest
 
-/** The parts of a chart (see figure.js) that show `lines`. */
-function timeChart(
-  lines,
-  measure,
-  { isLog = false, bands = true, icdChanges = [], shocks = [] } = {},
-) {
-  const points = lines.flatMap((line) => [...line.past, ...line.future]);
-  const years = range(
-    Math.min(...points.map((each) => each.year)),
-    Math.max(...points.map((each) => each.year)),
-  );
-  const endTogether = lines.every(
-    (line) => (line.future.at(-1) ?? line.past.at(-1)).year === years.at(-1),
-  );
-  const draw = (plot, key) => {
-    const isNarrow = plot.clientWidth < NARROW;
-    const [height, top, bottom] = [isNarrow ? 330 : 430, 26, 28];
-    const shown = points.flatMap((point) => [
-      point.value,
-      ...(bands ? [point.lower95, point.upper95] : []),
-    ]);
-    const yaxis = valueAxis(shown.filter(Number.isFinite), { isLog, fromZero: measure.fromZero });
-    const labels = endTogether && !isNarrow ? endLabels(lines, yaxis, height - top - bottom) : null;
-    const right = 16 + (labels ? labelWidth(lines, plot) : 0);
-    const marks = timeMarks(
-      lines,
-      icdChanges,
-      shocks,
-      (plot.clientWidth - right - 50) / years.length,
-    );
-    fill(
-      key,
-      !labels && lines.map((line) => keyItem(line.name, line.colour)),
-      markKey(lines, bands, icdChanges, shocks),
-    );
-    const traces = [
-      ...(bands
-        ? lines.flatMap((line) =>
-            fanTraces(line, lines.length, isLog && 10 ** (yaxis.range[0] - 1)),
-          )
-        : []),
-      ...lines.flatMap((line) => lineTraces(line, isLog, isNarrow)),
-      hoverTrace(lines, years, measure, yaxis, isNarrow),
-    ];
-    return drawPlot(plot, traces, {
-      height,
-      margin: { t: top, b: bottom, l: 30, r: right },
-      hovermode: "x",
-      hoverdistance: -1,
-      xaxis: {
-        range: [years[0] - 0.6, years.at(-1) + 0.3],
-        ...{ fixedrange: true, showgrid: false, ticks: "outside", tickformat: "d", tickangle: 0 },
-        ...{
-          nticks: isNarrow ? 6 : 12,
-          linecolor: "#aab2bb",
-          tickcolor: "#aab2bb",
-          showline: true,
-        },
-        ...{
-          showspikes: true,
-          spikemode: "across",
-          spikecolor: MUTED,
-          spikethickness: 1,
-          spikedash: "solid",
-        },
-      },
-      yaxis,
-      shapes: marks.shapes,
-      annotations: [...marks.annotations, ...(labels ?? [])],
-    });
+/** The parts of a chart (see figure.js) that show `lines`. A `target` is {value, name}. */
+function timeChart(lines, measure, given = {}) {
+  const options = { bands: true, icdChanges: [], shocks: [], heading: "Year", ...given };
+  const held = new Set(lines.flatMap(pointsOf).map((point) => point.year));
+  const years = [...held].sort((one, other) => one - other);
+  return {
+    draw: (width) => drawLines(lines, years, measure, options, width),
+    table: timeTable(lines, years, measure, options.heading),
+    records: timeRecords(lines, measure),
   };
-  return { draw, table: timeTable(lines, years, measure), records: timeRecords(lines, measure) };
 }
 
-/** The bands. A log axis has no zero, so a bound of zero is drawn at `floor`, below the axis. */
-function fanTraces(line, count, floor) {
-  return [
-    ["lower95", "upper95"],
-    ["lower80", "upper80"],
-  ].flatMap(([lower, upper]) => {
-    const held = line.future.filter((point) => point[lower] !== null && point[upper] !== null);
-    if (!held.length) return [];
-    const back = held.toReversed();
-    const y = [...held.map((point) => point[upper]), ...back.map((point) => point[lower])];
-    return {
-      x: [...held, ...back].map((point) => point.year),
-      y: floor ? y.map((value) => Math.max(value, floor)) : y,
-      ...{ mode: "lines", line: { width: 0 }, hoverinfo: "skip", fill: "toself" },
-      fillcolor: translucent(line.colour, count > 2 ? 0.1 : 0.16),
-    };
-  });
+function pointsOf(line) {
+  return [...line.past, ...line.future];
 }
 
-function lineTraces(line, isLog, isNarrow) {
-  const trace = (points, style) => ({
-    x: points.map((point) => point.year),
-    y: points.map((point) => (isLog && point.value === 0 ? null : point.value)),
-    ...{ hoverinfo: "skip", connectgaps: false, ...style },
-  });
-  const colour = line.colour;
+function drawLines(lines, years, measure, options, width) {
+  const { isLog, bands, target } = options;
+  const isNarrow = width < NARROW;
+  const height = isNarrow ? 330 : 430;
+  const [top, bottom] = [26, height - 28];
+  const values = lines
+    .flatMap(pointsOf)
+    .flatMap((point) => [point.value, ...(bands ? BOUNDS.map((bound) => point[bound]) : [])]);
+  const limits = limitsOf([...values, target?.value], { isLog, fromZero: measure.fromZero });
+  const y = scaleOf(limits, [bottom, top], isLog);
+  const ticks = (isLog ? logTicks : evenTicks)(limits, (bottom - top) / 38);
+  const endTogether = lines.every((line) => pointsOf(line).at(-1)?.year === years.at(-1));
+  const labels = endTogether && !isNarrow ? endLabels(lines, y, [top, bottom]) : null;
+  const left = 9 + widest(ticks.map((tick) => tickText(tick, measure)));
+  const right = width - 16 - widest(labels?.flatMap((each) => each.text) ?? [], END_LABEL);
+  const x = scaleOf([years[0] - 0.6, years.at(-1) + 0.5], [left, right]);
+  const area = { x, y, left, right, top, bottom };
+  const spots = years.map((year, place) => ({
+    node: yearSpot(years[place - 1] ?? year - 1, year, years[place + 1] ?? year + 1, area),
+    say: () => yearReadout(lines, year, measure, options.heading),
+  }));
+  const picture = drawing(
+    width,
+    height,
+    ticks.map((tick) => [
+      stroked(`M${left},${y(tick)}H${right}`, GRID, 1, { "stroke-dasharray": "4 4" }),
+      label(tickText(tick, measure), left - 7, y(tick), { anchor: "end", class: "tick-y" }),
+    ]),
+    timeMarks(lines, options, area),
+    yearAxis(years, area),
+    bands && lines.map((line) => fanShapes(line, area, lines.length > 2 ? 0.1 : 0.16)),
+    target && targetShapes(target, area),
+    lines.map((line) => lineShapes(line, area, isNarrow)),
+    labels?.map(({ line, text, y }) =>
+      label(text, right + 6, y, { ...END_LABEL, fill: darkened(line.colour), class: "annotation" }),
+    ),
+    spots.map((spot) => spot.node),
+  );
+  const named = lines
+    .filter((line) => !labels || line.dotted)
+    .map(({ name, colour, dotted }) => ({ name, colour, kind: dotted ? "dotted" : "dot" }));
+  return { picture, spots, key: [...named, ...markKey(lines, options)] };
+}
+
+function yearAxis(years, { x, left, right, bottom }) {
+  const ticks = evenTicks([years[0], years.at(-1)], Math.min((right - left) / 48, 12), 1);
+  const marks = ticks.map((year) => `M${x(year)},${bottom}v5`).join("");
   return [
-    trace(line.past, {
-      ...{ mode: "lines+markers", line: { color: colour, width: 2 } },
-      marker: { color: colour, size: isNarrow ? 3 : 4.5 },
-    }),
-    trace(line.future, { mode: "lines", line: { color: colour, width: 2, dash: "5px,3px" } }),
+    stroked(`M${left},${bottom}H${right}${marks}`, AXIS),
+    ticks.map((year) =>
+      label(`${year}`, x(year), bottom + 16, { anchor: "middle", class: "tick-x" }),
+    ),
   ];
 }
 
-function intervalText(point, level, measure) {
-  return `${measure.format(point[`lower${level}`])} to ${measure.format(point[`upper${level}`])}`;
+/** The bands. A log axis has no zero, so a bound of zero is drawn at the axis. */
+function fanShapes(line, { x, y, bottom }, opacity) {
+  return [95, 80].map((level) => {
+    const held = pointsOf(line).filter((point) => hasInterval(point, level));
+    // A band of one year would have no width.
+    const sides = held.length === 1 ? [-0.25, 0.25] : [0];
+    const edge = (bound) =>
+      held.flatMap((point) =>
+        sides.map((side) => [x(point.year + side), Math.min(y(point[bound + level]), bottom)]),
+      );
+    const d = `${pathThrough([...edge("upper"), ...edge("lower").reverse()])}Z`;
+    return held.length > 0 && shape("path", { d, fill: line.colour, opacity, "data-mark": "band" });
+  });
 }
 
-function timeTable(lines, years, measure) {
+function lineShapes(line, { x, y }, isNarrow) {
+  const placed = (points) =>
+    points.map(({ year, value }) =>
+      Number.isFinite(value) && Number.isFinite(y(value)) ? [x(year), y(value)] : null,
+    );
+  const [past, future] = [placed(line.past), placed(line.future)];
+  const trace = (points, kind) =>
+    points.length > 0 &&
+    stroked(pathThrough(points), line.colour, line.dotted ? 2.5 : 2, {
+      ...dashing(line.dotted ? "dotted" : kind),
+      "stroke-linejoin": "round",
+      "data-mark": "line",
+    });
+  // A stroke of no length with round ends is a dot, so one path holds all of them.
+  const dotted = [...(line.dotted ? [] : past), ...(future.length === 1 ? future : [])];
+  const dots = dotted.map((point) => (point ? `${pathThrough([point])}h0` : "")).join("");
+  return [
+    trace(past, "solid"),
+    trace(future, "dashed"),
+    stroked(dots, line.colour, isNarrow && past.length > 30 ? 3 : 4.5, {
+      "stroke-linecap": "round",
+    }),
+  ];
+}
+
+function targetShapes({ value, name }, { y, left, right }) {
+  return [
+    stroked(`M${left},${y(value)}H${right}`, INK, 1, { "data-mark": "target" }),
+    label(name, left + 6, y(value) + 11, { fill: INK, class: "annotation" }),
+  ];
+}
+
+/** The unseen column that answers to the pointer for one year, up to halfway to the next. */
+function yearSpot(before, year, after, { x, top, bottom }) {
+  const [from, to] = [before, after].map((other) => x((year + other) / 2));
+  const box = { x: from, y: top, width: to - from, height: bottom - top };
+  return shape(
+    "g",
+    { class: "spot", "data-spot": year },
+    shape("rect", { ...box, fill: "transparent" }),
+    stroked(`M${x(year)},${top}V${bottom}`, MUTED, 1, { class: "cursor" }),
+  );
+}
+
+function yearReadout(lines, year, measure, heading) {
+  const held = lines
+    .flatMap((line) => pointsOf(line).flatMap((x) => (x.year === year ? [[line, x]] : [])))
+    .sort(([, one], [, other]) => other.value - one.value);
+  const isAlone = lines.length === 1;
+  const describe = ([line, point]) => {
+    const interval = (level) => hasInterval(point, level) && intervalText(point, level, measure);
+    const brackets = !isAlone && interval(95) && ` (${interval(95)})`;
+    return [
+      readoutLine(line, valueText(point, measure), brackets),
+      ...[80, 95].map((level) => isAlone && interval(level) && `${level}% interval ${interval(level)}`),
+    ];
+  };
+  const hasBrackets = !isAlone && held.some(([, point]) => hasInterval(point, 95));
+  return [
+    [heading === "Year" ? `${year}` : `${heading}: ${year}`, hasBrackets && " (95% intervals)"],
+    ...held.slice(0, MOST_READ_OUT).flatMap(describe),
+    held.length > MOST_READ_OUT && `The table of values has ${held.length - MOST_READ_OUT} more.`,
+  ];
+}
+
+function timeTable(lines, years, measure, heading) {
   const columns = lines.flatMap((line) => {
-    const byYear = new Map([...line.past, ...line.future].map((point) => [point.year, point]));
-    const value = (year) => {
-      const point = byYear.get(year);
-      if (!point) return "";
-      return point.value === null ? "no data" : measure.format(point.value);
-    };
+    const byYear = new Map(pointsOf(line).map((point) => [point.year, point]));
+    const value = (year) => (byYear.has(year) ? valueText(byYear.get(year), measure) : "");
     const interval = (level) => (year) =>
-      Number.isFinite(byYear.get(year)?.[`lower${level}`])
-        ? intervalText(byYear.get(year), level, measure)
-        : "";
+      hasInterval(byYear.get(year), level) ? intervalText(byYear.get(year), level, measure) : "";
     const levels = [80, 95].filter((level) =>
-      line.future.some((point) => point[`lower${level}`] !== null),
+      pointsOf(line).some((point) => hasInterval(point, level)),
     );
     return [
       [line.name, value],
-      ...levels.map((level) => [`Forecast's ${level}% interval`, interval(level)]),
+      ...levels.map((level) => [`${line.name}: ${level}% interval`, interval(level)]),
     ];
   });
   return {
-    head: ["Year", ...columns.map(([name]) => name)],
+    head: [heading, ...columns.map(([name]) => name)],
     rows: years.map((year) => [`${year}`, ...columns.map(([, text]) => text(year))]),
   };
 }
@@ -157,7 +179,7 @@ function timeRecords(lines, measure) {
   const record = (line, basis) => (point) => ({
     ...line.labels,
     year: point.year,
-    basis,
+    basis: line.basis ?? basis,
     value: measure.stored(point.value),
     lower_80: measure.stored(point.lower80),
     upper_80: measure.stored(point.upper80),

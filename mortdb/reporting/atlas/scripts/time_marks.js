@@ -1,68 +1,57 @@
 // What a chart over time marks besides its lines: ICD changes, shocks and the forecast's start.
 
-const SHOCK_WASH = "rgba(91,101,114,0.13)";
+const MARK_INK = "#8a939e";
+const MARK_LABEL = { size: 11 };
+const SHOCK_OPACITY = 0.13;
 
-/** Plotly's shapes and annotations. A label that would overlap an earlier one is left out. */
-function timeMarks(lines, icdChanges, shocks, pixelsPerYear) {
-  const upright = { xref: "x", yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const rule = (x, dash) => ({
-    ...upright,
-    type: "line",
-    x0: x,
-    x1: x,
-    line: { color: "#8a939e", width: 1, dash },
-  });
-  const shapes = [
-    ...shocks.map(([first, last]) => ({
-      ...{ ...upright, type: "rect", x0: first - 0.5, x1: last + 0.5 },
-      ...{ fillcolor: SHOCK_WASH, line: { width: 0 } },
-    })),
-    ...icdChanges.map((change) => rule(change.year - 0.5, "dot")),
-  ];
-  const wanted = icdChanges
-    .toReversed()
-    .map((change) => [change.year - 0.5, `ICD-${change.revision}`, "center"]);
-  for (const [first, last] of shocks) wanted.push([(first + last) / 2, "Shock", "center"]);
-  const starts = new Set(lines.map((line) => line.future[0]?.year));
+/** The marks' shapes and labels. A label that would overlap an earlier one is left out. */
+function timeMarks(lines, { icdChanges, shocks }, { x, left, right, top, bottom }) {
+  const rule = (at, more) => stroked(`M${at},${top}V${bottom}`, MARK_INK, 1, more);
+  const [shapes, wanted] = [[], []];
+  for (const change of icdChanges.toReversed()) {
+    const at = x(change.year - 0.5);
+    if (at < left || at > right) continue;
+    shapes.push(rule(at, { "stroke-dasharray": "2 3" }));
+    wanted.push([at, `ICD-${change.revision}`, "middle"]);
+  }
+  for (const [first, last] of shocks) {
+    const [from, to] = [first - 0.5, last + 0.5].map((year) => clamp(x(year), left, right));
+    if (from === to) continue;
+    const box = { x: from, y: top, width: to - from, height: bottom - top };
+    shapes.push(shape("rect", { ...box, fill: MUTED, opacity: SHOCK_OPACITY }));
+    wanted.push([(from + to) / 2, "Shock", "middle"]);
+  }
+  const starts = new Set(lines.filter((line) => !line.dotted).map((line) => line.future[0]?.year));
   if (starts.size === 1 && !starts.has(undefined)) {
-    const start = [...starts][0] - 0.5;
-    shapes.push(rule(start, "solid"));
-    const room = (lines[0].future.length + 0.5) * pixelsPerYear;
-    if (room > 40) wanted.unshift([start, room > 64 ? "Forecast →" : "Forecast", "left"]);
+    const at = x([...starts][0] - 0.5);
+    const text = ["Forecast →", "Forecast"].find((each) => textWidth(each) < right - at + 12);
+    shapes.push(rule(at));
+    if (text) wanted.unshift([at + 2, text, "start"]);
   }
   const taken = [];
-  const annotations = wanted.flatMap(([x, text, xanchor]) => {
-    const width = 6.6 * text.length + 12;
-    const left = x * pixelsPerYear - (xanchor === "center" ? width / 2 : 0);
-    if (taken.some(([from, to]) => left < to && left + width > from)) return [];
-    taken.push([left, left + width]);
-    return {
-      x,
-      text,
-      xanchor,
-      yref: "paper",
-      y: 1,
-      yanchor: "bottom",
-      showarrow: false,
-      font: { size: 11 },
-    };
-  });
-  return { shapes, annotations };
+  for (const [at, text, anchor] of wanted) {
+    const width = textWidth(text, MARK_LABEL) + 6;
+    const start = at - (anchor === "middle" ? width / 2 : 3);
+    if (taken.some(([from, to]) => start < to && start + width > from)) continue;
+    taken.push([start, start + width]);
+    shapes.push(label(text, at, top - 10, { ...MARK_LABEL, anchor, class: "annotation" }));
+  }
+  return shapes;
 }
 
 /** The key to the kinds of line, band and mark that the chart has. */
-function markKey(lines, bands, icdChanges, shocks) {
-  const has = (bound) =>
-    bands && lines.some((line) => line.future.some((point) => point[bound] !== null));
-  const item = (kind, text) =>
-    element("span", { class: "mark" }, element("i", { class: kind }), text);
+function markKey(lines, { bands, icdChanges, shocks }) {
+  const has = (level) =>
+    bands && lines.some((line) => pointsOf(line).some((point) => hasInterval(point, level)));
+  const hasForecast = lines.some((line) => line.future.length && !line.dotted);
+  const hasPast = lines.some((line) => line.past.length);
   return [
-    item("solid", "Observed"),
-    item("dashed", "Forecast"),
-    has("lower80") && item("band-80", "80% interval"),
-    has("lower95") && item("band-95", "95% interval"),
-    icdChanges.length > 0 && item("dotted", "New ICD revision"),
-    shocks.length > 0 && item("shock", "Shock"),
+    hasForecast && hasPast && { name: "Observed", kind: "solid" },
+    hasForecast && { name: "Forecast", kind: "dashed" },
+    has(80) && { name: "80% interval", kind: "box", opacity: 0.33 },
+    has(95) && { name: "95% interval", kind: "box", opacity: 0.16 },
+    icdChanges.length > 0 && { name: "New ICD revision", kind: "upright" },
+    shocks.length > 0 && { name: "Shock", kind: "column", opacity: 0.2 },
   ];
 }
 
