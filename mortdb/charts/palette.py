@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import cycle
+from functools import cache
+
+import numpy as np
+
+from mortdb.cube import Floats
 
 INK = "#222222"
 MUTED_INK = "#666666"
@@ -34,14 +38,39 @@ SERIES_COLOURS = (
 
 
 def cause_colours(causes: Iterable[str]) -> dict[str, str]:
-    """A colour for each cause. The six groups keep theirs, and others go by name, not by order.
+    """A colour of its own for each cause. The six groups keep theirs, and others go by name."""
+    names = sorted(set(causes))
+    further = iter(further_colours(len(names)))
+    return {cause: CAUSE_COLOURS.get(cause) or next(further) for cause in names}
 
-    Past nine causes the colours repeat, but never for two that come one after the other.
+
+@cache
+def further_colours(count: int) -> tuple[str, ...]:
+    """So many colours that differ from each other, and from those of the six groups.
+
+    After `FURTHER_COLOURS`, each is the one that looks least like any before it (Glasbey's
+    method), of those that are neither glaring nor too pale to draw a line with.
     """
-    order, further = list(dict.fromkeys(causes)), cycle(FURTHER_COLOURS)
-    colours = {cause: CAUSE_COLOURS.get(cause) or next(further) for cause in sorted(order)}
-    for place, cause in enumerate(order[1:], 1):
-        if colours[cause] == colours[order[place - 1]]:
-            taken = {colours[each] for each in order[place - 1 : place + 2]}
-            colours[cause] = next(each for each in FURTHER_COLOURS if each not in taken)
-    return colours
+    colours = list(FURTHER_COLOURS[:count])
+    if len(colours) < count:
+        candidates = np.array([f"#{n >> 8:x}8{n >> 4 & 15:x}8{n & 15:x}8" for n in range(16**3)])
+        places = oklab(candidates)
+        lightness, chroma = places[:, 0], np.hypot(places[:, 1], places[:, 2])
+        suits = (lightness > 0.35) & (lightness < 0.82) & (chroma > 0.04) & (chroma < 0.2)
+        candidates, places = candidates[suits], places[suits]
+        taken = oklab([*CAUSE_COLOURS.values(), *colours])
+        nearest = np.linalg.norm(places - taken[:, None], axis=2).min(axis=0)
+        while len(colours) < count:
+            best = nearest.argmax()
+            colours.append(str(candidates[best]))
+            nearest = np.minimum(nearest, np.linalg.norm(places - places[best], axis=1))
+    return tuple(colours)
+
+
+def oklab(colours: Iterable[str]) -> Floats:
+    """Colours as points in Ottosson's Oklab, where distance is how different they look."""
+    srgb = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]) / 255
+    linear = np.where(srgb > 0.04045, ((srgb + 0.055) / 1.055) ** 2.4, srgb / 12.92)
+    to_cones = [[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.6300]]
+    to_lab = [[0.2105, 0.7936, -0.0041], [1.9780, -2.4286, 0.4506], [0.0259, 0.7828, -0.8087]]
+    return np.cbrt(linear @ np.transpose(to_cones)) @ np.transpose(to_lab)

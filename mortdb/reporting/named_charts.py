@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import cycle, islice, product
+from itertools import islice, product
 
 import numpy as np
 import pandas as pd
 
 from mortdb.charts.blocks import KeyEntry, Mark, Panel, Plot
 from mortdb.charts.by_cause import cause_panels, fan_plot, observed_and_fitted
-from mortdb.charts.palette import FURTHER_COLOURS, INK, MUTED_INK, cause_colours
+from mortdb.charts.palette import FURTHER_COLOURS, INK, MUTED_INK, cause_colours, further_colours
 from mortdb.demography.scenarios import BASELINE
 from mortdb.forecasting.intervals import LEVELS
 from mortdb.reporting.findings import DisplayNames
@@ -161,7 +161,7 @@ def _estimates(title: str, term: pd.DataFrame, axis: str, name_of: Callable[[str
 def _life_expectancy(title: str, rows: pd.DataFrame) -> Plot:
     """A panel for each age and a line for each scenario, from rows of `life_expectancy`."""
     others = sorted(set(rows["scenario"]) - {BASELINE})
-    colours = {BASELINE: INK, **dict(zip(others, cycle(FURTHER_COLOURS)))}
+    colours = {BASELINE: INK, **dict(zip(others, further_colours(len(others)), strict=True))}
     panels = []
     for age, of_age in rows.sort_values("year").groupby("age"):
         marks = []

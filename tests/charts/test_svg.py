@@ -1,7 +1,6 @@
 import re
 from base64 import b64decode
 from io import BytesIO
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 from mortdb.charts.blocks import HeatMap, Mark, Panel
-from mortdb.charts.palette import cause_colours
 from mortdb.charts.svg import STEPS, lay_out_panel
 
 QUICK = settings(max_examples=60, derandomize=True, deadline=None)
@@ -39,10 +37,3 @@ def test_a_heat_map_has_the_oldest_age_on_top():
     image = imread(BytesIO(b64decode(panel.image.split(",")[1])))[..., :3]
     expected = [[[178, 24, 43], [208] * 3], [[33, 102, 172], [255] * 3]]
     assert (255 * image).round().tolist() == expected
-
-
-@QUICK
-@given(st.permutations([f"cause {n}" for n in range(30)]))
-def test_neighbouring_causes_never_share_a_colour(causes):
-    colours = cause_colours(causes)
-    assert all(colours[a] != colours[b] for a, b in pairwise(causes))
