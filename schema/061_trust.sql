@@ -54,6 +54,6 @@ comment on column atlas_cause_record.no_change is 'The deaths of the same people
 
 comment on column atlas.grade is 'The quality of the data, from A to D: the lowest of its grades in atlas_criteria. The track record has no part in it. NULL if it is not forecast';
 comment on column atlas.shock_years is 'Fitted years of shock, such as a pandemic''s, that had an excess of deaths, as in 2020, 2021, 2022. NULL if there are none';
-comment on column atlas_criteria.criterion is 'length, gaps, recency, size, ages, ill-defined deaths, population figures, registration or plausibility';
+comment on column atlas_criteria.criterion is 'length, gaps, recency, size, ages, steadiness, ill-defined deaths, population figures, registration or plausibility';
 comment on column atlas_criteria.reason is 'What was found, and the limit for a better grade, in plain sentences';
 comment on table atlas_track_record is 'Past forecasts of life expectancy at birth beside the outcome: one row per scheme, population, backtest origin, sex and later year with data, outside 2020-2022. A short series has none';

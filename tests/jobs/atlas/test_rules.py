@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from mortdb.cube import Cube
 from mortdb.jobs.atlas.credibility import dips
-from mortdb.jobs.atlas.grades import Evidence, judge
+from mortdb.jobs.atlas.grades import Evidence, Trend, judge, recent_trend
 from mortdb.jobs.atlas.history import backtest_windows
 from mortdb.jobs.atlas.series import choose_years
 
@@ -78,7 +78,10 @@ def found(kind, year):
     [
         ({}, {}),
         ({"years": span(2021, 2023)}, {"length": "D"}),
-        ({"years": span(1960, 2013) + span(2021, 2023)}, {"gaps": "C"}),
+        ({"years": span(1960, 2013) + span(2021, 2023)}, {"gaps": "B"}),
+        ({"trend": Trend(2000, 2019, 0.002, 0.01)}, {"steadiness": "C"}),
+        ({"trend": Trend(2000, 2019, 0.02, 0.04)}, {"steadiness": "B"}),
+        ({"trend": None}, {"steadiness": "B"}),
         ({"this_year": 2040}, {"recency": "D"}),
         ({"ends_in_shock": True}, {"recency": "B"}),
         ({"deaths": 500}, {"size": "C"}),
@@ -103,7 +106,23 @@ def test_each_weakness_lowers_its_own_criterion_alone(change, lowered):
         has_causes=True,
         ill_defined=0.02,
         doubts=[],
+        trend=Trend(2000, 2019, 0.02, 0.01),
         **found("icd_change", 1997),
     )
     verdicts = judge(replace(sound, **change))
     assert {name: x.grade for name, x in verdicts.items() if x.grade != "A"} == lowered
+    for name, grade in lowered.items():
+        assert "needs" in verdicts[name].reason or f"best grade is {grade}" in verdicts[name].reason
+
+
+@pytest.mark.parametrize(("deaths", "swing"), [(100_000, 0.04), (400, 0.0)])
+def test_the_trend_leaves_out_chance_and_the_pandemic(deaths, swing):
+    years, random = np.arange(1990, 2024), np.random.default_rng(3)
+    means = deaths * 0.98 ** (years - 2010.0) * np.exp(swing * (-1.0) ** years)
+    counts = random.poisson(means * np.where(np.isin(years, (2020, 2021)), 1.5, 1))
+    counts = counts.reshape(1, 1, 1, 1, -1) * 1.0
+    cube = Cube(("A",), ("male",), ("all",), (0,), (*years,), counts, np.full(counts.shape, 1e7))
+    trend = recent_trend(cube)
+    assert trend[:2] == (2004, 2023) and trend.fall == pytest.approx(0.02, abs=0.005)
+    assert trend.swing == pytest.approx(swing, abs=0.005 if swing else 0.03)
+    assert recent_trend(cube.select(years=(2012, 2023))) is None
