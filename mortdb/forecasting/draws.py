@@ -17,7 +17,7 @@ from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
 from mortdb.forecasting.no_change import NoChange
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.forecasting.shocks import COVID_YEARS
+from mortdb.forecasting.shocks import find_shocks
 from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.forecasting.trends import last_observed_rates
 from mortdb.forecasting.versions import current_version
@@ -150,12 +150,11 @@ class Draws:
 
     @property
     def shock_years(self) -> dict[str, list[int]]:
-        """Each population's shock years. For a method that looks for none, they are COVID-19's."""
+        """Each population's shock years, whether or not the method treats them apart."""
         if isinstance(self.method, SmoothingMethod):
             return self.method.shock_years
-        named = self.settings.shock_years
-        years = COVID_YEARS if named is None else named
-        return {each: list(years) for each in self.model.cube.populations}
+        cube = self.model.cube
+        return find_shocks(cube, cube.observed * 1.0, self.settings.shock_years).years
 
     def until(self, year: int) -> Draws:
         """The same paths, to an earlier last year."""

@@ -32,16 +32,21 @@ BAND_STARTS = (15, 45, 65)
 USUAL_CHANGE, PRIOR_YEARS = 0.025, 2  # the prior for the standard deviation of a yearly change
 LEAST_DEATHS = 10.0  # expected in a year: the log of fewer is far from normal
 LEAST_SHARE = 0.001  # of all deaths, that a band's excess must reach
+# A year of COVID-19 has an excess if it lies this far above the line through the nearest calm
+# years, and beyond chance. A year's usual fall is smaller, so a record year seldom has one.
+LEAST_EXCESS, LINE_YEARS, USUAL_SLOPE = 0.025, 10, -0.015
 
 
 @dataclass(frozen=True)
 class Shocks:
     """The years whose mortality is left out of a forecast's trend and volatility.
 
-    One note says which they are. It is a caution if the fit ends in one.
+    COVID-19's years are left out everywhere, but are called shocks only where they had an excess.
+    One note says which they are. It is a caution if the fit ends in a shock.
     """
 
     mask: Mask  # [population, year]
+    years: dict[str, list[int]]  # of each population, those that are called shocks
     notes: tuple[Note, ...] = ()
     cautions: tuple[Note, ...] = ()
 
@@ -56,7 +61,7 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
     is_seen = (weight > 0).any(axis=2)
     deaths = np.where(weight > 0, cube.deaths, 0).sum(axis=2)
     exposure = np.where(is_seen, cube.exposure[:, :, 0], 0)
-    described, last_shocks = {}, {}
+    described, last_shocks, without_excess, called = {}, {}, {}, {}
     for index, population in enumerate(cube.populations):
         shocked, seen, kept = mask[index], has_data[index], ""
         if shocked.any() and not (seen & ~shocked).any():
@@ -72,8 +77,15 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
                 f" No year with data is free of COVID-19, so {years[lowest]}, whose mortality is "
                 "lowest, stands for a calm year."
             )
-        reason = "COVID-19" if shock_years is None else "as named"
-        reasons = [f"{_spans(years[shocked])} ({reason})"] if shocked.any() else []
+        reason, is_mild = "as named", np.zeros_like(shocked)
+        if shock_years is None and shocked.any():
+            # Later years may keep some of the excess, so earlier ones are the better standard.
+            before = seen & (years < COVID_YEARS[0])
+            standard = before if before.any() else seen & ~shocked
+            has_excess = _has_excess(deaths[index], exposure[index], standard)
+            reason, is_mild = "COVID-19", shocked & ~has_excess
+        named = years[shocked & ~is_mild]
+        reasons = [f"{_spans(named)} ({reason})"] if named.size else []
         if shock_years is None:
             found: dict[str, list[int]] = {}
             calm = seen & ~shocked
@@ -86,9 +98,18 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             ]
         if reasons or kept:
             described[population] = f"{'; '.join(sorted(reasons)) or 'none'}.{kept}"
-        if shocked.any() and shocked[seen][-1]:
+        if is_mild.any():
+            without_excess[population] = _spans(years[is_mild])
+        called[population] = years[shocked & ~is_mild].tolist()
+        if called[population] and called[population][-1] == years[seen][-1]:
             last_shocks[population] = str(years[seen][-1])
-    text = " ".join(f"Years treated as shocks{where}: {x}" for where, x in _group(described, cube))
+    said = [f"Years treated as shocks{where}: {x}" for where, x in _group(described, cube)]
+    said += [
+        f"The data{where} show no clear excess of deaths in {x}, but the trend leaves out "
+        "COVID-19's years everywhere."
+        for where, x in _group(without_excess, cube)
+    ]
+    text = " ".join(said)
     for where, year in _group(last_shocks, cube):
         text += (
             f" The fit{where} ends in a shock ({year}), so the data cannot yet show how much of it "
@@ -96,9 +117,26 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
         )
     if last_shocks:
         advice = f"Fit later {flag('--years')} once they are published."
-        return Shocks(mask, cautions=(Note("ends_in_shock", text, advice, is_caution=True),))
+        caution = Note("ends_in_shock", text, advice, is_caution=True)
+        return Shocks(mask, called, cautions=(caution,))
     advice = f"To choose others, forecast with {flag('--shock-years')}."
-    return Shocks(mask, notes=(Note("shock_years", text, advice),) if text else ())
+    return Shocks(mask, called, notes=(Note("shock_years", text, advice),) if text else ())
+
+
+def _has_excess(deaths: Floats, exposure: Floats, is_calm: Mask) -> Mask:
+    """Whether each year stands above the trend of the last calm ones. Arrays are [sex, age, year].
+
+    The trend is of the standardised mortality ratio, and passes through the last three of them.
+    """
+    calm = np.flatnonzero(is_calm)[-LINE_YEARS:]
+    time = np.arange(len(is_calm))
+    expected = standardised_deaths(deaths, exposure, np.isin(time, calm)).sum(axis=(0, 1))
+    counts = deaths.sum(axis=(0, 1)) + 0.5
+    logs = np.log(counts / (expected + 0.5))
+    slope = np.polyfit(calm, logs[calm], 1)[0] if len(calm) > SIDE else USUAL_SLOPE
+    excess = logs - slope * time
+    excess -= excess[calm[-SIDE:]].mean()
+    return np.asarray(excess > np.maximum(LEAST_EXCESS, 2 / np.sqrt(counts)))
 
 
 def _lowest_year(deaths: Floats, exposure: Floats) -> int:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mortdb.cube import Cube
 from mortdb.errors import ModelError
-from mortdb.forecasting.shocks import find_shocks
+from mortdb.forecasting.shocks import COVID_YEARS, find_shocks
 from tests.simulated_shocks import calm_cube, with_shock
 
 YEARS = range(1960, 2000)
@@ -23,7 +23,7 @@ def found(cube, named=None):
 
 
 def test_covid_is_a_shock_by_default_and_named_years_replace_every_automatic_one():
-    cube, _ = with_shock(calm_cube(0, range(1990, 2025)), [2000], 0.5)
+    cube, _ = with_shock(calm_cube(0, range(1990, 2025)), [2000, *COVID_YEARS], 0.5)
     assert found(cube) == [2000, 2020, 2021, 2022]
     [note] = shocks_of(cube).notes
     assert (
@@ -34,12 +34,22 @@ def test_covid_is_a_shock_by_default_and_named_years_replace_every_automatic_one
 
 
 def test_a_year_without_data_is_no_shock_and_a_fit_that_ends_in_one_gets_a_caution():
-    cube = calm_cube(0, range(2010, 2024))
+    cube, _ = with_shock(calm_cube(0, range(2010, 2024)), COVID_YEARS, 0.2)
     assert not shocks_of(cube).cautions
     cube.deaths[..., -2:] = np.nan
     assert found(cube) == [2020, 2021]
     [caution] = shocks_of(cube).cautions
     assert caution.kind == "ends_in_shock" and caution.is_caution and "2021" in caution.text
+
+
+def test_a_pandemic_year_without_an_excess_is_left_out_but_not_called_a_shock():
+    calm = calm_cube(0, range(2000, 2022), step=0.002, transitory=0.002)
+    shocks = shocks_of(with_shock(calm, [2020], 0.1)[0])
+    assert shocks.mask[0, -2:].all() and shocks.years == {"SIM": [2020]} and not shocks.cautions
+    assert "shocks: 2020 (COVID-19)" in shocks.notes[0]
+    assert "no clear excess of deaths in 2021" in shocks.notes[0]
+    assert shocks_of(calm).years == {"SIM": []}
+    assert shocks_of(calm, (2021,)).years == {"SIM": [2021]}
 
 
 def test_a_population_keeps_one_calm_year():
@@ -51,7 +61,7 @@ def test_a_population_keeps_one_calm_year():
 
 
 def test_populations_that_agree_share_a_note():
-    calm = calm_cube(0, range(1990, 2024))
+    calm, _ = with_shock(calm_cube(0, range(1990, 2024)), COVID_YEARS, 0.2)
     hit, _ = with_shock(calm, [2000], 0.5)
     deaths = np.concatenate([calm.deaths, hit.deaths, calm.deaths])
     exposure = calm.exposure.repeat(3, axis=0)

@@ -45,9 +45,7 @@ class Calibrated(Estimate, SmoothingMethod):
 
     @property
     def shock_years(self) -> dict[str, list[int]]:
-        cube = self.model.cube
-        by_population = zip(cube.populations, self.shocks.mask, strict=True)
-        return {code: np.compress(mask, cube.years).tolist() for code, mask in by_population}
+        return self.shocks.years
 
     def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
         for rate in Past(self, positions).rates(draws):

@@ -162,8 +162,8 @@ def _ill_defined(evidence: Evidence) -> Verdict:
     if evidence.ill_defined is None:
         return Verdict(
             "B",
-            "The data do not show how many deaths have an ill-defined cause. Grade A needs that share "
-            f"to be known, and at most {MOST_ILL_DEFINED[0]:.0%}.",
+            "The data do not show how many deaths have an ill-defined cause. Grade A needs that "
+            f"share to be known, and at most {MOST_ILL_DEFINED[0]:.0%}.",
         )
     found = f"In the latest years, {evidence.ill_defined:.1%} of deaths have an ill-defined cause."
     return _at_most(evidence.ill_defined, MOST_ILL_DEFINED, found, "at most {:.0%}")
