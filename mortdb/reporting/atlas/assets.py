@@ -9,7 +9,7 @@ from pathlib import Path
 HERE = Path(__file__).parent
 # In the order in which they run. They share one scope, so they need no build step.
 SCRIPTS = (
-    *("dom", "format", "data", "state", "controls", "csv"),
+    *("dom", "format", "data", "state", "controls", "search", "csv"),
     *("drawing", "axes", "measures", "readout", "picture", "figure"),
     *("time_marks", "time_chart", "bar_chart"),
     *("trend_charts", "cause_chart", "record_chart"),

@@ -13,6 +13,7 @@ from mortdb.files import replacing
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.atlas import assets, reading
 from mortdb.reporting.atlas.packing import LOWEST_EXPONENT, script_json
+from mortdb.reporting.atlas.places import aliases_of
 from mortdb.reporting.atlas.population import block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
 from mortdb.reporting.findings.names import DisplayNames
@@ -107,6 +108,7 @@ def _index(
             | {"block": place, "sources": _sources(summary, credited.get(summary["code"], []))}
             for place, summary in enumerate(summaries)
         ],
+        "aliases": aliases_of([entry["population"] for entry in entries]),
         "leftOut": [_left_out(entry) for entry in entries if not entry["is_forecast"]],
     }
 

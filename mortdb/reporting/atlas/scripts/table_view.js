@@ -99,8 +99,8 @@ function tableView() {
 
   const show = (state) => {
     if (search.value !== state.search) search.value = state.search;
-    const matches = (each) =>
-      folded(`${each.name} ${each.code}`).includes(folded(state.search.trim()));
+    const found = new Set(searchCountries(state.search, EVERYONE));
+    const matches = (each) => found.has(each);
     fill(leftOut, leftOutSection(ATLAS.leftOut.filter(matches)));
     if (!COUNTRIES.size) return;
     sex.show(state.sex);
@@ -148,14 +148,6 @@ function introduction() {
     `Forecasts of life expectancy and causes of death for ${places}${HORIZONS.length === 1 ? `, up to ${HORIZONS[0]}` : ""}. ` +
     "Each has a grade, from A down to D, for how far to trust it. Open a country to see its trends, and how its past forecasts fared."
   );
-}
-
-/** Text without capitals or accents, so that "cote" finds "Côte d'Ivoire". */
-function folded(text) {
-  return text
-    .normalize("NFD")
-    .replace(/\p{Mark}/gu, "")
-    .toLowerCase();
 }
 
 /** Compare two keys. What is missing comes last in either order. */
