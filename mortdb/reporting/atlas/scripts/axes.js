@@ -20,7 +20,7 @@ function scaleOf([low, high], [from, to], isLog = false) {
   return (value) => from + ((to - from) * (place(value) - place(low))) / (place(high) - place(low));
 }
 
-/** The multiples of 1, 2 or 5 times a power of ten that cut the limits into `most` steps or fewer. */
+/** Ticks that are 1, 2 or 5 times a power of ten apart, in `most` steps or fewer. */
 function evenTicks([low, high], most, leastStep = 0) {
   const rough = Math.max((high - low) / Math.max(most, 2), leastStep);
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -44,15 +44,15 @@ function tickText(value, measure) {
 }
 
 /**
- * A label beside the end of each line, as {line, text, y}, moved apart where they would overlap.
- * Null if they cannot fit between `top` and `bottom`.
+ * A label beside the end of each line, as {line, text, end, y}: `y` leaves `end` where labels
+ * would overlap. Null if they cannot fit between `top` and `bottom`.
  */
 function endLabels(lines, heightOf, [top, bottom]) {
   const labels = lines.map((line) => {
     const last = [...line.past, ...line.future].findLast((point) => point.value !== null);
     const text = wrapped(line.name, END_LABEL_WIDTH, END_LABEL, 3);
     const y = clamp(last ? heightOf(last.value) : bottom, top, bottom);
-    return { line, text, y, half: (text.length * LINE_HEIGHT + 4) / 2 };
+    return { line, text, end: y, y, half: (text.length * LINE_HEIGHT + 4) / 2 };
   });
   if (labels.reduce((sum, each) => sum + 2 * each.half, 0) > bottom - top) return null;
   labels.sort((one, other) => one.y - other.y);

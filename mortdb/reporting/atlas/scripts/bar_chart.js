@@ -10,7 +10,8 @@ const EARLIER_OPACITY = 0.4;
 /**
  * The parts of a chart (see figure.js) that show `rows`. The options are:
  * `heading`, of the rows' names; `series`, each {name, colour}; `stacked`; `dots`, on an axis
- * that need not hold zero; `reference`, a line {value, name}; `signs`, the names of gains and losses.
+ * that need not hold zero; `reference`, a line {value, name}; and `signs`, the names of the
+ * colours of gains and losses.
  */
 function barChart(given, measure, options = {}) {
   const series = options.series ?? [{ name: "Value", colour: ADDS }];
@@ -74,16 +75,22 @@ function drawRows(rows, measure, options, width) {
   const isDense = rows.length > MANY_ROWS;
   const font = { size: isDense || width < NARROW ? 12 : 13 };
   const lanes = rows.map((row) => lanesOf(row, options));
-  const written = (lane) =>
-    (lane.isNet && lane.point.value !== null ? "net " : "") + valueText(lane.point, measure);
-  const isLeftward = (lane) => !dots && lane.point.value < 0;
+  // A value at the end of a whisker would read as its bound, so such values have a column.
+  const inColumn = Boolean(reference) || lanes.flat().some((lane) => hasInterval(lane.point, 95));
+  const written = ({ point, isNet }) => {
+    const bounds = hasInterval(point, 95) && width >= NARROW && intervalText(point, 95, measure);
+    const net = isNet && point.value !== null ? "net " : "";
+    return `${net}${valueText(point, measure)}${bounds ? ` (${bounds})` : ""}`;
+  };
+  const isLeftward = (lane) => !dots && !inColumn && lane.point.value < 0;
   const roomFor = (some) => (some.length ? 10 + widest(some.map(written), font) : 0);
 
   // On a phone, long names go above their bars, unless there are too many for that.
   const nameRoom = Math.min(0.34 * width, 270);
   const bold = { ...font, weight: rows.some((row) => row.isMarked) ? 700 : 400 };
   const isAbove =
-    width < NARROW && rows.some((row) => wrapped(row.name, nameRoom, bold).length > (isDense ? 3 : 1));
+    width < NARROW &&
+    rows.some((row) => wrapped(row.name, nameRoom, bold).length > (isDense ? 3 : 1));
   const names = rows.map((row) => wrapped(row.name, isAbove ? width - 4 : nameRoom, bold, 3));
   const nameEdge = isAbove ? 0 : widest(names.flat(), bold) + 2;
   const left = nameEdge + 10 + roomFor(lanes.flat().filter(isLeftward));
@@ -97,7 +104,10 @@ function drawRows(rows, measure, options, width) {
   const top = reference ? 40 : 22;
   let bottom = top;
   const drawn = rows.map((row, place) => {
-    const [nameHeight, barsHeight] = [names[place].length * LINE_HEIGHT, laneCount * (thickness + 1)];
+    const [nameHeight, barsHeight] = [
+      names[place].length * LINE_HEIGHT,
+      laneCount * (thickness + 1),
+    ];
     const inner = isAbove ? nameHeight + 3 + barsHeight : Math.max(nameHeight, barsHeight);
     const [y, height] = [bottom, inner + (isDense && laneCount === 1 ? 6 : 12)];
     bottom += height;
@@ -113,7 +123,7 @@ function drawRows(rows, measure, options, width) {
       }),
       lanes[place].map((lane, step) => {
         const centre = barsTop + (step + 0.5) * (thickness + 1);
-        const end = Math.max(x(dots ? lane.high : Math.max(lane.high, 0)), left);
+        const end = inColumn ? right : Math.max(x(dots ? lane.high : Math.max(lane.high, 0)), left);
         const [at, anchor] = isLeftward(lane) ? [x(lane.low) - 8, "end"] : [end + 8, "start"];
         return [
           laneShapes(lane, x, centre, thickness, dots),
@@ -121,7 +131,7 @@ function drawRows(rows, measure, options, width) {
         ];
       }),
     );
-    return { node, href: row.href, say: () => rowReadout(row, measure, options) };
+    return { node, top: y, href: row.href, say: () => rowReadout(row, measure, options) };
   });
 
   const tickRoom = 24 + widest(evenTicks(limits, 5).map((tick) => tickText(tick, measure)));
@@ -144,7 +154,8 @@ function drawRows(rows, measure, options, width) {
       referenceLabel(reference.name, x(reference.value), width),
     ],
   );
-  return { picture, spots: drawn, key: barKey(rows, lanes.flat(), options) };
+  const breaks = drawn.filter((_, place) => isDense && place % 12 === 11).map((row) => row.top);
+  return { picture, breaks, spots: drawn, key: barKey(rows, lanes.flat(), options) };
 }
 
 function laneShapes({ bars, point, isNet }, x, y, thickness, dots) {

@@ -1,6 +1,6 @@
 // The controls. Each writes one part of the state, and has a `show` that follows the state.
 
-/** A labelled select. `show` takes each option as [value, text, group], and returns the value in force. */
+/** A labelled select. `show` takes options [value, text, group], and returns the one in force. */
 function selectControl(name, label, onchange = (value) => go({ [name]: value })) {
   const select = element("select", {
     id: `choose-${name}`,

@@ -23,6 +23,10 @@ function drawing(width, height, ...children) {
   return shape("svg", { class: "drawing", viewBox, width, height }, children);
 }
 
+function sizeOf(picture) {
+  return [picture.viewBox.baseVal.width, picture.viewBox.baseVal.height];
+}
+
 /** The `d` of a path through [x, y] points. A null point breaks the path. */
 function pathThrough(points) {
   const step = (point, place) =>

@@ -1,13 +1,13 @@
 // The frame of every chart: title, subtitle, controls, key, source line, values and downloads.
 
-const PRINT_WIDTH = 660; // pixels, which fit between the margins of A4 and of US Letter
-const redrawing = new WeakMap(); // each plot's function that draws it at a width
+const PRINT_WIDTH = 800; // pixels; shrunk to the paper's width, a chart's labels match the printed text
+const redrawing = new WeakMap(); // each plot's function that draws it, for paper or the screen
 
 // A page is printed without waiting for scripts to see its new width, so each chart is told of it.
 for (const event of ["beforeprint", "afterprint"]) {
   addEventListener(event, () => {
     for (const plot of document.querySelectorAll(".plot"))
-      redrawing.get(plot)?.(event === "beforeprint" ? PRINT_WIDTH : plot.clientWidth);
+      redrawing.get(plot)?.(event === "beforeprint");
   });
 }
 
@@ -15,8 +15,9 @@ for (const event of ["beforeprint", "afterprint"]) {
  * A frame whose `show` takes a chart:
  * {title, subtitle, notes, countries, draw, table: {head, rows}, records, file}.
  * `draw(width)` returns {picture, key, spots}: a `drawing`, the entries {name, colour, kind} of its
- * key, and the parts that can be read out (see readout.js). It is called again for each new width,
- * for printing and for saving. A chart with no `draw` shows its title and subtitle alone.
+ * key, and the parts that can be read out (see readout.js). A tall chart adds `breaks`, the heights
+ * at which a printed page may end. `draw` is called again for each new width, for printing and for
+ * saving. A chart with no `draw` shows its title and subtitle alone.
  */
 function figureFrame(id, controls = []) {
   const title = element("h3", { id: `${id}-title` });
@@ -89,17 +90,20 @@ function figureFrame(id, controls = []) {
     body,
   );
 
-  const draw = (width) => {
+  const draw = (isPrinted = false) => {
+    const width = isPrinted ? PRINT_WIDTH : plot.clientWidth;
     if (!chart?.draw || !width) return;
     drawnWidth = width;
     const drawn = chart.draw(width);
     fill(key, drawn.key?.filter(Boolean).map(keyEntry));
-    fill(pictureHolder, drawn.picture);
+    const isLong = isPrinted && drawn.breaks?.length > 0;
+    node.classList.toggle("long", isLong);
+    fill(pictureHolder, isLong ? strips(drawn) : drawn.picture);
     readout.follow(drawn.spots ?? []);
   };
   redrawing.set(plot, draw);
   new ResizeObserver(() =>
-    requestAnimationFrame(() => plot.clientWidth !== drawnWidth && draw(plot.clientWidth)),
+    requestAnimationFrame(() => plot.clientWidth !== drawnWidth && draw()),
   ).observe(plot);
 
   const show = async (next) => {
@@ -117,10 +121,21 @@ function figureFrame(id, controls = []) {
     listValues();
     const isFirst = !drawnWidth;
     drawnWidth = 0; // so that a chart that is folded away is drawn when it unfolds
-    draw(plot.clientWidth);
+    draw();
     if (isFirst) await painted(); // this chart shows while the next is drawn
   };
   return { node, show };
+}
+
+/** A tall picture cut at its breaks, since a browser would cut it through a row. */
+function strips({ picture, breaks }) {
+  const [width, height] = sizeOf(picture);
+  return [0, ...breaks].map((top, place) => {
+    const strip = drawing(width, (breaks[place] ?? height) - top);
+    const moved = shape("g", { transform: `translate(0,${-top})` });
+    strip.style.overflow = "hidden";
+    return fill(strip, fill(moved, [...picture.cloneNode(true).childNodes]));
+  });
 }
 
 /** The mark to put after a title, unless the title says as much, as the demo's names do. */

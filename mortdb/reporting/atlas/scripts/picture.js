@@ -32,10 +32,6 @@ async function savePicture(chart, plot) {
   saveFile(`mortdb ${chart.file}`, "png", await new Promise((done) => canvas.toBlob(done)));
 }
 
-function sizeOf(picture) {
-  return [picture.viewBox.baseVal.width, picture.viewBox.baseVal.height];
-}
-
 /** The whole picture as one SVG. Each part is laid below the one before. */
 function pictureSheet(chart) {
   let y = PICTURE_MARGIN;
@@ -63,7 +59,12 @@ function pictureSheet(chart) {
   const { picture, key = [] } = chart.draw(PICTURE_WIDTH);
   const placed = () => {
     const [width, height] = sizeOf(picture);
-    const box = { x: PICTURE_MARGIN, y, width: PICTURE_WIDTH, height: (height * PICTURE_WIDTH) / width };
+    const box = {
+      x: PICTURE_MARGIN,
+      y,
+      width: PICTURE_WIDTH,
+      height: (height * PICTURE_WIDTH) / width,
+    };
     y += box.height + 12;
     return furnish(picture, box, [...picture.childNodes]);
   };

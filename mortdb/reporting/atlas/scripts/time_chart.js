@@ -34,7 +34,7 @@ function drawLines(lines, years, measure, options, width) {
   const endTogether = lines.every((line) => pointsOf(line).at(-1)?.year === years.at(-1));
   const labels = endTogether && !isNarrow ? endLabels(lines, y, [top, bottom]) : null;
   const left = 9 + widest(ticks.map((tick) => tickText(tick, measure)));
-  const right = width - 16 - widest(labels?.flatMap((each) => each.text) ?? [], END_LABEL);
+  const right = width - 18 - widest(labels?.flatMap((each) => each.text) ?? [], END_LABEL);
   const x = scaleOf([years[0] - 0.6, years.at(-1) + 0.5], [left, right]);
   const area = { x, y, left, right, top, bottom };
   const spots = years.map((year, place) => ({
@@ -53,15 +53,23 @@ function drawLines(lines, years, measure, options, width) {
     bands && lines.map((line) => fanShapes(line, area, lines.length > 2 ? 0.1 : 0.16)),
     target && targetShapes(target, area),
     lines.map((line) => lineShapes(line, area, isNarrow)),
-    labels?.map(({ line, text, y }) =>
-      label(text, right + 6, y, { ...END_LABEL, fill: darkened(line.colour), class: "annotation" }),
-    ),
+    labels?.map((each) => endLabelShapes(each, right)),
     spots.map((spot) => spot.node),
   );
+  const isLabelledInFull = (line) =>
+    labels?.some((each) => each.line === line && each.text.join(" ") === line.name);
   const named = lines
-    .filter((line) => !labels || line.dotted)
+    .filter((line) => !isLabelledInFull(line))
     .map(({ name, colour, dotted }) => ({ name, colour, kind: dotted ? "dotted" : "dot" }));
   return { picture, spots, key: [...named, ...markKey(lines, options)] };
+}
+
+/** A label, and a thread back to its line if it had to move. */
+function endLabelShapes({ line, text, end, y }, right) {
+  return [
+    Math.abs(y - end) > 4 && stroked(`M${right + 1},${end}L${right + 11},${y}`, line.colour, 0.75),
+    label(text, right + 14, y, { ...END_LABEL, fill: darkened(line.colour), class: "annotation" }),
+  ];
 }
 
 function yearAxis(years, { x, left, right, bottom }) {
@@ -144,7 +152,9 @@ function yearReadout(lines, year, measure, heading) {
     const brackets = !isAlone && interval(95) && ` (${interval(95)})`;
     return [
       readoutLine(line, valueText(point, measure), brackets),
-      ...[80, 95].map((level) => isAlone && interval(level) && `${level}% interval ${interval(level)}`),
+      ...[80, 95].map(
+        (level) => isAlone && interval(level) && `${level}% interval ${interval(level)}`,
+      ),
     ];
   };
   const hasBrackets = !isAlone && held.some(([, point]) => hasInterval(point, 95));
