@@ -1,12 +1,17 @@
 """The page in Chromium: each control works, and each value shown is the database's."""
 
-from urllib.parse import urlencode
+from itertools import combinations
+from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
+from PIL import ImageColor
 
+from mortdb.charts.palette import SERIES_COLOURS
 from tests.reporting.atlas.reader import GAP, HOSTILE, HOSTILE_CAUSE
 
 XAA = "view=country&country=XAA"
+COMPARED = "view=compare&with=XAA&with=MLT"
+MARGINS = (39, 0, 595 - 39, 842)  # the left, bottom, right and top of what A4 shows, in points
 NAMES = ".countries tbody th a"
 
 
@@ -269,3 +274,116 @@ def test_every_view_fits_a_phone_and_says_that_it_is_simulated(reader):
         assert reader.page.get_by_text("Simulated data.", exact=True).is_visible()
     reader.press("All countries", role="link")
     assert len(reader.texts(NAMES)) == 5
+
+
+def test_compare_adds_and_removes_just_what_was_asked(reader):
+    def chosen():
+        return parse_qs(urlsplit(reader.page.url).fragment).get("with", [])
+
+    reader.open("view=table")
+    reader.press("Compare", "nav", role="link")
+    assert "examples" in reader.text(".chips") and reader.drawn("comparison") and not chosen()
+    for name in ("Malta", "Brazil", "Curtia"):
+        reader.choose("Country", name)
+        reader.click(reader.control("Add to chart"), count=2)
+    assert chosen() == ["MLT", "BRA", "Curtia"]
+    reader.control("Remove Malta").dblclick(position={"x": 20, "y": 10}, delay=100)
+    reader.wait()
+    assert chosen() == ["BRA", "Curtia"]
+    assert reader.headings("comparison") == [
+        *("Year", "Brazil", "Brazil: 95% interval", "Curtia", "Curtia: 95% interval")
+    ]
+    reader.type("Search", "mt\n")  # its two-letter code, which is not part of its name
+    assert chosen() == ["BRA", "Curtia", "MLT"]
+
+
+def test_a_chart_is_read_out_by_pointer_and_by_keyboard(reader):
+    reader.open(COMPARED)
+    values, plot = reader.values("comparison"), reader.page.locator("#comparison .plot")
+    hovered = reader.hover("comparison", 2029)
+    assert hovered.startswith("2029") and all(cell in hovered for cell in values["2029"])
+    reader.page.mouse.move(0, 0)
+    assert not reader.text("#comparison .readout")
+    plot.press("End")
+    plot.press("ArrowLeft")
+    assert reader.text("#comparison .readout") == hovered
+    plot.press("Home")
+    assert reader.text("#comparison .readout").endswith(f"(simulated): {values['1960'][0]}")
+    plot.press("Escape")
+    assert not reader.text("#comparison .readout")
+
+
+def test_a_chart_follows_the_window_and_answers_to_a_finger(reader):
+    reader.open(COMPARED)
+    reader.page.set_viewport_size({"width": 360, "height": 700})
+    reader.page.locator("#comparison .chart-key", has_text="Malta").wait_for()
+    assert reader.page.locator("#comparison .plot svg").get_attribute("height") == "330"
+    spot = reader.spot("comparison", 2025)
+    spot.scroll_into_view_if_needed()
+    box = spot.bounding_box()
+    finger = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+    device = reader.page.context.new_cdp_session(reader.page)
+    for kind, points in (("touchStart", [finger]), ("touchEnd", [])):
+        device.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+    readout = reader.page.locator("#comparison .readout", has_text="2025").bounding_box()
+    assert 0 <= readout["x"] <= 360 - readout["width"]
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+def test_no_label_covers_another_or_leaves_its_chart(reader, width):
+    reader.page.set_viewport_size({"width": width, "height": 900})
+    reader.open(f"{XAA}&cause=*")
+    charts = reader.page.locator(".plot svg").evaluate_all(
+        """charts => charts.map((chart) => [chart, ...chart.querySelectorAll("text")]
+            .map((each) => [each.textContent, each.getBoundingClientRect().toJSON()]))"""
+    )
+    assert len(charts) >= 3
+    for (_, frame), *labels in charts:
+        for text, box in labels:
+            assert frame["left"] - 1 <= box["left"] and box["right"] <= frame["right"] + 1, text
+        for (text, one), (other_text, other) in combinations(labels, 2):
+            across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+            down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+            assert min(across, down) <= 2, (text, other_text)
+
+
+def test_a_picture_carries_its_title_key_source_and_the_mark_of_simulation(reader):
+    reader.open(f"{COMPARED}&{urlencode({'with': HOSTILE})}")
+    image, words = reader.picture("comparison")
+    for part in ("h3", ".subtitle", ".notes p:first-child"):
+        assert reader.text(f"#comparison {part}").removesuffix(" Simulated") in words
+    assert all(each in words for each in ("Simulated data.", "Malta", HOSTILE, "95% interval"))
+    held = {colour for count, colour in image.getcolors(2**24) if count > 300}
+    assert image.width > 1800
+    assert held >= {ImageColor.getrgb(each) for each in ("white", *SERIES_COLOURS[:3])}
+
+
+def test_a_wide_window_prints_every_chart_whole(reader):
+    reader.page.set_viewport_size({"width": 1900, "height": 900})
+    reader.open(XAA)
+    on_screen = reader.texts(".plot svg")
+    printed = [page.get_textpage().get_text_bounded(*MARGINS) for page in reader.printed()]
+    assert "Simulated data." in printed[0]
+    words = " ".join(" ".join(printed).split())
+    assert all(" ".join(title.split()[:4]) in words for title in reader.texts(".chart h3"))
+    assert "Table of values" not in words
+    # The last tick and the labels beyond it are at a chart's right edge.
+    lines = "\n".join(printed).splitlines()
+    assert {"Women", "Men", "Forecast →"} <= set(lines)
+    assert any(line.startswith("1960 1970") and line.endswith("2020 2030") for line in lines)
+    assert words.count("Source:") == len(on_screen)
+    assert reader.texts(".plot svg") == on_screen
+
+
+def test_a_click_on_a_reports_age_tab_selects_that_age(browser, atlas, tmp_path):
+    atlas[0].report("atlas-curtia", output=tmp_path / "report.html")
+    with browser.new_context(offline=True) as context:
+        page = context.new_page()
+        page.goto((tmp_path / "report.html").as_uri())
+        tabs = page.locator(".tabs").first
+        for age in ("85+", "0"):
+            label = tabs.locator("> label").get_by_text(age, exact=True)
+            label.scroll_into_view_if_needed()
+            box = label.bounding_box()
+            page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+            assert tabs.locator("input:checked + label").text_content() == age

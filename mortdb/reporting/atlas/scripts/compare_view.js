@@ -11,25 +11,63 @@ function chooseForComparison(code, isWanted) {
   return isWanted;
 }
 
-/** The link to the comparison. If no country is ticked, it starts with the best graded. */
+const EXAMPLES = 3;
+
+/** The link to the comparison of the countries that the reader has chosen. */
 function comparisonLink(state) {
-  const best = ATLAS.countries.toSorted((one, other) => (one.grade ?? "Z").localeCompare(other.grade ?? "Z"));
-  const suggested = state.country
-    ? [state.country]
-    : best.slice(0, 3).map((country) => country.code);
-  return linkTo({ view: "compare", with: state.with.length ? state.with : suggested }, state);
+  return linkTo({ view: "compare" }, state);
+}
+
+/** The best graded countries, which stand in until one is chosen. They never enter the address. */
+function exampleCountries() {
+  const graded = ATLAS.countries.toSorted((one, other) =>
+    (one.grade ?? "Z").localeCompare(other.grade ?? "Z"),
+  );
+  return graded.slice(0, EXAMPLES).map((country) => country.code);
+}
+
+/** A list of the countries not yet chosen, which a search narrows, and a button that adds one. */
+function countryPicker() {
+  // A button adds the country, because the arrow keys change a select at every step.
+  const list = selectControl("country", "Country", () => {});
+  const select = list.node.querySelector("select");
+  const show = (wanted = select.value) => {
+    const [text, chosen] = [search.value.trim(), readState().with];
+    const options = (text ? searchCountries(text) : ATLAS.countries.toSorted(byName))
+      .filter((country) => !chosen.includes(country.code))
+      .map((country) => [country.code, country.name]);
+    // Until the reader names a country, none is selected, so a second press adds nothing.
+    if (!options.length) options.push(["", text ? "No other country matches" : "None is left"]);
+    else if (!text) options.unshift(["", "Choose a country"]);
+    list.show(options, wanted);
+  };
+  const add = () => {
+    if (!select.value || !chooseForComparison(select.value, true)) return;
+    search.value = "";
+    show("");
+  };
+  const search = element("input", {
+    ...{ type: "search", id: "find-country", placeholder: "Name or code", autocomplete: "off" },
+    oninput: () => show(""),
+    onkeydown: (event) => event.key === "Enter" && add(),
+  });
+  const node = element(
+    "div",
+    { class: "controls" },
+    element(
+      "div",
+      { class: "control search" },
+      element("label", { for: search.id }, "Search"),
+      search,
+    ),
+    list.node,
+    element("button", { type: "button", onclick: add }, "Add to chart"),
+  );
+  return { node, show, focus: () => select.focus() };
 }
 
 function compareView() {
-  const candidates = ATLAS.countries.toSorted((one, other) => one.name.localeCompare(other.name));
-  // A button adds the country, because the arrow keys change a select at every step.
-  const picker = selectControl("country", "Country", () => {});
-  const select = picker.node.querySelector("select");
-  const add = element(
-    "button",
-    { type: "button", onclick: () => select.value && chooseForComparison(select.value, true) },
-    "Add to chart",
-  );
+  const picker = countryPicker();
   const chips = element("div", { class: "chips" });
   const controls = {
     measure: switchControl("measure", "Measure", [
@@ -50,31 +88,40 @@ function compareView() {
     "div",
     {},
     element("h1", { tabindex: -1 }, "Compare countries"),
-    element("div", { class: "controls" }, picker.node, add),
+    picker.node,
     chips,
     figure.node,
   );
 
   const chip = (country, place) => {
-    const remove = () => {
+    const remove = (event) => {
+      if (event.detail > 1) return; // the next chip has moved under a double click
       chooseForComparison(country.code, false);
-      select.focus();
+      picker.focus();
     };
     return element(
       "button",
       { type: "button", "aria-label": `Remove ${country.name}`, onclick: remove },
       element("i", { style: { background: ATLAS.seriesColours[place] } }),
-      `${country.name} (grade ${country.grade}) ×`,
+      `${country.name}${country.grade ? ` (grade ${country.grade})` : ""} ×`,
     );
   };
   const show = async (state) => {
-    const countries = await Promise.all(state.with.map(loadCountry));
-    const rest = candidates.filter((country) => !state.with.includes(country.code));
-    picker.show(
-      rest.length ? rest.map((country) => [country.code, country.name]) : [["", "None is left"]],
-      select.value,
+    const areChosen = state.with.length > 0;
+    const countries = await Promise.all(
+      (areChosen ? state.with : exampleCountries()).map(loadCountry),
     );
-    fill(chips, countries.map(chip));
+    picker.show();
+    fill(
+      chips,
+      areChosen
+        ? countries.map(chip)
+        : element(
+            "p",
+            { class: "scope" },
+            `These are examples. Add up to ${MOST_COMPARED} countries of your own, or tick them in the table of all countries.`,
+          ),
+    );
     const isRate = controls.measure.show(state.measure) === "rate";
     for (const name of ["age", "cause", "scale"]) controls[name].node.hidden = !isRate;
     const ages = [...new Set(countries.flatMap((country) => country.ages))];
@@ -99,11 +146,6 @@ function compareView() {
 }
 
 function comparisonChart(countries, choice, { isRate, isLog, bands }) {
-  if (!countries.length)
-    return {
-      title: "No country is chosen yet",
-      subtitle: `Add up to ${MOST_COMPARED} above, or tick them in the table of all countries.`,
-    };
   const [first] = countries;
   const candidates = countries.map((country, place) => {
     const colour = ATLAS.seriesColours[place];
@@ -134,6 +176,9 @@ function comparisonChart(countries, choice, { isRate, isLog, bands }) {
     ],
     notes: [
       "Each country is forecast on its own. Countries differ in how fully they register deaths and in how they assign causes, so read their grades too.",
+      isRate &&
+        choice.cause !== "all" &&
+        "A gap between countries in one cause may come from how doctors certify and code deaths, and not from risk.",
     ],
     countries: shown,
     file: isRate
