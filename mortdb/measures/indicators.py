@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from mortdb.charts.blocks import HALF, PER, KeyEntry, Mark, Panel, Plot, Section, Text
+from mortdb.charts.blocks import PER, WIDE, KeyEntry, Mark, Panel, Plot, Section, Text
 from mortdb.charts.palette import INK, SEX_COLOURS
 from mortdb.config.age_tables import read_life_expectancies
 from mortdb.cube import Cube, Floats, Mask
@@ -495,7 +495,7 @@ def _plot(name: str, rows: pd.DataFrame, names: DisplayNames) -> Plot:
                     Mark("band", colour, years, lower, upper),
                     Mark(kind, colour, years, value),
                 ]
-        panels.append(Panel(names.population(str(population)), marks, HALF))
+        panels.append(Panel(names.population(str(population)), marks, WIDE))
     key = [
         KeyEntry(names.sex(x).capitalize(), SEX_COLOURS.get(x, INK)) for x in sorted({*rows["sex"]})
     ]

@@ -26,8 +26,10 @@ from mortdb.models.observed import ObservedRates
 from mortdb.notes import Note
 from mortdb.progress import Progress
 from mortdb.reporting.report_data import ReportData
+from mortdb.runs.drivers import forecast_drivers
 from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
+from mortdb.selection import describe_years
 
 PENSION_AGE = 65
 YEAR_STEP = 5  # between the forecast years that are measured
@@ -39,6 +41,7 @@ _NO_EXPECTANCY = pd.DataFrame(columns=[*_KEYS, "expectancy", "lower_95", "upper_
 class ShownMeasures:
     expectancy: pd.DataFrame  # like `life_expectancy`; empty if the ages make no life table
     observed_expectancy: pd.DataFrame
+    drivers: pd.DataFrame  # like `atlas_drivers`; empty unless the gain can be split
     basis: str  # of the past years
     past_rates: Floats  # [population, sex, all causes and then each cause, age, year]
     standardised: Track  # [population, sex, all causes and then each cause, year]
@@ -55,12 +58,14 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
     measures: list[Measure] = [StandardisedRates().only_in(future_years)] if future_years else []
 
     rows, estimates = _stored_expectancy(data, future_years, timeline.past_basis), timeline
+    if not data.has_model:
+        timeline = _in_whole_years(timeline)
     if refusal := expectancy.refusal(timeline):
         rows = _NO_EXPECTANCY
         text = "This report has no life expectancy, because its ages have a gap or end too early."
         timeline.notes.append(Note("no_life_expectancy", text, refusal.text))
     elif rows.empty:
-        past = _estimated_expectancy(estimates, data.scenarios)
+        past = _estimated_expectancy(timeline, data.scenarios)
         last = past["year"].max()
         rows, years = past[past["year"] < last], [last, *future_years]
         for future in filter(None, (each.future for each in data.scenarios)):
@@ -76,12 +81,15 @@ def shown_measures(data: ReportData, progress: Progress) -> ShownMeasures:
     if "life_expectancy" in tables:
         rows = pd.concat([rows, tables["life_expectancy"]], ignore_index=True)
     observed = replace(run, fitted_model=ObservedRates(run.fitted_model.source))
-    has_both = data.has_model and not refusal
+    counted = _NO_EXPECTANCY
+    if data.has_model and not refusal:
+        whole = _in_whole_years(Timeline(observed, None, is_estimate=True))
+        timeline.notes.extend(whole.notes)
+        counted = _estimated_expectancy(whole, [Scenario()])
     return ShownMeasures(
         rows,
-        _estimated_expectancy(Timeline(observed, None, is_estimate=True), [Scenario()])
-        if has_both
-        else _NO_EXPECTANCY,
+        counted,
+        forecast_drivers(timeline.paths, counted) if data.forecast else pd.DataFrame(),
         estimates.past_basis,
         with_total(estimates.past_rates, estimates.is_placeholder),
         _standardised_track(data, observed, estimates, tables),
@@ -96,6 +104,8 @@ def yearly_expectancy(data: ReportData) -> pd.DataFrame:
     It has no rows if the run's ages make no life table.
     """
     timeline, ages = Timeline(data.run, data.forecast), shown_ages(data.run.cube)
+    if not data.has_model:
+        timeline = _in_whole_years(timeline)
     stored = data.tables["life_expectancy"]
     has_last_year = (stored["scenario"].eq(BASELINE) & stored["year"].ge(timeline.years[-1])).any()
     if has_last_year and not data.other_life_table_rules:
@@ -130,6 +140,25 @@ def _standardised_track(
         rates = tables["standardised_rates"], tables["standardised_totals"]
         place_rows(track, cube, *rates, median="rate", lower="lower_95", upper="upper_95")
     return track
+
+
+def _in_whole_years(observed: Timeline) -> Timeline:
+    """The observed rates without the years in which a series lacks some age, if others are left.
+
+    Such a year has no life table, and must not cost the other years theirs.
+    """
+    cube = observed.run.cube
+    is_known = np.isfinite(observed.past_rates).all(axis=2, keepdims=True)
+    is_known = is_known[:, :, :, cube.ages.index(first_exposed_age(cube)) :]
+    is_whole = is_known.all(axis=3, keepdims=True)
+    has_gap = is_known.any(axis=3, keepdims=True) & ~is_whole
+    if not has_gap.any() or not is_whole.any():
+        return observed
+    cube = replace(cube, **cube.map_deaths(lambda deaths: np.where(has_gap, np.nan, deaths)))
+    years = describe_years(np.compress(has_gap.any(axis=(0, 1, 2, 3)), cube.years).tolist())
+    text = f"Some ages have no figure in {years}, which leaves a gap in life expectancy."
+    run = replace(observed.run, fitted_model=ObservedRates(cube))
+    return replace(observed, run=run, notes=[*observed.notes, Note("incomplete_years", text)])
 
 
 def _estimated_expectancy(timeline: Timeline, scenarios: list[Scenario]) -> pd.DataFrame:

@@ -31,12 +31,18 @@ def test_an_outlook_ranks_causes_by_deaths_and_owns_up_to_a_shock_year():
     frames = pd.DataFrame(WHO | lives | {"age": 0}), pd.DataFrame(WHO | rates)
     [outlook] = findings.outlooks(*frames, 2021, NAMES, {"SWE": [2021]})
     assert outlook.sentences == [
-        "Sweden, women: life expectancy at birth is forecast to fall from 84.0 years in 2021 "
-        "(fitted; a shock year) to 83.0 in 2050 (95% interval 80.0 to 86.0).",
+        "Sweden, women: life expectancy at birth is forecast to go from 84.0 years in 2021 "
+        "(fitted; a shock year) to 83.0 in 2050 (95% interval 80.0 to 86.0), so it could be a rise "
+        "or a fall.",
         "Deaths per 100,000, age-standardised, change most for circulatory diseases (300 to 150, "
         "down 50%) and malignant neoplasms (200 to 220, up 10%).",
     ]
     assert not findings.outlooks(*frames, 2021, NAMES, {"DNK": [2021]})[0].is_shock_year
+
+    bounded = frames[1].assign(lower_95=0.8 * rates["rate"], upper_95=1.2 * rates["rate"])
+    [outlook] = findings.outlooks(frames[0].assign(upper_95=83.9), bounded, 2021, NAMES)
+    assert "forecast to fall" in outlook.sentences[0] and "rise" not in outlook.sentences[0]
+    assert "down 50%) and malignant neoplasms (200 to 220, no clear change)" in outlook.sentences[1]
 
 
 def test_an_outlook_ranks_named_diseases_in_both_years_and_never_a_remainder():

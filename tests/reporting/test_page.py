@@ -57,6 +57,13 @@ def test_a_forecast_leads_with_the_figures_of_its_tables_whatever_is_stored(db):
     said = figures(computed, "circulatory diseases (# to #,")
     assert said == pytest.approx(1e5 * rates[[2010, 2021]].to_numpy(), abs=0.51)
 
+    gain, usual = figures(page, "forecast to gain # years a year to 2021. The usual trend gives #")
+    assert gain == pytest.approx((then["expectancy"] - now["expectancy"]) / 11, abs=0.011)
+    assert 0.05 < usual < 0.21 and "It was learned from 17 populations" in page
+    observed = db.lifetable(**SMALL).query("age == 60 and year > 1995")
+    slope = np.polyfit(observed["year"], observed["expectancy"], 1)[0]
+    assert figures(page, "From 1996 to 2010 it gained #") == pytest.approx([slope], abs=0.0051)
+
     page, from_stored = read(db, "m")
     assert from_stored == computed and "flat closure" not in page
     assert page.count('type="radio"') == 6 and page.count(" checked>") == 1
@@ -96,7 +103,39 @@ def test_each_model_of_a_backtest_leads_with_its_verdict(db):
     assert figures(findings, "miss of #% against #%") == pytest.approx(errors, rel=0.06)
     held = 100 * totals.loc["b-lee-carter", "coverage_95"]
     assert figures(findings, "held #%") == pytest.approx([held], abs=0.51)
-    assert 'class="outcome"' in page
+    assert 'class="outcome"' in page and "usual trend" in page
+    assert "stays where it was last seen" in read(db, "b-no-change")[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"method": "classic"}, "those data alone"), ({"target_improvement": 0.01}, "author chose")],
+)
+def test_another_kind_of_forecast_says_what_drives_it(db, options, words):
+    db.fit("lee-carter", name="other", replace=True, **SMALL | {"scheme": "all"})
+    db.forecast("other", to=2012, draws=100, **options)
+    page, _ = read(db, "other")
+    assert words in page and "usual trend gives" not in page
+
+
+def test_an_incomplete_year_and_a_cause_of_one_sex_spoil_nothing(db):
+    axes = {"sex": ["female", "male"], "year": range(2005, 2011), "age": range(60, 90, 5)}
+    axes["cause"] = ["prostate", "rest"]
+    frame = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
+    frame["deaths"] = (1e5 * np.exp(-11 + 0.1 * frame["age"])).round()
+    frame.loc[(frame["sex"] == "female") & (frame["cause"] == "prostate"), "deaths"] = 0
+    frame = frame.query("not (sex == 'male' and year == 2007 and age == 70)")
+    labels = frame["age"].map(lambda age: "85+" if age == 85 else f"{age}-{age + 4}")
+    own = mortdb.connect(shutil.copy(db.path, db.path.with_name("incomplete.duckdb")))
+    own.load(frame.assign(age=labels, exposure=1e5), population="XAI", scheme="two", simulated=True)
+    own.fit("lee-carter", population="XAI", scheme="two", name="gap")
+    for page, _ in (read(own, "gap"), read(own, population="XAI", scheme="two")):
+        chart = page.split("Period life expectancy, in years")[1]
+        chart = chart.split('class="panels')[1].split("</svg>")[0]
+        assert "Some ages have no figure in 2007" in page
+        assert len(re.findall('class="observed"', chart)) == 2
+        assert len(re.findall(">Prostate</td>", page)) == 1
+        assert not re.search(r" --[a-z]", page.split("<body>")[1].split("<pre>")[0])
 
 
 def test_a_breakpoint_run_leads_with_its_year_and_every_share(db):

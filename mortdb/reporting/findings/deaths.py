@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.demography.scenarios import BASELINE
 from mortdb.reporting.findings.names import DisplayNames
-from mortdb.reporting.findings.phrases import MOST_SERIES, Estimate
+from mortdb.reporting.findings.phrases import EITHER_WAY, MOST_SERIES, Estimate
 
 CAUSES_NAMED = 2
 # Each part of a change, as it is called when it adds deaths and when it takes them away.
@@ -58,8 +58,7 @@ def deaths_findings(tables: Mapping[str, pd.DataFrame], names: DisplayNames) -> 
 
 
 def _is_clear(rows: pd.DataFrame) -> bool:
-    last = rows.iloc[-1]
-    return not last["lower_95"] <= rows["deaths"].iloc[0] <= last["upper_95"]
+    return not Estimate.of(rows.iloc[-1], "deaths").holds(rows["deaths"].iloc[0])
 
 
 def _change(subject: str, rows: pd.DataFrame, split: pd.Series | None) -> str:
@@ -68,8 +67,11 @@ def _change(subject: str, rows: pd.DataFrame, split: pd.Series | None) -> str:
     figure = f"{after.value:,.0f}{after.interval(',.0f')}"
     if after.value == _three_figures(before):
         return f"{subject} stay at about {figure} from {first['year']} to {last['year']}."
-    verb = "rise" if last["deaths"] > before else "fall"
-    text = f"{subject} {verb} from {before:,.0f} in {first['year']} to {figure} by {last['year']}."
+    course = f"from {before:,.0f} in {first['year']} to {figure} by {last['year']}"
+    if _is_clear(rows):
+        text = f"{subject} {'rise' if last['deaths'] > before else 'fall'} {course}."
+    else:
+        text = f"{subject} go {course}{EITHER_WAY}."
     return text if split is None else f"{text} {_reason(split)}"
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.reporting.findings.leading import leading_sentences
 from mortdb.reporting.findings.names import CODES, DisplayNames
-from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, listed
+from mortdb.reporting.findings.phrases import EITHER_WAY, Estimate, by_series, expectancy_at, listed
 
 PER = 100_000
 CAUSES_NAMED = 2
@@ -23,13 +23,16 @@ class CauseChange:
     name: str
     now: float
     then: float
+    is_clear: bool = True  # unless the interval at the horizon holds the rate now
 
     @property
     def phrase(self) -> str:
         """Such as "neoplasms (210 to 150, down 29%)"."""
         style = ",.0f" if max(self.now, self.then) * PER >= 20 else ".1f"
         figures = f"{self.now * PER:{style}} to {self.then * PER:{style}}"
-        if self.now > 0 and abs(change := self.then / self.now - 1) >= 0.005:
+        if not self.is_clear:
+            figures += ", no clear change"
+        elif self.now > 0 and abs(change := self.then / self.now - 1) >= 0.005:
             figures += f", {'up' if change > 0 else 'down'} {abs(change):.0%}"
         return f"{self.name} ({figures})"
 
@@ -58,11 +61,12 @@ class Outlook:
         said = []
         if self.now and self.then:
             change = round(self.then.value, 1) - round(self.now.value, 1)
-            verb = "rise" if change > 0 else "fall" if change < 0 else "go"
+            is_unclear = self.then.holds(self.now.value)
+            verb = "go" if is_unclear or not change else "rise" if change > 0 else "fall"
             said.append(
                 f"{self.people}: {expectancy_at(self.age or 0)} is forecast to {verb} from "
                 f"{self.now.value:.1f} years in {now} to {self.then.value:.1f} in {self.horizon}"
-                f"{self.then.interval()}."
+                f"{self.then.interval()}{EITHER_WAY if is_unclear else ''}."
             )
         if not self.causes or (said and len(self.causes) == 1):
             return said
@@ -168,10 +172,10 @@ def cause_changes(
     rows: pd.DataFrame, year: int, horizon: int, names: DisplayNames
 ) -> tuple[CauseChange, ...]:
     """One series' standardised rates in two years, with the largest change first."""
-    now, then = rates_in(rows, year), rates_in(rows, horizon)
+    then = {x["cause"]: Estimate.of(x, "rate") for _, x in rows[rows["year"] == horizon].iterrows()}
     changes = [
-        CauseChange(cause, names.cause_in_sentence(cause), float(rate), float(then[cause]))
-        for cause, rate in now.items()
-        if cause in then
+        CauseChange(cause, names.cause_in_sentence(cause), rate, end.value, not end.holds(rate))
+        for cause, rate in rates_in(rows, year).items()
+        if (end := then.get(cause))
     ]
     return tuple(sorted(changes, key=lambda each: -abs(each.then - each.now)))

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 
 MOST_SERIES = 4  # the populations and sexes that a few lines have room for
+EITHER_WAY = ", so it could be a rise or a fall"
 
 
 class Estimate(NamedTuple):
@@ -23,6 +24,10 @@ class Estimate(NamedTuple):
         """From a row's column `name`, and its `lower_95` and `upper_95` after any prefix."""
         columns = (name, f"{prefix}lower_95", f"{prefix}upper_95")
         return cls(*(math.nan if pd.isna(row.get(x)) else float(row[x]) for x in columns))
+
+    def holds(self, value: float) -> bool:
+        """Whether the interval holds this value, so that a change from it could go either way."""
+        return self.lower <= value <= self.upper
 
     def interval(self, style: str = ".1f") -> str:
         """Such as " (95% interval 3.8 to 4.0)", or nothing if the bounds are unknown or equal."""

@@ -70,7 +70,10 @@ def age_tabs(subject: Subject, track: Track, name: str, reading: str) -> list[Bl
     for age in range(first % step, len(cube.ages), step):
         plots = []
         for view in subject.views:
-            panels = [age_panel(track, view, c, age, x, size) for c, x in subject.leading.items()]
+            panels = [
+                age_panel(track, view._replace(series=subject.dying_of(c, view)), c, age, x, size)
+                for c, x in subject.leading.items()
+            ]
             title = view.titled(f"Deaths per {PER:,} at age {cube.age_labels[age]}")
             plots.append(Plot(title, reading, key_of(view, panels), panels))
         panes[cube.age_labels[age]] = plots
@@ -121,7 +124,7 @@ def _profile(
 ) -> Panel:
     last, marks = _last_observed(subject.cube), []
     kinds = (("observed", track.observed, last), ("fitted", track.fitted, last))
-    for each in view.series:
+    for each in subject.dying_of(cause, view):
         for kind, rates, year in (*kinds, ("forecast", track.median, -1)):
             rate = PER * rates[each.place][cause, :, year]
             marks.append(Mark(kind, each.colour, subject.cube.ages, rate))

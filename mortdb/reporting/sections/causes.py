@@ -59,7 +59,11 @@ def cause_section(subject: Subject) -> Section:
         panels = [
             Panel(
                 name,
-                [m for x in view.series for m in track.marks((*x.place, cause), x.colour, PER)],
+                [
+                    m
+                    for x in subject.dying_of(cause, view)
+                    for m in track.marks((*x.place, cause), x.colour, PER)
+                ],
                 size,
                 scale="zero",
                 rules=subject.icd_changes,
@@ -148,8 +152,10 @@ def standardised_rows(subject: Subject) -> pd.DataFrame:
     """The central standardised rates by cause, as rows of `standardised_rates`."""
     cube, track = subject.cube, subject.measures.standardised
     labels = {"population": cube.populations, "sex": cube.sexes, "cause": cube.causes}
-    rate = np.fmax(track.past, track.median)[:, :, 1:]
-    rows = measure_frame({**labels, "year": track.years}, [{"rate": rate}])
+    _, lower, upper = track.future
+    columns = {"rate": np.fmax(track.past, track.median), "lower_95": lower, "upper_95": upper}
+    by_cause = {name: values[:, :, 1:] for name, values in columns.items()}
+    rows = measure_frame({**labels, "year": track.years}, [by_cause])
     return rows.assign(basis=np.where(rows["year"] > cube.years[-1], "forecast", subject.basis))
 
 
@@ -168,7 +174,8 @@ def _ranking(subject: Subject, series: Series) -> Table:
         return Table(series.people, [], [])
 
     def leaders(rates: Floats) -> list[int]:
-        order = ranked(dict(zip(causes, rates[1:], strict=True)), subject.names)
+        own = {causes[x - 1]: rates[x] for x in subject.of_series(subject.causes, series) if x}
+        order = ranked(own, subject.names)
         return [1 + causes.index(each) for each in order]
 
     now, then = leaders(past[:, known[-1]]), leaders(future[0][:, -1])
@@ -202,7 +209,7 @@ def _table(subject: Subject, series: Series) -> Table:
     if subject.data.forecast:
         columns += [f"{track.years[-1]}, forecast", "95% interval"]
     rows = []
-    for cause, name in subject.causes.items():
+    for cause, name in subject.of_series(subject.causes, series).items():
         count = deaths[cause, last]
         row = [name, number(count, ",.0f"), number(count / deaths[0, last], ".1%")]
         row += [number(rate, rate_style(rate)) for rate in past[cause, places]]

@@ -62,7 +62,8 @@ def _plots(subject: Subject, view: View, track: Track) -> list[Plot]:
     """One chart of the total, and one with a panel for each leading cause."""
 
     def panel(cause: int, title: str) -> Panel:
-        marks = [x for each in view.series for x in track.marks((*each.place, cause), each.colour)]
+        dying = subject.dying_of(cause, view)
+        marks = [x for each in dying for x in track.marks((*each.place, cause), each.colour)]
         return Panel(title, marks, SMALL if causes and cause else WIDE, "zero")
 
     (first, name), *causes = subject.leading.items()
@@ -80,13 +81,14 @@ def _changes(subject: Subject, series: Series) -> Bars:
     rows = rows[(rows["population"] == series.population) & (rows["sex"] == series.sex)]
     rows = rows[rows["year"] == rows["year"].max()]
     by_cause = rows.set_index("cause")[list(PARTS)].reindex(causes).to_numpy(float)
-    values = np.vstack([by_cause.sum(axis=0), by_cause])[list(subject.leading)]
+    shown = subject.of_series(subject.leading, series)
+    values = np.vstack([by_cause.sum(axis=0), by_cause])[list(shown)]
     return Bars(
         f"{subject.heading(series)}: the change in deaths a year, from {rows['from_year'].max()} "
         f"to {rows['year'].max()}",
         "Growth is the part due to the number of people, ageing to how old they are, and risk to "
         "the death rates at each age. The three add up to the change.",
-        list(subject.leading.values()),
+        list(shown.values()),
         [
             BarSeries(part.capitalize(), colour, own.tolist())
             for part, colour, own in zip(PARTS, SERIES_COLOURS, values.T, strict=False)
@@ -99,7 +101,7 @@ def _table(subject: Subject, track: Track) -> Table:
     """The last year of the data and the last year forecast."""
     lines = []
     for series in subject.series:
-        for cause, name in subject.leading.items():
+        for cause, name in subject.of_series(subject.leading, series).items():
             now = track.observed[*series.place, cause, len(subject.cube.years) - 1]
             then, *bounds = (each[*series.place, cause, -1] for each in track.future)
             figures = [number(now, ",.0f"), number(then, ",.0f"), span(bounds, ",.0f")]

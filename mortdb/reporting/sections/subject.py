@@ -13,7 +13,7 @@ import pandas as pd
 
 from mortdb.charts.blocks import KeyEntry, Panel
 from mortdb.charts.palette import INK, MUTED_INK, SERIES_COLOURS, SEX_COLOURS
-from mortdb.cube import Cube
+from mortdb.cube import Cube, Mask
 from mortdb.notes import Note
 from mortdb.reporting.findings import DisplayNames
 from mortdb.reporting.findings.leading import ranked
@@ -23,6 +23,7 @@ from mortdb.wording import for_terminal
 
 MOST_POPULATIONS = len(SERIES_COLOURS)  # that charts show
 MANY_CAUSES, MOST_LEADING = 15, 11  # with all causes, the leading ones fill three rows of panels
+NO_RATE = 1e-9  # a rate that is held at zero lies below this
 _KINDS = {
     "observed": "Observed",
     "fitted": "Estimated",
@@ -118,6 +119,26 @@ class Subject:
         rates = dict(zip(self.cube.causes, np.fmax(now, by_year[:, -1]), strict=True))
         places = [1 + self.cube.causes.index(x) for x in ranked(rates, self.names)[:MOST_LEADING]]
         return {place: self.causes[place] for place in (0, *places)}
+
+    def of_series(self, causes: Mapping[int, str], series: Series) -> dict[int, str]:
+        """These causes, less any of which the series never dies, as women of prostate cancer."""
+        return {x: name for x, name in causes.items() if not self._never_occurs[*series.place, x]}
+
+    def dying_of(self, cause: int, view: View) -> list[Series]:
+        """The view's series, less any that never dies of the cause at this place."""
+        return [each for each in view.series if not self._never_occurs[*each.place, cause]]
+
+    @cached_property
+    def _never_occurs(self) -> Mask:
+        """As [population, sex, all causes and then each cause]."""
+        cube = self.cube
+        never = (cube.never_occurs & cube.observed.any(axis=(3, 4), keepdims=True))[..., 0, 0]
+        # A run that has a reference borrows a rate for a cause of which no one has yet died.
+        if self.data.experience:
+            never = ~(self.measures.past_rates[:, :, 1:] > NO_RATE).any(axis=(3, 4))
+        if len(cube.sexes) > 1:  # that neither sex died of a cause is worth showing
+            never &= ~never.all(axis=1, keepdims=True)
+        return np.pad(never, [(0, 0), (0, 0), (1, 0)])
 
     @property
     def basis(self) -> str:
