@@ -22,7 +22,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.inference.registry import DEFAULT_MODEL, find_model
 from mortdb.jobs.atlas.credibility import dips
 from mortdb.jobs.atlas.grades import RECENT_YEARS, Evidence, judge, recent_trend
-from mortdb.jobs.atlas.history import observed_expectancy
+from mortdb.jobs.atlas.observed import observed_expectancy
 from mortdb.jobs.atlas.series import FEWEST_YEARS, complete_years
 from mortdb.models.options import FitOptions
 from mortdb.runs.closing import Closing

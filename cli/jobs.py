@@ -24,12 +24,16 @@ def atlas(call: Call, *, format: FormatOption = Format.table) -> None:
     """
     with showing_progress() as progress:
         frame = call(progress=progress)
-    made, left_out = frame[frame["run"].notna()], frame[frame["run"].isna()]
+    made, left_out = frame[frame["run"].notna()], frame[frame["last_year"].isna()]
     if format is not Format.table or not made.empty:
         show_result(frame, format, _display(made, call["to"]))
-    if len(left_out) <= MOST_REASONS_SHOWN:
-        reasons = (f"{x.population}: {x.reason} {x.cure}" for x in left_out.itertuples())
-        show_notes(reasons, label="Left out")
+    for label, rows in (
+        ("No forecast", frame[frame["status"] == "observed"]),
+        ("Left out", left_out),
+    ):
+        if len(rows) <= MOST_REASONS_SHOWN:
+            reasons = (f"{x.population}: {x.reason} {x.cure}" for x in rows.itertuples())
+            show_notes(reasons, label=label)
     end_with(frame.attrs["findings"], frame.attrs["notes"], format)
     exit_if_incomplete(frame.attrs["failures"])
 

@@ -5,22 +5,29 @@ from __future__ import annotations
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import pandas as pd
+
 from mortdb.cube import Cube, Floats
 from mortdb.database.commands import Command
-from mortdb.errors import MortdbError
+from mortdb.database.projections import HeldProjections
+from mortdb.demography.scenarios import Scenario
+from mortdb.errors import MortdbError, SelectionError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import current_version
 from mortdb.inference.registry import find_model
 from mortdb.measures.forecast import ForecastQuantiles
-from mortdb.measures.measure import Measure, measure_all
+from mortdb.measures.measure import Measure, Subject, measure_all
 from mortdb.measures.renewal import StoredWork, renew
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note, stored_notes
 from mortdb.parallel import Workers
+from mortdb.reporting.findings.names import CODES
+from mortdb.results.storage import Storage
 from mortdb.results.tables import Tables, joined, run_tables
 from mortdb.runs.backtesting import BASELINE, Trial, run_trial
 from mortdb.runs.fitting import fit_run
@@ -29,7 +36,7 @@ from mortdb.runs.run import Run
 from mortdb.runs.timeline import Timeline
 from mortdb.selection import Selection
 
-VERSION = 1  # Raise this when a job's rows change, so that stored jobs are done again.
+VERSION = 2  # Raise this when a job's rows change, so that stored jobs are done again.
 
 
 class Window(NamedTuple):
@@ -75,7 +82,11 @@ class Job:
     forecast: ForecastSettings | None = None  # Each window's forecast ends with its holdout.
     windows: tuple[Window, ...] = ()
     measures: Mapping[str, Measure] = field(default_factory=dict)  # by their commands' names
+    optional_measures: Mapping[str, Measure] = field(default_factory=dict)  # if the data allow
+    projections: HeldProjections | None = None  # for the measures that need them
+    scores_cells: bool = True  # if not, the latest origin too goes only to the `supplement`
     supplement: Supplement | None = None
+    storage: Storage = field(default_factory=Storage)
     made_by: Command | None = None  # the command to record, if it is not a plain `fit`
     warnings: tuple[Note, ...] = ()  # the findings of `check` that touch the data
     earlier_measures: tuple[Command, ...] = ()  # its own of last time, which `measures` replace
@@ -87,6 +98,7 @@ class Job:
         cubes = [self.cube, *(cube for window in self.windows for cube in window)]
         parts = [VERSION, self.model, self.selection.to_json(), self.options.to_json()]
         parts += [*(cube.fingerprint() for cube in cubes), self.measures, self.supplement]
+        parts += [self.optional_measures, self.projections and _digest(self.projections.rows)]
         if self.forecast:
             has_no_trend = self.model in (BASELINE, "observed")
             used = replace(self.forecast, method="no-change") if has_no_trend else self.forecast
@@ -96,22 +108,26 @@ class Job:
     def run(self) -> Finished:
         """Do the work."""
         paths, cautions = None, []
-        own = [Command(name, measure.arguments()) for name, measure in self.measures.items()]
-        added = self.work.without([*own, *self.earlier_measures])
+        asked = _commands({**self.measures, **self.optional_measures})
+        added, measures = self.work.without([*asked, *self.earlier_measures]), {**self.measures}
         if self.windows:
             run, tables = self._backtest()
             timeline = Timeline(replace(run, name=self.name), None)
         else:
             run = replace(self._fit(self.cube), name=self.name)
             timeline = Timeline(run, self.forecast)
-            tables = self._measure(timeline, {} if added.commands else self.measures)
+            measures |= self._possible(timeline)
+            tables = self._measure_what_can_be(timeline, {} if added.commands else measures)
             if self.forecast:
                 paths = timeline.paths
                 cautions = stored_notes(tables["forecast_settings"].iloc[0].to_dict(), "warnings")
         losses: list[Note] = []
         if added.commands:
             # The job's own measures come last, so that theirs are the rows that are kept.
-            renewed, losses = renew(timeline, replace(added, commands=(*added.commands, *own)))
+            commands = (*added.commands, *_commands(measures))
+            projections = self.projections or added.projections
+            work = replace(added, commands=commands, projections=projections)
+            renewed, losses = renew(timeline, work)
             tables = joined(tables, renewed)
         run = replace(run, name=self.name, warnings=self.warnings)
         more = self.supplement.tables(run, paths) if self.supplement else {}
@@ -123,10 +139,29 @@ class Job:
             ),
         ]
         tables = joined(run_tables(run, self.made_by), tables, more)
-        return Finished(tables, tuple(cautions), tuple(losses))
+        return Finished(self.storage.of(tables), tuple(cautions), tuple(losses))
 
     def _fit(self, cube: Cube) -> Run:
         return fit_run(find_model(self.model), cube, self.selection, self.options, Workers(1))
+
+    def _possible(self, timeline: Timeline) -> dict[str, Measure]:
+        """Those of the optional measures that these data allow, prepared for them."""
+        subject = Subject(timeline, {"baseline": Scenario()}, CODES, projections=self.projections)
+        possible = {}
+        for name, measure in self.optional_measures.items():
+            with suppress(SelectionError):
+                possible[name] = measure.prepared(subject)
+        return possible
+
+    def _measure_what_can_be(self, timeline: Timeline, measures: Mapping[str, Measure]) -> Tables:
+        """An optional measure may also refuse in the pass, as `deaths` does an empty projection."""
+        try:
+            return self._measure(timeline, measures)
+        except SelectionError:
+            if not (optional := [name for name in measures if name in self.optional_measures]):
+                raise
+        fewer = {name: each for name, each in measures.items() if name != optional[-1]}
+        return self._measure_what_can_be(timeline, fewer)
 
     def _measure(self, timeline: Timeline, measures: Mapping[str, Measure]) -> Tables:
         """The forecast's rows and the measures' from one pass, each with its recorded command."""
@@ -140,17 +175,27 @@ class Job:
 
     def _backtest(self) -> tuple[Run, Tables]:
         assert self.forecast is not None
-        *earlier, latest = self.windows
         watch = self.supplement.watch if self.supplement else None
-        if watch:
-            for training, holdout in earlier:
-                settings = replace(self.forecast, to=holdout.years[-1])
-                draws = Draws(self._fit(training).fitted_model, settings)
-                for year, rates in zip(draws.years, draws, strict=True):
-                    watch(draws, year, rates.rate[..., 0])
-        trial = Trial(self.model, self.selection, self.options, self.forecast, *latest)
+        for training, holdout in self.windows[: -1 if self.scores_cells else None] if watch else ():
+            assert watch is not None
+            run = self._fit(training)
+            draws = Draws(run.fitted_model, replace(self.forecast, to=holdout.years[-1]))
+            for year, rates in zip(draws.years, draws, strict=True):
+                watch(draws, year, rates.rate[..., 0])
+        if not self.scores_cells:
+            return run, {}
+        trial = Trial(self.model, self.selection, self.options, self.forecast, *self.windows[-1])
         outcome = run_trial(trial, watch=watch)
         return outcome.run, outcome.tables
+
+
+def _commands(measures: Mapping[str, Measure]) -> list[Command]:
+    return [Command(name, measure.arguments()) for name, measure in measures.items()]
+
+
+def _digest(rows: pd.DataFrame) -> int:
+    """The same for the same rows, in any order."""
+    return int(pd.util.hash_pandas_object(rows, index=False).to_numpy().sum())
 
 
 def run_job(job: Job) -> Finished | Note:

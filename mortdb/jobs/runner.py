@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class BatchOutcome(NamedTuple):
 
 def run_jobs(
     store: Store,
-    batch: str,
+    batch: str | Mapping[str, str],
     readers: dict[str, JobReader],
     pool: Workers,
     *,
@@ -62,17 +62,20 @@ def run_jobs(
 ) -> BatchOutcome:
     """Run the jobs, by their runs' names, that are missing, have failed or are out of date.
 
+    `batch` is their name in `batch_jobs`, or each job's.
     `readers` is emptied as the work goes on, which frees the data that they have read. The
     `outdated` jobs are done whatever their signatures.
     """
+    batches = dict.fromkeys(readers, batch) if isinstance(batch, str) else batch
     with store.reading() as connection:
-        check_new_name(connection, batch, replace=True)
+        for name in set(batches.values()):
+            check_new_name(connection, name, replace=True)
         held = connection.execute(
             "select run, signature, is_stale from runs left join batch_jobs using (run)"
         ).fetchall()
         signatures = {name: signature for name, signature, _ in held}
         stale = {*outdated, *(name for name, _, is_stale in held if is_stale)}
-        state = _Batch(store, batch, last_load(connection), signatures, stale)
+        state = _Batch(store, batches, last_load(connection), signatures, stale)
     names, written_at = list(readers), time.monotonic()
     try:
         results = pool.streamed(run_job, state.jobs_to_do(readers))
@@ -101,7 +104,7 @@ class _Batch:
     """What has become of each job so far, and the results that wait to be stored."""
 
     store: Store
-    name: str
+    batches: Mapping[str, str]  # each job's name in `batch_jobs`
     load_seen: int
     signatures: dict[str, str | None]  # of the stored runs; None if no job made the run
     stale: set[str]
@@ -129,7 +132,7 @@ class _Batch:
             self._fail(job.name, result)
             return
         self.outcomes[job.name] = JobOutcome("done")
-        self.finished[job.name] = {**result.tables, **self._job_row(job.signature)}
+        self.finished[job.name] = {**result.tables, **self._job_row(job.name, job.signature)}
         self.cautions += [*job.warnings, *result.cautions]
         self.losses += result.losses
 
@@ -167,10 +170,10 @@ class _Batch:
 
     def _fail(self, name: str, failure: Note) -> None:
         self.outcomes[name] = JobOutcome("failed", failure)
-        self.finished[name] = self._job_row("", failure.message)
+        self.finished[name] = self._job_row(name, "", failure.message)
 
-    def _job_row(self, signature: str, error: str | None = None) -> Tables:
-        row = {"batch": self.name, "signature": signature, "error": error}
+    def _job_row(self, name: str, signature: str, error: str | None = None) -> Tables:
+        row = {"batch": self.batches[name], "signature": signature, "error": error}
         return {"batch_jobs": pd.DataFrame([row])}
 
 

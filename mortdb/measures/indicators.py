@@ -326,6 +326,16 @@ def _ncd_deaths(cube: Cube, circulatory: Floats | None = None) -> Floats:
     return np.asarray((heart + neoplasms - benign + others).clip(min=0))
 
 
+def observed_ncd_chance(cube: Cube) -> Floats:
+    """SDG 3.4.1 as counted, by [population, sex, year]. It is NaN where the data cannot give it."""
+    if not (_gives_ncds(cube) and set(NCD_AGES) <= set(_age_edges(cube))):
+        return np.full((*cube.shape[:2], len(cube.years)), np.nan)
+    deaths, people = (x.swapaxes(-1, -2) for x in (_ncd_deaths(cube), cube.exposure[:, :, 0]))
+    return chance_of_dying_30_to_70(
+        deaths / np.where(people > 0, people, np.nan), cube.ages, people
+    )
+
+
 def _counted_ncd_deaths(subject: Subject) -> Cube | None:
     """For observed data under any scheme, the cube of exactly the causes of SDG 3.4.1."""
     if subject.timeline.past_basis != "observed":

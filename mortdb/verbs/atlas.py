@@ -39,7 +39,10 @@ def atlas(
     ] = DEFAULT_OUTPUT,
     scheme: Annotated[
         str | None,
-        Option("The grouping of causes. Default: six, or the only one that the data have.", "NAME"),
+        Option(
+            "The grouping of causes. Default: six and diseases, or else the data's only one.",
+            "NAME",
+        ),
     ] = None,
     population: Annotated[
         Names, Option("Codes, names or WHO's numbers. Default: all that have deaths.", "CODE")
@@ -50,8 +53,9 @@ def atlas(
 ) -> pd.DataFrame:
     """Forecast, backtest and grade every population, and write one page that shows them all.
 
-    Returns a row for each population, with its grade and life expectancy, or the reason that it is
-    left out. `status` is done, unchanged, left out or failed: a rerun does only what has changed.
+    Returns a row for each population, with its grade and life expectancy, or the reason that it has
+    no forecast. `status` is done, unchanged, observed, left out or failed: a rerun does only what
+    has changed.
 
         db.atlas(to=2050, output="atlas.html").attrs["findings"]
     """
@@ -62,26 +66,30 @@ def atlas(
         pass
     with store.reading() as connection:
         plan = AtlasPlan.read(connection, scheme, names, to)
-        intact = intact_runs(connection, plan.scheme, plan.settings)
+        intact = intact_runs(connection, plan.settings)
         with_scenarios = _runs_with_scenarios(connection)
-    altered = {each.run for each in plan.entries} - intact
+    altered = {each.run for each in plan.all_entries} - intact
+    batches = {run: each.batch for each in plan.all_entries for run in each.runs}
     # The jobs' cautions go into the grades, and are not repeated as notes.
-    outcomes, _, losses = run_jobs(store, plan.batch, dict(plan.readers()), pool, outdated=altered)
+    outcomes, _, losses = run_jobs(store, batches, dict(plan.readers()), pool, outdated=altered)
     statuses = {each.population: each.conclude(outcomes) for each in plan.entries}
 
     progress("Grading")
     current = {
         run
-        for entry in plan.entries
+        for entry in plan.all_entries
         for run in entry.runs
         if not entry.left_out and outcomes[run].status in ("done", "unchanged")
     }
     with store.writing() as connection:
         # A job that met a fault keeps its earlier run, with all that users have stored on it.
         kept = current | {run for run, each in outcomes.items() if each.failure and is_fault(each)}
-        settle(connection, plan.scheme, plan.batch, plan.entries, kept, is_whole=not names)
+        for entry in plan.entries:
+            if entry.diseases and statuses[entry.population] == "failed":
+                kept.update(entry.diseases.runs)
+        settle(connection, plan.entries, kept, is_whole=not names)
         lost = sorted(with_scenarios - _runs_with_scenarios(connection))
-        frame = read_summary(connection, plan.scheme, statuses)
+        frame = read_summary(connection, plan.scheme, statuses, plan.with_diseases)
     notes = [each for each in losses if each.is_caution]  # the measures that were not made again
     if lost:
         text = f"These runs left the atlas, and their scenarios went with them: {some_names(lost)}."
@@ -92,16 +100,18 @@ def atlas(
         if each.failure and is_fault(each)
     ]
     findings = atlas_findings(frame, to)
-    if page and current:
+    is_shown = bool(current) or any(each.observed for each in plan.entries)
+    if page and is_shown:
         from mortdb.reporting.atlas import write_atlas  # its templates are slow to import
 
         with _guarding_page(store, page, output):
-            shown = tuple(statuses) if names else ()
+            # The default page is the whole atlas's, so a few populations never take its place.
+            shown = tuple(statuses) if names and output != DEFAULT_OUTPUT else ()
             write_atlas(store, page, plan.scheme, shown, progress=progress)
         findings.append(f"The page is {page}.")
     elif page:
-        findings.append("With no forecast to show, no page was written.")
-    if not current:
+        findings.append("With nothing to show, no page was written.")
+    if not is_shown:
         advice = "The table atlas gives each one's cure."
         failures.append(Note("incomplete", "No population could be forecast.", advice))
     warn_of(notes, failures)

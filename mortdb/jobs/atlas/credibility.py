@@ -8,7 +8,7 @@ import numpy as np
 
 from mortdb.cube import Cube
 from mortdb.forecasting.shocks import COVID_YEARS
-from mortdb.jobs.atlas.history import observed_expectancy
+from mortdb.jobs.atlas.observed import observed_expectancy
 from mortdb.jobs.atlas.series import FEWEST_YEARS, LeftOut, complete_years
 from mortdb.selection import describe_years
 

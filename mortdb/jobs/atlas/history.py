@@ -1,4 +1,4 @@
-"""What was observed, and how forecasts made in the past compare with it."""
+"""How forecasts made in the past compare with what was observed."""
 
 from __future__ import annotations
 
@@ -17,17 +17,14 @@ from mortdb.forecasting.settings import DEFAULT_SEED
 from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.jobs.atlas.series import complete_years
 from mortdb.jobs.job import Supplement, Window
-from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.observed import ObservedRates
 from mortdb.results.tables import Tables
 from mortdb.runs.closing import Closing
-from mortdb.runs.drivers import closed_expectancy, forecast_drivers
-from mortdb.runs.frames import measure_frame
+from mortdb.runs.drivers import closed_expectancy
 from mortdb.runs.run import Run
 from mortdb.runs.thin_ages import first_thin_age, pooled_from
 from mortdb.runs.timeline import match_draw_counts
 
-SHOWN_AGES = (0, 65)
 BACKTEST_YEARS, MOST_ORIGINS = 10, 2
 FEWEST_FITTED, FEWEST_SCORED = 10, 5
 NOISE_DRAWS = 400
@@ -63,60 +60,6 @@ def split_at(cube: Cube, origin: int, end: int) -> Window:
     if (is_pandemic := np.isin(holdout.years, COVID_YEARS)).any():
         holdout = replace(holdout, **holdout.map_deaths(lambda x: np.where(is_pandemic, np.nan, x)))
     return Window(training, holdout)
-
-
-def observed_expectancy(cube: Cube) -> pd.DataFrame:
-    """The rows of `atlas_observed_expectancy`, for the years that have every cell."""
-    years, ages = complete_years(cube), [age for age in SHOWN_AGES if age in cube.ages]
-    model = ObservedRates(cube.all_causes())
-    closing, rate = Closing(model), model.smoothed_top().rate[None]
-    places = np.searchsorted(cube.ages, ages)
-    parts = [
-        {"expectancy": closed_expectancy(closing, x, rate[..., x - cube.years[0]])[..., places]}
-        for x in years
-    ]
-    labels = {"year": years, "population": cube.populations, "sex": cube.sexes, "age": ages}
-    return measure_frame(labels, parts)
-
-
-def observed_rates(cube: Cube, standardised: StandardisedRates) -> pd.DataFrame:
-    """The rows of `atlas_observed_rates`, for the years that have every cell."""
-    rate = standardised.of_estimates(cube, ObservedRates(cube).smoothed_top().rate)
-    years = complete_years(cube)
-    labels = {"year": years, "population": cube.populations, "sex": cube.sexes}
-    parts = [{"rate": rate[..., year - cube.years[0]]} for year in years]
-    return measure_frame(labels | {"cause": cube.causes}, parts)
-
-
-@dataclass(frozen=True)
-class History(Supplement):
-    """A forecast's row of `atlas`, and what was observed before it."""
-
-    scheme: str  # the atlas's, which may have more causes than the run
-    standardised: StandardisedRates
-
-    def tables(self, run: Run, forecast: Draws | None) -> Tables:
-        assert forecast is not None
-        cube, [population] = run.cube, run.cube.populations
-        row = {
-            "population": population,
-            "run_scheme": run.scheme,
-            "first_year": cube.years[0],
-            "last_year": cube.years[-1],
-            "first_age": cube.ages[0],
-            "last_age": cube.ages[-1],
-            "horizon": forecast.settings.to,
-            "standard": self.standardised.standard,
-            "shock_years": ", ".join(map(str, forecast.shock_years[population])) or None,
-        }
-        observed = observed_expectancy(cube)
-        tables = {
-            "atlas": pd.DataFrame([row]),
-            "atlas_drivers": forecast_drivers(forecast, observed),
-            "atlas_observed_expectancy": observed,
-            "atlas_observed_rates": observed_rates(cube, self.standardised),
-        }
-        return {name: rows.assign(scheme=self.scheme) for name, rows in tables.items()}
 
 
 @dataclass

@@ -4,29 +4,43 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from mortdb.database.commands import Command
 from mortdb.database.populations import held_population
+from mortdb.database.projections import read_projections
 from mortdb.database.source_rows import scheme_causes
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
+from mortdb.forecasting.intervals import PROBABILITY_BOUNDS
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import DEFAULT_MODEL
+from mortdb.inference.registry import DEFAULT_MODEL, default_model
 from mortdb.jobs.atlas.credibility import dips, require_credible
 from mortdb.jobs.atlas.entries import Entry
-from mortdb.jobs.atlas.grades import RECENT_YEARS
-from mortdb.jobs.atlas.history import History, TrackRecord, backtest_windows, split_at
-from mortdb.jobs.atlas.series import ADD_DATA, LeftOut, Series, complete_years, read_series
+from mortdb.jobs.atlas.grades import RECENT_YEARS, recent_trend
+from mortdb.jobs.atlas.history import CauseRecord, TrackRecord, backtest_windows, split_at
+from mortdb.jobs.atlas.observed import History
+from mortdb.jobs.atlas.series import (
+    ADD_DATA,
+    DISEASES,
+    LeftOut,
+    Series,
+    complete_years,
+    read_diseases,
+    read_series,
+)
 from mortdb.jobs.job import Job
 from mortdb.jobs.runner import JobReader
+from mortdb.measures.deaths import BY_CELL, Deaths
 from mortdb.measures.decompose import Decomposition
+from mortdb.measures.indicators import Indicators
 from mortdb.measures.lifetable import LifeTables
 from mortdb.measures.standardise import StandardisedRates
 from mortdb.notes import Note
+from mortdb.results.storage import Storage
 from mortdb.runs.backtesting import BASELINE
 from mortdb.selection import DEFAULT_SCHEME
 from mortdb.validation import require_between
@@ -34,8 +48,20 @@ from mortdb.wording import command
 
 DRAWS = 2000
 BASELINE_DRAWS = 500  # only its median is compared, which antithetic paths give almost exactly
+CAUSE_RECORD_DRAWS = 400  # its intervals are only counted, over thousands of outcomes
 FURTHEST = 100  # years after the newest data
 MOST_YEARS_BEHIND = 20  # the newest data in the database
+NEED_MORE_YEARS = ("few_years", "no_exposure", "old_data")  # one year may still be there to show
+
+_OF_FIT = ("fitted", "residuals")
+FORECAST_STORAGE = Storage(is_rounded=True)
+BACKTEST_STORAGE = Storage(without_tables=_OF_FIT)
+# With 39 causes, these would be three quarters of the file. The run's arrays give them again.
+DISEASE_STORAGE = Storage(
+    is_rounded=True,
+    without_tables=(*_OF_FIT, "cause_chances", BY_CELL),
+    without_columns=PROBABILITY_BOUNDS,
+)
 
 
 @dataclass
@@ -46,7 +72,8 @@ class AtlasPlan:
     to: int
     newest_year: int
     entries: list[Entry]
-    _last_read: dict[str, Series] = field(default_factory=dict)
+    with_diseases: bool
+    _last_read: dict[str, Series | None] = field(default_factory=dict)  # one population's, by run
 
     @classmethod
     def read(
@@ -61,108 +88,162 @@ class AtlasPlan:
         with_deaths = [code for code, year in last_years.items() if year is not None]
         if not with_deaths:
             raise SelectionError(f"The database has no deaths. Add some with {ADD_DATA}.")
-        scheme = scheme or _default_scheme(connection)
-        scheme_causes(connection, scheme)  # refuses an unknown one
+        # Diseases share out the six groups, so their atlas is that of the six with more runs.
+        chosen = DEFAULT_SCHEME if scheme == DISEASES else scheme or _default_scheme(connection)
+        with_diseases = chosen == DEFAULT_SCHEME and scheme != DEFAULT_SCHEME
+        scheme_causes(connection, chosen)  # refuses an unknown one
         newest = max(last_years[code] for code in with_deaths)
         require_between("--to", to, newest + 1, newest + FURTHEST, f"For data that end in {newest}")
         codes = dict.fromkeys(held_population(connection, each) for each in populations)
-        prefix = "atlas" if scheme == DEFAULT_SCHEME else f"atlas-{scheme}"
         alike = Counter(code.lower() for code in last_years)
+
+        def entry(code: str, scheme: str, diseases: Entry | None = None) -> Entry:
+            prefix = "atlas" if scheme == DEFAULT_SCHEME else f"atlas-{scheme}"
+            run = f"{prefix}-{code.lower() if alike[code.lower()] == 1 else code}"
+            return Entry(scheme, code, run, diseases)
+
         entries = [
-            Entry(code, f"{prefix}-{code.lower() if alike[code.lower()] == 1 else code}")
+            entry(code, chosen, entry(code, DISEASES) if with_diseases else None)
             for code in codes or with_deaths
         ]
-        return cls(scheme, to, newest, entries)
+        return cls(chosen, to, newest, entries, with_diseases)
 
     @property
-    def batch(self) -> str:
-        """Its name in `batch_jobs`."""
-        return f"atlas of {self.scheme}"
+    def all_entries(self) -> list[Entry]:
+        """Each population's entry, and then any of its diseases."""
+        return [x for entry in self.entries for x in (entry, entry.diseases) if x]
 
     @property
     def settings(self) -> ForecastSettings:
         return ForecastSettings(self.to, draws=DRAWS)
 
     def readers(self) -> Iterator[tuple[str, JobReader]]:
-        """Each job's name, with the function that reads its data."""
-        for entry in self.entries:
-            forecast, backtest, baseline = entry.runs
-            yield forecast, partial(self._forecast, entry)
-            yield backtest, partial(self._backtest, entry, backtest, DEFAULT_MODEL)
-            yield baseline, partial(self._backtest, entry, baseline, BASELINE)
+        """Each job's name, with the function that reads its data.
 
-    def _forecast(self, entry: Entry, connection: Connection) -> Job | None:
-        if not (series := self._series(entry, connection)):
+        A population's longest job comes first, so that the workers finish close together.
+        """
+        for population in self.entries:
+            for entry in filter(None, (population.diseases, population)):
+                for name in entry.runs:
+                    yield name, partial(self._job, population, entry, name)
+
+    def _job(
+        self, population: Entry, entry: Entry, name: str, connection: Connection
+    ) -> Job | None:
+        if population.run not in self._last_read:
+            self._last_read = {population.run: None}
+            self._last_read |= self._read(population, connection)
+        if not (series := self._last_read.get(entry.run)):
             return None
-        standardised, ends = StandardisedRates(), (series.cube.years[-1], self.to)
+        model = default_model(series.cube).name if entry.scheme == DISEASES else DEFAULT_MODEL
+        job = Job(name, model, series.selection, series.cube)
+        if name == entry.run:
+            return self._forecast(job, entry, connection)
+        return self._backtest(
+            replace(job, model=BASELINE) if name in entry.runs[2:] else job, entry
+        )
+
+    def _forecast(self, job: Job, entry: Entry, connection: Connection) -> Job:
         earlier = connection.execute(
             "select last_year, horizon from atlas where run = ?", [entry.run]
         ).fetchall()
-        return Job(
-            entry.run,
-            DEFAULT_MODEL,
-            series.selection,
-            series.cube,
+        return replace(
+            job,
             forecast=self.settings,
             measures={
                 "lifetable": LifeTables(),
-                "standardise": standardised,
-                "decompose": Decomposition(between=ends),
+                "standardise": StandardisedRates(),
+                "decompose": Decomposition(between=(job.cube.years[-1], self.to)),
             },
+            optional_measures={"indicators": Indicators(), "deaths": Deaths()},
+            projections=read_projections(connection, [entry.population]),
             earlier_measures=tuple(
                 Command("decompose", Decomposition(between=each).arguments()) for each in earlier
             ),
-            supplement=History(self.scheme, standardised),
+            supplement=History(entry.scheme),
+            storage=DISEASE_STORAGE if entry.scheme == DISEASES else FORECAST_STORAGE,
         )
 
-    def _backtest(self, entry: Entry, name: str, model: str, connection: Connection) -> Job | None:
-        if not (series := self._series(entry, connection)):
-            return None
+    def _backtest(self, job: Job, entry: Entry) -> Job | None:
         # Shared cells are never scored, and their pattern may come from after an origin.
-        counted = series.cube.as_counted()
+        counted = job.cube.as_counted()
         if not (windows := backtest_windows(complete_years(counted))):
             return None
-        draws = min(DRAWS, BASELINE_DRAWS) if model == BASELINE else DRAWS
-        return Job(
-            name,
-            model,
-            series.selection,
-            series.cube,
-            forecast=ForecastSettings(0, draws=draws),
+        arguments = {"to": self.to, "scheme": entry.scheme, "population": [entry.population]}
+        job = replace(
+            job,
             windows=tuple(split_at(counted, origin, end) for origin, end in windows),
-            supplement=None if model == BASELINE else TrackRecord(self.scheme, counted),
-            made_by=Command(
-                "atlas", {"to": self.to, "scheme": self.scheme, "population": [entry.population]}
-            ),
+            made_by=Command("atlas", arguments),
+            storage=BACKTEST_STORAGE,
         )
+        if job.model == BASELINE:
+            return replace(job, forecast=ForecastSettings(0, draws=min(DRAWS, BASELINE_DRAWS)))
+        if entry.scheme == DISEASES:
+            settings = ForecastSettings(0, draws=min(DRAWS, CAUSE_RECORD_DRAWS))
+            record = CauseRecord(DISEASES, counted)
+            return replace(job, forecast=settings, supplement=record, scores_cells=False)
+        record = TrackRecord(entry.scheme, counted)
+        return replace(job, forecast=ForecastSettings(0, draws=DRAWS), supplement=record)
 
-    def _series(self, entry: Entry, connection: Connection) -> Series | None:
-        """The data that a population's jobs share, or None if it is left out."""
-        if not entry.left_out and entry.population not in self._last_read:
-            try:
-                self._last_read = {entry.population: self._read(entry, connection)}
-            except LeftOut as why:
-                entry.left_out = why.note
-            except SelectionError as error:
-                cure = f"See what {command('check')} finds in its data."
-                entry.left_out = Note("unreadable", error.text, cure)
-        return self._last_read.get(entry.population)
-
-    def _read(self, entry: Entry, connection: Connection) -> Series:
-        series = read_series(connection, entry.population, self.scheme)
+    def _read(self, entry: Entry, connection: Connection) -> dict[str, Series]:
+        """Fill in a population's entry, and return the data of each run that it is to have."""
+        try:
+            series, entry.left_out = self._choose(entry.population, connection)
+        except SelectionError as error:
+            entry.left_out = _reason(error)
+            return {}
         cube, years = series.cube, complete_years(series.cube)
-        if years[-1] < self.newest_year - MOST_YEARS_BEHIND:
+        entry.notes = series.notes
+        if entry.left_out:
+            entry.observed = series
+        else:
+            recent = cube.deaths[..., np.subtract(years[-RECENT_YEARS:], cube.years[0])]
+            entry.years, entry.dips, entry.trend = years, dips(cube), recent_trend(cube)
+            entry.deaths = float(recent.sum() / recent.shape[-1])
+        to_run = {} if entry.left_out else {entry.run: series}
+        if not (diseases := entry.diseases):
+            return to_run
+        try:
+            found = read_diseases(connection, series)
+        except SelectionError as error:
+            diseases.left_out = _reason(error)
+            return to_run
+        if found:
+            diseases.observed, diseases.left_out = found[0], entry.left_out or found[1]
+            diseases.notes = found[0].notes
+            to_run |= {} if diseases.left_out else {diseases.run: found[0]}
+        return to_run
+
+    def _choose(self, population: str, connection: Connection) -> tuple[Series, Note | None]:
+        """The data to forecast, or else those to show, with the reason for having no forecast."""
+        try:
+            series, why_not = self._recent(read_series(connection, population, self.scheme)), None
+        except LeftOut as why:
+            if why.note.kind not in NEED_MORE_YEARS:
+                raise
+            try:
+                series = self._recent(read_series(connection, population, self.scheme, fewest=1))
+            except SelectionError:
+                raise why from None
+            why_not = why.note
+        require_credible(series.cube)
+        return series, why_not
+
+    def _recent(self, series: Series) -> Series:
+        if (last := series.cube.years[-1]) < self.newest_year - MOST_YEARS_BEHIND:
             raise LeftOut(
                 "old_data",
-                f"Its usable data end in {years[-1]}, over {MOST_YEARS_BEHIND} years before the "
-                "newest in the database.",
+                f"Its data that are long enough for a forecast end in {last}, over "
+                f"{MOST_YEARS_BEHIND} years before the newest in the database.",
                 f"If it still exists, add later years with {ADD_DATA}.",
             )
-        require_credible(cube)
-        recent = cube.deaths[..., np.subtract(years[-RECENT_YEARS:], cube.years[0])]
-        entry.years, entry.dips, entry.notes = years, dips(cube), series.notes
-        entry.deaths = float(recent.sum() / recent.shape[-1])
         return series
+
+
+def _reason(error: SelectionError) -> Note:
+    if isinstance(error, LeftOut):
+        return error.note
+    return Note("unreadable", error.text, f"See what {command('check')} finds in its data.")
 
 
 def _default_scheme(connection: Connection) -> str:

@@ -20,6 +20,7 @@ from mortdb.notes import Note
 from mortdb.selection import SEXES, Selection, describe_years
 from mortdb.wording import command
 
+DISEASES = "diseases"
 FEWEST_YEARS = 3
 ENOUGH_YEARS = 10
 LONGEST_GAP = 15  # more years than this without data end a stretch
@@ -47,25 +48,27 @@ class Series(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def read_series(connection: Connection, population: str, scheme: str) -> Series:
-    """The data to fit, by the rules in docs/atlas.md. It raises `LeftOut` if there are none."""
+def read_series(
+    connection: Connection, population: str, scheme: str, fewest: int = FEWEST_YEARS
+) -> Series:
+    """The data to show, by the rules in docs/atlas.md. It raises `LeftOut` if there are none."""
     selection = Selection((population,), scheme="all")
     cells = totals = read_cells(connection, selection)
     whole = _whole_years(connection, population, totals)
     exposed = totals.groupby(["year", "sex"])["exposure"].count()
     unexposed = set(exposed[exposed == 0].index.get_level_values("year"))
-    if not (years := choose_years(whole, unexposed)):
+    if not (years := choose_years(whole, unexposed, fewest)):
         raise _too_few_years(whole, unexposed, set(totals["year"]))
     notes = []
     if scheme != "all":
         by_cause = read_cells(connection, replace(selection, scheme=scheme))
-        resolved = choose_years(whole & _resolved_years(by_cause, totals), unexposed)
+        resolved = choose_years(whole & _resolved_years(by_cause, totals), unexposed, fewest)
         if resolved and resolved[-1] >= years[-1] - WORTH_LOSING_FOR_CAUSES:
             selection, cells, years = replace(selection, scheme=scheme), by_cause, resolved
         else:
             text = (
                 f"Too few recent years give the causes of the scheme {scheme}, so all causes are "
-                "forecast as one."
+                "taken as one."
             )
             notes.append(Note("causes_as_one", text))
     # One cause's rows show the ages of all, and are quicker to search.
@@ -73,7 +76,7 @@ def read_series(connection: Connection, population: str, scheme: str) -> Series:
     selection = replace(selection, years=(years[0], years[-1]), age_groups=first_ages)
     cube = read_cube(connection, selection)
     complete = complete_years(cube)
-    if len(complete) < FEWEST_YEARS:
+    if len(complete) < fewest:
         raise LeftOut(
             "few_years",
             f"Fewer than {FEWEST_YEARS} years have deaths for the same ages and causes.",
@@ -89,7 +92,45 @@ def read_series(connection: Connection, population: str, scheme: str) -> Series:
     return Series(selection, cube, tuple(notes))
 
 
-def choose_years(usable: Collection[int], barriers: Collection[int]) -> list[int]:
+def read_diseases(connection: Connection, groups: Series) -> tuple[Series, Note | None] | None:
+    """The same years and ages by disease, with any reason not to forecast them.
+
+    It is None if no year gives diseases. A list that gives under half of them is not counted.
+    """
+    [population], span = groups.cube.populations, groups.cube.years
+    rows = connection.execute(
+        """select year from stg_holding_causes as c join holdings as h using (holding_id)
+        where scheme = $scheme and c.population = $population and is_complete
+            and cause <> 'unresolved'
+        group by year having count(distinct (sex, cause)) filter (sex in ('female', 'male'))
+            >= (select count(*) from scheme_groups where scheme = $scheme)""",
+        {"scheme": DISEASES, "population": population},
+    ).fetchall()
+    if not (years := sorted({year for (year,) in rows} & set(complete_years(groups.cube)))):
+        return None
+    known = f"Its cause lists give diseases in {describe_years(years)} only"
+    cure = f"Add recent years of deaths by ICD code with {ADD_DATA}."
+    why_not = None
+    if len(years) < FEWEST_YEARS:
+        why_not = Note("few_years", f"{known}, and a forecast needs {FEWEST_YEARS} years.", cure)
+    elif years[-1] < span[-1] - WORTH_LOSING or groups.selection.scheme == "all":
+        why_not = Note("old_data", f"{known}, and its other data run to {span[-1]}.", cure)
+    selection = replace(groups.selection, scheme=DISEASES)
+    if why_not:
+        selection = replace(selection, years=(years[0], years[-1]))
+    cube, notes = read_cube(connection, selection), []
+    if not why_not and cube.ages != groups.cube.ages:
+        text = "Its deaths by disease have other age groups than its deaths from all causes."
+        why_not = Note("other_ages", text, cure)
+    if not why_not and len(years) < ENOUGH_YEARS:
+        text = f"{known}, so those years alone say how each group's forecast is split among them."
+        notes.append(Note("few_years_of_diseases", text))
+    return Series(selection, cube, tuple(notes)), why_not
+
+
+def choose_years(
+    usable: Collection[int], barriers: Collection[int], fewest: int = FEWEST_YEARS
+) -> list[int]:
     """The newest stretch of usable years that is long enough, or no years.
 
     A stretch ends at a long gap, and at any of the `barriers`, which no fit can span.
@@ -100,7 +141,7 @@ def choose_years(usable: Collection[int], barriers: Collection[int]) -> list[int
         if gap is None or len(gap) > LONGEST_GAP or any(each in barriers for each in gap):
             stretches.append([])
         stretches[-1].append(year)
-    stretches = [each for each in stretches if len(each) >= FEWEST_YEARS]
+    stretches = [each for each in stretches if len(each) >= fewest]
     if not stretches:
         return []
     recent = [each for each in stretches if each[-1] >= stretches[-1][-1] - WORTH_LOSING]
@@ -169,7 +210,9 @@ def _choose_ages(cells: pd.DataFrame, years: list[int]) -> tuple[list[int], tupl
         kept = [year for year in years if year > last_coarse]
         if len(kept) >= min(ENOUGH_YEARS, len(years)):
             break
-    return (kept, tuple(sorted(ages))) if len(kept) >= FEWEST_YEARS else (years, None)
+    return (
+        (kept, tuple(sorted(ages))) if len(kept) >= min(FEWEST_YEARS, len(years)) else (years, None)
+    )
 
 
 def _shared_ages(formats: Iterable[tuple[tuple[int, int], ...]]) -> set[int]:
