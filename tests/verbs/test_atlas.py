@@ -79,7 +79,6 @@ def copy(loaded, made, tmp_path):
 
 def test_every_population_is_forecast_or_has_a_reason(loaded, made):
     reasons = {
-        "TWO": "2018-2019 only",
         "FORMER": "end in 1989",
         "UNSEEN": "beyond any country's record",
         "ADULTS": "do not run from birth",
@@ -88,6 +87,7 @@ def test_every_population_is_forecast_or_has_a_reason(loaded, made):
     }
     for code, words in reasons.items():
         assert words in made.reason[code] and made.cure[code] and made.status[code] == "left out"
+    assert "2018-2019 only" in made.reason["TWO"] and made.status["TWO"] == "observed"
     rows = loaded.query(
         """select population, run_scheme, first_year, last_age, grade from atlas
         where run is not null order by population"""
@@ -97,7 +97,7 @@ def test_every_population_is_forecast_or_has_a_reason(loaded, made):
         ["GAP", "six", 2017, 85, made.grade["GAP"]],
         ["LONG", "six", 2004, 85, made.grade["LONG"]],
         ["SINGLE", "all", 2017, 95, made.grade["SINGLE"]],
-        ["TINY", "six", 2017, 85, "D"],
+        ["TINY", "six", 2017, 85, made.grade["TINY"]],
     ]
     criteria = loaded.query("from atlas_criteria where population = 'LONG'").set_index("criterion")
     assert criteria.grade["length"] == "B" and "backtest" not in criteria.index
@@ -112,8 +112,15 @@ def test_its_rows_are_those_of_the_ordinary_commands(copy):
     copy.lifetable(run)
     copy.standardise(run)
     copy.decompose(run, years="2019-2024")
+    copy.indicators(run)
     tables = ["forecasts", "forecast_totals", "life_expectancy", "life_tables", "cause_chances"]
-    for table in [*tables, "standardised_rates", "standardised_totals", "decompositions"]:
+    for table in [
+        *tables,
+        "standardised_rates",
+        "standardised_totals",
+        "decompositions",
+        "indicators",
+    ]:
         ours, theirs = (
             copy.query(f"select * exclude (run) from {table} where run = ? order by all", [name])
             for name in ("atlas-long", "own")
@@ -122,7 +129,7 @@ def test_its_rows_are_those_of_the_ordinary_commands(copy):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6)
     recorded = "select verb from commands where run = ?"
     ours, theirs = (list(copy.query(recorded, [name]).verb) for name in ("atlas-long", "own"))
-    assert sorted(ours) == sorted(theirs) and len(ours) == 5
+    assert sorted(ours) == sorted(theirs) and len(ours) == 6
 
 
 def test_its_history_and_track_record_are_the_observed_life_tables(copy):
