@@ -82,7 +82,7 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
             # Later years may keep some of the excess, so earlier ones are the better standard.
             before = seen & (years < COVID_YEARS[0])
             standard = before if before.any() else seen & ~shocked
-            has_excess = _has_excess(deaths[index], exposure[index], standard)
+            has_excess = _has_excess(deaths[index], exposure[index], standard, seen)
             reason, is_mild = "COVID-19", shocked & ~has_excess
         named = years[shocked & ~is_mild]
         reasons = [f"{_spans(named)} ({reason})"] if named.size else []
@@ -123,10 +123,11 @@ def find_shocks(cube: Cube, weight: Floats, shock_years: Sequence[int] | None = 
     return Shocks(mask, called, notes=(Note("shock_years", text, advice),) if text else ())
 
 
-def _has_excess(deaths: Floats, exposure: Floats, is_calm: Mask) -> Mask:
+def _has_excess(deaths: Floats, exposure: Floats, is_calm: Mask, has_data: Mask) -> Mask:
     """Whether each year stands above the trend of the last calm ones. Arrays are [sex, age, year].
 
     The trend is of the standardised mortality ratio, and passes through the last three of them.
+    It grows less sure through each later year without data, as a random walk does.
     """
     calm = np.flatnonzero(is_calm)[-LINE_YEARS:]
     time = np.arange(len(is_calm))
@@ -136,7 +137,8 @@ def _has_excess(deaths: Floats, exposure: Floats, is_calm: Mask) -> Mask:
     slope = np.polyfit(calm, logs[calm], 1)[0] if len(calm) > SIDE else USUAL_SLOPE
     excess = logs - slope * time
     excess -= excess[calm[-SIDE:]].mean()
-    return np.asarray(excess > np.maximum(LEAST_EXCESS, 2 / np.sqrt(counts)))
+    unseen = np.cumsum(~has_data & (time > calm[-1]))
+    return np.asarray(excess > np.maximum(LEAST_EXCESS * np.sqrt(1 + unseen), 2 / np.sqrt(counts)))
 
 
 def _lowest_year(deaths: Floats, exposure: Floats) -> int:

@@ -51,6 +51,11 @@ def test_a_pandemic_year_without_an_excess_is_left_out_but_not_called_a_shock():
     assert shocks_of(calm).years == {"SIM": []}
     assert shocks_of(calm, (2021,)).years == {"SIM": [2021]}
 
+    slightly, _ = with_shock(calm, [2021], 0.045)
+    assert shocks_of(slightly).years == {"SIM": [2021]}
+    slightly.deaths[..., -7:-1] = np.nan  # across a gap, a slower trend explains as much
+    assert shocks_of(slightly).years == {"SIM": []}
+
 
 def test_a_population_keeps_one_calm_year():
     cube, _ = with_shock(calm_cube(0, range(2020, 2023)), [2020, 2022], 0.2)

@@ -12,7 +12,7 @@ from mortdb.forecasting.settings import ForecastSettings
 from mortdb.reporting.findings.phrases import expectancy_at, listed
 
 NEGLIGIBLE = 0.005  # years a year; less than this rounds to nothing
-CHANGE_OF_PACE = 0.1  # years a year, between the recent gain and the forecast's
+CHANGE_OF_PACE = 0.05  # years a year, between the recent gain and the forecast's
 
 ASSUMPTIONS = {
     "calibrated": (
@@ -74,10 +74,9 @@ def gain_sentences(row: Mapping[Any, Any], people: str) -> str:
     )
     if pd.isna(recent := row["recent_gain"]):
         return f"{text} There are too few calm years to show what it has lately done."
-    text += (
-        f" From {row['recent_from']:.0f} to {row['recent_to']:.0f} it "
-        f"{'gained' if recent >= 0 else 'lost'} {abs(recent):.2f} a year"
-    )
+    course = f"{'gained' if recent > 0 else 'lost'} {abs(recent):.2f} a year"
+    text += f" From {row['recent_from']:.0f} to {row['recent_to']:.0f} it "
+    text += course if abs(recent) >= NEGLIGIBLE else "stood still"
     change = row["usual_gain"] + row["own_gain"] - recent
     if abs(change) < CHANGE_OF_PACE:
         return f"{text}."
