@@ -1,16 +1,25 @@
-"""How soon a link to a country shows its first chart, in the released page and in this one.
+"""The size of the atlas's page, and how soon a link to a country shows its first chart.
 
+python benchmarks/atlas_page.py                    makes the atlas of 130 simulated countries
+python benchmarks/atlas_page.py ATLAS.duckdb       writes the page of a stored atlas
 python benchmarks/atlas_page.py RELEASED.html NEW.html CODE
 """
 
 import shutil
 import statistics
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 from measure import show
 from playwright.sync_api import Browser, sync_playwright
 
+import mortdb
+from mortdb.reporting.atlas import write_atlas
+from mortdb.simulation.who_files import write_who_files
+
+COUNTRIES, MOST_MB = 130, 20
 REPEATS = 5
 # Notes the milliseconds from the start of loading to the first paint that has a chart's line in it.
 STOPWATCH = """window.firstChart = new Promise((resolve) => {
@@ -48,5 +57,28 @@ def compare_first_charts(released: Path, new: Path, code: str) -> None:
     )
 
 
+def simulated_atlas(folder: Path) -> Path:
+    """A database that holds the default atlas of simulated countries."""
+    database = mortdb.connect(folder / "simulated.duckdb")
+    database.load(write_who_files(folder, countries=COUNTRIES), simulated=True)
+    database.atlas(output=None)
+    return Path(database.path)
+
+
+def measure_page(database: Path, folder: Path) -> None:
+    started = time.process_time()
+    page = write_atlas(mortdb.connect(database), folder / "atlas.html", "six", with_diseases=True)
+    seconds, text = time.process_time() - started, page.read_bytes()
+    count = text.count(b'id="block-')
+    show(
+        f"The page of {count} countries", len(text) / 1e6, MOST_MB, "MB", f"{seconds:.1f} s of CPU"
+    )
+
+
 if __name__ == "__main__":
-    compare_first_charts(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3])
+    if len(sys.argv) > 2:
+        compare_first_charts(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3])
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            stored = Path(sys.argv[1]) if len(sys.argv) > 1 else simulated_atlas(Path(scratch))
+            measure_page(stored, Path(scratch))

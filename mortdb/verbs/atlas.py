@@ -107,7 +107,7 @@ def atlas(
         with _guarding_page(store, page, output):
             # The default page is the whole atlas's, so a few populations never take its place.
             shown = tuple(statuses) if names and output != DEFAULT_OUTPUT else ()
-            write_atlas(store, page, plan.scheme, shown, progress=progress)
+            write_atlas(store, page, plan.scheme, shown, progress, with_diseases=plan.with_diseases)
         findings.append(f"The page is {page}.")
     elif page:
         findings.append("With nothing to show, no page was written.")

@@ -12,8 +12,16 @@ SCRIPTS = (
     *("dom", "format", "data", "state", "controls", "search", "csv"),
     *("drawing", "axes", "measures", "readout", "picture", "figure"),
     *("time_marks", "time_chart", "bar_chart"),
-    *("trend_charts", "cause_chart", "record_chart"),
-    *("table_rows", "left_out", "table_view", "country_view", "compare_view", "main"),
+    *("trend_charts", "cause_chart", "death_charts", "sdg_chart", "record_chart"),
+    *(
+        "table_rows",
+        "left_out",
+        "table_view",
+        "country_lead",
+        "country_view",
+        "compare_view",
+        "main",
+    ),
 )
 
 
@@ -25,7 +33,7 @@ def own_script() -> str:
 
 def own_style() -> str:
     """What the atlas adds to the styles that all pages share."""
-    return (HERE / "atlas.css").read_text("utf-8")
+    return "\n".join(file.read_text("utf-8") for file in sorted(HERE.glob("*.css")))
 
 
 def security_policy(script: str) -> str:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from mortdb.charts.palette import INK, SERIES_COLOURS, SEX_COLOURS, cause_colours
+from mortdb.charts.palette import SERIES_COLOURS, SEX_COLOURS
 from mortdb.database.store import Store
-from mortdb.database.titles import read_titles
 from mortdb.files import replacing
+from mortdb.measures.indicators import BASE_YEAR, TARGET_YEAR
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.atlas import assets, reading
+from mortdb.reporting.atlas.causes import listed_causes, read_causes
 from mortdb.reporting.atlas.packing import LOWEST_EXPONENT, script_json
 from mortdb.reporting.atlas.places import aliases_of
-from mortdb.reporting.atlas.population import block_of, causes_of, summary_of
+from mortdb.reporting.atlas.population import SEXES, block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
-from mortdb.reporting.findings.names import DisplayNames
+from mortdb.reporting.atlas.sources import OF_SINGLE_CHARTS, publishers_of, read_credits, sources_of
+from mortdb.reporting.findings.names import CODES
 from mortdb.reporting.templating import render
 from mortdb.wording import command, for_terminal
 
@@ -34,31 +36,39 @@ def write_atlas(
     scheme: str,
     populations: Sequence[str] = (),
     progress: Progress = no_progress,
+    *,
+    with_diseases: bool = False,
 ) -> Path:
     """Write the page of the stored atlas of `scheme`, for `populations` or else for all."""
     script = assets.own_script()
-    summaries, blocks, causes = [], [], ["all"]
+    finer = reading.DISEASES if with_diseases else None
+    schemes = [scheme, finer] if finer else [scheme]
+    summaries: list[Row] = []
+    blocks, held = [], {"all": None}
     with store.reading() as connection:
         entries = reading.read_entries(connection, scheme, populations)
-        forecast = [entry for entry in entries if entry["is_forecast"]]
-        names = DisplayNames(*read_titles(connection, scheme))
-        credits = reading.read_credits(connection, scheme, forecast)
-        remainders = reading.read_remainders(connection, scheme)
-        progress(STEP, 0, len(forecast))
-        for stored in reading.read_stored(connection, scheme, forecast):
-            summaries.append(summary_of(stored, remainders))
-            blocks.append(block_of(stored))
-            causes += [cause for cause in causes_of(stored.cube) if cause not in causes]
-            progress(STEP, len(blocks), len(forecast))
+        shown = [entry for entry in entries if entry["is_shown"]]
+        forecast = [entry for entry in shown if entry["is_forecast"]]
+        causes = read_causes(connection, schemes)
+        credits = read_credits(connection, schemes, (entry["population"] for entry in shown))
+        progress(STEP, 0, len(shown))
+        for levels in reading.read_stored(connection, shown, finer):
+            own = [x for x in credits if x["population"] == levels[0].entry["population"]]
+            further = {measure: sources_of(own, [measure]) for measure in OF_SINGLE_CHARTS}
+            summaries.append(summary_of(levels, causes) | sources_of(own) | {"block": len(blocks)})
+            blocks.append(block_of(levels, {"furtherSources": further}))
+            held |= dict.fromkeys(code for level in levels for code in causes_of(level))
+            progress(STEP, len(blocks), len(shown))
+    index = _index(entries, summaries, listed_causes(held, causes))
     html = render(
         "atlas.html",
         policy=assets.security_policy(script),
         style=assets.own_style(),
         script=script,
-        index=script_json(_index(entries, summaries, causes, credits, names)),
+        index=script_json(index),
         blocks=blocks,
-        command=_command(scheme, populations, forecast),
-        publishers=_publishers(credits),
+        command=_command(None if with_diseases else scheme, populations, forecast),
+        publishers=publishers_of(credits),
         has_own_tables=any(not credit["publisher"] for credit in credits),
         simulated=[entry["name"] for entry in entries if entry["is_simulated"]],
         count=len(entries),
@@ -68,66 +78,21 @@ def write_atlas(
     return Path(path)
 
 
-def _index(
-    entries: list[Row],
-    summaries: list[Row],
-    causes: list[str],
-    credits: list[Row],
-    names: DisplayNames,
-) -> Row:
-    """All that the first view needs, and the names that the others share.
-
-    It is made from the rows of `atlas` and `credits` and each forecast population's summary.
-    """
-    colours = cause_colours(causes)
-    sexes = sorted({sex for summary in summaries for sex in summary["outlook"]})
+def _index(entries: list[Row], summaries: list[Row], causes: list[Row]) -> Row:
+    """All that the first view needs, and the names that the others share."""
     grades = {entry["grade"]: entry["grade_name"] for entry in entries if entry["is_forecast"]}
-    credited: dict[str, list[Row]] = {}
-    for credit in credits:
-        credited.setdefault(credit["population"], []).append(credit)
     return {
         "lowestExponent": LOWEST_EXPONENT,
         "standards": STANDARDS,
         "seriesColours": SERIES_COLOURS,
         "grades": dict(sorted(grades.items())),
-        "sexes": [
-            {"code": sex, "name": names.sex(sex), "colour": SEX_COLOURS.get(sex, INK)}
-            for sex in sexes
-        ],
-        "causes": [
-            {
-                "code": cause,
-                "name": names.cause(cause),
-                "inSentence": names.cause_in_sentence(cause),
-                "colour": colours[cause],
-            }
-            for cause in causes
-        ],
-        "countries": [
-            summary
-            | {"block": place, "sources": _sources(summary, credited.get(summary["code"], []))}
-            for place, summary in enumerate(summaries)
-        ],
+        "sexes": [{"code": x, "name": CODES.sex(x), "colour": SEX_COLOURS[x]} for x in SEXES],
+        "causes": causes,
+        "sdg": {"baseYear": BASE_YEAR, "targetYear": TARGET_YEAR},
+        "countries": summaries,
         "aliases": aliases_of([entry["population"] for entry in entries]),
-        "leftOut": [_left_out(entry) for entry in entries if not entry["is_forecast"]],
+        "leftOut": [_left_out(entry) for entry in entries if not entry["is_shown"]],
     }
-
-
-def _publishers(credits: Iterable[Row]) -> list[Row]:
-    """Each publisher once, with its credit, its terms, and how many populations rest on it."""
-    publishers: dict[str, Row] = {}
-    for credit in credits:
-        if credit["publisher"]:
-            empty: Row = credit | {"deaths": set(), "exposure": set()}
-            publisher = publishers.setdefault(credit["publisher"], empty)
-            publisher[credit["measure"]].add(credit["population"])
-    return sorted(publishers.values(), key=lambda each: (-len(each["deaths"]), each["publisher"]))
-
-
-def _sources(summary: Row, credits: list[Row]) -> list[str]:
-    """What a chart's source line names."""
-    unpublished = "simulated data" if summary["simulated"] else "tables from this atlas's author"
-    return list(dict.fromkeys(credit["publisher"] or unpublished for credit in credits))
 
 
 def _left_out(entry: Row) -> Row:
@@ -138,9 +103,9 @@ def _left_out(entry: Row) -> Row:
     return {"code": entry["population"], "name": entry["name"], "reason": reason, "cure": cure}
 
 
-def _command(scheme: str, populations: Sequence[str], forecast: list[Row]) -> str:
+def _command(scheme: str | None, populations: Sequence[str], forecast: list[Row]) -> str:
     """The command that writes this page again."""
-    words = ["mortdb", "atlas", "--scheme", scheme]
+    words = ["mortdb", "atlas", *(["--scheme", scheme] if scheme else [])]
     if forecast:
         words += ["--to", str(max(entry["horizon"] for entry in forecast))]
     return shlex.join([*words, *(f"--population={each}" for each in populations)])

@@ -1,150 +1,260 @@
 """What the page holds on one population: its row of the index, and its block.
 
-A block has two arrays of rates, observed and forecast, with the axes sex, age, cause and year. The
-first age is all ages, standardised, and the first cause is all causes. What is missing is NaN.
+A population has one or two levels of causes: its groups, and any diseases within them. Its death
+rates are packed in sheets, which are arrays with the axes column, sex, age, cause and year. The
+block lists each sheet's labels. What is missing is NaN in an array, and None in a list.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortdb.cube import Cube, Floats
+from mortdb.cube import OPEN, Floats, age_label
+from mortdb.measures.indicators import BASE_YEAR, FALL, NCD, TARGET_FALL, TARGET_MET, TARGET_YEAR
+from mortdb.reporting.atlas.causes import cause_of
 from mortdb.reporting.atlas.packing import pack
-from mortdb.reporting.atlas.reading import Row, Stored
+from mortdb.reporting.atlas.reading import YEARS_APART, Row, Stored
 
-LEADING_CAUSES = 2
+LEVELS = ("groups", "diseases")
+SEXES = ("female", "male")
+BOTH = "both"
+STANDARDISED = "standardised"
+LEADING_CAUSES = 3
+RECENT_YEARS = 10  # of a disease at one age, which are all held
 DECIMALS = 6  # far more than are shown, so that rounding twice does not change a digit
-LAYERS = ("rate", "lower_80", "upper_80", "lower_95", "upper_95")
-INTERVAL = ("expectancy", "lower_95", "upper_95")
-RECORD = ("origin", "year", *INTERVAL, "observed", "no_change")
+INTERVAL = ("value", "lower_95", "upper_95")
+FAN = ("value", "lower_80", "upper_80", "lower_95", "upper_95")
+CHANGES = ("growth", "ageing", "risk")
+
+Axes = Mapping[str, Sequence[Any]]
+Sheet = tuple[Row, Floats]  # its labels and its rates
 
 
-def summary_of(stored: Stored, remainders: Collection[str]) -> Row:
+def summary_of(levels: Sequence[Stored], causes: Mapping[str, Row]) -> Row:
     """What the table of all countries shows, and what the comparison's controls offer."""
-    entry, cube = stored.entry, stored.cube
-    observed, forecast = _expectancy(stored)
-    outlook = {}
-    for place, sex in enumerate(cube.sexes):
-        values = _listed(np.array([observed[place, -1], *forecast[place, -1]]))
-        outlook[sex] = dict(zip(("now", "ahead", "lower", "upper"), values, strict=True))
-        outlook[sex]["leading"] = _leading_causes(cube, place, remainders)
+    groups, finest, entry = levels[0], levels[-1], levels[0].entry
+    now, ahead = ({"sex": SEXES, "year": [entry[year] or 0]} for year in ("last_year", "horizon"))
+    values = np.concatenate(
+        [
+            _arrays_of(groups.tables["expectancy_history"], ["value"], now),
+            _arrays_of(groups.tables["expectancy"], INTERVAL, ahead),
+        ]
+    )[..., 0]
+    outlook = {
+        sex: dict(zip(("now", "ahead", "lower", "upper"), _listed(own), strict=True))
+        | {"leading": _leading_causes(causes_of(finest), deaths, causes)}
+        for sex, own, deaths in zip(SEXES, values.T, _latest_deaths(finest, groups), strict=True)
+    }
     return {
         "code": entry["population"],
         "name": entry["name"],
         "simulated": entry["is_simulated"],
+        "isForecast": entry["is_forecast"],
         "grade": entry["grade"],
-        "firstYear": cube.years[0],
-        "lastYear": cube.years[-1],
-        "endsInShock": cube.years[-1] in _shock_years(entry),
+        "firstYear": entry["first_year"],
+        "lastYear": entry["last_year"],
+        "leadingYear": finest.entry["last_year"],
+        "endsInShock": entry["last_year"] in _shock_years(entry),
         "horizon": entry["horizon"],
-        "firstAge": cube.ages[0],
+        "firstAge": entry["first_age"],
         "standard": entry["standard"],
         "outlook": outlook,
     }
 
 
-def block_of(stored: Stored) -> str:
-    """Everything else, packed."""
-    entry, cube, tables = stored.entry, stored.cube, stored.tables
-    observed, forecast = _expectancy(stored)
-    parts, record, changes = tables["contributions"], tables["track_record"], tables["icd_changes"]
-    changes = changes[changes["year"].between(cube.years[0] + 1, cube.years[-1])]
+def block_of(levels: Sequence[Stored], more: Row) -> str:
+    """Everything else, packed, with `more` among its details."""
+    groups, entry, tables = levels[0], levels[0].entry, levels[0].tables
+    changes, record = tables["icd_changes"], tables["track_record"].drop(columns="entry")
+    changes = changes[changes["year"].between(entry["first_year"] + 1, entry["last_year"])]
+    sheets = [sheet for each in levels for sheet in _sheets(each, is_finer=each is not groups)]
+    un_years = {"sex": SEXES, "year": [*_past(entry), *_future(entry)]}
+    totals = tables["history"][tables["history"]["cause"] == "all"]
+    totals = totals.assign(value=totals["deaths"])
+    both = totals.groupby("year", as_index=False)["value"].sum().assign(sex=BOTH)
+    deaths = tables["deaths"][tables["deaths"]["cause"] == "all"]
     details = {
         "run": entry["run"],
-        "sexes": cube.sexes,
-        "ages": _age_labels(cube),
-        "causes": causes_of(cube),
-        "criteria": tables["criteria"][["criterion", "grade", "reason"]].to_dict("records"),
+        "sexes": SEXES,
+        "criteria": _records(tables["criteria"].drop(columns="entry")),
         "notes": (entry["notes"] or "").splitlines(),
-        "stale": entry["is_stale"],
+        "stale": any(each.entry["is_stale"] for each in levels),
         "shocks": _spans(_shock_years(entry)),
-        "icdChanges": changes[["year", "revision"]].to_dict("records"),
-        "expectancy": {
-            sex: {"observed": _listed(observed[place]), "forecast": _listed(forecast[place])}
-            for place, sex in enumerate(cube.sexes)
-        },
-        "contributions": {
-            sex: rows[["cause", "years"]].round(DECIMALS).to_dict("records")
-            for sex, rows in parts.groupby("sex")
-        },
-        "record": {
-            sex: rows[list(RECORD)].round(DECIMALS).to_dict("records")
-            for sex, rows in record.groupby("sex")
+        "icdChanges": _records(changes[["year", "revision"]]),
+        "record": {sex: _records(rows.drop(columns="sex")) for sex, rows in record.groupby("sex")},
+        "expectancy": _series(entry, tables["expectancy_history"], tables["expectancy"]),
+        "unExpectancy": _by_sex(_arrays_of(tables["un_expectancy"], ["value"], un_years)[0]),
+        "deaths": _series(entry, pd.concat([totals, both]), deaths, (*SEXES, BOTH), decimals=0),
+        "ncd": _ncd(levels[-1]),
+        "levels": {name: _level(each, groups) for name, each in zip(LEVELS, levels, strict=False)},
+        "sheets": [labels for labels, _ in sheets],
+    }
+    return pack(details | more, [rates for _, rates in sheets])
+
+
+def causes_of(level: Stored) -> list[str]:
+    """All causes together, and then each that a level has."""
+    held = level.cube.causes if level.cube else sorted(level.tables["history"]["cause"].unique())
+    return ["all", *(cause for cause in held if cause != "all")]
+
+
+def _level(level: Stored, groups: Stored) -> Row:
+    """By sex, lists along the causes: deaths now and at the horizon, and what changes them."""
+    entry, tables = level.entry, level.tables
+    axes = {"sex": SEXES, "cause": causes_of(level)}
+    at_horizon = tables["deaths"][tables["deaths"]["year"] == entry["horizon"]]
+    counts = [
+        _latest_deaths(level, groups),
+        *_arrays_of(at_horizon, INTERVAL, axes),
+        *_arrays_of(tables["changes"], CHANGES, axes),
+    ]
+    figures = dict(zip(("now", "ahead", "lower95", "upper95", *CHANGES), counts, strict=True))
+    [figures["years"]] = _arrays_of(tables["contributions"], ["years"], axes)
+    return {
+        "causes": axes["cause"],
+        "year": entry["last_year"],
+        "isForecast": entry["is_forecast"],
+        "reason": entry["reason"],
+        "figures": {
+            sex: {name: _listed(values[place]) for name, values in figures.items()}
+            for place, sex in enumerate(SEXES)
         },
     }
-    return pack(details, [_observed_rates(stored), _forecast_rates(stored)])
 
 
-def causes_of(cube: Cube) -> list[str]:
-    """The labels of the cause axis."""
-    return ["all", *(cause for cause in cube.causes if cause != "all")]
+def _latest_deaths(level: Stored, groups: Stored) -> Floats:
+    """The deaths of the level's last year, by sex and cause."""
+    axes = {"sex": SEXES, "cause": causes_of(level), "year": [level.entry["last_year"]]}
+    own, wider = (
+        _arrays_of(x.tables["history"], ["deaths"], axes)[0, ..., 0] for x in (level, groups)
+    )
+    own[:, 0] = np.fmax(own[:, 0], wider[:, 0])  # a year's list may not give every disease
+    return own
 
 
-def _observed_rates(stored: Stored) -> Floats:
-    """Deaths over exposure, in the years fitted."""
-    cube = stored.cube
-    deaths, exposure = cube.deaths[0], cube.exposure[0]
-    parts = deaths[:, [cause != "all" for cause in cube.causes]]
-    deaths = np.concatenate([deaths.sum(axis=1, keepdims=True), parts], axis=1)
-    by_age = (deaths / np.where(exposure > 0, exposure, np.nan)).swapaxes(1, 2)
-    axes = {"sex": cube.sexes, "cause": causes_of(cube), "year": cube.years}
-    [standardised] = _arrays_of(stored.tables["standardised_history"], ["rate"], axes)
-    return np.concatenate([standardised[:, None], by_age], axis=1)
-
-
-def _forecast_rates(stored: Stored) -> Floats:
-    """The median and the bounds, along a first axis of `LAYERS`, in the years forecast."""
-    cube = stored.cube
-    years = range(cube.years[-1] + 1, stored.entry["horizon"] + 1)
-    axes = {"sex": cube.sexes, "age": cube.ages, "cause": causes_of(cube), "year": years}
-    by_age = _arrays_of(stored.tables["forecasts"], LAYERS, axes)
-    del axes["age"]
-    standardised = _arrays_of(stored.tables["standardised_forecasts"], LAYERS, axes)
-    return np.concatenate([standardised[:, :, None], by_age], axis=2)
-
-
-def _arrays_of(
-    rows: pd.DataFrame, columns: Sequence[str], axes: Mapping[str, Sequence[object]]
-) -> Floats:
-    """An array for each column. Rows beyond the axes are ignored, and absent columns are NaN."""
-    places = np.array([pd.Index(labels).get_indexer(rows[name]) for name, labels in axes.items()])
-    is_inside = (places >= 0).all(axis=0)
-    arrays = np.full((len(columns), *map(len, axes.values())), np.nan)
-    values = rows.reindex(columns=columns).to_numpy(float, na_value=np.nan)
-    arrays[:, *places[:, is_inside]] = values[is_inside].T
-    return arrays
-
-
-def _expectancy(stored: Stored) -> tuple[Floats, Floats]:
-    """Observed values by sex and year, and forecasts by sex, year and `INTERVAL`."""
-    cube, tables = stored.cube, stored.tables
-    past = {"sex": cube.sexes, "year": cube.years}
-    future = {"sex": cube.sexes, "year": range(cube.years[-1] + 1, stored.entry["horizon"] + 1)}
-    [observed] = _arrays_of(tables["expectancy_history"], ["expectancy"], past)
-    return observed, np.moveaxis(_arrays_of(tables["expectancy"], INTERVAL, future), 0, -1)
-
-
-def _leading_causes(cube: Cube, sex: int, remainders: Collection[str]) -> list[tuple[str, float]]:
-    """The causes with the most deaths in the last year, each with its share of all deaths."""
-    deaths = cube.deaths[0, sex, :, :, -1].sum(axis=1)
-    if not deaths.sum() > 0:
+def _leading_causes(
+    codes: Sequence[str], deaths: Floats, causes: Mapping[str, Row]
+) -> list[tuple[str, float]]:
+    """The named causes with the most deaths, each with its share of all, which come first."""
+    if not deaths[0] > 0:
         return []
-    shares = zip(cube.causes, _listed(deaths / deaths.sum()), strict=True)
-    named = [(cause, share) for cause, share in shares if share and cause not in remainders]
+    shares = zip(codes[1:], _listed(deaths[1:] / deaths[0]), strict=True)
+    named = [(code, x) for code, x in shares if x and not cause_of(code, causes)["isRemainder"]]
     return sorted(named, key=lambda each: -each[1])[:LEADING_CAUSES]
 
 
-def _age_labels(cube: Cube) -> list[str]:
-    """Such as 0, 1-4 and 85+, as the view `ages` writes them."""
-    lasts = [*(age - 1 for age in cube.ages[1:]), cube.last_age]
+def _ncd(level: Stored) -> Row | None:
+    """SDG 3.4.1 through the years, and how the target's year stands to the target."""
+    history, rows = level.tables["ncd_history"], level.tables["indicators"]
+    risks = rows[rows["indicator"] == NCD]
+    if history.empty and risks.empty:
+        return None
+    at_base = {"sex": SEXES, "year": [BASE_YEAR]}
+    base, observed = (_arrays_of(x, ["value"], at_base)[0, :, 0] for x in (risks, history))
+    at_target = {"sex": SEXES, "indicator": [FALL, TARGET_MET], "year": [TARGET_YEAR]}
+    fall, chance = _arrays_of(rows, INTERVAL, at_target)[..., 0].T
+    return {
+        "risk": _series(level.entry, history, risks, decimals=8),
+        "target": _by_sex((1 - TARGET_FALL) * np.where(np.isnan(base), observed, base)),
+        "fall": _by_sex(fall),
+        "chance": _by_sex(chance[:, 0]),
+    }
+
+
+def _series(
+    entry: Row,
+    observed: pd.DataFrame,
+    forecast: pd.DataFrame,
+    sexes: Sequence[str] = SEXES,
+    decimals: int = DECIMALS,
+) -> Row:
+    """By sex, each year's observed value, and then each later year's forecast with its bounds."""
+    [past] = _arrays_of(observed, ["value"], {"sex": sexes, "year": _past(entry)})
+    future = _arrays_of(forecast, INTERVAL, {"sex": sexes, "year": _future(entry)})
+    return {
+        sex: {
+            "firstYear": entry["first_year"],
+            "observed": _listed(past[place], decimals),
+            "forecast": _listed(future[:, place].T, decimals),
+        }
+        for place, sex in enumerate(sexes)
+    }
+
+
+def _sheets(level: Stored, *, is_finer: bool) -> list[Sheet]:
+    """Observed and forecast rates, standardised and by age. Diseases by age skip some years."""
+    entry, tables = level.entry, level.tables
+    causes, past, future = causes_of(level)[is_finer:], _past(entry), _future(entry)
+    ages, by_age = _observed_by_age(level)
+
+    def sheet(ages: Sequence[str], years: Sequence[int], columns: Sequence[str]) -> Row:
+        names = [column.replace("_", "") for column in columns]
+        return {"ages": ages, "causes": causes, "years": list(years), "columns": names}
+
+    def standardised(table: str, years: Sequence[int], columns: Sequence[str]) -> Sheet:
+        axes = {"sex": SEXES, "cause": causes, "year": years}
+        return sheet([STANDARDISED], years, columns), _arrays_of(tables[table], columns, axes)[
+            :, :, None
+        ]
+
+    def held(years: Sequence[int], recent: int) -> list[int]:
+        return [x for x in years if not is_finer or x % YEARS_APART == 0 or x in years[-recent:]]
+
+    labels, fan = _age_labels(ages), INTERVAL if is_finer else FAN
+    seen, ahead = held(past, RECENT_YEARS), held(future, 1)
+    by_age = by_age[None, :, :, is_finer:][..., np.subtract(seen, past[0])]
+    axes = {"sex": SEXES, "age": ages, "cause": causes, "year": ahead}
     return [
-        f"{first}+" if last is None else f"{first}" if last == first else f"{first}-{last}"
-        for first, last in zip(cube.ages, lasts, strict=True)
+        standardised("history", past, ["value"]),
+        standardised("standardised", future, INTERVAL),
+        (sheet(labels, seen, ["value"]), by_age),
+        (sheet(labels, ahead, fan), _arrays_of(tables["forecasts"], fan, axes)),
     ]
+
+
+def _observed_by_age(level: Stored) -> tuple[Sequence[int], Floats]:
+    """The first ages, and deaths over exposure by sex, age, cause and year."""
+    if cube := level.cube:
+        parts = cube.deaths[0][:, np.not_equal(cube.causes, "all")]
+        deaths = np.concatenate([cube.all_causes().deaths[0], parts], axis=1)
+        ages, exposure = list(cube.ages), cube.exposure[0]
+    else:
+        cells = level.tables["cells"]
+        ages = sorted(cells["age"].unique().tolist())
+        axes = {"sex": SEXES, "cause": causes_of(level), "age": ages, "year": _past(level.entry)}
+        deaths, exposure = _arrays_of(cells, ["deaths", "exposure"], axes)
+        if deaths.shape[1] > 1:
+            deaths[:, 0], exposure[:, 0] = deaths[:, 1:].sum(axis=1), exposure[:, 1]
+    return ages, (deaths / np.where(exposure > 0, exposure, np.nan)).swapaxes(1, 2)
+
+
+def _arrays_of(rows: pd.DataFrame, columns: Sequence[str], axes: Axes) -> Floats:
+    """An array for each column. Rows beyond the axes are ignored, and absent rows are NaN."""
+    arrays = np.full((len(columns), *map(len, axes.values())), np.nan)
+    if len(rows) and arrays.size:
+        places = np.array([pd.Index(x).get_indexer(rows[name]) for name, x in axes.items()])
+        is_inside = (places >= 0).all(axis=0)
+        values = np.array([rows[name].to_numpy(float, na_value=np.nan) for name in columns])
+        arrays[:, *places[:, is_inside]] = values[:, is_inside]
+    return arrays
+
+
+def _past(entry: Row) -> range:
+    return range(entry["first_year"], entry["last_year"] + 1)
+
+
+def _future(entry: Row) -> range:
+    return range(entry["last_year"] + 1, (entry["horizon"] or 0) + 1)
+
+
+def _age_labels(ages: Sequence[int]) -> list[str]:
+    """Such as 0, 1-4 and 85+. The atlas's last age group is always open."""
+    lasts = [*(age - 1 for age in ages[1:]), OPEN]
+    return [age_label(first, last) for first, last in zip(ages, lasts, strict=False)]
 
 
 def _shock_years(entry: Row) -> list[int]:
@@ -162,8 +272,17 @@ def _spans(years: Sequence[int]) -> list[list[int]]:
     return spans
 
 
-def _listed(values: Floats) -> Any:
+def _records(rows: pd.DataFrame) -> Any:
+    rows = rows.round(DECIMALS)
+    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+
+
+def _by_sex(values: Floats) -> Row:
+    return dict(zip(SEXES, _listed(values), strict=True))
+
+
+def _listed(values: Floats, decimals: int = DECIMALS) -> Any:
     """An array as nested lists, with None for what is missing."""
-    rounded = values.round(DECIMALS).astype(object)
+    rounded = values.round(decimals).astype(object)
     rounded[~np.isfinite(values)] = None
     return rounded.tolist()

@@ -61,12 +61,20 @@ def un_projection(database, codes):
     return rows
 
 
+def un_expectancy(code):
+    """Simulated life expectancies in the UN's layout."""
+    rows = pd.DataFrame({"ISO3_code": code, "Variant": "Medium", "Time": UN_YEARS})
+    gain = 0.13 * (rows["Time"] - UN_YEARS[0])
+    return rows.assign(LExFemale=82.02 + gain, LExMale=77.41 + gain)
+
+
 @pytest.fixture(scope="session")
 def atlas(simulated_database, built_once):
     """A database and its page. All the counts are simulated, even those under a real code.
 
-    XAA is long. It and Brazil have diseases and a projection, and Malta has just the six groups.
-    HOSTILE has a gap, Curtia ends in a shock, Brevia has two years, and Senex is left out.
+    XAA is long, and has the UN's life expectancy. It and Brazil have diseases and a projection.
+    Malta has just the six groups, HOSTILE has a gap, Curtia ends in a shock, Brevia has two years,
+    and Senex is left out.
     """
 
     def build(folder):
@@ -87,10 +95,11 @@ def atlas(simulated_database, built_once):
         database.load(folder / "six.csv", scheme="six", simulated=True)
         projection = folder / "WPP2020_PopulationExposureBySingleAgeSex.csv"
         un_projection(database, ["XAA", "BRA"]).to_csv(projection, index=False)
-        database.load(projection, simulated=True)
+        un_expectancy("XAA").to_csv(folder / "WPP2020_Indicators.csv", index=False)
+        database.load([projection, folder / "WPP2020_Indicators.csv"], simulated=True)
         chosen = ["XAA", "BRA", "MLT", "Curtia", HOSTILE, "Brevia", "Senex"]
         with (
-            patch.dict(names._IN_FULL, external=HOSTILE_CAUSE),
+            patch.dict(names._IN_FULL, injuries=HOSTILE_CAUSE),
             patch("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS),
         ):
             database.atlas(to=2030, output=folder / "atlas.html", population=chosen, workers=1)

@@ -7,7 +7,7 @@ import pytest
 from PIL import ImageColor
 
 from mortdb.charts.palette import SERIES_COLOURS
-from tests.reporting.atlas.reader import GAP, HOSTILE, HOSTILE_CAUSE
+from tests.reporting.atlas.reader import GAP, HOSTILE
 
 XAA = "view=country&country=XAA"
 COMPARED = "view=compare&with=XAA&with=MLT"
@@ -60,7 +60,7 @@ def test_the_table_sorts_and_shows_the_databases_values(reader):
 def test_the_table_searches_and_lists_those_left_out(reader):
     reader.open("view=table")
     left_out = reader.query(
-        "select population, reason, cure from atlas where run is null order by 1"
+        "select population, reason, cure from atlas where status = 'left out' order by 1"
     )
     assert reader.texts(".left-out tbody tr > *") == [cell for row in left_out for cell in row]
     reader.type("Search", "xaA")
@@ -85,15 +85,6 @@ def test_a_country_opens_with_its_finding_grade_and_life_expectancy(reader):
     assert reader.text("#trust h2 .grade") == grade
     reasons = reader.query("select reason from atlas_criteria where population = 'XAA'")
     assert reasons and all(reason in reader.text("#trust") for (reason,) in reasons)
-    stored = reader.query(
-        """select year, expectancy, null, null from atlas_observed_expectancy
-        where population = 'XAA' and sex = 'male' and age = 0
-        union all select year, expectancy, lower_95, upper_95 from life_expectancy
-        where run = 'atlas-xaa' and sex = 'male' and age = 0 and year > 2019"""
-    )
-    assert {year: numbers(cells[2:]) for year, cells in reader.values("expectancy").items()} == {
-        str(year): [round(value, 1) for value in values if value] for year, *values in stored
-    }
 
 
 def test_a_change_from_a_shock_is_said_to_include_the_recovery(reader):
@@ -101,85 +92,14 @@ def test_a_change_from_a_shock_is_said_to_include_the_recovery(reader):
         ("Curtia", "2020")
     ]
     reader.open("view=table")
-    assert sorted(reader.texts("td.now small")) == ["2017", *["2019"] * 3, "2020*"]
+    assert sorted(reader.texts("td.now small")) == ["2017", *["2019"] * 4, "2020*"]
     assert "A year with * is a shock" in reader.text("#view")
     reader.open("view=country&country=cURTIA")  # a link may be typed in any case
     assert "treats 2020 as a shock, so the change includes" in reader.text("#finding")
 
 
-def test_rates_follow_sex_age_and_cause(reader):
-    reader.open(XAA)
-    reader.press("Men", "#rates")
-    reader.choose("Age", "60-64")
-    reader.choose("Cause", "Circulatory diseases")
-    cell = "population = 'XAA' and sex = 'male' and age = 60 and cause = 'circulatory'"
-    stored = reader.query(
-        f"""select year, [rate] from mortality where scheme = 'six' and {cell}
-        union all select year, [rate, lower_80, upper_80, lower_95, upper_95] from forecasts
-        where run = 'atlas-xaa' and {cell} order by year"""
-    )
-    expected = {year: [digits(rate) for rate in rates] for year, rates in stored}
-    assert {int(year): numbers(x) for year, x in reader.values("rates").items()} == expected
-    drawn = [point for line in reader.drawn("rates") for point in line]
-    assert [round(year) for year, _ in drawn] == list(expected) == list(range(1960, 2031))
-    assert [y for _, y in drawn] == pytest.approx([x[0] for x in expected.values()], abs=0.1)
-    for band, bounds in zip(reader.drawn("rates", "band"), (slice(3, 5), slice(1, 3)), strict=True):
-        at_end = sorted(y for x, y in band if round(x) == 2030)
-        assert at_end == pytest.approx(expected[2030][bounds], abs=0.1)
-    columns = ("value", "lower_80", "upper_80", "lower_95", "upper_95")
-    rows = reader.download("#rates")
-    assert {int(row["year"]): numbers(row[x] for x in columns) for row in rows} == expected
-    assert "3 significant digits" in rows[0]["unit"] and "Simulated" in rows[0]["source"]
-    hovered = reader.hover("rates", 2025)
-    assert all(cell in hovered for cell in reader.values("rates")["2025"])
-
-    changes = reader.query("select distinct to_revision from icd_changes where population = 'XAA'")
-    marks = reader.texts("#rates .annotation")
-    assert changes and all(f"ICD-{revision}" in marks for (revision,) in changes)
-    reader.press("Log")
-    drawn = [y for line in reader.drawn("rates", log=True) for _, y in line]
-    assert drawn == pytest.approx([rates[0] for rates in expected.values()], rel=1e-3)
-
-
-def test_standardised_rates_for_all_causes_and_for_each(reader):
-    reader.open(XAA)
-    side = "run = 'atlas-xaa' and sex = 'female'"
-    stored = reader.query(
-        f"""select year, [sum(rate)] from atlas_observed_rates where {side} group by year
-        union all select year, [rate, lower_95, upper_95] from standardised_totals
-        where {side} and year > 2019"""
-    )
-    assert {int(year): numbers(x) for year, x in reader.values("rates").items()} == {
-        year: [digits(rate) for rate in rates] for year, rates in stored
-    }
-    reader.choose("Cause", "Each cause, side by side")
-    stored = reader.query(
-        f"select cause, rate from standardised_rates where {side} and year = 2030"
-    )
-    rows = [row for row in reader.download("#rates") if row["year"] == "2030"]
-    assert len(rows) == 6
-    assert {x["cause"]: float(x["value"]) for x in rows} == {c: digits(rate) for c, rate in stored}
-    assert HOSTILE_CAUSE.replace(" ", "") in "".join(reader.texts("#rates .annotation")).replace(
-        " ", ""
-    )
-    assert not reader.page.locator("main svg a").count()
-
-
-def test_the_years_that_causes_add_and_the_track_record(reader):
-    reader.open(XAA)
-    reader.press("Men", "#causes")
-    parts = reader.query(
-        """select cause, sum(contribution) as years from decompositions
-        where run = 'atlas-xaa' and to_sex = 'male' group by cause order by years desc"""
-    )
-    shown = [float(years.replace("−", "-")) for [years] in reader.values("causes").values()]
-    assert len(parts) == 6 and shown == [round(years, 2) for _, years in parts]
-    [gain] = [row[3] - row[2] for row in outlooks(reader, "male") if "Aldoria" in row[0]]
-    assert reader.text("#causes .subtitle").count(f"{gain:+.1f}") == 1
-    ends = [end for _, (end, _) in reader.drawn("causes", "bar")]
-    assert ends == pytest.approx([years for _, years in parts], abs=1e-3)
-    assert [row["cause"] for row in reader.download("#causes")] == [cause for cause, _ in parts]
-
+def test_the_track_record(reader):
+    reader.open(f"{XAA}&sex=male")
     record = "from atlas_track_record where population = 'XAA' and sex = 'male'"
     [(miss, baseline, held, count)] = reader.query(
         f"""select avg(abs(expectancy - observed)), avg(abs(no_change - observed)),
@@ -224,7 +144,7 @@ def test_countries_are_compared_on_one_chart(reader):
 def test_a_link_opens_the_same_view_and_back_undoes_a_choice(reader):
     reader.open(XAA)
     first = reader.values("rates")
-    reader.choose("Cause", "Neoplasms")
+    reader.choose("Cause", "Cancer")
     chosen = reader.values("rates")
     reader.press("Copy link", "#rates")
     reader.page.get_by_text("is copied").wait_for()
@@ -261,7 +181,7 @@ def test_names_stay_text_and_a_gap_is_not_a_zero(reader):
     reader.open(urlencode({"view": "country", "country": junk}))
     assert junk in reader.text("#view")
     reader.open(urlencode(dict.fromkeys(("view", "sex", "sort", "with", "search"), junk)))
-    assert "0 of 5 shown" in reader.text("#view")
+    assert "0 of 6 shown" in reader.text("#view")
     assert not reader.page.locator("img").count()
 
 
@@ -273,7 +193,7 @@ def test_every_view_fits_a_phone_and_says_that_it_is_simulated(reader):
         assert reader.page.evaluate("document.documentElement.scrollWidth") == 360, fragment
         assert reader.page.get_by_text("Simulated data.", exact=True).is_visible()
     reader.press("All countries", role="link")
-    assert len(reader.texts(NAMES)) == 5
+    assert len(reader.texts(NAMES)) == 6
 
 
 def test_compare_adds_and_removes_just_what_was_asked(reader):

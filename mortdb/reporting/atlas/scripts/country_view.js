@@ -1,105 +1,125 @@
-// One country: its finding, its grade with the reasons, and its four charts.
+// One country: its answer first, and then its charts under the questions that they answer.
 
 async function countryView(code) {
   const country = await loadCountry(code);
-  const controls = {
+  const { groups, diseases } = country.levels;
+  const hasCauses = country.causes.length > 1;
+  const hasGroups = groups.causes.length > 1;
+  const followers = []; // the controls that only repeat a choice, each with its part of the state
+  const following = (name, control) => (followers.push([name, control]), control);
+  const sexOf = (id) => following("sex", sexControl(country.sexes, `${id}-sex`));
+  const levelOf = (id) => following("level", switchControl("level", "Causes", LEVELS, `${id}-level`));
+  /** A chart's controls, given whether it can show diseases, and whether it can show anything. */
+  const causeControls = (id, byDisease, isShown = true) =>
+    isShown ? [sexOf(id), byDisease && hasGroups && levelOf(id)].filter(Boolean) : [];
+  const rateControls = {
     sex: sexControl(country.sexes),
     age: selectControl("age", "Age"),
     cause: selectControl("cause", "Cause"),
     scale: scaleControl(),
   };
-  const [causeSex, recordSex] = ["cause-sex", "record-sex"].map((id) =>
-    sexControl(country.sexes, id),
-  );
-  const hasCauses = country.causes.length > 1;
-  const expectancy = figureFrame("expectancy");
-  const rates = figureFrame("rates", Object.values(controls));
-  const causes = figureFrame("causes", hasCauses ? [causeSex] : []);
-  const record = figureFrame("record", Object.keys(country.record).length ? [recordSex] : []);
+  const causeChoices = causeOptions(country.causes);
+  if (hasGroups) causeChoices.splice(1, 0, [EVERY_CAUSE, "Each group, side by side"]);
+
+  // Each chart is its frame, and a function of the reader's choices that describes it.
+  const chart = (id, controls, describe) => ({ frame: figureFrame(id, controls), describe });
+  const forecastLevel = (level) => (level.isForecast ? level : groups);
+  const questions = {
+    [country.isForecast ? "How long will people live?" : "How long do people live?"]: [
+      chart("expectancy", [], () => expectancyChart(country)),
+    ],
+    [country.isForecast ? "What will they die of?" : "What do they die of?"]: [
+      chart("leading", causeControls("leading", diseases, hasCauses), ({ sex, level }) =>
+        leadingChart(country, level, sex),
+      ),
+      chart("rates", Object.values(rateControls), ({ rates, isLog }) =>
+        rateChart(country, rates, isLog),
+      ),
+      country.isForecast &&
+        chart("causes", causeControls("cause", diseases?.isForecast, hasGroups), ({ sex, level }) =>
+          causeChart(country, forecastLevel(level), sex),
+        ),
+    ],
+    [country.isForecast ? "How many will die?" : "How many die?"]: [
+      chart("deaths", [], () => deathsChart(country)),
+      isCounted(groups) &&
+        chart("change", causeControls("change", diseases && isCounted(diseases)), ({ sex, level }) =>
+          changeChart(country, isCounted(level) ? level : groups, sex),
+        ),
+    ],
+    "Are early deaths falling fast enough?": [
+      chart("sdg", causeControls("sdg", false, Boolean(country.ncd)), ({ sex }) =>
+        sdgChart(country, sex),
+      ),
+    ],
+    "How good is the record?": [
+      country.isForecast &&
+        chart(
+          "record",
+          causeControls("record", false, Object.keys(country.record).length > 0),
+          ({ sex }) => recordChart(country, sex),
+        ),
+    ],
+  };
+  const sections = Object.entries(questions)
+    .map(([question, charts]) => [question, charts.filter(Boolean)])
+    .filter(([, charts]) => charts.length);
   const compare = element("a", { class: "button" }, "Compare with other countries");
+  const acrossCountries = element("a", { class: "button" });
   const node = element(
     "div",
-    {},
+    { class: "country" },
     element("h1", { tabindex: -1 }, country.name, country.simulated && simulatedMark(country.name)),
-    element(
-      "p",
-      { class: "lead", id: "finding" },
-      finding(country),
-      causeFinding(country),
-      country.endsInShock && ` ${recoveryNote(country)}`,
-    ),
-    trustSection(country),
-    [expectancy, rates, causes, record].map((figure) => figure.node),
-    element("p", {}, compare),
+    countryLead(country),
+    country.isForecast && trustSection(country),
+    sections.map(([question, charts]) => [
+      element("h2", {}, question),
+      charts.map((each) => each.frame.node),
+    ]),
+    hasCauses && causeDefinitions(country),
+    element("p", { class: "controls" }, compare, acrossCountries),
   );
-  const causeChoices = causeOptions(country.causes);
-  if (hasCauses) causeChoices.splice(1, 0, [EVERY_CAUSE, "Each cause, side by side"]);
 
-  let shownSex = null;
   const show = async (state) => {
-    const sex = controls.sex.show(state.sex);
-    for (const control of [causeSex, recordSex]) control.show(sex);
-    const choice = {
+    for (const [name, control] of followers) control.show(state[name]);
+    const sex = rateControls.sex.show(state.sex);
+    const cause = rateControls.cause.show(causeChoices, state.cause);
+    const ages = agesOf(country, cause === EVERY_CAUSE ? "all" : cause);
+    const choices = {
       sex,
-      age: controls.age.show(ageOptions(country.ages), state.age),
-      cause: controls.cause.show(causeChoices, state.cause),
+      level: (state.level === "groups" && hasGroups ? groups : diseases) ?? groups,
+      rates: { sex, cause, age: rateControls.age.show(ageOptions(ages), state.age) },
+      isLog: rateControls.scale.show(state.scale) === "log",
     };
-    const isLog = controls.scale.show(state.scale) === "log";
     compare.href = linkTo({ view: "compare", with: [...new Set([code, ...state.with])] });
-    if (shownSex === null) await expectancy.show(expectancyChart(country));
-    await rates.show(rateChart(country, choice, isLog));
-    if (sex === shownSex) return;
-    shownSex = sex;
-    await causes.show(causeChart(country, sex));
-    await record.show(recordChart(country, sex));
+    acrossCountries.hidden = cause === "all" || cause === EVERY_CAUSE;
+    acrossCountries.href = linkTo({ view: "disease", cause });
+    fill(acrossCountries, `See ${CAUSES.get(cause)?.inSentence} in every country`);
+    for (const { frame, describe } of sections.flatMap(([, charts]) => charts))
+      await frame.show(describe(choices));
   };
   return { node, show, title: country.name };
 }
 
-/** The forecast of life expectancy, in a sentence. */
-function finding(country) {
-  const known = country.sexes.filter((sex) => gainOf(country.outlook[sex]) !== null);
-  if (!known.length) return "No life expectancy is stored for this country.";
-  return known.map((sex, place) => {
-    const { now, ahead, lower, upper } = country.outlook[sex];
-    const [from, to] = [formatYears(now), formatYears(ahead)];
-    const verb = from === to ? "go" : ahead > now ? "rise" : "fall";
-    const interval = `${formatYears(lower)} to ${formatYears(upper)}`;
-    const reached = element("strong", { style: { color: SEXES.get(sex).colour } }, to);
-    return place === 0
-      ? [
-          `For ${sexName(sex)}, ${expectancyAt(country.firstAge)} is forecast to ${verb} from ${from} years in ${country.lastYear} to `,
-          reached,
-          ` in ${country.horizon} (95% interval ${interval}).`,
-        ]
-      : [
-          ` For ${sexName(sex)}, it is forecast to ${verb} from ${from} to `,
-          reached,
-          ` (${interval}).`,
-        ];
-  });
-}
-
-/** The cause that adds most to life expectancy, for each sex, in a sentence. */
-function causeFinding(country) {
-  if (country.causes.length === 1) return null;
-  const leaders = country.sexes.flatMap((sex) => {
-    const [best] = (country.contributions[sex] ?? []).toSorted(
-      (one, other) => other.years - one.years,
-    );
-    if (!(best?.years > 0)) return [];
-    const { inSentence } = CAUSES.get(best.cause);
-    // With no cause named before it, a bare "other causes" would not read as a group's name.
-    return { sex, name: /^other\b/.test(inSentence) ? `the group “${inSentence}”` : inSentence };
-  });
-  if (!leaders.length) return null;
-  const isShared =
-    leaders.length === country.sexes.length &&
-    leaders.every((each) => each.name === leaders[0].name);
-  const named = isShared
-    ? leaders[0].name
-    : formatList(leaders.map(({ sex, name }) => `${name} for ${sexName(sex)}`));
-  return ` The largest gain comes from lower death rates from ${named}.`;
+/** Every cause that the country has, with each disease under its group. */
+function causeDefinitions(country) {
+  const held = country.causes.slice(1).map((code) => CAUSES.get(code));
+  const within = (group) => held.filter((cause) => cause.group === group);
+  const term = ({ name, definition }) => [element("dt", {}, name), element("dd", {}, definition)];
+  const groups = [...new Set(held.map((cause) => cause.group ?? cause.code))];
+  return element(
+    "details",
+    { id: "definitions" },
+    element("summary", {}, "What the causes mean"),
+    element("p", {}, "Each death counts once, under the underlying cause on its certificate."),
+    element(
+      "dl",
+      {},
+      groups.map((group) =>
+        element("div", {}, term(CAUSES.get(group)), within(group).map(term)),
+      ),
+    ),
+  );
 }
 
 /** The grade, with the criteria that set it. The others, and the choices of data, unfold. */

@@ -19,14 +19,37 @@ function loadCountry(code) {
 }
 
 async function unpack(summary) {
-  await wholePage;
-  const text = atob(document.getElementById(`block-${summary.block}`).textContent);
-  const packed = Uint8Array.from(text, (character) => character.charCodeAt(0));
+  const { details, codes } = await unpackBlock(`block-${summary.block}`);
+  let start = 0;
+  const sheets = details.sheets.map((sheet) => {
+    const axes = [sheet.columns, details.sexes, sheet.ages, sheet.causes, sheet.years];
+    const size = axes.reduce((product, labels) => product * labels.length, 1);
+    return { ...sheet, codes: codes.subarray(start, (start += size)) };
+  });
+  const held = new Set(sheets.flatMap((sheet) => sheet.causes));
+  const causes = [...CAUSES.keys()].filter((code) => held.has(code));
+  const country = { ...summary, ...details, sheets, causes };
+  const ages = [...new Set(causes.flatMap((cause) => agesOf(country, cause)))];
+  return { ...country, ages };
+}
+
+/** The bytes that an element holds as base64 of gzip. */
+async function gunzipped(id) {
+  // An element is whole once another follows it, so a link need not wait for the later blocks.
+  if (!document.getElementById(id)?.nextElementSibling) await wholePage;
+  const text = atob(document.getElementById(id).textContent);
+  const packed = new Uint8Array(text.length);
+  for (let place = 0; place < text.length; place++) packed[place] = text.charCodeAt(place);
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  return new Uint8Array(await new Response(stream).arrayBuffer());
+}
+
+/** A block's details, and the codes of its rates, which `rateOf` reads. */
+async function unpackBlock(id) {
+  const bytes = await gunzipped(id);
   const end = bytes.indexOf(0);
   const details = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)));
-  return { ...summary, ...details, codes: rateCodes(bytes.subarray(end + 1)) };
+  return { details, codes: rateCodes(bytes.subarray(end + 1)) };
 }
 
 /** Undo the split into low and high bytes, the zigzag, and the differences. */
@@ -48,41 +71,69 @@ function rateOf(code) {
   return Number(`${digits}e${exponent}`);
 }
 
+/** The age groups in which a population has a cause. Its diseases may have other ones. */
+function agesOf(country, cause) {
+  const isByAge = (sheet) => sheet.causes.includes(cause) && !sheet.ages.includes(STANDARDISED);
+  return country.sheets.find(isByAge)?.ages ?? [];
+}
+
 /**
  * A population's rates per 100,000 as a series, or null if it lacks that sex, age or cause.
  * A series has `past` and `future`, each a list of {year, value}. The future has bounds too.
  */
 function rateSeries(country, sex, age, cause) {
-  const ages = [STANDARDISED, ...country.ages];
-  const at = [country.sexes.indexOf(sex), ages.indexOf(age), country.causes.indexOf(cause)];
-  if (at.includes(-1)) return null;
-  const row = (at[0] * ages.length + at[1]) * country.causes.length + at[2];
-  const rows = country.sexes.length * ages.length * country.causes.length;
-  const past = range(country.firstYear, country.lastYear);
-  const future = range(country.lastYear + 1, country.horizon);
-  const ahead = (layer, step) =>
-    rateOf(country.codes[rows * past.length + (layer * rows + row) * future.length + step]);
+  const pointsIn = ({ columns, ages, causes, years, codes }) => {
+    const row =
+      (country.sexes.indexOf(sex) * ages.length + ages.indexOf(age)) * causes.length +
+      causes.indexOf(cause);
+    const rate = (column, step) =>
+      rateOf(codes[(column * codes.length) / columns.length + row * years.length + step]);
+    return years.map((year, step) => ({
+      year,
+      ...Object.fromEntries(columns.map((name, column) => [name, rate(column, step)])),
+    }));
+  };
+  const own = country.sheets.filter((x) => x.ages.includes(age) && x.causes.includes(cause));
+  if (!own.length || !country.sexes.includes(sex)) return null;
+  const [past, future] = own.map(pointsIn);
+  // A disease's years start when a list of causes first gives it.
+  const first = past.findIndex((point) => point.value !== null);
+  return { past: past.slice(first < 0 ? -1 : first), future };
+}
+
+/** A series that a block holds in lists. It has no future if no figure of that is known. */
+function listedSeries({ firstYear, observed, forecast }) {
+  const past = observed.map((value, step) => ({ year: firstYear + step, value }));
+  const future = forecast.map(([value, lower95, upper95], step) => {
+    return { year: firstYear + observed.length + step, value, lower95, upper95 };
+  });
+  const isKnown = (point) => point.value !== null;
   return {
-    past: past.map((year, step) => ({
-      year,
-      value: rateOf(country.codes[row * past.length + step]),
-    })),
-    future: future.map((year, step) => ({
-      year,
-      ...Object.fromEntries(["value", ...BOUNDS].map((name, layer) => [name, ahead(layer, step)])),
-    })),
+    past: past.slice(Math.max(past.findIndex(isKnown), 0)),
+    future: future.some(isKnown) ? future : [],
   };
 }
 
 /** A population's life expectancy as a series, or null if it has none for that sex. */
 function expectancySeries(country, sex) {
-  if (!country.sexes.includes(sex)) return null;
-  const held = country.expectancy[sex];
-  return {
-    past: held.observed.map((value, step) => ({ year: country.firstYear + step, value })),
-    future: held.forecast.map(([value, lower95, upper95], step) => {
-      const year = country.lastYear + 1 + step;
-      return { year, value, lower80: null, upper80: null, lower95, upper95 };
-    }),
-  };
+  return country.sexes.includes(sex) ? listedSeries(country.expectancy[sex]) : null;
+}
+
+/**
+ * Each cause of a level for one sex, and `all` of them together. A cause has its deaths `now` and
+ * `ahead`, the `growth`, `ageing` and `risk` between them, and the `years` of life that it adds.
+ */
+function causeFigures(level, sex) {
+  const [all, ...causes] = level.causes.map((code, place) => ({
+    ...CAUSES.get(code),
+    ...Object.fromEntries(Object.entries(level.figures[sex]).map(([name, x]) => [name, x[place]])),
+  }));
+  return { all, causes };
+}
+
+/** A country as credited on a chart that also uses its `projection`, or the UN's `expectancy`. */
+function withSourcesOf(country, measure) {
+  const further = country.furtherSources[measure];
+  const joined = (name) => [name, [...new Set([...country[name], ...further[name]])]];
+  return { ...country, ...Object.fromEntries(["sources", "publishers", "terms"].map(joined)) };
 }

@@ -6,6 +6,7 @@ const DEFAULTS = {
   sex: ATLAS.sexes[0]?.code ?? "",
   age: STANDARDISED,
   cause: "all",
+  level: "diseases",
   scale: "linear",
   measure: "expectancy",
   bands: "on",

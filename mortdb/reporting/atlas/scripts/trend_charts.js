@@ -55,22 +55,59 @@ function rateSubtitle(country, age, isLog) {
   ];
 }
 
+/** The UN's own estimates and projection, where they were downloaded. */
+function unLine(country, sex) {
+  const points = country.unExpectancy[sex]
+    .map((value, step) => ({ year: country.firstYear + step, value }))
+    .filter((point) => point.value !== null);
+  return (
+    points.length > 0 && {
+      ...{ name: `UN, ${sexName(sex)}`, colour: SEXES.get(sex).colour, dotted: true },
+      ...{ past: points, future: [], basis: "UN estimate or projection" },
+      labels: { ...countryLabels(country, sex), measure: expectancyAt(0) },
+    }
+  );
+}
+
+/** The UN's figures beside ours, in the last year that both have. */
+function unComparison(country) {
+  const year = country.horizon ?? country.lastYear;
+  const parts = country.sexes.flatMap((sex) => {
+    const theirs = country.unExpectancy[sex][year - country.firstYear];
+    const ours = country.outlook[sex][country.horizon ? "ahead" : "now"];
+    if (theirs === null || ours === null) return [];
+    return `${formatYears(theirs)} years for ${sexName(sex)}, against ${formatYears(ours)} here`;
+  });
+  return parts.length > 0 && element("strong", {}, ` For ${year} the UN gives ${parts.join(", and ")}.`);
+}
+
 function expectancyChart(country) {
-  const lines = country.sexes.map((sex) =>
+  const ours = country.sexes.map((sex) =>
     expectancyLine(country, sex, capitalise(sexName(sex)), SEXES.get(sex).colour),
   );
+  const theirs = country.sexes.map((sex) => unLine(country, sex)).filter(Boolean);
   return {
     title: `${capitalise(expectancyAt(country.firstAge))}, ${country.name}`,
-    subtitle: `${expectancySubtitle(country.firstAge)} The band is meant to hold the underlying value 19 times in 20.`,
-    notes: [markNote([], country.shocks), CHANCE_NOTE],
-    countries: [country],
+    subtitle: [
+      expectancySubtitle(country.firstAge),
+      country.isForecast && " The band is meant to hold the underlying value 19 times in 20.",
+      unComparison(country),
+    ],
+    notes: [
+      theirs.length > 0 &&
+        "The UN adjusts for deaths that were never registered, and has its own method of forecasting.",
+      markNote([], country.shocks),
+      country.isForecast && CHANCE_NOTE,
+    ],
+    countries: [withSourcesOf(country, "expectancy")],
     file: `${country.code} life expectancy`,
-    ...timeChart(lines, EXPECTANCY, { shocks: country.shocks }),
+    ...timeChart([...ours, ...theirs], EXPECTANCY, { shocks: country.shocks }),
   };
 }
 
 function rateChart(country, choice, isLog) {
-  const causes = choice.cause === EVERY_CAUSE ? country.causes.slice(1) : [choice.cause];
+  const isEvery = choice.cause === EVERY_CAUSE;
+  const causes = isEvery ? country.levels.groups.causes.slice(1) : [choice.cause];
   const lines = causes.map((cause) => {
     const { name, colour } = CAUSES.get(cause);
     return rateLine(
@@ -80,11 +117,22 @@ function rateChart(country, choice, isLog) {
       cause === "all" ? SEXES.get(choice.sex).colour : colour,
     );
   });
-  const { icdChanges, shocks } = country;
+  const years = pointsOf(lines[0]).map((point) => point.year);
+  const isShown = (year) => years[0] <= year && year <= years.at(-1);
+  const icdChanges = country.icdChanges.filter(({ year }) => isShown(year - 1) && isShown(year));
+  const shocks = country.shocks.filter((span) => span.some(isShown));
+  const isForecast = lines[0].future.length > 0;
   return {
     title: `${rateTitle(choice)}, ${country.name}`,
     subtitle: rateSubtitle(country, choice.age, isLog),
-    notes: [markNote(icdChanges, shocks), CHANCE_NOTE],
+    notes: [
+      !isEvery && choice.cause !== "all" && definitionOf(choice.cause),
+      country.isForecast && !isForecast && whyNoDiseaseForecast(country),
+      years.length <= years.at(-1) - years[0] &&
+        "For a disease at one age, this page holds the latest years and every fifth year. The database has them all.",
+      markNote(icdChanges, shocks),
+      isForecast && CHANCE_NOTE,
+    ],
     countries: [country],
     file: `${country.code} rates ${choice.sex} ${choice.age} ${choice.cause}`,
     ...timeChart(lines, RATES, { isLog, icdChanges, shocks }),
