@@ -41,7 +41,7 @@ function intervalText(point, level, measure) {
   return `${measure.format(point[`lower${level}`])} to ${measure.format(point[`upper${level}`])}`;
 }
 
-/** A point's value as text. A missing one is never shown as zero. */
+/** A point's value as text. A missing one is never zero, and may say why it is `missing`. */
 function valueText(point, measure) {
-  return Number.isFinite(point.value) ? measure.format(point.value) : "no data";
+  return Number.isFinite(point.value) ? measure.format(point.value) : (point.missing ?? "no data");
 }
