@@ -18,28 +18,42 @@ class Measurement:
     seconds: float
     peak_gb: float  # of the largest process
     together_gb: float = 0.0  # of the command and its workers, sampled; Linux only
+    cpu_seconds: float = 0.0  # user and system, with those of the workers that it waited for
 
 
-def measure(*command: str | Path, checkout: Path | None = None) -> Measurement:
+def measure(
+    *command: str | Path,
+    checkout: Path | None = None,
+    folder: Path | None = None,
+    quietly: bool = False,
+) -> Measurement:
     """Run the command, start-up included, and with the code of any `checkout`. Unix only.
 
+    It runs in `folder`, or else in the checkout. `quietly` shows its notes only if it fails.
     A child's peak is never reported as less than its parent's size, so keep the parent small.
     """
     environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     start = time.perf_counter()
     with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, cwd=checkout, env=environment
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE if quietly else None,
+        cwd=folder or checkout,
+        env=environment,
     ) as child:
         sizes, done = [0.0], threading.Event()
         threading.Thread(target=_watch, args=(child.pid, sizes, done), daemon=True).start()
+        notes = child.stderr.read() if child.stderr else b""
         _, status, usage = os.wait4(child.pid, 0)
         done.set()
         seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
+        sys.stderr.buffer.write(notes)
         raise subprocess.CalledProcessError(child.returncode, command)
     unit = 1 if sys.platform == "darwin" else 1024
-    return Measurement(seconds, usage.ru_maxrss * unit / 1e9, max(sizes))
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Measurement(seconds, usage.ru_maxrss * unit / 1e9, max(sizes), cpu_seconds)
 
 
 def _watch(pid: int, sizes: list[float], done: threading.Event) -> None:
