@@ -24,10 +24,9 @@ from mortdb.cube import Floats
 from mortdb.errors import InputError
 from mortdb.ingest.cells.frames import as_pandas, column_texts, frame_sheet, sheets_in
 from mortdb.ingest.cells.sheets import Sheet
-from mortdb.ingest.cells.table import Table
+from mortdb.ingest.cells.table import MAX_TITLE_ROWS, Table
 from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.fields.numbers import GROUPING_SPACE, decimal_mark, number_pattern
-from mortdb.ingest.readers.recognise import MAX_TITLE_ROWS
 
 Mask = NDArray[np.bool_]
 

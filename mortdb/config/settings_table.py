@@ -8,9 +8,8 @@ from pathlib import Path
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.sheets import sheets
-from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.cells.table import MAX_TITLE_ROWS, Table, column_key
 from mortdb.ingest.cells.unpack import unpack
-from mortdb.ingest.readers.recognise import MAX_TITLE_ROWS
 
 MAX_BYTES = 10 * 1024**2
 

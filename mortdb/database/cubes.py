@@ -21,6 +21,7 @@ from mortdb.database.age_grid import (
     edges_of,
     regroup,
 )
+from mortdb.database.catalogue import literals
 from mortdb.database.combined_sexes import summed_over_sexes, summed_years_notes, with_unknown_sex
 from mortdb.database.coverage import (
     advising_combined,
@@ -203,9 +204,13 @@ def _wider_cells(
     """The rows of all causes and of any wider groups, if the scheme's `cells` may lack a cause."""
     assert selection.years is not None
     first, last = selection.years
-    holders = len(cells[CELL[:3]].drop_duplicates())
-    n_sexes = 2 if is_combined else len(selection.sexes)
-    is_full = holders >= len(selection.populations) * n_sexes * (last - first + 1)
+    [(n_held,)] = connection.execute(
+        f"""select count(distinct (population, sex, year)) from holdings
+        where measure = 'deaths' and year between {first} and {last}
+            and population in {literals(selection.populations)}
+            and sex in {literals(selection.source_sexes)}"""
+    ).fetchall()
+    is_full = len(cells[CELL[:3]].drop_duplicates()) >= n_held
     is_full &= len(cells) == len(causes) * len(cells[CELL].drop_duplicates())
     if is_full or selection.scheme == "all" or not is_whole_somewhere(connection, selection):
         return cells[:0]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import duckdb
 from duckdb import DuckDBPyConnection as Connection
 
 from mortdb import __version__
@@ -16,6 +18,7 @@ from mortdb.files import resource_folder
 from mortdb.wording import command, either
 
 
+@cache
 def migration_files() -> dict[int, Path]:
     """The files in `schema/`, by the format version that each one leads to."""
     files = sorted(resource_folder("schema").glob("*.sql"))
@@ -55,11 +58,17 @@ def format_version(connection: Connection, path: Path) -> int:
 
 
 def is_current(connection: Connection, path: Path) -> bool:
-    """Whether the tables, the reference data and the views are this release's."""
-    if format_version(connection, path) < max(migration_files()):
-        return False
-    stored = connection.execute("select definitions from mortdb_format").fetchall()
-    return stored == [(_definitions_digest(),)]
+    """Whether the tables, the reference data and the views are this release's.
+
+    Refuses a newer or a foreign file.
+    """
+    # Listing the tables takes far longer than reading one, so the usual case is tried first.
+    with suppress(duckdb.CatalogException, duckdb.BinderException):
+        stored = connection.execute("select format_version, definitions from mortdb_format")
+        if stored.fetchall() == [(max(migration_files()), _definitions_digest())]:
+            return True
+    format_version(connection, path)
+    return False
 
 
 def upgrade(connection: Connection, path: Path) -> None:

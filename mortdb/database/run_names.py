@@ -52,19 +52,22 @@ def check_new_name(connection: Connection, name: str, *, replace: bool) -> None:
         )
 
 
-def claim_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
-    """Return the name to store a new run under, after deleting any run that it replaces.
+def new_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
+    """The `given` name, or else `default`, with -2, -3 and so on added if that must stay."""
+    if given is not None or replace:
+        return default if given is None else given
+    taken = set(run_names(connection))
+    names = chain([default], (f"{default}-{number}" for number in count(2)))
+    return next(each for each in names if each not in taken)
 
-    Without a `given` name it is `default`, with -2, -3 and so on added if that is taken.
-    """
-    name = default if given is None else given
-    if given is None and not replace:
-        taken = set(run_names(connection))
-        names = chain([name], (f"{default}-{number}" for number in count(2)))
-        name = next(each for each in names if each not in taken)
+
+def claim_name(connection: Connection, given: str | None, default: str, *, replace: bool) -> str:
+    """Return the `new_name` to store a run under, after deleting any run that it replaces."""
+    name = new_name(connection, given, default, replace=replace)
     # Another program may have taken the name since it was first checked.
     check_new_name(connection, name, replace=replace)
-    delete_run(connection, name)
+    if replace:
+        delete_run(connection, name)
     return name
 
 

@@ -153,7 +153,7 @@ class Store:
             # Opening to write may checkpoint the file, so one that is not ours is refused first.
             if self._file_state() != self._last_read:
                 with self._connect(read_only=True) as connection:
-                    migrations.format_version(connection, self.path)
+                    migrations.is_current(connection, self.path)
             if not read_only_files.is_writable(self.path):
                 raise DatabaseError(
                     f"Cannot write to {self.path}: the file or its folder is read-only. Change "

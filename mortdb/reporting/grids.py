@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.errors import OutputError
@@ -42,8 +41,8 @@ class Grids:
 
     def rows(self, key: GridKey) -> Iterator[list[float | None]]:
         """Yield each age and its figures."""
-        for age, row in zip(self.ages, self.values[key], strict=True):
-            yield [age, *(float(f"{x:.{DIGITS}g}") if np.isfinite(x) else None for x in row)]
+        for age, row in zip(self.ages, self.values[key].tolist(), strict=True):
+            yield [age, *(float(f"{x:.{DIGITS}g}") if math.isfinite(x) else None for x in row)]
 
 
 def check_size(target: Path, n_grids: int, n_cells: int) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import held_schemes, with_held_scheme, with_held_sexes
 from mortdb.database.histories import is_whole_somewhere
 from mortdb.database.populations import held_population
+from mortdb.database.quality import selection_warnings
 from mortdb.database.redistribution import RedistributionError
-from mortdb.database.run_names import check_new_name, run_names
+from mortdb.database.run_names import check_new_name, new_name, run_names
 from mortdb.database.source_rows import read_cells, scheme_causes
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
@@ -28,14 +30,24 @@ from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.progress import Progress
 from mortdb.results.tables import read_run
-from mortdb.runs.fitting import readable_name
+from mortdb.runs.fitting import fit_run, readable_name
 from mortdb.runs.run import Run
 from mortdb.selection import Selection, SelectionOptions, describe_years, longest_span, parse_span
 from mortdb.validation import require_between
-from mortdb.verbs.fit import fit_selection, store_run
 from mortdb.wording import command, flag
 
 LARGER = 10  # times the people, for another population to be suggested as the reference
+
+
+class SelectionFit(NamedTuple):
+    """The fit that a forecast of a selection rests on. A new one is stored with its forecast."""
+
+    run: Run
+    notes: list[Note]  # on any choices that were made for the user
+    load_seen: int  # `last_load` when its data were read
+    is_stored: bool = False  # it is the run of an earlier call
+    is_refit: bool = False  # it replaces a fit of the same populations, whose measures are renewed
+    replace: bool = False  # it replaces whatever has its name
 
 
 def default_fit(
@@ -47,12 +59,8 @@ def default_fit(
     *,
     replace: bool,
     progress: Progress,
-) -> tuple[Run, list[Note]]:
-    """A stored run of the selection, and notes on any choices that were made for the user.
-
-    The run of an earlier call is used again, or is fitted afresh if its data have changed. A new
-    fit of the same populations is not stored yet, since it replaces the old one with its forecast.
-    """
+) -> SelectionFit:
+    """Fit the selection. The run of an earlier call is used again, unless its data have changed."""
     chosen = resolve_model(model or DEFAULT_MODEL)
     with store.reading() as connection:
         selection, cube, notes = _usable_data(connection, selected)
@@ -76,17 +84,19 @@ def default_fit(
         held = (read_run(connection, x) for x in run_names(connection) if re.fullmatch(pattern, x))
         earlier = next((x for x in held if (x.model, x.selection, x.options) == wanted), None)
         if earlier and not earlier.is_stale and not replace:
-            return earlier, notes
+            return SelectionFit(earlier, notes, load_seen, is_stored=True)
         if earlier:
             name, replace = earlier.name, True
         if name is not None:
             check_new_name(connection, name, replace=replace)
         same = "from runs where run = ? and populations = ?"
-        is_refit = connection.execute(same, [name, ", ".join(cube.populations)]).fetchall()
+        is_refit = bool(connection.execute(same, [name, ", ".join(cube.populations)]).fetchall())
+        name = new_name(connection, name, default, replace=replace)
+        warnings = selection_warnings(connection, cube, selection.scheme, selection=selection)
     progress(f"Fitting {chosen.name}")
-    run = fit_selection(store, chosen, selection, cube, options, Workers(1, progress))
-    run = dataclasses.replace(run, name=name or default)
-    return run if is_refit else store_run(store, run, name, load_seen, replace=replace), notes
+    run = fit_run(chosen, cube, selection, options, Workers(1, progress))
+    run = dataclasses.replace(run, name=name, warnings=tuple(warnings))
+    return SelectionFit(run, notes, load_seen, is_refit=is_refit, replace=replace)
 
 
 def borrowing_advice(connection: Connection, cube: Cube) -> str:

@@ -6,7 +6,6 @@ import dataclasses
 from typing import Annotated, Unpack
 
 from mortdb.cautions import warn_of
-from mortdb.cube import Cube
 from mortdb.database.cubes import read_cube
 from mortdb.database.held_schemes import with_held_scheme
 from mortdb.database.losses import Losses
@@ -17,7 +16,6 @@ from mortdb.database.stale import last_load
 from mortdb.database.store import Store
 from mortdb.inference.custom import resolve_model
 from mortdb.models.options import FitOptions, ModelOptions
-from mortdb.models.protocol import Model
 from mortdb.models.specification import Specification
 from mortdb.options import NewName, Option, Replace, Scheduler, WorkerCount, take, verb
 from mortdb.parallel import Workers
@@ -68,30 +66,16 @@ def fit(
             check_new_name(connection, name, replace=replace)
         selection = with_held_scheme(connection, selection)
         cube, load_seen = read_cube(connection, selection), last_load(connection)
-    pool = Workers(workers, progress or no_progress, scheduler)
-    run = fit_selection(store, chosen, selection, cube, options, pool)
-    run = store_run(store, run, name, load_seen, replace=replace)
-    warn_of(run.warnings, run.cautions)
-    return run
-
-
-def fit_selection(
-    store: Store,
-    model: Model,
-    selection: Selection,
-    cube: Cube,
-    options: FitOptions,
-    workers: Workers,
-) -> Run:
-    """A run that is not stored yet, with its findings and the warnings on its data."""
-    with store.reading() as connection:
         warnings = selection_warnings(connection, cube, selection.scheme, selection=selection)
         names = read_names(connection, selection.scheme)
         recodings = Recodings(cube, read_recodings(connection, cube))
-    run = fit_run(model, cube, selection, options, workers)
-    return dataclasses.replace(
-        run, warnings=tuple(warnings), findings=fit_findings(run, names, recodings)
-    )
+    pool = Workers(workers, progress or no_progress, scheduler)
+    run = fit_run(chosen, cube, selection, options, pool)
+    findings = fit_findings(run, names, recodings)
+    run = dataclasses.replace(run, warnings=tuple(warnings), findings=findings)
+    run = store_run(store, run, name, load_seen, replace=replace)
+    warn_of(run.warnings, run.cautions)
+    return run
 
 
 def store_run(store: Store, run: Run, name: str | None, load_seen: int, *, replace: bool) -> Run:

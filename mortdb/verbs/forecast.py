@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Annotated, Unpack
 
 import pandas as pd
@@ -11,10 +12,10 @@ from mortdb.database.amounts import LIVES, By
 from mortdb.database.losses import Losses
 from mortdb.database.quality import folded_data_notes
 from mortdb.database.rows import write_forecast
-from mortdb.database.run_names import delete_run
-from mortdb.database.stale import last_load
+from mortdb.database.run_names import claim_name
 from mortdb.database.store import Store
 from mortdb.errors import RunError
+from mortdb.forecasting.draws import MIN_DRAWS, PathCountError
 from mortdb.forecasting.settings import (
     DEFAULT_DRAWS,
     DEFAULT_SEED,
@@ -31,7 +32,7 @@ from mortdb.results.tables import joined, read_run, run_tables
 from mortdb.runs.run import Run, name_of
 from mortdb.runs.timeline import Timeline
 from mortdb.selection import SelectionOptions
-from mortdb.verbs.default_fit import DEFAULT_MODEL, default_fit
+from mortdb.verbs.default_fit import DEFAULT_MODEL, SelectionFit, default_fit
 from mortdb.verbs.findings import forecast_with_findings, read_names
 from mortdb.verbs.tied import small_population_notes, tied_fit
 from mortdb.wording import flag
@@ -98,22 +99,22 @@ def forecast(
     method, selected = take(MethodOptions, keywords), take(SelectionOptions, keywords)
     settings = ForecastSettings.of(to, seed=seed, draws=draws, **method)
     progress = progress or no_progress
+    fit: SelectionFit | None = None
     warnings: tuple[Note, ...] = ()
     on_fit: list[Note] = []
-    fit, load_seen = None, 0
     if run is None:
         if not selected.get("population"):
             raise RunError(
                 f"Name a run to forecast, or a population, such as {flag('--population', 'SWE')}."
             )
-        with store.reading() as connection:
-            load_seen = last_load(connection)
+        if isinstance(draws, Integral) and draws < MIN_DRAWS:  # the most depends on the fit
+            raise PathCountError(
+                f"Cannot use {flag('--draws', draws)}. Choose {MIN_DRAWS} or more."
+            )
         if reference is None:
             if by != LIVES:
                 raise RunError(f"{flag('--by', by)} needs a {flag('--reference')}.")
-            fit, on_fit = default_fit(
-                store, selected, model, to, name, replace=replace, progress=progress
-            )
+            fit = default_fit(store, selected, model, to, name, replace=replace, progress=progress)
         elif model:
             raise RunError(
                 f"With a reference, the model is the reference's. Leave {flag('--model')} out, or "
@@ -121,7 +122,7 @@ def forecast(
             )
         else:
             settings.require_no_method(name_of(reference))
-            fit, on_fit = tied_fit(
+            fit = tied_fit(
                 store,
                 selected,
                 reference,
@@ -132,46 +133,47 @@ def forecast(
                 replace=replace,
                 progress=progress,
             )
-        run, warnings = fit, fit.warnings
-        on_fit += [x for x in notes_beside(warnings, run.notes) if x.kind not in ON_SPARSITY]
+        run, warnings = fit.run, fit.run.warnings
+        own_notes = notes_beside(warnings, run.notes)
+        on_fit = [*fit.notes, *(x for x in own_notes if x.kind not in ON_SPARSITY)]
     elif model or reference or by != LIVES or name or replace or any(selected.values()):
         raise RunError(
             "A run's data, model and name are fixed. Give a run, or a selection such as "
             f"{flag('--population', 'SWE')} with any {flag('--model')}, {flag('--reference')} and "
             f"{flag('--name')}, but not both."
         )
+    new = fit if fit and not fit.is_stored else None
+    has_past = new is None or new.is_refit  # so any scenarios and measures are made again
     with store.reading() as connection:
-        stored = read_run(connection, name_of(run))
-        stored.selection.require_unpooled(stored.name, "for a forecast")
-        is_refit = fit is not None and fit.fitted_at != stored.fitted_at
-        measured = fit if fit and is_refit else stored
+        measured = new.run if new else read_run(connection, name_of(run))
+        measured.selection.require_unpooled(measured.name, "for a forecast")
         names = read_names(connection, measured.scheme)
-        work = StoredWork.read(connection, stored.name)
+        work = StoredWork.read(connection, measured.name) if has_past else StoredWork()
         on_fit += small_population_notes(connection, measured)
     tables, cautions = forecast_with_findings(measured, settings, names, progress)
     if work.commands:
         progress("Making the stored measures again")
     timeline = Timeline(measured, settings)
     renewed, lost = renew(timeline, work)
-    own = joined(run_tables(measured), tables) if is_refit else tables
+    own = joined(run_tables(measured), tables) if new else tables
     frame = tables["forecasts"]
     notes = list(dict.fromkeys([*on_fit, *frame.attrs["notes"]]))
     notes = folded_data_notes(warnings, notes, measured.selection.populations) if fit else notes
     frame.attrs["notes"] = tuple(dict.fromkeys(notes))
-    everything = joined(own, renewed)
+    everything, stored = joined(own, renewed), measured.name
     with (
-        writing_runs(store, {stored.name: everything}, load_seen, replace=True)
-        if is_refit
-        else writing_forecast(store, stored, everything)
+        writing_runs(store, {stored: everything}, new.load_seen, replace=new.replace)
+        if new
+        else writing_forecast(store, measured, everything)
     ) as connection:
-        # Another command may have stored a measure or a scenario meanwhile.
-        if (latest := StoredWork.read(connection, stored.name)) != work:
+        # Another command may have stored a measure or a scenario meanwhile, or taken the name.
+        if has_past and (latest := StoredWork.read(connection, stored)) != work:
             renewed, lost = renew(timeline, latest)
             everything = joined(own, renewed)
-        losses = Losses(connection, stored.name, are_measures_renewed=True)
-        if is_refit:
-            delete_run(connection, stored.name)
-        write_forecast(connection, stored.name, everything)
+        losses = Losses(connection, stored, are_measures_renewed=has_past)
+        if new:
+            stored = claim_name(connection, name, stored, replace=new.replace)
+        write_forecast(connection, stored, everything)
         frame.attrs["notes"] += (*losses.notes(), *lost)
     warn_of(warnings, cautions, lost)
-    return frame
+    return frame if stored == measured.name else frame.assign(run=stored)

@@ -15,7 +15,7 @@ from mortdb.database.commands import read_commands
 from mortdb.database.held_schemes import held_schemes, held_sexes, with_held_scheme, with_held_sexes
 from mortdb.database.populations import held_population, held_populations
 from mortdb.database.quality import selection_warnings
-from mortdb.database.run_names import check_new_name, require_run, run_names
+from mortdb.database.run_names import check_new_name, new_name, require_run, run_names
 from mortdb.database.stale import last_load
 from mortdb.database.store import Connection, Store
 from mortdb.errors import RunError, SelectionError
@@ -34,6 +34,7 @@ from mortdb.runs.run import Run, name_of
 from mortdb.selection import COMBINED, DEFAULT_SCHEME, Selection, SelectionOptions, describe_years
 from mortdb.validation import require_choice
 from mortdb.verbs.default_fit import (
+    SelectionFit,
     borrowing_advice,
     default_fit,
     require_horizon,
@@ -110,7 +111,10 @@ def find_reference(
         held = held_schemes(connection, Selection.of(code))
         if scheme not in ("all", DEFAULT_SCHEME) and scheme in held:
             selected["scheme"] = scheme
-    run, notes = default_fit(store, selected, None, None, None, replace=False, progress=progress)
+    fit = default_fit(store, selected, None, None, None, replace=False, progress=progress)
+    run, notes = fit.run, fit.notes
+    if not (fit.is_stored or fit.is_refit):
+        run = store_run(store, run, None, fit.load_seen, replace=False)
     text = f"The reference is the default forecast of {code}, whose fit is the run '{run.name}'."
     settings = ForecastSettings(run.cube.years[-1] + 1)
     return Reference(run, settings), [Note("default_reference", text, is_for_reader=False), *notes]
@@ -127,7 +131,7 @@ def tied_fit(
     is_summed: bool,
     replace: bool,
     progress: Progress,
-) -> tuple[Run, list[Note]]:
+) -> SelectionFit:
     """A run of the selection relative to its reference, as `default_fit` gives one of its own."""
     require_choice("--by", by, (LIVES, AMOUNTS))
     with store.reading() as connection:
@@ -144,7 +148,7 @@ def tied_fit(
     started = time.perf_counter()
     with one_thread():
         model, summary = fit_relative(cube, found, weighted, by)
-    if is_summed:  # refused before the fit is stored
+    if is_summed:
         model.require_whole_nation()
     summary = dataclasses.replace(summary, notes=(*cube.notes, *on_years, *summary.notes))
     run = Run(
@@ -159,9 +163,9 @@ def tied_fit(
     )
     with store.reading() as connection:
         name, is_refit = _choose_name(connection, run, found, name, replace=replace)
-    if is_refit:  # it replaces the old fit together with its forecast
-        return dataclasses.replace(run, name=name or run.name), notes
-    return store_run(store, run, name, load_seen, replace=replace and name is not None), notes
+        replace = is_refit or (replace and name is not None)
+        run = dataclasses.replace(run, name=new_name(connection, name, run.name, replace=replace))
+    return SelectionFit(run, notes, load_seen, is_refit=is_refit, replace=replace)
 
 
 def small_population_notes(connection: Connection, run: Run) -> list[Note]:

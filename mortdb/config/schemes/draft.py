@@ -17,9 +17,8 @@ from mortdb.errors import InputError
 from mortdb.files import resource_folder
 from mortdb.ingest.cells.encoding import WINDOWS, decode_text, detect_encoding
 from mortdb.ingest.cells.sheets import Row, Sheet, sheets
-from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.cells.table import MAX_TITLE_ROWS, Table, column_key
 from mortdb.ingest.cells.unpack import InputFile, unpack
-from mortdb.ingest.readers.recognise import MAX_TITLE_ROWS
 from mortdb.notes import Note
 from mortdb.wording import flag
 

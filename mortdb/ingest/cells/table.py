@@ -19,6 +19,7 @@ from mortdb.notes import Note
 from mortdb.wording import flag
 
 CHUNK_ROWS = 20_000
+MAX_TITLE_ROWS = 50
 FEW_DEATHS = 5  # up to this count, identical rows may well be separate deaths
 
 _FOOTER_START = re.compile(r"[^\W\d]{3}|^-{3,}\s*$")

@@ -10,7 +10,7 @@ from itertools import islice
 
 from mortdb.errors import InputError
 from mortdb.ingest.cells.sheets import Row, Sheet
-from mortdb.ingest.cells.table import Table, column_key
+from mortdb.ingest.cells.table import MAX_TITLE_ROWS, Table, column_key
 from mortdb.ingest.layout import Layout, ReadOptions
 from mortdb.ingest.readers import (
     certificates,
@@ -28,7 +28,6 @@ from mortdb.ingest.readers import (
 )
 from mortdb.wording import flag
 
-MAX_TITLE_ROWS = 50
 MAX_METADATA_ROWS = 20_000  # WHO's portal writes a line for each country and year
 _METADATA = re.compile(r"[^:;\t|]{1,100}\w: ")
 _PIVOT = re.compile(r"\b(Sum|Count) of |Grand Total")  # as Excel heads one
