@@ -60,7 +60,7 @@ def format_version(connection: Connection, path: Path) -> int:
 def is_current(connection: Connection, path: Path) -> bool:
     """Whether the tables, the reference data and the views are this release's.
 
-    Refuses a newer or a foreign file.
+    Refuses a newer or a foreign file. Call it in no transaction, which a missing table would abort.
     """
     # Listing the tables takes far longer than reading one, so the usual case is tried first.
     with suppress(duckdb.CatalogException, duckdb.BinderException):
@@ -73,8 +73,6 @@ def is_current(connection: Connection, path: Path) -> bool:
 
 def upgrade(connection: Connection, path: Path) -> None:
     """Bring the file up to this release, inside the caller's transaction."""
-    if is_current(connection, path):
-        return
     version = format_version(connection, path)
     for number, file in migration_files().items():
         if number > version:

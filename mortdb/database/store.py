@@ -163,9 +163,10 @@ class Store:
         with self._connect(read_only=False, wait=wait) as connection:
             try:
                 connection.execute(f"set memory_limit = '{WRITE_MEMORY}'")
+                is_current = migrations.is_current(connection, self.path)
                 connection.begin()
                 pending_runs = [] if is_new else pending.pending_files(self.path)
-                notes = self._catch_up(connection, pending_runs)
+                notes = self._catch_up(connection, is_current, pending_runs)
                 yield connection
                 with _deferring_interrupts():
                     connection.commit()
@@ -189,10 +190,12 @@ class Store:
         for note in notes:
             self.notify(note)
 
-    def _catch_up(self, connection: Connection, pending_runs: list[Path]) -> list[Note]:
+    def _catch_up(
+        self, connection: Connection, is_current: bool, pending_runs: list[Path]
+    ) -> list[Note]:
         """Upgrade the file and store the pending work. Return notes on what that changed."""
         before = None
-        if not migrations.is_current(connection, self.path):
+        if not is_current:
             from mortdb.database.corrections import CountsUnderRuns  # it imports pandas
 
             fits = [file for file in pending_runs if not pending.is_forecast(file)]

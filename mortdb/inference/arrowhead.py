@@ -16,6 +16,9 @@ import scipy
 from mortdb.cube import Floats
 from mortdb.models.terms import Integers
 
+# Up to this order, NumPy is nearly as quick as LAPACK, and spares a command the import of SciPy.
+SMALL_ORDER = 128
+
 
 @dataclass(frozen=True)
 class BlockArrowhead:
@@ -65,14 +68,12 @@ class Cholesky:
         last_columns = matrix[split:-1].reshape(arrow.size, shared)
         self._own = [slice(block * own, (block + 1) * own) for block in range(blocks)]
         self._shared = slice(blocks * own, None)
-        self._lowers = [
-            cholesky_in_place(each) for each in matrix[:split].reshape(blocks, own, own)
-        ]
+        self._lowers = [_cholesky(each) for each in matrix[:split].reshape(blocks, own, own)]
         self._borders = [
-            solve_lower(lower, last_columns[rows])
+            _solve(lower, last_columns[rows])
             for lower, rows in zip(self._lowers, self._own, strict=True)
         ]
-        self._corner = cholesky_in_place(
+        self._corner = _cholesky(
             last_columns[self._shared] - sum(each.T @ each for each in self._borders)
         )
 
@@ -80,19 +81,17 @@ class Cholesky:
         """Solve A x = b, for a vector b or for each column of a matrix."""
         result = right.copy()
         for rows, lower, border in zip(self._own, self._lowers, self._borders, strict=True):
-            result[rows] = solve_lower(lower, right[rows])
+            result[rows] = _solve(lower, right[rows])
             result[self._shared] -= border.T @ result[rows]
-        result[self._shared] = solve_lower(self._corner, result[self._shared])
+        result[self._shared] = _solve(self._corner, result[self._shared])
         return self.solve_transposed(result)
 
     def solve_transposed(self, white: Floats) -> Floats:
         """Solve Lᵀx = z, so that white noise z ~ N(0, I) gives x ~ N(0, A⁻¹)."""
         result = white.copy()
-        result[self._shared] = solve_lower_transposed(self._corner, white[self._shared])
+        result[self._shared] = _solve_transposed(self._corner, white[self._shared])
         for rows, lower, border in zip(self._own, self._lowers, self._borders, strict=True):
-            result[rows] = solve_lower_transposed(
-                lower, white[rows] - border @ result[self._shared]
-            )
+            result[rows] = _solve_transposed(lower, white[rows] - border @ result[self._shared])
         return result
 
     def inverse_diagonal(self) -> Floats:
@@ -100,34 +99,62 @@ class Cholesky:
         corner = _invert_lower(self._corner)
         pieces = []
         for lower, border in zip(self._lowers, self._borders, strict=True):
-            through_corner = corner @ solve_lower_transposed(lower, border).T
+            through_corner = corner @ _solve_transposed(lower, border).T
             pieces.append((_invert_lower(lower) ** 2).sum(axis=0) + (through_corner**2).sum(axis=0))
         return np.concatenate([*pieces, (corner**2).sum(axis=0)])
 
 
+def _cholesky(upper: Floats) -> Floats:
+    if len(upper) > SMALL_ORDER:
+        return cholesky_in_place(upper)
+    return _finite(np.linalg.cholesky(upper.T))
+
+
+def _solve(lower: Floats, right: Floats) -> Floats:
+    if not right.size:  # a model without shared terms has no border and no corner
+        return right
+    if len(lower) > SMALL_ORDER:
+        return solve_lower(lower, right)
+    # Reversed, the matrix is upper triangular, on which elimination is mere substitution.
+    return np.linalg.solve(lower[::-1, ::-1], right[::-1])[::-1]
+
+
+def _solve_transposed(lower: Floats, right: Floats) -> Floats:
+    if not right.size:
+        return right
+    if len(lower) > SMALL_ORDER:
+        return solve_lower_transposed(lower, right)
+    return np.linalg.solve(lower.T, right)
+
+
+def _invert_lower(lower: Floats) -> Floats:
+    if len(lower) > SMALL_ORDER:
+        return scipy.linalg.lapack.dtrtri(lower, lower=True)[0]
+    return np.linalg.inv(lower.T).T
+
+
+def _finite(lower: Floats) -> Floats:
+    if not np.isfinite(lower[-1:, -1:]).all():
+        raise np.linalg.LinAlgError("The matrix is not finite.")
+    return lower
+
+
 # LAPACK is called directly: scipy's checks and copies cost more than the work at these sizes.
-# It refuses empty arrays, which a model without shared terms has.
 
 
 def cholesky_in_place(upper: Floats) -> Floats:
     """The lower Cholesky factor of a dense matrix, from its upper triangle, which is lost."""
-    if not upper.size:
-        return upper
     lower, failed = scipy.linalg.lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
-    if failed or not np.isfinite(lower[-1, -1]):
+    if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
-    return lower
+    return _finite(lower)
 
 
 def solve_lower(lower: Floats, right: Floats) -> Floats:
     """Solve L x = b by forward substitution."""
-    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True)[0] if right.size else right
+    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True)[0]
 
 
 def solve_lower_transposed(lower: Floats, right: Floats) -> Floats:
     """Solve Lᵀx = b by back substitution."""
-    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True, trans=1)[0] if right.size else right
-
-
-def _invert_lower(lower: Floats) -> Floats:
-    return scipy.linalg.lapack.dtrtri(lower, lower=True)[0] if lower.size else lower
+    return scipy.linalg.lapack.dtrtrs(lower, right, lower=True, trans=1)[0]

@@ -6,6 +6,7 @@ others it is the log of the central death rate.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
@@ -138,12 +139,21 @@ class Likelihood(ABC):
 def poisson_deviance(observed: Floats, expected: Floats) -> Floats:
     """Return 2 (d log(d / μ) − d + μ), for observed d and expected μ."""
     expected = np.maximum(expected, 1e-300)
-    weighted_log = scipy.special.xlogy(observed, observed / expected)
-    return np.asarray(2 * (weighted_log - observed + expected))
+    return np.asarray(2 * (_log_ratio_term(observed, expected) - observed + expected))
+
+
+# Every measure of a forecast fits all causes again. These two spare it the import of SciPy.
+
+
+def _log_ratio_term(observed: Floats, expected: Floats) -> Floats:
+    """d log(d / μ), which is zero where d is."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(observed == 0, 0, observed * np.log(observed / expected))
 
 
 def _log_factorial(count: Floats) -> Floats:
-    return np.asarray(scipy.special.gammaln(count + 1))
+    logs = map(math.lgamma, (count + 1).ravel().tolist())
+    return np.fromiter(logs, float, count.size).reshape(count.shape)
 
 
 def choose_family(families: Sequence[Likelihood], name: str | None, model: str) -> Likelihood:
@@ -263,13 +273,12 @@ class Binomial(_OfProbabilities):
 
     def constant(self, counts: Counts) -> float:
         others = counts.at_risk - counts.deaths
-        orderings = (
-            _log_factorial(counts.at_risk) - _log_factorial(counts.deaths) - _log_factorial(others)
-        )
+        orderings = _log_factorial(counts.at_risk) - _log_factorial(counts.deaths)
+        orderings -= _log_factorial(others)
         return float((counts.weight * orderings).sum())
 
     def derivatives(self, eta: Floats, counts: Counts) -> tuple[Floats, Floats]:
-        probability = scipy.special.expit(eta)
+        probability = self.probability(eta)
         expected = counts.weight * counts.at_risk * probability
         curvature = expected * (1 - probability)
         return counts.weight * counts.deaths - expected, curvature[..., None, :, :]
@@ -289,9 +298,7 @@ class Binomial(_OfProbabilities):
         return poisson_deviance(counts.deaths, expected) + others
 
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
-        return random.binomial(counts.at_risk.astype(np.int64), scipy.special.expit(eta)).astype(
-            float
-        )
+        return random.binomial(counts.at_risk.astype(np.int64), self.probability(eta)).astype(float)
 
 
 def _shared(values: Floats) -> Floats:
@@ -390,7 +397,7 @@ class NegativeBinomial(Poisson):
         deaths, expected = counts.deaths, np.maximum(self.expected(eta, counts), 1e-300)
         saturated = _log_partition(deaths, deaths, counts.dispersion)
         fitted = _log_partition(deaths, expected, counts.dispersion)
-        return np.asarray(2 * (scipy.special.xlogy(deaths, deaths / expected) - saturated + fitted))
+        return np.asarray(2 * (_log_ratio_term(deaths, expected) - saturated + fitted))
 
     def simulate(self, eta: Floats, counts: Counts, random: np.random.Generator) -> Floats:
         dispersion = np.maximum(counts.dispersion, LEAST_DISPERSION)
@@ -434,9 +441,8 @@ class NegativeBinomial(Poisson):
         normalisers += (1 / (deaths + size) - 1 / size) / 12
         is_direct = np.broadcast_to((size < 100) & (deaths > 0), normalisers.shape)
         few, small = (np.broadcast_to(each, is_direct.shape)[is_direct] for each in (deaths, size))
-        normalisers[is_direct] = (
-            scipy.special.gammaln(few) - scipy.special.betaln(few, small) - few * np.log(small)
-        )
+        log_rising = scipy.special.gammaln(few) - scipy.special.betaln(few, small)
+        normalisers[is_direct] = log_rising - few * np.log(small)
         return counts.weight * normalisers
 
 

@@ -37,9 +37,8 @@ def ratio_interval(actual: Floats, expected: Floats, variance: Floats) -> tuple[
     """
     size = variance / expected
     lower = np.where(actual == 0, 0, scipy.special.gammaincinv(actual / size, 0.025))
-    return lower * size / expected, scipy.special.gammaincinv(
-        actual / size + 1, 0.975
-    ) * size / expected
+    upper = scipy.special.gammaincinv(actual / size + 1, 0.975)
+    return lower * size / expected, upper * size / expected
 
 
 def by_amounts(rows: pd.DataFrame) -> pd.DataFrame:

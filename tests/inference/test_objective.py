@@ -83,8 +83,10 @@ def test_derivatives_match_finite_differences(name, likelihood, monkeypatch):
     np.testing.assert_allclose(ours, -hessian, rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.parametrize("small_order", [0, 1000], ids=["lapack", "numpy"])
 @pytest.mark.parametrize("name", TERMS)
-def test_the_block_arrowhead_solver_matches_a_dense_one(name):
+def test_the_block_arrowhead_solver_matches_a_dense_one(name, small_order, monkeypatch):
+    monkeypatch.setattr("mortdb.inference.arrowhead.SMALL_ORDER", small_order)
     objective = objective_for(TERMS[name])
     at = objective.derivatives(objective.constraints.normalise(starting_values(objective)))
     matrix = objective.matrix(at, exact=False, damping=0.01)

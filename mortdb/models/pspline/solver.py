@@ -113,9 +113,8 @@ def maximise_penalised(
 
 def inverse(precision: Floats) -> Floats:
     """Invert a positive definite matrix through its Cholesky factor."""
-    upper = np.triu(
-        scipy.linalg.lapack.dpotri(scipy.linalg.cho_factor(precision, check_finite=False)[0])[0]
-    )
+    factor, _ = scipy.linalg.cho_factor(precision, check_finite=False)
+    upper = np.triu(scipy.linalg.lapack.dpotri(factor)[0])
     return np.asarray(upper + np.triu(upper, 1).T)
 
 

@@ -72,9 +72,8 @@ class Surface:
         line = np.vander(self._time[has_year], 2).T
         self.to_kappa = np.eye(len(has_year))[:, has_year] @ scipy.linalg.null_space(line)
         by_cohort = grid.by_cohort
-        self.to_gamma = scipy.linalg.null_space(
-            np.array([by_cohort[0], by_cohort[-1], by_cohort.sum(axis=0)])
-        )
+        ends_and_sum = np.array([by_cohort[0], by_cohort[-1], by_cohort.sum(axis=0)])
+        self.to_gamma = scipy.linalg.null_space(ends_and_sum)
         self._by_cohort = by_cohort @ self.to_gamma
         sizes = [*[grid.basis.values.shape[1]] * 2, self.to_kappa.shape[1], self.to_gamma.shape[1]]
         self.size, self.edges = sum(sizes), np.cumsum(sizes)[:-1]
