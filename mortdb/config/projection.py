@@ -24,9 +24,6 @@ from mortdb.ingest.cells.sheets import Sheet, why_unreadable
 from mortdb.ingest.cells.table import Table
 from mortdb.ingest.cells.unpack import unpack
 from mortdb.ingest.layout import Batch, ReadOptions
-from mortdb.ingest.readers import certificates, tidy
-from mortdb.ingest.readers.columns import roles_in
-from mortdb.ingest.readers.recognise import recognise
 from mortdb.notes import Note
 from mortdb.selection import describe_years
 from mortdb.wording import command, flag, for_terminal
@@ -230,6 +227,11 @@ def _read_sheet(
     splittings: list[Sheet], options: ReadOptions, cube: Cube, others: set[str]
 ) -> list[pd.DataFrame]:
     """One sheet's people. The populations that it passes over are added to `others`."""
+    # The readers are slow to import, and a forecast imports every measure.
+    from mortdb.ingest.readers import certificates, tidy
+    from mortdb.ingest.readers.columns import roles_in
+    from mortdb.ingest.readers.recognise import recognise
+
     try:
         found = recognise(splittings, options)
     except InputError:  # A wide table does not say what it counts, but a projection counts people.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from mortdb.cube import Cube, Floats
 from mortdb.errors import ModelError
@@ -140,15 +141,14 @@ def upper_margin(model: FittedModel, year: int, causes: Sequence[int] | None = N
     result is [population, sex, cause, age], with one cause if it is for the sum of `causes`. It is
     zero for rates that are fitted or forecast.
     """
-    from scipy.special import gammaincinv
-
     cube, place = model.cube, year - model.cube.years[0]
     if not isinstance(model, ObservedRates) or year not in cube.years:
         return np.zeros((*cube.shape[:2], 1 if causes else len(cube.causes), len(cube.ages)))
     deaths, exposure = np.nan_to_num(model._whole.deaths[..., place]), cube.exposure[..., place]
     if causes:
         deaths = deaths[:, :, list(causes)].sum(axis=2, keepdims=True)
-    margin = gammaincinv(deaths + 1, 0.975) - gammaincinv(deaths.clip(1e-9), 0.975)
+    quantile = scipy.special.gammaincinv
+    margin = quantile(deaths + 1, 0.975) - quantile(deaths.clip(1e-9), 0.975)
     return np.asarray(margin / np.where(exposure > 0, exposure, np.inf))
 
 

@@ -154,7 +154,7 @@ def forecast(
     if work.commands:
         progress("Making the stored measures again")
     timeline = Timeline(measured, settings)
-    renewed, lost = renew(timeline, work)
+    renewed, lost = renew(timeline, work) if has_past else ({}, [])
     own = joined(run_tables(measured), tables) if new else tables
     frame = tables["forecasts"]
     notes = list(dict.fromkeys([*on_fit, *frame.attrs["notes"]]))

@@ -35,6 +35,7 @@ from mortdb.reporting.findings import gains, sentences_of
 from mortdb.reporting.findings.gain import describe_scenario
 from mortdb.reporting.findings.phrases import listed
 from mortdb.results.commands import scenario_command
+from mortdb.results.tables import read_scenarios
 from mortdb.runs.futures import check_future
 from mortdb.selection import ObservedOptions, Span
 from mortdb.validation import parse_pairs, require_choice
@@ -186,7 +187,8 @@ def scenario(
     stored = with_command({"scenarios": scenario_row(made), **tables}, record, SCENARIO_KEYS)
 
     def delete_outdated(connection: Connection) -> None:
-        for table in measure_tables() if measure_input.scenarios.get(name) != made else ():
+        earlier = {x.name: x for x in read_scenarios(connection, timeline.run)}.get(name, made)
+        for table in measure_tables() if earlier != made else ():
             if "scenario" in connection.table(table).columns:
                 outdated = f"delete from {table} where run = ? and scenario = ?"
                 connection.execute(outdated, [timeline.run.name, name])

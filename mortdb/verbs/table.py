@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Unpack
 
@@ -122,24 +123,26 @@ def write_grid_file(
         raise OutputError(
             f"Cannot write a table to {target}. Choose a new name that ends in .csv or .xlsx."
         )
-    source, rates, scenario = _read(store, run, options)
     columns = {SYMBOLS[quantity]: quantity, "improvement": "improvement"}
     if bounds:
         columns |= {side: f"{quantity}_{side}" for side in ("lower_95", "upper_95")}
-    shape = (len(columns), *rates.shape(source.timeline))
-    check_size(target, int(np.prod(shape[:-2])), int(np.prod(shape)))
+    with ExitStack() as guard:
+        with store.reading():  # so that the file is opened once for both
+            source, rates, scenario = _read(store, run, options)
+            guard.enter_context(guarding(store, named=target))
+        shape = (len(columns), *rates.shape(source.timeline))
+        check_size(target, int(np.prod(shape[:-2])), int(np.prod(shape)))
 
-    found = rates.table(source.timeline, scenario)
-    notes = source.notes
-    values = {
-        GridKey(found.populations[p], found.sexes[s], found.causes[c], measure): (
-            found.values[column][p, s, c]
-        )
-        for p, s, c in np.ndindex(*shape[1:4])
-        for measure, column in columns.items()
-    }
-    about = _describe(source, rates, scenario) | {measure: MEANINGS[measure] for measure in columns}
-    with guarding(store, named=target):
+        found = rates.table(source.timeline, scenario)
+        notes = source.notes
+        values = {
+            GridKey(found.populations[p], found.sexes[s], found.causes[c], measure): (
+                found.values[column][p, s, c]
+            )
+            for p, s, c in np.ndindex(*shape[1:4])
+            for measure, column in columns.items()
+        }
+        about = _describe(source, rates, scenario) | {x: MEANINGS[x] for x in columns}
         write_grids(Grids(found.ages, found.years, values, about, notes), target)
     warn_of(source.cautions)
     return WrittenTable(len(values), notes, found.findings(source.names))
