@@ -217,6 +217,21 @@ def test_compare_adds_and_removes_just_what_was_asked(reader):
     assert chosen() == ["BRA", "Curtia", "MLT"]
 
 
+def test_countries_are_compared_on_a_disease(reader):
+    reader.open(f"{COMPARED}&with=BRA")
+    reader.press("Death rate")
+    reader.choose("Cause", "Stroke")
+    stored = reader.query(
+        """select population, rate from standardised_rates
+        where cause = 'stroke' and sex = 'female' and year = 2030 and run like 'atlas-%'"""
+    )
+    rows = [row for row in reader.download("#comparison") if row["year"] == "2030"]
+    assert len(rows) >= 1
+    assert {x["population"]: float(x["value"]) for x in rows} == {p: digits(x) for p, x in stored}
+    assert "age or cause: Malta." in reader.text("#comparison .subtitle")
+    assert "certify and code" in reader.text("#comparison .notes")
+
+
 def test_a_chart_is_read_out_by_pointer_and_by_keyboard(reader):
     reader.open(COMPARED)
     values, plot = reader.values("comparison"), reader.page.locator("#comparison .plot")

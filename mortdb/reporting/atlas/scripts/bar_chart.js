@@ -9,9 +9,9 @@ const EARLIER_OPACITY = 0.4;
 
 /**
  * The parts of a chart (see figure.js) that show `rows`. The options are:
- * `heading`, of the rows' names; `series`, each {name, colour}; `stacked`; `dots`, on an axis
- * that need not hold zero; `reference`, a line {value, name}; and `signs`, the names of the
- * colours of gains and losses.
+ * `heading`, of the rows' names; `series`, each {name, colour}; `stacked`; `dots`, on an axis that
+ * need not hold zero; `reference`, a line {value, name}; `signs`, the names of the colours of gains
+ * and losses; and `key`, the entries that explain the rows' own colours.
  */
 function barChart(given, measure, options = {}) {
   const series = options.series ?? [{ name: "Value", colour: ADDS }];
@@ -100,7 +100,7 @@ function drawRows(rows, measure, options, width) {
   const x = scaleOf(limits, [left, right]);
 
   const laneCount = stacked ? 1 : options.series.length;
-  const thickness = (laneCount > 1 || isDense ? 13 : 20) + (stacked ? 4 : 0);
+  const thickness = (laneCount > 1 || isDense ? 14 : 20) + (stacked ? 4 : 0);
   const top = reference ? 40 : 22;
   let bottom = top;
   const drawn = rows.map((row, place) => {
@@ -117,6 +117,8 @@ function drawRows(rows, measure, options, width) {
       "g",
       { class: "spot", "data-spot": row.name },
       shape("rect", { y, width, height, fill: "transparent", class: "row" }),
+      // A faint rule leads the eye from a name to a bar or a value that is far from it.
+      (isAbove || inColumn) && stroked(`M0,${y}H${width}`, "#eef0f3"),
       label(names[place], isAbove ? 0 : nameEdge, isAbove ? barsTop - 3 - nameHeight / 2 : middle, {
         ...{ ...font, anchor: isAbove ? "start" : "end", weight: row.isMarked ? 700 : 400 },
         ...{ fill: INK, class: "row-name" },
@@ -182,7 +184,7 @@ function referenceLabel(name, x, width) {
   return label(name, clamp(x, half, width - half), 12, { anchor: "middle", fill: INK });
 }
 
-function barKey(rows, lanes, { series, stacked, dots, signs }) {
+function barKey(rows, lanes, { series, stacked, dots, signs, key = [] }) {
   const kind = dots ? "dot" : "box";
   const hasOwnColours = !stacked && rows.some((row) => row.colour);
   const ofSeries = series.map(({ name, colour }, place) =>
@@ -192,6 +194,7 @@ function barKey(rows, lanes, { series, stacked, dots, signs }) {
   );
   const has = (test) => lanes.some(test);
   return [
+    ...key,
     ...(series.length > 1 ? ofSeries : []),
     signs && has(({ point }) => point.value > 0) && { name: signs[0], colour: ADDS, kind },
     signs && has(({ point }) => point.value < 0) && { name: signs[1], colour: COSTS, kind },

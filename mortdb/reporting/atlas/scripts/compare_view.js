@@ -124,14 +124,15 @@ function compareView() {
     );
     const isRate = controls.measure.show(state.measure) === "rate";
     for (const name of ["age", "cause", "scale"]) controls[name].node.hidden = !isRate;
-    const ages = [...new Set(countries.flatMap((country) => country.ages))];
+    const cause = controls.cause.show(causeOptions([...CAUSES.keys()]), state.cause);
+    const ages = [...new Set(countries.flatMap((country) => agesOf(country, cause)))];
     const choice = {
       sex: controls.sex.show(state.sex),
       age: controls.age.show(
         ageOptions(ages.sort((one, other) => parseInt(one) - parseInt(other))),
         state.age,
       ),
-      cause: controls.cause.show(causeOptions([...CAUSES.keys()]), state.cause),
+      cause,
     };
     const isLog = controls.scale.show(state.scale) === "log" && isRate;
     await figure.show(
@@ -157,8 +158,12 @@ function comparisonChart(countries, choice, { isRate, isLog, bands }) {
     const isAlike =
       choice.age !== STANDARDISED ||
       (country.firstAge === first.firstAge && country.standard === first.standard);
-    return isAlike && rateLine(country, choice, country.name, colour);
+    const line = isAlike && rateLine(country, choice, country.name, colour);
+    return line && pointsOf(line).some((point) => point.value !== null) && line;
   });
+  const lines = candidates.filter(Boolean);
+  const unforecast = lines.filter((line) => !line.future.length).map((line) => line.name);
+  const isOfCause = isRate && choice.cause !== "all";
   const shown = countries.filter((_, place) => candidates[place]);
   const absent = countries.filter((_, place) => !candidates[place]).map((country) => country.name);
   const missing =
@@ -175,15 +180,16 @@ function comparisonChart(countries, choice, { isRate, isLog, bands }) {
       missing && element("strong", {}, missing),
     ],
     notes: [
-      "Each country is forecast on its own. Countries differ in how fully they register deaths and in how they assign causes, so read their grades too.",
-      isRate &&
-        choice.cause !== "all" &&
+      "Countries differ in how fully they register deaths and in how they assign causes, so read their grades too.",
+      unforecast.length > 0 && `Observed, with no forecast: ${formatList(unforecast)}.`,
+      isOfCause && definitionOf(choice.cause),
+      isOfCause &&
         "A gap between countries in one cause may come from how doctors certify and code deaths, and not from risk.",
     ],
     countries: shown,
     file: isRate
       ? `comparison rates ${choice.sex} ${choice.age} ${choice.cause}`
       : `comparison life expectancy ${choice.sex}`,
-    ...timeChart(candidates.filter(Boolean), isRate ? RATES : EXPECTANCY, { isLog, bands }),
+    ...timeChart(lines, isRate ? RATES : EXPECTANCY, { isLog, bands }),
   };
 }
