@@ -88,5 +88,5 @@ def test_public_relations_have_comments_and_plain_types(db, deaths):
     )
     assert {"deaths", "exposure", "mortality", "runs"} <= set(columns["table_name"])
     assert columns[columns.isna().any(axis=1)].to_dict("records") == []
-    plain = {"VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP"}
+    plain = {"VARCHAR", "INTEGER", "BIGINT", "DOUBLE", "BOOLEAN", "DATE", "TIMESTAMP"}
     assert columns[~columns["data_type"].isin(plain)].to_dict("records") == []
