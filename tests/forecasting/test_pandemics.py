@@ -71,13 +71,11 @@ def test_the_causes_that_take_a_pandemic(causes, taking):
     assert [causes.split()[i] for i in causes_taking(causes.split())] == taking.split()
 
 
-@pytest.mark.parametrize("last_year", [2022, 2023])
-def test_a_cause_that_a_shock_brought_goes_on_falling(last_year):
+@pytest.mark.parametrize("years", [(2005, 2022), (2005, 2023), (2021, 2023)])
+def test_a_cause_that_a_shock_brought_goes_on_falling(years):
     cube = calm_cube(0, range(2005, 2024), causes=3)
     cube.deaths[:, :, 2] = (cube.deaths[:, :, 2] * ([0] * 16 + [1, 0.3, 0.07])).round()
-    cube = replace(cube, causes=("circulatory", "other", "covid_19")).select(
-        years=(2005, last_year)
-    )
+    cube = replace(cube, causes=("circulatory", "other", "covid_19")).select(years=years)
     exposure = cube.exposure[0, :, 0, :, -1]
     deaths = (np.median(paths_of(cube, 20, 400)[:, :, :, 2], axis=1) * exposure).sum(axis=(1, 2))
     last = cube.deaths[0, :, 2, :, -1].sum()

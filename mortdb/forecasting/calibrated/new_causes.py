@@ -32,6 +32,10 @@ def find_new_causes(cube: Cube, weight: Floats, is_shock: Mask) -> NewCauses:
         return np.asarray((years & has_data).sum(axis=-1, keepdims=True))
 
     later_mean = (deaths * ~before).sum(axis=-1, keepdims=True) / np.maximum(count(~before), 1)
-    is_new = (count(before) * later_mean >= LEAST_MISSING_DEATHS) & (len(cube.causes) > 1)
+    is_seen_rising = count(before) * later_mean >= LEAST_MISSING_DEATHS
+    # Data that begin within the pandemic cannot show that COVID-19 came with it.
+    is_covid = np.array(["covid" in cause.lower() for cause in cube.causes])[:, None, None]
+    began_unseen = is_covid & ~is_seen_rising & (later_mean > 0)
+    is_new = (is_seen_rising | began_unseen) & (len(cube.causes) > 1)
     in_shock = np.take_along_axis(is_shock[:, None, None, None], onset, axis=-1)
-    return NewCauses(is_new, is_new & in_shock, before & is_new)
+    return NewCauses(is_new, is_new & (in_shock | began_unseen), before & is_new)
