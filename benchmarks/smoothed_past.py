@@ -27,7 +27,7 @@ def trial(people: int, seed: int, is_steady: bool) -> list[float]:
     cube, truth = simulate_wandering_population(seed, people, 0 if is_steady else 1)
     model, _ = find_model("mlg-lc").fit(cube, FitOptions())
     paths = Draws(model, ForecastSettings(cube.years[-1] + 1, draws=DRAWS, seed=seed))
-    drawn = np.concatenate([x.rate for x in paths.past(range(len(cube.years)), DRAWS)], axis=-1)
+    drawn = np.stack([*paths.past(range(len(cube.years)), DRAWS)], axis=-1)
     rates = np.concatenate([truth[None], drawn])
     by_year = np.moveaxis(rates.sum(axis=3), -1, 1)
     expectancy = life_table(by_year, cube.ages, cube.sexes).expectancy[..., 0]

@@ -27,10 +27,9 @@ def interleaved(half: Floats, count: int) -> Floats:
 
     So the first few draws are pairs too, and are the same whatever the count.
     """
-    paired = np.empty((*half.shape[:-1], count), half.dtype)
-    paired[..., ::2] = half
-    np.negative(half[..., : count // 2], out=paired[..., 1::2])
-    return paired
+    # The two parts of a complex number lie side by side, so one quick pass writes both.
+    pairs = np.multiply(half, 1 - 1j, order="C")
+    return np.ascontiguousarray(pairs.view(half.dtype)[..., :count])
 
 
 def antithetic_normal(

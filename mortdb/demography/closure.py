@@ -5,19 +5,22 @@ From the group's first age, the all-cause rate follows Kannisto's logistic curve
     m(x) = 1 / (1 + exp(−a − b x)).
 
 The slope b comes from the rise in rates before the group. The level a makes the curve's mean, over
-a stable population, equal to the group's own rate. Arrays may have any leading axes.
+a stable population, equal to the group's own rate. Arrays may have any leading axes. A tail
+keeps the precision of the rates, and has the draws next to each other in memory, for speed.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.cube import Floats
-from mortdb.demography.life_table import COHORTS_END, OLDEST
+from mortdb.demography.life_table import COHORTS_END, OLDEST, TINY
 
 CLOSURES = ("logistic", "flat")
 LAST_AGE = COHORTS_END
@@ -43,7 +46,7 @@ class Members(NamedTuple):
 
     def spread(self, stable: Floats) -> Floats:
         """People by [age, series]: each part's exposure, spread as the `stable` population is."""
-        stable = stable + np.float32(1e-30)
+        stable = stable + TINY
         parts = np.split(stable, self.starts[1:])
         shares = (self.exposure / self.exposure.sum()).tolist()
         return np.concatenate([x / x.sum(axis=0) * w for x, w in zip(parts, shares, strict=True)])
@@ -62,34 +65,31 @@ class Tail(NamedTuple):
     @property
     def progress(self) -> Floats:
         """How far each age's weights have moved from `first` to `limit`."""
-        return _progress(self.curve.shape[-1])
+        return _progress(self.curve.shape[-1]).astype(self.first.dtype)
 
-    def by_cause(self) -> Floats:
-        """The rates as [..., cause, age]."""
-        weights = self.first[..., None] + (self.limit - self.first)[..., None] * self.progress
-        return weights * self.curve[..., None, :]
+    def by_cause(self, years: Sequence[int] | slice = slice(None)) -> Floats:
+        """The rates as [..., cause, age], at the ages that are so many `years` into the tail."""
+        rate = np.multiply.outer(self.progress[years], (self.limit - self.first).T)
+        rate += self.first.T
+        rate *= self.curve.T[years][:, None]
+        return rate.T
 
-    def total(self) -> Floats:
+    def summed(self) -> Tail:
+        """The tail of all causes as one."""
+        return Tail(self.curve, *(x.sum(axis=-1, keepdims=True) for x in (self.first, self.limit)))
+
+    def total(self, years: Sequence[int] | slice = slice(None)) -> Floats:
         """The all-cause rates, as [..., age]."""
-        first, limit = (each.sum(axis=-1, keepdims=True) for each in (self.first, self.limit))
-        return np.asarray((first + (limit - first) * self.progress) * self.curve)
-
-    def total_at(self, years: Sequence[int]) -> Floats:
-        """The same at the ages that are so many `years` into the tail, with the ages first."""
-        first, limit = (np.einsum("...c->...", each) for each in (self.first, self.limit))
-        total = np.multiply.outer(self.progress[list(years)], limit - first)
-        total += first
-        total *= np.moveaxis(self.curve, -1, 0)[list(years)]
-        return total
+        return self.summed().by_cause(years)[..., 0, :]
 
     def after(self, years: int) -> Tail:
         """The tail without its first `years` ages."""
-        first = self.limit + (self.first - self.limit) * np.exp(-years / SHARE_FADE)
+        first = self.limit + (self.first - self.limit) * math.exp(-years / SHARE_FADE)
         return Tail(self.curve[..., years:], first, self.limit)
 
     def grouped(self, starts: NDArray[np.intp]) -> Floats:
         """The mean rates, [..., cause, group], of groups that start so many years into the tail."""
-        total = self.total()
+        total = self.total().astype(float)
         alive = np.exp(total / 2 - total.cumsum(axis=-1))[..., None, :] + 1e-300
         deaths, years = (np.add.reduceat(x, starts, -1) for x in (self.by_cause() * alive, alive))
         return np.asarray(deaths / years)
@@ -100,24 +100,27 @@ class Tail(NamedTuple):
         They are the life table's own deaths over its person-years, so a table that ends in them
         has the same rows as one worked out at every age.
         """
-        first, limit = (each.sum(axis=-1).copy() for each in (self.first, self.limit))
-        curve = np.moveaxis(self.curve, -1, 0)
-        alive = np.ones_like(first)
-        years, deaths, later_deaths = np.zeros((3, *first.shape))
-        for age, progress in enumerate(self.progress):
-            rate = curve[age] * (first + (limit - first) * progress)
-            if age < len(curve) - 1:
-                lived = alive / np.maximum(1 + rate / 2, rate)
-            else:
-                lived = alive / np.maximum(rate, 1 / (OLDEST - LAST_AGE))
-            alive = alive - lived * rate
-            years += lived
-            deaths += lived * curve[age]
-            later_deaths += lived * curve[age] * progress
-        by_cause = (
-            self.first * deaths[..., None] + (self.limit - self.first) * later_deaths[..., None]
-        )
-        return np.asarray(_shares(by_cause) / years[..., None])
+        lived = years_lived(self.total())
+        weights = np.array([1 - self.progress, self.progress])
+        early, late = np.tensordot(weights, (lived * self.curve).T, axes=1)
+        deaths = self.first * early.T[..., None] + self.limit * late.T[..., None]
+        return open_group_rates(deaths, lived)
+
+
+def years_lived(rate: Floats) -> Floats:
+    """L(x) for one who enters a tail with these all-cause rates. Its last age is open."""
+    years = np.empty(rate.shape, rate.dtype, order="F")
+    alive: Floats | float = 1.0
+    for lived, own in zip(years.T[:-1, None], rate.T[:, None], strict=False):
+        np.divide(alive, np.maximum(1 + own / 2, own), out=lived)
+        alive = alive - lived * own
+    years.T[-1:] = alive / np.maximum(rate.T[-1:], 1 / (OLDEST - LAST_AGE))
+    return years
+
+
+def open_group_rates(deaths: Floats, lived: Floats) -> Floats:
+    """From a tail's deaths by [..., cause], and its `years_lived`."""
+    return np.asarray(_shares(deaths) / lived.sum(axis=-1, keepdims=True))
 
 
 def closed_ages(ages: Sequence[int]) -> list[int]:
@@ -150,21 +153,27 @@ def fit_tail(
     slope = _slope(rate, ages)
     growth = np.full_like(slope, np.interp(start, GROWTH_AGES, GROWTH))
     if errors is not None:
-        slope, growth = slope + SLOPE_ERROR * errors[..., 0], growth + GROWTH_ERROR * errors[..., 1]
+        slope += SLOPE_ERROR * errors[..., 0]
+        growth += GROWTH_ERROR * errors[..., 1]
     count = max(LAST_AGE - start, 0) + 1
     within = count if last_age is None else min(last_age - start + 1, count)
     target = np.maximum(rate[..., -1].sum(axis=-1), LOWEST_RATE)
     curve, deaths = _logistic(target, slope, growth, count, within, members)
+    curve = curve.astype(rate.dtype, copy=False)
 
     # Each share is s (1 + t (progress − mean progress)). Over the group's deaths that averages to
     # s, and over the causes it sums to one, because the trends t are centred.
-    shares = _shares(rate[..., -1])
-    mean_progress = (deaths @ _progress(count)[:within])[..., None]
-    trend = _share_trends(rate, ages, shares, deaths @ (np.arange(within) + 0.5))
+    shares = np.asfortranarray(_shares(rate[..., -1]))
+    if shares.shape[-1] == 1:
+        return Tail(curve, shares, shares.copy())
+    by_age = np.array([np.ones(within), _progress(within), np.arange(within) + 0.5], rate.dtype)
+    sums = np.tensordot(by_age, deaths, axes=1)
+    mean_progress, years_in = (sums[1] / sums[0]).T[..., None], (sums[2] / sums[0]).T
+    trend = _share_trends(rate, ages, shares, years_in)
     trend -= (shares * trend).sum(axis=-1, keepdims=True)
     deepest_fall = np.maximum(trend * mean_progress, trend * (mean_progress - 1))
     trend /= np.maximum(deepest_fall.max(axis=-1, keepdims=True), 1)  # no share falls below 0
-    first, limit = (np.maximum(1 + trend * (end - mean_progress), 0) for end in (0, 1))
+    first, limit = ((1 + trend * (end - mean_progress)).clip(0, np.inf) for end in (0, 1))
     return Tail(curve, shares * first, shares * limit)
 
 
@@ -181,15 +190,17 @@ def _logistic(
 ) -> tuple[Floats, Floats]:
     """The curve at `count` ages, whose mean over the first `within` is `target`.
 
-    It also returns the distribution of deaths over those ages. The mean is weighted by the stable
-    population l(x) exp(−growth x), or by the `members`. The level is found by the secant method.
+    It also returns the deaths at those ages, with the axes reversed. The mean is weighted by the
+    stable population l(x) exp(−growth x), or by the `members`. The secant method finds the level.
     """
     # For speed, the arrays are [age, series] in single precision, which keeps the rate to 1 in 10⁶.
-    shape = target.shape
-    target, slope, growth = (each.astype(np.float32).ravel() for each in (target, slope, growth))
+    shape = target.T.shape
+    target, slope, growth = (each.T.astype(np.float32).ravel() for each in (target, slope, growth))
     age = np.arange(count, dtype=np.float32)[:, None] + 0.5
     ceiling = np.maximum(1, 1.25 * target)  # a rate near 1, or above it, needs room to rise
-    decay = np.exp(-slope * age)
+    decay = -slope * age
+    np.exp(decay, out=decay)
+    curve, stable = np.empty_like(decay), np.empty_like(decay[:within])
     # The search starts from the curve that meets the target at about the group's mean age.
     mean_age = np.minimum(within / 2, 1 / (target + growth + slope))
     level = np.log(target / (ceiling - target)) - slope * mean_age
@@ -197,31 +208,32 @@ def _logistic(
     for _ in range(LEVEL_STEPS):
         if step is not None:
             level = level + step
-        curve = ceiling / (1 + np.exp(-level) * decay)
-        people = _stable_population(curve[:within], growth)
+        np.multiply(decay, np.exp(-level), out=curve)
+        curve += 1
+        np.divide(ceiling, curve, out=curve)
+        people = _stable_population(curve[:within], growth, out=stable)
         if members is not None:
             people = members.spread(people)
-        deaths = people * curve[:within]
-        miss = np.log(deaths.sum(axis=0) / people.sum(axis=0) / target)
+        deaths = np.einsum("as,as->s", people, curve[:within])
+        miss = np.log(deaths / people.sum(axis=0) / target)
         gradient = 0.8 * (1 - target / ceiling)
         if step is not None:
             gradient = ((miss - last_miss) / np.where(step == 0, 1, step)).clip(0.05, 1)
         step, last_miss = -miss / gradient, miss
+    people *= curve[:within]
     curve *= np.exp(-miss)
-    curve, deaths = curve.astype(float), deaths / deaths.sum(axis=0, dtype=float)
-    return curve.T.reshape(*shape, count), deaths.T.reshape(*shape, within)
+    return curve.reshape(count, *shape).T, people.reshape(within, *shape)
 
 
-def _stable_population(rate: Floats, growth: Floats) -> Floats:
+def _stable_population(rate: Floats, growth: Floats, out: Floats) -> Floats:
     """The relative number of people in the middle of each year of age, as [age, ...]."""
-    log_people = np.empty_like(rate)
-    log_people[0] = 0
-    falls = rate[:-1] + rate[1:]
-    falls *= 0.5
-    falls += growth
-    for age, fall in enumerate(falls):  # several times faster than cumsum along this axis
-        np.subtract(log_people[age], fall, out=log_people[age + 1])
-    return np.exp(log_people, out=log_people)
+    out[0] = 0
+    changes = np.add(rate[:-1], rate[1:], out=out[1:])
+    changes *= -0.5
+    changes -= growth
+    for earlier, later in pairwise(changes):  # several times faster than cumsum along this axis
+        later += earlier
+    return np.exp(out, out=out)
 
 
 def _slope(rate: Floats, ages: Sequence[int]) -> Floats:
@@ -231,7 +243,7 @@ def _slope(rate: Floats, ages: Sequence[int]) -> Floats:
         _mean_over(rate, ages, first, first + 5) for first in (max(end - 15, ages[0]), end - 5)
     )
     if not to_age - from_age >= 5:  # the groups are too few or too wide to show a rise
-        return np.full(rate.shape[:-2], USUAL_SLOPE)
+        return np.full_like(rate[..., 0, 0], USUAL_SLOPE)
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = np.log(older.sum(axis=-1) / younger.sum(axis=-1)) / (to_age - from_age)
     rise = np.where(np.isfinite(rise), rise, USUAL_RISE).clip(*RISE_LIMITS)
@@ -245,7 +257,7 @@ def _share_trends(rate: Floats, ages: Sequence[int], shares: Floats, years_in: F
     deaths fall `years_in` years after its first age.
     """
     earlier, mean_age = _mean_over(rate, ages, ages[-1] - 10, ages[-1])
-    distance = (ages[-1] + years_in - mean_age)[..., None]
+    distance = (years_in + float(ages[-1] - mean_age))[..., None]
     # A cause with no deaths in one of the two places has no trend that can be measured.
     with np.errstate(divide="ignore", invalid="ignore"):
         change = np.log(shares / earlier * earlier.sum(axis=-1, keepdims=True)) / distance
@@ -261,15 +273,16 @@ def _mean_over(rate: Floats, ages: Sequence[int], first: int, end: int) -> tuple
     years = np.diff(bounds.clip(first, end))
     places = np.flatnonzero(years)
     if not places.size:
-        return np.full(rate.shape[:-1], np.nan), np.nan
+        return np.full_like(rate[..., 0], np.nan), np.nan
     weights = years[places] / years.sum()
-    mean = sum(weight * rate[..., place] for place, weight in zip(places, weights, strict=True))
+    mean = sum(x * rate[..., place] for place, x in zip(places, weights.tolist(), strict=True))
     return np.asarray(mean), float((bounds[places] + bounds[places + 1]) / 2 @ weights)
 
 
 def _shares(rate: Floats) -> Floats:
     """Each cause's share of the rates on the last axis. They are even where there are no deaths."""
-    return (rate + 1e-300) / (rate + 1e-300).sum(axis=-1, keepdims=True)
+    rate = rate + TINY
+    return np.asarray(rate / rate.sum(axis=-1, keepdims=True))
 
 
 def _progress(count: int) -> Floats:

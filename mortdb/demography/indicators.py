@@ -32,8 +32,12 @@ def years_lost_by_a_death(
     interpolated between their ages, and stay level past the last.
     """
     first, last = np.transpose(age_groups)
-    age = np.where(last == OPEN, first + 1 / np.maximum(rate, 1e-9), (first + last + 1) / 2)
-    return np.asarray(np.interp(age, list(years_left), list(years_left.values())))
+    known = list(years_left), list(years_left.values())
+    lost = np.empty_like(rate)
+    lost[...] = np.interp((first + last + 1) / 2, *known)
+    if last[-1] == OPEN:
+        lost[..., -1] = np.interp(first[-1] + 1 / np.maximum(rate[..., -1], 1e-9), *known)
+    return lost
 
 
 def e_dagger(table: LifeTable, ages: Sequence[int]) -> Floats:
@@ -42,7 +46,8 @@ def e_dagger(table: LifeTable, ages: Sequence[int]) -> Floats:
     Those who die in a group live a years in it, and e is linear within it. In the open group the
     rate is level, and so is e.
     """
-    widths, expectancy = np.diff(ages), table.expectancy
+    expectancy = table.expectancy
+    widths = np.diff(ages).astype(expectancy.dtype)
     lived = table.person_years[..., :-1] - widths * table.survivors[..., 1:]  # a d(x)
     within = (lived / widths * np.diff(expectancy)).sum(axis=-1)
     return np.asarray((table.deaths * expectancy).sum(axis=-1) + within)

@@ -1,4 +1,7 @@
-"""Life tables from central death rates. Ages are the last axis, and any others are kept."""
+"""Life tables from central death rates. Ages are the last axis, and any others are kept.
+
+Results have the precision of the rates, and their order in memory.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,7 @@ CONVENTIONS = ("standard", "alai", "yiu")
 OLDEST = 125  # the open group's rate has a floor, so that its mean age at death is at most this
 COHORTS_END = 120  # the age to which a cohort is followed
 GOMPERTZ_SLOPE = 0.095  # of log rates with age, for Greville's formula
+TINY = 1e-30  # which single precision can hold
 CHILD_YEARS = 1.5  # lived by those who die aged 1-4
 
 # Andreev and Kingkade's (2015) a0, as the HMD uses it: upper limit of m0, intercept, slope.
@@ -35,46 +39,78 @@ class LifeTable(NamedTuple):
     expectancy: Floats  # e(x)
 
 
+class Decrements(NamedTuple):
+    """What each age group does to one who enters it. The rest of a life table follows from that."""
+
+    probability: Floats  # q(x)
+    years: Floats  # L(x) / l(x)
+
+    def expectancy(self) -> Floats:
+        """e(x) = L(x) / l(x) + (1 − q) e(x + n), so an age that no one reaches still has one."""
+        return _from_oldest(self.years.copy(order="K"), self.probability)
+
+    def table(self) -> LifeTable:
+        survivors = np.ones_like(self.probability)
+        np.subtract(1, self.probability[..., :-1], out=survivors[..., 1:])
+        for age in range(2, survivors.shape[-1]):  # cumprod is slow across the draws
+            survivors[..., age] *= survivors[..., age - 1]
+        deaths, years = survivors * self.probability, survivors * self.years
+        return LifeTable(self.probability, survivors, deaths, years, self.expectancy())
+
+
 def life_table(
     rate: Floats, ages: Sequence[int], sexes: Sequence[str], convention: str = "standard"
 ) -> LifeTable:
-    """The life table of all-cause central rates m, as [..., sex, age]. The last group is open.
+    """The whole table of these `decrements`."""
+    return decrements(rate, ages, sexes, convention).table()
+
+
+def decrements(
+    rate: Floats, ages: Sequence[int], sexes: Sequence[str], convention: str = "standard"
+) -> Decrements:
+    """From all-cause central rates m, as [..., sex, age]. The last group is open.
 
     In a group n years wide, in which those who die live a years on average,
 
-        q = n m / (1 + (n − a) m)    and    e(x) = L(x) / l(x) + (1 − q) e(x + n).
+        q = n m / (1 + (n − a) m).
 
     In the open group, e = 1 / m. The convention `standard` takes a from demographic rules, and
     `alai` takes a = n / 2. `yiu` assumes a constant force of mortality, so q = 1 − exp(−n m).
     """
-    widths, closed = np.diff(ages).astype(float), rate[..., :-1]
-    # An open group with no deaths takes the highest younger rate, as no one lives for ever.
-    open_rate = np.where(rate[..., -1] > 0, rate[..., -1], rate.max(axis=-1))
-    open_rate = np.maximum(open_rate, 1 / max(OLDEST - ages[-1], 2))
+    widths, closed = np.diff(ages).astype(rate.dtype), rate[..., :-1]
+    open_rate = rate[..., -1]
+    if not (open_rate > 0).all():  # it takes the highest younger rate, as no one lives for ever
+        open_rate = np.where(open_rate > 0, open_rate, rate.max(axis=-1))
+    open_rate = np.maximum(open_rate, 1 / max(OLDEST - int(ages[-1]), 2))
+    found = Decrements(np.empty_like(rate), np.empty_like(rate))
+    probability, years = (each[..., :-1] for each in found)
+    found.probability[..., -1] = 1
     if convention == "yiu":
-        survival = np.exp(-closed * widths)
-        years = -np.expm1(-np.maximum(closed, 1e-12) * widths) * _years_at_constant_rate(closed)
-        open_years = _years_at_constant_rate(open_rate)
+        probability[...] = -np.expm1(-closed * widths)
+        years[...] = -np.expm1(-np.maximum(closed, 1e-12) * widths) * _years_at_constant_rate(
+            closed
+        )
+        found.years[..., -1] = _years_at_constant_rate(open_rate)
+        return found
+    if convention == "alai":
+        years[...] = widths / 2
     else:
-        lived = widths / 2 if convention == "alai" else _years_before_death(rate, ages, sexes)
-        years = np.minimum(widths / (1 + (widths - lived) * closed), 1 / np.maximum(closed, 1e-12))
-        survival = np.maximum(1 - closed * years, 0)
-        open_years = 1 / open_rate
-
-    years = np.concatenate([years, open_years[..., None]], axis=-1)  # L(x) / l(x)
-    probability = np.concatenate([1 - survival, np.ones_like(rate[..., :1])], axis=-1)
-    survivors = np.concatenate([np.ones_like(rate[..., :1]), survival.cumprod(axis=-1)], axis=-1)
-    # The recursion runs from the oldest age, so an age that no one reaches still has an expectancy.
-    expectancy = np.moveaxis(years, -1, 0).copy(order="K")
-    for age in reversed(range(len(ages) - 1)):
-        expectancy[age] += survival[..., age] * expectancy[age + 1]
-    expectancy = np.moveaxis(expectancy, 0, -1)
-    return LifeTable(probability, survivors, survivors * probability, survivors * years, expectancy)
+        _set_years_before_death(years, rate, ages, sexes)
+    # L / l = n / (1 + (n − a) m), and at most 1 / m. Each step is in place, as the draws are many.
+    years *= -1 / widths
+    years += 1
+    years *= closed
+    years += 1 / widths
+    np.maximum(years, closed, out=years)
+    np.divide(closed, years, out=probability)
+    np.divide(1, years, out=years)
+    found.years[..., -1] = 1 / open_rate
+    return found
 
 
 def yearly_probabilities(rate: Floats, ages: range, sex: str) -> Floats:
     """A cohort table's q alone, which is much quicker, from one sex's rates at single ages."""
-    probability = np.minimum(rate / (1 + rate / 2), 1)
+    probability = (rate / (1 + rate / 2)).clip(0, 1)
     if ages[0] == 0:
         infants = rate[..., 0]
         probability[..., 0] = np.minimum(
@@ -84,7 +120,7 @@ def yearly_probabilities(rate: Floats, ages: range, sex: str) -> Floats:
     return np.asarray(probability)
 
 
-def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
+def chances_by_cause(rate: Floats, table: LifeTable | Decrements) -> Floats:
     """The probability, from each age, of eventually dying of each cause, as [..., cause, age].
 
     For cause j it is πⱼ(x) = q(x) mⱼ(x) / m(x) + (1 − q(x)) πⱼ(x + n).
@@ -92,13 +128,18 @@ def chances_by_cause(rate: Floats, table: LifeTable) -> Floats:
     total = rate.sum(axis=-2, keepdims=True)
     # An open group with no deaths shares them out as all ages together do, or else evenly.
     if not (total > 0).all():
-        rate = np.where(total > 0, rate, rate.sum(axis=-1, keepdims=True) + 1e-300)
+        rate = np.where(total > 0, rate, rate.sum(axis=-1, keepdims=True) + TINY)
         total = rate.sum(axis=-2, keepdims=True)
-    chance = rate / total
     dying = table.probability[..., None, :]
-    for age in reversed(range(rate.shape[-1] - 1)):
-        chance[..., age] += (1 - dying[..., age]) * (chance[..., age + 1] - chance[..., age])
-    return np.asarray(chance)
+    return _from_oldest(rate * (dying / total), dying)
+
+
+def _from_oldest(within: Floats, dying: Floats) -> Floats:
+    """Add to each age's own part, in place, what its survivors meet at all later ages."""
+    survival = 1 - dying
+    for age in reversed(range(within.shape[-1] - 1)):
+        within[..., age] += survival[..., age] * within[..., age + 1]
+    return within
 
 
 def abridge(table: LifeTable, kept: Sequence[int]) -> LifeTable:
@@ -114,16 +155,20 @@ def _years_at_constant_rate(rate: Floats) -> Floats:
     return 0.5 + 1 / np.expm1(rate.clip(1e-12, 100))
 
 
-def _years_before_death(rate: Floats, ages: Sequence[int], sexes: Sequence[str]) -> Floats:
-    """a(x): the mean years lived in each closed group by those who die in it.
+def _set_years_before_death(
+    lived: Floats, rate: Floats, ages: Sequence[int], sexes: Sequence[str]
+) -> None:
+    """Fill `lived` with a(x): the mean years lived in each closed group by those who die in it.
 
     Adult groups take Greville's a = n / 2 − n² / 12 · (m − k), where k is the Gompertz slope.
     Infants and children aged 1-4 have their own rules, and any other group takes n / 2.
     """
-    widths = np.diff(ages).astype(float)
-    greville = widths / 2 - widths**2 / 12 * (rate[..., :-1] - GOMPERTZ_SLOPE)
-    is_adult_group = (widths > 1) & (np.array(ages[:-1]) >= 15)
-    lived = np.where(is_adult_group, greville.clip(0.2 * widths, 0.7 * widths), widths / 2)
+    widths = np.diff(ages).tolist()
+    lived[...] = np.divide(widths, 2, dtype=rate.dtype)
+    for place, (age, width) in enumerate(zip(ages, widths, strict=False)):
+        if width > 1 and age >= 15:
+            greville = width / 2 - width**2 / 12 * (rate[..., place] - GOMPERTZ_SLOPE)
+            lived[..., place] = greville.clip(0.2 * width, 0.7 * width)
     if tuple(ages[:2]) == (0, 1):
         for place, sex in enumerate(sexes):
             lived[..., place, 0] = _infant_years(rate[..., place, 0], sex)
@@ -131,7 +176,6 @@ def _years_before_death(rate: Floats, ages: Sequence[int], sexes: Sequence[str])
         lived[..., 0] = 0.2 * widths[0]  # most of a group such as 0-4 die as infants
     if 1 in ages[:-1] and widths[ages.index(1)] == 4:
         lived[..., ages.index(1)] = CHILD_YEARS
-    return lived
 
 
 def _infant_years(rate: Floats, sex: str) -> Floats:
@@ -140,7 +184,7 @@ def _infant_years(rate: Floats, sex: str) -> Floats:
         girls, boys = _infant_years(rate, "female"), _infant_years(rate, "male")
         return girls + BOYS_SHARE * (boys - girls)
     limits, intercepts, slopes = np.array(INFANT_YEARS[sex]).T
-    piece = np.searchsorted(limits, rate, side="right").clip(max=2)
+    piece = np.add(rate >= limits[0], rate >= limits[1], dtype=np.intp)
     return np.asarray(intercepts[piece] + slopes[piece] * rate)
 
 

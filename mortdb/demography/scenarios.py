@@ -12,8 +12,9 @@ import numpy as np
 from mortdb.cube import Cube, Floats
 from mortdb.demography.closure import LAST_AGE
 from mortdb.demography.competing_risks import reweight, scale_forces, scale_probabilities
+from mortdb.demography.life_table import TINY
 from mortdb.errors import ScenarioError
-from mortdb.models.protocol import FittedModel, Rates
+from mortdb.models.protocol import FittedModel
 from mortdb.selection import Span, parse_span
 from mortdb.validation import unknown_choice
 from mortdb.wording import flag
@@ -63,8 +64,10 @@ class Shock:
         if self.start is not None:
             progress = np.clip((year - self.start + 1) / self.phase_in, 0, 1)
         first, last = self.ages or (0, LAST_AGE)
-        is_named = [first <= min(age, LAST_AGE) <= last for age in ages]
-        is_cause = np.isin(cube.causes, self.causes(cube))
+        capped = np.minimum(ages, LAST_AGE)
+        is_named = (first <= capped) & (capped <= last)
+        shocked = self.causes(cube)
+        is_cause = [cause in shocked for cause in cube.causes]
         return 1 + np.outer(is_cause, is_named) * progress * (self.factor - 1)
 
     def in_whole_groups(self, cube: Cube) -> Shock:
@@ -100,14 +103,16 @@ class Scenario:
     # The rule that gave `trend_change` at the estimates. Measures apply it to each draw instead.
     future: Future | None = None
 
-    def with_trend_change(self, model: FittedModel, year: int, rates: Rates) -> Rates:
-        """One year's rates, [..., cause, age, 1], after the change in trend, if there is one."""
-        cube = model.cube
+    @property
+    def is_baseline(self) -> bool:
+        """Whether it changes nothing, whatever its name."""
+        return not (self.shocks or self.trend_change or self.future)
+
+    def trend_factors(self, cube: Cube, year: int) -> Floats | None:
+        """What any change in trend does to a year's rates, as [population, sex, cause, age]."""
         if self.trend_change is None or year <= cube.years[-1]:
-            return rates
-        change = np.reshape(self.trend_change, (*cube.shape[:4], 1)) * (year - cube.years[-1])
-        rate = rates.rate * np.exp(change)
-        return Rates(rate, model.probabilities(rate))
+            return None
+        return np.exp(np.reshape(self.trend_change, cube.shape[:4]) * (year - cube.years[-1]))
 
     def factors(self, cube: Cube, ages: Sequence[int], year: int) -> Floats:
         """The product of the shocks' factors in `year`, on each [cause, age]."""
@@ -117,15 +122,26 @@ class Scenario:
         return factors
 
     def shock(self, model: FittedModel, year: int, rate: Floats, ages: Sequence[int]) -> Floats:
-        """The rates, [..., cause, age], after the shocks of `year` to these ages."""
-        factors = self.factors(model.cube, ages, year)[..., None]
+        """The rates, [..., cause, age], after the shocks of `year` to these ages.
+
+        Every method multiplies each cause by its factor, and then all by one more. So that is
+        found for all causes as one, whose factor is the mean of theirs.
+        """
+        factors = self.factors(model.cube, ages, year)
+        shocked = rate * factors.astype(rate.dtype)
+        # Chances of dying can be too near 1 for single precision.
+        before, after = (x.sum(axis=-2)[..., None, :, None].astype(float) for x in (rate, shocked))
+        before += TINY
+        after += TINY
         if self.method == "probability":
-            after = scale_probabilities(rate[..., None], factors)
+            total = scale_probabilities(before, after / before)
         else:
             apply_factors = reweight if self.method == "reweight" else scale_forces
-            probability = model.probabilities(rate[..., None])
-            after = model.central_rates(apply_factors(probability, factors))
-        return np.where((factors != 1).any(axis=(0, 2)), after[..., 0], rate)
+            total = model.central_rates(apply_factors(model.probabilities(before), after / before))
+        total /= after
+        total[..., (factors == 1).all(axis=0), :] = 1
+        shocked *= total[..., 0].astype(rate.dtype)
+        return shocked
 
     def to_json(self) -> str:
         """The definition that is stored in `scenarios`."""

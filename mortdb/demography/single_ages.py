@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.demography.life_table import GOMPERTZ_SLOPE
+from mortdb.demography.life_table import GOMPERTZ_SLOPE, TINY
 
 # The spline is fitted to departures from this shape, which no smooth curve would follow.
 INFANT_RATIO = 12.0  # of the rate at age 0 to that at age 1
@@ -23,7 +23,6 @@ HUMP_AGES, HUMP_PENALTY = (12, 21), 0.2  # the spline bends more freely at the a
 STEEPEST = 0.3  # the limit on the slope of log rates between groups, for each year of age
 WIDEST, HIGHEST_TILT = 10, 0.3  # the width and the rate up to which `_changes` can expand a mean
 RAKING_PASSES = 2
-TINY = 1e-30
 
 
 class Spline(NamedTuple):
@@ -56,28 +55,29 @@ def ungroup_causes(
 def _ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None) -> Floats:
     chosen = np.arange(ages[0], ages[-1] + 1) if wanted is None else np.asarray(wanted, int)
     group_of = np.searchsorted(ages, chosen, side="right") - 1
-    # The ages come first in memory, as NumPy is slow to work along a short last axis.
-    by_age = np.moveaxis(rate, -1, 0)[group_of].astype(float, order="C", copy=False)
-    single = np.moveaxis(by_age, 0, -1)
+    # The axes are reversed, so that each age's draws lie together: [age, cause, ...].
+    rate = np.ascontiguousarray(rate.T)
+    by_age = rate[group_of]
     wide = np.intersect1d(group_of, np.flatnonzero(np.diff(ages) > 1))
     if not len(wide):
-        return single
+        return by_age.T
 
-    spline, has_causes = _spline(tuple(ages)), rate.shape[-2] > 1
-    total = rate.sum(axis=-2, keepdims=True) if has_causes else rate
+    spline, has_causes = _spline(tuple(ages), rate.dtype), rate.shape[1] > 1
+    total = rate.sum(axis=1, keepdims=True) if has_causes else rate
     total_changes = _changes(total, total, spline)
     cause_changes = _changes(rate, total, spline) if has_causes else total_changes
     for group in wide:
         first, following = ages[group], ages[group + 1]
         span = slice(first - ages[0], following - ages[0])
-        weight = np.exp(-np.multiply.outer(np.arange(following - first), total[..., group]))
+        years = np.arange(following - first, dtype=rate.dtype)
+        weight = np.exp(np.multiply.outer(-years, total[group]))
         weight /= weight.sum(axis=0)
-        smooth = _keep_rate(_curve(total_changes, spline, span), weight, total[..., group])
+        smooth = _keep_rate(_curve(total_changes, spline, span), weight, total[group])
         if has_causes:
-            smooth = _rake(_curve(cause_changes, spline, span), weight, rate[..., group], smooth)
+            smooth = _rake(_curve(cause_changes, spline, span), weight, rate[group], smooth)
         places = np.flatnonzero(group_of == group)
         by_age[places] = smooth[chosen[places] - first]
-    return single
+    return by_age.T
 
 
 def _changes(rate: Floats, total: Floats, spline: Spline) -> Floats:
@@ -85,41 +85,45 @@ def _changes(rate: Floats, total: Floats, spline: Spline) -> Floats:
 
     A zero or a missing rate says nothing of the slope, and a sparse one must not bend it far.
     """
-    used = rate[..., spline.groups]
+    used = rate[spline.groups]
     # To second order, the log of a group's weighted mean exceeds its mean log by this much.
-    tilt = GOMPERTZ_SLOPE / 2 - np.minimum(total[..., spline.groups], HIGHEST_TILT)
-    excess = spline.variance * GOMPERTZ_SLOPE * tilt
-    change = np.diff(np.log(np.where(used > 0, used, np.nan)) - excess) - spline.usual
-    return np.where(np.isnan(change), 0, change.clip(-spline.limit, spline.limit))
+    tilt = GOMPERTZ_SLOPE / 2 - total[spline.groups].clip(0, HIGHEST_TILT)
+    excess = (tilt.T * (spline.variance * GOMPERTZ_SLOPE)).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change = np.diff(np.log(used) - excess, axis=0).T - spline.usual
+    change[~np.isfinite(change)] = 0
+    return np.minimum(np.maximum(change, -spline.limit), spline.limit).T
 
 
 def _curve(changes: Floats, spline: Spline, span: slice) -> Floats:
-    """One group's rates up to a factor, as [age, ...]."""
-    logs = spline.shape[:, span].T @ changes.reshape(-1, changes.shape[-1]).T
-    return np.exp(logs + spline.offset[span, None]).reshape(-1, *changes.shape[:-1])
+    """One group's rates up to a factor."""
+    logs = spline.shape[:, span].T @ changes.reshape(len(changes), -1)
+    logs += spline.offset[span, None]
+    return np.exp(logs, out=logs).reshape(-1, *changes.shape[1:])
 
 
 def _keep_rate(curve: Floats, weight: Floats, rate: Floats) -> Floats:
-    """Scale a group's curve so that its weighted mean is the group's rate."""
-    return np.asarray(curve * (rate / ((weight * curve).sum(axis=0) + TINY)))
+    """Scale a group's curve, in place, so that its weighted mean is the group's rate."""
+    curve *= rate / ((weight * curve).sum(axis=0) + TINY)
+    return curve
 
 
 def _rake(curves: Floats, weight: Floats, rate: Floats, total: Floats) -> Floats:
     """Scale the causes' curves so that each keeps its rate, and they sum to `total` at each age."""
     for _ in range(RAKING_PASSES):
         curves = _keep_rate(curves, weight, rate)
-        curves *= total / (curves.sum(axis=-1, keepdims=True) + TINY)
+        curves *= total / (curves.sum(axis=1, keepdims=True) + TINY)
     # The remainders sum to zero over the causes, so adding them meets both conditions exactly.
     remainder = rate - (weight * curves).sum(axis=0)
-    shape = total / (rate.sum(axis=-1, keepdims=True) + TINY)
+    shape = total / (rate.sum(axis=0) + TINY)
     curves += remainder * shape
     # In a very wide group that can overshoot zero. Constant shares meet both conditions too.
-    has_negative = (curves < 0).any(axis=0).any(axis=-1, keepdims=True)
-    return np.where(has_negative, rate * shape, curves)
+    has_negative = (curves < 0).any(axis=(0, 1))
+    return np.where(has_negative, rate * shape, curves) if has_negative.any() else curves
 
 
 @lru_cache(maxsize=32)
-def _spline(ages: tuple[int, ...]) -> Spline:
+def _spline(ages: tuple[int, ...], precision: np.dtype[np.floating]) -> Spline:
     """Minimise the squared second differences of log m(x), given its mean in each group."""
     widths = np.diff(ages, append=ages[-1] + 1)
     # Infants lie on no curve. At the other end, one single age is enough to join those above it.
@@ -139,11 +143,11 @@ def _spline(ages: tuple[int, ...]) -> Spline:
     offset = CHILD_POWER * np.log(single.clip(1, CHILDHOOD_END))
     offset += np.log(INFANT_RATIO) * (single == 0)
     skipped = (single[0] - ages[0], 0)
-    return Spline(
-        groups,
+    parts = (
         np.pad(by_change.T, ((0, 0), skipped)),
         np.pad(offset, skipped),
         np.diff(np.log(means @ np.exp(offset))),
         STEEPEST * np.diff(means @ single),
         (widths.clip(max=WIDEST) ** 2 - 1) / 12,
     )
+    return Spline(groups, *(each.astype(precision) for each in parts))

@@ -93,6 +93,7 @@ def ratio_interval(own: Moments, reference: Moments) -> tuple[Floats, Floats]:
 def standardised_rates(rate: Floats, weights: Floats) -> Floats:
     """The directly standardised rate Σ w(x) m(x), as [draw, population, sex, cause].
 
-    `rate` is [draw, population, sex, cause, age], and `weights` is [population, sex, age].
+    `rate` is [draw, population, sex, cause, age], and `weights` is [population, sex, age], after
+    any axis of draws.
     """
-    return np.asarray(np.einsum("dpsca,psa->dpsc", rate, weights))
+    return np.asarray(np.einsum("...ca,...a->...c", rate, weights.astype(rate.dtype, copy=False)))

@@ -12,6 +12,7 @@ import numpy as np
 from mortdb.cube import Floats
 from mortdb.errors import ModelError
 from mortdb.forecasting.calibrated.method import Calibrated
+from mortdb.forecasting.calibrated.wider import widest_fit
 from mortdb.forecasting.classic.method import Classic
 from mortdb.forecasting.cohorts import with_standard_constraints
 from mortdb.forecasting.expert import towards_target
@@ -70,10 +71,13 @@ class Draws:
     """Iterating gives each year's `Rates`, as [draw, population, sex, cause, age, 1].
 
     One year is in memory at a time. A draw is one path through the years, and every pass
-    gives the same numbers.
+    gives the same numbers. `is_total` gives a calibrated forecast's paths of all causes as one,
+    which do not rest on the causes' own, and so cost far less.
     """
 
-    def __init__(self, model: FittedModel, settings: ForecastSettings) -> None:
+    def __init__(
+        self, model: FittedModel, settings: ForecastSettings, *, is_total: bool = False
+    ) -> None:
         method = settings.chosen_method
         if not model.methods:
             raise ModelError("This run has no trend to carry forward. Fit a model that forecasts.")
@@ -118,9 +122,10 @@ class Draws:
         self.years = range(last + 1, settings.to + 1)
         reuse_freed_memory()
         with one_thread():
-            self.method: Method = model.own_method(self.settings) or METHODS[method](
-                with_standard_constraints(model), self.settings
-            )
+            own, standard = model.own_method(self.settings), with_standard_constraints(model)
+            if is_total:
+                self.model = standard = widest_fit(standard)
+            self.method: Method = own or METHODS[method](standard, self.settings)
 
     @property
     def start(self) -> Floats:
@@ -163,7 +168,7 @@ class Draws:
         shorter.years = range(self.years[0], year + 1)
         return shorter
 
-    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Floats]:
         """The method's smoothed rates, in the years at these places of the cube.
 
         Draw 0 is the estimate. Each path ends its past as the draw of its own number does,

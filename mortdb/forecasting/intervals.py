@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ BOUNDS = {
     for side, sign in (("lower", -1), ("upper", 1))
 }
 PROBABILITY_BOUNDS = tuple(f"probability_{name}" for name in BOUNDS)
+INTERVAL = (0.5, 0.025, 0.975)  # the median and the 95% bounds
+SORTED_AT_ONCE = 1_000_000  # values
 
 
 class Intervals(NamedTuple):
@@ -37,23 +39,33 @@ def summarise(draws: Iterable[Rates]) -> Intervals:
 
 def quantiles(draws: Floats, shares: Iterable[float]) -> Floats:
     """Like `np.quantile` over the first axis, but several times faster for many cells."""
-    return ordered_quantiles(_sorted_by_cell(draws), shares)
+    return ordered_quantiles(sorted_by_cell(draws), shares)
 
 
-def ordered_quantiles(ordered: Floats, shares: Iterable[float]) -> Floats:
-    """The same, for draws that are already sorted along the last axis."""
+def ordered_quantiles(
+    ordered: Floats, shares: Iterable[float], of: Callable[[Floats], Floats] = np.asarray
+) -> Floats:
+    """The same, for draws that are already sorted along the last axis.
+
+    With `of`, they are the quantiles of that rising function of the draws. It is worked out only
+    for the draws that they lie between.
+    """
     rank = np.fromiter(shares, float) * (ordered.shape[-1] - 1)
-    below, above = ordered[..., np.floor(rank).astype(int)], ordered[..., np.ceil(rank).astype(int)]
-    return np.moveaxis(below + (above - below) * (rank % 1), -1, 0)
+    places = np.concatenate([np.floor(rank), np.ceil(rank)]).astype(int)
+    found = of(np.moveaxis(ordered, -1, 0)[places].astype(float))
+    below, above = found[: len(rank)].T, found[len(rank) :].T
+    return np.asarray(below + (above - below) * (rank % 1)).T
 
 
 def median(draws: Floats) -> Floats:
     """Like `np.median` over the first axis, but faster."""
-    ordered = _sorted_by_cell(draws)
-    return (ordered[..., (len(draws) - 1) // 2] + ordered[..., len(draws) // 2]) / 2
+    ordered = sorted_by_cell(draws)
+    return (
+        np.add(ordered[..., (len(draws) - 1) // 2], ordered[..., len(draws) // 2], dtype=float) / 2
+    )
 
 
-def _sorted_by_cell(draws: Floats) -> Floats:
+def sorted_by_cell(draws: Floats) -> Floats:
     """A sorted copy with the draws last. NumPy sorts contiguous rows with vector instructions."""
     ordered = np.moveaxis(draws, 0, -1).copy(order="C")
     ordered.sort()
@@ -72,18 +84,17 @@ def _columns(rates: Rates) -> dict[str, Floats]:
 
 
 def _by_cause_and_in_all(draws: Floats) -> Floats:
-    """The median and the bounds. One cause is sorted at a time, as a copy of them all is large."""
+    """The median and the bounds. A few causes are sorted at a time, as a copy of all is large."""
     # Single precision sorts twice as fast, and its error is far below that of the simulation.
-    causes = np.moveaxis(draws, (3, 0), (0, -1))
-    values, total = np.zeros((2, *causes.shape[1:]), np.float32)
-    shares, found = [0.5, *BOUNDS.values()], []
-    for cause in causes:
-        values[...] = cause
-        total += values
+    by_cell, count = np.moveaxis(draws, 0, -1), draws.shape[3]
+    step = max(SORTED_AT_ONCE * count // draws.size, 1)
+    parts = [by_cell[:, :, first : first + step] for first in range(0, count, step)]
+    found = []
+    for part in [*parts, by_cell.sum(axis=2, keepdims=True)] if count > 1 else parts:
+        values = part.astype(np.float32, order="C")
         values.sort()
-        found.append(ordered_quantiles(values, shares))
-    total.sort()
-    return np.stack([*found, ordered_quantiles(total, shares)], axis=3)
+        found.append(ordered_quantiles(values, [0.5, *BOUNDS.values()]))
+    return np.concatenate(found if count > 1 else 2 * found, axis=3)
 
 
 def join_years(pieces: list[dict[str, Floats]]) -> dict[str, Floats]:

@@ -25,8 +25,11 @@ class SmoothingMethod(ABC):
         """Each population's years of shock."""
 
     @abstractmethod
-    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
-        """The rates in the years at these places of the cube. Draw 0 is the estimate."""
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Floats]:
+        """The rates in the years at these places of the cube. Draw 0 is the estimate.
+
+        Each year's are [draw, population, sex, cause, age].
+        """
 
     @abstractmethod
     def simulate_some(

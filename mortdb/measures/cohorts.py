@@ -50,6 +50,10 @@ class AlongCohorts(Measure):
 
     has_scenarios = True
 
+    @property
+    def needs_causes(self) -> bool:
+        return False
+
     def starts(self, cube: Cube) -> Sequence[Start]:
         """Where each of its cohorts starts."""
         raise NotImplementedError
@@ -94,7 +98,7 @@ class AlongCohorts(Measure):
         tally.timeline.notes.extend(extension_notes(tally.timeline, last, start.last_year))
         for scenario in range(count):
             path = [rates for part in tally.parts[scenario::count] for rates in part[place]]
-            rate = np.stack(match_draw_counts(*path), axis=-1)
+            rate = np.array([each.T for each in match_draw_counts(*path)], float).T
             draws = YearDraws(start.year, min(last, start.last_year) > cube.years[-1], rate)
             yield Cohort(ages, draws, life_table(rate, ages, cube.sexes, convention))
 
@@ -106,6 +110,10 @@ class AlongScheme(AlongCohorts):
     @property
     def scheme(self) -> Scheme:
         raise NotImplementedError
+
+    @property
+    def needs_causes(self) -> bool:
+        return bool(self.scheme.assured.any())  # claims are given by cause
 
     def population_place(self, cube: Cube) -> int:
         """The population whose rates the members have."""

@@ -89,7 +89,7 @@ class Deaths(Measure):
         None
     )
 
-    found: Projection | None = field(default=None, init=False, repr=False, compare=False)
+    found: Projection | None = field(default=None, repr=False, compare=False)
 
     tables = tuple(AXES)
     has_scenarios = True
@@ -104,14 +104,8 @@ class Deaths(Measure):
     def prepared(self, subject: Subject) -> Measure:
         self.years(subject.timeline)
         assert subject.projections is not None
-        return self._of(
-            find_projection(self.projection, _counted(subject.run).cube, subject.projections)
-        )
-
-    def _of(self, people: Projection) -> Deaths:
-        prepared = replace(self)
-        object.__setattr__(prepared, "found", people)
-        return prepared
+        found = find_projection(self.projection, _counted(subject.run).cube, subject.projections)
+        return replace(self, found=found)
 
     def arguments(self) -> dict[str, Any]:
         arguments = Measure.arguments(replace(self, projection=None))
@@ -160,6 +154,7 @@ class Deaths(Measure):
         part = {
             table: _bounded("deaths", centre, _as_counts(each, tally.carried["normal"]))
             for (table, centre), each in zip(_sums(central).items(), paths, strict=True)
+            if table not in self.left_out
         }
         living = [people.by_group(each.people) for each in (step.central, step.paths)]
         part["projected_people"] = _bounded("people", living[0], living[1]) | {
@@ -240,6 +235,8 @@ class Deaths(Measure):
         bases = pd.Index([*past.tolist(), "forecast"])
         tables = {}
         for table, own in AXES.items():
+            if table in self.left_out:
+                continue
             parts = [part[table] for part in tally.parts if table in part]
             has_past = table in tally.parts[0]
             years = tally.years if has_past else tally.years[1:]
@@ -276,7 +273,7 @@ class Deaths(Measure):
         )
         if to <= nation.run.cube.years[-1]:
             return tables
-        of_nation = replace(self, to=to)._of(self.found.summed_for(nation.run.cube))
+        of_nation = replace(self, to=to, found=self.found.summed_for(nation.run.cube))
         whole = measure_all(nation, [of_nation], under)[BY_CELL]
         _scale_to(whole[(whole["population"] == code) & (whole["basis"] == "forecast")], tables)
         text = (
@@ -384,12 +381,12 @@ def _as_counts(expected: Floats, normal: Floats) -> Floats:
     It is many times quicker than drawing counts. Its skew fades out as the expected deaths vanish.
     """
     z = normal.reshape(-1, *[1] * (expected.ndim - 1))
-    root = np.sqrt(expected.clip(min=0))
-    counts = np.minimum(root, 0.5)
+    root = np.sqrt(expected.clip(0, np.inf))
+    counts = root.clip(0, 0.5)
     counts *= (z**2 - 1) / 3
     counts += expected
     counts += np.multiply(root, z, out=root)
-    return np.asarray(counts.clip(min=0, out=counts))
+    return np.asarray(counts.clip(0, np.inf, out=counts))
 
 
 def _bounded(name: str, centre: Floats, paths: Floats, prefix: str = "") -> Columns:

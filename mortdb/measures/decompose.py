@@ -112,7 +112,7 @@ class Decomposition(OnLifeTables):
         return years
 
     def of_year(self, draws: YearDraws, tally: Tally) -> YearDraws:
-        return YearDraws(draws.year, draws.is_forecast, draws.table_rates())
+        return YearDraws(draws.year, draws.is_forecast, draws.table_rates().astype(float))
 
     def rows(self, tally: Tally) -> Tables:
         by_year = dict(zip(tally.years, tally.parts, strict=True))

@@ -214,7 +214,7 @@ class GivenIndicators(Indicators):
             figures[self._yll_name], by_cause = self._years_lost(draws, tally)
         if E_DAGGER in self.given:
             older = range(cube.ages[-1] + 1, SINGLE_AGES_TO + 1)
-            ages, rate = [*cube.ages, *older], draws.table_rates(len(older)).sum(axis=3)
+            ages, rate = [*cube.ages, *older], draws.table_totals(len(older))
             table = life_table(rate, ages, cube.sexes)
             figures[E_DAGGER] = draws.columns("value", e_dagger(table, ages))
         return figures, by_cause
@@ -261,15 +261,15 @@ class GivenIndicators(Indicators):
         place = min(draws.year, cube.years[-1]) - cube.years[0]
         years_left = self.label_and_years_left[1]
         each = years_lost_by_a_death(draws.rate.sum(axis=3), cube.age_groups, years_left)
-        lost = draws.rate * each[..., None, :]
-        rates = standardised_rates(lost, tally.carried["weights"][..., place])
+        weights = each * tally.carried["weights"][..., place]
+        rates = standardised_rates(draws.rate, weights)
         total, parts = draws.columns("value", rates.sum(axis=-1)), draws.columns("value", rates)
         # Medians do not add up, so each cause takes its share of the all-cause figure.
         scale = total["value"] / np.maximum(parts["value"].sum(axis=-1), 1e-300)
         is_unknown = tally.timeline.placeholders_in(draws.year).any(axis=-1)
         parts["value"] = np.where(is_unknown, np.nan, parts["value"] * scale[..., None])
         people = np.nan if draws.is_forecast else cube.exposure[..., place]
-        parts["years"] = (lost[0] * people).sum(axis=-1)
+        parts["years"] = (draws.rate[0] * each[0, ..., None, :] * people).sum(axis=-1)
         return total, parts
 
     def rows(self, tally: Tally) -> Tables:

@@ -19,6 +19,7 @@ from mortdb.demography.life_table import (
     abridge,
     central_rates,
     chances_by_cause,
+    decrements,
     life_table,
 )
 from mortdb.demography.scenarios import BASELINE, Scenario
@@ -116,12 +117,15 @@ class LifeExpectancy(OnLifeTables):
 
     has_scenarios = True
 
+    @property
+    def needs_causes(self) -> bool:
+        return False
+
     def of_year(self, draws: YearDraws, tally: Tally) -> Columns:
         cube = tally.cube
-        table = life_table(draws.table_rates().sum(axis=3), cube.ages, cube.sexes, self.convention)
-        return _with_gain(
-            table.expectancy[..., np.isin(cube.ages, self._ages(tally))], draws, tally
-        )
+        found = decrements(draws.table_totals(), cube.ages, cube.sexes, self.convention)
+        is_wanted = np.isin(cube.ages, self._ages(tally))
+        return _with_gain(found.expectancy()[..., is_wanted], draws, tally)
 
     def rows(self, tally: Tally) -> Tables:
         ages = self._ages(tally)
@@ -168,6 +172,10 @@ class LifeTables(OnLifeTables):
         if len(births) > MAX_COHORTS:
             raise SelectionError(f"Ask for at most {MAX_COHORTS} cohorts at a time.")
 
+    @property
+    def needs_causes(self) -> bool:
+        return "cause_chances" not in self.left_out
+
     def prepared(self, subject: Subject) -> Measure:
         if births := parse_births(self.cohort):
             return CohortTables(convention=self.convention, closure=self.closure, cohort=births)
@@ -175,18 +183,10 @@ class LifeTables(OnLifeTables):
 
     def of_year(self, draws: YearDraws, tally: Tally) -> tuple[Columns, Columns, Columns]:
         cube, layout = tally.cube, Layout.of(tally.cube.ages, self.layout)
-        by_cause = draws.table_rates(layout.ages[-1] - cube.ages[-1])
-        if self.layout == "single":
-            # Ages past the first of the last group come from the closure, one place to each.
-            into_last = np.subtract(layout.ages, cube.ages[-1]).clip(min=0)
-            by_cause = by_cause[..., layout.source + into_last]
-            if younger := range(cube.ages[0], cube.ages[-1]):
-                by_cause[..., : len(younger)] = single_year_rates(draws, cube.ages, younger)
+        by_cause = self._rates(draws if self.needs_causes else draws.summed(), cube, layout)
         total = by_cause.sum(axis=3)
-        table = life_table(total, layout.ages, cube.sexes, self.convention)
-        chance = chances_by_cause(by_cause, table)
-        if self.layout == "abridged":
-            table, chance = abridge(table, layout.shown), chance[..., layout.shown]
+        found = decrements(total, layout.ages, cube.sexes, self.convention)
+        shown = layout.shown if self.layout == "abridged" else slice(None)
 
         # Medians of the columns would not make a life table, so it is built from the central
         # rates: the estimate in a past year, or each age's median in a forecast year.
@@ -196,24 +196,45 @@ class LifeTables(OnLifeTables):
             # The open group keeps its rate, though the table's people are older than the real ones.
             columns["rate"][..., -1] = draws.centre(draws.rate[..., -1].sum(axis=-1))
 
-        chances = draws.columns("probability", chance.astype(np.float32))  # sorts twice as fast
-        # Means, unlike medians, sum to one over the causes.
-        chances["probability"] = chance.mean(axis=0) if draws.is_forecast else chance[0]
-        chances["probability"][tally.timeline.placeholders_in(draws.year).any(axis=-1)] = np.nan
-        return _with_gain(table.expectancy, draws, tally), columns, chances
+        chances = {}
+        if self.needs_causes:
+            if len(cube.causes) == 1:  # it is certain, so one draw will do
+                chance = chances_by_cause(by_cause[:1], central)[..., shown]
+            else:
+                chance = chances_by_cause(by_cause, found)[..., shown]
+            # Single precision sorts twice as fast.
+            chances = draws.columns("probability", chance.astype(np.float32, copy=False))
+            # Means, unlike medians, sum to one over the causes.
+            mean = (chance.mean(axis=0) if draws.is_forecast else chance[0]).astype(float)
+            chances["probability"] = mean / mean.sum(axis=2, keepdims=True)
+            chances["probability"][tally.timeline.placeholders_in(draws.year).any(axis=-1)] = np.nan
+        return _with_gain(found.expectancy()[..., shown], draws, tally), columns, chances
+
+    def _rates(self, draws: YearDraws, cube: Cube, layout: Layout) -> Floats:
+        """The rates by cause, at the ages at which the table is worked out."""
+        by_cause = draws.table_rates(layout.ages[-1] - cube.ages[-1])
+        if self.layout == "single":
+            # Ages past the first of the last group come from the closure, one place to each.
+            into_last = np.subtract(layout.ages, cube.ages[-1]).clip(min=0)
+            by_cause = by_cause.T[layout.source + into_last].T
+            if younger := range(cube.ages[0], cube.ages[-1]):
+                by_cause[..., : len(younger)] = single_year_rates(draws, cube.ages, younger)
+        return by_cause
 
     def rows(self, tally: Tally) -> Tables:
         layout, closure = Layout.of(tally.cube.ages, self.layout), self.closed_by
         ages = [layout.ages[place] for place in layout.shown]
         expectancies, tables, chances = zip(*tally.parts, strict=True)
-        by_cause = tally.frame(chances, cause=tally.cube.causes, age=ages)
-        return {
+        rows = {
             "life_expectancy": _expectancy_rows(tally, expectancies, ages, closure),
             "life_tables": tally.frame(tables, age=ages).assign(
                 convention=self.convention, closure=closure
             ),
-            "cause_chances": by_cause.assign(closure=closure),
         }
+        if self.needs_causes:
+            by_cause = tally.frame(chances, cause=tally.cube.causes, age=ages)
+            rows["cause_chances"] = by_cause.assign(closure=closure)
+        return rows
 
     def add_point_estimates(self, tables: Tables, at_estimates: Timeline, future: Scenario) -> None:
         [tally] = tally_years(at_estimates, [self], [future])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
-from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -120,7 +119,9 @@ class Measure:
     # Keywords of the selection that pick from within a run, each with the field that receives it.
     picks: ClassVar[Mapping[str, str]] = {}
 
-    only_years: frozenset[int] | None = field(default=None, init=False, repr=False)
+    # These two are for callers that need only a part, and are no options of a command.
+    only_years: frozenset[int] | None = field(default=None, repr=False)
+    left_out: frozenset[str] = field(default=frozenset(), repr=False)  # tables
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -132,6 +133,11 @@ class Measure:
     def closed_by(self) -> str | None:
         """The closure of the oldest ages that its draws need, if they need one."""
         return None
+
+    @property
+    def needs_causes(self) -> bool:
+        """If not, its draws may have all causes as one, which is much quicker."""
+        return True
 
     def prepared(self, subject: Subject) -> Measure:
         """The measure to work out for a command, with any options that the run decides."""
@@ -205,14 +211,16 @@ class Measure:
 
     def recorded(self, method: str, tables: Tables) -> Tables:
         """Its tables and the row of `commands` that makes them again, by this registered method."""
-        own = {table: tables[table] for table in self.tables}
+        own = {table: tables[table] for table in self.tables if table not in self.left_out}
         return with_command(own, Command(method, self.arguments()), self.keys)
 
     def only_in(self, years: Collection[int]) -> Self:
         """The same measure, in those of its years that are among these."""
-        narrowed = copy(self)
-        object.__setattr__(narrowed, "only_years", frozenset(years))
-        return narrowed
+        return replace(self, only_years=frozenset(years))
+
+    def without(self, *tables: str) -> Self:
+        """The same measure, without the rows of these tables, or the work that only they need."""
+        return replace(self, left_out=frozenset(tables))
 
     def refusal(self, timeline: Timeline) -> SelectionError | None:
         """Why it cannot measure this timeline, for a caller that can do without it."""
@@ -304,7 +312,11 @@ def tally_years(
     if not (years := sorted({year for tally in tallies for year in tally.years})):
         return tallies
     needed = max((tally.scenarios for tally in tallies), key=len)
-    by_year = timeline.extended_to(years[-1]).draws_by_year(years, needed, to_close)
+    drawn = timeline.extended_to(years[-1])
+    if all(x.is_baseline for x in needed) and not any(x.needs_causes for x in measures):
+        drawn = drawn.without_causes()
+    needs_unclosed = any(each.closed_by != "logistic" for each in measures)
+    by_year = drawn.draws_by_year(years, needed, to_close, needs_unclosed=needs_unclosed)
     last_fitted = timeline.run.cube.years[-1]
     with one_thread(), closing(prefetched(_unwarned(by_year))) as ahead, _overflow_ignored():
         for year, (unclosed, closed) in zip(years, ahead, strict=True):
@@ -348,6 +360,7 @@ def _rows(
         table: rows
         for measure, pieces in zip(measures, zip(*by_block, strict=True), strict=True)
         for table, rows in measure.joined(pieces, timeline, scenarios).items()
+        if table not in measure.left_out
     }
 
 

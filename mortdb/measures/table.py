@@ -11,9 +11,10 @@ import pandas as pd
 
 from mortdb.cube import Cube, Floats
 from mortdb.demography.closure import CLOSURES, LAST_AGE
-from mortdb.demography.life_table import life_table
+from mortdb.demography.life_table import decrements
 from mortdb.demography.scenarios import Scenario
 from mortdb.errors import SelectionError
+from mortdb.forecasting.intervals import INTERVAL, ordered_quantiles, quantiles, sorted_by_cell
 from mortdb.measures.cohorts import extension_notes, parse_births
 from mortdb.measures.measure import (
     Columns,
@@ -119,6 +120,10 @@ class SmoothRates(Measure):
     @property
     def closed_by(self) -> str:
         return self.closure
+
+    @property
+    def needs_causes(self) -> bool:
+        return self.by_cause
 
     def shape(self, timeline: Timeline) -> tuple[int, ...]:
         """The shape of the table's arrays. It refuses one that is too large to hold."""
@@ -253,18 +258,24 @@ def _summarise(
         """q by cause, which is the life table's q times the cause's share of the total rate."""
         total = rate[..., :1, :]
         share = np.divide(rate, total, out=rate * 0, where=total > 0)
-        return np.asarray(life_table(total, single_ages, [sex]).probability * share)
+        return np.asarray(decrements(total, single_ages, [sex]).probability * share)
 
     if by_cause:
         rate = single_year_rates(rates, ages, single_ages)
         rate = np.concatenate([rate.sum(axis=1, keepdims=True), rate], axis=1)
     else:
         rate = single_year_totals(rates, ages, single_ages)[:, None]
-    central, *rate_bounds = rates.interval(rate)
-    if rates.is_forecast and len(central) > 1:
+    ordered = sorted_by_cell(rate)
+    central, *rate_bounds = ordered_quantiles(ordered, INTERVAL)
+    if not rates.is_forecast:
+        central = rate[0].astype(float)
+    elif by_cause:
         # The causes' medians do not sum to the median of their total, so they are scaled to it.
         causes = np.where(central[1:].sum(axis=0) > 0, central[1:], rate[:, 1:].mean(axis=0))
         central[1:] = causes * central[0] / np.maximum(causes.sum(axis=0), 1e-300)
-    bounds = (*rates.interval(probability(rate))[1:], *rate_bounds)
+    if by_cause:
+        bounds = quantiles(probability(rate), INTERVAL[1:])
+    else:  # q rises with the rate, so its draws are in the same order
+        bounds = ordered_quantiles(ordered, INTERVAL[1:], of=probability)
     columns = {"probability": probability(central), "rate": central}
-    return columns | dict(zip(BOUNDS, bounds, strict=True))
+    return columns | dict(zip(BOUNDS, (*bounds, *rate_bounds), strict=True))

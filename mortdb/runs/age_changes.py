@@ -45,13 +45,14 @@ def shocked(draws: YearDraws, scenario: Scenario, model: FittedModel) -> YearDra
     """
     cube, named = model.cube, replace(draws, scenario=scenario.name)
     end = max(LAST_AGE, cube.ages[-1]) + 1
-    if (scenario.factors(cube, range(cube.ages[0], end), draws.year) == 1).all():
+    factors = scenario.factors(cube, range(end), draws.year)
+    if (factors[:, cube.ages[0] :] == 1).all():
         return named
     change = _Shocks(draws, scenario, model)
     rate = change.apply(draws.rate, cube.ages)
     for group, bounds in enumerate(pairwise([*cube.ages, end])):
         ages = range(*bounds)
-        if np.ptp(scenario.factors(cube, ages, draws.year), axis=1).any():
+        if len(ages) > 1 and np.ptp(factors[:, ages], axis=1).any():
             single = single_year_rates(draws, cube.ages, ages)
             before, after = (
                 _table_rate(each, is_open=ages.stop == end)
@@ -60,7 +61,7 @@ def shocked(draws: YearDraws, scenario: Scenario, model: FittedModel) -> YearDra
             ratio = np.divide(after, before, out=np.ones_like(after), where=before > 0)
             rate[..., group] = draws.rate[..., group] * ratio
     result = changed(named, change, rate, cube.ages)
-    if (scenario.factors(cube, range(cube.ages[-1], end), draws.year) == 1).all():
+    if (factors[:, cube.ages[-1] :] == 1).all():
         result = replace(result, tail=draws.tail)
     if draws.probability is None:
         return result

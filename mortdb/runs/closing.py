@@ -35,16 +35,17 @@ class Closing:
         deaths takes their place.
         """
         cube = self.model.cube
-        errors = errors[np.arange(len(rate)) % len(errors)]
+        errors = errors.T.astype(rate.dtype).take(np.arange(len(rate)) % len(errors), axis=-1).T
         tail = fit_tail(rate, cube.ages, cube.last_age, errors)
         starts = self._starts[..., self._column(year)]
         if (is_thin := starts < len(cube.ages) - 1).any():
-            rate = rate.copy()
+            rate = rate.copy(order="K")
         for population, sex in np.argwhere(is_thin):
             series, start = (slice(None), population, sex), starts[population, sex]
             members = self._members(year, population, sex)
-            shares = members.exposure[:, None] / members.exposure.sum()
-            pooled = np.where(members.exposure > 0, rate[series][..., start:], 0) @ shares
+            shares = (members.exposure / members.exposure.sum()).astype(rate.dtype)
+            pooled = np.where(shares > 0, rate[series][..., start:], 0) * shares
+            pooled = pooled.sum(axis=-1, keepdims=True)
             own = fit_tail(
                 np.concatenate([rate[series][..., :start], pooled], axis=-1),
                 cube.ages[: start + 1],

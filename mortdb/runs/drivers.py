@@ -62,7 +62,7 @@ def closed_expectancy(closing: Closing, year: int, rate: Floats, n_errors: int =
     cube = closing.model.cube
     errors = closure_errors((n_errors, *cube.shape[:2]), DEFAULT_SEED)
     closed = YearDraws(year, False, *closing.close(year, rate, errors))
-    return life_table(closed.table_rates().sum(axis=3), cube.ages, cube.sexes).expectancy
+    return life_table(closed.table_totals(), cube.ages, cube.sexes).expectancy
 
 
 def _recent_trend(observed: pd.DataFrame, set_aside: Collection[int]) -> dict[str, float | None]:

@@ -111,7 +111,8 @@ class Paths:
     def _by_year(self, block: Timeline) -> Iterator[tuple[int, Rates]]:
         """Each chosen year's draws. Earlier years are simulated too, since paths build on them."""
         to_close = self._years if self._is_single else ()
-        for _, [draws] in block.draws_by_year(self._years, [self._scenario], to_close):
+        by_year = block.draws_by_year(self._years, [self._scenario], to_close, needs_unclosed=False)
+        for _, [draws] in by_year:
             yield draws.year, self._single_ages(draws) if self._is_single else self._groups(draws)
 
     def _groups(self, draws: YearDraws) -> Rates:

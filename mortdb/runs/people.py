@@ -125,7 +125,7 @@ class People:
 
     def _single_rates(self, draws: YearDraws) -> tuple[Floats, Floats]:
         """The all-cause rates of the central path, and of the others."""
-        total = np.einsum("...ca->...a", draws.rate).astype(np.float32, order="F")
+        total = draws.rate.sum(axis=-2).astype(np.float32, order="F")
         central = median(total)[..., self.groups] * self._shape
         rate = total.T.take(self.groups, axis=0).T
         rate *= self._shape.astype(np.float32)
@@ -137,7 +137,7 @@ class People:
             scale = self._tail_scale[np.arange(len(rate)) % len(self._tail_scale)]
             oldest *= scale.astype(np.float32, order="F")[..., None]
             central[..., -oldest.shape[-1] :] = median(oldest)
-        return central.clip(max=HIGHEST_RATE), rate.clip(max=HIGHEST_RATE, out=rate)
+        return central.clip(max=HIGHEST_RATE), rate.clip(0, HIGHEST_RATE, out=rate)
 
     def _spread(self, counts: Floats, first_ages: tuple[int, ...], shape: Floats) -> Floats:
         """Counts by age group, spread over the single ages in proportion to `shape`."""

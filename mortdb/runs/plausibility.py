@@ -12,7 +12,7 @@ from mortdb.cube import Floats
 from mortdb.demography.life_table import life_table
 from mortdb.errors import ModelError
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import Intervals, join_years, quantiles
+from mortdb.forecasting.intervals import INTERVAL, Intervals, join_years, quantiles
 from mortdb.notes import Note
 from mortdb.wording import flag
 
@@ -75,7 +75,7 @@ class Sample:
         total = few.sum(axis=-3, keepdims=True)
         for years, values in ((self._by_cause, few), (self._all_causes, total)):
             with np.errstate(invalid="ignore"):
-                found = quantiles(values, (0.5, 0.025, 0.975))
+                found = quantiles(values, INTERVAL)
             years.append(dict(zip(("rate", "lower_95", "upper_95"), found, strict=True)))
 
     @property

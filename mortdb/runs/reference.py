@@ -175,7 +175,7 @@ class Reference:
             places = [year - own.years[0] for year in past]
             is_past = np.isin(years, past)
             by_year = timeline.filled_past(places, is_estimate=True)
-            found.rate[..., is_past] = np.concatenate([each.rate[0] for each in by_year], axis=-1)
+            found.rate[..., is_past] = np.stack([each[0] for each in by_year], axis=-1)
             found.has_figure[..., is_past] = timeline.has_figure[..., places]
             found.is_placeholder[..., is_past] = timeline.is_placeholder[..., places]
         if later := [year for year in years if own.years[-1] < year <= timeline.years[-1]]:
@@ -220,8 +220,8 @@ class ReferencePaths:
     def _simulate(self, years: Sequence[int]) -> Iterator[Floats]:
         timeline, own = self.timeline, self.timeline.run.cube.years
         if places := [year - own[0] for year in years if year in own]:
-            for rates in timeline.filled_past(places, is_estimate=False):
-                yield rates.rate[..., 0].astype(np.float32)
+            for rate in timeline.filled_past(places, is_estimate=False):
+                yield rate.astype(np.float32, copy=False)
         if later := [year for year in years if year > own[-1]]:
             for _, rates in timeline.paths.until(later[-1]).in_years(later):
                 yield rates.rate[..., 0].astype(np.float32, copy=False)

@@ -245,9 +245,8 @@ class Relative(TiedMethod):
     ) -> Iterator[Rates]:
         return map(self._rates, self.drawn([year for year in years if year in wanted], draws))
 
-    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
-        years = [self.model.cube.years[place] for place in positions]
-        return map(self._rates, self.drawn(years, draws))
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Floats]:
+        return self.drawn([self.model.cube.years[place] for place in positions], draws)
 
     def drawn(self, years: Sequence[int], draws: int) -> Iterator[Floats]:
         """Each year's rates. In a past year, draw 0 is the estimate."""

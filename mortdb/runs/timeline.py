@@ -22,7 +22,7 @@ from mortdb.demography.scenarios import BASELINE, Future, Scenario
 from mortdb.errors import SelectionError
 from mortdb.forecasting.calibrated.estimate import PAST_PAIRS
 from mortdb.forecasting.draws import Draws
-from mortdb.forecasting.intervals import median, quantiles
+from mortdb.forecasting.intervals import INTERVAL, median, quantiles
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.smoothing_method import SmoothingMethod
 from mortdb.forecasting.versions import is_reproduced
@@ -49,7 +49,6 @@ from mortdb.wording import flag
 
 FITTED_DRAWS = 400
 MAX_FITTED_VALUES = 12_000_000  # draws times cells; past it, there are fewer draws
-MOST_DOUBLED = 10_000_000  # values in a year; past it, paths stay in single precision
 CLOSABLE_FROM = 79  # a last group that is not open must reach this age, to be carried on to 120
 
 YOUNGEST_OPEN_AGE = 30  # below this, a curve through the last groups is fitted to children
@@ -62,6 +61,9 @@ class YearDraws:
     In a past year, draw 0 is the estimate, and a cell that the data do not support is NaN. A cause
     that the year's list cannot give has a placeholder, so that the causes still sum to all causes.
     A measure by cause leaves out the cells of `Timeline.placeholders_in`.
+
+    The calibrated method's draws are in single precision, and lie next to each other in memory.
+    Arithmetic on them is several times quicker if it keeps both.
     """
 
     year: int
@@ -70,7 +72,7 @@ class YearDraws:
     tail: Tail | ChangedTail | None = None  # the last group by single ages, once it is closed
     change: AgeChange | None = None  # what a shock or a target does to single ages
     scenario: str = BASELINE
-    probability: Floats | None = None  # of dying of each cause; closed draws have none
+    probability: Floats | None = None  # of dying of each cause, in a forecast's unclosed draws
 
     def table_rates(self, single_years: int = 0) -> Floats:
         """The rates for a period table, whose last group gives the closure's life expectancy.
@@ -79,7 +81,7 @@ class YearDraws:
         """
         last = self.rate.shape[-1] - 1
         # With the draws next to each other in memory, a table's sums and sorts are far quicker.
-        rate = np.empty((*self.rate.shape[:-1], last + 1 + single_years), order="F")
+        rate = np.empty((*self.rate.shape[:-1], last + 1 + single_years), self.rate.dtype, "F")
         rate[..., :last], rate[..., last:] = self.rate[..., :last], self.rate[..., last:]
         if self.tail:
             if single_years:
@@ -87,17 +89,28 @@ class YearDraws:
             rate[..., -1] = self.tail.after(single_years).open_rates()
         return rate
 
+    def summed(self) -> YearDraws:
+        """The draws of all causes as one, if they are unchanged. A change needs its causes."""
+        if self.change or isinstance(self.tail, ChangedTail):
+            return self
+        rate, tail = self.rate.sum(axis=-2, keepdims=True), self.tail and self.tail.summed()
+        return replace(self, rate=rate, tail=tail, probability=None)
+
+    def table_totals(self, single_years: int = 0) -> Floats:
+        """The sum of `table_rates` over the causes, as [..., age], which is much cheaper."""
+        return np.asarray(self.summed().table_rates(single_years).sum(axis=-2))
+
     def centre(self, values: Floats) -> Floats:
         """The central value of `interval` alone, which is quicker."""
-        return median(values) if self.is_forecast else values[0]
+        return median(values) if self.is_forecast else values[0].astype(float)
 
     def interval(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The central value and the 95% bounds of a measure that was computed on each draw.
 
         The central value is the estimate in a fitted year, and the median in a forecast year.
         """
-        middle, lower, upper = quantiles(values, (0.5, 0.025, 0.975))
-        return middle if self.is_forecast else values[0], lower, upper
+        middle, lower, upper = quantiles(values, INTERVAL)
+        return middle if self.is_forecast else values[0].astype(float), lower, upper
 
     def columns(self, name: str, values: Floats) -> dict[str, Floats]:
         """The same three values, as the columns `name`, `lower_95` and `upper_95`."""
@@ -125,6 +138,7 @@ class Timeline:
     # Whether the parameters are held at their estimates, which is much quicker. A fitted year or a
     # year of a future then has one draw, and so no interval. A forecast's paths are unchanged.
     is_estimate: bool = False
+    is_total: bool = False  # whether its draws have all causes as one
 
     @property
     def years(self) -> range:
@@ -154,7 +168,7 @@ class Timeline:
         They hold placeholders, as draws do.
         """
         by_year = self._past_draws(range(len(self.run.cube.years)), is_estimate=True)
-        return np.concatenate([each.rate[0] for each in by_year], axis=-1)
+        return np.stack([each[0] for each in by_year], axis=-1)
 
     @cached_property
     def is_placeholder(self) -> Mask:
@@ -188,7 +202,7 @@ class Timeline:
     def paths(self) -> Draws:
         """The forecast's paths, to its last year. With no forecast, they are the default's."""
         settings = self.forecast or ForecastSettings(self.run.cube.years[-1] + 1)
-        return Draws(self.run.fitted_model, settings)
+        return Draws(self.run.fitted_model, settings, is_total=self.is_total)
 
     @cached_property
     def closing(self) -> Closing:
@@ -203,6 +217,18 @@ class Timeline:
         """The same paths, and the reference's own for a sex that the run lacks."""
         is_summed = self.forecast and self.forecast.sum_to_reference
         return self if is_summed else self._of_model(self.run.fitted_model.with_reference_sexes())
+
+    def without_causes(self) -> Timeline:
+        """The same paths with all causes as one, if they can be drawn without the causes' own."""
+        cube, settings = self.run.cube, self.forecast
+        if self.past_basis != "smoothed" or self.run.fitted_model.reference_name:
+            return self
+        assert settings is not None
+        # In a year that has only some causes, it is they that make the total.
+        is_partial = cube.observed.any(axis=2, keepdims=True) & ~cube.all_causes().observed
+        if settings.jump_off or settings.targets or is_partial.any() or len(cube.causes) == 1:
+            return self
+        return replace(self, is_total=True)
 
     def _of_model(self, model: FittedModel) -> Timeline:
         is_same = model is self.run.fitted_model
@@ -281,61 +307,70 @@ class Timeline:
         return Timeline(self.run, settings, is_estimate=self.is_estimate)
 
     def draws_by_year(
-        self, years: Sequence[int], scenarios: Sequence[Scenario], to_close: Container[int] = ()
+        self,
+        years: Sequence[int],
+        scenarios: Sequence[Scenario],
+        to_close: Container[int] = (),
+        *,
+        needs_unclosed: bool = True,
     ) -> Iterator[tuple[list[YearDraws], list[YearDraws]]]:
         """Yield each year's draws under each scenario: as the model has them, and closed to 120.
 
-        Only those `to_close` are closed. The others have the same draws twice.
+        Only those `to_close` are closed. The others have the same draws twice, as they all do
+        without `needs_unclosed`.
         """
         self.require_years(years)
         futures = list(dict.fromkeys(each.future for each in scenarios))
-        for year, rates in chain(self._past(years, futures), self._future(years, futures)):
-            under = cache(partial(self._under, year, dict(zip(futures, rates, strict=True))))
-            unclosed = [under(each) for each in scenarios]
-            is_closed = year in to_close and self.run.cube.ages[-1] < LAST_AGE
-            yield unclosed, self._closed(scenarios, under) if is_closed else unclosed
+        for drawn in chain(self._past(years, futures), self._future(years, futures)):
+            under = cache(partial(self._under, dict(zip(futures, drawn, strict=True))))
+            is_closed = drawn[0].year in to_close and self.run.cube.ages[-1] < LAST_AGE
+            closed = self._closed(scenarios, under) if is_closed else [*map(under, scenarios)]
+            yield [*map(under, scenarios)] if needs_unclosed else closed, closed
 
     def _past(
         self, years: Sequence[int], futures: Sequence[Future | None]
-    ) -> Iterator[tuple[int, Sequence[Rates]]]:
+    ) -> Iterator[list[YearDraws]]:
         """The draws of the years fitted, which every future shares."""
         held = self.run.cube.years
         if positions := [place for place, year in enumerate(held) if year in years]:
             by_year = self._past_draws(positions, is_estimate=self.is_estimate)
-            for place, rates in zip(positions, by_year, strict=True):
-                yield held[place], [rates] * len(futures)
+            for place, rate in zip(positions, by_year, strict=True):
+                yield [YearDraws(held[place], False, rate)] * len(futures)
 
-    def _past_draws(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Rates]:
+    def _past_draws(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Floats]:
         """The draws of the years at these places of the cube, or their estimates alone."""
         by_year = self.filled_past(positions, is_estimate=is_estimate)
-        for place, rates in zip(positions, by_year, strict=True):
-            has_figure = self.has_figure[..., place, None]
-            yield rates if has_figure.all() else Rates(*np.where(has_figure, rates, np.nan))
+        for place, rate in zip(positions, by_year, strict=True):
+            has_figure = self.has_figure[..., place]
+            if self.is_total:
+                has_figure = has_figure.all(axis=2, keepdims=True)
+            yield (
+                rate
+                if has_figure.all()
+                else rate * np.where(has_figure, 1, np.nan).astype(rate.dtype)
+            )
 
-    def filled_past(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Rates]:
+    def filled_past(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Floats]:
         """The same, with the model's own rates in gaps that are too long for a figure."""
         if self.past_basis == "smoothed":
-            by_year = self.paths.past(positions, 1 if is_estimate else self._n_past_draws)
-        else:
-            whole = [each[None] for each in self._estimates] if is_estimate else self._fitted_draws
-            by_year = (Rates(*(each[..., place, None] for each in whole)) for place in positions)
-        for place, rates in zip(positions, by_year, strict=True):
-            if self.past_basis == "fitted" and self.is_placeholder[..., place].any():
-                left = self._observed.rate[..., place, None]
-                rate = np.where(self.is_placeholder[..., place, None], left, rates.rate)
-                rates = Rates(rate, self.run.fitted_model.probabilities(rate))
-            yield rates
+            yield from self.paths.past(positions, 1 if is_estimate else self._n_past_draws)
+            return
+        whole = self._estimates.rate[None] if is_estimate else self._fitted_draws
+        for place in positions:
+            rate, is_placeholder = whole[..., place], self.is_placeholder[..., place]
+            if self.past_basis == "fitted" and is_placeholder.any():
+                rate = np.where(is_placeholder, self._observed.rate[..., place], rate)
+            yield np.asfortranarray(rate)
 
     def _future(
         self, years: Sequence[int], futures: Sequence[Future | None]
-    ) -> Iterator[tuple[int, Sequence[Rates]]]:
+    ) -> Iterator[list[YearDraws]]:
         """The draws of the later years: each future's paths, or for None the forecast's."""
         if later := [year for year in years if year > self.run.cube.years[-1]]:
-            by_year = zip(*(self._paths(later, each) for each in futures), strict=True)
             # A tuple that is handed on stays in zip's cache, and keeps an old year in memory.
-            yield from zip(later, map(list, by_year), strict=True)
+            yield from map(list, zip(*(self._paths(later, x) for x in futures), strict=True))
 
-    def _paths(self, years: Sequence[int], future: Future | None) -> Iterator[Rates]:
+    def _paths(self, years: Sequence[int], future: Future | None) -> Iterator[YearDraws]:
         assert self.forecast is not None
         model, settings = self.run.fitted_model, replace(self.forecast, to=years[-1])
         if future:
@@ -353,19 +388,19 @@ class Timeline:
             elif self.is_extended and year == years[-1]:
                 self._check_extension(self.forecast, draws, sample)
             if year in years:
-                yield rates
+                yield YearDraws(
+                    year, True, rates.rate[..., 0], probability=rates.probability[..., 0]
+                )
 
-    def _under(
-        self, year: int, by_future: Mapping[Future | None, Rates], scenario: Scenario
-    ) -> YearDraws:
+    def _under(self, by_future: Mapping[Future | None, YearDraws], scenario: Scenario) -> YearDraws:
         """One year's draws under a scenario. A future's paths have its change of trend already."""
-        model, rates = self.run.fitted_model, by_future[scenario.future]
-        if not scenario.future:
-            rates = scenario.with_trend_change(model, year, rates)
-        is_doubled = rates.rate.size <= MOST_DOUBLED and not model.is_separable
-        precision = float if is_doubled else rates.rate.dtype
-        rate, probability = (each[..., 0].astype(precision, copy=False) for each in rates)
-        draws = YearDraws(year, year > model.cube.years[-1], rate, probability=probability)
+        model, draws = self.run.fitted_model, by_future[scenario.future]
+        factors = None if scenario.future else scenario.trend_factors(model.cube, draws.year)
+        if factors is not None:
+            rate = draws.rate * factors
+            draws = replace(
+                draws, rate=rate, probability=model.probabilities(rate[..., None])[..., 0]
+            )
         return self._shocked(draws, scenario)
 
     def _shocked(self, draws: YearDraws, scenario: Scenario) -> YearDraws:
@@ -429,7 +464,7 @@ class Timeline:
         if self.past_basis == "smoothed":
             return min(self.paths.settings.draws, 2 * PAST_PAIRS)
         if not self.is_estimate:
-            return len(self._fitted_draws.rate)
+            return len(self._fitted_draws)
         most = self._most_fitted_draws
         return 1 + min(self.run.fitted_model.n_stored_draws or most, most)
 
@@ -469,18 +504,17 @@ class Timeline:
         return self.run.fitted_model.smoothed_top()
 
     @cached_property
-    def _fitted_draws(self) -> Rates:
+    def _fitted_draws(self) -> Floats:
         """The fitted rates and then draws of them, as [draw, population, sex, cause, age, year]."""
         model, random = self.run.fitted_model, np.random.default_rng(self.run.options.seed)
-        rates = rate_draws(model, self._most_fitted_draws, random)
+        rates = rate_draws(model, self._most_fitted_draws, random).rate
         if self.past_basis == "observed":
             return rates
         # A fit only interpolates a gap, and its parameters' errors do not show that.
         for place in np.flatnonzero(self._support.gap_error.any(axis=(0, 1, 2, 3))):
-            rate, probability = (each[1:, ..., place, None] for each in rates)
+            rate = rates[1:, ..., place, None]
             normal = antithetic_normal(random, len(rate), (*rate.shape[1:3], 1, 1, 1))
             rate *= np.exp(self._support.gap_error[..., place, None] * normal)
-            probability[...] = model.probabilities(rate)
         return rates
 
     @property

@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from mortdb.cube import Floats
-from mortdb.demography.closure import LAST_AGE, Tail
-from mortdb.demography.life_table import OLDEST
+from mortdb.demography.closure import LAST_AGE, Tail, open_group_rates, years_lived
 from mortdb.demography.single_ages import ungroup, ungroup_causes
 
 if TYPE_CHECKING:
@@ -60,12 +59,8 @@ class ChangedTail:
     def open_rates(self) -> Floats:
         """The rates by [..., cause] of one open group with this tail's life table."""
         rate = self.by_cause()
-        total = np.einsum("...ca->...a", rate)
-        years = 1 / np.maximum(1 + total / 2, total)
-        years[..., -1] = 1 / np.maximum(total[..., -1], 1 / (OLDEST - LAST_AGE))
-        years[..., 1:] *= np.maximum(1 - years * total, 0)[..., :-1].cumprod(axis=-1)
-        deaths = np.einsum("...ca,...a->...c", rate, years) + 1e-300
-        return np.asarray(deaths / (deaths.sum(axis=-1) * years.sum(axis=-1))[..., None])
+        lived = years_lived(rate.sum(axis=-2))
+        return open_group_rates(np.einsum("...ca,...a->...c", rate, lived), lived)
 
 
 def changed(draws: YearDraws, change: AgeChange, rate: Floats, ages: Sequence[int]) -> YearDraws:
@@ -82,10 +77,10 @@ def single_year_rates(draws: YearDraws, ages: Sequence[int], wanted: Sequence[in
         return draws.rate[..., _group_of(ages, wanted)]
     parts = []
     if younger := [age for age in wanted if age < ages[-1]]:
-        rate = draws.rate.copy()
-        rate[..., -1] = _tail_at(tail, [0])[..., 0]
+        rate = draws.rate.copy(order="K")
+        rate[..., -1] = tail.by_cause([0])[..., 0]
         parts.append(ungroup_causes(rate, ages, younger))
-    parts.append(_tail_at(tail, [age - ages[-1] for age in wanted[len(younger) :]]))
+    parts.append(tail.by_cause([age - ages[-1] for age in wanted[len(younger) :]]))
     return np.concatenate(parts, axis=-1)
 
 
@@ -97,11 +92,11 @@ def single_year_totals(draws: YearDraws, ages: Sequence[int], wanted: Sequence[i
         return np.asarray(draws.rate[..., _group_of(ages, wanted)].sum(axis=-2))
     parts = []
     if younger := [age for age in wanted if age < ages[-1]]:
-        total = np.einsum("...ca->...a", draws.rate)  # faster than a sum over this axis
-        total[..., -1] = tail.total_at([0])[0]
-        parts.append(np.moveaxis(ungroup(total, ages, younger), -1, 0))
-    parts.append(tail.total_at([age - ages[-1] for age in wanted[len(younger) :]]))
-    return np.moveaxis(np.concatenate(parts), 0, -1)  # each age's draws stay together in memory
+        total = draws.rate.sum(axis=-2)
+        total[..., -1] = tail.total([0])[..., 0]
+        parts.append(ungroup(total, ages, younger).T)
+    parts.append(tail.total([age - ages[-1] for age in wanted[len(younger) :]]).T)
+    return np.concatenate(parts).T  # each age's draws stay together in memory
 
 
 def one_series(draws: YearDraws, population: int, sex: int) -> YearDraws:
@@ -113,12 +108,6 @@ def one_series(draws: YearDraws, population: int, sex: int) -> YearDraws:
         tail=tail and Tail(*(each[:, population, sex] for each in tail)),
         change=draws.change and draws.change.of_series(population, sex),
     )
-
-
-def _tail_at(tail: Tail, years_in: list[int]) -> Floats:
-    """The tail's rates, [..., cause, age], at these ages alone."""
-    weights = tail.first[..., None] + (tail.limit - tail.first)[..., None] * tail.progress[years_in]
-    return np.asarray(weights * tail.curve[..., years_in][..., None, :])
 
 
 def _group_of(ages: Sequence[int], wanted: Sequence[int]) -> list[int]:

@@ -8,7 +8,7 @@ from scipy.optimize import isotonic_regression
 import mortdb
 from mortdb.cube import Cube
 from mortdb.database.empty_ages import with_empty_ages
-from mortdb.forecasting.calibrated.reconciliation import _make_rising
+from mortdb.forecasting.calibrated.reconciliation import rising
 from mortdb.forecasting.calibrated.smoothing import AgeSmoother
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
@@ -51,11 +51,13 @@ def test_many_deaths_keep_a_step_that_few_do_not():
 def test_each_path_is_made_to_rise_alone_and_keeps_its_deaths():
     random = np.random.default_rng(0)
     rates = RATE * random.lognormal(0, 0.2, (300, len(AGES)))
-    people, rising = np.exp(-RATE.cumsum()), rates.copy()
-    _make_rising(rising, people)
-    assert (np.diff(rising) >= 0).all()
-    assert rising @ people == pytest.approx(rates @ people)
-    assert rising[-1] == pytest.approx(isotonic_regression(rates[-1], weights=people).x)
+    people = np.exp(-RATE.cumsum())
+    risen = rising(rates.T, people).T
+    assert (np.diff(risen) >= 0).all()
+    assert risen @ people == pytest.approx(rates @ people)
+    assert risen == pytest.approx(
+        np.array([isotonic_regression(x, weights=people).x for x in rates])
+    )
 
 
 @pytest.mark.parametrize("growth", [-0.05, 0, 0.1])

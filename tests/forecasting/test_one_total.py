@@ -23,8 +23,8 @@ def fit(cube):
 def rates_of(cube):
     """Draws of the past and then of the future, as [draw, sex, cause, age, year]."""
     draws = Draws(fit(cube), ForecastSettings(2024, draws=100))
-    years = [*draws.past(range(len(YEARS)), 100), *draws]
-    return np.concatenate([each.rate[:, 0] for each in years], axis=-1)
+    years = [*draws.past(range(len(YEARS)), 100), *(each.rate[..., 0] for each in draws)]
+    return np.stack([each[:, 0] for each in years], axis=-1)
 
 
 def split(groups, share):

@@ -125,7 +125,7 @@ def test_a_narrowed_pass_at_the_estimates_has_the_same_figures(model, options, m
     assert set(narrow["year"]) == set(ends)
     for year, columns in ((1999, "expectancy"), (2001, ["expectancy", "lower_95", "upper_95"])):
         found, expected = (rows.loc[rows["year"] == year, columns] for rows in (narrow, whole))
-        np.testing.assert_allclose(found, expected, 1e-10)
+        np.testing.assert_allclose(found, expected, 1e-6)  # draws are in single precision
 
 
 def test_measures_share_one_simulation_and_keep_their_figures(monkeypatch):

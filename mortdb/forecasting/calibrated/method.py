@@ -47,10 +47,8 @@ class Calibrated(Estimate, SmoothingMethod):
     def shock_years(self) -> dict[str, list[int]]:
         return self.shocks.years
 
-    def past(self, positions: Sequence[int], draws: int) -> Iterator[Rates]:
-        for rate in Past(self, positions).rates(draws):
-            rate = np.moveaxis(rate, -1, 0)[..., None]
-            yield Rates(rate, self.model.probabilities(rate))
+    def past(self, positions: Sequence[int], draws: int) -> Iterator[Floats]:
+        return (np.moveaxis(rate, -1, 0) for rate in Past(self, positions).rates(draws))
 
     def simulate(self, years: range, draws: int, random: np.random.Generator) -> Iterator[Rates]:
         return self.simulate_some(years, years, draws, random)

@@ -64,8 +64,7 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     old = ratio[..., np.searchsorted(cube.ages, RISING_FROM) :, :]
     np.minimum.accumulate(old, axis=-2, out=old)
     total /= ratio.astype(rates.dtype)
-    rates /= rates.sum(axis=2, keepdims=True)
-    rates *= np.minimum(total, HIGHEST_RATE)
+    rates *= total.clip(0, HIGHEST_RATE) / rates.sum(axis=2, keepdims=True)
 
 
 def causes_taking(causes: Sequence[str]) -> list[int]:

@@ -57,7 +57,10 @@ class Past:
         self._new_rates = _new_cause_rates(cube.deaths, cube.exposure, ~new.before_onset)
 
     def rates(self, draws: int) -> Iterator[Floats]:
-        """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate."""
+        """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate.
+
+        They are in single precision, unless the estimate is all that is asked for.
+        """
         causes = slice(len(self._estimate.model.cube.causes))
         by_group = self._wider.rates(draws) if self._wider else iter(())
         for position, level_errors in self._level_errors((draws + 1) // 2 if draws > 1 else 0):
@@ -75,14 +78,15 @@ class Past:
             level_errors += self._trend_errors(position)[..., : level_errors.shape[-1]]
             half = (kept @ self._estimate.shapes.to_ages).astype(np.float32) @ level_errors
             half += cholesky(variance) @ normal[..., : half.shape[-1]]
-            rates = np.exp(interleaved(half, draws)).reshape(*centre.shape[:-1], draws)
+            rates = interleaved(half, draws).reshape(*centre.shape[:-1], draws)
+            np.exp(rates, out=rates)
             # The estimate is each cell's mean, or sparse cells would swell every sum of draws.
             rates *= (centre / rates.mean(axis=-1, keepdims=True)).astype(np.float32)
-            rates = rates.astype(float)
             if wider is not None:
                 self._share(rates, wider, weight, position)
             rates[..., :1] = centre
-            yield rates[:, :, causes] * exists
+            rates[:, :, causes][~exists[..., 0]] = 0
+            yield rates[:, :, causes]
 
     def _level_errors(self, pairs: int) -> Iterator[tuple[int, Floats | None]]:
         """Each position with draws of its level's error, which are made from the last year back."""
@@ -172,7 +176,7 @@ class Past:
         """Make the causes sum to their groups, in place. The least certain move the most."""
         is_unseen = np.isnan(self._deaths[..., position, None])
         has_total = self._has_total[:, :, 0, :, position, None]
-        rates[:, :, :-1] *= self._estimate.occurs
+        rates[:, :, :-1][~self._estimate.occurs[..., 0, 0]] = 0
         uncertainty = rates[..., :1] * variance
         for group, members in enumerate(self._estimate.members):
             total, unseen = wider[:, :, group], is_unseen[:, :, members]

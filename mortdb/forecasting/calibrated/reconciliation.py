@@ -5,11 +5,12 @@ Arrays are [population, sex, series, age, draw].
 
 from __future__ import annotations
 
+from math import exp
+
 import numpy as np
 
 from mortdb.cube import Floats
 from mortdb.forecasting.calibrated.estimate import Estimate
-from mortdb.forecasting.trends import LEAST_RATE
 
 HIGHEST_RATE = 2.0  # all causes: on the actuarial basis, no one survives the year
 RISING_FROM = 60  # the age from which all-cause rates rise with age, in every path
@@ -45,48 +46,51 @@ def share_out(
     """Scale these causes' rates, in place, to sum to `total`, [population, sex, age, draw].
 
     The less certain a cause is, the more of the gap it takes, up to `most` times its own share.
-    The causes are taken one at a time, since a copy of them all would be large and slow.
     """
-    causes = [(rates[:, :, each], uncertainty[:, :, each].astype(rates.dtype)) for each in members]
-    summed, weighted = np.full((2, *total.shape), np.finfo(rates.dtype).tiny, rates.dtype)
-    for rate, weight in causes:
-        summed += rate
-        weighted += weight * rate
-    gap = np.log((total / summed).clip(np.exp(-UNEVEN_GAP), np.exp(UNEVEN_GAP)), dtype=rates.dtype)
-    per_weight = summed / weighted
-    summed[...] = np.finfo(rates.dtype).tiny
-    for rate, weight in causes:
-        moved = np.minimum(weight * per_weight, most)
-        moved *= gap
-        rate *= np.exp(moved, out=moved)
-        summed += rate
-    scale = total / summed
-    for rate, _ in causes:
-        rate *= scale
+    tiny = np.finfo(rates.dtype).tiny
+    chosen = slice(members[0], members[-1] + 1)
+    is_view = members == list(range(chosen.start, chosen.stop))
+    own = rates[:, :, chosen] if is_view else rates.take(members, axis=2)
+    weight = uncertainty[:, :, members].astype(rates.dtype)
+    summed = own.sum(axis=2) + tiny
+    weighted = np.einsum("psca,pscad->psad", weight[..., 0], own) + tiny
+    gap = np.log((total / summed).clip(exp(-UNEVEN_GAP), exp(UNEVEN_GAP)), dtype=rates.dtype)
+    moved = weight * (summed / weighted)[:, :, None]
+    moved.clip(0, most, out=moved)
+    moved *= gap[:, :, None]
+    own *= np.exp(moved, out=moved)
+    own *= (total / (own.sum(axis=2) + tiny))[:, :, None]
+    if not is_view:
+        rates[:, :, members] = own
 
 
 def _bounded(estimate: Estimate, rates: Floats) -> Floats:
     """All-cause rates that rise with age among the old, and leave someone alive."""
-    np.minimum(rates, HIGHEST_RATE, out=rates)
+    rates.clip(0, HIGHEST_RATE, out=rates)
     cube = estimate.model.cube
     old = slice(int(np.searchsorted(cube.ages, RISING_FROM)), None)
-    people = np.nansum(cube.exposure[:, :, :, old], axis=-1) + LEAST_PEOPLE
-    _make_rising(np.moveaxis(rates[:, :, 0, old], -1, 2), people)
+    people = np.nansum(cube.exposure[:, :, 0, old], axis=-1) + LEAST_PEOPLE
+    paths = rates[:, :, 0, old]
+    falls = (paths[:, :, 1:] < paths[:, :, :-1]).any(axis=2)
+    for series in map(tuple, np.argwhere(falls.any(axis=-1))):
+        places = np.flatnonzero(falls[series])
+        fit = rising(paths[series].take(places, axis=1), people[series])
+        paths[series][:, places] = fit.clip(0, HIGHEST_RATE)
     return rates
 
 
-def _make_rising(rates: Floats, people: Floats) -> None:
-    """Isotonic regression over the last axis, in place.
+def rising(rates: Floats, people: Floats) -> Floats:
+    """The isotonic regression of rates, [age, path], weighted by the people of each age.
 
     Ages whose rates fall are pooled, which keeps their deaths. A running maximum would add some.
+    The fit at age x is the least, over ages k ≥ x, of the highest mean of any ages that end at k.
     """
-    falls = (rates[..., 1:] < rates[..., :-1]).any(axis=-1)
-    if not falls.any():
-        return
-    from scipy.optimize import isotonic_regression  # slow to import, and seldom needed for groups
-
-    # Each path is lifted above the one before, so that one regression serves them all.
-    lift = 2 * HIGHEST_RATE * np.arange(falls.sum())[:, None]
-    weights = np.broadcast_to(people, rates.shape)[falls]
-    pooled = isotonic_regression((rates[falls] + lift).ravel(), weights=weights.ravel()).x
-    rates[falls] = np.maximum(pooled.reshape(weights.shape) - lift, LEAST_RATE)
+    people = people.astype(rates.dtype)[:, None]
+    deaths, fit = rates * people, np.empty_like(rates)
+    for end in range(len(rates)):
+        deaths[:end] += deaths[end]  # each age now holds those from itself to this one
+        pooled = people[end::-1].cumsum(axis=0)[::-1]
+        (deaths[: end + 1] * (1 / pooled)).max(axis=0, out=fit[end])
+    for age in reversed(range(len(rates) - 1)):
+        np.minimum(fit[age], fit[age + 1], out=fit[age])
+    return fit

@@ -48,6 +48,11 @@ def wider_fit(model: FittedModel) -> FittedModel:
     return fit_as_published(LEE_CARTER, cube, "midyear", weights=weights, std_errors=False)[0]
 
 
+def widest_fit(model: FittedModel) -> FittedModel:
+    """The fit of all causes together, with which a forecast of the model's causes starts."""
+    return widest_fit(wider_fit(model)) if len(model.cube.causes) > 1 else model
+
+
 def _wider_cube(model: FittedModel) -> Cube:
     cube, members = model.cube, group_members(model.cube)
     # A comparability ratio moves deaths between causes, so its error is none of the total's.
