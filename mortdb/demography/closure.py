@@ -281,7 +281,7 @@ def _mean_over(rate: Floats, ages: Sequence[int], first: int, end: int) -> tuple
 
 def _shares(rate: Floats) -> Floats:
     """Each cause's share of the rates on the last axis. They are even where there are no deaths."""
-    rate = rate + TINY
+    rate = rate + (rate.sum(axis=-1, keepdims=True) == 0)
     return np.asarray(rate / rate.sum(axis=-1, keepdims=True))
 
 

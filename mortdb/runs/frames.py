@@ -38,6 +38,7 @@ def measure_frame(
     Rows whose first column is NaN had no data, and are left out.
     """
     values = {name: np.concatenate([np.ravel(part[name]) for part in parts]) for name in parts[0]}
+    values = {name: x.astype(float) if x.dtype == np.float32 else x for name, x in values.items()}
     frame = pd.DataFrame(_combinations(labels) | values, copy=False)
     has_data = frame[next(iter(values))].notna()
     return frame if has_data.all() else frame[has_data].reset_index(drop=True)
