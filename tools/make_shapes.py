@@ -17,7 +17,7 @@ MERIDIAN = 11  # the map then parts at the Bering Strait, and cuts no country's 
 NORTH, SOUTH = 84, -57
 TOLERANCE = 1.0  # how far a simplified border may stray, in the map's units
 LEAST_AREA = 12  # smaller islands are dropped, but for each country's largest
-# Areas that report their own deaths, but that the source leaves unnamed or joins to another:
+# Areas whose deaths are reported under another code than the source gives them:
 # the source's code, and the box (west, south, east, north) that holds the area.
 AREAS = {
     "GUF": ("FRA", -56, 1, -50, 7),
@@ -27,6 +27,7 @@ AREAS = {
     "MYT": ("FRA", 44, -14, 46, -12),
     "XKX": ("", 19, 41, 22, 44),
     "FIN": ("ALA", 18, 59, 22, 61),  # Finland's deaths include Åland's
+    "": ("RUS", 32, 44, 36, 46.5),  # no one country's series covers Crimea throughout
 }
 POINTS = {"TUV": (179.2, -8.5), "GIB": (-5.35, 36.14)}  # too small for the source
 NOTES = f"""\

@@ -13,6 +13,7 @@ SCRIPTS = (
     *("drawing", "axes", "measures", "readout", "picture", "figure"),
     *("time_marks", "time_chart", "bar_chart"),
     *("trend_charts", "cause_chart", "death_charts", "sdg_chart", "record_chart"),
+    *("layers", "map_classes", "map_drawing", "map_section", "disease_view"),
     *(
         "table_rows",
         "left_out",

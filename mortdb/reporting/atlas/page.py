@@ -13,8 +13,9 @@ from mortdb.measures.indicators import BASE_YEAR, TARGET_YEAR
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.atlas import assets, reading
 from mortdb.reporting.atlas.causes import listed_causes, read_causes
+from mortdb.reporting.atlas.layers import OPENING_LAYER, read_layers
 from mortdb.reporting.atlas.packing import LOWEST_EXPONENT, script_json
-from mortdb.reporting.atlas.places import aliases_of
+from mortdb.reporting.atlas.places import aliases_of, shapes_block, shapes_of
 from mortdb.reporting.atlas.population import SEXES, block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
 from mortdb.reporting.atlas.sources import OF_SINGLE_CHARTS, publishers_of, read_credits, sources_of
@@ -44,7 +45,8 @@ def write_atlas(
     finer = reading.DISEASES if with_diseases else None
     schemes = [scheme, finer] if finer else [scheme]
     summaries: list[Row] = []
-    blocks, held = [], {"all": None}
+    blocks: list[str] = []
+    held = {"all": None}
     with store.reading() as connection:
         entries = reading.read_entries(connection, scheme, populations)
         shown = [entry for entry in entries if entry["is_shown"]]
@@ -59,7 +61,11 @@ def write_atlas(
             blocks.append(block_of(levels, {"furtherSources": further}))
             held |= dict.fromkeys(code for level in levels for code in causes_of(level))
             progress(STEP, len(blocks), len(shown))
-    index = _index(entries, summaries, listed_causes(held, causes))
+        index = _index(entries, summaries, listed_causes(held, causes))
+        codes = [each["code"] for each in summaries]
+        index["layers"], layers = read_layers(connection, schemes, codes, [*SEXES], index["causes"])
+    # The first map's blocks come before all others, so it is drawn while those are still read.
+    opening = {"shapes": shapes_block(), OPENING_LAYER: layers.pop(OPENING_LAYER, "")}
     html = render(
         "atlas.html",
         policy=assets.security_policy(script),
@@ -67,6 +73,8 @@ def write_atlas(
         script=script,
         index=script_json(index),
         blocks=blocks,
+        opening=opening,
+        layers=layers,
         command=_command(None if with_diseases else scheme, populations, forecast),
         publishers=publishers_of(credits),
         has_own_tables=any(not credit["publisher"] for credit in credits),
@@ -91,6 +99,7 @@ def _index(entries: list[Row], summaries: list[Row], causes: list[Row]) -> Row:
         "sdg": {"baseYear": BASE_YEAR, "targetYear": TARGET_YEAR},
         "countries": summaries,
         "aliases": aliases_of([entry["population"] for entry in entries]),
+        "shapes": shapes_of([entry["population"] for entry in entries]),
         "leftOut": [_left_out(entry) for entry in entries if not entry["is_shown"]],
     }
 

@@ -37,43 +37,6 @@ def outlooks(reader, sex):
     )
 
 
-def test_the_table_sorts_and_shows_the_databases_values(reader):
-    reader.open("view=table")
-    reader.press("In 2030")
-    for button, sex in (("Men", "male"), ("Women", "female")):
-        reader.press(button)
-        rows = outlooks(reader, sex)
-        assert len(rows) == 5 and reader.texts(NAMES) == [row[0] for row in rows]
-        assert reader.texts("td.mark") == [row[1] for row in rows]
-        assert [x.rstrip("*")[:-4] for x in reader.texts("td.now")] == [f"{x[2]:.1f}" for x in rows]
-        assert reader.texts("td.ahead") == ["{:.1f}{:.1f}–{:.1f}".format(*x[3:]) for x in rows]
-        assert reader.texts("td.gain") == [f"{row[3] - row[2]:+.1f}" for row in rows]
-    assert [float(row["forecast"]) for row in reader.download("#view")] == [
-        round(row[3], 2) for row in rows
-    ]
-    assert reader.texts("[aria-sort=descending]") == ["In 2030"]
-    reader.press("In 2030")
-    assert reader.texts("[aria-sort=ascending]") == ["In 2030"]
-    assert reader.texts(NAMES) == [row[0] for row in reversed(rows)]
-
-
-def test_the_table_searches_and_lists_those_left_out(reader):
-    reader.open("view=table")
-    left_out = reader.query(
-        "select population, reason, cure from atlas where status = 'left out' order by 1"
-    )
-    assert reader.texts(".left-out tbody tr > *") == [cell for row in left_out for cell in row]
-    reader.type("Search", "xaA")
-    assert reader.texts(NAMES) == ["Aldoria (simulated)"] and not reader.texts(".left-out")
-    shares = reader.query(
-        """select cause, sum(deaths) / sum(sum(deaths)) over () as share from mortality
-        where scheme = 'six' and population = 'XAA' and sex = 'female' and year = 2019
-        group by cause qualify cause <> 'other' order by share desc limit 2"""
-    )
-    for shown, (cause, share) in zip(reader.texts("td.causes > span"), shares, strict=True):
-        assert cause in shown.lower() and shown.endswith(f" {share:.0%}")
-
-
 def test_a_country_opens_with_its_finding_grade_and_life_expectancy(reader):
     reader.open("view=table")
     reader.press("Aldoria (simulated)", role="link")

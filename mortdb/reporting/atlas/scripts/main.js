@@ -21,6 +21,7 @@ function messageView(title, ...paragraphs) {
 function buildView({ view, country }) {
   if (view === "about") return { node: null, title: "Sources and method", show: () => {} };
   if (view === "table" || !COUNTRIES.size) return tableView();
+  if (view === "disease") return diseaseView();
   if (view === "compare") return compareView();
   if (COUNTRIES.has(country)) return countryView(country);
   const leftOut = ATLAS.leftOut.find((each) => each.code === country);
@@ -36,9 +37,9 @@ async function showState() {
   const name = `${state.view} ${state.country}`;
   const [isNew, isFirst] = [name !== current.name, current.name === null];
   for (const link of document.querySelectorAll("nav a")) {
-    link.href =
-      link.dataset.view === "compare" ? comparisonLink(state) : linkTo({ view: link.dataset.view });
-    if (link.dataset.view === state.view) link.setAttribute("aria-current", "page");
+    const { view } = link.dataset;
+    link.href = { compare: comparisonLink, disease: diseaseLink }[view]?.(state) ?? linkTo({ view });
+    if (view === state.view) link.setAttribute("aria-current", "page");
     else link.removeAttribute("aria-current");
   }
   if (isNew) {

@@ -67,7 +67,7 @@ function searchControl(id, title, { suggests = false } = {}) {
     { class: "control search" },
     element("label", { for: id }, title),
     input,
-    list,
+    suggests && list,
   );
   const show = (state) => {
     // A later letter may have been typed while this one was being shown.

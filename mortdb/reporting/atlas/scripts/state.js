@@ -10,12 +10,16 @@ const DEFAULTS = {
   scale: "linear",
   measure: "expectancy",
   bands: "on",
+  map: "expectancy",
+  year: "",
+  region: "world",
+  rank: "now",
   search: "",
   sort: "name",
   order: "ascending",
 };
 const CHOICES = {
-  view: ["table", "country", "compare", "about"],
+  view: ["table", "disease", "country", "compare", "about"],
   sex: [...SEXES.keys()],
   scale: ["linear", "log"],
   measure: ["expectancy", "rate"],
@@ -32,6 +36,7 @@ function readState() {
     const value = given.get(name) ?? fallback;
     state[name] = !CHOICES[name] || CHOICES[name].includes(value) ? value : fallback;
   }
+  if (!/^\d{1,4}$/.test(state.year)) state.year = "";
   const named = new Set(given.getAll("with").map(heldCode));
   const compared = [...named].filter((code) => COUNTRIES.has(code));
   return { ...state, country: heldCode(state.country), with: compared.slice(0, MOST_COMPARED) };

@@ -30,10 +30,10 @@ function countryRow(row, state, scale) {
   const years = (value) => (value === null ? "no data" : formatYears(value));
   const interval = row.lower !== null && `${years(row.lower)}–${years(row.upper)}`;
   const causes = row.leading.map(([code, share]) => {
-    const { name, colour } = CAUSES.get(code);
+    const { name, colour, definition } = CAUSES.get(code);
     return element(
       "span",
-      {},
+      { title: definition },
       element("i", { style: { background: colour } }),
       `${name} `,
       element("b", {}, formatPercent(share)),
@@ -46,7 +46,7 @@ function countryRow(row, state, scale) {
     element(
       "th",
       { class: "name", scope: "row" },
-      element("a", { href: linkTo({ view: "country", country: row.code }, state) }, row.name),
+      element("a", { href: countryLink(row, state) }, row.name),
       row.simulated && simulatedMark(row.name),
       row.firstAge > 0 && element("small", {}, `At age ${row.firstAge}`),
     ),
@@ -59,20 +59,23 @@ function countryRow(row, state, scale) {
     element(
       "td",
       { class: "ahead" },
-      element("strong", {}, years(row.ahead)),
+      row.horizon ? element("strong", {}, years(row.ahead)) : element("small", {}, "Not forecast"),
       element("small", {}, interval),
-      HORIZONS.length > 1 && element("small", {}, `${row.horizon}`),
+      HORIZONS.length > 1 && row.horizon && element("small", {}, `${row.horizon}`),
     ),
     element("td", { class: "gain" }, gainOf(row) !== null && formatSigned(gainOf(row))),
     element(
       "td",
       { class: "span", "aria-hidden": true },
-      gainOf(row) !== null && dumbbell(row, scale),
+      row.now !== null && dumbbell(row, scale),
     ),
     element(
       "td",
       { class: "causes" },
       causes.length ? causes : element("b", {}, "Not given by cause"),
+      causes.length > 0 &&
+        row.leadingYear !== row.lastYear &&
+        element("small", {}, `In ${row.leadingYear}`),
     ),
     element("td", { class: "mark" }, gradeBadge(row.grade)),
   );
@@ -93,8 +96,8 @@ function dumbbell({ now, ahead, lower, upper, sex }, scale) {
     { class: "dumbbell", style: { color: SEXES.get(sex).colour } },
     scale.ticks.map((tick) => part("rule", tick)),
     lower !== null && part("band", lower, upper),
-    part("link", now, ahead),
+    ahead !== null && part("link", now, ahead),
     part("dot open", now),
-    part("dot", ahead),
+    ahead !== null && part("dot", ahead),
   );
 }

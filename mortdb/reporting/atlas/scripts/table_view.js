@@ -1,23 +1,19 @@
-// All countries in a table that sorts and searches, and then those that are left out.
+// The first screen: the map, all countries in a table that sorts and searches, and those left out.
 
 const NO_OUTLOOK = { now: null, ahead: null, lower: null, upper: null, leading: [] };
-const HORIZONS = [...new Set(ATLAS.countries.map((country) => country.horizon))];
+const HORIZONS = [...new Set(ATLAS.countries.map((country) => country.horizon).filter(Boolean))];
+const AHEAD = HORIZONS.length === 1 ? `In ${HORIZONS[0]}` : "Ahead";
 const COLUMNS = [
   { name: "name", title: "Country", key: (row) => row.name },
   { name: "now", title: "Latest", key: (row) => row.now, largestFirst: true },
-  {
-    name: "ahead",
-    title: HORIZONS.length === 1 ? `In ${HORIZONS[0]}` : "Ahead",
-    key: (row) => row.ahead,
-    largestFirst: true,
-  },
+  { name: "ahead", title: AHEAD, key: (row) => row.ahead, largestFirst: true },
   { name: "gain", title: "Change", key: gainOf, largestFirst: true },
   {
     name: "causes",
     title: "Leading causes of death",
     key: (row) => CAUSES.get(row.leading[0]?.[0])?.name ?? null,
   },
-  { name: "mark", title: "Grade", key: (row) => row.grade },
+  { name: "mark", title: "Data grade", key: (row) => row.grade },
 ];
 
 function gainOf(row) {
@@ -25,13 +21,8 @@ function gainOf(row) {
 }
 
 function tableView() {
-  const search = element("input", {
-    type: "search",
-    id: "search",
-    placeholder: "Name or code",
-    autocomplete: "off",
-  });
-  search.addEventListener("input", () => go({ search: search.value }, { replace: true }));
+  const map = ATLAS.countries.some(({ code }) => SHAPE_OF.has(code)) && mapSection();
+  const search = searchControl("search", "Search");
   const sex = sexControl();
   const compare = element("a", { class: "button", id: "compare-chosen" });
   const count = element("p", { class: "scope", role: "status" });
@@ -66,21 +57,18 @@ function tableView() {
   );
   const node = element(
     "div",
-    {},
+    { class: "opening" },
     element("h1", { tabindex: -1 }, "How long will people live, and what will they die of?"),
     element("p", { class: "lead" }, introduction()),
+    map?.node,
     element(
-      "div",
-      { hidden: COUNTRIES.size ? null : "" },
+      "section",
+      { id: "table", hidden: COUNTRIES.size ? null : "" },
+      map && element("h2", {}, "All countries"),
       element(
         "div",
         { class: "controls" },
-        element(
-          "div",
-          { class: "control search" },
-          element("label", { for: "search" }, "Search"),
-          search,
-        ),
+        search.node,
         ATLAS.sexes.length > 0 && sex.node,
         compare,
         download,
@@ -97,8 +85,8 @@ function tableView() {
     leftOut,
   );
 
-  const show = (state) => {
-    if (search.value !== state.search) search.value = state.search;
+  const showTable = (state) => {
+    search.show(state);
     const found = new Set(searchCountries(state.search, EVERYONE));
     const matches = (each) => found.has(each);
     fill(leftOut, leftOutSection(ATLAS.leftOut.filter(matches)));
@@ -132,22 +120,50 @@ function tableView() {
     compare.href = comparisonLink(state);
     fill(
       count,
-      `${rows.length} of ${COUNTRIES.size} shown. Life expectancy of ${sexName(state.sex)}, in years: the latest observed, and the forecast with its 95% interval. Causes are shares of the latest year's deaths.`,
+      `${rows.length} of ${COUNTRIES.size} shown. Life expectancy of ${sexName(state.sex)}, in years: the latest observed, and the forecast with its 95% interval. `,
+      leadingNote(rows),
+      rows.some((row) => !row.horizon) && " A country with too few years to forecast is shown as observed.",
       rows.some((row) => row.endsInShock) &&
         " A year with * is a shock, such as a pandemic's, so the change from it includes the recovery.",
     );
   };
+  const show = async (state) => {
+    showTable(state);
+    if (map) await map.show(state);
+  };
   return { node, show, title: "All countries" };
 }
 
+/** What the column of leading causes shows, and what it passes over. */
+function leadingNote(rows) {
+  const leaders = rows.flatMap((row) => row.leading).map(([code]) => CAUSES.get(code));
+  if (!leaders.length) return null;
+  const diseases = leaders.filter((cause) => cause.group);
+  return [
+    "Causes are shares of the latest year's deaths",
+    diseases.length > 0 && diseases.length < leaders.length
+      ? ": diseases where the data give them, and otherwise wider groups. "
+      : ". ",
+    "The ranking skips what is left over, such as ",
+    diseases.length ? "“Other cancers” and “Other diseases”" : "“Other causes”",
+    ", and ill-defined deaths, even where these are larger.",
+  ];
+}
+
 function introduction() {
-  const places = COUNTRIES.size === 1 ? "one country" : `${COUNTRIES.size} countries`;
+  const places = (count) => (count === 1 ? "one country" : `${count} countries`);
+  const forecast = ATLAS.countries.filter((country) => country.horizon).length;
+  const observed = COUNTRIES.size - forecast;
   if (!COUNTRIES.size)
     return "No country could be forecast. Each is listed below, with the reason and the cure.";
-  return (
-    `Forecasts of life expectancy and causes of death for ${places}${HORIZONS.length === 1 ? `, up to ${HORIZONS[0]}` : ""}. ` +
-    "Each has a grade, from A down to D, for how far to trust it. Open a country to see its trends, and how its past forecasts fared."
-  );
+  if (!forecast)
+    return `Life expectancy and causes of death as observed in ${places(observed)}. There are too few years for a forecast.`;
+  return [
+    `Forecasts of life expectancy and causes of death for ${places(forecast)}`,
+    HORIZONS.length === 1 && `, up to ${HORIZONS[0]}`,
+    observed > 0 && `, and what was observed in ${observed} more`,
+    ". Open a country to see more.",
+  ];
 }
 
 /** Compare two keys. What is missing comes last in either order. */
