@@ -84,10 +84,11 @@ def coding_cautions(
             if code not in EPIDEMIC_CAUSES:
                 signs.append({x: recent_jump(rate[x], deaths[x], years) for x in latest})
                 if group and of_group is not None:
+                    whole, count = of_group.rate[:, sex], of_group.deaths[:, sex]
                     shares = {
-                        row: (rate[row, at] / of_group[row, sex, at], deaths[row, at])
+                        row: (rate[row, at] / whole[row, at], deaths[row, at], count[row, at])
                         for row, at in latest.items()
-                        if of_group[row, sex, at] > 0
+                        if whole[row, at] > 0
                     }
                     signs.append(outlying_shares(shares, group["inSentence"]))
             by_sex.append([[x[row] for x in signs if x.get(row)] for row in range(len(rate))])
@@ -96,13 +97,13 @@ def coding_cautions(
 
 def _rest_of_group(
     observed: Mapping[str, Observed], named: Mapping[str, Row], code: str
-) -> Floats | None:
-    """The rate of a disease's group less its epidemic diseases, which would distort the shares."""
+) -> Observed | None:
+    """A disease's group less its epidemic diseases, which would distort the shares."""
     group = named[code]["group"]
     if group not in observed:
         return None
     epidemics = (x for x in EPIDEMIC_CAUSES if x in observed and named[x]["group"] == group)
-    return observed[group].rate - sum(np.nan_to_num(observed[x].rate) for x in epidemics)
+    return Observed(*np.array(observed[group]) - sum(np.nan_to_num(observed[x]) for x in epidemics))
 
 
 def _ill_defined(coding: Coding) -> str:
@@ -156,29 +157,27 @@ def recent_jump(rate: Floats, deaths: Floats, years: Sequence[int]) -> str:
     return ""
 
 
-def outlying_shares(shares: Mapping[int, tuple[float, float]], group: str) -> dict[int, str]:
+def outlying_shares(shares: Mapping[int, tuple[float, ...]], group: str) -> dict[int, str]:
     """The countries whose share of the group's rate is far from the others'.
 
-    Each has its share and its deaths. Far is by a wide ratio, beyond chance, and beyond two robust
-    standard deviations of all the countries' log shares.
+    Each has its share, its deaths and its group's deaths. Far is by a wide ratio, beyond chance,
+    and beyond two robust standard deviations of all the countries' log shares.
     """
-    logs = np.log([share for share, _ in shares.values() if share > 0])
+    logs = np.log([share for share, *_ in shares.values() if share > 0])
     if len(logs) < LEAST_COUNTRIES:
         return {}
     median = np.exp(np.median(logs))
     limit = max(np.log(LEAST_SHARE_RATIO), 2 * 1.4826 * np.median(abs(logs - np.log(median))))
     found = {}
-    for row, (share, deaths) in shares.items():
-        # A count of zero does not tell how many deaths were to be expected.
-        if share > 0 and abs(np.log(share / median)) > limit:
-            expected = deaths * median / share
-            # The root of a Poisson count has a standard error of a half.
-            if 2 * abs(np.sqrt(deaths) - np.sqrt(expected)) > BEYOND_CHANCE:
-                found[row] = (
-                    f"This cause is {_percent(share)} of its rate from {group}, against "
-                    f"{_percent(median)} in the median country. That may be real, or a habit of "
-                    "coding."
-                )
+    for row, (share, deaths, of_group) in shares.items():
+        expected = median * (deaths / share if share else of_group)
+        # The root of a Poisson count has a standard error of a half.
+        is_beyond_chance = 2 * abs(np.sqrt(deaths) - np.sqrt(expected)) > BEYOND_CHANCE
+        if is_beyond_chance and not np.exp(-limit) <= share / median <= np.exp(limit):
+            found[row] = (
+                f"This cause is {_percent(share)} of its rate from {group}, against "
+                f"{_percent(median)} in the median country. That may be real, or a habit of coding."
+            )
     return found
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from mortdb.charts.palette import SERIES_COLOURS, SEX_COLOURS
 from mortdb.database.store import Store
 from mortdb.files import replacing
+from mortdb.forecasting.shocks import COVID_YEARS
 from mortdb.measures.indicators import BASE_YEAR, TARGET_YEAR
 from mortdb.progress import Progress, no_progress
 from mortdb.reporting.atlas import assets, reading
@@ -97,6 +98,7 @@ def _index(entries: list[Row], summaries: list[Row], causes: list[Row]) -> Row:
         "sexes": [{"code": x, "name": CODES.sex(x), "colour": SEX_COLOURS[x]} for x in SEXES],
         "causes": causes,
         "sdg": {"baseYear": BASE_YEAR, "targetYear": TARGET_YEAR},
+        "pandemicYears": COVID_YEARS,
         "countries": summaries,
         "aliases": aliases_of([entry["population"] for entry in entries]),
         "shapes": shapes_of([entry["population"] for entry in entries]),

@@ -56,10 +56,11 @@ def test_chance_alone_seldom_makes_a_jump():
 
 
 def test_a_share_is_outlying_only_if_far_and_beyond_chance():
-    usual = {row: (share, 1000) for row, share in enumerate([0.17, 0.18, 0.2, 0.2, 0.22, 0.3])}
-    found = outlying_shares(usual | {6: (0.02, 100), 7: (0.6, 3), 8: (0, 0)}, "cancer")
-    assert list(found) == [6] and "2% of its rate from cancer, against 20% in the" in found[6]
-    assert not outlying_shares({0: (0.2, 1000), 1: (0.2, 1000), 2: (0.02, 100)}, "cancer")
+    usual = {row: (x, 5000 * x, 5000) for row, x in enumerate([0.17, 0.18, 0.2, 0.2, 0.22, 0.3])}
+    odd = {6: (0.02, 100, 5000), 7: (0.6, 3, 5), 8: (0, 0, 5), 9: (0, 0, 5000)}
+    found = outlying_shares(usual | odd, "cancer")
+    assert list(found) == [6, 9] and "2% of its rate from cancer, against 20% in the" in found[6]
+    assert not outlying_shares({0: usual[0], 1: usual[1], 6: odd[6]}, "cancer")
 
 
 def test_each_country_gets_the_cautions_of_its_own_latest_year():

@@ -229,6 +229,20 @@ def test_all_countries_are_ranked_on_a_disease_with_cautions(reader):
     assert "country=BRA" in reader.page.url and "cause=dementia" in reader.page.url
 
 
+def test_a_finger_reads_a_dot_out_and_then_opens_it(browser, atlas):
+    phone = {"width": 390, "height": 800}
+    with browser.new_context(offline=True, has_touch=True, viewport=phone) as context:
+        reader = Reader(context.new_page(), *atlas)
+        reader.open("view=table")
+        box = land(reader, "MLT").bounding_box()
+        beside = (box["x"] + box["width"] + 3, box["y"] + box["height"] / 2)
+        reader.page.touchscreen.tap(*beside)
+        assert reader.text("#map .readout").startswith("Malta") and "MLT" not in reader.page.url
+        reader.page.touchscreen.tap(*beside)
+        reader.page.wait_for_url("**country=MLT")
+        assert not reader.faults
+
+
 def test_the_views_fit_a_phone_and_survive_a_wrong_address(reader):
     reader.page.set_viewport_size({"width": 360, "height": 700})
     junk = dict.fromkeys(("map", "year", "region", "cause", "rank", "search"), "<img src=x>")

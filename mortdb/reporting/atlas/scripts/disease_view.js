@@ -106,7 +106,8 @@ function rankingFinding(rows, cause, sex) {
   const observed = rows.filter((row) => row.now.value !== null);
   observed.sort((one, other) => other.now.value - one.now.value);
   if (observed.length < 2 || !observed[0].now.value) return null;
-  const said = ({ country, now }) => `${country.name} (${formatRate(now.value)} in ${now.year})`;
+  const said = ({ country, now, cautions }) =>
+    `${country.name}${cautions.length ? CAUTION_MARK : ""} (${formatRate(now.value)} in ${now.year})`;
   const forecast = observed.filter((row) => row.ahead.value !== null);
   const falls = forecast.filter((row) => row.ahead.value < row.now.value);
   return [

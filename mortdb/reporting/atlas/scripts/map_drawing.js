@@ -2,6 +2,7 @@
 
 const NO_DATA = "#e6e9ec";
 const LEGEND_HEIGHT = 58;
+const MOST_REACH = 10; // pixels from a dot's centre
 const MOST_NAMED = 4; // of the countries that a search finds
 // The parts of the world that can be enlarged: name, left, top, right and bottom, in the shapes' units.
 const REGIONS = {
@@ -11,7 +12,7 @@ const REGIONS = {
   asia: ["Asia", 2160, 190, 3480, 1130],
   oceania: ["Oceania", 3050, 720, 3990, 1660],
   north: ["North America", 520, 30, 1620, 780],
-  caribbean: ["Central America and the Caribbean", 850, 470, 1330, 930],
+  caribbean: ["Caribbean", 850, 470, 1330, 930],
   south: ["South America", 940, 750, 1560, 1740],
 };
 
@@ -45,12 +46,20 @@ function drawMap(width, { lands, marks, region, classes, basis }) {
   const transform = `translate(${shift}) scale(${scale})`;
   const outline = (d, more) => shape("path", { d, transform, "fill-rule": "evenodd", ...more });
   const form = (mark, more) =>
-    mark.isDot ? shape("circle", { cx: mark.x, cy: mark.y, r: radius, ...more }) : outline(mark.path, more);
+    mark.isDot
+      ? shape("circle", { cx: mark.x, cy: mark.y, r: radius, ...more })
+      : outline(mark.path, more);
+  // A dot answers to a finger as far out as it can without taking a neighbour's place.
+  const reach = (mark) => {
+    const gaps = placed.filter((x) => x !== mark).map((x) => Math.hypot(x.x - mark.x, x.y - mark.y));
+    return clamp(Math.min(...gaps) / 2, radius, MOST_REACH);
+  };
   const node = (mark) =>
     shape(
       "g",
       { class: `country${mark.isFound ? " is-found" : ""}`, "data-code": mark.code },
       mark.isDot && outline(mark.path, { fill: mark.colour ?? NO_DATA, class: "islands" }),
+      mark.isDot && form(mark, { r: reach(mark), fill: "transparent" }),
       form(mark, { fill: mark.colour ?? NO_DATA, class: mark.colour ? "land" : "land blank" }),
       mark.isStriped && form(mark, { fill: `url(#stripes-${mark.isDot ? "dot" : "land"})` }),
     );

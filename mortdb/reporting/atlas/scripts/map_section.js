@@ -149,7 +149,12 @@ async function layerTheme(key, cause, sex) {
     return {
       title: `${measure.title(CAUSES.get(cause))}, ${sexName(sex)}, ${year}`,
       subtitle: measure.subtitle(),
-      notes: [layer.caution, measure.note],
+      notes: [
+        ATLAS.pandemicYears.includes(year) &&
+          `${year} was a year of the COVID-19 pandemic, which struck some countries harder than others.`,
+        layer.caution,
+        measure.note,
+      ],
       file: `map ${key} ${cause} ${sex} ${year}`,
       classes: classesOf(breaks, measure.ramp, measure.sign),
       format: measure.format,
