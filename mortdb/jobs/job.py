@@ -15,7 +15,7 @@ from mortdb.cube import Cube, Floats
 from mortdb.database.commands import Command
 from mortdb.database.projections import HeldProjections
 from mortdb.demography.scenarios import Scenario
-from mortdb.errors import MortdbError, SelectionError
+from mortdb.errors import InputError, MortdbError, SelectionError
 from mortdb.forecasting.draws import Draws
 from mortdb.forecasting.settings import ForecastSettings
 from mortdb.forecasting.versions import current_version
@@ -149,7 +149,7 @@ class Job:
         subject = Subject(timeline, {"baseline": Scenario()}, CODES, projections=self.projections)
         possible = {}
         for name, measure in self.optional_measures.items():
-            with suppress(SelectionError):
+            with suppress(SelectionError, InputError):
                 possible[name] = measure.prepared(subject)
         return possible
 
@@ -157,7 +157,7 @@ class Job:
         """An optional measure may also refuse in the pass, as `deaths` does an empty projection."""
         try:
             return self._measure(timeline, measures)
-        except SelectionError:
+        except (SelectionError, InputError):
             if not (optional := [name for name in measures if name in self.optional_measures]):
                 raise
         fewer = {name: each for name, each in measures.items() if name != optional[-1]}

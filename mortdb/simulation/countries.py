@@ -18,6 +18,7 @@ ALL_CAUSE_CODES = dict(zip(LISTS, ("A000", "A000", "B00", "AAA"), strict=True))
 BASE_YEAR = 1990
 
 YEARS = range(1960, 2020)
+PROJECTED_YEARS = range(2020, 2051)
 AGES = np.arange(105.0)
 FIRST_NUMBER = 9871  # WHO's own country numbers are all lower
 NAMES = ("Aldoria", "Belmarch")
@@ -41,7 +42,7 @@ class Disease:
 
     def codes_in(self, cause_list: str) -> list[str]:
         """The codes under which one of `LISTS` counts this disease's deaths."""
-        return self.codes.split()[LISTS.index(cause_list)].split("/")
+        return _codes_in(self.codes, cause_list)
 
     def age_pattern(self, ages: Floats) -> Floats:
         """Deaths per person-year: Heligman and Pollard's childhood, hump and old-age terms."""
@@ -49,6 +50,22 @@ class Disease:
         hump = self.at_22 * np.exp(-4 * np.log((ages + 0.5) / 22) ** 2)
         old_age = self.at_70 * np.exp(self.ageing * (ages - 70) - self.levelling * (ages - 70) ** 2)
         return (childhood + hump + old_age) / 100_000
+
+
+@dataclass(frozen=True)
+class Part:
+    """A share of a disease's deaths that detailed files code as another of the same group."""
+
+    of: str
+    codes: str
+    shares: tuple[float, float]  # women's and men's
+
+    def codes_in(self, cause_list: str) -> list[str]:
+        return _codes_in(self.codes, cause_list)
+
+
+def _codes_in(codes: str, cause_list: str) -> list[str]:
+    return codes.split()[LISTS.index(cause_list)].split("/")
 
 
 # fmt: off
@@ -82,6 +99,29 @@ DISEASES = (
     Disease("birth defects", "other", "A128 A127 B44 Q249", 1, 0.0, 0.030, 1.2, 160),
     Disease("ill-defined", "other", "A137 A137 B46 R99", 110, 0.105, 0.012, 1.3, 60, 2),
 )
+# With these, each group of the scheme `diseases` has deaths, but for COVID-19.
+PARTS = (
+    Part("sepsis", "A043 A044 B07 B24", (0.03, 0.08)),
+    Part("sepsis", "A016 A005 B01 A099", (0.3, 0.3)),
+    Part("other cancers", "A048 A049 B09/B094 C20", (0.2, 0.2)),
+    Part("other cancers", "A051 A054 B11/B113 C509", (0.3, 0)),
+    Part("other cancers", "A054 A057 B12/B124 C61", (0, 0.28)),
+    Part("other cancers", "A057/1550 A058/155 B09/B095 C220", (0.04, 0.07)),
+    Part("other cancers", "A052 A055 B12/B120 C539", (0.04, 0)),
+    Part("other cancers", "A060 A061 B17 D469", (0.04, 0.04)),
+    Part("heart failure", "A082 A084 B28/B281 I489", (0.15, 0.12)),
+    Part("heart failure", "A084 A082 B26 I119", (0.18, 0.14)),
+    Part("heart failure", "A085 A086 B30 I709", (0.3, 0.35)),
+    Part("pneumonia", "A088 A090 B32/B322 J111", (0.08, 0.07)),
+    Part("pneumonia", "A092 A089 B32/B320 J209", (0.05, 0.05)),
+    Part("bronchitis", "A097 A096 B32/B329 J841", (0.22, 0.25)),
+    Part("suicide", "A149 A148 B55 X99", (0.08, 0.1)),
+    Part("road accidents", "A140 A140 B48 X42", (0.15, 0.2)),
+    Part("falls", "A147 A146 B52 X599", (0.3, 0.35)),
+    Part("ill-defined", "A067 A069 B21/B210 F03", (0.35, 0.25)),
+    Part("ill-defined", "A078 A079 B22/B221 G20", (0.06, 0.1)),
+    Part("ill-defined", "A109 A106 B35/B350 N189", (0.12, 0.14)),
+)
 # fmt: on
 
 
@@ -106,6 +146,31 @@ def simulate_country(index: int, seed: int) -> SimulatedCountry:
     name = NAMES[index] if index < len(NAMES) else f"Country {FIRST_NUMBER + index}"
     deaths = own.poisson(rates * exposure[:, None])
     return SimulatedCountry(FIRST_NUMBER + index, f"{name} (simulated)", rates, deaths, exposure)
+
+
+def deaths_in_parts(country: SimulatedCountry, seed: int) -> NDArray[np.int64]:
+    """Its deaths with `PARTS` split off at random. They follow `DISEASES` on the second axis."""
+    random = np.random.default_rng([seed, 2, country.number])
+    left, unsplit, parts = country.deaths.copy(), np.ones((2, len(DISEASES))), []
+    for part in PARTS:
+        place = [disease.name for disease in DISEASES].index(part.of)
+        chance = np.divide(part.shares, unsplit[:, place])
+        parts.append(random.binomial(left[:, place], chance[:, None, None]))
+        left[:, place] -= parts[-1]
+        unsplit[:, place] -= part.shares
+    return np.concatenate([left, np.stack(parts, axis=1)], axis=1)
+
+
+def projected_people(country: SimulatedCountry) -> Floats:
+    """Its people in `PROJECTED_YEARS`, as [sex, age, year].
+
+    Births stay as they last were, no one migrates, and death rates fall by 1% a year.
+    """
+    rates, by_year = country.rates[..., -1].sum(axis=1), [country.exposure[..., -1]]
+    for ahead in range(1, len(PROJECTED_YEARS) + 1):
+        older = by_year[-1][:, :-1] * np.exp(-rates[:, 1:] * 0.99**ahead)
+        by_year.append(np.column_stack([by_year[-1][:, 0], older]))
+    return np.stack(by_year[1:], axis=-1).round()
 
 
 def _rates(shared: np.random.Generator, own: np.random.Generator) -> Floats:

@@ -6,7 +6,7 @@ import zipfile
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,14 @@ from mortdb.simulation.countries import (
     ALL_CAUSE_CODES,
     DISEASES,
     LISTS,
+    PARTS,
+    PROJECTED_YEARS,
     YEARS,
+    Disease,
+    Part,
     SimulatedCountry,
+    deaths_in_parts,
+    projected_people,
     simulate_country,
 )
 
@@ -59,14 +65,24 @@ REPORTING = (
 )
 
 
-def write_who_files(folder: Path, *, countries: int = 2, seed: int = 1) -> list[Path]:
-    """Write deaths, populations and country names. The same arguments give the same bytes."""
+def write_who_files(
+    folder: Path, *, countries: int = 2, seed: int = 1, detailed: bool = False
+) -> list[Path]:
+    """Write deaths, populations and country names. The same arguments give the same bytes.
+
+    `detailed` files have the same deaths under more codes, and a projection of the people.
+    """
+    projection = ["population,sex,year,age,exposure"]
     lines = {name: [",".join(columns)] for name, columns in HEADERS.items()}
     for index in range(countries):
         country = simulate_country(index, seed)
         lines["country_codes"].append(f"{country.number},{country.name}")
+        if detailed:
+            projection += _projection_lines(country)
+            country = replace(country, deaths=deaths_in_parts(country, seed))
         for name, line in _country_lines(country, REPORTING[index % len(REPORTING)]):
             lines[name].append(line)
+    lines |= {"projection": projection} if detailed else {}
     folder.mkdir(parents=True, exist_ok=True)
     return [_write_zip(folder, f"simulated_{name}", rows) for name, rows in lines.items()]
 
@@ -89,10 +105,21 @@ def _country_lines(country: SimulatedCountry, reporting: Reporting) -> Iterator[
             yield "pop", f"{place},{sex},{reporting.population_format},{cells},{births}"
 
 
+def _projection_lines(country: SimulatedCountry) -> Iterator[str]:
+    """The rows of a tidy table, by five-year groups of age."""
+    starts = range(0, 105, 5)
+    labels = [*(f"{age}-{age + 4}" for age in starts[:-1]), f"{starts[-1]}+"]
+    people = np.add.reduceat(projected_people(country), starts, axis=1)
+    for (sex, age, year), count in np.ndenumerate(people):
+        cell = f"{('female', 'male')[sex]},{PROJECTED_YEARS[year]},{labels[age]}"
+        yield f"{country.name},{cell},{count:.0f}"
+
+
 def _by_code(by_disease: NDArray[np.int64], cause_list: str) -> dict[str, NDArray[np.int64]]:
     """Sum deaths, given as [disease, age], under each code of the list and its all-cause code."""
     rows: dict[str, list[int]] = defaultdict(list)
-    for row, disease in enumerate(DISEASES):
+    kinds: list[Disease | Part] = [*DISEASES, *PARTS]
+    for row, disease in enumerate(kinds[: len(by_disease)]):
         for code in (ALL_CAUSE_CODES[cause_list], *disease.codes_in(cause_list)):
             rows[code].append(row)
     return {code: by_disease[rows[code]].sum(axis=0) for code in sorted(rows)}

@@ -68,7 +68,7 @@ def demo(store: Store, *, progress: OnProgress = None) -> DemoReport:
         files = _write_files(store, folder)
     progress("Loading their files")
     with loading_for("demo"):
-        load(store, files, simulated=True)
+        load(store, files, simulated=True, replace=True)  # an older demo's files may differ
     progress(f"Fitting {MODEL}")
     run = fit(
         store, MODEL, population=POPULATIONS, sex="female", years=YEARS, name=RUN, replace=True
@@ -100,7 +100,9 @@ def _write_files(store: Store, folder: Path) -> list[Path]:
     """Write the simulated files, but for those that an earlier demo wrote and loaded."""
     try:
         with TemporaryDirectory() as scratch:
-            made = write_who_files(Path(scratch), countries=len(POPULATIONS), seed=SEED)
+            made = write_who_files(
+                Path(scratch), countries=len(POPULATIONS), seed=SEED, detailed=True
+            )
             contents = {folder / file.name: file.read_bytes() for file in made}
         new = [x for x in contents if not x.is_file() or x.read_bytes() != contents[x]]
         folder.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ from mortdb.errors import ModelError
 from mortdb.inference.fitted import FittedSpecification
 from mortdb.inference.stages import fit_as_published
 from mortdb.models.catalogue import LEVEL, OWN_TREND
-from mortdb.models.likelihoods import Poisson
+from mortdb.models.likelihoods import Binomial, Multinomial, Poisson
 from mortdb.models.protocol import FittedModel
 from mortdb.models.specification import Specification
 
@@ -38,7 +38,10 @@ def wider_fit(model: FittedModel) -> FittedModel:
         own = model.specification
         weights = np.broadcast_to(model.weights, model.cube.shape).max(axis=2, keepdims=True)
         terms = [replace(term, causes=None) for term in own.terms]
-        same = Specification(own.likelihood, *terms, in_steps=own.in_steps)
+        likelihood = own.likelihood
+        if isinstance(likelihood, Binomial) and len(cube.causes) > 1 and not cube.histories_differ:
+            likelihood = Multinomial()  # as in a run of these groups, whose paths it then shares
+        same = Specification(likelihood, *terms, in_steps=own.in_steps)
         with suppress(ModelError):
             return fit_as_published(same, cube, model.exposure, weights=weights, std_errors=False)[
                 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -14,10 +15,10 @@ from mortdb.database.populations import held_population
 from mortdb.database.projections import read_projections
 from mortdb.database.source_rows import scheme_causes
 from mortdb.database.store import Connection
-from mortdb.errors import SelectionError
+from mortdb.errors import ModelError, SelectionError
 from mortdb.forecasting.intervals import PROBABILITY_BOUNDS
 from mortdb.forecasting.settings import ForecastSettings
-from mortdb.inference.registry import DEFAULT_MODEL, default_model
+from mortdb.inference.registry import DEFAULT_MODEL, find_model
 from mortdb.jobs.atlas.credibility import dips, require_credible
 from mortdb.jobs.atlas.entries import Entry
 from mortdb.jobs.atlas.grades import RECENT_YEARS, recent_trend
@@ -39,9 +40,13 @@ from mortdb.measures.decompose import Decomposition
 from mortdb.measures.indicators import Indicators
 from mortdb.measures.lifetable import LifeTables
 from mortdb.measures.standardise import StandardisedRates
+from mortdb.models.options import FitOptions
 from mortdb.notes import Note
+from mortdb.parallel import Workers
 from mortdb.results.storage import Storage
 from mortdb.runs.backtesting import BASELINE
+from mortdb.runs.fitting import fit_run
+from mortdb.runs.thin_ages import first_thin_age, pooled_from
 from mortdb.selection import DEFAULT_SCHEME
 from mortdb.validation import require_between
 from mortdb.wording import command
@@ -135,8 +140,10 @@ class AtlasPlan:
             self._last_read |= self._read(population, connection)
         if not (series := self._last_read.get(entry.run)):
             return None
-        model = default_model(series.cube).name if entry.scheme == DISEASES else DEFAULT_MODEL
-        job = Job(name, model, series.selection, series.cube)
+        # Diseases are fitted apart, as each has its own years. Their groups are then fitted as
+        # the run of the six is, so the two have the same paths of each group and of all causes.
+        options = FitOptions(family="binomial" if entry.scheme == DISEASES else None)
+        job = Job(name, DEFAULT_MODEL, series.selection, series.cube, options)
         if name == entry.run:
             return self._forecast(job, entry, connection)
         return self._backtest(
@@ -147,6 +154,8 @@ class AtlasPlan:
         earlier = connection.execute(
             "select last_year, horizon from atlas where run = ?", [entry.run]
         ).fetchall()
+        projections = read_projections(connection, [entry.population])
+        end = max(projections.rows["year"], default=self.to)
         return replace(
             job,
             forecast=self.settings,
@@ -155,8 +164,11 @@ class AtlasPlan:
                 "standardise": StandardisedRates(),
                 "decompose": Decomposition(between=(job.cube.years[-1], self.to)),
             },
-            optional_measures={"indicators": Indicators(), "deaths": Deaths()},
-            projections=read_projections(connection, [entry.population]),
+            optional_measures={
+                "indicators": Indicators(),
+                "deaths": Deaths(to=int(end) if end < self.to else None),
+            },
+            projections=projections,
             earlier_measures=tuple(
                 Command("decompose", Decomposition(between=each).arguments()) for each in earlier
             ),
@@ -211,7 +223,8 @@ class AtlasPlan:
         if found:
             diseases.observed, diseases.left_out = found[0], entry.left_out or found[1]
             diseases.notes = found[0].notes
-            to_run |= {} if diseases.left_out else {diseases.run: found[0]}
+            if not diseases.left_out:
+                to_run[diseases.run] = _pooled_alike(found[0], series)
         return to_run
 
     def _choose(self, population: str, connection: Connection) -> tuple[Series, Note | None]:
@@ -238,6 +251,16 @@ class AtlasPlan:
                 f"If it still exists, add later years with {ADD_DATA}.",
             )
         return series
+
+
+def _pooled_alike(diseases: Series, groups: Series) -> Series:
+    """The diseases at the ages on which the groups are fitted. That fit may pool thin old ages."""
+    if first_thin_age(groups.cube) is not None:
+        with suppress(ModelError):  # the groups' own job reports it
+            model = find_model(DEFAULT_MODEL)
+            run = fit_run(model, groups.cube, groups.selection, FitOptions(), Workers(1))
+            return diseases._replace(cube=pooled_from(diseases.cube, run.cube.ages[-1]))
+    return diseases
 
 
 def _reason(error: SelectionError) -> Note:
