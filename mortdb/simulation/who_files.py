@@ -44,6 +44,7 @@ HEADERS = {
     "country_codes": ("country", "name"),
 }
 WHO_SEXES = (2, 1)  # female, male
+CODES = {9871: "XAA", 9872: "XBB"}  # as in data/countries.csv; the others go by their numbers
 
 # The first age of each of WHO's age columns, and of each group in the formats that are used.
 COLUMN_AGES = (0, 1, 2, 3, 4, *range(5, 100, 5))
@@ -107,12 +108,12 @@ def _country_lines(country: SimulatedCountry, reporting: Reporting) -> Iterator[
 
 def _projection_lines(country: SimulatedCountry) -> Iterator[str]:
     """The rows of a tidy table, by five-year groups of age."""
-    starts = range(0, 105, 5)
+    code, starts = CODES.get(country.number, country.number), range(0, 105, 5)
     labels = [*(f"{age}-{age + 4}" for age in starts[:-1]), f"{starts[-1]}+"]
     people = np.add.reduceat(projected_people(country), starts, axis=1)
     for (sex, age, year), count in np.ndenumerate(people):
         cell = f"{('female', 'male')[sex]},{PROJECTED_YEARS[year]},{labels[age]}"
-        yield f"{country.name},{cell},{count:.0f}"
+        yield f"{code},{cell},{count:.0f}"
 
 
 def _by_code(by_disease: NDArray[np.int64], cause_list: str) -> dict[str, NDArray[np.int64]]:
