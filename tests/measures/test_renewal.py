@@ -74,7 +74,10 @@ def test_measures_from_before_commands_were_recorded_are_made_again(simulated_co
 
 
 def test_the_atlas_keeps_what_was_added_to_its_runs(simulated_copy):
-    db, options = simulated_copy, {"population": "XAA", "output": None, "workers": 1}
+    db, options = (
+        simulated_copy,
+        {"population": "XAA", "scheme": "six", "output": None, "workers": 1},
+    )
     db.atlas(to=2025, **options)
     [run] = db.query("from atlas")["run"]
     db.scenario(run, name="half", shock={"all": 0.5})

@@ -40,7 +40,11 @@ def test_the_demo_does_the_whole_job_and_can_be_repeated(cli, tmp_path, monkeypa
 
     assert cli("demo").stdout == first.stdout
     assert rows("select run, converged from runs where run not like 'atlas-%'") == [("demo", True)]
-    assert rows("select run from atlas order by run") == [("atlas-xaa",), ("atlas-xbb",)]
+    runs = [(f"atlas-{x}",) for x in ("diseases-xaa", "diseases-xbb", "xaa", "xbb")]
+    assert rows("select run from atlas order by run") == runs
+    assert rows("select distinct run from projected_deaths order by run") == runs
+    dying = "select count(distinct cause) from atlas_observed_rates where scheme = 'diseases'"
+    assert rows(f"{dying} and deaths > 0") == [(38,)]
     assert "simulated" in (tmp_path / "demo_atlas.html").read_text(encoding="utf-8")
 
 
