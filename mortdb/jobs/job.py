@@ -83,6 +83,7 @@ class Job:
     windows: tuple[Window, ...] = ()
     measures: Mapping[str, Measure] = field(default_factory=dict)  # by their commands' names
     optional_measures: Mapping[str, Measure] = field(default_factory=dict)  # if the data allow
+    measured_years: range | None = None  # if the measures are not needed in every year
     projections: HeldProjections | None = None  # for the measures that need them
     scores_cells: bool = True  # if not, the latest origin too goes only to the `supplement`
     supplement: Supplement | None = None
@@ -166,7 +167,9 @@ class Job:
     def _measure(self, timeline: Timeline, measures: Mapping[str, Measure]) -> Tables:
         """The forecast's rows and the measures' from one pass, each with its recorded command."""
         quantiles = [ForecastQuantiles()] if self.forecast else []
-        tables = measure_all(timeline, [*quantiles, *measures.values()])
+        years = self.measured_years
+        narrowed = [each.only_in(years) if years else each for each in measures.values()]
+        tables = measure_all(timeline, [*quantiles, *narrowed])
         records = [
             {"commands": measure.recorded(name, tables)["commands"]}
             for name, measure in measures.items()

@@ -37,13 +37,13 @@ from mortdb.jobs.job import Job
 from mortdb.jobs.runner import JobReader
 from mortdb.measures.deaths import BY_CELL, Deaths
 from mortdb.measures.decompose import Decomposition
-from mortdb.measures.indicators import Indicators
+from mortdb.measures.indicators import BASE_YEAR, Indicators
 from mortdb.measures.lifetable import LifeTables
 from mortdb.measures.standardise import StandardisedRates
 from mortdb.models.options import FitOptions
 from mortdb.notes import Note
 from mortdb.parallel import Workers
-from mortdb.results.storage import Storage
+from mortdb.results.storage import Rounding, Storage
 from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.fitting import fit_run
 from mortdb.runs.thin_ages import first_thin_age, pooled_from
@@ -58,13 +58,13 @@ FURTHEST = 100  # years after the newest data
 MOST_YEARS_BEHIND = 20  # the newest data in the database
 NEED_MORE_YEARS = ("few_years", "no_exposure", "old_data")  # one year may still be there to show
 
-_OF_FIT = ("fitted", "residuals")
-FORECAST_STORAGE = Storage(is_rounded=True)
-BACKTEST_STORAGE = Storage(without_tables=_OF_FIT)
-# With 39 causes, these would be three quarters of the file. The run's arrays give them again.
+FORECAST_STORAGE = Storage(Rounding())
+# A backtest is kept for its scores, and a run's arrays give its fit again.
+BACKTEST_STORAGE = Storage(without_tables=("fitted", "fitted_totals", "residuals", "parameters"))
+# In full, a run of 39 causes would take some 17 MB.
 DISEASE_STORAGE = Storage(
-    is_rounded=True,
-    without_tables=(*_OF_FIT, "cause_chances", BY_CELL),
+    Rounding(bound_digits=4, decimals=11),
+    without_tables=("fitted", "residuals", "cause_chances", BY_CELL),
     without_columns=PROBABILITY_BOUNDS,
 )
 
@@ -154,26 +154,28 @@ class AtlasPlan:
         earlier = connection.execute(
             "select last_year, horizon from atlas where run = ?", [entry.run]
         ).fetchall()
+        storage = DISEASE_STORAGE if entry.scheme == DISEASES else FORECAST_STORAGE
         projections = read_projections(connection, [entry.population])
         end = max(projections.rows["year"], default=self.to)
+        # Smoothing each disease's distant past would cost as much as forecasting it.
+        recent = range(min(BASE_YEAR, job.cube.years[-1]), self.to + 1)
+        deaths = Deaths(to=int(end) if end < self.to else None).without(*storage.without_tables)
         return replace(
             job,
             forecast=self.settings,
             measures={
-                "lifetable": LifeTables(),
+                "lifetable": LifeTables().without(*storage.without_tables),
                 "standardise": StandardisedRates(),
                 "decompose": Decomposition(between=(job.cube.years[-1], self.to)),
             },
-            optional_measures={
-                "indicators": Indicators(),
-                "deaths": Deaths(to=int(end) if end < self.to else None),
-            },
+            optional_measures={"indicators": Indicators(), "deaths": deaths},
+            measured_years=recent if entry.scheme == DISEASES else None,
             projections=projections,
             earlier_measures=tuple(
                 Command("decompose", Decomposition(between=each).arguments()) for each in earlier
             ),
             supplement=History(entry.scheme),
-            storage=DISEASE_STORAGE if entry.scheme == DISEASES else FORECAST_STORAGE,
+            storage=storage,
         )
 
     def _backtest(self, job: Job, entry: Entry) -> Job | None:
