@@ -15,7 +15,7 @@ from mortdb.progress import Progress, no_progress
 from mortdb.reporting.atlas import assets, reading
 from mortdb.reporting.atlas.causes import listed_causes, read_causes
 from mortdb.reporting.atlas.layers import OPENING_LAYER, read_layers
-from mortdb.reporting.atlas.packing import LOWEST_EXPONENT, script_json
+from mortdb.reporting.atlas.packing import HIGHEST_CODE, LOWEST_EXPONENT, script_json
 from mortdb.reporting.atlas.places import aliases_of, shapes_block, shapes_of
 from mortdb.reporting.atlas.population import SEXES, block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
@@ -57,9 +57,9 @@ def write_atlas(
         progress(STEP, 0, len(shown))
         for levels in reading.read_stored(connection, shown, finer):
             own = [x for x in credits if x["population"] == levels[0].entry["population"]]
-            further = {measure: sources_of(own, [measure]) for measure in OF_SINGLE_CHARTS}
+            further = {measure: sources_of(own, measure) for measure in OF_SINGLE_CHARTS}
             summaries.append(summary_of(levels, causes) | sources_of(own) | {"block": len(blocks)})
-            blocks.append(block_of(levels, {"furtherSources": further}))
+            blocks.append(block_of(levels, {"sourcesWith": further}))
             held |= dict.fromkeys(code for level in levels for code in causes_of(level))
             progress(STEP, len(blocks), len(shown))
         index = _index(entries, summaries, listed_causes(held, causes))
@@ -92,6 +92,7 @@ def _index(entries: list[Row], summaries: list[Row], causes: list[Row]) -> Row:
     grades = {entry["grade"]: entry["grade_name"] for entry in entries if entry["is_forecast"]}
     return {
         "lowestExponent": LOWEST_EXPONENT,
+        "highestCode": HIGHEST_CODE,
         "standards": STANDARDS,
         "seriesColours": SERIES_COLOURS,
         "grades": dict(sorted(grades.items())),

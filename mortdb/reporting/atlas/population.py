@@ -1,17 +1,19 @@
 """What the page holds on one population: its row of the index, and its block.
 
 A population has one or two levels of causes: its groups, and any diseases within them. Its death
-rates are packed in sheets, which are arrays with the axes column, sex, age, cause and year. The
+rates are packed in sheets, which are arrays with the axes column, sex, cause, age and year. The
 block lists each sheet's labels. What is missing is NaN in an array, and None in a list.
 """
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mortdb.cube import OPEN, Floats, age_label
 from mortdb.measures.indicators import BASE_YEAR, FALL, NCD, TARGET_FALL, TARGET_MET, TARGET_YEAR
@@ -24,7 +26,7 @@ SEXES = ("female", "male")
 BOTH = "both"
 STANDARDISED = "standardised"
 LEADING_CAUSES = 3
-RECENT_YEARS = 10  # of a disease at one age, which are all held
+RECENT_YEARS = 5  # of a disease at one age, which are all held
 DECIMALS = 6  # far more than are shown, so that rounding twice does not change a digit
 INTERVAL = ("value", "lower_95", "upper_95")
 FAN = ("value", "lower_80", "upper_80", "lower_95", "upper_95")
@@ -120,7 +122,10 @@ def _level(level: Stored, groups: Stored) -> Row:
         "isForecast": entry["is_forecast"],
         "reason": entry["reason"],
         "figures": {
-            sex: {name: _listed(values[place]) for name, values in figures.items()}
+            sex: {
+                name: _listed(values[place], DECIMALS if name == "years" else 4)
+                for name, values in figures.items()
+            }
             for place, sex in enumerate(SEXES)
         },
     }
@@ -197,17 +202,16 @@ def _sheets(level: Stored, *, is_finer: bool) -> list[Sheet]:
 
     def standardised(table: str, years: Sequence[int], columns: Sequence[str]) -> Sheet:
         axes = {"sex": SEXES, "cause": causes, "year": years}
-        return sheet([STANDARDISED], years, columns), _arrays_of(tables[table], columns, axes)[
-            :, :, None
-        ]
-
-    def held(years: Sequence[int], recent: int) -> list[int]:
-        return [x for x in years if not is_finer or x % YEARS_APART == 0 or x in years[-recent:]]
+        rates = _arrays_of(tables[table], columns, axes)
+        return sheet([STANDARDISED], years, columns), rates[..., None, :]
 
     labels, fan = _age_labels(ages), INTERVAL if is_finer else FAN
-    seen, ahead = held(past, RECENT_YEARS), held(future, 1)
-    by_age = by_age[None, :, :, is_finer:][..., np.subtract(seen, past[0])]
-    axes = {"sex": SEXES, "age": ages, "cause": causes, "year": ahead}
+    seen, ahead = list(past), list(future)
+    if is_finer:
+        seen = [x for x in past if x % YEARS_APART == 0 or x in past[-RECENT_YEARS:]]
+        ahead = [x for x in future[RECENT_YEARS:-1] if x % YEARS_APART == 0] + ahead[-1:]
+    by_age = by_age[None, :, is_finer:][..., np.subtract(seen, past[0])]
+    axes = {"sex": SEXES, "cause": causes, "age": ages, "year": ahead}
     return [
         standardised("history", past, ["value"]),
         standardised("standardised", future, INTERVAL),
@@ -217,7 +221,7 @@ def _sheets(level: Stored, *, is_finer: bool) -> list[Sheet]:
 
 
 def _observed_by_age(level: Stored) -> tuple[Sequence[int], Floats]:
-    """The first ages, and deaths over exposure by sex, age, cause and year."""
+    """The first ages, and deaths over exposure by sex, cause, age and year."""
     if cube := level.cube:
         parts = cube.deaths[0][:, np.not_equal(cube.causes, "all")]
         deaths = np.concatenate([cube.all_causes().deaths[0], parts], axis=1)
@@ -229,18 +233,25 @@ def _observed_by_age(level: Stored) -> tuple[Sequence[int], Floats]:
         deaths, exposure = _arrays_of(cells, ["deaths", "exposure"], axes)
         if deaths.shape[1] > 1:
             deaths[:, 0], exposure[:, 0] = deaths[:, 1:].sum(axis=1), exposure[:, 1]
-    return ages, (deaths / np.where(exposure > 0, exposure, np.nan)).swapaxes(1, 2)
+    return ages, deaths / np.where(exposure > 0, exposure, np.nan)
 
 
 def _arrays_of(rows: pd.DataFrame, columns: Sequence[str], axes: Axes) -> Floats:
     """An array for each column. Rows beyond the axes are ignored, and absent rows are NaN."""
     arrays = np.full((len(columns), *map(len, axes.values())), np.nan)
     if len(rows) and arrays.size:
-        places = np.array([pd.Index(x).get_indexer(rows[name]) for name, x in axes.items()])
+        places = np.array([_places(rows[name], labels) for name, labels in axes.items()])
         is_inside = (places >= 0).all(axis=0)
         values = np.array([rows[name].to_numpy(float, na_value=np.nan) for name in columns])
         arrays[:, *places[:, is_inside]] = values[:, is_inside]
     return arrays
+
+
+def _places(column: pd.Series, labels: Sequence[Any]) -> NDArray[np.intp]:
+    """Each cell's place among the labels, or -1. It is much quicker than building an index."""
+    codes, distinct = pd.factorize(column)
+    places = {label: place for place, label in enumerate(labels)}
+    return np.array([places.get(each, -1) for each in distinct.tolist()])[codes]
 
 
 def _past(entry: Row) -> range:
@@ -273,8 +284,7 @@ def _spans(years: Sequence[int]) -> list[list[int]]:
 
 
 def _records(rows: pd.DataFrame) -> Any:
-    rows = rows.round(DECIMALS)
-    return rows.astype(object).where(rows.notna(), None).to_dict("records")
+    return json.loads(rows.to_json(orient="records", double_precision=DECIMALS))
 
 
 def _by_sex(values: Floats) -> Row:

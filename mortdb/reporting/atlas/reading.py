@@ -18,8 +18,8 @@ from mortdb.wording import command
 
 BATCH = 20  # populations; memory does not grow beyond what this many need
 DISEASES = "diseases"
-# Every year of every disease at every age would make the page three times as large.
-YEARS_APART = 5
+# Every year of every disease at every age would make the page four times as large.
+YEARS_APART = 10
 
 Row = dict[str, Any]
 
@@ -107,7 +107,9 @@ def _queries(entries: list[Row], finer: str | None) -> dict[str, str]:
     rate, bounds = "rate as value", "lower_95, upper_95"
     youngest = "qualify age = min(age) over (partition by entry)"
     return {
-        "forecasts": f"""select entry, sex, year, age, cause, {rate}, lower_80, upper_80, {bounds}
+        # Only all causes together have the 80% band, which would add a tenth to the page.
+        "forecasts": f"""select entry, sex, year, age, cause, {rate},
+                null as lower_80, null as upper_80, {bounds}
             from forecasts {of_runs} and cause <> 'all'
                 and (not is_finer or year % {YEARS_APART} = 0 or year = horizon)
             union all select entry, sex, year, age, 'all', rate, lower_80, upper_80, {bounds}

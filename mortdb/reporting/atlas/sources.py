@@ -80,11 +80,11 @@ def publishers_of(credits: Iterable[Row]) -> list[Row]:
     return sorted(publishers.values(), key=lambda each: (-len(each["deaths"]), each["publisher"]))
 
 
-def sources_of(credits: Iterable[Row], measures: Sequence[str] = OF_EVERY_CHART) -> Row:
-    """What a chart of these measures names: its sources with their years, and their terms."""
+def sources_of(credits: Iterable[Row], *further: str) -> Row:
+    """A chart's sources with their years and terms, given any `further` measure that it uses."""
     spans: dict[str, list[str]] = {}
     terms = {}
-    for credit in (each for each in credits if each["measure"] in measures):
+    for credit in (x for x in credits if x["measure"] in (*OF_EVERY_CHART, *further)):
         unpublished = (
             "simulated data" if credit["is_simulated"] else "tables from this atlas's author"
         )

@@ -143,11 +143,10 @@ def test_rates_follow_sex_age_and_cause(reader):
     reader.open(XAA)
     reader.press("Men", "#rates")
     reader.choose("Age", "60-64")
-    reader.choose("Cause", "Circulatory diseases")
-    cell = "population = 'XAA' and sex = 'male' and age = 60 and cause = 'circulatory'"
+    cell = "population = 'XAA' and sex = 'male' and age = 60"
     stored = reader.query(
-        f"""select year, [rate] from mortality where scheme = 'six' and {cell}
-        union all select year, [rate, lower_80, upper_80, lower_95, upper_95] from forecasts
+        f"""select year, [rate] from mortality where scheme = 'all' and {cell}
+        union all select year, [rate, lower_80, upper_80, lower_95, upper_95] from forecast_totals
         where run = 'atlas-xaa' and {cell} order by year"""
     )
     expected = {year: [digits(rate) for rate in rates] for year, rates in stored}
@@ -171,6 +170,15 @@ def test_rates_follow_sex_age_and_cause(reader):
     reader.press("Log")
     drawn = [y for line in reader.drawn("rates", log=True) for _, y in line]
     assert drawn == pytest.approx([rates[0] for rates in expected.values()], rel=1e-3)
+
+    reader.choose("Cause", "Circulatory diseases")
+    cell += " and cause = 'circulatory'"
+    stored = reader.query(
+        f"""select year, [rate] from mortality where scheme = 'six' and {cell}
+        union all select year, [rate, lower_95, upper_95] from forecasts
+        where run = 'atlas-xaa' and {cell}"""
+    )
+    assert by_year(reader, "rates") == {year: list(map(digits, rates)) for year, rates in stored}
 
 
 def test_standardised_rates_for_all_causes_and_for_each(reader):
@@ -226,12 +234,12 @@ def test_a_disease_has_its_rates_at_each_age(reader):
     cell = "population = 'XAA' and sex = 'female' and age = 70 and cause = 'stroke'"
     stored = reader.query(
         f"""select year, [rate] from mortality
-        where scheme = 'diseases' and {cell} and (year % 5 = 0 or year >= 2010)
+        where scheme = 'diseases' and {cell} and (year % 10 = 0 or year >= 2015)
         union all select year, [rate, lower_95, upper_95] from forecasts
-        where {BY_DISEASE} and {cell} and year % 5 = 0"""
+        where {BY_DISEASE} and {cell} and year = 2030"""
     )
     assert by_year(reader, "rates") == {year: list(map(digits, rates)) for year, rates in stored}
-    assert "every fifth year" in reader.text("#rates") and "I60-I69" in reader.text("#rates")
+    assert "one year in ten" in reader.text("#rates") and "I60-I69" in reader.text("#rates")
 
 
 def test_every_cause_is_defined(reader):
@@ -256,6 +264,9 @@ def test_a_country_with_two_years_shows_what_was_observed(reader):
         where scheme = 'all' and population = 'Brevia' and sex = 'female' and age = 65"""
     )
     assert by_year(reader, "rates") == {year: [digits(rate)] for year, rate in stored}
+    assert [end for _, (end, _) in reader.drawn("rates", "bar")] == pytest.approx(
+        [digits(rate) for _, rate in sorted(stored)], rel=1e-3
+    )
     assert not reader.page.locator("#trust, #record, #change, [data-mark=band]").count()
 
 

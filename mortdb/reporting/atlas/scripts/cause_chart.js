@@ -89,6 +89,7 @@ function leadingChart(country, level, sex) {
     barChart(causes.map(rowOf), ranking.isByRate ? RATES : COUNTS, {
       heading: "Cause",
       series: years.map((year) => ({ name: `${year}`, colour: MUTED })),
+      key: [...new Set(causes.map((cause) => CAUSES.get(cause.group)))].filter(Boolean),
     });
   const isOfDiseases = level === country.levels.diseases;
   const given = new Set(ranking.named.filter((cause) => cause.now !== null).map((x) => x.code));
@@ -110,6 +111,8 @@ function leadingChart(country, level, sex) {
       absent.length > 0 &&
         `The list of causes in ${level.year} does not give ${formatList(absent.map((x) => x.inSentence))}.`,
       other && definitionOf(other.code),
+      level.isForecast && order.length > leading.size &&
+        `The chart has the first ${MOST_RANKED} of either year, and the table of values has them all.`,
       level.isForecast && "Causes whose intervals overlap may well change places.",
     ],
     countries: [isCounted(level) ? withSourcesOf(country, "projection") : country],

@@ -4,6 +4,7 @@ function countryLead(country) {
   const { groups } = country.levels;
   const caveats = [
     !country.isForecast && `There is no forecast, so this is what was observed. ${groups.reason ?? ""}`,
+    country.causes.length > 1 && "Catch-all groups, such as “other causes”, never count as leading.",
     country.endsInShock && recoveryNote(country),
   ].filter(Boolean);
   return element(
@@ -11,7 +12,7 @@ function countryLead(country) {
     { id: "finding" },
     element("p", { class: "lead" }, expectancyFinding(country)),
     element("p", { class: "lead" }, causeFinding(country)),
-    caveats.map((text) => element("p", { class: "subtitle" }, text)),
+    caveats.length > 0 && element("p", { class: "subtitle" }, caveats.join(" ")),
   );
 }
 
@@ -29,15 +30,17 @@ function expectancyFinding(country) {
         : [` For ${sexName(sex)}, it was `, bold(now), "."];
     }
     const from = formatYears(now);
-    const verb = from === formatYears(ahead) ? "go" : ahead > now ? "rise" : "fall";
+    const isEither = (lower <= now && now <= upper) || from === formatYears(ahead);
+    const verb = isEither ? "go" : ahead > now ? "rise" : "fall";
+    const end = isEither ? ", so it could be a rise or a fall." : ".";
     const interval = `${formatYears(lower)} to ${formatYears(upper)}`;
     return place === 0
       ? [
           `For ${sexName(sex)}, ${measure} is forecast to ${verb} from ${from} years in ${country.lastYear} to `,
           bold(ahead),
-          ` in ${country.horizon} (95% interval ${interval}).`,
+          ` in ${country.horizon} (95% interval ${interval})${end}`,
         ]
-      : [` For ${sexName(sex)}, it is forecast to ${verb} from ${from} to `, bold(ahead), ` (${interval}).`];
+      : [` For ${sexName(sex)}, it is forecast to ${verb} from ${from} to `, bold(ahead), ` (${interval})${end}`];
   });
 }
 

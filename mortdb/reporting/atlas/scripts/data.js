@@ -7,6 +7,9 @@ const CAUSES = new Map(ATLAS.causes.map((cause) => [cause.code, cause]));
 const SEXES = new Map(ATLAS.sexes.map((sex) => [sex.code, sex]));
 const STANDARDISED = "standardised";
 const BOUNDS = ["lower80", "upper80", "lower95", "upper95"];
+const LOG_STEPS = 8192;
+const LOG_OF_DIGITS = range(100, 999).map((x) => Math.round(LOG_STEPS * Math.log10(x / 100)));
+const DIGITS_OF_LOG = range(0, LOG_STEPS - 1).map((x) => Math.round(100 * 10 ** (x / LOG_STEPS)) - 100);
 
 // The table is drawn while the browser is still reading the blocks, which come after it.
 const wholePage = new Promise((resolve) => addEventListener("DOMContentLoaded", resolve));
@@ -22,7 +25,7 @@ async function unpack(summary) {
   const { details, codes } = await unpackBlock(`block-${summary.block}`);
   let start = 0;
   const sheets = details.sheets.map((sheet) => {
-    const axes = [sheet.columns, details.sexes, sheet.ages, sheet.causes, sheet.years];
+    const axes = [sheet.columns, details.sexes, sheet.causes, sheet.ages, sheet.years];
     const size = axes.reduce((product, labels) => product * labels.length, 1);
     return { ...sheet, codes: codes.subarray(start, (start += size)) };
   });
@@ -48,20 +51,39 @@ async function gunzipped(id) {
 async function unpackBlock(id) {
   const bytes = await gunzipped(id);
   const end = bytes.indexOf(0);
-  const details = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)));
-  return { details, codes: rateCodes(bytes.subarray(end + 1)) };
+  const [details, layouts] = JSON.parse(new TextDecoder().decode(bytes.subarray(0, end)));
+  return { details, codes: rateCodes(bytes.subarray(end + 1), layouts) };
 }
 
-/** Undo the split into low and high bytes, the zigzag, and the differences. */
-function rateCodes(bytes) {
+/** Undo the split into low and high bytes and the zigzag, and add each gap to its prediction. */
+function rateCodes(bytes, layouts) {
   const codes = new Int32Array(bytes.length / 2);
-  let code = 0;
-  for (let place = 0; place < codes.length; place++) {
-    const zigzag = bytes[place] | (bytes[codes.length + place] << 8);
-    code += (zigzag >>> 1) ^ -(zigzag & 1);
-    codes[place] = code;
+  let place = 0;
+  for (const [rows, width, isParallel] of layouts) {
+    for (let row = 0; row < rows; row++) {
+      for (let year = 0; year < width; year++, place++) {
+        let predicted = year ? codes[place - 1] : row ? codes[place - width] : 0;
+        if (isParallel && row && year)
+          predicted = movedInParallel(predicted, codes[place - width - 1], codes[place - width]);
+        const zigzag = bytes[place] | (bytes[codes.length + place] << 8);
+        codes[place] = predicted + ((zigzag >>> 1) ^ -(zigzag & 1));
+      }
+    }
   }
   return codes;
+}
+
+/** A code after it has changed by the ratio of two others. */
+function movedInParallel(code, from, to) {
+  if (code < 2 || from < 2 || to < 2) return code;
+  const log = logOf(code) + logOf(to) - logOf(from);
+  const power = Math.floor(log / LOG_STEPS);
+  const moved = 2 + 900 * power + DIGITS_OF_LOG[log - power * LOG_STEPS];
+  return Math.min(Math.max(moved, 0), ATLAS.highestCode);
+}
+
+function logOf(code) {
+  return LOG_STEPS * Math.floor((code - 2) / 900) + LOG_OF_DIGITS[(code - 2) % 900];
 }
 
 function rateOf(code) {
@@ -84,8 +106,8 @@ function agesOf(country, cause) {
 function rateSeries(country, sex, age, cause) {
   const pointsIn = ({ columns, ages, causes, years, codes }) => {
     const row =
-      (country.sexes.indexOf(sex) * ages.length + ages.indexOf(age)) * causes.length +
-      causes.indexOf(cause);
+      (country.sexes.indexOf(sex) * causes.length + causes.indexOf(cause)) * ages.length +
+      ages.indexOf(age);
     const rate = (column, step) =>
       rateOf(codes[(column * codes.length) / columns.length + row * years.length + step]);
     return years.map((year, step) => ({
@@ -133,7 +155,5 @@ function causeFigures(level, sex) {
 
 /** A country as credited on a chart that also uses its `projection`, or the UN's `expectancy`. */
 function withSourcesOf(country, measure) {
-  const further = country.furtherSources[measure];
-  const joined = (name) => [name, [...new Set([...country[name], ...further[name]])]];
-  return { ...country, ...Object.fromEntries(["sources", "publishers", "terms"].map(joined)) };
+  return { ...country, ...country.sourcesWith[measure] };
 }

@@ -39,7 +39,7 @@ function deathsChart(country) {
     ],
     countries: [withSourcesOf(country, "projection")],
     file: `${country.code} deaths`,
-    ...timeChart(lines, COUNTS, { shocks: country.shocks }),
+    ...yearlyChart(lines, COUNTS, { shocks: country.shocks }),
   };
 }
 

@@ -34,7 +34,7 @@ function sdgChart(country, sex) {
     notes: [markNote([], shocks)],
     countries: [country],
     file: `${country.code} sdg 3.4.1 ${sex}`,
-    ...timeChart([line], SHARES, {
+    ...yearlyChart([line], SHARES, {
       shocks,
       target: target[sex] === null ? null : { value: target[sex], name: `Target for ${targetYear}` },
     }),

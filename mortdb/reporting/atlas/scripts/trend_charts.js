@@ -4,6 +4,19 @@ const EVERY_CAUSE = "*";
 const CHANCE_NOTE =
   "Where deaths are few, chance moves the observed values by more than the bands allow for.";
 
+/** A chart through time. With only a year or two there is no line to follow, so it has bars. */
+function yearlyChart(lines, measure, options) {
+  const chart = timeChart(lines, measure, options);
+  const years = [...new Set(lines.flatMap(pointsOf).map((point) => point.year))].sort();
+  if (years.length > 2) return chart;
+  const rows = lines.map(({ name, colour, past }) => {
+    return { name, colour, values: years.map((year) => past.find((x) => x.year === year) ?? null) };
+  });
+  const series = years.map((year) => ({ name: `${year}`, colour: MUTED }));
+  const named = years.length > 1 ? rows : rows.map((x) => ({ ...x, name: `${x.name}, ${years[0]}` }));
+  return { ...chart, draw: barChart(named, measure, { series }).draw };
+}
+
 function sexName(sex) {
   return SEXES.get(sex).name;
 }
@@ -101,7 +114,7 @@ function expectancyChart(country) {
     ],
     countries: [withSourcesOf(country, "expectancy")],
     file: `${country.code} life expectancy`,
-    ...timeChart([...ours, ...theirs], EXPECTANCY, { shocks: country.shocks }),
+    ...yearlyChart([...ours, ...theirs], EXPECTANCY, { shocks: country.shocks }),
   };
 }
 
@@ -129,12 +142,12 @@ function rateChart(country, choice, isLog) {
       !isEvery && choice.cause !== "all" && definitionOf(choice.cause),
       country.isForecast && !isForecast && whyNoDiseaseForecast(country),
       years.length <= years.at(-1) - years[0] &&
-        "For a disease at one age, this page holds the latest years and every fifth year. The database has them all.",
+        "For a disease at one age, this page holds the latest years observed, and otherwise about one year in ten. The database has them all.",
       markNote(icdChanges, shocks),
       isForecast && CHANCE_NOTE,
     ],
     countries: [country],
     file: `${country.code} rates ${choice.sex} ${choice.age} ${choice.cause}`,
-    ...timeChart(lines, RATES, { isLog, icdChanges, shocks }),
+    ...yearlyChart(lines, RATES, { isLog, icdChanges, shocks }),
   };
 }
