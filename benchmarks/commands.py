@@ -69,7 +69,7 @@ STEPS = {
         "mlg-lc --population SWE --years 2001-2014 --holdout 2015 --name past",
         f"backtest('mlg-lc', {IN_PYTHON}, holdout='2015', name='past')",
     ),
-    "compare": ("b past", "compare(['b', 'past'])"),
+    "compare": ("past", "compare('past')"),
     "experience": (
         "--population DNK --years 2001-2014 --reference s",
         "experience(population='DNK', years='2001-2014', reference='s')",
@@ -101,7 +101,6 @@ STEPS = {
     ),
 }
 ON_A_NEW_DATABASE = ("demo", "download")  # so their time does not depend on the size
-AGES = range(0, 100, 5)
 INPUTS = {
     "plan.toml": ['populations = ["SWE", "DNK"]', 'models = "mlg-lc"', "forecast_to = 2050"],
     "ratios.csv": ["population,cause,first_year,last_year,ratio", "SWE,neoplasms,1987,1996,1.02"],
@@ -109,7 +108,10 @@ INPUTS = {
         "id,sex,age,pension",
         *(f"{i},{'FM'[i % 2]},{60 + i % 35},{1000 + i}" for i in range(1000)),
     ],
-    "town.csv": ["sex,year,age,deaths,exposure", *(f"male,2020,{x},{2 + x},9000" for x in AGES)],
+    "town.csv": [
+        "sex,year,age,deaths,exposure",
+        *(f"male,2020,{age},{2 + round(1.085**age)},9000" for age in range(0, 100, 5)),
+    ],
     "people.csv": [
         "population,sex,year,age,exposure",
         *(

@@ -6,8 +6,8 @@
 
 The function's docstring is the command's help, and its own options are added to the verb's.
 
-A verb's module takes most of a second to import, so it is imported only when its command runs.
-Help pages and the shell's completion read `flags.json` instead, which
+A verb's module is slow to import, so it is imported only once its command has been parsed. The
+parser, the help pages and the shell's completion read `flags.json` instead, which
 `python -m tests.reference_pages` writes from the same declarations.
 """
 
@@ -100,8 +100,7 @@ class VerbCommand(TyperCommand):
         return [*flags_of(self.verb), *flags_of(self.show)]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        will_not_run = ctx.resilient_parsing or set(args) & set(ctx.help_option_names)
-        stored = json.loads(FLAGS_FILE.read_bytes()) if will_not_run else {}
+        stored = json.loads(FLAGS_FILE.read_bytes())
         flags = [Flag(*each) for each in stored[self.path]] if self.path in stored else self.flags()
         self.params = typer_parameters(flags)
         return super().parse_args(ctx, args)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.amounts import Amounts
 from mortdb.cube import Cube
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.options import Option
@@ -30,7 +30,7 @@ _COLUMNS = ("deaths_amount", "exposure_amount", "exposure_amount_squared")
 def read_amounts(connection: Connection, cube: Cube) -> Amounts | None:
     """The amounts summed into the cube's cells, or None if no cell has both of its amounts."""
     rows = connection.execute(
-        f"from amounts where population in {literals(cube.populations)} and age between ? and ?",
+        f"from amounts where population {among(cube.populations)} and age between ? and ?",
         [cube.ages[0], cube.age_groups[-1][1]],
     ).df()
     if cube.sexes == (COMBINED,):

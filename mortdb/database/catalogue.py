@@ -38,3 +38,12 @@ def literal(text: object) -> str:
 def literals(texts: Iterable[object]) -> str:
     """`texts` as the list of an IN. Unlike a subquery, constants narrow the scans of a view."""
     return f"({', '.join(map(literal, texts)) or 'null'})"
+
+
+def among(texts: Iterable[object]) -> str:
+    """The end of a condition that a column is one of `texts`.
+
+    DuckDB pushes an equality down to every scan of a view, but not always a list, even of one.
+    """
+    listed = list(texts)
+    return f"= {literal(listed[0])}" if len(listed) == 1 else f"in {literals(listed)}"

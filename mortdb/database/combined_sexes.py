@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN, Cube, Floats
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among
 from mortdb.database.source_rows import CELL, read_cells
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
@@ -35,7 +35,7 @@ def with_unknown_sex(
     held = connection.execute(
         f"""select population, year, sum(known + unknown) as deaths
         from holdings join stg_placement_totals using (population, holding_id)
-        where sex = 'unknown' and population in {literals(selection.populations)}
+        where sex = 'unknown' and population {among(selection.populations)}
         group by all having deaths > 0"""
     ).df()
     if held.empty:
@@ -84,7 +84,7 @@ def _unknown_sex_rows(connection: Connection, selection: Selection) -> pd.DataFr
         join stg_holding_causes as c using (holding_id)
         anti join stg_age_cells using (holding_id)
         where h.sex = 'unknown' and c.scheme = ?
-            and h.population in {literals(selection.populations)}""",
+            and h.population {among(selection.populations)}""",
         [selection.scheme],
     ).df()
     parts = [each[ageless.columns] for each in (by_age, ageless) if len(each)] or [ageless]

@@ -21,7 +21,7 @@ from mortdb.database.age_grid import (
     edges_of,
     regroup,
 )
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among, literals
 from mortdb.database.combined_sexes import summed_over_sexes, summed_years_notes, with_unknown_sex
 from mortdb.database.coverage import (
     advising_combined,
@@ -207,7 +207,7 @@ def _wider_cells(
     [(n_held,)] = connection.execute(
         f"""select count(distinct (population, sex, year)) from holdings
         where measure = 'deaths' and year between {first} and {last}
-            and population in {literals(selection.populations)}
+            and population {among(selection.populations)}
             and sex in {literals(selection.source_sexes)}"""
     ).fetchall()
     is_full = len(cells[CELL[:3]].drop_duplicates()) >= n_held

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among, literals
 from mortdb.database.populations import held_populations
 from mortdb.database.store import Connection
 from mortdb.notes import Note
@@ -46,7 +46,7 @@ def held_schemes(connection: Connection, selection: Selection) -> dict[str, int]
     rows = connection.execute(
         f"""select c.scheme, count(distinct holding_id)
         from stg_holding_causes as c join holdings as h using (holding_id)
-        where c.population in {literals(sorted(codes))} and c.cause <> 'unresolved'
+        where c.population {among(sorted(codes))} and c.cause <> 'unresolved'
             and h.sex in {literals(selection.source_sexes)} and h.year between ? and ?
         group by c.scheme having count(distinct c.population) = ? order by c.scheme""",
         [*(selection.years or (0, 9999)), len(codes)],

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import Cube, Floats, Mask
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among, literals
 from mortdb.database.store import Connection
 from mortdb.notes import Note
 from mortdb.selection import Selection, describe_years
@@ -58,7 +58,7 @@ def wider_label(cause: str) -> str:
 def is_whole_somewhere(connection: Connection, selection: Selection) -> bool:
     """Whether the scheme's causes are parts of all deaths, and not just an extract of a few."""
     query = f"""from stg_holding_causes as c join holdings as h using (holding_id)
-        where scheme = ? and is_complete and c.population in {literals(selection.populations)}
+        where scheme = ? and is_complete and c.population {among(selection.populations)}
         limit 1"""
     return bool(connection.execute(query, [selection.scheme]).fetchall())
 
@@ -72,7 +72,7 @@ def unresolved_causes(connection: Connection, selection: Selection) -> set[str]:
         join holdings as h using (holding_id)
         join stg_holding_causes as c using (holding_id, scheme)
         where scheme = ? and c.cause = '{UNRESOLVED}' and year between ? and ?
-            and h.population in {literals(selection.populations)}
+            and h.population {among(selection.populations)}
             and sex in {literals(selection.source_sexes)}""",
         [selection.scheme, *selection.years],
     ).fetchall()
@@ -92,7 +92,7 @@ def without_retired_causes(
     rows = connection.execute(
         f"""select h.population, year, list(distinct cause) as causes
         from stg_holding_causes as c join holdings as h using (holding_id)
-        where scheme = ? and h.population in {literals(selection.populations)}
+        where scheme = ? and h.population {among(selection.populations)}
             and sex in {literals(selection.source_sexes)} and is_complete and year between ? and ?
         group by all having not list_contains(causes, '{UNRESOLVED}') order by year""",
         [selection.scheme, *selection.years],

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from mortdb.cube import Cube
+from mortdb.database.catalogue import among
 from mortdb.database.store import Connection
 from mortdb.notes import MOST_NAMED, Note, folded_by_kind
 from mortdb.selection import COMBINED, Selection, describe_years
@@ -83,10 +84,9 @@ def read_findings(
 ) -> pd.DataFrame:
     """The findings that apply to a selection. One about unknown sex applies to both sexes."""
     # A list of constants, unlike a subquery, narrows the search for jumps to these populations.
-    chosen = f"where population in ({', '.join('?' * len(populations))})" if populations else ""
+    chosen = f"where population {among(populations)}" if populations else ""
     findings = connection.execute(
-        f"from data_quality {chosen} order by population, kind, year, sex, detail",
-        list(populations),
+        f"from data_quality {chosen} order by population, kind, year, sex, detail"
     ).df()
     return _narrowed(findings, sexes, years)
 

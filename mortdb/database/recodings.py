@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mortdb.cube import Cube
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among
 from mortdb.database.store import Connection
 from mortdb.selection import COMBINED
 
@@ -12,7 +12,7 @@ def read_recodings(connection: Connection, cube: Cube) -> dict[tuple[str, str], 
     """For each population and sex in the cube, the years that start an ICD revision or a jump."""
     if len(cube.causes) < 2:
         return {}
-    chosen = f"population in {literals(cube.source_populations)}"
+    chosen = f"population {among(cube.source_populations)}"
     rows = connection.execute(
         f"""select population, sex, year from icd_changes where {chosen}
         union select population, sex, year from cause_jumps where {chosen}"""

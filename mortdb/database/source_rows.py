@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mortdb.cube import OPEN
-from mortdb.database.catalogue import literals
+from mortdb.database.catalogue import among, literals
 from mortdb.database.store import Connection
 from mortdb.errors import SelectionError
 from mortdb.notes import Note
@@ -38,14 +38,13 @@ def read_cells(
     `columns` is SQL for further columns. The cause `unresolved` is left out: it holds the deaths of
     the scheme's groups that the source cannot tell apart.
     """
-    # DuckDB pushes an equality down to every scan, but not always a list. So a few populations
-    # are read one at a time, and only many are read together.
+    # One population's rows are the quickest to find, so only many are read together.
     codes = selection.populations
     lists = [codes] if len(codes) > MOST_READ_APART else [[code] for code in codes]
     frames = [
         connection.execute(
             f"""select population, sex, year, age, age_label, cause, deaths, exposure, {columns}
-            from {view} where scheme = ? and population in {literals(chosen)}
+            from {view} where scheme = ? and population {among(chosen)}
                 and cause <> 'unresolved' and sex in {literals(selection.source_sexes)}""",
             [selection.scheme],
         ).df()
@@ -67,7 +66,7 @@ def _with_combined_exposure(
         f"""select c.population, c.sex, c.year, c.age, sum(e.exposure) / 2 as half
         from stg_age_cells as c join stg_spread_exposure as e using (population, year)
         where e.sex = 'combined' and c.sex in {literals(SEXES)}
-            and c.population in {literals(selection.populations)}
+            and c.population {among(selection.populations)}
             and e.age >= c.age and e.last_age <= c.last_age
         group by c.population, c.sex, c.year, c.age, c.last_age
         having sum(e.last_age - e.age + 1) = c.last_age - c.age + 1"""
@@ -175,7 +174,7 @@ RowReader = Callable[[Connection, Selection], SourceRows]
 
 def read_source_rows(connection: Connection, selection: Selection) -> SourceRows:
     """Query the database for them. The selection names its populations by their codes."""
-    chosen = f"population in {literals(selection.populations)}"
+    chosen = f"population {among(selection.populations)}"
     queries = (
         f"""select population, sex, year + 1 as year, '' as cause, age, last_age, exposure
         from stg_spread_exposure where {chosen} and sex in {literals(selection.sexes)}""",

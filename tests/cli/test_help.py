@@ -71,9 +71,9 @@ def test_the_flags_that_help_shows_are_those_declared():
     assert FLAGS_FILE.read_text("utf-8") == reference_pages.flags(), stale
 
 
-def test_no_help_page_imports_a_heavy_library():
+def test_no_help_page_or_mistyped_flag_imports_a_heavy_library():
     program = """
-import sys
+import contextlib, sys
 from mortdb.cli.main import command_line
 
 def show_help(command, *path):
@@ -82,6 +82,8 @@ def show_help(command, *path):
         show_help(each, *path, name)
 
 show_help(root := command_line())
+with contextlib.suppress(SystemExit):
+    root(["forecast", "--too", "2050"])
 print({"numpy", "duckdb"} & set(sys.modules))
 """
     pages = subprocess.check_output([sys.executable, "-Xutf8", "-c", program], encoding="utf-8")
