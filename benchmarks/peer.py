@@ -1,6 +1,6 @@
-"""Whole commands, a batch and the atlas, against another checkout of mortdb in the same run.
+"""A batch and the atlas, against another checkout of mortdb in the same run.
 
-    python benchmarks/peer.py PEER [--only commands|batch|growth] [--repeats 3]
+    python benchmarks/peer.py PEER [--only batch|growth] [--repeats 3]
 
 PEER is the folder of the other checkout. Each makes its own databases. `batch` times the atlas too,
 and `growth` times the atlases of 30 and of 300 simulated countries.
@@ -17,40 +17,11 @@ from mortdb.simulation.who_files import write_who_files
 
 HERE = Path(__file__).resolve().parents[1]
 PLAN = 'populations = "all"\nmodels = "mlg-lc"\nforecast_to = 2050\n'
-COMMANDS = (
-    "fit mlg-lc --population XEW --years 1968-2014 --name england",
-    "forecast england --to 2050",
-    "lifetable england",
-    "report england --output {page}",
-)
 
 
 def run(checkout: Path, database: Path, *words: str | Path) -> Measurement:
     """Run a command with that checkout's code."""
     return measure(*MORTDB, "--db", database, *words, checkout=checkout)
-
-
-def time_commands(peer: Path, data: Path, folder: Path, repeats: int) -> None:
-    """The best of several rounds of each command, on both sexes of England & Wales."""
-    files = data / "england_wales/who_layout_1958_2014.zip", data / "who/mort_pop.zip"
-    loaded = {HERE: folder / "own.duckdb", peer: folder / "peer.duckdb"}
-    seconds: dict[tuple[Path, str], float] = {}
-    for checkout, database in loaded.items():
-        run(checkout, database, "load", *files)
-    for _ in range(repeats):
-        for checkout, database in loaded.items():
-            copy = shutil.copy(database, folder / "round.duckdb")
-            for command in COMMANDS:
-                words = [each.format(page=folder / "report.html") for each in command.split()]
-                taken = run(checkout, copy, *words).seconds
-                seconds[checkout, command] = min(taken, seconds.get((checkout, command), taken))
-    for command in COMMANDS:
-        own, theirs = (seconds[checkout, command] for checkout in loaded)
-        print(f"{command.split()[0]:<10}{own:5.1f} s against {theirs:4.1f} s")
-    own, theirs = (seconds[checkout, COMMANDS[-1]] for checkout in loaded)
-    show("report, times faster", theirs / own, 3, "x", at_least=True)
-    own, theirs = (sum(seconds[checkout, each] for each in COMMANDS) for checkout in loaded)
-    show("the four commands, times faster", theirs / own, 2, "x", at_least=True)
 
 
 def time_batch(peer: Path, folder: Path, repeats: int) -> None:
@@ -96,17 +67,14 @@ def time_growth(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", type=Path)
-    parser.add_argument("--only", choices=["commands", "batch", "growth"], action="append")
+    parser.add_argument("--only", choices=["batch", "growth"], action="append")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--data", type=Path, default=HERE.parent / "shared" / "data")
     parser.add_argument("--keep", type=Path, help="a new folder in which to leave the files")
     arguments = parser.parse_args()
-    peer, parts = arguments.peer.resolve(), arguments.only or ["commands", "batch", "growth"]
+    peer, parts = arguments.peer.resolve(), arguments.only or ["batch", "growth"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = (arguments.keep or Path(scratch)).resolve()
         folder.mkdir(exist_ok=True)
-        if "commands" in parts:
-            time_commands(peer, arguments.data.resolve(), folder, arguments.repeats)
         if "batch" in parts:
             time_batch(peer, folder, arguments.repeats)
         if "growth" in parts:
