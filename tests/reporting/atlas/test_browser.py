@@ -1,13 +1,16 @@
 """The page in Chromium: each control works, and each value shown is the database's."""
 
+import shutil
 from itertools import combinations
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
 from PIL import ImageColor
 
+import mortdb
 from mortdb.charts.palette import SERIES_COLOURS
-from tests.reporting.atlas.reader import GAP, HOSTILE
+from mortdb.reporting.atlas.page import write_atlas
+from tests.reporting.atlas.reader import GAP, HOSTILE, Reader
 
 XAA = "view=country&country=XAA"
 COMPARED = "view=compare&with=XAA&with=MLT"
@@ -254,6 +257,21 @@ def test_a_picture_carries_its_title_key_source_and_the_mark_of_simulation(reade
     held = {colour for count, colour in image.getcolors(2**24) if count > 300}
     assert image.width > 1800
     assert held >= {ImageColor.getrgb(each) for each in ("white", *SERIES_COLOURS[:3])}
+
+
+def test_a_picture_of_published_data_carries_their_terms(browser, atlas, tmp_path):
+    database = mortdb.connect(shutil.copy(atlas[0].path, tmp_path))
+    with database.writing() as connection:
+        connection.execute("update sources set is_simulated = false")
+    path = write_atlas(database, tmp_path / "atlas.html", "six", ["XAA"])
+    with browser.new_context(offline=True) as context:
+        reader = Reader(context.new_page(), database, path)
+        reader.open("view=compare")
+        _, words = reader.picture("comparison")
+    [(credit, terms)] = reader.query(
+        "select credit, terms from ref_publishers where source = 'who'"
+    )
+    assert f"{credit} {terms}" in words and "Simulated data" not in words and not reader.faults
 
 
 def test_a_wide_window_prints_every_chart_whole(reader):

@@ -1,6 +1,6 @@
 // The frame of every chart: title, subtitle, controls, key, source line, values and downloads.
 
-const PRINT_WIDTH = 800; // pixels; shrunk to the paper's width, a chart's labels match the printed text
+const PRINT_WIDTH = 920; // pixels; shrunk to the paper's width, a chart's labels match the printed text
 const redrawing = new WeakMap(); // each plot's function that draws it, for paper or the screen
 
 // A page is printed without waiting for scripts to see its new width, so each chart is told of it.
