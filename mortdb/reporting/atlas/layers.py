@@ -1,8 +1,8 @@
 """The data of the views across countries: the map, and the ranking on one cause.
 
 A layer is one measure of one cause. It is a block of its own (see packing.py), so a view unpacks
-only what it shows. Its array has the axes part, population, sex and year. The parts are the
-observed value, the forecast, and the bounds of the forecast's 95% interval.
+only what it shows. Its two arrays have the axes part, population, sex and year. The parts of the
+first are the observed value and the forecast, and those of the second are the 95% bounds.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.database.catalogue import literal, literals
 from mortdb.database.histories import UNRESOLVED
 from mortdb.database.store import Connection
@@ -24,6 +24,7 @@ from mortdb.reporting.atlas.packing import PER, pack
 from mortdb.reporting.atlas.reading import Row
 
 PARTS = 4
+DISEASE_BOUNDS_EVERY = 5  # years; bounds in every year would be a third of the layers' size
 OPENING_LAYER = "layer-expectancy-0"
 
 
@@ -65,6 +66,7 @@ def read_layers(
         observed, causes, read_coding(connection, populations, sexes, years), years
     )
     uneven = {row["cause"]: row["caution"] for row in reference_rows("atlas/uneven_causes")}
+    diseases = {each["code"] for each in causes if each["group"]}
     blocks = {}
     for name, figures in measures.items():
         for place, (cause, array) in enumerate(figures.by_cause.items()):
@@ -72,8 +74,19 @@ def read_layers(
             details |= {"years": figures.years, "caution": uneven.get(cause)}
             if name == "rate":
                 details["cautions"] = found.get(cause)
-            blocks[f"layer-{name}-{place}"] = pack(details, [array / PER])
+            step = DISEASE_BOUNDS_EVERY if cause in diseases else 1
+            is_kept = _bounded_years(array[2], figures.years, step)
+            details["boundedYears"] = np.compress(is_kept, figures.years).tolist()
+            arrays = [array[:2] / PER, array[2:, ..., is_kept] / PER]
+            blocks[f"layer-{name}-{place}"] = pack(details, arrays)
     return {name: list(figures.by_cause) for name, figures in measures.items()}, blocks
+
+
+def _bounded_years(bound: Floats, years: list[int], step: int) -> Mask:
+    """Of the years that have a bound, the multiples of `step`, and each population's horizon."""
+    is_held = np.isfinite(bound)
+    is_horizon = is_held & np.diff(is_held, append=False)
+    return np.asarray((is_horizon | (is_held & (np.array(years) % step == 0))).any(axis=(0, 1)))
 
 
 def _queries(scheme: str) -> Iterator[tuple[str, str]]:

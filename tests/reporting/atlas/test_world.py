@@ -95,6 +95,10 @@ OF_SIX = "join atlas using (run, population) where scheme = 'six'"
             "map=deaths&year=2025",
             f"{BOUNDS.format(1, 'deaths')} from projected_death_totals {OF_SIX}",
         ),
+        (
+            "map=rate&cause=stroke&year=2026",
+            "1e5 * rate from standardised_rates where cause = 'stroke'",
+        ),
         ("map=risk&year=2016", "100 * probability from atlas_observed_ncd where true"),
         ("map=target&year=2030", "100 * value from indicators where indicator = 'ncd_target_met'"),
     ],

@@ -12,22 +12,25 @@ function loadBlock(id) {
 
 /**
  * A promise of a layer: {sexes, years, cautions, figure(country, sex, year)}.
- * A figure is {year, value, isForecast}, and a forecast has `lower95` and `upper95`.
+ * A figure is {year, value, isForecast}, and a forecast may have `lower95` and `upper95`.
  */
 async function loadLayer(measure, cause) {
   const place = LAYER_CAUSES[measure].indexOf(cause);
   const { details, codes } = await loadBlock(`layer-${measure}-${place}`);
-  const { populations, sexes, years } = details;
-  const rows = new Map(populations.map((code, row) => [code, row]));
-  const size = populations.length * sexes.length * years.length;
+  const { populations, sexes, years, boundedYears } = details;
+  const places = new Map(populations.map((code, place) => [code, place]));
+  const rows = populations.length * sexes.length;
+  const bounds = codes.subarray(2 * rows * years.length);
   const figure = (country, sex, year) => {
-    const at = [rows.get(country.code) ?? -1, sexes.indexOf(sex), years.indexOf(year)];
-    if (at.includes(-1)) return NO_FIGURE;
-    const cell = (at[0] * sexes.length + at[1]) * years.length + at[2];
-    const part = (step) => rateOf(codes[step * size + cell]);
-    if (codes[cell]) return { year, value: part(0), isForecast: false };
-    if (!codes[size + cell]) return NO_FIGURE;
-    return { year, value: part(1), lower95: part(2), upper95: part(3), isForecast: true };
+    if (!places.has(country.code) || !years.includes(year)) return NO_FIGURE;
+    const row = places.get(country.code) * sexes.length + sexes.indexOf(sex);
+    const parts = (held, axis) =>
+      [row, rows + row].map((each) => rateOf(held[each * axis.length + axis.indexOf(year)]));
+    const [observed, value] = parts(codes, years);
+    if (observed !== null) return { year, value: observed, isForecast: false };
+    if (value === null) return NO_FIGURE;
+    const [lower95, upper95] = boundedYears.includes(year) ? parts(bounds, boundedYears) : [];
+    return { year, value, lower95, upper95, isForecast: true };
   };
   return { ...details, figure };
 }

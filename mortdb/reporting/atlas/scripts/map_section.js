@@ -150,8 +150,12 @@ async function layerTheme(key, cause, sex) {
       title: `${measure.title(CAUSES.get(cause))}, ${sexName(sex)}, ${year}`,
       subtitle: measure.subtitle(),
       notes: [
+        cause !== "all" && definitionOf(cause),
         ATLAS.pandemicYears.includes(year) &&
           `${year} was a year of the COVID-19 pandemic, which struck some countries harder than others.`,
+        CAUSES.get(cause).group &&
+          figures.some((each) => each.year === year && each.isForecast && !hasInterval(each, 95)) &&
+          "For a disease, the map holds intervals for every fifth year. Open a country for the others.",
         layer.caution,
         measure.note,
       ],
