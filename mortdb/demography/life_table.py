@@ -1,6 +1,6 @@
 """Life tables from central death rates. Ages are the last axis, and any others are kept.
 
-Results have the precision of the rates, and their order in memory.
+Results keep the rates' order in memory and, but for life expectancy, their precision.
 """
 
 from __future__ import annotations
@@ -46,8 +46,11 @@ class Decrements(NamedTuple):
     years: Floats  # L(x) / l(x)
 
     def expectancy(self) -> Floats:
-        """e(x) = L(x) / l(x) + (1 − q) e(x + n), so an age that no one reaches still has one."""
-        return _from_oldest(self.years.copy(order="K"), self.probability)
+        """e(x) = L(x) / l(x) + (1 − q) e(x + n), so an age that no one reaches still has one.
+
+        It is in double precision, as a gain is a small difference between two of them.
+        """
+        return _from_oldest(self.years.astype(float), self.probability)
 
     def table(self) -> LifeTable:
         survivors = np.ones_like(self.probability)
@@ -136,7 +139,7 @@ def chances_by_cause(rate: Floats, table: LifeTable | Decrements) -> Floats:
 
 def _from_oldest(within: Floats, dying: Floats) -> Floats:
     """Add to each age's own part, in place, what its survivors meet at all later ages."""
-    survival = 1 - dying
+    survival = np.subtract(1, dying, dtype=within.dtype)
     for age in reversed(range(within.shape[-1] - 1)):
         within[..., age] += survival[..., age] * within[..., age + 1]
     return within

@@ -37,7 +37,7 @@ class Spline(NamedTuple):
 
 
 def ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None = None) -> Floats:
-    """All-cause rates at the single ages `wanted`, by default from the first age to the last.
+    """All-cause rates at the ages `wanted`, in order. By default, from the first age to the last.
 
     `ages` has the first age of each group. Groups of one year keep their rates, and the last group
     counts as one. So a table that was closed by single age is joined by the curve, and not changed.
@@ -57,26 +57,29 @@ def _ungroup(rate: Floats, ages: Sequence[int], wanted: Sequence[int] | None) ->
     group_of = np.searchsorted(ages, chosen, side="right") - 1
     # The axes are reversed, so that each age's draws lie together: [age, cause, ...].
     rate = np.ascontiguousarray(rate.T)
-    by_age = rate[group_of]
-    wide = np.intersect1d(group_of, np.flatnonzero(np.diff(ages) > 1))
-    if not len(wide):
+    is_wide = np.diff(ages, append=ages[-1] + 1)[group_of] > 1
+    by_age = np.empty((len(chosen), *rate.shape[1:]), rate.dtype)
+    by_age[~is_wide] = rate[group_of[~is_wide]]
+    if not is_wide.any():
         return by_age.T
 
     spline, has_causes = _spline(tuple(ages), rate.dtype), rate.shape[1] > 1
     total = rate.sum(axis=1, keepdims=True) if has_causes else rate
     total_changes = _changes(total, total, spline)
     cause_changes = _changes(rate, total, spline) if has_causes else total_changes
-    for group in wide:
+    for group in dict.fromkeys(group_of[is_wide].tolist()):
         first, following = ages[group], ages[group + 1]
         span = slice(first - ages[0], following - ages[0])
         years = np.arange(following - first, dtype=rate.dtype)
-        weight = np.exp(np.multiply.outer(-years, total[group]))
-        weight /= weight.sum(axis=0)
+        weight = np.multiply.outer(-years, total[group])
+        np.exp(weight, out=weight)
+        weight *= 1 / weight.sum(axis=0)
         smooth = _keep_rate(_curve(total_changes, spline, span), weight, total[group])
         if has_causes:
             smooth = _rake(_curve(cause_changes, spline, span), weight, rate[group], smooth)
         places = np.flatnonzero(group_of == group)
-        by_age[places] = smooth[chosen[places] - first]
+        rows = by_age[places[0] : places[-1] + 1]
+        smooth.take(chosen[places] - first, axis=0, out=rows, mode="clip")
     return by_age.T
 
 
@@ -104,7 +107,7 @@ def _curve(changes: Floats, spline: Spline, span: slice) -> Floats:
 
 def _keep_rate(curve: Floats, weight: Floats, rate: Floats) -> Floats:
     """Scale a group's curve, in place, so that its weighted mean is the group's rate."""
-    curve *= rate / ((weight * curve).sum(axis=0) + TINY)
+    curve *= rate / (np.einsum("a...,a...->...", weight, curve) + TINY)
     return curve
 
 

@@ -268,7 +268,7 @@ def _summarise(
     ordered = sorted_by_cell(rate)
     central, *rate_bounds = ordered_quantiles(ordered, INTERVAL)
     if not rates.is_forecast:
-        central = rate[0].astype(float)
+        central = rate[0]
     elif by_cause:
         # The causes' medians do not sum to the median of their total, so they are scaled to it.
         causes = np.where(central[1:].sum(axis=0) > 0, central[1:], rate[:, 1:].mean(axis=0))

@@ -62,7 +62,7 @@ class YearDraws:
     that the year's list cannot give has a placeholder, so that the causes still sum to all causes.
     A measure by cause leaves out the cells of `Timeline.placeholders_in`.
 
-    The calibrated method's draws are in single precision, and lie next to each other in memory.
+    A calibrated forecast's paths are in single precision, and lie next to each other in memory.
     Arithmetic on them is several times quicker if it keeps both.
     """
 
@@ -102,7 +102,7 @@ class YearDraws:
 
     def centre(self, values: Floats) -> Floats:
         """The central value of `interval` alone, which is quicker."""
-        return median(values) if self.is_forecast else values[0].astype(float)
+        return median(values) if self.is_forecast else values[0]
 
     def interval(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The central value and the 95% bounds of a measure that was computed on each draw.
@@ -110,7 +110,7 @@ class YearDraws:
         The central value is the estimate in a fitted year, and the median in a forecast year.
         """
         middle, lower, upper = quantiles(values, INTERVAL)
-        return middle if self.is_forecast else values[0].astype(float), lower, upper
+        return middle if self.is_forecast else values[0], lower, upper
 
     def columns(self, name: str, values: Floats) -> dict[str, Floats]:
         """The same three values, as the columns `name`, `lower_95` and `upper_95`."""
@@ -343,12 +343,8 @@ class Timeline:
         for place, rate in zip(positions, by_year, strict=True):
             has_figure = self.has_figure[..., place]
             if self.is_total:
-                has_figure = has_figure.all(axis=2, keepdims=True)
-            yield (
-                rate
-                if has_figure.all()
-                else rate * np.where(has_figure, 1, np.nan).astype(rate.dtype)
-            )
+                has_figure = np.asarray(has_figure.all(axis=2, keepdims=True))
+            yield (rate if has_figure.all() else rate * np.where(has_figure, 1, np.nan))
 
     def filled_past(self, positions: Sequence[int], *, is_estimate: bool) -> Iterator[Floats]:
         """The same, with the model's own rates in gaps that are too long for a figure."""

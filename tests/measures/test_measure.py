@@ -2,7 +2,7 @@
 
 import inspect
 import runpy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -125,7 +125,21 @@ def test_a_narrowed_pass_at_the_estimates_has_the_same_figures(model, options, m
     assert set(narrow["year"]) == set(ends)
     for year, columns in ((1999, "expectancy"), (2001, ["expectancy", "lower_95", "upper_95"])):
         found, expected = (rows.loc[rows["year"] == year, columns] for rows in (narrow, whole))
-        np.testing.assert_allclose(found, expected, 1e-6)  # draws are in single precision
+        np.testing.assert_allclose(found, expected, 1e-10 if year == 1999 else 1e-6)
+
+
+def test_a_measure_of_all_causes_draws_no_cause_and_has_the_same_figures(monkeypatch):
+    run = mortdb.fit("mlg-lc", calm_cube(0, range(1994, 2000)))
+    settings = ForecastSettings(2001, draws=100)
+    whole = measure_all(Timeline(run, settings), [LifeTables()])
+    monkeypatch.delattr("mortdb.forecasting.calibrated.reconciliation.share_out")
+    # A copy that is made by `replace` must stay as narrow.
+    narrow = replace(LifeTables().without("cause_chances").only_in([1999, 2001]))
+    found = measure_all(Timeline(run, settings), [narrow])
+    assert set(found) == {"life_expectancy", "life_tables"}
+    for table, rows in found.items():
+        expected = whole[table].query("year in (1999, 2001)").reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows, expected, rtol=1e-5)
 
 
 def test_measures_share_one_simulation_and_keep_their_figures(monkeypatch):

@@ -17,7 +17,8 @@ class Blocks(NamedTuple):
     slope: Floats
 
     def whole(self) -> Floats:
-        return np.block([[self.level, transpose(self.cross)], [self.cross, self.slope]])
+        rows = [self.level, transpose(self.cross)], [self.cross, self.slope]
+        return np.concatenate([np.concatenate(row, axis=-1) for row in rows], axis=-2)
 
 
 class Design:

@@ -57,10 +57,7 @@ class Past:
         self._new_rates = _new_cause_rates(cube.deaths, cube.exposure, ~new.before_onset)
 
     def rates(self, draws: int) -> Iterator[Floats]:
-        """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate.
-
-        They are in single precision, unless the estimate is all that is asked for.
-        """
+        """Each year's draws, [population, sex, cause, age, draw]. The first is the estimate."""
         causes = slice(len(self._estimate.model.cube.causes))
         by_group = self._wider.rates(draws) if self._wider else iter(())
         for position, level_errors in self._level_errors((draws + 1) // 2 if draws > 1 else 0):
@@ -83,10 +80,12 @@ class Past:
             # The estimate is each cell's mean, or sparse cells would swell every sum of draws.
             rates *= (centre / rates.mean(axis=-1, keepdims=True)).astype(np.float32)
             if wider is not None:
-                self._share(rates, wider, weight, position)
-            rates[..., :1] = centre
-            rates[:, :, causes][~exists[..., 0]] = 0
-            yield rates[:, :, causes]
+                self._share(rates, wider.astype(np.float32), weight, position)
+            # The estimate needs double precision, so that it is the same with or without draws.
+            rates = rates[:, :, causes].astype(float)
+            rates[..., :1] = centre[:, :, causes]
+            rates[~exists[..., 0]] = 0
+            yield rates
 
     def _level_errors(self, pairs: int) -> Iterator[tuple[int, Floats | None]]:
         """Each position with draws of its level's error, which are made from the last year back."""

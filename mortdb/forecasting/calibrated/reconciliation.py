@@ -71,7 +71,7 @@ def _bounded(estimate: Estimate, rates: Floats) -> Floats:
     old = slice(int(np.searchsorted(cube.ages, RISING_FROM)), None)
     people = np.nansum(cube.exposure[:, :, 0, old], axis=-1) + LEAST_PEOPLE
     paths = rates[:, :, 0, old]
-    falls = (paths[:, :, 1:] < paths[:, :, :-1]).any(axis=2)
+    falls = np.asarray((paths[:, :, 1:] < paths[:, :, :-1]).any(axis=2))
     for series in map(tuple, np.argwhere(falls.any(axis=-1))):
         places = np.flatnonzero(falls[series])
         fit = rising(paths[series].take(places, axis=1), people[series])
