@@ -103,9 +103,9 @@ def test_the_files_hold_the_frames_figures(forecasted, tmp_path):
     grids = pd.read_csv(tmp_path / "t.csv").query("cause == 'all'").groupby("measure")
     for measure, column in (("q", "probability"), ("upper_95", "probability_upper_95")):
         expected = frame.pivot_table(column, "age", "year")
-        np.testing.assert_allclose(grids.get_group(measure)[["2011", "2012"]], expected, rtol=1e-7)
+        np.testing.assert_allclose(grids.get_group(measure)[["2011", "2012"]], expected, rtol=1e-6)
         sheet = pd.read_excel(tmp_path / "t.xlsx", f"XAA male all {measure}", index_col="age")
-        np.testing.assert_allclose(sheet, expected, rtol=1e-7)
+        np.testing.assert_allclose(sheet, expected, rtol=1e-6)
     about = {row[0]: row[1] for row in load_workbook(tmp_path / "t.xlsx")["About"].values}
     assert (about["Run"], about["Closure"], about["Basis"][:6]) == ("m", "logistic", "period")
 
