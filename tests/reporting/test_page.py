@@ -57,7 +57,9 @@ def test_a_forecast_leads_with_the_figures_of_its_tables_whatever_is_stored(db):
     said = figures(computed, "circulatory diseases (# to #,")
     assert said == pytest.approx(1e5 * rates[[2010, 2021]].to_numpy(), abs=0.51)
 
-    gain, usual = figures(page, "forecast to gain # years a year to 2021. The usual trend gives #")
+    gain, usual = figures(
+        page, "forecast to gain about # years a year to 2021. The usual trend gives #"
+    )
     assert gain == pytest.approx((then["expectancy"] - now["expectancy"]) / 11, abs=0.011)
     assert 0.05 < usual < 0.21 and "It was learned from 17 populations" in page
     observed = db.lifetable(**SMALL).query("age == 60 and year > 1995")

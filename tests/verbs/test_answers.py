@@ -62,7 +62,7 @@ def test_all_cause_data_with_gaps_are_forecast_in_one_step(simulated_copy):
     frame = db.forecast(population="ZZZ", sex="male", to=2015, draws=100)
     assert frame["run"][0] == "forecast-zzz-male-1993-2007" and set(frame["cause"]) == {"all"}
     assert "no population figures for 1992, 2008" in " ".join(frame.attrs["notes"])
-    assert "life expectancy at 60 is forecast to rise" in frame.attrs["findings"][0]
+    assert "life expectancy at 60 is forecast to go from" in frame.attrs["findings"][0]
 
 
 def test_the_verdict_is_last_and_leaves_json_alone(simulated_copy, cli):

@@ -12,6 +12,7 @@ SCRIPTS = (
     *("dom", "format", "data", "state", "controls", "search", "csv"),
     *("drawing", "axes", "measures", "readout", "picture", "figure"),
     *("time_marks", "time_chart", "bar_chart"),
+    *("trust_section", "trust_view"),
     *("trend_charts", "cause_chart", "death_charts", "sdg_chart", "record_chart"),
     *("layers", "map_classes", "map_drawing", "map_section", "disease_view"),
     *(

@@ -20,6 +20,7 @@ from mortdb.reporting.atlas.places import aliases_of, shapes_block, shapes_of
 from mortdb.reporting.atlas.population import SEXES, block_of, causes_of, summary_of
 from mortdb.reporting.atlas.reading import Row
 from mortdb.reporting.atlas.sources import OF_SINGLE_CHARTS, publishers_of, read_credits, sources_of
+from mortdb.reporting.atlas.trust import read_drivers, read_trust
 from mortdb.reporting.findings.names import CODES
 from mortdb.reporting.templating import render
 from mortdb.wording import command, for_terminal
@@ -54,12 +55,14 @@ def write_atlas(
         forecast = [entry for entry in shown if entry["is_forecast"]]
         causes = read_causes(connection, schemes)
         credits = read_credits(connection, schemes, (entry["population"] for entry in shown))
+        trust, drivers = read_trust(connection, schemes), read_drivers(connection, scheme)
         progress(STEP, 0, len(shown))
         for levels in reading.read_stored(connection, shown, finer):
             own = [x for x in credits if x["population"] == levels[0].entry["population"]]
             further = {measure: sources_of(own, measure) for measure in OF_SINGLE_CHARTS}
             summaries.append(summary_of(levels, causes) | sources_of(own) | {"block": len(blocks)})
-            blocks.append(block_of(levels, {"sourcesWith": further}))
+            said = drivers.get(levels[0].entry["population"], [])
+            blocks.append(block_of(levels, {"sourcesWith": further, "drivers": said}))
             held |= dict.fromkeys(code for level in levels for code in causes_of(level))
             progress(STEP, len(blocks), len(shown))
         index = _index(entries, summaries, listed_causes(held, causes))
@@ -72,7 +75,8 @@ def write_atlas(
         policy=assets.security_policy(script),
         style=assets.own_style(),
         script=script,
-        index=script_json(index),
+        index=script_json(index | {"trust": trust}),
+        trust=trust,
         blocks=blocks,
         opening=opening,
         layers=layers,

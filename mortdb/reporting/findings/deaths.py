@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.demography.scenarios import BASELINE
 from mortdb.reporting.findings.names import DisplayNames
-from mortdb.reporting.findings.phrases import EITHER_WAY, MOST_SERIES, Estimate
+from mortdb.reporting.findings.phrases import MOST_SERIES, Estimate
 
 CAUSES_NAMED = 2
 # Each part of a change, as it is called when it adds deaths and when it takes them away.
@@ -68,11 +68,10 @@ def _change(subject: str, rows: pd.DataFrame, split: pd.Series | None) -> str:
     if after.value == _three_figures(before):
         return f"{subject} stay at about {figure} from {first['year']} to {last['year']}."
     course = f"from {before:,.0f} in {first['year']} to {figure} by {last['year']}"
+    reason = "" if split is None else f" {_reason(split)}"
     if _is_clear(rows):
-        text = f"{subject} {'rise' if last['deaths'] > before else 'fall'} {course}."
-    else:
-        text = f"{subject} go {course}{EITHER_WAY}."
-    return text if split is None else f"{text} {_reason(split)}"
+        return f"{subject} {'rise' if last['deaths'] > before else 'fall'} {course}.{reason}"
+    return f"{subject} go {course}.{reason} The interval allows a rise or a fall."
 
 
 def _reason(split: pd.Series) -> str:

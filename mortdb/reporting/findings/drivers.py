@@ -69,7 +69,7 @@ def gain_sentences(row: Mapping[Any, Any], people: str) -> str:
         parts.append(_adds(f"the return to trend after {row['from_year']}", row["recovery_gain"]))
     text = (
         f"{people}: {expectancy_at(row['age'])} is forecast to "
-        f"{'gain' if row['gain'] >= 0 else 'lose'} {abs(row['gain']):.2f} years a year to "
+        f"{'gain' if row['gain'] >= 0 else 'lose'} about {abs(row['gain']):.2f} years a year to "
         f"{row['to_year']}. {listed(parts)}."
     )
     if pd.isna(recent := row["recent_gain"]):

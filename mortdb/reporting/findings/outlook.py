@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortdb.reporting.findings.leading import leading_sentences
 from mortdb.reporting.findings.names import CODES, DisplayNames
-from mortdb.reporting.findings.phrases import EITHER_WAY, Estimate, by_series, expectancy_at, listed
+from mortdb.reporting.findings.phrases import Estimate, by_series, expectancy_at, listed
 
 PER = 100_000
 CAUSES_NAMED = 2
@@ -62,11 +62,12 @@ class Outlook:
         if self.now and self.then:
             change = round(self.then.value, 1) - round(self.now.value, 1)
             is_unclear = self.then.holds(self.now.value)
+            either_way = ", so it could be a rise or a fall" if is_unclear else ""
             verb = "go" if is_unclear or not change else "rise" if change > 0 else "fall"
             said.append(
                 f"{self.people}: {expectancy_at(self.age or 0)} is forecast to {verb} from "
                 f"{self.now.value:.1f} years in {now} to {self.then.value:.1f} in {self.horizon}"
-                f"{self.then.interval()}{EITHER_WAY if is_unclear else ''}."
+                f"{self.then.interval()}{either_way}."
             )
         if not self.causes or (said and len(self.causes) == 1):
             return said

@@ -9,7 +9,6 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 
 MOST_SERIES = 4  # the populations and sexes that a few lines have room for
-EITHER_WAY = ", so it could be a rise or a fall"
 
 
 class Estimate(NamedTuple):

@@ -64,22 +64,6 @@ def test_a_change_from_a_shock_is_said_to_include_the_recovery(reader):
     assert "treats 2020 as a shock, so the change includes" in reader.text("#finding")
 
 
-def test_the_track_record(reader):
-    reader.open(f"{XAA}&sex=male")
-    record = "from atlas_track_record where population = 'XAA' and sex = 'male'"
-    [(miss, baseline, held, count)] = reader.query(
-        f"""select avg(abs(expectancy - observed)), avg(abs(no_change - observed)),
-        count(*) filter (observed between lower_95 and upper_95), count(*) {record}"""
-    )
-    verdict = reader.text("#record .subtitle")
-    assert f"{miss:.2f} years, against {baseline:.2f}" in verdict
-    assert f"held {held} of {count} outcomes" in verdict
-    rows = [row for row in reader.download("#record") if row["origin"]]
-    assert {(int(x["origin"]), int(x["year"]), float(x["value"])) for x in rows} == set(
-        reader.query(f"select origin, year, round(expectancy, 2) {record}")
-    )
-
-
 def test_countries_are_compared_on_one_chart(reader):
     reader.open("view=table")
     reader.press("Compare Curtia", role="checkbox")

@@ -72,9 +72,10 @@ async function countryView(code) {
     element("h1", { tabindex: -1 }, country.name, country.simulated && simulatedMark(country.name)),
     countryLead(country),
     country.isForecast && trustSection(country),
-    sections.map(([question, charts]) => [
+    sections.map(([question, charts], place) => [
       element("h2", {}, question),
       charts.map((each) => each.frame.node),
+      place === 0 && country.isForecast && driversSection(country),
     ]),
     hasCauses && causeDefinitions(country),
     element("p", { class: "controls" }, compare, acrossCountries),
@@ -117,56 +118,6 @@ function causeDefinitions(country) {
       {},
       groups.map((group) =>
         element("div", {}, term(CAUSES.get(group)), within(group).map(term)),
-      ),
-    ),
-  );
-}
-
-/** The grade, with the criteria that set it. The others, and the choices of data, unfold. */
-function trustSection(country) {
-  const item = ({ criterion, grade, reason }) =>
-    element(
-      "li",
-      {},
-      gradeBadge(grade),
-      element("span", {}, element("strong", {}, `${capitalise(criterion)}. `), reason),
-    );
-  const isBest = country.criteria.every((each) => each.grade === "A");
-  const deciding = isBest ? [] : country.criteria.filter((each) => each.grade === country.grade);
-  const others = country.criteria.filter((each) => !deciding.includes(each));
-  return element(
-    "section",
-    { class: "trust", id: "trust" },
-    element(
-      "h2",
-      {},
-      gradeBadge(country.grade),
-      `How far to trust it: ${ATLAS.grades[country.grade]}`,
-    ),
-    country.stale &&
-      element(
-        "p",
-        {},
-        element(
-          "strong",
-          {},
-          "The data have changed since this forecast was made. Run mortdb atlas again.",
-        ),
-      ),
-    isBest
-      ? element("p", {}, "It earns an A on every criterion.")
-      : element("ul", {}, deciding.map(item)),
-    element(
-      "details",
-      {},
-      element("summary", {}, `${isBest ? "The" : "The other"} criteria, and the data used`),
-      element("ul", {}, others.map(item)),
-      element(
-        "p",
-        {},
-        `The data cover ${formatSpan(country.firstYear, country.lastYear)}. `,
-        country.notes.join(" "),
-        ` In the database, this is the run ${country.run}.`,
       ),
     ),
   );

@@ -22,6 +22,7 @@ function buildView({ view, country }) {
   if (view === "about") return { node: null, title: "Sources and method", show: () => {} };
   if (view === "table" || !COUNTRIES.size) return tableView();
   if (view === "disease") return diseaseView();
+  if (view === "trust") return trustView();
   if (view === "compare") return compareView();
   if (COUNTRIES.has(country)) return countryView(country);
   const leftOut = ATLAS.leftOut.find((each) => each.code === country);

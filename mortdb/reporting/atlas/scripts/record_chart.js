@@ -5,11 +5,14 @@ const YEARS_BEFORE_ORIGIN = 10;
 function recordChart(country, sex) {
   const record = country.record[sex] ?? [];
   const title = `How did past forecasts fare? ${country.name}, ${sexName(sex)}`;
+  const pooled = ["For the record of all countries, see ", trustLink("How far to trust it"), "."];
   if (!record.length) {
     return {
       title,
-      subtitle:
-        "This country has no backtest, so its forecast is untested. The criteria of its grade say why.",
+      subtitle: [
+        "This country's forecast is untested, since a test needs 15 years of data outside the pandemic. ",
+        pooled,
+      ],
     };
   }
   const origins = [...new Set(record.map((each) => each.origin))];
@@ -33,12 +36,13 @@ function recordChart(country, sex) {
     title,
     subtitle: [
       `${capitalise(expectancyAt(country.firstAge))}, forecast from the data up to ${formatList(origins.map(String))}. `,
-      element("strong", {}, recordVerdict(record)),
+      element("strong", {}, `For ${sexName(sex)} alone, ${recordVerdict(record)}`),
+      " One country's record is mostly luck. ",
+      pooled,
     ],
     notes: [
       "These forecasts were made afterwards, by today's method, with the later data withheld. That method was tuned on real countries, which flatters their record a little. Errors in neighbouring years are alike, so the outcomes are not independent tests.",
-      shocks.length > 0 &&
-        "No forecast foresees a shock, and those years count in the scores like any others.",
+      past.at(-1).year >= 2020 && "The pandemic's years, 2020–2022, are not scored.",
     ],
     countries: [country],
     file: `${country.code} past forecasts ${sex}`,
@@ -53,7 +57,7 @@ function recordVerdict(record) {
     (each) => each.lower_95 <= each.observed && each.observed <= each.upper_95,
   ).length;
   return (
-    `The average miss was ${miss("expectancy").toFixed(2)} years, against ${miss("no_change").toFixed(2)} for assuming no change. ` +
+    `the average miss was ${miss("expectancy").toFixed(2)} years, against ${miss("no_change").toFixed(2)} for assuming no change. ` +
     `The 95% intervals held ${held} of ${record.length} outcomes.`
   );
 }

@@ -19,7 +19,7 @@ const DEFAULTS = {
   order: "ascending",
 };
 const CHOICES = {
-  view: ["table", "disease", "country", "compare", "about"],
+  view: ["table", "disease", "country", "compare", "trust", "about"],
   sex: [...SEXES.keys()],
   scale: ["linear", "log"],
   measure: ["expectancy", "rate"],
