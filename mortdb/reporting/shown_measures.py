@@ -148,10 +148,10 @@ def _in_whole_years(observed: Timeline) -> Timeline:
     Such a year has no life table, and must not cost the other years theirs.
     """
     cube = observed.run.cube
-    is_known = np.isfinite(observed.past_rates).all(axis=2, keepdims=True)
+    is_known = np.asarray(np.isfinite(observed.past_rates).all(axis=2, keepdims=True))
     is_known = is_known[:, :, :, cube.ages.index(first_exposed_age(cube)) :]
     is_whole = is_known.all(axis=3, keepdims=True)
-    has_gap = is_known.any(axis=3, keepdims=True) & ~is_whole
+    has_gap = np.asarray(is_known.any(axis=3, keepdims=True) & ~is_whole)
     if not has_gap.any() or not is_whole.any():
         return observed
     cube = replace(cube, **cube.map_deaths(lambda deaths: np.where(has_gap, np.nan, deaths)))

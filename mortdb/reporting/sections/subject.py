@@ -135,7 +135,7 @@ class Subject:
         never = (cube.never_occurs & cube.observed.any(axis=(3, 4), keepdims=True))[..., 0, 0]
         # A run that has a reference borrows a rate for a cause of which no one has yet died.
         if self.data.experience:
-            never = ~(self.measures.past_rates[:, :, 1:] > NO_RATE).any(axis=(3, 4))
+            never = ~np.asarray((self.measures.past_rates[:, :, 1:] > NO_RATE).any(axis=(3, 4)))
         if len(cube.sexes) > 1:  # that neither sex died of a cause is worth showing
             never &= ~never.all(axis=1, keepdims=True)
         return np.pad(never, [(0, 0), (0, 0), (1, 0)])
