@@ -10,9 +10,11 @@ function searchCountries(text, among = ATLAS.countries) {
   const best = Math.min(...found.map(({ match }) => match));
   // "UK" means the United Kingdom, and not also every name with those letters inside a word.
   const worst = best < 3 ? 2 : 3;
+  // Of equal matches, a whole country comes before its parts, which have no shape.
+  const isWhole = ({ country }) => SHAPE_OF.has(country.code);
   return found
     .filter(({ match }) => match <= worst)
-    .sort((one, other) => one.match - other.match || byName(one.country, other.country))
+    .sort((x, y) => x.match - y.match || isWhole(y) - isWhole(x) || byName(x.country, y.country))
     .map(({ country }) => country);
 }
 

@@ -162,7 +162,7 @@ function introduction() {
     `Forecasts of life expectancy and causes of death for ${places(forecast)}`,
     HORIZONS.length === 1 && `, up to ${HORIZONS[0]}`,
     observed > 0 && `, and what was observed in ${observed} more`,
-    ". Open a country to see more.",
+    ". Open one for its details.",
   ];
 }
 
