@@ -20,7 +20,7 @@ const LADDERS = [
 function classBreaks(all, opening) {
   const [wide, narrow] = [middleOf(all, 0.1), middleOf(opening, 0.03)];
   const ends = [...wide, ...narrow];
-  if (!ends.length) return [];
+  if (!ends.length) return [1]; // every value is zero, and takes the palest colour
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const powers = range(Math.floor(Math.log10(low)), Math.floor(Math.log10(high)));
   const inRatios = (ladder) => powers.flatMap((power) => ladder.map((x) => x * 10 ** power));
@@ -32,7 +32,8 @@ function classBreaks(all, opening) {
     breaks.map((x) => Number(x.toPrecision(3))).filter((x) => x > low && x <= high),
   );
   const fitting = candidates.find((breaks) => breaks.length <= MOST_BREAKS);
-  return fitting ?? candidates.at(-1).slice(-MOST_BREAKS);
+  const breaks = fitting ?? candidates.at(-1).slice(-MOST_BREAKS);
+  return breaks.length ? breaks : [low];
 }
 
 /** The least and the greatest positive value, once a share has been left off each end. */
@@ -44,9 +45,7 @@ function middleOf(values, share) {
 
 /** Classes as {colours, ticks, colourOf(value)}. A value on a limit is in the class above it. */
 function classesOf(breaks, ramp, unit = "") {
-  const colours = range(0, breaks.length).map((place) =>
-    colourAlong(ramp, breaks.length ? place / breaks.length : 0.5),
-  );
+  const colours = range(0, breaks.length).map((place) => colourAlong(ramp, place / breaks.length));
   const tick = (value) =>
     value.toLocaleString("en", {
       maximumSignificantDigits: 3,
