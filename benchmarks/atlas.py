@@ -7,7 +7,6 @@ with 60 years of data, unless `--files` names others.
 """
 
 import argparse
-import resource
 import shutil
 import tempfile
 from pathlib import Path
@@ -22,12 +21,8 @@ HERE = Path(__file__).resolve().parent.parent
 WITH_TIMES = ("runs", "commands")
 
 
-def run(checkout: Path, database: Path, *words: str | Path) -> tuple[Measurement, float]:
-    """The command's cost, with the CPU seconds of all its processes."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    cost = measure(*MORTDB, "--db", database, *words, checkout=checkout)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return cost, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def run(checkout: Path, database: Path, *words: str | Path) -> Measurement:
+    return measure(*MORTDB, "--db", database, *words, checkout=checkout, quietly=True)
 
 
 def digests(database: Path) -> dict[str, object]:
@@ -61,8 +56,8 @@ def compare(released: Path, folder: Path, files: list[Path], *, with_dask: bool)
     run(HERE, new, "load", *files)
     shutil.copy(new, for_dask)
     loaded = [each.stat().st_size for each in (old, new)]
-    before, cpu_before = run(released, old, "atlas", "-o", old.with_suffix(".html"))
-    now, cpu = run(HERE, new, "atlas", "-o", new.with_suffix(".html"))
+    before = run(released, old, "atlas", "-o", old.with_suffix(".html"))
+    now = run(HERE, new, "atlas", "-o", new.with_suffix(".html"))
     with duckdb.connect(new, read_only=True) as connection:
         [(count, by_disease)] = connection.execute(
             """select count(distinct population), count(*) filter (scheme = 'diseases')
@@ -71,7 +66,7 @@ def compare(released: Path, folder: Path, files: list[Path], *, with_dask: bool)
     print(f"{count} countries are forecast, {by_disease} of them by disease.")
     for work, ours, theirs in (
         ("Time", now.seconds, before.seconds),
-        ("CPU time", cpu, cpu_before),
+        ("CPU time", now.cpu_seconds, before.cpu_seconds),
     ):
         detail = f"{ours:.0f} s, {theirs:.0f} s"
         show(f"{work}, over the released atlas's", ours / theirs, 3, "x", detail)
@@ -80,7 +75,7 @@ def compare(released: Path, folder: Path, files: list[Path], *, with_dask: bool)
         (x.stat().st_size - y) / count / 1e6 for x, y in zip((old, new), loaded, strict=True)
     )
     show("Added to the file, for each country", added, 6, "MB", f"{was:.2f} before")
-    again, _ = run(HERE, new, "atlas", "-o", new.with_suffix(".html"))
+    again = run(HERE, new, "atlas", "-o", new.with_suffix(".html"))
     print(f"A rerun with nothing to do takes {again.seconds:.0f} s.")
     if with_dask:
         on_dask(for_dask, new)

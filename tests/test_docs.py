@@ -115,7 +115,8 @@ def test_a_pages_commands_run(cli, request, shared, database, sections, monkeypa
         run_commands(cli, "".join(blocks(text, "sh")), is_quick=True)
 
 
-def test_every_query_gives_rows(real_copy):
+def test_every_query_gives_rows(real_copy, monkeypatch):
+    monkeypatch.setattr("mortdb.jobs.atlas.plan.DRAWS", MIN_DRAWS)
     real_copy.forecast(population="SWE", to=2020, draws=MIN_DRAWS, shock_years=2015)
     real_copy.atlas(population="SWE", to=2020, output=None, workers=1)
     for page in sorted(DOCS.glob("*.md")):
