@@ -6,7 +6,7 @@ import csv
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """
     target = Path(os.path.realpath(path))
     try:
-        with staging(target.with_name(f".mortdb-{os.urandom(6).hex()}")) as folder:
+        with staging_beside(target) as folder:
             yield (file := folder / path.name)
             if target.exists():
                 copy_permissions(target, file)
@@ -53,6 +53,11 @@ def staging(folder: Path) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def staging_beside(path: Path) -> AbstractContextManager[Path]:
+    """The same, on the disk of `path` and under a new name."""
+    return staging(Path(os.path.realpath(path)).with_name(f".mortdb-{os.urandom(6).hex()}"))
 
 
 def copy_permissions(source: Path, target: Path) -> None:

@@ -56,6 +56,11 @@ def lineage() -> dict[str, list[str]]:
         return {name: _tables_read(each.select, parser) for name, each in relations().items()}
 
 
+def stored_lineage(connection: Connection) -> dict[str, list[str]]:
+    """The same as `lineage`, from the database, which is quicker than parsing the files."""
+    return dict(connection.execute("select name, list(reads) from lineage group by 1").fetchall())
+
+
 def install(connection: Connection) -> None:
     """Create every relation, in place of any that an earlier release made."""
     for name, kind in connection.execute("select distinct name, kind from lineage").fetchall():
@@ -84,7 +89,7 @@ def refresh(connection: Connection) -> None:
     made again for the populations whose holdings or codes differ, or for all of them if something
     has changed that they share.
     """
-    reads = dict(connection.execute("select name, list(reads) from lineage group by 1").fetchall())
+    reads = stored_lineage(connection)
     stored = [name for name in _in_order(reads) if relations()[name].is_stored]
     of_holdings = _made_from(reads, {"holdings"})
     # DuckDB takes a table filled in this transaction for empty, and would build its hash tables
@@ -99,10 +104,12 @@ def refresh(connection: Connection) -> None:
             _create(connection, relations()[name])
 
     part = _changed_part(connection)
-    filters = {} if shared or part is None else _filters(connection, *part)
+    filters = {} if shared or part is None else part_filters(connection, *part)
     for name in stored:
         if name in of_holdings and name in filters and name not in _BEYOND_HOLDINGS:
-            _remake_part(connection, name, reads, filters)
+            connection.execute(f"delete from {name} where {filters[name]}")
+            rows = select_part(name, reads, filters)
+            connection.execute(f"insert into {name} from ({rows}) where {filters[name]}")
         elif name in of_holdings:
             _create(connection, relations()[name])
     connection.execute("reset disabled_optimizers")
@@ -136,7 +143,7 @@ def _record_holdings(connection: Connection) -> None:
     connection.execute("create or replace table stg_mapped_holdings as from stg_holding_states")
 
 
-def _filters(
+def part_filters(
     connection: Connection, populations: list[str], holding_ids: list[int]
 ) -> dict[str, str]:
     """The condition that picks those rows, for `holdings` and each stored table that can tell."""
@@ -153,15 +160,18 @@ def _filters(
     return {table: conditions[column] for table, column in columns if table in tables}
 
 
-def _remake_part(
-    connection: Connection, name: str, reads: Mapping[str, list[str]], filters: Mapping[str, str]
-) -> None:
-    """Replace some populations' rows of a stored table, reading only their rows of its inputs.
+def select_part(
+    name: str,
+    reads: Mapping[str, list[str]],
+    filters: Mapping[str, str],
+    at_hand: Mapping[str, str] | None = None,
+) -> str:
+    """A relation's query, made to read only some populations' rows of its inputs.
 
     Each input is hidden behind a step of the same name. A view would not see those steps, so it
-    becomes a step too.
+    becomes a step too, unless `at_hand` has a query of its rows.
     """
-    steps: dict[str, str] = {}
+    steps = dict(at_hand or {})
 
     def add_steps(relation: str) -> None:
         for each in reads[relation]:
@@ -173,11 +183,7 @@ def _remake_part(
 
     add_steps(name)
     listed = ", ".join(f"{step} as not materialized ({select})" for step, select in steps.items())
-    connection.execute(f"delete from {name} where {filters[name]}")
-    connection.execute(
-        f"""insert into {name}
-        with {listed} from ({relations()[name].select}) where {filters[name]}"""
-    )
+    return f"with {listed} from ({relations()[name].select})"
 
 
 def _made_from(reads: Mapping[str, list[str]], tables: set[str]) -> set[str]:

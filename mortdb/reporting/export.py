@@ -13,9 +13,10 @@ import duckdb
 import pandas as pd
 
 from mortdb.database.catalogue import literal, quoted
-from mortdb.database.store import Connection
+from mortdb.database.copying import BY_PARTS, COPY, bounded_reading, copied
+from mortdb.database.store import Connection, Store
 from mortdb.errors import OutputError
-from mortdb.files import replacing
+from mortdb.files import replacing, staging_beside
 from mortdb.wording import flag
 
 MAX_EXCEL_ROWS = 1_048_575
@@ -26,39 +27,43 @@ SNAPSHOT_MARK = "mortdb_snapshot"  # the table that tells a snapshot from a data
 
 def write_snapshot(connection: Connection, comments: Mapping[str, str], file: Path) -> None:
     """Copy relations into a new database as tables. `comments` has each one's name and comment."""
-    connection.execute(
-        f"attach {literal(file)} as new_snapshot (read_write, storage_version 'v1.2.0')"
-    )
     columns = connection.execute(
-        "select table_name, column_name, comment from duckdb_columns()"
+        """select table_name, column_name, comment from duckdb_columns()
+        where database_name = current_database() and comment is not null"""
     ).fetchall()
-    connection.begin()
-    for name in comments:
-        table = f"new_snapshot.{quoted(name)}"
-        connection.execute(f"create table {table} as from {quoted(name)}")
-        connection.execute(f"comment on table {table} is {literal(comments[name])}")
-        for _, column, comment in (each for each in columns if each[0] == name and each[2]):
-            connection.execute(f"comment on column {table}.{quoted(column)} is {literal(comment)}")
-    connection.execute(
-        f"create table new_snapshot.{SNAPSHOT_MARK} as select now()::timestamp as made_at"
-    )
-    connection.commit()
-    connection.execute("checkpoint new_snapshot; detach new_snapshot")
+    with copied(connection, comments, file):
+        connection.begin()
+        for name, comment in comments.items():
+            connection.execute(f"comment on table {COPY}.{quoted(name)} is {literal(comment)}")
+        for name, column, comment in (each for each in columns if each[0] in comments):
+            target = f"{COPY}.{quoted(name)}.{quoted(column)}"
+            connection.execute(f"comment on column {target} is {literal(comment)}")
+        connection.execute(
+            f"create table {COPY}.{SNAPSHOT_MARK} as select now()::timestamp as made_at"
+        )
+        connection.commit()
 
 
-def write_flat_files(connection: Connection, paths: Mapping[str, Path], format: str) -> None:
-    """Write each relation to its Parquet or CSV file."""
-    for name, path in paths.items():
-        rows, columns = connection.table(name), []
-        for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
-            # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
-            as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
-            columns.append(
-                f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}"
-            )
-        with replacing(path) as file:
-            select = f"select {', '.join(columns)} from {quoted(name)}"
-            connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
+def write_flat_files(store: Store, paths: Mapping[str, Path], format: str) -> None:
+    """Write each relation to its Parquet or CSV file. The largest first gather in a scratch file."""
+    gathered = [name for name in paths if name in BY_PARTS]
+    with (
+        staging_beside(next(iter(paths.values()))) as scratch,
+        bounded_reading(store, scratch) as connection,
+        copied(connection, gathered, scratch / "gathered.duckdb"),
+    ):
+        for name, path in paths.items():
+            table = f"{COPY}.{name}" if name in gathered else quoted(name)
+            rows, columns = connection.sql(f"from {table}"), []
+            for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
+                # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
+                as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
+                columns.append(
+                    f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}"
+                )
+            with replacing(path) as file:
+                select = f"select {', '.join(columns)} from {table}"
+                connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
 
 
 def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> None:

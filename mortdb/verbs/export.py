@@ -8,6 +8,7 @@ from typing import Annotated
 import duckdb
 
 from mortdb.database.catalogue import public_relations
+from mortdb.database.copying import bounded_reading
 from mortdb.database.outputs import guarding
 from mortdb.database.store import Store
 from mortdb.errors import OutputError
@@ -65,16 +66,13 @@ def export(
         )
     in_folder = {name: target / f"{name}.{format}" for name in names if is_flat and not ending}
     try:
-        with (
-            guarding(store, named=None if in_folder else target, chosen=[*in_folder.values()]),
-            store.reading() as connection,
-        ):
+        with guarding(store, named=None if in_folder else target, chosen=[*in_folder.values()]):
             if in_folder:
                 target.mkdir(parents=True, exist_ok=True)
             if is_flat:
-                write_flat_files(connection, in_folder or {names[0]: target}, format)
+                write_flat_files(store, in_folder or {names[0]: target}, format)
             else:
-                with replacing(target) as file:
+                with replacing(target) as file, bounded_reading(store, file.parent) as connection:
                     if format == "duckdb":
                         write_snapshot(connection, {name: known[name] for name in names}, file)
                     else:

@@ -7,6 +7,11 @@ with touched as (
     select distinct c.code_set, c.code, s.scheme, s.cause
     from stg_code_spans as c
     join stg_scheme_spans as s on c.revision = s.revision and c.low <= s.high and s.low <= c.high
+),
+
+-- Several lists share a code set, so the groups are counted before the lists are joined.
+counted as (
+    select *, count(*) over (partition by scheme, code_set, code) = 1 as is_whole from touched
 )
 
 select
@@ -16,7 +21,7 @@ select
     revision,
     code,
     role,
-    count(*) over (partition by scheme, list, code) = 1 as is_whole
-from touched
+    is_whole
+from counted
 join lists using (code_set)
 join stg_codes using (code_set, code)

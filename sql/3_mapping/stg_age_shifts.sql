@@ -24,7 +24,7 @@ counted as (
     select population, holding_id, scheme, cause, aligned_age as age, sum(deaths) as deaths
     from stg_placed_deaths
     join stg_placements using (placement)
-    semi join unaged using (population, holding_id, scheme, cause)
+    join unaged using (population, holding_id, scheme, cause)
     where scheme in ('six', 'diseases') and isfinite(deaths)
     group by all
 ),

@@ -4,16 +4,9 @@
 -- column deaths: Deaths after bridging
 -- column ratio: deaths over reported_deaths
 
--- The SQL variables, with their defaults.
-with settings as (
-    select
-        coalesce(cast(getvariable('bridge_to') as varchar), 'newest') = 'newest' as is_to_newest,
-        coalesce(cast(getvariable('keep_totals') as boolean), false) as keeps_totals
-),
-
 -- One row per cause and break, with its ratios by age. A year in another age format takes the
 -- cause's ratio over all ages.
-steps as (
+with steps as (
     select
         scheme,
         population,
@@ -27,42 +20,65 @@ steps as (
     group by scheme, population, sex, cause, break_year
 ),
 
+-- The years in which an age group has the same coding, and so the same factor.
+codings as (
+    select population, sex, age_label, min(year) as first_year, max(year) as last_year
+    from (
+        select population, sex, age_label, c.year, count_if(b.year <= c.year) as breaks_before
+        from stg_age_cells as c
+        join continuity_breaks as b using (population, sex)
+        group by population, sex, age_label, c.year
+    )
+    group by population, sex, age_label, breaks_before
+),
+
 -- For the newest coding, multiply deaths by the ratios of all later breaks. For the oldest, divide
 -- them by the ratios of all earlier ones. Logs are summed as decimals, so that the order of the
 -- threads cannot change the last bit.
-chained as (
+factors as (
     select
         scheme,
         population,
         sex,
-        m.year,
-        m.age,
-        m.age_label,
         cause,
-        m.exposure,
-        m.reported_deaths,
-        m.deaths as unbridged_deaths,
-        keeps_totals,
-        m.deaths * exp(coalesce(sum((
+        age_label,
+        first_year,
+        last_year,
+        exp(sum((
             ln(least(greatest(
-                coalesce(ratios[list_position(age_labels, m.age_label)], all_ages_ratio), 1e-9
-            ), 1e9))
-            * (cast(m.year < break_year as integer) - cast(not is_to_newest as integer))
-        )::decimal(18, 15)), 0)) as chained_deaths
-    from stg_bridging_input as m
-    left join steps using (scheme, population, sex, cause)
-    cross join settings
-    group by
-        scheme, population, sex, m.year, m.age, m.age_label, cause, m.exposure, m.deaths,
-        m.reported_deaths, keeps_totals
+                coalesce(ratios[list_position(age_labels, age_label)], all_ages_ratio), 1e-9
+            ), 1e9)) * (
+                cast(first_year < break_year as integer)
+                - cast(coalesce(cast(getvariable('bridge_to') as varchar), 'newest') <> 'newest' as integer)
+            )
+        )::decimal(18, 15))) as factor
+    from steps
+    join codings using (population, sex)
+    group by scheme, population, sex, cause, age_label, first_year, last_year
 ),
 
--- With keep_totals, rescale the causes at each age and year to their reported total.
+chained as (
+    select
+        m.* exclude (deaths, rate),
+        m.deaths as unbridged_deaths,
+        m.deaths * coalesce(factor, 1) as chained_deaths
+    from stg_bridging_input as m
+    left join factors as f
+        on f.scheme = m.scheme
+        and f.population = m.population
+        and f.sex = m.sex
+        and f.cause = m.cause
+        and f.age_label = m.age_label
+        and m.year between f.first_year and f.last_year
+),
+
+-- With keep_totals, rescale the causes at each age and year to their reported total. The variable is
+-- a constant to DuckDB, which otherwise drops the sums.
 bridged as (
     select
         *,
         chained_deaths * case
-            when keeps_totals then coalesce(
+            when cast(getvariable('keep_totals') as boolean) then coalesce(
                 sum(unbridged_deaths::decimal(38, 15)) over cell
                 / nullif(sum(chained_deaths::decimal(38, 15)) over cell, 0),
                 1

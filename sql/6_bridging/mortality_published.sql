@@ -5,9 +5,14 @@
 -- column ratio: deaths over reported_deaths
 -- column ratio_error: Standard error of the log of the published ratio, where it has an interval
 
+-- Few populations have any ratio, and the others' cells are spared the work.
+with ratios as (
+    select * from comparability_ratios where is_applied
+),
+
 -- Each cell's change in deaths under the ratio that applies to it. Of several, the one added last
 -- wins.
-with matched as (
+matched as (
     select
         m.scheme,
         m.population,
@@ -23,12 +28,12 @@ with matched as (
         m.deaths * (coalesce(arg_max(r.ratio, r.position), 1) - 1) as change,
         arg_max(coalesce(ln(r.upper_95 / r.lower_95) / (2 * 1.96), 0), r.position) as ratio_error
     from stg_bridging_input as m
+    semi join ratios as any_ratio using (scheme, population)
     left join scheme_groups as g using (scheme, cause)
-    left join comparability_ratios as r
+    left join ratios as r
         on r.scheme = m.scheme
         and r.population = m.population
         and r.cause = m.cause
-        and r.is_applied
         and coalesce(r.sex, m.sex) = m.sex
         and m.year between coalesce(r.first_year, m.year) and coalesce(r.last_year, m.year)
         and m.age between coalesce(r.first_age, m.age) and coalesce(r.last_age, m.age)
@@ -66,6 +71,8 @@ bridged as (
             else unbridged_deaths + change
         end as deaths
     from capped
+    union all by name
+    select * exclude (rate) from stg_bridging_input anti join ratios using (scheme, population)
 )
 
 select

@@ -76,8 +76,8 @@ def test_any_run_of_changes_leaves_what_a_full_refresh_would(
     four_countries, tmp_path, monkeypatch, seed
 ):
     db, rng = mortdb.connect(shutil.copy(four_countries, tmp_path)), random.Random(seed)
-    parts, remake_part = [], views._remake_part
-    monkeypatch.setattr(views, "_remake_part", lambda *x: parts.append(x[1]) or remake_part(*x))
+    parts, select_part = [], views.select_part
+    monkeypatch.setattr(views, "select_part", lambda *x: parts.append(x[0]) or select_part(*x))
     steps = ["who", "new code", "region", "people", "scheme", *range(len(CAUSES))]
     for number, step in enumerate(rng.sample(steps, len(steps))):
         change(db, step, rng, tmp_path / f"file{number}")

@@ -156,7 +156,8 @@ def test_hcd_stands_as_published_with_a_note(db, tmp_path):
 def test_any_mix_of_groups_keeps_its_total_and_its_natural_proportions(groups):
     parts = pd.DataFrame(groups, columns=["ill_defined_deaths", "natural_deaths", "external"])
     ill_defined, natural, external = parts.to_numpy().T
-    keys = dict.fromkeys(["scheme", "population", *CELL, "age_label", "exposure", "status"], "x")
+    keys = dict.fromkeys(["scheme", "population", *CELL, "age_label", "exposure"], "x")
+    keys |= {"is_shared": False, "is_separate": True, "group_count": len(groups)}
     cells = parts.assign(cause=parts.index, deaths=parts.sum(axis=1), **keys)
     sharing = relations()["stg_redistributed"].select
     with duckdb.connect() as connection:
