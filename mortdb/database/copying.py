@@ -63,7 +63,9 @@ def copied(connection: Connection, names: Collection[str], file: Path) -> Iterat
 def _parts(connection: Connection) -> list[list[str]]:
     """The populations that have deaths, in groups with about PART_ROWS rows of `mortality`."""
     rows = connection.execute(
-        f"""with causes as (select holding_id, count(*) as n_causes from stg_holding_causes group by 1)
+        f"""with causes as (
+            select holding_id, count(*) as n_causes from stg_holding_causes group by holding_id
+        )
         select population, sum(sum(n_causes)) over (order by population) // {PART_ROWS}
         from stg_age_cells join causes using (holding_id) group by population order by population"""
     ).fetchall()

@@ -11,7 +11,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
@@ -31,6 +32,9 @@ _UN_FILES = "(select file_id, count(*) from raw_un_population group by file_id)"
 _CODES_IN_USE = ("stg_range_codes", "stg_loaded_codes")
 # A population's rows in a stored table follow from its own holdings, except in these.
 _BEYOND_HOLDINGS = ("stg_quality_rows",)
+# In these, a holding's rows follow from its own raw rows, so its population's others can stay.
+_BY_HOLDING = ("stg_who_segments", "stg_table_segments", "stg_counted_segments")
+_RAW = ("raw_who_deaths", "raw_deaths")
 LARGEST_PART = 0.5  # of all holdings
 
 
@@ -41,6 +45,15 @@ class Relation:
     description: str
     column_comments: dict[str, str]
     is_stored: bool
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What a load has changed, as the condition that picks its rows in each table."""
+
+    populations: dict[str, str]  # every row of the populations that changed
+    own_rows: dict[str, str]  # only the rows of the holdings that changed
+    is_empty: bool
 
 
 @cache
@@ -86,8 +99,8 @@ def refresh(connection: Connection) -> None:
     """Bring the stored tables up to date, after the data or the schemes have changed.
 
     The tables of codes are made again if the schemes or the codes in use differ. The others are
-    made again for the populations whose holdings or codes differ, or for all of them if something
-    has changed that they share.
+    made again for the populations whose holdings or codes differ. A change to something that all
+    populations share is followed from table to table, for as long as it makes any difference.
     """
     reads = stored_lineage(connection)
     stored = [name for name in _in_order(reads) if relations()[name].is_stored]
@@ -95,52 +108,123 @@ def refresh(connection: Connection) -> None:
     # DuckDB takes a table filled in this transaction for empty, and would build its hash tables
     # from millions of raw rows. So joins run as written: keep the larger side on the left.
     connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
-    shared = {x for x in (*_SHARED_TABLES, _UN_FILES) if _has_changed(connection, x)}
-    for name in _CODES_IN_USE:
-        _create(connection, relations()[name])
-    of_codes = _made_from(reads, shared | {x for x in _CODES_IN_USE if _has_changed(connection, x)})
-    for name in stored:
-        if name in of_codes - of_holdings:
-            _create(connection, relations()[name])
+    changed = {x for x in (*_SHARED_TABLES, _UN_FILES) if _has_changed(connection, x)}
+    changed = {"raw_un_population" if x == _UN_FILES else x for x in changed}
 
-    part = _changed_part(connection)
-    filters = {} if shared or part is None else part_filters(connection, *part)
-    for name in stored:
-        if name in of_holdings and name in filters and name not in _BEYOND_HOLDINGS:
+    def remake(name: str) -> None:
+        """Make a table again whole, and note whether a shared change has made it differ."""
+        is_touched = not changed.isdisjoint(_stored_inputs(name, reads))
+        before = is_touched and _fingerprint(connection, name)
+        _create(connection, relations()[name])
+        if is_touched and before != _fingerprint(connection, name):
+            changed.add(name)
+
+    _list_codes_in_use(connection, reads)
+    new_codes = {x for x in _CODES_IN_USE if _has_changed(connection, x)}
+    of_codes = _made_from(reads, changed | new_codes) - of_holdings
+    with _noting_recoded_holdings(connection) if new_codes else nullcontext([]) as recoded:
+        for name in (each for each in stored if each in of_codes):
+            remake(name)
+
+    part = _changed_part(connection, recoded)
+    for name in (each for each in stored if each in of_holdings):
+        if part is None:
+            _create(connection, relations()[name])
+            continue
+        filters = part.own_rows if name in _BY_HOLDING else part.populations
+        is_shared = name not in filters or name in _BEYOND_HOLDINGS
+        if is_shared or not changed.isdisjoint(_stored_inputs(name, reads)):
+            remake(name)
+        elif not part.is_empty:
             connection.execute(f"delete from {name} where {filters[name]}")
             rows = select_part(name, reads, filters)
             connection.execute(f"insert into {name} from ({rows}) where {filters[name]}")
-        elif name in of_holdings:
-            _create(connection, relations()[name])
     connection.execute("reset disabled_optimizers")
     _comment_columns(connection, only=stored)  # A table that is made again loses its comments.
 
 
-def _changed_part(connection: Connection) -> tuple[list[str], list[int]] | None:
-    """The populations whose holdings or codes have changed, and their holdings before and after.
+def _list_codes_in_use(connection: Connection, reads: Mapping[str, list[str]]) -> None:
+    """Add the new files' codes. Start afresh if a file that brought any has been superseded."""
+    _create(connection, relations()["stg_range_codes"])
+    [(last_file,)] = connection.execute(
+        """select max(file_id) from stg_mapped_holdings where not exists (
+            select file_id from stg_mapped_holdings
+            intersect select first_file from stg_loaded_codes
+            except select file_id from holdings)"""
+    ).fetchall()
+    if last_file is None:
+        _create(connection, relations()["stg_loaded_codes"])
+    else:
+        rows = select_part("stg_loaded_codes", reads, dict.fromkeys(_RAW, f"file_id > {last_file}"))
+        connection.execute(
+            f"""insert into stg_loaded_codes
+            from ({rows}) anti join stg_loaded_codes using (list, code)"""
+        )
+
+
+@contextmanager
+def _noting_recoded_holdings(connection: Connection) -> Iterator[list[int]]:
+    """Yield a list, which gets the holdings whose codes the block makes stand for something else.
+
+    A new code seldom does that. But it may join a segment that had one code, and so change which
+    groups a parent's residual can be in.
+    """
+    codes = """from stg_code_segments join (
+        select code_set, code, sum(hash(scheme, cause, width)) as overlaps_digest
+        from stg_code_overlaps group by all) using (code_set, code)"""
+    connection.execute(f"create temp table codes_before as {codes}")
+    yield (holding_ids := list[int]())
+    rows = connection.execute(
+        f"""with codes as ({codes}),
+        altered as (
+            select * exclude (is_alone) from codes_before
+            except select * exclude (is_alone) from codes
+        ),
+        widened as (
+            select segment, is_alone from codes_before except select segment, is_alone from codes
+        )
+        select holding_id from holdings join lists using (list) semi join altered using (code_set)
+        union
+        select holding_id from stg_counted_segments semi join widened using (segment)
+        where holding_id in (select holding_id from stg_placement_totals where placement < 0)"""
+    ).fetchall()
+    holding_ids += [holding_id for (holding_id,) in rows]
+    connection.execute("drop table codes_before")
+
+
+def _changed_part(connection: Connection, recoded: list[int]) -> _Part | None:
+    """The holdings that have changed or were recoded, and their populations' other holdings.
 
     None means that so much has changed that it is quicker to make everything again.
     """
-    [(populations, holding_ids, share)] = connection.execute(
-        """with changed as (
-            select population from (from stg_holding_states except from stg_mapped_holdings)
-            union
-            select population from (from stg_mapped_holdings except from stg_holding_states)
+    [(populations, theirs, own, files, share)] = connection.execute(
+        f"""with changed as (
+            (from holdings except from stg_mapped_holdings)
+            union all (from stg_mapped_holdings except from holdings)
+            union all from holdings where holding_id in {_numbers(recoded)}
         ),
-        theirs as (
-            from (from stg_holding_states union all from stg_mapped_holdings)
-            semi join changed using (population)
-        )
+        theirs as (from (from holdings union all from changed) semi join changed using (population))
         select list(distinct population), list(distinct holding_id),
+            (select list(distinct holding_id) from changed),
+            (select list(distinct file_id) from changed),
             count(distinct holding_id) / (select count(*) + 1 from holdings)
         from theirs"""
     ).fetchall()
     _record_holdings(connection)
-    return (populations or [], holding_ids or []) if share < LARGEST_PART else None
+    if share >= LARGEST_PART:
+        return None
+    filters = part_filters(connection, populations or [], theirs or [])
+    own_rows = dict.fromkeys(("holdings", *_BY_HOLDING), f"holding_id in {_numbers(own or [])}")
+    own_rows |= dict.fromkeys(_RAW, f"file_id in {_numbers(files or [])}")
+    return _Part(filters, own_rows, is_empty=not populations)
 
 
 def _record_holdings(connection: Connection) -> None:
-    connection.execute("create or replace table stg_mapped_holdings as from stg_holding_states")
+    connection.execute("create or replace table stg_mapped_holdings as from holdings")
+
+
+def _numbers(numbers: list[int]) -> str:
+    return f"({', '.join(map(str, numbers)) or 'null'})"
 
 
 def part_filters(
@@ -148,7 +232,7 @@ def part_filters(
 ) -> dict[str, str]:
     """The condition that picks those rows, for `holdings` and each stored table that can tell."""
     conditions = {
-        "holding_id": f"holding_id in ({', '.join(map(str, holding_ids)) or 'null'})",
+        "holding_id": f"holding_id in {_numbers(holding_ids)}",
         "population": f"population in {literals(populations)}",
     }
     columns = connection.execute(
@@ -195,6 +279,16 @@ def _made_from(reads: Mapping[str, list[str]], tables: set[str]) -> set[str]:
     return found
 
 
+def _stored_inputs(name: str, reads: Mapping[str, list[str]]) -> set[str]:
+    """The tables that a relation reads, directly or through views.
+
+    `lists` does not count. It gains a row with each scheme, but a row that is in use never changes.
+    """
+    inputs = set(reads[name]) - {"lists"}
+    views = {each for each in inputs if each in reads and not relations()[each].is_stored}
+    return (inputs - views).union(*(_stored_inputs(view, reads) for view in views))
+
+
 def _in_order(reads: Mapping[str, list[str]]) -> list[str]:
     """The relations' names, each after those that it reads."""
     graph = {name: sorted(reads[name]) for name in sorted(reads)}
@@ -203,17 +297,21 @@ def _in_order(reads: Mapping[str, list[str]]) -> list[str]:
 
 def _has_changed(connection: Connection, table: str) -> bool:
     """Whether the table's rows differ from those that it had at the last call."""
-    [(fingerprint, earlier)] = connection.execute(
-        f"""select md5(coalesce(string_agg(text, '' order by text), '')),
-            (select fingerprint from stg_fingerprints where name = '{table}')
-        from (select cast(each_row as varchar) as text from {table} as each_row)"""
-    ).fetchall()
-    if fingerprint != earlier:
-        connection.execute(
-            f"""delete from stg_fingerprints where name = '{table}';
-            insert into stg_fingerprints values ('{table}', '{fingerprint}')"""
-        )
-    return bool(fingerprint != earlier)
+    fingerprint = _fingerprint(connection, table)
+    earlier = f"select fingerprint from stg_fingerprints where name = '{table}'"
+    if connection.execute(earlier).fetchall() == [(fingerprint,)]:
+        return False
+    connection.execute(
+        f"""delete from stg_fingerprints where name = '{table}';
+        insert into stg_fingerprints values ('{table}', '{fingerprint}')"""
+    )
+    return True
+
+
+def _fingerprint(connection: Connection, table: str) -> str:
+    """A digest of the table's rows, in whatever order."""
+    digest = f"select count(*), sum(hash(hash(each_row))) from {table} as each_row"
+    return str(connection.execute(digest).fetchall())
 
 
 def _create(connection: Connection, relation: Relation, *, is_empty: bool = False) -> str:

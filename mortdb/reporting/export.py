@@ -45,7 +45,7 @@ def write_snapshot(connection: Connection, comments: Mapping[str, str], file: Pa
 
 
 def write_flat_files(store: Store, paths: Mapping[str, Path], format: str) -> None:
-    """Write each relation to its Parquet or CSV file. The largest first gather in a scratch file."""
+    """Write each relation to its Parquet or CSV file. The largest gather in a database first."""
     gathered = [name for name in paths if name in BY_PARTS]
     with (
         staging_beside(next(iter(paths.values()))) as scratch,

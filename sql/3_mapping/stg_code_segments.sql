@@ -26,25 +26,33 @@ kept_apart as (
     where child.role = 'repeat' and not above.is_pure
 ),
 
--- Codes with the same parent, catch-all subchapter and signature get the same number.
-numbered as (
+-- Codes with the same parent, catch-all subchapter and signature are a segment. The code that was
+-- loaded first represents it.
+grouped as (
     select
-        code_set,
-        code,
-        role,
-        parent,
-        catch_all,
-        is_pure,
-        cast(dense_rank() over (
-            order by code_set, role = 'total', parent, own_segment, catch_all, signature
-        ) as integer) as segment
+        *,
+        first_value(first_file) over siblings as segment_file,
+        first_value(code) over siblings as segment_code,
+        count(*) over siblings = 1 as is_alone
     from stg_seen_codes
     join signatures using (code_set, code)
     left join kept_apart using (code_set, code)
+    window siblings as (
+        partition by code_set, role = 'total', parent, own_segment, catch_all, signature
+        order by first_file, code
+        rows between unbounded preceding and unbounded following
+    )
 )
 
+-- Segments are numbered in the order of loading, so a later file's codes leave the numbers alone.
 select
-    *,
-    code = min(code) over (partition by segment) as is_first,
-    count(*) over (partition by segment) = 1 as is_alone
-from numbered
+    code_set,
+    code,
+    role,
+    parent,
+    catch_all,
+    is_pure,
+    cast(dense_rank() over (order by segment_file, code_set, segment_code) as integer) as segment,
+    code = segment_code as is_first,
+    is_alone
+from grouped

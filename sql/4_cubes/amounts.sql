@@ -23,7 +23,7 @@ select
     sex,
     year,
     age,
-    if(d.measure is null, absent_amount, d.amount) as deaths_amount,
+    case when d.measure is null then absent_amount else d.amount end as deaths_amount,
     e.amount as exposure_amount,
     e.squared_amount as exposure_amount_squared
 from (from held where measure = 'deaths') as d

@@ -53,7 +53,8 @@ def change(db, step, rng, file):
     if step == "who":
         db.load(write_deaths(file, complete_year(rng.randrange(2, 9), **place)), replace=True)
     elif step == "new code":
-        db.load(write_deaths(file, [*complete_year(**place), death_row("A09", 0, **place)]))
+        rows = [death_row(code, 0, **place) for code in ("A09", "I20")]
+        db.load(write_deaths(file, [*complete_year(**place), *rows]))
     elif step == "region":
         db.load(write_deaths(file, complete_year(country=4080, year=year, admin1=901)))
     elif step == "people":
@@ -83,3 +84,17 @@ def test_any_run_of_changes_leaves_what_a_full_refresh_would(
         change(db, step, rng, tmp_path / f"file{number}")
         assert_equals_a_full_refresh(db)
     assert parts.count("stg_placed_deaths") >= 3
+
+
+def test_a_change_maps_again_only_what_it_can_alter(four_countries, tmp_path, monkeypatch):
+    db = mortdb.connect(shutil.copy(four_countries, tmp_path))
+    whole, create = [], views._create
+    monkeypatch.setattr(
+        views, "_create", lambda *x, **y: whole.append(x[1].name) or create(*x, **y)
+    )
+    change(db, "new code", random.Random(1), tmp_path / "deaths")
+    (tmp_path / "own.csv").write_text("cause,icd10\ncirculatory,I00-I99\nrest,\n")
+    db.add_scheme(tmp_path / "own.csv")
+    assert "stg_holding_causes" in whole
+    assert not {"stg_who_segments", "stg_exposure", "stg_age_cells"} & set(whole)
+    assert_equals_a_full_refresh(db)

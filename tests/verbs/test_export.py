@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from mortdb.database import copying
 from mortdb.database.catalogue import public_relations
 from mortdb.errors import OutputError
 
@@ -30,6 +31,20 @@ def test_a_snapshot_is_swapped_in_while_a_dashboard_has_it_open(
         total = "select count(*), sum(deaths)::bigint from mortality"
         assert copy.execute(total).df().equals(db.query(total))
         assert copy.execute("select run from runs").fetchall() == [("m0",)]
+
+
+def test_views_that_are_copied_by_parts_keep_every_row(simulated_database, tmp_path, monkeypatch):
+    monkeypatch.setattr(copying, "PART_ROWS", 1)  # a part for each population
+    files = simulated_database.export(tmp_path, format="parquet", relation=copying.BY_PARTS)
+    assert not any(path.is_dir() for path in tmp_path.iterdir())
+    with simulated_database.reading() as connection:
+        for file in files:
+            digest = (
+                "select count(*), count(distinct population), sum(columns('^(deaths|ratio)$')) from"
+            )
+            [copy] = connection.execute(f"{digest} '{file}'").fetchall()
+            [view] = connection.execute(f"{digest} {file.stem}").fetchall()
+            assert copy == pytest.approx(view, rel=1e-12) and copy[1] == 2
 
 
 def test_text_like_a_formula_stays_text(simulated_copy, tmp_path):
