@@ -24,6 +24,13 @@ BY_PARTS = (
     "mortality_continuity",
     "continuity_ratios",
 )
+# What a part keeps as tables, each with a view that gains. From a table, DuckDB works out the
+# totals of redistribution by a join, where it would otherwise sort every row.
+_KEPT = {
+    "mortality": "mortality",
+    "continuity_ratios": "mortality_continuity",
+    "stg_cell_kinds": "mortality_redistributed",
+}
 PART_ROWS = 600_000  # of mortality
 # A part's tables are too short for DuckDB to share them among threads, so parts run side by side.
 PARTS_AT_ONCE = 2
@@ -53,9 +60,12 @@ def copied(connection: Connection, names: Collection[str], file: Path) -> Iterat
     by_parts = [name for name in BY_PARTS if name in names]
     for name in by_parts:
         connection.execute(f"create table {COPY}.{name} as from {name} limit 0")
-    work = [partial(_copy_part, by_parts, part) for part in _parts(connection) if by_parts]
-    work += [partial(_copy_whole, name) for name in names if name not in by_parts]
-    _side_by_side(connection, work)
+    _side_by_side(connection, [partial(_copy_whole, x) for x in names if x not in by_parts])
+    if by_parts:
+        with views.joining_as_written(connection):
+            _side_by_side(
+                connection, [partial(_copy_part, by_parts, x) for x in _parts(connection)]
+            )
     yield
     connection.execute(f"checkpoint {COPY}; detach {COPY}")
 
@@ -85,8 +95,8 @@ def _copy_part(names: Sequence[str], populations: list[str], connection: Connect
         filters=views.part_filters(connection, populations, holding_ids),
     )
     at_hand: dict[str, str] = {}
-    for name in ("mortality", "continuity_ratios"):  # Others read these.
-        if name == "mortality" or name in names:
+    for name, reader in _KEPT.items():
+        if name == "mortality" or reader in names:
             connection.execute(f"create temp table part_{name} as {select(name, at_hand=at_hand)}")
             at_hand[name] = f"from part_{name}"
     for name in names:

@@ -95,6 +95,18 @@ def install(connection: Connection) -> None:
         _comment_columns(connection)
 
 
+@contextmanager
+def joining_as_written(connection: Connection) -> Iterator[None]:
+    """Run joins in the order of their text, which keeps the larger side on the left.
+
+    DuckDB takes a table filled in this transaction for empty, and would build its hash tables from
+    millions of raw rows. It misjudges a part of a table too.
+    """
+    connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
+    yield
+    connection.execute("reset disabled_optimizers")
+
+
 def refresh(connection: Connection) -> None:
     """Bring the stored tables up to date, after the data or the schemes have changed.
 
@@ -104,10 +116,15 @@ def refresh(connection: Connection) -> None:
     """
     reads = stored_lineage(connection)
     stored = [name for name in _in_order(reads) if relations()[name].is_stored]
+    with joining_as_written(connection):
+        _remake_changed(connection, stored, reads)
+    _comment_columns(connection, only=stored)  # A table that is made again loses its comments.
+
+
+def _remake_changed(
+    connection: Connection, stored: list[str], reads: Mapping[str, list[str]]
+) -> None:
     of_holdings = _made_from(reads, {"holdings"})
-    # DuckDB takes a table filled in this transaction for empty, and would build its hash tables
-    # from millions of raw rows. So joins run as written: keep the larger side on the left.
-    connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
     changed = {x for x in (*_SHARED_TABLES, _UN_FILES) if _has_changed(connection, x)}
     changed = {"raw_un_population" if x == _UN_FILES else x for x in changed}
 
@@ -139,8 +156,6 @@ def refresh(connection: Connection) -> None:
             connection.execute(f"delete from {name} where {filters[name]}")
             rows = select_part(name, reads, filters)
             connection.execute(f"insert into {name} from ({rows}) where {filters[name]}")
-    connection.execute("reset disabled_optimizers")
-    _comment_columns(connection, only=stored)  # A table that is made again loses its comments.
 
 
 def _list_codes_in_use(connection: Connection, reads: Mapping[str, list[str]]) -> None:

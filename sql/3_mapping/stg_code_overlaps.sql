@@ -46,14 +46,17 @@ weighed as (
     left join negligible as n using (code_set, code, scheme, cause)
 ),
 
--- Drop the overlaps that are not substantial.
+-- Drop the overlaps that are not substantial. A code or a group that is itself negligible keeps its
+-- overlaps, or it would be read as zero.
+dropped as (
+    select code_set, code, scheme, cause
+    from (from weighed where not is_substantial)
+    semi join (from weighed where is_substantial) as of_code using (code_set, code, scheme)
+    semi join (from weighed where is_substantial) as of_group using (code_set, scheme, cause)
+),
+
 substantial as (
-    select *
-    from weighed
-    -- A code or a group that is itself negligible keeps its overlaps, or it would be read as zero.
-    qualify is_substantial
-        or not bool_or(is_substantial) over (partition by code_set, code, scheme)
-        or not bool_or(is_substantial) over (partition by code_set, scheme, cause)
+    from weighed anti join dropped using (code_set, code, scheme, cause)
 ),
 
 -- If only a condensed list's total overlaps a group, the list has no code for that group. Drop the
@@ -62,9 +65,9 @@ touched as (
     select s.*
     from substantial as s
     join scheme_groups as g using (scheme, cause)
-    qualify g.is_remainder
-        or code_set like 'icd%'
-        or bool_or(role <> 'total') over (partition by code_set, scheme, cause)
+    left join (select distinct code_set, scheme, cause, true as has_code from substantial where role <> 'total')
+        using (code_set, scheme, cause)
+    where g.is_remainder or code_set like 'icd%' or has_code
 ),
 
 -- A cause that is only a name is itself in its own scheme, and may be in any group of another.

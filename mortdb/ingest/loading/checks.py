@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pandas as pd
 
 from mortdb.database.store import Connection
+from mortdb.database.views import joining_as_written
 from mortdb.errors import InputError
 from mortdb.notes import Note
 from mortdb.selection import describe_years
@@ -152,7 +153,6 @@ def _refusal(
 def _from_file(connection: Connection, file_id: int) -> Iterator[None]:
     """Confine the views to this file and later ones. Joins run as written, as in a refresh."""
     connection.execute(f"set variable first_file = {file_id}")
-    connection.execute("set disabled_optimizers = 'join_order,build_side_probe_side'")
-    yield
-    connection.execute("reset disabled_optimizers")
+    with joining_as_written(connection):
+        yield
     connection.execute("reset variable first_file")
