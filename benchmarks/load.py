@@ -1,16 +1,18 @@
-"""Loading and querying at the size of WHO's whole database, against bare DuckDB.
+"""Loading, querying and exporting at the size of WHO's whole database, against bare DuckDB.
 
-    python benchmarks/load.py [--rows 7000000] [--who FOLDER] [--only who|un]
+    python benchmarks/load.py [--rows 7000000] [--who FOLDER] [--only who|un] [--peer CHECKOUT]
 
 The rows are copies of morticd10_part6, each moved back to years of its own. Every country-year
 gets population rows, so that `mortality` has all its work to do. The UN's file is simulated, at
 the real one's size, and is loaded into an empty database and then beside WHO's 2021-23 files.
+With --peer, small loads and new schemes are timed beside another checkout, in its own database.
 """
 
 import argparse
 import csv
 import io
 import os
+import shutil
 import statistics
 import sys
 import tempfile
@@ -20,7 +22,7 @@ from itertools import count, islice
 from pathlib import Path
 
 import duckdb
-from measure import MORTDB, measure, median_of, show
+from measure import MORTDB, Measurement, measure, median_of, show
 
 WHO_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "who"
 TEXT_COLUMNS = ("Admin1", "SubDiv", "List", "Cause", "Frmat", "IM_Frmat")
@@ -59,7 +61,9 @@ WRITE_UN = """
     ) to $2
 """
 RUN_SQL = "import duckdb, sys; duckdb.execute(sys.argv[1], sys.argv[2:])"
-COUNTRIES = Path(__file__).resolve().parents[1] / "data" / "countries.csv"
+HERE = Path(__file__).resolve().parents[1]
+COUNTRIES = HERE / "data" / "countries.csv"
+SMALL_ROWS = 20
 
 
 def read_lines(path: Path) -> list[str]:
@@ -110,7 +114,51 @@ def time_query(database: Path, sql: str, repeats: int) -> tuple[float, int]:
     return statistics.median(seconds), rows
 
 
-def run(who: Path, rows: int, folder: Path) -> None:
+def write_small_changes(deaths: Path, folder: Path) -> dict[str, tuple[str, ...]]:
+    """Write three files of SMALL_ROWS rows and two schemes. Return the command for each."""
+    with deaths.open(encoding="utf-8") as file:
+        header = next(file)
+        national = (row for row in csv.reader(file) if row[1:3] == ["", ""] and row[4] == "104")
+        rows = list(islice((x for x in national if x[5] != "AAA" and x[6] == "1"), SMALL_ROWS))
+    year = [[*row[:3], "2030", *row[4:]] for row in rows]
+    new_code = [*year[1:], [*year[0][:5], "I207", *year[0][6:]]]  # No country uses it.
+    ages = [f"{age}-{age + 4}" for age in range(0, 5 * SMALL_ROWS - 5, 5)] + ["95+"]
+    texts = {
+        "a new population": "population,year,sex,age,deaths,exposure\n"
+        + "".join(f"XQQ,2020,male,{x},{int(9 * 1.5**n)},100000\n" for n, x in enumerate(ages)),
+        "a new year": header + "".join(",".join(row) + "\n" for row in year),
+        "a new year and code": header + "".join(",".join(row) + "\n" for row in new_code),
+        "scheme of whole groups": "cause,icd10\ncirculatory,I00-I99\nrest,\n",
+        "scheme that splits one": "cause,icd10\ninfarction,I21-I22\nrest,\n",
+    }
+    commands = {}
+    for number, (work, text) in enumerate(texts.items()):
+        (path := folder / f"small{number}.csv").write_text(text, encoding="utf-8")
+        commands[work] = (*(("scheme", "add") if "scheme" in work else ("load",)), str(path))
+    return commands
+
+
+def on_copies(checkout: Path, database: Path, words: tuple[str, ...]) -> Measurement:
+    """The median of three runs of a command, each on a fresh copy of the database."""
+    copy, costs = database.with_name("copy.duckdb"), []
+    for _ in range(3):
+        shutil.copyfile(database, copy)
+        os.sync()  # or else the command would wait for the whole copy to reach the disk
+        costs.append(measure(*MORTDB, "--db", copy, *words, checkout=checkout))
+    return sorted(costs)[1]
+
+
+def run_small(peer: Path, database: Path, deaths: Path, population: Path) -> None:
+    theirs = database.with_name("peer.duckdb")
+    measure(*MORTDB, "--db", theirs, "load", deaths, population, checkout=peer)
+    for work, words in write_small_changes(deaths, database.parent).items():
+        ours, other = on_copies(HERE, database, words), on_copies(peer, theirs, words)
+        times = f"{ours.seconds:.2f} s against {other.seconds:.2f} s"
+        limit = 0.333 if words[0] == "load" else 1
+        show(f"{work}, over the peer", ours.seconds / other.seconds, limit, "x", times)
+
+
+def run(who: Path, rows: int, folder: Path, peer: Path | None) -> None:
     deaths, population, database = folder / "Morticd10", folder / "pop", folder / "mortdb.duckdb"
     covered = write_deaths(who / "morticd10_part6.zip", deaths, rows)
     write_population(who / "mort_pop.zip", population, covered)
@@ -124,6 +172,12 @@ def run(who: Path, rows: int, folder: Path) -> None:
     times = f"{ours.seconds:.1f} s against {bare.seconds:.1f} s"
     show("load, over bare read_csv", ours.seconds / bare.seconds, 1.7, "x", times)
     show("load, peak memory", ours.peak_gb, 2, "GB", f"against {bare.peak_gb:.2f} GB")
+
+    export = measure(*MORTDB, "--db", database, "export", folder / "snapshot.duckdb")
+    show("export, over the load", export.seconds / ours.seconds, 3, "x", f"{export.seconds:.1f} s")
+    show("export, peak memory", export.peak_gb, 2, "GB")
+    if peer:
+        run_small(peer.resolve(), database, deaths, population)
 
     with duckdb.connect(database, read_only=True) as connection:
         [(largest,)] = connection.execute("select mode(population) from deaths").fetchall()
@@ -160,6 +214,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=7_000_000, help="death rows to load")
     parser.add_argument("--who", type=Path, default=WHO_FOLDER, help="a folder of WHO's zips")
     parser.add_argument("--only", choices=["who", "un"], help="measure one of the two loads")
+    parser.add_argument("--peer", type=Path, help="another checkout, for the small changes")
     arguments = parser.parse_args()
     for name in ("morticd10_part6.zip", "mort_pop.zip"):
         if not (arguments.who / name).is_file():
@@ -169,7 +224,7 @@ def main() -> None:
         if arguments.only != "who":
             run_un(arguments.who, Path(folder))
         if arguments.only != "un":
-            run(arguments.who, arguments.rows, Path(folder))
+            run(arguments.who, arguments.rows, Path(folder), arguments.peer)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,11 @@ def test_a_change_maps_again_only_what_it_can_alter(four_countries, tmp_path, mo
     monkeypatch.setattr(
         views, "_create", lambda *x, **y: whole.append(x[1].name) or create(*x, **y)
     )
-    change(db, "new code", random.Random(1), tmp_path / "deaths")
+    # France's gap cannot be prostate cancer while C61 is a segment alone, which C619 then joins.
+    for country, code in ((4080, "C61"), (4085, "C619")):
+        place = {"country": country, "year": 2003, "sex": 1}
+        rows = [death_row("AAA", 90, **place), death_row(code, 9, **place)]
+        db.load(write_deaths(tmp_path / code, rows), accept="all")
     (tmp_path / "own.csv").write_text("cause,icd10\ncirculatory,I00-I99\nrest,\n")
     db.add_scheme(tmp_path / "own.csv")
     assert "stg_holding_causes" in whole
