@@ -22,7 +22,7 @@ def reweight(probability: Floats, factors: Floats) -> Floats:
 
     so survival and the other causes share the probability that is freed, in proportion.
     """
-    survival = np.maximum(1 - probability.sum(axis=-3, keepdims=True), 1e-12)
+    survival = (1 - probability.sum(axis=-3, keepdims=True)).clip(1e-12, 1)
     shocked = factors * probability
     return np.asarray(shocked / (survival + shocked.sum(axis=-3, keepdims=True)))
 

@@ -27,6 +27,7 @@ METHODS = {  # each with what it multiplies
 }
 FUTURE_YEARS = 10  # the horizon of Yiu, Kleinow and Streftaris's future scenarios
 MAX_FACTOR = 1000
+HIGHEST_SINGLE = 3.0  # past this rate, a chance of dying is too near 1 for single precision
 MAX_NAME_LENGTH = 200
 
 
@@ -129,10 +130,9 @@ class Scenario:
         """
         factors = self.factors(model.cube, ages, year)
         shocked = rate * factors.astype(rate.dtype)
-        # Chances of dying can be too near 1 for single precision.
-        before, after = (x.sum(axis=-2)[..., None, :, None].astype(float) for x in (rate, shocked))
-        before += TINY
-        after += TINY
+        before, after = (x.sum(axis=-2)[..., None, :, None] + TINY for x in (rate, shocked))
+        if not all(each.max() < HIGHEST_SINGLE for each in (before, after)):
+            before, after = before.astype(float), after.astype(float)
         if self.method == "probability":
             total = scale_probabilities(before, after / before)
         else:
@@ -140,7 +140,7 @@ class Scenario:
             total = model.central_rates(apply_factors(model.probabilities(before), after / before))
         total /= after
         total[..., (factors == 1).all(axis=0), :] = 1
-        shocked *= total[..., 0].astype(rate.dtype)
+        shocked *= total[..., 0].astype(rate.dtype, copy=False)
         return shocked
 
     def to_json(self) -> str:
