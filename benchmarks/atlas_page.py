@@ -58,9 +58,9 @@ def compare_first_charts(released: Path, new: Path, code: str) -> None:
 
 
 def simulated_atlas(folder: Path) -> Path:
-    """A database that holds the default atlas of simulated countries."""
+    """A database that holds the default atlas of simulated countries with every disease."""
     database = mortdb.connect(folder / "simulated.duckdb")
-    database.load(write_who_files(folder, countries=COUNTRIES), simulated=True)
+    database.load(write_who_files(folder, countries=COUNTRIES, detailed=True), simulated=True)
     database.atlas(output=None)
     return Path(database.path)
 

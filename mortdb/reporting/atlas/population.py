@@ -26,10 +26,12 @@ SEXES = ("female", "male")
 BOTH = "both"
 STANDARDISED = "standardised"
 LEADING_CAUSES = 3
-RECENT_YEARS = 5  # of a disease at one age, which are all held
+RECENT_YEARS = 3  # of a disease at one age, which are all held
 DECIMALS = 6  # far more than are shown, so that rounding twice does not change a digit
 INTERVAL = ("value", "lower_95", "upper_95")
 FAN = ("value", "lower_80", "upper_80", "lower_95", "upper_95")
+# Counts are shown whole, but those that are summed or made into shares need more.
+FIGURE_DECIMALS = {"lower95": 0, "upper95": 0, "years": DECIMALS}
 CHANGES = ("growth", "ageing", "risk")
 
 Axes = Mapping[str, Sequence[Any]]
@@ -77,7 +79,9 @@ def block_of(levels: Sequence[Stored], more: Row) -> str:
     un_years = {"sex": SEXES, "year": [*_past(entry), *_future(entry)]}
     totals = tables["history"][tables["history"]["cause"] == "all"]
     totals = totals.assign(value=totals["deaths"])
-    both = totals.groupby("year", as_index=False)["value"].sum().assign(sex=BOTH)
+    both = (
+        totals.groupby("year", as_index=False)["value"].sum(min_count=len(SEXES)).assign(sex=BOTH)
+    )
     deaths = tables["deaths"][tables["deaths"]["cause"] == "all"]
     details = {
         "run": entry["run"],
@@ -123,7 +127,7 @@ def _level(level: Stored, groups: Stored) -> Row:
         "reason": entry["reason"],
         "figures": {
             sex: {
-                name: _listed(values[place], DECIMALS if name == "years" else 4)
+                name: _listed(values[place], FIGURE_DECIMALS.get(name, 4))
                 for name, values in figures.items()
             }
             for place, sex in enumerate(SEXES)
@@ -209,7 +213,7 @@ def _sheets(level: Stored, *, is_finer: bool) -> list[Sheet]:
     seen, ahead = list(past), list(future)
     if is_finer:
         seen = [x for x in past if x % YEARS_APART == 0 or x in past[-RECENT_YEARS:]]
-        ahead = [x for x in future[RECENT_YEARS:-1] if x % YEARS_APART == 0] + ahead[-1:]
+        ahead = [x for x in future[YEARS_APART // 2 : -1] if x % YEARS_APART == 0] + ahead[-1:]
     by_age = by_age[None, :, is_finer:][..., np.subtract(seen, past[0])]
     axes = {"sex": SEXES, "cause": causes, "age": ages, "year": ahead}
     return [

@@ -234,7 +234,7 @@ def test_a_disease_has_its_rates_at_each_age(reader):
     cell = "population = 'XAA' and sex = 'female' and age = 70 and cause = 'stroke'"
     stored = reader.query(
         f"""select year, [rate] from mortality
-        where scheme = 'diseases' and {cell} and (year % 10 = 0 or year >= 2015)
+        where scheme = 'diseases' and {cell} and (year % 10 = 0 or year >= 2017)
         union all select year, [rate, lower_95, upper_95] from forecasts
         where {BY_DISEASE} and {cell} and year = 2030"""
     )
