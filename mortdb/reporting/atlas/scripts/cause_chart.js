@@ -5,7 +5,7 @@ const LEVELS = [
   ["groups", "Groups"],
 ];
 const MOST_RANKED = 10; // in a chart; its table of values has every cause
-const NO_CAUSES = "Too few of this country's years give deaths by cause.";
+const NO_CAUSES = "This country's data do not divide its deaths among the atlas's causes.";
 
 /** A change that is measured from a shock is not all progress. */
 function recoveryNote(country) {

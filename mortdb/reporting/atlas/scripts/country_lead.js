@@ -49,7 +49,7 @@ function causeFinding(country) {
   const levels = [country.levels.diseases, country.levels.groups].filter(
     (level) => level?.causes.length > 1,
   );
-  if (!levels.length) return "Its data do not say what people die of.";
+  if (!levels.length) return NO_CAUSES;
   const leaders = (level, when) => {
     const each = country.sexes.flatMap((sex) => {
       const [first] = rankingOf(country, level, sex).ranked(when);

@@ -95,7 +95,8 @@ async function countryView(code) {
     compare.href = linkTo({ view: "compare", with: [...new Set([code, ...state.with])] });
     acrossCountries.hidden = cause === "all" || cause === EVERY_CAUSE;
     acrossCountries.href = linkTo({ view: "disease", cause });
-    fill(acrossCountries, `See ${CAUSES.get(cause)?.inSentence} in every country`);
+    if (!acrossCountries.hidden)
+      fill(acrossCountries, `See ${CAUSES.get(cause).inSentence} in every country`);
     for (const { frame, describe } of sections.flatMap(([, charts]) => charts))
       await frame.show(describe(choices));
   };

@@ -36,10 +36,19 @@ async function unpack(summary) {
   return { ...country, ages };
 }
 
+/** An element is whole once another follows it, so a link need not wait for the later blocks. */
+function parsed(id) {
+  const isWhole = () => document.getElementById(id)?.nextElementSibling;
+  if (isWhole() || document.readyState !== "loading") return null;
+  return new Promise((resolve) => {
+    const watcher = new MutationObserver(() => isWhole() && resolve(watcher.disconnect()));
+    watcher.observe(document.body, { childList: true });
+  });
+}
+
 /** The bytes that an element holds as base64 of gzip. */
 async function gunzipped(id) {
-  // An element is whole once another follows it, so a link need not wait for the later blocks.
-  if (!document.getElementById(id)?.nextElementSibling) await wholePage;
+  await Promise.race([wholePage, parsed(id)]);
   const text = atob(document.getElementById(id).textContent);
   const packed = new Uint8Array(text.length);
   for (let place = 0; place < text.length; place++) packed[place] = text.charCodeAt(place);

@@ -24,7 +24,7 @@ function deathsChart(country) {
   return {
     title: `Deaths a year, ${country.name}`,
     subtitle: [
-      `There were ${valueText(now, COUNTS)} deaths in ${now.year}. `,
+      now.value !== null && `There were ${valueText(now, COUNTS)} deaths in ${now.year}. `,
       ahead && [
         `The forecast for ${ahead.year} is ${valueText(ahead, COUNTS)} (95% interval ${intervalText(ahead, 95, COUNTS)}). `,
         changeSentence(country),
