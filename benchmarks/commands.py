@@ -19,7 +19,7 @@ import tempfile
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
@@ -171,8 +171,9 @@ def time_steps(databases: dict[Path, Path], names: list[str], repeats: int, mirr
             shutil.copy(database, database.with_suffix("") / "mortdb.duckdb")
         for name, program in steps:
             words = command_line(program, interface, name, mirror)
-            cost = measure(*words, folder=databases[program].with_suffix(""), quietly=True)
-            costs[name, interface, program].append(cost)
+            with suppress(subprocess.CalledProcessError):  # its message is shown, and no figures
+                cost = measure(*words, folder=databases[program].with_suffix(""), quietly=True)
+                costs[name, interface, program].append(cost)
     return costs
 
 
@@ -190,8 +191,8 @@ def print_results(costs: Costs, names: list[str], own: Path, other: Path) -> Non
         for interface in ("command", "method"):
             ours, theirs = (least(costs[name, interface, each]) for each in (own, other))
             for place, unit in enumerate(("s", "s", "GB")):
-                ratio = f" ({ours[place] / theirs[place]:.2f})" if theirs else ""
-                cells.append(f"{ours[place]:.2f} {unit}{ratio}")
+                ratio = f" ({ours[place] / theirs[place]:.2f})" if ours and theirs else ""
+                cells.append(f"{ours[place]:.2f} {unit}{ratio}" if ours else "failed")
         print(f"| `{name}` | {' | '.join(cells)} |")
     print("\nIn brackets is the ratio to the other version, where it has the command.")
     for place, label in enumerate(("time", "CPU time") if set(FIVE) <= set(names) else ()):

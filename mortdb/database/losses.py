@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from duckdb import DuckDBPyConnection as Connection
 
+from mortdb.database.catalogue import among
 from mortdb.database.commands import read_commands
 from mortdb.notes import Note
 
@@ -137,8 +138,8 @@ class Losses:
 
 def _summarise(connection: Connection, runs: Iterable[str], with_measures: bool) -> Summary:
     """Each part of each result that the runs hold, with its number of rows and a sum of them."""
-    of_runs = "where run in (select unnest(?::varchar[]))"
-    rows = connection.execute(f"select run from runs {of_runs}", [[*runs]]).fetchall()
+    of_runs = f"where run {among(runs)}"
+    rows = connection.execute(f"select run from runs {of_runs}").fetchall()
     stored = [run for (run,) in rows]
     summary: Summary = defaultdict(set)
     kinds = (*OF_RUN, *BY_ROWS) if with_measures else OF_RUN
@@ -146,8 +147,7 @@ def _summarise(connection: Connection, runs: Iterable[str], with_measures: bool)
         # In single precision, the order in which the rows are added makes no difference.
         rows = connection.execute(
             f"""select run, {kind.label}, {kind.part}, count(*), sum({kind.figure})::float::varchar
-                from {kind.table} {of_runs} group by 1, 2, 3 order by 1, 2""",
-            [stored],
+                from {kind.table} {of_runs} group by 1, 2, 3 order by 1, 2"""
         ).fetchall()
         for run, label, *part in rows:
             summary[run, kind.name, label].add(tuple(part))
