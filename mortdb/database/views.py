@@ -12,7 +12,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from graphlib import TopologicalSorter
@@ -139,7 +139,8 @@ def _remake_changed(
     _list_codes_in_use(connection, reads)
     new_codes = {x for x in _CODES_IN_USE if _has_changed(connection, x)}
     of_codes = _made_from(reads, changed | new_codes) - of_holdings
-    with _noting_recoded_holdings(connection) if new_codes else nullcontext([]) as recoded:
+    with ExitStack() as stack:
+        recoded = stack.enter_context(_noting_recoded_holdings(connection)) if new_codes else []
         for name in (each for each in stored if each in of_codes):
             remake(name)
 

@@ -54,16 +54,19 @@ def write_flat_files(store: Store, paths: Mapping[str, Path], format: str) -> No
     ):
         for name, path in paths.items():
             table = f"{COPY}.{name}" if name in gathered else quoted(name)
-            rows, columns = connection.sql(f"from {table}"), []
-            for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
-                # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
-                as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
-                columns.append(
-                    f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}"
-                )
-            with replacing(path) as file:
-                select = f"select {', '.join(columns)} from {table}"
-                connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
+            write_flat_file(connection, table, path, format)
+
+
+def write_flat_file(connection: Connection, table: str, path: Path, format: str) -> None:
+    """Write one relation, named as in SQL, to a Parquet or CSV file."""
+    rows, columns = connection.sql(f"from {table}"), []
+    for column, kind in zip(map(quoted, rows.columns), rows.types, strict=True):
+        # A spreadsheet would run such text as a formula. The apostrophe keeps it text.
+        as_text = f"if(regexp_matches({column}, '{FORMULA}'), '''' || {column}, {column})"
+        columns.append(f"{as_text if (format, kind) == ('csv', 'VARCHAR') else column} as {column}")
+    with replacing(path) as file:
+        select = f"select {', '.join(columns)} from {table}"
+        connection.execute(f"copy ({select}) to {literal(file)} (format {format})")
 
 
 def write_workbook(connection: Connection, names: Sequence[str], file: Path) -> None:

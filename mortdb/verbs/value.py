@@ -31,7 +31,7 @@ from mortdb.measures.registry import VALUATION_TABLES
 from mortdb.measures.value import MEMBERS, PARTS, SchemeValue, is_personal
 from mortdb.notes import Note
 from mortdb.options import Option, declared, verb
-from mortdb.reporting.export import MAX_EXCEL_ROWS, write_flat_files, write_workbook
+from mortdb.reporting.export import MAX_EXCEL_ROWS, write_flat_file, write_workbook
 from mortdb.reporting.findings.valuation import (
     PAID,
     terms_sentence,
@@ -341,6 +341,6 @@ def _write(rows: pd.DataFrame, target: Path) -> None:
                 with replacing(target) as file:
                     write_workbook(connection, [MEMBERS], file)
             else:
-                write_flat_files(connection, {MEMBERS: target}, ending[1:])
+                write_flat_file(connection, MEMBERS, target, ending[1:])
     except duckdb.OperationalError as error:
         raise OutputError(f"Cannot write {target}. Check its disk and folder: {error}") from error
