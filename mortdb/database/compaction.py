@@ -17,8 +17,8 @@ NOTABLE_BYTES, NOTABLE_SHARE = 10_000_000, 0.2
 _COPY = "mortdb compacted"  # the name under which the new file is attached
 
 
-def notable_free_bytes(connection: Connection) -> int:
-    """The bytes in the file's unused blocks, or 0 if they are too few to mention."""
+def free_bytes(connection: Connection, least_share: float = 0) -> int:
+    """The bytes in the file's unused blocks, or 0 if they are too few to be notable."""
     [(used, path)] = connection.execute(
         """select used_blocks * block_size, path
         from pragma_database_size() join duckdb_databases() using (database_name)
@@ -27,7 +27,12 @@ def notable_free_bytes(connection: Connection) -> int:
     # DuckDB goes on counting the free blocks that it has already cut from the file's end.
     total = Path(path).stat().st_size
     free = total - used
-    return int(free) if free >= max(NOTABLE_BYTES, NOTABLE_SHARE * total) else 0
+    return int(free) if free >= max(NOTABLE_BYTES, least_share * total) else 0
+
+
+def notable_free_bytes(connection: Connection) -> int:
+    """The same, if they are enough of the file to mention."""
+    return free_bytes(connection, NOTABLE_SHARE)
 
 
 def rewrite(connection: Connection, path: Path) -> None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Annotated
 
 import pandas as pd
 
 from mortdb.cautions import warn_of
+from mortdb.database.compaction import free_bytes
 from mortdb.database.outputs import guarding
 from mortdb.database.run_names import some_names
 from mortdb.database.store import Connection, Store
-from mortdb.errors import OutputError
+from mortdb.errors import DatabaseError, OutputError
 from mortdb.jobs.atlas.entries import intact_runs, is_fault, settle
 from mortdb.jobs.atlas.plan import AtlasPlan
 from mortdb.jobs.atlas.summary import atlas_findings, read_summary
@@ -22,10 +23,12 @@ from mortdb.options import Option, Scheduler, WorkerCount, verb
 from mortdb.parallel import Workers
 from mortdb.progress import OnProgress, no_progress
 from mortdb.selection import Names, parse_names
+from mortdb.verbs.compact import compact
 from mortdb.wording import either
 
 DEFAULT_HORIZON = 2050
 DEFAULT_OUTPUT = "atlas.html"
+NOTABLE_GROWTH = 0.1  # of the file; after less, copying it would cost more than the atlas did
 
 
 @verb
@@ -65,6 +68,7 @@ def atlas(
     with _guarding_page(store, page, output):  # refuse the page before the work, and not after it
         pass
     with store.reading() as connection:
+        size_before = store.path.stat().st_size
         plan = AtlasPlan.read(connection, scheme, names, to)
         intact = intact_runs(connection, plan.settings)
         with_scenarios = _runs_with_scenarios(connection)
@@ -90,6 +94,7 @@ def atlas(
         settle(connection, plan.entries, kept, is_whole=not names)
         lost = sorted(with_scenarios - _runs_with_scenarios(connection))
         frame = read_summary(connection, plan.scheme, statuses, plan.with_diseases)
+    _give_back_space(store, size_before)
     notes = [each for each in losses if each.is_caution]  # the measures that were not made again
     if lost:
         text = f"These runs left the atlas, and their scenarios went with them: {some_names(lost)}."
@@ -117,6 +122,17 @@ def atlas(
     warn_of(notes, failures)
     frame.attrs.update(notes=tuple(notes), failures=tuple(failures), findings=tuple(findings))
     return frame
+
+
+def _give_back_space(store: Store, size_before: int) -> None:
+    """Compact a file that has grown much, as each write leaves its tables' old ends unused."""
+    if store.path.stat().st_size < (1 + NOTABLE_GROWTH) * size_before:
+        return
+    with suppress(DatabaseError):  # the file is then as it was, and only larger than it need be
+        with store.reading() as connection:
+            is_loose = free_bytes(connection) > 0
+        if is_loose:
+            compact(store)
 
 
 def _page_path(output: str | Path) -> Path:

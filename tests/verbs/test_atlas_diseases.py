@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import mortdb
+from mortdb.database import compaction
 from mortdb.jobs.atlas import plan
 from mortdb.reporting import atlas as page
+from mortdb.verbs import atlas as verb
 from tests.verbs.test_atlas import made_up
 
 AGES = (0, 1, 20, *range(30, 75, 5), 80, 85)
@@ -119,3 +121,13 @@ def test_a_narrow_rerun_changes_nothing_and_keeps_the_default_page_whole(db, mad
     assert shown == [(), ("CODED", "ONE")]
     for table, rows in zip(tables, before, strict=True):
         pd.testing.assert_frame_equal(db.query(f"from {table} order by all"), rows)
+
+
+def test_unused_space_is_given_back_only_after_much_growth(db, made, tmp_path, monkeypatch):
+    monkeypatch.setattr(compaction, "NOTABLE_BYTES", 1)
+    copy = mortdb.connect(shutil.copy(db.path, tmp_path / "copy.duckdb"))
+    size = copy.path.stat().st_size
+    verb._give_back_space(copy, size)
+    assert copy.path.stat().st_size == size
+    verb._give_back_space(copy, size // 2)
+    assert copy.path.stat().st_size < size

@@ -58,13 +58,13 @@ FURTHEST = 100  # years after the newest data
 MOST_YEARS_BEHIND = 20  # the newest data in the database
 NEED_MORE_YEARS = ("few_years", "no_exposure", "old_data")  # one year may still be there to show
 
+_OF_FIT = ("fitted", "fitted_totals", "residuals", "parameters")  # a run's arrays give them again
 FORECAST_STORAGE = Storage(Rounding())
-# A backtest is kept for its scores, and a run's arrays give its fit again.
-BACKTEST_STORAGE = Storage(without_tables=("fitted", "fitted_totals", "residuals", "parameters"))
+BACKTEST_STORAGE = Storage(without_tables=_OF_FIT)
 # In full, a run of 39 causes would take some 17 MB.
 DISEASE_STORAGE = Storage(
-    Rounding(bound_digits=4, decimals=11),
-    without_tables=("fitted", "residuals", "cause_chances", BY_CELL),
+    Rounding(bound_digits=4, decimals=11, is_by_size=True),
+    without_tables=(*_OF_FIT, "cause_chances", BY_CELL, "projected_death_totals_by_age"),
     without_columns=PROBABILITY_BOUNDS,
 )
 
