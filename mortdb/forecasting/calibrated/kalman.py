@@ -17,7 +17,7 @@ break is taken as a shift, and neither bends the slope nor inflates every other 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -230,8 +230,10 @@ def _disturbances(
     design, slope_step = Design(shapes.to_ages), shapes.slope_step
     level_score, slope_score = np.zeros((2, n_series, knots, 1))
     information = Blocks(*np.zeros((3, n_series, knots, knots)))
-    scores, informations = [], []  # each year's r and N of the level, slope and transitory shocks
-    for precision, error, level_gain, slope_gain in reversed(steps):
+    level_scores = np.zeros((n_series, len(steps), knots))
+    squares, effective_df = np.zeros((2, n_series, len(steps), 5))
+    kinds = (LEVEL, shapes.level), (SLOPE, shapes.slope), (TRANSITORY, shapes.transitory)
+    for year, (precision, error, level_gain, slope_gain) in reversed([*enumerate(steps)]):
         slope_score = level_score + slope_step.T @ slope_score
         moved = slope_step.T @ information.cross
         level, cross = information.level, information.level + moved
@@ -251,26 +253,19 @@ def _disturbances(
             cross - transpose(design.to_knots(transpose(through_slope))),
             symmetric(slope),
         )
-        scores.append((level_score, slope_score, noise_score))
-        informations.append((information.level, information.slope, noise_information))
+        level_scores[:, year] = level_score[..., 0]
+        scores = level_score, slope_score, noise_score
+        informations = information.level, information.slope, noise_information
+        for (columns, shape), r, n in zip(kinds, scores, informations, strict=True):
+            squares[:, year, columns] = ((r[..., 0] @ shape) * r[..., 0]).sum(axis=-1).T
+            flat = shape.reshape(*shape.shape[:-2], -1)
+            effective_df[:, year, columns] = n.reshape(n_series, -1) @ flat.T
 
-    columns: list[slice | int] = [LEVEL, SLOPE, TRANSITORY]
-    squares, effective_df = np.zeros((2, n_series, len(steps), 5))
-    for kind, shape in enumerate((shapes.level, shapes.slope, shapes.transitory)):
-        r, n = _by_year(scores, kind), _by_year(informations, kind)
-        squares[..., columns[kind]] = np.tensordot(r * transpose(r), shape, ([2, 3], [-2, -1]))
-        effective_df[..., columns[kind]] = np.tensordot(n, shape, ([2, 3], [-2, -1]))
-    level_scores = _by_year(scores, 0)[..., 0]
     level_scores[:, 0] = 0  # the first year has only a transitory shock
     for each in (squares, effective_df):
         each[:, 0, LEVEL] = each[:, 0, SLOPE] = 0
         each[..., TRANSITORY] *= inflation[..., None]
     return level_scores, squares, effective_df
-
-
-def _by_year(backwards: Sequence[Sequence[Floats]], kind: int) -> Floats:
-    """One kind of shock's arrays from the backward pass, as [series, year, ...]."""
-    return np.stack([each[kind] for each in reversed(backwards)], axis=1)
 
 
 def _poisson_correction(error: Floats) -> Floats:
