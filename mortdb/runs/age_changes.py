@@ -50,9 +50,10 @@ def shocked(draws: YearDraws, scenario: Scenario, model: FittedModel) -> YearDra
         return named
     change = _Shocks(draws, scenario, model)
     rate = change.apply(draws.rate, cube.ages)
+    steps = set(np.flatnonzero(np.diff(factors).any(axis=0)) + 1)  # ages unlike the one before
     for group, bounds in enumerate(pairwise([*cube.ages, end])):
         ages = range(*bounds)
-        if len(ages) > 1 and np.ptp(factors[:, ages], axis=1).any():
+        if steps.intersection(ages[1:]):
             single = single_year_rates(draws, cube.ages, ages)
             before, after = (
                 _table_rate(each, is_open=ages.stop == end)
