@@ -225,11 +225,19 @@ def _cluster(address: str) -> Iterator[Executor]:
             ) from error
 
 
+def has_spare_core() -> bool:
+    """Whether a second thread can pay. In a worker it cannot, as the others have the cores."""
+    return multiprocessing.parent_process() is None and (os.cpu_count() or 1) > 1
+
+
 def prefetched(items: Iterator[Result]) -> Generator[Result, None, None]:
     """The same items, each made in a second thread while the caller works on the one before.
 
     NumPy releases the interpreter's lock, so the two halves of a pipeline use two cores.
     """
+    if not has_spare_core():
+        yield from items
+        return
     with ThreadPoolExecutor(1) as pool:
         ahead = pool.submit(lambda: list(itertools.islice(items, 1)))
         while made := ahead.result():
