@@ -3,7 +3,8 @@
     python -m benchmarks.valuation DATABASE
 
 The database must hold WHO's data, and is copied. The members are simulated, and given as a frame.
-Reading and checking them is timed apart.
+Reading and checking them is timed apart. Whole commands are timed too, with start-up, and with
+reading the members from a CSV file.
 """
 
 import resource
@@ -20,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 import mortdb
-from benchmarks.measure import show
+from benchmarks.measure import MORTDB, Measurement, measure, show
 from mortdb.config.member_file import read_members
 from mortdb.verbs import value as verb
 
@@ -58,6 +59,9 @@ def every_benefit(count: int) -> pd.DataFrame:
     )
 
 
+COUNTS, BOOKS = (100_000, 1_000_000), (pensioners, every_benefit)
+
+
 def clocks() -> np.ndarray:
     return np.array([time.perf_counter(), time.process_time()])
 
@@ -79,6 +83,25 @@ def best(work: Callable[[], object]) -> np.ndarray:
     return np.min(runs, axis=0)
 
 
+def whole_commands(database: Path) -> None:
+    file, terms = database.with_name("members.csv"), ("--interest", "0.03")
+
+    def best_of(verb: str, *words: str | Path) -> Measurement:
+        command = (*MORTDB, "--db", database, verb, "timed", *words, *terms)
+        return min(measure(*command, quietly=True) for _ in range(2))
+
+    annuity = best_of("annuity")
+    print(f"The command takes {annuity.seconds:.2f} s, and {annuity.cpu_seconds:.2f} s of CPU.")
+    for count in COUNTS:
+        for book in BOOKS:
+            book(count).round(4).to_csv(file, index=False)
+            value = best_of("value", file, "--frequency", "12")
+            wall, cpu = value.seconds / annuity.seconds, value.cpu_seconds / annuity.cpu_seconds
+            print(
+                f"{count:,} members, {book.__name__}, as a command: {wall:.2f} x; CPU {cpu:.2f} x"
+            )
+
+
 def main(database: str) -> None:
     warnings.simplefilter("ignore", mortdb.MortdbWarning)
     verb.read_members = timed_reading
@@ -87,8 +110,8 @@ def main(database: str) -> None:
         db.forecast(population="SWE", name="timed", to=2050, draws=2000)
         annuity = best(partial(db.annuity, "timed", age=65, interest=0.03))
         print(f"One annuity takes {annuity[0]:.2f} s, and {annuity[1]:.2f} s of CPU.")
-        for count in (100_000, 1_000_000):
-            for book in (pensioners, every_benefit):
+        for count in COUNTS:
+            for book in BOOKS:
                 work = partial(db.value, "timed", book(count), interest=0.03, frequency=12)
                 wall, cpu = best(work) / annuity
                 detail = f"CPU {cpu:.2f} x; reading {reading_seconds[0]:.2f} s"
@@ -96,6 +119,7 @@ def main(database: str) -> None:
             unit = 1 if sys.platform == "darwin" else 1024
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
             show("Peak memory so far, with reading", peak, 2, "GB")
+        whole_commands(Path(db.path))
 
 
 if __name__ == "__main__":

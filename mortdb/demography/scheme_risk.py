@@ -18,6 +18,7 @@ OUTCOMES = 100_000  # over all paths, which leaves the 99.5% point within about 
 MOST_SIMULATED = 50  # a scheme of no more members is simulated whole
 LARGE_SHARE = 0.005  # of the variance, from which a life is simulated
 SAMPLED = 1500  # members from whom the others' moments are estimated
+BATCHES = 8  # of those members, so that their arrays fit in the processor's cache
 STRATA = (0.03, 0.2, 0.8, 0.97)  # quantiles of the total, between which paths share those moments
 
 
@@ -126,9 +127,9 @@ def _chance_of_many(
     shares = (is_in / is_in.sum(axis=0)).astype(np.float32)
     survivors = np.tensordot(projection.survivors, shares, 1)
     places, weights = _sample(size, scheme.members.age)
-    variance, third = (
-        (each @ weights)[stratum, None] for each in _moments(survivors, scheme, places)
-    )
+    batches = np.array_split(places, 1 + BATCHES * len(places) // SAMPLED)
+    moments = np.concatenate([_moments(survivors, scheme, each) for each in batches], axis=-1)
+    variance, third = (moments @ weights)[:, stratum, None]
     variance = variance.clip(0)
     shape = (4 * variance**3 / (third**2 + 1e-300)).clip(1e-6, 1e6)
     standard = (random.standard_gamma(shape, (len(total), count)) - shape) / np.sqrt(shape)
@@ -140,7 +141,9 @@ def _sample(size: Floats, age: Floats) -> tuple[Places, Floats]:
     step = size.sum() / SAMPLED
     is_sure = size > step * (np.count_nonzero(size) > SAMPLED)
     order = np.argsort(age.astype(np.uint8), kind="stable")
-    reached = np.where(is_sure, 0, size)[order].cumsum()
+    reached = size[order]
+    reached[is_sure[order]] = 0
+    reached.cumsum(out=reached)
     drawn = order[np.searchsorted(reached, np.arange(step / 2, reached[-1], step))]
     sure = np.flatnonzero(is_sure)
     return np.concatenate([sure, drawn]), np.concatenate([np.ones(len(sure)), step / size[drawn]])

@@ -6,13 +6,13 @@ k + 1, and lives are independent given a path. docs/valuation.md states the conv
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Floats
+from mortdb.cube import Floats, Mask
 from mortdb.demography.annuities import Terms
 from mortdb.demography.life_table import COHORTS_END
 from mortdb.demography.members import (
@@ -31,6 +31,7 @@ SHOCKS = {"longevity": (0.8, 0.0), "mortality": (1.15, 0.0), "catastrophe": (1.0
 # The chance in individual lives needs whole survival curves, which are kept for so many paths. In a
 # large scheme it is small beside the trend, and fewer are enough.
 KEPT_PATHS, LARGE_SCHEME, KEPT_PATHS_IF_LARGE = 5000, 20_000, 400
+SPOUSES_IN_BLOCK = 12  # cohorts
 
 
 class MemberValues(NamedTuple):
@@ -99,8 +100,8 @@ class Scheme:
         self._pensions = Lattice(holders, members.pension[holders], axes)
         self._is_retired = 1 - np.tri(deferment.size, self.n_years, -1)  # [deferment, year]
         self._growth = (1 + rates) ** np.arange(self.n_years)[:, None]  # [year, rate]
-        due = self._pensions.at_nodes() @ self._growth.T * self._is_retired
-        self.pensions = due.sum(axis=2)  # [sex, cohort, year]
+        due = self._pensions.at_nodes() @ self._growth.T
+        self.pensions = np.einsum("scdy,dy->scy", due, self._is_retired)  # [sex, cohort, year]
 
     def _place_spouses(self, holders: Holders) -> None:
         members, count = self.members, len(self.sexes)
@@ -117,7 +118,9 @@ class Scheme:
         ]
         self._spouses = Lattice(holders, (members.pension * members.spouse_fraction)[holders], axes)
         self._spouses_growth = (1 + rates) ** np.arange(self.n_years)[:, None]
-        due = np.tensordot(self._spouses_growth, self._spouses.at_nodes(), (1, -1))
+        amounts = self._spouses.at_nodes()
+        self.marriages = [list(_blocks(each)) for each in amounts.any(axis=-1)]  # by couple
+        due = np.tensordot(self._spouses_growth, amounts, (1, -1))
         self.spouses = due.astype(np.float32)  # [year, couple, cohort, spouse's cohort]
 
     def _place_assurances(self, holders: Holders) -> None:
@@ -132,12 +135,14 @@ class Scheme:
         """The value of 1 of each benefit at the nodes of its lattice, under one table."""
         weights = self.terms.weights(self.n_years, self.terms.discount)
         by_time = weights.T @ self._spouses_growth  # [t, rate]
-        spouses = np.empty((len(self.couples), self.n_cohorts, self.n_cohorts, by_time.shape[1]))
-        for place, (own, other) in enumerate(self.couples):
-            if_alive = survivors[other].T[..., None] * by_time[:, None]
-            spouses[place] = np.tensordot(1 - survivors[own], if_alive, 1)
+        spouses = np.zeros((len(self.couples), self.n_cohorts, self.n_cohorts, by_time.shape[1]))
+        for place, (sex, spouse_sex) in enumerate(self.couples):
+            for own, other in self.marriages[place]:
+                if_alive = survivors[spouse_sex, other].T[..., None] * by_time[:, None]
+                spouses[place, own, other] = np.tensordot(1 - survivors[sex, own], if_alive, 1)
+        paid = self._is_retired.T[..., None] * self._growth[:, None]  # [year, deferment, rate]
         return [
-            ((survivors @ weights.T)[:, :, None] * self._is_retired) @ self._growth,
+            np.tensordot(survivors @ weights.T, paid, 1),
             spouses,
             (-np.diff(survivors, append=0) * self.at_year_end) @ self._is_covered.T,
         ]
@@ -166,6 +171,7 @@ class Projection:
         self.by_cause = np.zeros((n_causes, n_paths))  # of the assurances
         self.cash_flows = np.zeros((len(BENEFITS), years, n_paths))  # expected, and not discounted
         self._time, self._alive = 0, np.ones((*cohorts, n_paths))
+        self._alive[:, len(self.ages) :] = 0
         self._timed = np.zeros(n_paths)  # present values times their times
         self._cash_weights = terms.weights(years, np.ones_like)
         self._value_weights = terms.weights(years, terms.discount)
@@ -209,14 +215,14 @@ class Projection:
         """
         scheme, time = self.scheme, self._time
         alive = self._alive[:, : len(self.ages)]
-        single = alive.astype(np.float32)  # products of two lives take half the time
+        single = self._alive.astype(np.float32)  # products of two lives take half the time
         years = np.flatnonzero(self._cash_weights[:, time])  # whose payments rest on this time
         for pensions, living in zip(scheme.pensions, alive, strict=True):
             self._pay(0, years, pensions[: len(living), years].T @ living)
         for couple, (own, other) in enumerate(scheme.couples):
             self._pay_spouses(couple, years, 1 - single[own], single[other])
         if self._follows_members:
-            self.survivors[time, :, : len(self.ages)] = single[..., : self.survivors.shape[-1]]
+            self.survivors[time] = single[..., : self.survivors.shape[-1]]
             self._mean_survivors[:, : len(self.ages), time] = self.centre(alive)
         for sex, probability in enumerate(dying):
             deaths = alive[sex] * probability
@@ -232,15 +238,17 @@ class Projection:
         self._timed += self._timed_weights[years, self._time] @ due
 
     def _pay_spouses(self, couple: int, years: Places, dead: Floats, spouses: Floats) -> None:
-        """A spouse is paid while alive after the member. Members of the later cohorts are dead."""
-        count = len(spouses)
-        amounts = self.scheme.spouses[years, couple, :, :count]
-        due = np.einsum("kyp,yp->kp", amounts[:, :count].transpose(0, 2, 1) @ dead, spouses)
-        self._pay(1, years, due + amounts[:, count:].sum(axis=1) @ spouses)
-        if self._follows_members:
-            mean = self._mean_widowed[couple, :, :count, self._time]
-            dead, spouses = dead[:, self._central], spouses[:, self._central]
-            mean[:count], mean[count:] = dead @ spouses.T / dead.shape[1], self.centre(spouses)
+        """A spouse is paid while alive after the member."""
+        due = np.zeros((len(years), self.n_paths))
+        for own, other in self.scheme.marriages[couple]:
+            if other.start >= len(self.ages):
+                break
+            amounts = self.scheme.spouses[years, couple, own, other].transpose(0, 2, 1)
+            due += np.einsum("kyp,yp->kp", amounts @ dead[own], spouses[other])
+            if self._follows_members:
+                first, second = dead[own, self._central], spouses[other, self._central]
+                self._mean_widowed[couple, own, other, self._time] = first @ second.T / len(first.T)
+        self._pay(1, years, due)
 
     def _pay_claims(self, claims: Floats, rate: Floats) -> None:
         """Add the year's claims, [group, path], which causes share as they do its deaths."""
@@ -250,6 +258,17 @@ class Projection:
         self._timed += (self._time + 1) * discount * total
         per_rate = claims.T / np.einsum("pcg->pg", rate)
         self.by_cause += discount * np.einsum("pcg,pg->cp", rate, per_rate)
+
+
+def _blocks(is_held: Mask) -> Iterator[tuple[slice, slice]]:
+    """Blocks that cover the pairs, [cohort, spouse's cohort], which have a spouse's pension.
+
+    Spouses are near each other in age, so most pairs lie outside them, and need no work.
+    """
+    for first in range(0, is_held.shape[1], SPOUSES_IN_BLOCK):
+        spouses = slice(first, first + SPOUSES_IN_BLOCK)
+        if len(own := np.flatnonzero(is_held[:, spouses].any(axis=1))):
+            yield slice(own[0], own[-1] + 1), spouses
 
 
 def _shocked(survivors: Floats, factor: float, addition: float) -> Floats:

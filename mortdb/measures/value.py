@@ -67,7 +67,7 @@ class SchemeValue(AlongScheme):
         total = {"members": len(each.value), "value": each.value.sum(), "duration": base.duration}
         return {
             MEMBERS: pd.DataFrame(
-                {"value": each.value, **dict(zip(PARTS, each.by_benefit, strict=True))}
+                {"value": each.value, **dict(zip(PARTS, each.by_benefit, strict=True))}, copy=False
             ),
             "valuations": pd.DataFrame([total]),
             "valuation_risks": pd.DataFrame([{"risk": x, **risks[x]._asdict()} for x in risks]),
@@ -81,7 +81,7 @@ class SchemeValue(AlongScheme):
                 {
                     "shock": [*SHOCKS],
                     "change": each.shock_changes.sum(axis=1),
-                    "charge": each.shock_changes.clip(min=0).sum(axis=1),
+                    "charge": [x.clip(min=0).sum() for x in each.shock_changes],
                 }
             ),
         }

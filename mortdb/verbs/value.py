@@ -31,6 +31,7 @@ from mortdb.measures.registry import VALUATION_TABLES
 from mortdb.measures.value import MEMBERS, PARTS, SchemeValue, is_personal
 from mortdb.notes import Note
 from mortdb.options import Option, declared, verb
+from mortdb.parallel import one_thread
 from mortdb.reporting.export import MAX_EXCEL_ROWS, write_flat_file, write_workbook
 from mortdb.reporting.findings.valuation import (
     PAID,
@@ -156,16 +157,19 @@ def value(
     is_dated = date is not None or year is not None
     file = read_members(members, source.run.cube, day, prefers_dates=is_dated, **reading)
     discount = flat_discount(interest or 0) if yields is None else yields.discount
+    with one_thread():
+        scheme = Scheme(file.members, Terms(discount, frequency, timing))
     measure = SchemeValue(
-        valued=Scheme(file.members, Terms(discount, frequency, timing)),
+        valued=scheme,
         population=code,
         year=day.year + (day.month > 6),  # the paths run from one 1 January to the next
         closure=closure,
     )
-    used = [source.run.cube.sexes[place] for place in measure.scheme.sexes]
+    used = [source.run.cube.sexes[place] for place in scheme.sexes]
     notes = [*file.notes, *(_borrowed(sex, source) for sex in used if sex not in own_sexes)]
     with guarding(store, named=target) if target else nullcontext():
-        tables = measure_all(source.timeline, [measure], measure.scenarios(source))
+        with one_thread():
+            tables = measure_all(source.timeline, [measure], measure.scenarios(source))
         rows = tables.pop(MEMBERS)
         rows.insert(0, "id", file.ids)
         if not np.isfinite(rows["value"]).all():
