@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.cube import Floats, Mask
+from mortdb.cube import Floats
 from mortdb.demography.annuities import Terms
 from mortdb.demography.life_table import COHORTS_END
 from mortdb.demography.members import (
@@ -119,7 +119,7 @@ class Scheme:
         self._spouses = Lattice(holders, (members.pension * members.spouse_fraction)[holders], axes)
         self._spouses_growth = (1 + rates) ** np.arange(self.n_years)[:, None]
         amounts = self._spouses.at_nodes()
-        self.marriages = [list(_blocks(each)) for each in amounts.any(axis=-1)]  # by couple
+        self.marriages = [list(_blocks(each)) for each in amounts]  # by couple
         due = np.tensordot(self._spouses_growth, amounts, (1, -1))
         self.spouses = due.astype(np.float32)  # [year, couple, cohort, spouse's cohort]
 
@@ -260,14 +260,14 @@ class Projection:
         self.by_cause += discount * np.einsum("pcg,pg->cp", rate, per_rate)
 
 
-def _blocks(is_held: Mask) -> Iterator[tuple[slice, slice]]:
-    """Blocks that cover the pairs, [cohort, spouse's cohort], which have a spouse's pension.
+def _blocks(amounts: Floats) -> Iterator[tuple[slice, slice]]:
+    """Blocks of pairs that cover all the amounts, [cohort, spouse's cohort, rate].
 
     Spouses are near each other in age, so most pairs lie outside them, and need no work.
     """
-    for first in range(0, is_held.shape[1], SPOUSES_IN_BLOCK):
+    for first in range(0, amounts.shape[1], SPOUSES_IN_BLOCK):
         spouses = slice(first, first + SPOUSES_IN_BLOCK)
-        if len(own := np.flatnonzero(is_held[:, spouses].any(axis=1))):
+        if len(own := np.flatnonzero(amounts[:, spouses].any(axis=(1, 2)))):
             yield slice(own[0], own[-1] + 1), spouses
 
 

@@ -118,6 +118,15 @@ def test_members_benefits_and_causes_add_up(count, seed, frequency):
     )
 
 
+def test_spouses_far_apart_in_age_are_worth_together_what_they_are_alone():
+    ages = {"age": [30.5, 95.2, 60, 118.5], "spouse_age": [89.5, 25.7, 60, 121.5]}
+    members, terms = Members.of(**ages, pension=1, spouse_fraction=1), Terms(flat_discount(0.03))
+    together = project(members, terms)
+    alone = [project(members.take([place]), terms).total[0] for place in range(4)]
+    np.testing.assert_allclose(together.member_values.value, alone, rtol=1e-6)
+    assert together.total == pytest.approx(sum(alone))
+
+
 def test_a_pension_that_starts_before_the_next_birthday_waits_only_until_then():
     members = Members.of(age=65.5, pension=1, retirement_age=[65.2, 65.51, 65.75, 66])
     value = project(members, Terms(flat_discount(0.0), 12)).member_values.value
