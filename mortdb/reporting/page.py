@@ -13,6 +13,7 @@ from mortdb.reporting.sections.ages import age_section, run_track
 from mortdb.reporting.sections.avoidable import avoidable_section
 from mortdb.reporting.sections.causes import cause_section
 from mortdb.reporting.sections.deaths import deaths_section
+from mortdb.reporting.sections.definitions import definitions_section
 from mortdb.reporting.sections.drivers import drivers_section
 from mortdb.reporting.sections.expectancy import expectancy_section, scenario_section
 from mortdb.reporting.sections.leads import lead_of
@@ -49,6 +50,7 @@ def page_of(subject: Subject) -> str:
         drivers_section(subject),
         valuation_section(subject),
         cause_section(subject),
+        definitions_section(subject),
         age_section(subject, by_age),
         expectancy_section(subject),
         avoidable_section(subject),

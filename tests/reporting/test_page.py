@@ -45,6 +45,7 @@ def test_a_forecast_leads_with_the_figures_of_its_tables_whatever_is_stored(db):
     page, computed = read(db, "m", progress=lambda step, *_: steps.append(step))
     assert "stored life tables use the flat closure" in page.split("<main>")[0]
     assert "Simulating paths" in steps and "<script" not in page
+    assert "Neoplasms (cancer): All cancers" in page and "Other causes: Everything outside" in page
 
     rows = db.lifetable("m").query("age == 60").set_index(["scenario", "year"])
     now, then = rows.loc["baseline", 2010], rows.loc["baseline", 2021]
