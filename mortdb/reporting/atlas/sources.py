@@ -85,16 +85,16 @@ def sources_of(credits: Iterable[Row], *further: str) -> Row:
     spans: dict[str, list[str]] = {}
     terms = {}
     for credit in (x for x in credits if x["measure"] in (*OF_EVERY_CHART, *further)):
-        unpublished = (
-            "simulated data" if credit["is_simulated"] else "tables from this atlas's author"
-        )
+        unpublished = "simulated data" if credit["is_simulated"] else "tables of unstated origin"
         name = credit["publisher"] or unpublished
         years = describe_years(credit["years"]).replace("-", "–")
         spans.setdefault(name, []).append(f"{MEASURES[credit['measure']]} {years}")
         if credit["publisher"]:
             terms[name] = f"{credit['credit']} {credit['terms'] or UNCONFIRMED}"
         elif not credit["is_simulated"]:
-            terms[name] = "Ask this atlas's author for the source and terms of their tables."
+            terms[name] = (
+                "Ask this atlas's author for the source and terms of the tables of unstated origin."
+            )
     return {
         "sources": [f"{name} ({'; '.join(parts)})" for name, parts in spans.items()],
         "publishers": list(spans),

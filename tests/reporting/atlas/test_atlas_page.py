@@ -49,7 +49,7 @@ def test_sources_are_named_by_their_years_and_credited_with_their_terms(atlas, t
     [country] = index_in(path)["countries"]
     assert country["sources"] == [
         "WHO Mortality Database (deaths 1960–1967, 1979–2019; population 1960–2019)",
-        "tables from this atlas's author (deaths 1968–1978)",
+        "tables of unstated origin (deaths 1968–1978)",
     ]
     assert country["terms"][0] == f"{credit} {terms}" and "author" in country["terms"][1]
     page = path.read_text("utf-8")

@@ -58,6 +58,21 @@ def test_a_country_opens_with_how_long_people_will_live_and_what_they_will_die_o
     assert beside in reader.text("#expectancy .subtitle")
 
 
+@pytest.mark.parametrize("code", ["XAA", "BRA"])
+def test_a_first_place_is_doubted_where_its_interval_overlaps_the_next(reader, code):
+    reader.open(f"view=country&country={code}")
+    for sex, people in (("female", "women"), ("male", "men")):
+        (_, lower, _), (second, _, upper) = reader.query(
+            f"""select cause, lower_95, upper_95 from projected_deaths
+            where run = ? and sex = ? and year = 2030 and {IS_NAMED}
+            order by deaths desc limit 2""",
+            *(f"atlas-diseases-{code.lower()}", sex),
+        )
+        rival = f"{titles(reader)[second]} for (women and )?{people}"
+        is_doubted = re.search(rival, reader.text("#finding .subtitle"), re.IGNORECASE)
+        assert bool(is_doubted) == (upper > lower)
+
+
 def test_leading_diseases_are_ranked_now_and_at_the_horizon(reader):
     reader.open(XAA)
     reader.press("Men", "#leading")

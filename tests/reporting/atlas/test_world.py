@@ -187,7 +187,8 @@ def test_the_table_sorts_and_shows_the_databases_values(reader):
     reader.key("In 2030")
     assert reader.texts(NAMES) == [row[0] for row in [*reversed(forecast), observed]]
     left_out = reader.query("select population, reason, cure from atlas where status = 'left out'")
-    assert [tuple(reader.texts(".left-out tbody tr > *"))] == left_out
+    assert [tuple(reader.texts(".left-out tbody tr > *, #left-out dd"))] == left_out
+    assert reader.page.locator("#left-out dd").is_hidden()
 
 
 def test_the_leading_causes_are_diseases_and_what_is_skipped_is_said(reader):
@@ -200,6 +201,12 @@ def test_the_leading_causes_are_diseases_and_what_is_skipped_is_said(reader):
     )
     assert reader.texts("td.causes > span") == [f"{name} {share:.0%}" for name, share in shares]
     assert "skips what is left over, such as “Other cancers”" in reader.text("#table")
+
+
+def test_a_ranking_says_that_its_years_differ(reader):
+    reader.open("view=disease&cause=all")
+    said = "ranges from 2017 to 2020, and is one of the pandemic's in 1 of 6 countries."
+    assert said in reader.text("#finding") and said in reader.text("#ranking .notes")
 
 
 def test_all_countries_are_ranked_on_a_disease_with_cautions(reader):
@@ -223,6 +230,8 @@ def test_all_countries_are_ranked_on_a_disease_with_cautions(reader):
     assert len(rows) == 2
     assert shown == [[name, year, *map(digits, rest)] for name, year, *rest in rows]
     assert "Some countries name dementia" in reader.text("#caution")
+    assert "per 100,000 in 2019" in reader.text("#finding")
+    assert "latest year ranges" not in reader.text("#finding")
     [(share,)] = reader.query(
         "select share from ill_defined where population = 'BRA' and sex = 'female' and year = 2019"
     )

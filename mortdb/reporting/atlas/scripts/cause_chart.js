@@ -89,7 +89,10 @@ function leadingChart(country, level, sex) {
     barChart(causes.map(rowOf), ranking.isByRate ? RATES : COUNTS, {
       heading: "Cause",
       series: years.map((year) => ({ name: `${year}`, colour: MUTED })),
-      key: [...new Set(causes.map((cause) => CAUSES.get(cause.group)))].filter(Boolean),
+      // The ranking says that it skips "Other causes", so its key must not seem to show them.
+      key: [...new Set(causes.map((cause) => CAUSES.get(cause.group)))]
+        .filter(Boolean)
+        .map((group) => (group.isRemainder ? { ...group, name: "In no main group" } : group)),
     });
   const isOfDiseases = level === country.levels.diseases;
   const given = new Set(ranking.named.filter((cause) => cause.now !== null).map((x) => x.code));

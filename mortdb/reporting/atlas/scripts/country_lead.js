@@ -4,6 +4,7 @@ function countryLead(country) {
   const { groups } = country.levels;
   const caveats = [
     !country.isForecast && `There is no forecast, so this is what was observed. ${groups.reason ?? ""}`,
+    leadDoubt(country),
     country.causes.length > 1 && "Catch-all groups, such as “other causes”, never count as leading.",
     country.endsInShock && recoveryNote(country),
   ].filter(Boolean);
@@ -42,6 +43,25 @@ function expectancyFinding(country) {
         ]
       : [` For ${sexName(sex)}, it is forecast to ${verb} from ${from} to `, bold(ahead), ` (${interval})${end}`];
   });
+}
+
+/** A first place is in doubt if its interval overlaps that of the cause in second place. */
+function leadDoubt(country) {
+  const { diseases, groups } = country.levels;
+  const level = [diseases, groups].find((each) => each?.isForecast && each.causes.length > 1);
+  if (!level) return null;
+  const rivals = country.sexes.flatMap((sex) => {
+    const [first, second] = rankingOf(country, level, sex).ranked("ahead");
+    return second?.upper95 > first?.lower95 ? { sex, name: second.inSentence } : [];
+  });
+  const named = [...new Set(rivals.map((each) => each.name))].map((name) => {
+    const sexes = rivals.filter((each) => each.name === name).map((each) => sexName(each.sex));
+    return `${name} for ${formatList(sexes)}`;
+  });
+  return (
+    rivals.length > 0 &&
+    `First place in ${country.horizon} is uncertain, as its interval overlaps that of ${formatList(named)}.`
+  );
 }
 
 /** The leading cause at the horizon, among diseases if they are forecast, and the one observed. */

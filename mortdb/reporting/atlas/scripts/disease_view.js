@@ -106,15 +106,26 @@ function rankingFinding(rows, cause, sex) {
   const observed = rows.filter((row) => row.now.value !== null);
   observed.sort((one, other) => other.now.value - one.now.value);
   if (observed.length < 2 || !observed[0].now.value) return null;
-  const said = ({ country, now, cautions }) =>
-    `${country.name}${cautions.length ? CAUTION_MARK : ""} (${formatRate(now.value)} in ${now.year})`;
+  const said = ({ country, now, cautions }, unit = "") =>
+    `${country.name}${cautions.length ? CAUTION_MARK : ""} (${formatRate(now.value)}${unit} in ${now.year})`;
   const forecast = observed.filter((row) => row.ahead.value !== null);
   const falls = forecast.filter((row) => row.ahead.value < row.now.value);
   return [
-    `For ${sexName(sex)}, the latest recorded death rate from ${cause.inSentence} is highest in ${said(observed[0])}, and lowest in ${said(observed.at(-1))}.`,
+    `For ${sexName(sex)}, the latest recorded death rate from ${cause.inSentence} is highest in ${said(observed[0], " per 100,000")}, and lowest in ${said(observed.at(-1))}.`,
+    unevenYears(observed),
     forecast.length > 1 &&
       ` The central forecast is a fall in ${falls.length} of the ${forecast.length} countries that have one.`,
   ];
+}
+
+/** A ranking on each country's latest year misleads where only some of them are the pandemic's. */
+function unevenYears(rows) {
+  const years = rows.map((row) => row.now.year).filter(Boolean);
+  const struck = years.filter((year) => ATLAS.pandemicYears.includes(year)).length;
+  const [first, last] = [Math.min(...years), Math.max(...years)];
+  if (!(first < last)) return null;
+  const pandemic = struck > 0 && struck < years.length;
+  return ` The latest year ranges from ${first} to ${last}${pandemic ? `, and is one of the pandemic's in ${struck} of ${years.length} countries` : ""}.`;
 }
 
 function rankingChart(rows, cause, sex, caution, found, state) {
@@ -150,6 +161,7 @@ function rankingChart(rows, cause, sex, caution, found, state) {
     ],
     notes: [
       caution,
+      unevenYears(rows)?.trim(),
       rows.some((row) => row.cautions.length) &&
         `${CAUTION_MARK} This country's coding may differ from the others'.`,
       "Forecast ranks are among the countries that have a forecast, and are uncertain where intervals overlap. A small country's observed rate moves by chance.",

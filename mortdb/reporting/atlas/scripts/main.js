@@ -26,7 +26,7 @@ function buildView({ view, country }) {
   if (view === "compare") return compareView();
   if (COUNTRIES.has(country)) return countryView(country);
   const leftOut = ATLAS.leftOut.find((each) => each.code === country);
-  if (leftOut) return messageView(`${leftOut.name} is left out`, leftOut.reason, leftOut.cure);
+  if (leftOut) return messageView(`${leftOut.name} is left out`, leftOut.reason);
   return messageView(
     "No such country",
     `This atlas has no country with the code “${country}”. Choose one from the table of all countries.`,

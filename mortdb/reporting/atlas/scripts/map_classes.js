@@ -15,11 +15,11 @@ const LADDERS = [
 
 /**
  * Round limits between classes. They span nearly all the `opening` year's values and most of
- * `all`, in even steps, or in even ratios where the largest is several times the smallest.
+ * `all` and of the `last` year's, so that the horizon's map is not all one colour. The steps are
+ * even, or in even ratios where the largest is several times the smallest.
  */
-function classBreaks(all, opening) {
-  const [wide, narrow] = [middleOf(all, 0.1), middleOf(opening, 0.03)];
-  const ends = [...wide, ...narrow];
+function classBreaks(all, opening, last) {
+  const ends = [...middleOf(all, 0.1), ...middleOf(opening, 0.03), ...middleOf(last, 0.05)];
   if (!ends.length) return [1]; // every value is zero, and takes the palest colour
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const powers = range(Math.floor(Math.log10(low)), Math.floor(Math.log10(high)));

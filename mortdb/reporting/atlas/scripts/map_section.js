@@ -134,9 +134,10 @@ async function layerTheme(key, cause, sex) {
   const figures = [...held.values()].flat();
   const opening = openingYear(figures) ?? layer.years.at(-1);
   const valuesOf = (some) => some.map((figure) => figure.value);
+  const valuesIn = (wanted) => valuesOf(figures.filter(({ year }) => year === wanted));
   const breaks =
     measure.breaks ??
-    classBreaks(valuesOf(figures), valuesOf(figures.filter(({ year }) => year === opening)));
+    classBreaks(valuesOf(figures), valuesIn(opening), valuesIn(layer.years.at(-1)));
   const inYear = (year) => {
     const figure = (country) => layer.figure(country, sex, year);
     const remarks = (country) => {
@@ -185,7 +186,7 @@ function openingYear(figures) {
 function gradeTheme() {
   const inYear = () => ({
     title: "Grade of the data",
-    subtitle: "The quality of the data on which each forecast rests, from A down to D.",
+    subtitle: "How good a basis for a forecast this atlas's data are, from A down to D. A short or old series is graded low, however well the country keeps its records.",
     notes: [],
     file: "map grades",
     classes: {

@@ -26,6 +26,7 @@ function tableView() {
   const sex = sexControl();
   const compare = element("a", { class: "button", id: "compare-chosen" });
   const count = element("p", { class: "scope", role: "status" });
+  const notes = element("p", { class: "scope" });
   const headings = new Map(COLUMNS.map((column) => [column.name, columnHeading(column)]));
   const ruler = element("div", { class: "dumbbell" });
   const cells = [...headings.values()];
@@ -75,6 +76,7 @@ function tableView() {
       ),
       count,
       table,
+      notes,
       element(
         "p",
         { class: "scope" },
@@ -120,11 +122,14 @@ function tableView() {
     compare.href = comparisonLink(state);
     fill(
       count,
-      `${rows.length} of ${COUNTRIES.size} shown. Life expectancy of ${sexName(state.sex)}, in years: the latest observed, and the forecast with its 95% interval. `,
-      leadingNote(rows),
-      rows.some((row) => !row.horizon) && " A country with too few years to forecast is shown as observed.",
+      `${rows.length} of ${COUNTRIES.size} shown. Life expectancy of ${sexName(state.sex)}, in years: the latest observed, and the forecast with its 95% interval.`,
       rows.some((row) => row.endsInShock) &&
         " A year with * is a shock, such as a pandemic's, so the change from it includes the recovery.",
+    );
+    fill(
+      notes,
+      leadingNote(rows),
+      rows.some((row) => !row.horizon) && " A country with too few years to forecast is shown as observed.",
     );
   };
   const show = async (state) => {
@@ -155,7 +160,7 @@ function introduction() {
   const forecast = ATLAS.countries.filter((country) => country.horizon).length;
   const observed = COUNTRIES.size - forecast;
   if (!COUNTRIES.size)
-    return "No country could be forecast. Each is listed below, with the reason and the cure.";
+    return "No country could be forecast. Each is listed below, with the reason.";
   if (!forecast)
     return `Life expectancy and causes of death as observed in ${places(observed)}. There are too few years for a forecast.`;
   return [

@@ -16,11 +16,16 @@ function trustSection(country) {
   const isBest = country.criteria.every((each) => each.grade === "A");
   const deciding = isBest ? [] : country.criteria.filter((each) => each.grade === country.grade);
   const others = country.criteria.filter((each) => !deciding.includes(each));
-  const stale = "The data have changed since this forecast was made. Run mortdb atlas again.";
+  const stale = "The data have changed since this forecast was made, so it is out of date.";
   return element(
     "section",
     { class: "trust", id: "trust" },
-    element("h2", {}, gradeBadge(country.grade), `Its data are ${ATLAS.grades[country.grade]}`),
+    element(
+      "h2",
+      {},
+      gradeBadge(country.grade),
+      `The data here are a ${ATLAS.grades[country.grade]} basis for a forecast`,
+    ),
     country.stale && element("p", {}, element("strong", {}, stale)),
     isBest
       ? element("p", {}, "They earn an A on every criterion.")
@@ -41,7 +46,7 @@ function trustSection(country) {
     element(
       "p",
       { class: "pointer" },
-      "The grade is of the data alone. For the forecasts' record in all countries, see ",
+      "The grade is of the data in this atlas, which may be only part of what the country has. For the forecasts' record in all countries, see ",
       trustLink("How far to trust it"),
       ".",
     ),
