@@ -17,8 +17,8 @@ NOTABLE_BYTES, NOTABLE_SHARE = 10_000_000, 0.2
 _COPY = "mortdb compacted"  # the name under which the new file is attached
 
 
-def free_bytes(connection: Connection, least_share: float = 0) -> int:
-    """The bytes in the file's unused blocks, or 0 if they are too few to be notable."""
+def free_bytes(connection: Connection) -> tuple[int, int]:
+    """The bytes in the file's unused blocks, and those of the whole file."""
     [(used, path)] = connection.execute(
         """select used_blocks * block_size, path
         from pragma_database_size() join duckdb_databases() using (database_name)
@@ -26,13 +26,13 @@ def free_bytes(connection: Connection, least_share: float = 0) -> int:
     ).fetchall()
     # DuckDB goes on counting the free blocks that it has already cut from the file's end.
     total = Path(path).stat().st_size
-    free = total - used
-    return int(free) if free >= max(NOTABLE_BYTES, least_share * total) else 0
+    return int(total - used), total
 
 
 def notable_free_bytes(connection: Connection) -> int:
-    """The same, if they are enough of the file to mention."""
-    return free_bytes(connection, NOTABLE_SHARE)
+    """The unused bytes, or 0 if they are too few to mention."""
+    free, total = free_bytes(connection)
+    return free if free >= max(NOTABLE_BYTES, NOTABLE_SHARE * total) else 0
 
 
 def rewrite(connection: Connection, path: Path) -> None:

@@ -139,7 +139,7 @@ class Job:
                 for x in cautions
             ),
         ]
-        tables = joined(run_tables(run, self.made_by), tables, more)
+        tables = joined(run_tables(run, self.made_by, self.storage.without_tables), tables, more)
         return Finished(self.storage.of(tables), tuple(cautions), tuple(losses))
 
     def _fit(self, cube: Cube) -> Run:

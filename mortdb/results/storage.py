@@ -11,7 +11,19 @@ from mortdb.cube import Floats
 from mortdb.forecasting.intervals import BOUNDS
 from mortdb.results.tables import Tables
 
-SIMULATED_CELLS = ("forecasts", "forecast_totals", "cause_chances", "projected_deaths_by_age")
+# These are most of the bytes. Life tables and splits are left whole, so that their sums hold.
+ROUNDED_TABLES = (
+    *("forecasts", "forecast_totals", "cause_chances", "standardised_rates", "years_of_life_lost"),
+    *("projected_people", "projected_deaths_by_age", "fitted", "residuals", "backtest_cells"),
+)
+COUNTS = ("observed", "exposure", "weight")  # the columns that hold data, and no result
+# Figures of like size pack best, so these tables' rows are stored in the order of a column.
+ORDER = {
+    "forecasts": "rate",
+    "forecast_totals": "age",
+    "cause_chances": "probability",
+    "projected_deaths_by_age": "age",
+}
 
 
 @dataclass(frozen=True)
@@ -19,24 +31,23 @@ class Rounding:
     """DuckDB packs a double of few digits as a whole number, in a third to a half of the space."""
 
     digits: int = 7  # significant ones: those of single precision, in which the paths are drawn
-    bound_digits: int = 7  # of the bounds of each cause
+    quantile_digits: int = 7  # of the medians and bounds in `forecasts`
     decimals: int = 18  # the most that DuckDB packs
-    is_by_size: bool = False  # whether series are ordered by their rates, which packs better still
 
-    def of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rounded rows, in order of age, as figures of like size pack best."""
-        key = rows["age"]
-        if self.is_by_size and "cause" in rows:
-            key = rows.groupby(["sex", "age", "cause"])["rate"].transform("max")
-        rows = rows.take(np.argsort(key.to_numpy(), kind="stable")).reset_index(drop=True)
-        is_counted = rows["basis"] != "forecast" if "basis" in rows else False
-        figures = {name: rows[name].to_numpy(float) for name in rows.select_dtypes("floating")}
-        of_causes = BOUNDS if "cause" in rows else ()  # those of all causes keep their digits
-        rounded = {x: self._rounded(y, is_bound=x in of_causes) for x, y in figures.items()}
-        return rows.assign(**{x: np.where(is_counted, y, rounded[x]) for x, y in figures.items()})
+    def of(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """The table's rows, rounded but for what was observed."""
+        if table in ORDER:
+            rows = rows.take(np.argsort(rows[ORDER[table]].to_numpy(), kind="stable"))
+        is_counted = (rows["basis"] == "observed").to_numpy() if "basis" in rows else False
+        quantiles = ("rate", "probability", *BOUNDS) if table == "forecasts" else ()
+        rounded = {}
+        for name in rows.select_dtypes("floating").columns.difference(COUNTS):
+            values = rows[name].to_numpy(float)
+            digits = self.quantile_digits if name in quantiles else self.digits
+            rounded[name] = np.where(is_counted, values, self._rounded(values, digits))
+        return rows.assign(**rounded).reset_index(drop=True)
 
-    def _rounded(self, values: Floats, *, is_bound: bool) -> Floats:
-        digits = self.bound_digits if is_bound else self.digits
+    def _rounded(self, values: Floats, digits: int) -> Floats:
         power = np.floor(np.log10(np.fmax(np.abs(values), 10.0**-self.decimals)))
         scale = 10 ** (digits - 1 - power).clip(0, self.decimals)
         return np.asarray(np.round(values * scale) / scale)
@@ -46,7 +57,7 @@ class Rounding:
 class Storage:
     """By default, every table in full."""
 
-    rounding: Rounding | None = None  # of `SIMULATED_CELLS`, which are most of the bytes
+    rounding: Rounding | None = None  # of `ROUNDED_TABLES`
     without_tables: tuple[str, ...] = ()
     without_columns: tuple[str, ...] = ()  # of the forecast, which are then NULL
 
@@ -56,5 +67,7 @@ class Storage:
         for name in kept.keys() & {"forecasts", "forecast_totals"}:
             kept[name] = kept[name].drop(columns=[*self.without_columns], errors="ignore")
         if self.rounding:
-            kept |= {x: self.rounding.of(kept[x]) for x in SIMULATED_CELLS if len(kept.get(x, ()))}
+            kept |= {
+                x: self.rounding.of(x, kept[x]) for x in ROUNDED_TABLES if len(kept.get(x, ()))
+            }
         return kept

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import fields, replace
 from datetime import datetime
 from io import BytesIO
@@ -50,6 +50,7 @@ from mortdb.selection import Selection
 Tables = Mapping[str, pd.DataFrame]
 
 # Columns of `runs` that are fields of `Run` as they stand.
+OF_FIT = ("parameters", "fitted", "fitted_totals", "residuals")  # a run's arrays give them again
 _PLAIN_FIELDS = (
     *("model", "family", "deviance", "dispersion", "log_likelihood", "n_parameters"),
     *("n_observations", "converged", "iterations", "seconds", "fitted_at"),
@@ -58,8 +59,11 @@ _OF_REFERENCE = "reference."
 _DETAIL_TABLES = ("forecast_processes", "unit_root_tests", "forecast_shifts")
 
 
-def run_tables(run: Run, made_by: Command | None = None) -> Tables:
-    """The rows that a fit adds to each table. It is recorded as `made_by`, or else as `fit`."""
+def run_tables(run: Run, made_by: Command | None = None, without: Container[str] = ()) -> Tables:
+    """The rows that a fit adds to each table. It is recorded as `made_by`, or else as `fit`.
+
+    `without` names those of `OF_FIT` that are not wanted.
+    """
     cube = run.cube
     row = {
         **{name: getattr(run, name) for name in (*_PLAIN_FIELDS, "scheme", "aic", "bic")},
@@ -85,10 +89,7 @@ def run_tables(run: Run, made_by: Command | None = None) -> Tables:
     }
     tables = {
         "runs": pd.DataFrame([row]),
-        "parameters": run.parameters,
-        "fitted": run.fitted,
-        "fitted_totals": run.fitted_totals,
-        "residuals": run.residuals,
+        **{name: getattr(run, name) for name in OF_FIT if name not in without},
         "diagnostics": pd.DataFrame(run.diagnostics),
         "run_ratios": _ratio_frame(run),
         "run_arrays": pd.DataFrame(_array_rows(run), columns=["owner", "name", "npy"]),

@@ -29,6 +29,8 @@ from mortdb.wording import either
 DEFAULT_HORIZON = 2050
 DEFAULT_OUTPUT = "atlas.html"
 NOTABLE_GROWTH = 0.1  # of the file; after less, copying it would cost more than the atlas did
+# Compacting pays once so many bytes lie unused, and this share of what the atlas added.
+LEAST_GIVEN_BACK, LOOSE_SHARE = 2_000_000, 0.05
 
 
 @verb
@@ -130,8 +132,8 @@ def _give_back_space(store: Store, size_before: int) -> None:
         return
     with suppress(DatabaseError):  # the file is then as it was, and only larger than it need be
         with store.reading() as connection:
-            is_loose = free_bytes(connection) > 0
-        if is_loose:
+            free, size = free_bytes(connection)
+        if free >= max(LEAST_GIVEN_BACK, LOOSE_SHARE * (size - size_before)):
             compact(store)
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import mortdb
-from mortdb.database import compaction
 from mortdb.jobs.atlas import plan
 from mortdb.reporting import atlas as page
 from mortdb.verbs import atlas as verb
@@ -124,7 +123,7 @@ def test_a_narrow_rerun_changes_nothing_and_keeps_the_default_page_whole(db, mad
 
 
 def test_unused_space_is_given_back_only_after_much_growth(db, made, tmp_path, monkeypatch):
-    monkeypatch.setattr(compaction, "NOTABLE_BYTES", 1)
+    monkeypatch.setattr(verb, "LEAST_GIVEN_BACK", 1)
     copy = mortdb.connect(shutil.copy(db.path, tmp_path / "copy.duckdb"))
     size = copy.path.stat().st_size
     verb._give_back_space(copy, size)

@@ -44,6 +44,7 @@ from mortdb.models.options import FitOptions
 from mortdb.notes import Note
 from mortdb.parallel import Workers
 from mortdb.results.storage import Rounding, Storage
+from mortdb.results.tables import OF_FIT
 from mortdb.runs.backtesting import BASELINE
 from mortdb.runs.fitting import fit_run
 from mortdb.runs.thin_ages import first_thin_age, pooled_from
@@ -58,13 +59,12 @@ FURTHEST = 100  # years after the newest data
 MOST_YEARS_BEHIND = 20  # the newest data in the database
 NEED_MORE_YEARS = ("few_years", "no_exposure", "old_data")  # one year may still be there to show
 
-_OF_FIT = ("fitted", "fitted_totals", "residuals", "parameters")  # a run's arrays give them again
 FORECAST_STORAGE = Storage(Rounding())
-BACKTEST_STORAGE = Storage(without_tables=_OF_FIT)
+BACKTEST_STORAGE = Storage(Rounding(), without_tables=OF_FIT)
 # In full, a run of 39 causes would take some 17 MB.
 DISEASE_STORAGE = Storage(
-    Rounding(bound_digits=4, decimals=11, is_by_size=True),
-    without_tables=(*_OF_FIT, "cause_chances", BY_CELL, "projected_death_totals_by_age"),
+    Rounding(quantile_digits=4, decimals=11),
+    without_tables=(*OF_FIT, "cause_chances", BY_CELL, "projected_death_totals_by_age"),
     without_columns=PROBABILITY_BOUNDS,
 )
 
