@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Annotated
@@ -64,14 +65,27 @@ def atlas(
 
         db.atlas(to=2050, output="atlas.html").attrs["findings"]
     """
-    progress = progress or no_progress
-    pool, names = Workers(workers, progress, scheduler), parse_names(population)
+    pool = Workers(workers, progress or no_progress, scheduler)
+    return make_atlas(store, to, output, scheme, parse_names(population), pool)
+
+
+def make_atlas(
+    store: Store,
+    to: int,
+    output: str | Path | None,
+    scheme: str | None,
+    names: Sequence[str],
+    pool: Workers,
+    draws: int | None = None,
+) -> pd.DataFrame:
+    """The work of `atlas`, with any other number of paths than the usual."""
+    progress = pool.progress
     page = None if output is None else _page_path(output)
     with _guarding_page(store, page, output):  # refuse the page before the work, and not after it
         pass
     with store.reading() as connection:
         size_before = store.path.stat().st_size
-        plan = AtlasPlan.read(connection, scheme, names, to)
+        plan = AtlasPlan.read(connection, scheme, names, to, draws)
         intact = intact_runs(connection, plan.settings)
         with_scenarios = _runs_with_scenarios(connection)
     altered = {each.run for each in plan.all_entries} - intact

@@ -15,11 +15,12 @@ from mortdb.database.store import Store
 from mortdb.errors import DatabaseError, OutputError
 from mortdb.files import replacing
 from mortdb.options import verb
+from mortdb.parallel import Workers
 from mortdb.progress import OnProgress, no_progress
 from mortdb.runs.run import Run
 from mortdb.simulation.countries import YEARS
 from mortdb.simulation.who_files import write_who_files
-from mortdb.verbs.atlas import atlas
+from mortdb.verbs.atlas import make_atlas
 from mortdb.verbs.fit import fit
 from mortdb.verbs.forecast import forecast
 from mortdb.verbs.load import load
@@ -31,6 +32,7 @@ MODEL = "mlg-lc"
 POPULATIONS = ("XAA", "XBB")
 HORIZON = 2040
 SEED = 1
+ATLAS_DRAWS = 400  # enough to show the page, at a fraction of the wait
 
 # The one cell that the summary and the chart show.
 _SHOWN = "population = 'XAA' and sex = 'female' and age = 70"
@@ -54,8 +56,8 @@ class DemoReport:
 def demo(store: Store, *, progress: OnProgress = None) -> DemoReport:
     """Simulate two countries, and store their forecast as the run `demo`, in place of any other.
 
-    Their atlas is stored too. The files, the chart and the atlas's page are written beside the
-    database. One with real data is refused.
+    Their atlas is stored too, from fewer paths than usual. The files, the chart and the atlas's
+    page are written beside the database. One with real data is refused.
     """
     _refuse_real_data(store)
     progress = progress or no_progress
@@ -81,7 +83,7 @@ def demo(store: Store, *, progress: OnProgress = None) -> DemoReport:
     predicted = query(store, f"from forecasts where run = '{RUN}' and {_SHOWN} order by rate desc")
     with guarding(store, chosen=[chart, page]):
         _draw(observed, predicted, chart)
-        atlas(store, to=HORIZON, output=page, population=POPULATIONS, progress=progress)
+        make_atlas(store, HORIZON, page, None, POPULATIONS, Workers(None, progress), ATLAS_DRAWS)
     outlook = _outlook(observed, predicted)
     return DemoReport(folder, _countries(store), run, _SUBJECT, outlook, chart, page)
 

@@ -78,11 +78,17 @@ class AtlasPlan:
     newest_year: int
     entries: list[Entry]
     with_diseases: bool
+    draws: int
     _last_read: dict[str, Series | None] = field(default_factory=dict)  # one population's, by run
 
     @classmethod
     def read(
-        cls, connection: Connection, scheme: str | None, populations: Sequence[str], to: int
+        cls,
+        connection: Connection,
+        scheme: str | None,
+        populations: Sequence[str],
+        to: int,
+        draws: int | None = None,
     ) -> AtlasPlan:
         """The plan for the named populations, or else for all that have deaths."""
         last_years = dict(
@@ -111,7 +117,7 @@ class AtlasPlan:
             entry(code, chosen, entry(code, DISEASES) if with_diseases else None)
             for code in codes or with_deaths
         ]
-        return cls(chosen, to, newest, entries, with_diseases)
+        return cls(chosen, to, newest, entries, with_diseases, draws or DRAWS)
 
     @property
     def all_entries(self) -> list[Entry]:
@@ -120,7 +126,7 @@ class AtlasPlan:
 
     @property
     def settings(self) -> ForecastSettings:
-        return ForecastSettings(self.to, draws=DRAWS)
+        return ForecastSettings(self.to, draws=self.draws)
 
     def readers(self) -> Iterator[tuple[str, JobReader]]:
         """Each job's name, with the function that reads its data.
@@ -191,13 +197,13 @@ class AtlasPlan:
             storage=BACKTEST_STORAGE,
         )
         if job.model == BASELINE:
-            return replace(job, forecast=ForecastSettings(0, draws=min(DRAWS, BASELINE_DRAWS)))
+            return replace(job, forecast=ForecastSettings(0, draws=min(self.draws, BASELINE_DRAWS)))
         if entry.scheme == DISEASES:
-            settings = ForecastSettings(0, draws=min(DRAWS, CAUSE_RECORD_DRAWS))
+            settings = ForecastSettings(0, draws=min(self.draws, CAUSE_RECORD_DRAWS))
             record = CauseRecord(DISEASES, counted)
             return replace(job, forecast=settings, supplement=record, scores_cells=False)
         record = TrackRecord(entry.scheme, counted)
-        return replace(job, forecast=ForecastSettings(0, draws=DRAWS), supplement=record)
+        return replace(job, forecast=ForecastSettings(0, draws=self.draws), supplement=record)
 
     def _read(self, entry: Entry, connection: Connection) -> dict[str, Series]:
         """Fill in a population's entry, and return the data of each run that it is to have."""
