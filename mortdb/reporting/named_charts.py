@@ -104,6 +104,7 @@ def _forecast_plots(data: ReportData, tables: dict[str, pd.DataFrame], label: st
         past, future = (
             x[x["age"] == cube.ages[age]] for x in (tables["cells"], tables["forecasts"])
         )
+        future = future.sort_values("cause", key=lambda x: x.map(cube.causes.index))
         title = f"{label}: forecast at age {cube.age_labels[age]}"
         yield "fan", fan_plot(title, past.assign(rate=past["observed"]), future, name_of)
     for term, future in tables["forecast_period_effects"].groupby("term"):
