@@ -232,7 +232,8 @@ def _disturbances(
     information = Blocks(*np.zeros((3, n_series, knots, knots)))
     level_scores = np.zeros((n_series, len(steps), knots))
     squares, effective_df = np.zeros((2, n_series, len(steps), 5))
-    kinds = (LEVEL, shapes.level), (SLOPE, shapes.slope), (TRANSITORY, shapes.transitory)
+    kinds: list[slice | int] = [LEVEL, SLOPE, TRANSITORY]
+    by_kind = shapes.level, shapes.slope, shapes.transitory
     for year, (precision, error, level_gain, slope_gain) in reversed([*enumerate(steps)]):
         slope_score = level_score + slope_step.T @ slope_score
         moved = slope_step.T @ information.cross
@@ -256,7 +257,7 @@ def _disturbances(
         level_scores[:, year] = level_score[..., 0]
         scores = level_score, slope_score, noise_score
         informations = information.level, information.slope, noise_information
-        for (columns, shape), r, n in zip(kinds, scores, informations, strict=True):
+        for columns, shape, r, n in zip(kinds, by_kind, scores, informations, strict=True):
             squares[:, year, columns] = ((r[..., 0] @ shape) * r[..., 0]).sum(axis=-1).T
             flat = shape.reshape(*shape.shape[:-2], -1)
             effective_df[:, year, columns] = n.reshape(n_series, -1) @ flat.T
