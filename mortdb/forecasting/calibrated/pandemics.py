@@ -64,7 +64,9 @@ def add_pandemics(cube: Cube, rates: Floats, rise: Floats) -> None:
     old = ratio[..., np.searchsorted(cube.ages, RISING_FROM) :, :]
     np.minimum.accumulate(old, axis=-2, out=old)
     total /= ratio.astype(rates.dtype)
-    rates *= total.clip(0, HIGHEST_RATE) / rates.sum(axis=2, keepdims=True)
+    # In this order a single cause is exactly the total, so rounding cannot make its rates fall.
+    rates /= rates.sum(axis=2, keepdims=True)
+    rates *= total.clip(0, HIGHEST_RATE)
 
 
 def causes_taking(causes: Sequence[str]) -> list[int]:
