@@ -73,6 +73,7 @@ def change(db, step, rng, file):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_any_run_of_changes_leaves_what_a_full_refresh_would(
     four_countries, tmp_path, monkeypatch, seed
 ):

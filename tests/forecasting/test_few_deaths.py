@@ -78,6 +78,7 @@ def test_an_age_without_figures_is_empty_only_above_a_thin_one_and_without_death
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_file_of_one_sex_with_no_rows_for_empty_ages_forecasts(tmp_path):
     random = np.random.default_rng(0)
     rows = pd.DataFrame([(y, x) for y in YEARS for x in AGES], columns=["year", "age"])

@@ -73,6 +73,7 @@ def test_measures_from_before_commands_were_recorded_are_made_again(simulated_co
     assert_same(stored(db, "m"), before)
 
 
+@pytest.mark.slow
 def test_the_atlas_keeps_what_was_added_to_its_runs(simulated_copy):
     db, options = (
         simulated_copy,

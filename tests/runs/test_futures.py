@@ -112,6 +112,7 @@ def rows_held(db, where):
     return [db.query(f"from {table} where {where} order by all").to_csv() for table in tables]
 
 
+@pytest.mark.slow
 def test_futures_and_the_forecast_leave_each_other_alone(db, tmp_path):
     alone = db.scenario("m", future="FS2", to=2018, **TERMS["FS2"])
     assert db.query("from forecast_settings").empty
@@ -139,6 +140,7 @@ def test_futures_and_the_forecast_leave_each_other_alone(db, tmp_path):
         assert tables[column].tolist() == alone[column].tolist()
 
 
+@pytest.mark.slow
 def test_a_future_stored_without_its_rule_gets_it_back(db):
     for future, terms in TERMS.items():
         db.scenario("m", future=future, to=2015, **terms)

@@ -119,6 +119,7 @@ def test_the_interval_of_a_short_gap_shows_it(has_forecast):
 
 
 @pytest.mark.parametrize("people", [20_000, 50_000_000])
+@pytest.mark.slow
 def test_intervals_hold_the_truth(people):
     trial = runpy.run_path(Path(__file__).parents[2] / "benchmarks/smoothed_past.py")["trial"]
     held = np.mean([trial(people, seed, is_steady=False) for seed in range(100, 104)], axis=0)

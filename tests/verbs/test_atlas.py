@@ -146,6 +146,7 @@ def test_its_history_and_track_record_are_the_observed_life_tables(copy):
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_changed(copy):
     def redone(**options):
         frame = copy.atlas(**QUICK | options)

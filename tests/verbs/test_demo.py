@@ -11,6 +11,7 @@ def rows(sql):
         return connection.execute(sql).fetchall()
 
 
+@pytest.mark.slow
 def test_the_demo_does_the_whole_job_and_can_be_repeated(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("mortdb.verbs.demo.ATLAS_DRAWS", 100)
     monkeypatch.setattr("joblib.cpu_count", lambda: 1)  # processes take seconds to start

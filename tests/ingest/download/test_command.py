@@ -109,6 +109,7 @@ def test_a_failure_to_fetch_the_uns_file_is_no_error(site, answer, status):
     assert file.answer in un.lack_note(site.url, file)
 
 
+@pytest.mark.slow
 def test_whos_files_load_though_the_uns_cannot_be_read(cli, site, publish):
     deaths = publish(seed=1)
     site.files[un.FILE] = gzip.compress(b"This is no table.")
@@ -141,6 +142,7 @@ def test_the_projection_is_sought_beside_the_estimates(site):
     assert un.urls_beside(f"{folder}/mine.csv") == []
 
 
+@pytest.mark.slow
 def test_the_projection_is_stored_whole_and_fills_only_years_with_deaths(cli, site):
     def un_file(years):
         rows = [("SWE", year, sex, "0+", 5e6) for year in years for sex in ("female", "male")]
